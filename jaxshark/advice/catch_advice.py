@@ -1,0 +1,173 @@
+"""`advise`: the catch advice that the terms of reference of US shark assessments ask for."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.advice import targets
+from jaxshark.advice.projection import NOT_CONVERGED
+from jaxshark.advice.settings import AdviceSettings
+from jaxshark.advice.simulation import Simulation, simulation_for
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import flagged, rounded
+
+PROBABILITIES = (0.5, 0.7)
+REBUILDING_PROBABILITY = 0.7
+# A stock that needs longer than this with no fishing is allowed one generation more.
+QUICK_REBUILDING_YEARS = 10
+
+# A sentence, and the figures in it. NaN means that nothing meets the target.
+Finding = tuple[str, dict[str, float]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice:
+    """The result of `advise`: `advice["p_star_catch"]` is a figure, and printing gives sentences."""
+
+    _findings: list[Finding]
+    converged: bool
+
+    @property
+    def sentences(self) -> list[str]:
+        caution = [] if self.converged else [NOT_CONVERGED]
+        return caution + [sentence for sentence, _ in self._findings]
+
+    def table(self) -> pd.DataFrame:
+        """One row for each figure, with the sentence that explains it, as in advice.csv."""
+        rows = [(*figure, text) for text, figures in self._findings for figure in figures.items()]
+        return flagged(pd.DataFrame(rows, columns=["quantity", "value", "meaning"]), self.converged)
+
+    def __getitem__(self, quantity: str) -> float:
+        return {k: v for _, figures in self._findings for k, v in figures.items()}[quantity]
+
+    def __contains__(self, quantity: str) -> bool:
+        return any(quantity in figures for _, figures in self._findings)
+
+    def __repr__(self) -> str:
+        return "\n".join(self.sentences)
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{html.escape(sentence)}</p>" for sentence in self.sentences)
+
+
+def advise(fit: Fit, **settings: Any) -> Advice:
+    """Solve for the P* catch, for the cut that ends overfishing, and for a rebuilding plan.
+
+    The cut is given if F is above F_MSY, and the plan if the stock is below B_MSY.
+
+    Args:
+        p_star: the accepted probability of overfishing (0.3).
+        horizon: the most years to wait for the stock to rebuild with no fishing (300).
+        generation_time: in years; by default the model's, if it has one.
+        years, draws, seed, interim, process_error, uncertainty: as for `project`.
+    """
+    checked = AdviceSettings.parse(settings, "advice")
+    simulation = simulation_for(fit, checked, "advice")
+    findings = [_status(simulation)]
+    if below_bmsy := fit.estimates["b_over_bmsy"] < 1:
+        findings += _rebuilding(simulation, checked)
+    if fit.estimates["f_over_fmsy"] > 1:
+        findings += _ending_overfishing(simulation)
+    findings += _p_star(simulation, checked, below_bmsy)
+    return Advice(findings, fit.converged)
+
+
+def _status(simulation: Simulation) -> Finding:
+    overfished = float(np.mean(simulation.b_now < simulation.reference["msst"]))
+    overfishing = float(np.mean(simulation.f_now > simulation.reference["fmsy"]))
+    return (
+        f"In {simulation.first_year - 1} the stock is overfished in {overfished:.1%} of the draws, "
+        f"and overfishing is occurring in {overfishing:.1%}.",
+        {"p_overfished": overfished, "p_overfishing": overfishing},
+    )
+
+
+def _rebuilding(simulation: Simulation, settings: AdviceSettings) -> Iterator[Finding]:
+    fit, first = simulation.fit, simulation.first_year + settings.interim_years
+    goal = f"{fit.model.stock_measure}_MSY with {REBUILDING_PROBABILITY:.0%} probability"
+    year = targets.year_rebuilt_unfished(simulation, REBUILDING_PROBABILITY, settings.horizon)
+    if year is None:
+        yield (
+            f"Even with no fishing from {first}, the stock does not rebuild to {goal} within "
+            f"{settings.horizon} years, so there is no target year and no catch that rebuilds it. "
+            "A longer horizon may find one.",
+            {"rebuilding_year_unfished": math.nan, "rebuilding_target_year": math.nan},
+        )
+        return
+    yield (
+        f"With no fishing from {first}, the stock rebuilds to {goal} by {year}.",
+        {"rebuilding_year_unfished": year},
+    )
+    generation = settings.generation_time or fit.estimates.get("generation_time")
+    if year - first <= QUICK_REBUILDING_YEARS:
+        reason = f"as that takes at most {QUICK_REBUILDING_YEARS} years"
+    elif generation is None:
+        yield (
+            "The target year is one generation later, and this model has no generation time. "
+            "Give generation_time under advice.",
+            {"rebuilding_target_year": math.nan},
+        )
+        return
+    else:
+        year += round(generation)
+        reason = f"one generation of {generation:.1f} years later"
+    yield f"The target year is {year}, {reason}.", {"rebuilding_target_year": year}
+    for probability in PROBABILITIES:
+        f, catch = (
+            targets.rebuilding_level(simulation, kind, probability, year) for kind in ("f", "catch")
+        )
+        yield (
+            f"For a {probability:.0%} probability of rebuilding by {year}, the highest constant F "
+            f"is {_level(f)} and the highest constant catch is {_level(catch)}.",
+            {f"rebuilding_f_{100 * probability:.0f}": f, f"rebuilding_catch_{100 * probability:.0f}": catch},
+        )
+
+
+def _ending_overfishing(simulation: Simulation) -> Iterator[Finding]:
+    room = simulation.reference["fmsy"] / np.maximum(simulation.f_now, 1e-100)
+    for probability in PROBABILITIES:
+        cut = max(1 - float(targets.reached_with(probability, room)), 0.0)
+        yield (
+            f"Cutting the F of {simulation.first_year - 1} by {cut:.1%} ends overfishing with "
+            f"{probability:.0%} probability.",
+            {f"f_reduction_{100 * probability:.0f}": cut},
+        )
+
+
+def _p_star(simulation: Simulation, settings: AdviceSettings, below_bmsy: bool) -> Iterator[Finding]:
+    safe, years = 1 - settings.p_star, settings.years - settings.interim_years
+    first = simulation.first_year + settings.interim_years
+    f = float(targets.reached_with(safe, simulation.reference["fmsy"]))
+    first_catch = targets.catch_within_limits(simulation, safe, 1)
+    catch = targets.catch_within_limits(simulation, safe, years)
+    yield (
+        f"The probability of overfishing is {settings.p_star:.0%} (P*) at an F of {_level(f)}, or "
+        f"at a catch in {first} of {_level(first_catch)}.",
+        {"p_star_f": f, "p_star_first_catch": first_catch},
+    )
+    yield (
+        f"The highest constant catch that keeps it at or below {settings.p_star:.0%} in every year "
+        f"from {first} to {first + years - 1} is {_level(catch)}."
+        + (" This alone may not rebuild the stock." if below_bmsy else ""),
+        {"p_star_catch": catch},
+    )
+    if not below_bmsy:
+        both = targets.catch_within_limits(simulation, safe, years, keep_stock=True)
+        yield (
+            f"The highest that also keeps the stock above {simulation.fit.model.stock_measure}_MSY "
+            f"with {safe:.0%} probability is {_level(both)}.",
+            {"sustaining_catch": both},
+        )
+
+
+def _level(value: float) -> str:
+    if math.isnan(value):
+        return "none (not even 0 does)"
+    return "unlimited (fishing cannot change that year's outcome)" if math.isinf(value) else rounded(value)

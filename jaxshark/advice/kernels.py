@@ -1,0 +1,105 @@
+"""The compiled part of a projection, for any model.
+
+Draws come in chunks: arrays are [chunk, ..., draw]. The chunks are shared among the devices, and
+each device takes its own in turn, so that a chunk's working arrays stay in the processor's cache.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jaxshark.advice.policies import Policy
+from jaxshark.backend import jax, jnp
+from jaxshark.fitting.compiled import Posterior
+from jaxshark.models.base import Outlook
+from jaxshark.models.space import Values
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Float
+
+# A catch counts as taken if the solved F comes this close to it.
+SHORTFALL = 1e-6
+
+
+class Start(NamedTuple):
+    """Each draw's starting point, and what its future is compared with."""
+
+    outlook: Outlook
+    f_rows: Float[Array, "chunk row draw"]
+    reference: dict[str, Float[Array, "chunk draw"]]
+
+
+class Path(NamedTuple):
+    b: Float[Array, "year draw"]
+    f: Float[Array, "year draw"]
+    catch: Float[Array, "year draw"]
+    capped: Bool[Array, "year draw"]
+
+
+@functools.cache
+def mesh() -> jax.sharding.Mesh:
+    return jax.sharding.Mesh(jax.local_devices(), ("chunk",))
+
+
+def shared_out(arrays: Any) -> Any:
+    """Put arrays whose first axis is chunks on the devices that will use them."""
+    return jax.device_put(arrays, jax.NamedSharding(mesh(), jax.P("chunk")))
+
+
+def _each_chunk(function: Callable[..., Any], common: Any, chunks: Any) -> Any:
+    def on_one_device(common: Any, own: Any) -> Any:
+        return jax.lax.map(lambda chunk: function(common, chunk), own)
+
+    specs = (jax.P(), jax.P("chunk"))
+    mapped = jax.shard_map(on_one_device, mesh=mesh(), in_specs=specs, out_specs=specs[1], check_vma=False)
+    return mapped(common, chunks)
+
+
+@jax.jit
+def starts(
+    posterior: Posterior, x: Float[Array, "chunk draw parameter"], paired: Values | None
+) -> Start:
+    def one_draw(posterior: Posterior, draw: tuple[Float[Array, "parameter"], Any]) -> Start:
+        x, paired = draw
+        model, p = posterior.model, posterior.values(x)
+        outlook = model.outlook(p) if paired is None else model.paired_outlook(p, paired)
+        points = model.reference_points(p)
+        reference = {name: points[name] for name in ("b0", "bmsy", "msst", "fmsy", "msy")}
+        f_rows = jnp.concatenate([jnp.ones(1), points["fmsy"][None], outlook.f])
+        last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), Start(last, f_rows, reference))
+
+    return _each_chunk(jax.vmap(one_draw, in_axes=(None, 0), out_axes=-1), posterior, (x, paired))
+
+
+@jax.jit
+def advance(
+    posterior: Posterior,
+    policy: Policy,
+    start: Start,
+    state: Any,
+    factors: Float[Array, "chunk year draw"],
+) -> tuple[Any, Path]:
+    """Follow the policy through its years: the state after them, and the path."""
+
+    def one_chunk(common: tuple[Posterior, Policy], chunk: tuple[Any, ...]) -> tuple[Any, Path]:
+        (posterior, policy), (stock, max_f, f_rows, state, factors) = common, chunk
+        model = posterior.model
+
+        def year(state: Any, inputs: tuple[Policy, Float[Array, "draw"]]) -> tuple[Any, Path]:
+            (by_catch, value, f_row), factor = inputs
+            state = model.perturb(state, factor)
+            wanted_f = value * f_rows[f_row]
+            solved_f = model.f_for_catch(stock, state, jnp.full_like(max_f, value), max_f)
+            f = jnp.where(by_catch, solved_f, jnp.minimum(wanted_f, max_f))
+            following, b, catch = model.step(stock, state, f)
+            capped = jnp.where(by_catch, catch < value * (1 - SHORTFALL), wanted_f > max_f)
+            return following, Path(b, f, catch, capped)
+
+        return jax.lax.scan(year, state, (policy, factors))
+
+    chunks = (start.outlook.stock, start.outlook.max_f, start.f_rows, state, factors)
+    state, path = _each_chunk(one_chunk, (posterior, policy), chunks)
+    return state, Path(*(part.swapaxes(0, 1).reshape(len(policy.value), -1) for part in path))

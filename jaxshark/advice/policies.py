@@ -1,0 +1,77 @@
+"""Policies as a simulation reads them: for each year, a catch or a multiple of some F."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxshark.advice.settings import KINDS, Futures, ProjectionSettings, Schedule
+from jaxshark.errors import InputError
+from jaxshark.fitting.result import Fit
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float, Int
+
+# The rows of a draw's table of Fs: 1, F_MSY, and then the F of each model year.
+UNIT_F, FMSY, FIRST_YEAR = 0, 1, 2
+DEFAULT_MULTIPLES = (0.0, 0.5, 0.8, 1.0, 1.2, 1.5)
+
+
+class Policy(NamedTuple):
+    by_catch: Bool[np.ndarray, "year"]
+    value: Float[np.ndarray, "year"]
+    f_row: Int[np.ndarray, "year"]
+
+
+def policy_for(fit: Fit, futures: Futures, schedule: Schedule, years: int) -> Policy:
+    """The interim years, and then the schedule."""
+    interim = min(futures.interim_years, years)
+    parts = [_yearly(fit, schedule, years - interim)]
+    if futures.interim:
+        parts.insert(0, _yearly(fit, futures.interim, interim))
+    return Policy(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def named_schedules(fit: Fit, settings: ProjectionSettings) -> dict[str, Schedule]:
+    year = settings.reference_year or fit.model.setup.years[-1]
+    levels = {kind: getattr(settings, kind) or () for kind in KINDS}
+    if not any(levels.values()) and not settings.schedules:
+        levels["catch_multiple" if fit.model.setup.recorded_catch else "f_multiple"] = DEFAULT_MULTIPLES
+    names = {
+        "catch": "{}",
+        "f": "f_{}",
+        "catch_multiple": f"{{}}x_catch_{year}",
+        "f_multiple": f"{{}}x_f_{year}",
+        "fmsy_multiple": "{}x_fmsy",
+    }
+    constant = {
+        names[kind].format(f"{value:.15g}"): Schedule.parse({kind: value, "reference_year": year})
+        for kind, values in levels.items()
+        for value in values
+    }
+    for name in settings.schedules.keys() & constant.keys():
+        raise InputError(f'projection.schedules: another policy is named "{name}". Rename it.')
+    return constant | settings.schedules
+
+
+def _yearly(fit: Fit, schedule: Schedule, years: int) -> Policy:
+    model_years = fit.model.setup.years
+    reference = schedule.reference_year or model_years[-1]
+    value = np.array(schedule.values)[np.minimum(np.arange(years), len(schedule.values) - 1)]
+    if schedule.kind == "catch_multiple":
+        value = value * _total_catch(fit, reference)
+    rows = {"f_multiple": FIRST_YEAR + model_years.index(reference), "fmsy_multiple": FMSY}
+    by_catch = np.full(years, schedule.kind.startswith("catch"))
+    return Policy(by_catch, value, np.full(years, rows.get(schedule.kind, UNIT_F)))
+
+
+def _total_catch(fit: Fit, year: int) -> float:
+    """As recorded; or as the model estimates it, where it is unrecorded or in mixed units."""
+    if year in fit.model.setup.recorded_catch:
+        return fit.model.setup.recorded_catch[year]
+    series = fit.trajectory()
+    found = series[(series["quantity"] == "predicted_total_catch") & (series["year"] == year)]
+    if found.empty:
+        raise InputError(f"projection.catch_multiple: {year} has no known catch. Give catch instead.")
+    return float(found["estimate"].iloc[0])

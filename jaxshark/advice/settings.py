@@ -1,0 +1,150 @@
+"""The settings of projections and advice. Reading them does not need JAX."""
+
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import Field
+
+from jaxshark.errors import InputError
+from jaxshark.models.base import Model
+from jaxshark.settings import (
+    NonNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Probability,
+    Seed,
+    Settings,
+    Whole,
+)
+
+KINDS = ("catch", "f", "catch_multiple", "f_multiple", "fmsy_multiple")
+Years = Annotated[Whole, Field(ge=1, le=1000)]
+
+
+class Levels(Settings):
+    """Levels of fishing. Multiples are of `reference_year`, by default the last with data."""
+
+    catch: OneOrMore[NonNegative] | None = None
+    f: OneOrMore[NonNegative] | None = None
+    catch_multiple: OneOrMore[NonNegative] | None = None
+    f_multiple: OneOrMore[NonNegative] | None = None
+    fmsy_multiple: OneOrMore[NonNegative] | None = None
+    reference_year: Whole | None = None
+
+
+class Schedule(Levels):
+    """One kind of level, with a value for each year in turn. The last value continues."""
+
+    @pydantic.model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if not self.values:
+            raise ValueError(f"{self.kind} is an empty list. Give at least one value.")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return str(self.only_one(*KINDS))
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return tuple(getattr(self, self.kind))
+
+
+class Interim(Schedule):
+    """The years between the data and a new policy; by default, at the last year's F."""
+
+    years: Annotated[Whole, Field(ge=0)] | None = None
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _at_last_f(cls, value: Any) -> Any:
+        if isinstance(value, int) and not isinstance(value, bool):
+            value = {"years": value}
+        if isinstance(value, dict) and all(value.get(kind) is None for kind in KINDS):
+            return value | {"f_multiple": 1}
+        return value
+
+    @pydantic.model_validator(mode="after")
+    def _room_for_values(self) -> Self:
+        if 0 < self.length < len(self.values):
+            raise ValueError(f"{len(self.values)} values for {self.length} years. Make them agree.")
+        return self
+
+    @property
+    def length(self) -> int:
+        return len(self.values) if self.years is None else self.years
+
+
+class ProcessError(Settings):
+    """Lognormal AR(1) error. `sd` is that of the deviations; what is left out is the model's."""
+
+    sd: Annotated[Number, Field(ge=0, le=3)] | None = None
+    rho: Annotated[Number, Field(gt=-1, lt=1)] | None = None
+
+
+class Futures(Settings):
+    """What projections and advice have in common: which futures are simulated."""
+
+    years: Years = 30
+    draws: Annotated[Whole, Field(ge=1, le=1_000_000)] = 10_000
+    seed: Seed | None = None
+    interim: Interim | None = None
+    process_error: ProcessError | None = None
+    uncertainty: Literal["joint", "bivariate", "bivariate_appendix", "none"] = "joint"
+
+    @pydantic.model_validator(mode="after")
+    def _years_left_for_a_policy(self) -> Self:
+        if self.interim_years >= self.years:
+            raise ValueError(
+                f"the {self.interim_years} interim years leave none of the {self.years} for a "
+                "policy. Project more years."
+            )
+        return self
+
+    @property
+    def interim_years(self) -> int:
+        return self.interim.length if self.interim else 0
+
+    def levels(self) -> list[tuple[str, Levels]]:
+        return [(".interim", self.interim)] if self.interim else []
+
+    def check_against(self, model: Model, key: str) -> None:
+        years = model.setup.years
+        for where, levels in self.levels():
+            if levels.reference_year is not None and levels.reference_year not in years:
+                raise InputError(
+                    f"{key}{where}.reference_year: {levels.reference_year} is not a year of the "
+                    f"model. Choose one from {years[0]} to {years[-1]}."
+                )
+        if self.uncertainty.startswith("bivariate") and not model.normal_pairs:
+            raise InputError(
+                f"{key}.uncertainty: the model {model.type_name} has no bivariate normals. "
+                'Use "joint".'
+            )
+
+
+class ProjectionSettings(Futures, Levels):
+    schedules: dict[str, Schedule] = Field(default_factory=dict)
+    quantiles: OneOrMore[Probability] = (0.025, 0.3, 0.5, 0.7, 0.975)
+
+    @pydantic.model_validator(mode="after")
+    def _schedules_fit(self) -> Self:
+        room = self.years - self.interim_years
+        for name, schedule in self.schedules.items():
+            if len(schedule.values) > room:
+                raise ValueError(
+                    f'schedule "{name}" has {len(schedule.values)} values, but only {room} years '
+                    "follow the interim. Project more years."
+                )
+        return self
+
+    def levels(self) -> list[tuple[str, Levels]]:
+        named = [(f".schedules.{name}", one) for name, one in self.schedules.items()]
+        return [*super().levels(), ("", self), *named]
+
+
+class AdviceSettings(Futures):
+    p_star: Probability = 0.3
+    horizon: Years = 300
+    generation_time: Annotated[Positive, Field(le=200)] | None = None

@@ -1,0 +1,125 @@
+"""Simulated futures of a fitted stock. Every policy meets the same draws and the same errors."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxshark.advice import kernels
+from jaxshark.advice.kernels import Path
+from jaxshark.advice.paired_normals import paired_draws
+from jaxshark.advice.policies import Policy, policy_for
+from jaxshark.advice.settings import Futures, ProcessError, Schedule
+from jaxshark.backend import jax
+from jaxshark.errors import InputError
+from jaxshark.fitting.compiled import Posterior
+from jaxshark.fitting.result import Fit
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+# Years advance in blocks of one length, so that every horizon runs the same compiled code.
+BLOCK = 30
+CPU_CHUNK, ACCELERATOR_CHUNK = 64, 16_384
+
+
+class Simulation:
+    """Attributes that are arrays have one value for each draw."""
+
+    def __init__(self, fit: Fit, futures: Futures) -> None:
+        self.fit, self.futures, self.draws = fit, futures, futures.draws
+        self.first_year = fit.model.setup.years[-1] + 1
+        seed = fit.seed if futures.seed is None else futures.seed
+        parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2)
+        self._posterior = Posterior.of(fit.model)
+
+        paired = None
+        if futures.uncertainty == "joint":
+            x = fit._uncertainty.draw(fit.model, parameter_rng, self.draws)
+        else:
+            x = np.tile(fit._uncertainty.best, (self.draws, 1))
+        if futures.uncertainty.startswith("bivariate"):
+            paired = paired_draws(fit, parameter_rng, self.draws, futures.uncertainty == "bivariate")
+        chunks = kernels.shared_out(jax.tree.map(self._chunked, (x, paired)))
+        self._start = start = kernels.starts(self._posterior, *chunks)
+
+        self.reference = {name: self._flat(value) for name, value in start.reference.items()}
+        self.b_now, self.f_now = self._flat(start.outlook.b), self._flat(start.outlook.f)
+        broken = ~np.isfinite([self.b_now, self.f_now, *self.reference.values()]).all(axis=0)
+        if broken.any():
+            raise InputError(
+                f"The stock or its reference points are undefined in {broken.sum()} of {self.draws} "
+                "draws. Narrow the priors of the parameters that the fit's warnings name."
+            )
+        error = futures.process_error or ProcessError()
+        self._sd = self._flat(start.outlook.process_sd) if error.sd is None else error.sd
+        self._rho = self._flat(start.outlook.process_rho) if error.rho is None else error.rho
+        self._deviation = self._flat(start.outlook.last_deviation)
+        self._factors: list[Any] = []
+
+    def blocks(self, schedule: Schedule, years: int) -> Iterator[Path]:
+        """The path under the interim and then the schedule, a block of years at a time."""
+        return self._fetched(self._dispatched(schedule, years), years)
+
+    def paths(self, schedules: list[Schedule], years: int) -> Iterator[Iterator[Path]]:
+        """`blocks` for each schedule. The devices start on the next while the caller reads one."""
+        waiting = None
+        for schedule in schedules:
+            later = self._dispatched(schedule, years)
+            started = itertools.chain([next(later)], later)
+            if waiting:
+                yield self._fetched(waiting, years)
+            waiting = started
+        if waiting:
+            yield self._fetched(waiting, years)
+
+    def _dispatched(self, schedule: Schedule, years: int) -> Iterator[Path]:
+        blocks = math.ceil(years / BLOCK)
+        policy = policy_for(self.fit, self.futures, schedule, blocks * BLOCK)
+        state = self._start.outlook.state
+        for block in range(blocks):
+            part = Policy(*(one[block * BLOCK : (block + 1) * BLOCK] for one in policy))
+            state, path = kernels.advance(self._posterior, part, self._start, state, self._errors(block))
+            yield path
+
+    def _fetched(self, paths: Iterator[Path], years: int) -> Iterator[Path]:
+        for block, path in enumerate(paths):
+            yield Path(*(np.asarray(part)[: years - block * BLOCK, : self.draws] for part in path))  # type: ignore[arg-type]
+
+    def _errors(self, block: int) -> Any:
+        """exp of the AR(1) deviations, which carry on from each draw's last one."""
+        while len(self._factors) <= block:
+            deviations = self._error_rng.standard_normal((BLOCK, self.draws))
+            for shocks in deviations:
+                innovation = self._sd * np.sqrt(1 - self._rho**2) * shocks
+                shocks[:] = self._deviation = self._rho * self._deviation + innovation
+            factors = self._chunked(np.exp(deviations).T).swapaxes(1, 2)
+            self._factors.append(kernels.shared_out(factors))
+        return self._factors[block]
+
+    def _chunked(self, values: Float[np.ndarray, "draw *rest"]) -> Float[np.ndarray, "chunk size *rest"]:
+        """Repeat the first draws to fill the same number of chunks on every device."""
+        devices = kernels.mesh().size
+        on_cpu = jax.default_backend() == "cpu"
+        size = CPU_CHUNK if on_cpu else min(ACCELERATOR_CHUNK, math.ceil(self.draws / devices))
+        chunks = devices * math.ceil(self.draws / (size * devices))
+        return values[np.arange(chunks * size) % self.draws].reshape(chunks, size, *values.shape[1:])
+
+    def _flat(self, chunked: Any) -> Float[np.ndarray, "draw"]:
+        return np.asarray(chunked).ravel()[: self.draws]
+
+
+def simulation_for(fit: Fit, settings: Futures, key: str) -> Simulation:
+    """A projection and the advice that follows it share one simulation."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"{key}: this needs the result of fit or load, not {type(fit).__name__}.")
+    settings.check_against(fit.model, key)
+    return _latest(fit, Futures(**{name: getattr(settings, name) for name in Futures.model_fields}))
+
+
+_latest = functools.lru_cache(maxsize=1)(Simulation)

@@ -1,0 +1,93 @@
+"""Solve for the constant F or catch at which a probability meets its target.
+
+Each is the root of a quantile over the draws. That is continuous in F or catch, as the share of
+draws that meet a condition is not, so Brent's method needs only a few simulations.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from jaxshark.advice.kernels import Path
+from jaxshark.advice.settings import Schedule
+from jaxshark.advice.simulation import Simulation
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+PRECISION = 1e-6
+
+
+def reached_with(probability: float, values: Float[Any, "... draw"]) -> Float[np.ndarray, "..."]:
+    """The highest level that the values reach or exceed with this probability."""
+    draws = values.shape[-1]
+    rank = draws - max(math.ceil(probability * draws - 1e-9), 1)
+    return np.partition(values, rank, axis=-1)[..., rank]
+
+
+def year_rebuilt_unfished(simulation: Simulation, probability: float, horizon: int) -> int | None:
+    """The first year in which the stock is at B_MSY with this probability, if fishing stops."""
+    interim = simulation.futures.interim_years
+    elapsed = 0
+    for path in simulation.blocks(Schedule.parse({"f": 0}), interim + horizon):
+        for level in reached_with(probability, path.b / simulation.reference["bmsy"]):
+            if level >= 1 and elapsed >= interim:
+                return simulation.first_year + elapsed
+            elapsed += 1
+    return None
+
+
+def rebuilding_level(simulation: Simulation, kind: str, probability: float, year: int) -> float:
+    """The highest constant "f" or "catch" that leaves the stock at B_MSY in this year."""
+
+    def margin(level: float) -> float:
+        for path in simulation.blocks(Schedule.parse({kind: level}), year - simulation.first_year + 1):
+            b = path.b[-1]
+        return float(reached_with(probability, b / simulation.reference["bmsy"])) - 1
+
+    return _largest(margin, _typical(simulation, kind))
+
+
+def catch_within_limits(
+    simulation: Simulation, probability: float, years: int, keep_stock: bool = False
+) -> float:
+    """The highest constant catch at which, with this probability in each year that it is taken,
+    F is at most F_MSY and, if `keep_stock`, the stock is at least B_MSY."""
+    reference, interim = simulation.reference, simulation.futures.interim_years
+
+    def yearly_margin(path: Path) -> Float[np.ndarray, "year"]:
+        # A catch that cannot be taken is overfishing, even where F_MSY is the highest F allowed.
+        pressure = np.where(path.capped, np.inf, path.f / reference["fmsy"])
+        margin = 2 / (1 - reached_with(probability, -pressure)) - 1
+        if keep_stock:
+            margin = np.minimum(margin, reached_with(probability, path.b / reference["bmsy"]) - 1)
+        return margin
+
+    def margin(catch: float) -> float:
+        blocks = simulation.blocks(Schedule.parse({"catch": catch}), interim + years)
+        return float(np.concatenate([yearly_margin(path) for path in blocks])[interim:].min())
+
+    return _largest(margin, _typical(simulation, "catch"))
+
+
+def _typical(simulation: Simulation, kind: str) -> float:
+    return float(np.median(simulation.reference["fmsy" if kind == "f" else "msy"]))
+
+
+def _largest(margin: Callable[[float], float], guess: float) -> float:
+    """Where a falling margin reaches zero: NaN if it starts below, infinite if it never does."""
+    margin = functools.cache(margin)
+    low, high = 0.0, guess
+    while margin(high) >= 0:
+        low, high = high, 2 * high
+        if high > 1e4 * guess:
+            return math.inf
+    if margin(low) < 0:
+        return math.nan
+    return float(brentq(margin, low, high, xtol=PRECISION**2 * guess, rtol=PRECISION))

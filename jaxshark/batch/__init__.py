@@ -1,0 +1,1 @@
+"""Carry out many runs into one folder."""

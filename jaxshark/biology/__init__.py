@@ -1,0 +1,1 @@
+"""Growth, selectivity and life tables."""

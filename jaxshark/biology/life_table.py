@@ -1,0 +1,29 @@
+"""What follows from survival and fecundity at age. The first axis is age, from age 1."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    import numpy as np
+    from jaxtyping import Array, Float
+
+    AtAge: TypeAlias = Float[np.ndarray | Array, "age"]
+
+
+def survivorship(survival: AtAge) -> AtAge:
+    """The share of recruits that reach each age."""
+    xp: Any = survival.__array_namespace__()
+    return xp.cumprod(xp.concatenate([xp.ones(1), survival[:-1]]))
+
+
+def numbers_per_recruit(survival: AtAge) -> AtAge:
+    """Equilibrium numbers at age from one recruit a year; the last age is a plus group."""
+    xp: Any = survival.__array_namespace__()
+    reached = survivorship(survival)
+    return xp.concatenate([reached[:-1], reached[-1:] / (1 - survival[-1])])
+
+
+def generation_time(ages: AtAge, births: AtAge) -> Any:
+    """The mean age of a cohort's parents, given its births at each age."""
+    return (ages * births).sum() / births.sum()

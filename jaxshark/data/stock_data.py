@@ -1,0 +1,141 @@
+"""`read_data`, and the checked tables that it returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from jaxshark.data.catch import catch_by_fleet
+from jaxshark.data.indices import index_observations
+from jaxshark.data.life_history import AGE, biology_at_age
+from jaxshark.data.names import by_name
+from jaxshark.data.numerals import DecimalMark
+from jaxshark.data.table import YEAR, Source, Table, read_table
+from jaxshark.errors import InputError, Problems, listed
+from jaxshark.settings import OneOrMore, Positive, Settings
+
+
+class DataOptions(Settings):
+    series: OneOrMore[str] | None = None
+    catch_multiplier: Positive = 1.0
+    decimal: DecimalMark | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """A stock's checked tables. Make one with `read_data`.
+
+    `indices` keeps every series, and `series` names those to fit, so that runs on different
+    series have one shape and share compiled code. `notes` say what the reader had to decide.
+    """
+
+    catch: pd.DataFrame | None
+    indices: pd.DataFrame
+    life_history: pd.DataFrame | None
+    series: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def all_series(self) -> tuple[str, ...]:
+        return tuple(self.indices["series"].unique())
+
+    def to_plain(self) -> dict[str, Any]:
+        """Lists and numbers from which `from_plain` rebuilds the data exactly."""
+        tables = {"catch": self.catch, "indices": self.indices, "life_history": self.life_history}
+        plain = {
+            name: None if table is None else table.to_dict("split") for name, table in tables.items()
+        }
+        return {**plain, "series": list(self.series), "notes": list(self.notes)}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Self:
+        def keyed(name: str, key: str) -> pd.DataFrame | None:
+            table = plain[name]
+            return None if table is None else pd.DataFrame(**table, dtype=float).rename_axis(key)
+
+        return cls(
+            catch=keyed("catch", "year"),
+            indices=pd.DataFrame(**plain["indices"]).astype({"value": float, "cv": float}),
+            life_history=keyed("life_history", "age"),
+            series=tuple(plain["series"]),
+            notes=tuple(plain["notes"]),
+        )
+
+    def __repr__(self) -> str:
+        lines = []
+        if self.catch is not None:
+            years = self.catch.index
+            lines.append(f"Catches, {years[0]}-{years[-1]}:")
+            lines += [
+                f"  {fleet}: mean {catch.mean():,.6g}, last {catch.iloc[-1]:,.6g}"
+                for fleet, catch in self.catch.items()
+            ]
+        lines.append("Indices:")
+        for name in self.series:
+            rows = self.indices[self.indices["series"] == name]
+            lines.append(
+                f"  {name}: {len(rows)} values, {rows['year'].min()}-{rows['year'].max()}, "
+                f"mean {rows['value'].mean():,.4g}, {rows['cv'].count()} with a CV"
+            )
+        if self.life_history is not None:
+            ages = self.life_history.index
+            columns = listed(list(self.life_history.columns))
+            lines.append(f"Life history: {columns} at ages {ages[0]}-{ages[-1]}")
+        return "\n".join(lines)
+
+
+def read_data(
+    *,
+    catch: Source | None = None,
+    indices: Source,
+    life_history: Source | None = None,
+    series: Sequence[str] | None = None,
+    catch_multiplier: float = 1.0,
+    decimal: DecimalMark | None = None,
+) -> Data:
+    """Read and check a stock's tables, each from a text file or a DataFrame.
+
+    Args:
+        catch: `year`, then one column a fleet.
+        indices: `series, year, value[, cv]`; or `year`, then one column a series.
+        life_history: `age, m, maturity, fecundity[, weight]`, for age-structured models.
+        series: the indices to fit. By default, all.
+        catch_multiplier: multiplies every catch, such as 1000 for a table in thousands.
+        decimal: the decimal mark, needed only where a file leaves it in doubt.
+    """
+    options = DataOptions.parse(
+        {"series": series, "catch_multiplier": catch_multiplier, "decimal": decimal}, "data"
+    )
+    problems = Problems()
+    notes: list[str] = []
+
+    def read(
+        source: Source | None,
+        kind: str,
+        key_headings: tuple[str, ...],
+        interpret: Callable[[Table], pd.DataFrame],
+    ) -> pd.DataFrame | None:
+        if source is not None:
+            with problems.gathered():
+                table = read_table(source, kind, key_headings, options.decimal)
+                frame = interpret(table)
+                notes.extend(table.notes)
+                return frame
+        return None
+
+    catches = read(catch, "catch", YEAR, catch_by_fleet)
+    observations = read(indices, "indices", YEAR, index_observations)
+    biology = read(life_history, "life history", AGE, biology_at_age)
+    problems.raise_any()
+    if observations is None:
+        raise InputError("data.indices: this is missing. Give a table of abundance indices.")
+    names = tuple(observations["series"].unique())
+    if options.series is not None:
+        chosen = by_name(dict.fromkeys(options.series), names, "data.series", "series")
+        names = tuple(name for name in names if name in chosen)
+    if not names:
+        raise InputError("data.series: the list is empty. Name a series, or leave it out for all.")
+    if catches is not None:
+        catches = catches * options.catch_multiplier
+    return Data(catches, observations, biology, names, tuple(notes))

@@ -1,0 +1,212 @@
+"""One reader for every table: finds the header, and remembers each cell's row for messages."""
+
+import csv
+import io
+import math
+import os
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxshark.data.names import name_key
+from jaxshark.data.numerals import MISSING, DecimalMark, decimal_mark, is_number, to_number
+from jaxshark.errors import InputError, Problems
+from jaxshark.files import read_text
+
+Source = str | os.PathLike[str] | pd.DataFrame
+Row = tuple[int, list[str]]
+
+YEAR = ("year", "yr", "years", "ano", "anio", "annee", "jahr")
+_REMARKS = frozenset({"note", "notes", "comment", "comments", "remarks", "source", "unit", "units"})
+_FOOTERS = frozenset({"total", "totals", "sum", "mean", "average", "grand_total"})
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+
+
+def heading_key(heading: str) -> str:
+    """A heading without a comment sign or a unit in brackets: "#Age (years)" is "age"."""
+    return name_key(re.sub(r"[(\[].*", "", heading).lstrip("#"))
+
+
+@dataclass
+class Table:
+    """A table's cells as text. Reading a column adds what is wrong with it to `problems`."""
+
+    name: str
+    columns: dict[str, list[str]]
+    rows: list[int]
+    key: str
+    decimal: DecimalMark
+    problems: Problems = field(default_factory=Problems)
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, headings: Collection[str]) -> str | None:
+        """The column that has one of these headings."""
+        found = [column for column in self.columns if heading_key(column) in headings]
+        if len(found) > 1:
+            raise InputError(
+                f'{self.name}: columns "{found[0]}" and "{found[1]}" mean the same. Keep one.'
+            )
+        return found[0] if found else None
+
+    def complain(self, position: int, column: str, problem: str) -> None:
+        self.problems.append(f'{self.name}, row {self.rows[position]}, column "{column}": {problem}')
+
+    def numbers(self, column: str) -> Float[np.ndarray, "row"]:
+        """The column's numbers, NaN where a cell is empty or says NA."""
+        values = np.full(len(self.rows), np.nan)
+        for position, cell in enumerate(self.columns[column]):
+            number = to_number(cell, self.decimal)
+            if number is not None:
+                values[position] = number
+            elif cell.casefold() not in MISSING:
+                self.complain(position, column, f'"{cell}" is not a number. Correct the cell.')
+        return values
+
+    def keys(self) -> Int[np.ndarray, "row"]:
+        """The years or ages. Nothing else can be checked without them, so a fault stops here."""
+        values = np.zeros(len(self.rows), dtype=int)
+        for position, cell in enumerate(self.columns[self.key]):
+            number = to_number(cell, self.decimal)
+            if number is None or not number.is_integer() or not 0 <= number <= 9999:
+                problem = f'"{cell}" is not a whole number from 0 to 9999. Correct the cell.'
+                self.complain(position, self.key, problem)
+            else:
+                values[position] = number
+        self.problems.raise_any()
+        return values
+
+    def names(self, column: str) -> list[str]:
+        """The column's names, each in the spelling with which it first appears."""
+        spelling: dict[str, str] = {}
+        for position, cell in enumerate(self.columns[column]):
+            if not cell:
+                self.complain(position, column, "the name is empty. Give it in every row.")
+        return [spelling.setdefault(name_key(cell), cell) for cell in self.columns[column]]
+
+    def forbid_repeats(self, labels: list[str]) -> None:
+        first: dict[str, int] = {}
+        for position, label in enumerate(labels):
+            earlier = first.setdefault(label, position)
+            if earlier != position:
+                problem = f"{label} is also in row {self.rows[earlier]}. Keep one of the two."
+                self.complain(position, self.key, problem)
+
+
+def read_table(
+    source: Source, kind: str, key_headings: tuple[str, ...], decimal: DecimalMark | None
+) -> Table:
+    """Read a table whose rows are keyed by a column with one of `key_headings`."""
+    if isinstance(source, pd.DataFrame):
+        name, decimal = f"the {kind} table", decimal or "."
+        layouts: Iterator[tuple[str, list[Row]]] = iter([(",", _frame_rows(source))])
+    elif isinstance(source, str | os.PathLike):
+        name, text = str(source), read_text(Path(source))
+        layouts = ((delimiter, _text_rows(text, delimiter)) for delimiter in _DELIMITERS)
+    else:
+        raise InputError(f"{kind}: give a file's path or a DataFrame, not {type(source).__name__}.")
+    for delimiter, rows in layouts:
+        for position, (_, header) in enumerate(rows):
+            keyed = [at for at, cell in enumerate(header) if heading_key(cell) in key_headings]
+            below = [cells for _, cells in rows[position + 1 :]] if keyed else []
+            if len(header) > 1 and _starts_table(below, keyed, key_headings):
+                return _table(name, header, keyed[0], rows[position + 1 :], delimiter, decimal)
+    raise InputError(
+        f'{name}: found no {kind} table. It needs a header row with a "{key_headings[0]}" column '
+        "and at least one other, and rows of numbers below it."
+    )
+
+
+def _starts_table(below: list[list[str]], keyed: list[int], key_headings: tuple[str, ...]) -> bool:
+    """Whether numbers come before another header, as they do not below a title."""
+    for cells in below:
+        if len(cells) > keyed[0] and any(map(is_number, cells)) and not cells[0].startswith("#"):
+            return True
+        if len(cells) > 1 and any(heading_key(cell) in key_headings for cell in cells):
+            return False
+    return False
+
+
+def _text_rows(text: str, delimiter: str) -> list[Row]:
+    if delimiter == " ":
+        text = text.replace("\t", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [_tidy(cell) for cell in cells]) for cells in reader]
+    except csv.Error:
+        return []
+    return [(number, cells) for number, cells in rows if any(cells)]
+
+
+def _tidy(cell: str) -> str:
+    return " ".join(cell.replace("\u200b", "").split())
+
+
+def _frame_rows(frame: pd.DataFrame) -> list[Row]:
+    if any(frame.index.names):
+        frame = frame.reset_index(drop=frame.index.name in frame.columns)
+
+    def text(cell: object) -> str:
+        missing = cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
+        return "" if missing else _tidy(str(cell))
+
+    lines = [frame.columns, *frame.itertuples(index=False)]
+    return [(number, [text(cell) for cell in cells]) for number, cells in enumerate(lines)]
+
+
+def _table(
+    name: str,
+    header: list[str],
+    key: int,
+    body: list[Row],
+    delimiter: str,
+    decimal: DecimalMark | None,
+) -> Table:
+    while not header[-1]:
+        header = header[:-1]
+    body = [row for row in body if _holds_data(row[1], header, key)]
+    problems = Problems()
+    if not body:
+        problems.append(f"{name}: there are no rows of data below the header. Add them.")
+    for number, cells in body:
+        width = max(at for at, cell in enumerate(cells) if cell and not cell.startswith("#")) + 1
+        if width > len(header) or (delimiter == " " and width < len(header)):
+            problems.append(
+                f"{name}, row {number}: {width} cells under {len(header)} headings. Give every "
+                "column a heading and a value, and put quotes around a number with a comma in it."
+            )
+    columns: dict[str, list[str]] = {}
+    for at, heading in enumerate(header):
+        column = [cells[at] if at < len(cells) else "" for _, cells in body]
+        if not heading or heading.startswith("Unnamed: "):
+            if at > key and any(column):  # before the key, it is R's or pandas' row numbers
+                problems.append(f"{name}: column {at + 1} has no heading. Name it or remove it.")
+        elif name_key(heading) in map(name_key, columns):
+            problems.append(f'{name}: two columns are named "{heading}". Rename or remove one.')
+        elif heading_key(heading) not in _REMARKS:
+            columns[heading] = column
+    if decimal is None:
+        cells = [cell for column in columns.values() for cell in column]
+        decimal, doubtful = decimal_mark(cells, delimiter)
+        if doubtful:
+            problems.append(
+                f'{name}: "{doubtful}" could have decimals or grouped thousands. Name the decimal '
+                'mark with the data setting decimal: "." or decimal: ",".'
+            )
+    problems.raise_any()
+    return Table(name, columns, [number for number, _ in body], header[key], decimal)
+
+
+def _holds_data(cells: list[str], header: list[str], key: int) -> bool:
+    """False for comments, notes, a row of units, a repeated header and a row of totals."""
+    if not any(cells) or cells[0].startswith("#") or cells[: len(header)] == header:
+        return False
+    if key < len(cells) and is_number(cells[key]):
+        return True
+    label = name_key(next(cell for cell in cells if cell)).rstrip(":")
+    prose = label.startswith(("source", "note", "*"))
+    return any(map(is_number, cells)) and label not in _FOOTERS and not prose

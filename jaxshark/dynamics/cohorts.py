@@ -1,0 +1,55 @@
+"""Numbers at age from one year to the next."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxshark.backend import jax, jnp
+from jaxshark.dynamics.recruitment import beverton_holt
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+
+class StockRecruit(NamedTuple):
+    r0: Float[Array, "*draw"]
+    b0: Float[Array, "*draw"]
+    alpha: Float[Array, "*draw"]
+
+    def recruits(self, spawners: Float[Array, "*draw"]) -> Float[Array, "*draw"]:
+        return self.r0 * beverton_holt(spawners / self.b0, self.alpha)
+
+
+def grow_older(
+    survivors: Float[Array, "age *draw"], recruits: Float[Array, "*draw"]
+) -> Float[Array, "age *draw"]:
+    """Next year's numbers: recruits enter, and the plus group keeps its survivors."""
+    if len(survivors) == 1:
+        return survivors + recruits[None]
+    return jnp.concatenate([recruits[None], survivors[:-2], survivors[-2:-1] + survivors[-1:]])
+
+
+def numbers_by_year(
+    first: Float[Array, "age"],
+    survival: Float[Array, "year age"],
+    spawning_output: Float[Array, "year age"],
+    recruitment_factor: Float[Array, "year"],
+    curve: StockRecruit,
+) -> tuple[Float[Array, "year age"], Float[Array, "age"]]:
+    """Numbers at the start of every year, and those expected for the year after.
+
+    `spawning_output` is per fish alive at the start of the year. The factor multiplies the
+    year's recruits, in the first year too.
+    """
+
+    def year(
+        expected: Float[Array, "age"], rates: tuple[Float[Array, "age"], ...]
+    ) -> tuple[Float[Array, "age"], Float[Array, "age"]]:
+        survival, spawning_output, factor = rates
+        numbers = expected * factor
+        return grow_older(numbers * survival, curve.recruits(numbers @ spawning_output)), numbers
+
+    is_recruit = jnp.arange(len(first)) == 0
+    factor = jnp.where(is_recruit[None], recruitment_factor[:, None], 1.0)
+    following, numbers = jax.lax.scan(year, first, (survival, spawning_output, factor))
+    return numbers, following

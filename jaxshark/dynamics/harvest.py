@@ -1,0 +1,89 @@
+"""Survival and catch within a year: each month, natural deaths and then the fleets in turn."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxshark.backend import jnp
+from jaxshark.dynamics.calendar import MONTHS, Calendar
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+# A pulse is exact up to this share of the fish, and bends smoothly toward the ceiling beyond it.
+LARGEST_EXACT_PULSE = 0.9
+PULSE_CEILING = 0.99
+
+
+def capped(pulse: Float[Array, "..."]) -> Float[Array, "..."]:
+    """Keep a pulse below 1 with continuous curvature, so that an optimiser meets no NaN."""
+    room = PULSE_CEILING - LARGEST_EXACT_PULSE
+    bent = LARGEST_EXACT_PULSE + room * jnp.tanh((pulse - LARGEST_EXACT_PULSE) / room)
+    return jnp.where(pulse > LARGEST_EXACT_PULSE, bent, pulse)
+
+
+def fish_in_turn(
+    pulses: Float[Array, "fleet *rest"],
+) -> tuple[Float[Array, "fleet *rest"], Float[Array, "*rest"]]:
+    """The share of the month's fish that each fleet takes, and the share that escapes them all."""
+    escaped = jnp.ones_like(pulses[0])
+    taken = []
+    for pulse in capped(pulses):
+        taken.append(escaped * pulse)
+        escaped = escaped * (1 - pulse)
+    return jnp.stack(taken), escaped
+
+
+class Passage(NamedTuple):
+    """What becomes of one fish that is alive at the start of the year."""
+
+    exposure: Float[Array, "stretch *rest"]  # alive when fishing starts, summed over the months
+    to_spawning: Float[Array, "*rest"]
+    survival: Float[Array, "*rest"]
+
+
+def pass_year(
+    monthly_survival: Float[Array, "*#rest"],
+    escaped: Float[Array, "regime *rest"],
+    calendar: Calendar,
+) -> Passage:
+    """The twelve monthly steps in closed form."""
+    alive = [jnp.ones_like(escaped[0])]
+    exposure = []
+    for months, regime in zip(calendar.lengths, calendar.regimes, strict=True):
+        summed, power = _geometric(monthly_survival * escaped[regime], months)
+        exposure.append(alive[-1] * monthly_survival * summed)
+        alive.append(alive[-1] * power)
+    return Passage(jnp.stack(exposure), alive[calendar.stretches_before_spawning], alive[-1])
+
+
+def _geometric(
+    ratio: Float[Array, "*rest"], terms: int
+) -> tuple[Float[Array, "*rest"], Float[Array, "*rest"]]:
+    """1 + ratio + ... and ratio ** terms, by doubling: no division, so no 0 / 0 at a ratio of 1."""
+    if terms == 1:
+        return jnp.ones_like(ratio), ratio
+    if terms % 2:
+        summed, power = _geometric(ratio, terms - 1)
+        return summed + power, power * ratio
+    summed, power = _geometric(ratio, terms // 2)
+    return summed * (1 + power), power * power
+
+
+def catch_polynomial(
+    monthly_survival: Float[Array, "age"], pattern: Float[Array, "regime age"], calendar: Calendar
+) -> Float[Array, "power age"]:
+    """The coefficients of F, F**2, ... F**12 in the year's catch from one fish of each age.
+
+    A month takes F * pattern of the fish, so the polynomial is exact. With it, solving for the F
+    that takes a catch needs one sum over ages rather than one for every iteration.
+    """
+    alive = jnp.zeros((MONTHS, len(monthly_survival))).at[0].set(1.0)
+    caught = jnp.zeros_like(alive)
+    for months, regime in zip(calendar.lengths, calendar.regimes, strict=True):
+        for _ in range(months):
+            alive = alive * monthly_survival[None]
+            taken_per_f = alive * pattern[regime][None]
+            caught = caught + taken_per_f
+            alive = alive - jnp.pad(taken_per_f[:-1], ((1, 0), (0, 0)))
+    return caught

@@ -1,0 +1,63 @@
+"""One-dimensional solvers with a fixed amount of work, so that they batch and differentiate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
+from jaxshark.backend import jax, jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+    Curve: TypeAlias = Callable[[Float[Array, "*draw"]], Float[Array, "*draw"]]
+
+
+def _with_slope(
+    curve: Curve, x: Float[Array, "*draw"]
+) -> tuple[Float[Array, "*draw"], Float[Array, "*draw"]]:
+    return jax.jvp(curve, (x,), (jnp.ones_like(x),))
+
+
+def solve_concave(
+    curve: Curve, target: Float[Array, "*draw"], most: Float[Array, "*draw"], steps: int = 9
+) -> Float[Array, "*draw"]:
+    """Where a rising, concave curve through the origin reaches `target`, or `most` if it does not.
+
+    Newton's steps from zero approach the root from below, so they need no safeguard.
+    """
+
+    def step(_: int, x: Float[Array, "*draw"]) -> Float[Array, "*draw"]:
+        value, slope = _with_slope(curve, x)
+        return jnp.clip(x + (target - value) / jnp.maximum(slope, 1e-200), 0.0, most)
+
+    return jax.lax.fori_loop(0, steps, step, jnp.zeros_like(most))
+
+
+def maximise(curve: Curve, most: Float[Array, ""]) -> Float[Array, ""]:
+    """Where a smooth curve peaks on (0, most], differentiable in whatever the curve depends on.
+
+    A grid of ratios finds the highest peak, Newton's steps within its bracket refine it, and a
+    last step gives the derivative by the implicit function theorem.
+    """
+    constant = jax.lax.stop_gradient
+    ratio, points = 1.8, 24
+    grid = constant(most) * ratio ** -jnp.arange(points, dtype=float)
+    best = grid[jnp.argmax(constant(jax.lax.map(curve, grid)))]
+
+    def slope(x: Float[Array, ""]) -> Float[Array, ""]:
+        return _with_slope(curve, x)[1]
+
+    def refine(_: int, state: tuple[Float[Array, ""], ...]) -> tuple[Float[Array, ""], ...]:
+        x, low, high, _curvature = state
+        rise, curvature = constant(_with_slope(slope, x))
+        low, high = jnp.where(rise > 0, x, low), jnp.where(rise > 0, high, x)
+        newton = x - rise / curvature
+        trusted = (curvature < 0) & (newton >= low * (1 - 1e-9)) & (newton <= high * (1 + 1e-9))
+        return jnp.where(trusted, newton, (low + high) / 2), low, high, curvature
+
+    start = (best, best / ratio, jnp.minimum(best * ratio, constant(most)), jnp.zeros(()))
+    peak, _, _, curvature = jax.lax.fori_loop(0, 8, refine, start)
+    rise = slope(peak)
+    shift = (rise - constant(rise)) / jnp.where(curvature < 0, curvature, -jnp.inf)
+    return jnp.where(peak < most * (1 - 1e-9), peak - shift, most)

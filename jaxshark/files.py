@@ -1,0 +1,93 @@
+"""Read text however it was saved; write files whole or not at all."""
+
+import codecs
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxshark.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_text(path: Path) -> str:
+    """The file's text, from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    try:
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this file ({error.strerror}).") from None
+    if raw.startswith(_WORKBOOK_MARKS):
+        raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
+    text = _decoded(raw)
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _decoded(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    even, odd = raw[0::2].count(0), raw[1::2].count(0)
+    if max(even, odd) > len(raw) / 4:  # unmarked UTF-16: every other byte of Latin text is zero
+        return raw.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Replace the file in one step, so that a reader never sees half of it."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table in which no text can be taken for a spreadsheet formula."""
+    safe = table.copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = table[column].replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+    write_bytes(path, safe.to_csv(index=False, lineterminator="\n").encode())
+
+
+def write_json(path: Path, content: Any, indent: int | None = 1) -> None:
+    """Write strict JSON, in which a number that is not finite becomes null."""
+    text = json.dumps(_finite(content), indent=indent, ensure_ascii=False, allow_nan=False)
+    write_bytes(path, (text + "\n").encode())
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def refuse_to_overwrite(folder: Path, names: tuple[str, ...], proof: str) -> None:
+    """Stop if the folder holds any of `names` but lacks `proof`, a file only jaxshark writes."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder. Choose another place for the results.")
+    for name in names:
+        if (folder / name).exists() and not (folder / proof).exists():
+            raise InputError(
+                f"{folder / name} was not written by jaxshark and would be overwritten. "
+                "Move it, or choose another folder."
+            )

@@ -1,0 +1,1 @@
+"""Join a model to a method, and hold the result."""

@@ -1,0 +1,64 @@
+"""`fit` and `load`: the two ways to come by a `Fit`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from jaxshark.data.stock_data import Data
+from jaxshark.errors import InputError
+from jaxshark.fitting import store
+from jaxshark.fitting.methods import implementation, options_for
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import summary_and_trajectory
+from jaxshark.models.base import Model
+from jaxshark.models.registry import model_class
+
+
+def fit(model: Model, method: str = "mode", *, seed: int = 0, **options: Any) -> Fit:
+    """Fit a model. One that does not converge is returned too, and says so.
+
+    Args:
+        method: "mode" maximises the penalised likelihood.
+        seed: decides every random number of this fit, and of its projections.
+        **options: for "mode", `max_steps`, the most Newton steps to take.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"fit needs a model, such as AgeStructured(data), not {type(model).__name__}.")
+    checked = options_for(method, {"seed": seed, **options})
+    table, uncertainty, figures, warnings = implementation(method).run(model, checked)
+    summary, trajectory = summary_and_trajectory(model, table)
+    estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
+    yearly = trajectory.pivot(index="year", columns="quantity", values="estimate")
+    diagnostics = {
+        "converged": figures["converged"],
+        "warnings": [*warnings, *model.review(estimates, yearly), *model.notes],
+        "method": method,
+        **figures,
+    }
+    kept = {key: value for key, value in checked.plain().items() if key != "seed"}
+    return Fit(model, method, checked.seed, kept, diagnostics, summary, trajectory, uncertainty)
+
+
+def load(folder: str | os.PathLike[str]) -> Fit:
+    """Open a fit written by `Fit.save`, or one run's folder written by `jaxshark run`."""
+    record, arrays = store.read(Path(folder))
+    settings = dict(record["model"])
+    kind = model_class(settings.pop("type"))
+    model = kind(Data.from_plain(record["data"]), priors=record["priors"], **settings)
+    if model.parameters.names != record["parameters"]:
+        raise InputError(
+            f"{folder} was saved by another version of the model {kind.type_name}, with other "
+            "parameters. Fit it again."
+        )
+    options_for(record["method"], record["options"])
+    return Fit(
+        model,
+        record["method"],
+        record["seed"],
+        record["options"],
+        record["diagnostics"],
+        record["summary"],
+        record["trajectory"],
+        implementation(record["method"]).UNCERTAINTY.from_arrays(arrays),
+        record["scenario"],
+    )

@@ -1,0 +1,169 @@
+"""Penalised likelihood: the mode, and standard errors by the delta method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.backend import jax
+from jaxshark.errors import InputError
+from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, terms_and_series
+from jaxshark.fitting.identification import review_mode
+from jaxshark.fitting.methods import ModeOptions
+from jaxshark.fitting.tables import labelled, stacked
+from jaxshark.inference.laplace import draw_around_mode
+from jaxshark.inference.mode import Mode, find_mode
+from jaxshark.inference.profile import Profile, profile_of
+from jaxshark.models.base import Model, Quantities
+from jaxshark.models.space import Values
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+Z_95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class AroundMode:
+    """The mode with its Hessian, and the profile of the stock's scale if that is estimated."""
+
+    mode: Mode
+    profile: Profile | None
+
+    @property
+    def best(self) -> Float[np.ndarray, "parameter"]:
+        return self.mode.x
+
+    @property
+    def usable(self) -> bool:
+        return bool(np.isfinite(self.mode.value) and self.mode.positive_definite)
+
+    def draw(
+        self, model: Model, rng: np.random.Generator, draws: int
+    ) -> Float[np.ndarray, "draw parameter"]:
+        if not self.usable:
+            raise InputError(
+                "The fit did not converge and has no positive definite Hessian, so there is no "
+                "distribution to draw from. Its warnings say what to change."
+            )
+        tilt, scale = model.parameters.jacobian_slope, model.scale_position
+        return draw_around_mode(rng, draws, self.mode, tilt, self.profile, scale)
+
+    def spread(self, model: Model) -> tuple[pd.DataFrame, Float[np.ndarray, "row factor"]]:
+        rows, _, spread = _delta_method(model, Posterior.of(model), self.mode)
+        return rows, spread
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {f"mode_{one.name}": getattr(self.mode, one.name) for one in fields(Mode)}
+        if self.profile:
+            arrays |= {f"profile_{name}": part for name, part in self.profile._asdict().items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        mode = Mode(*(arrays[f"mode_{one.name}"][()] for one in fields(Mode)))
+        if "profile_x" not in arrays:
+            return cls(mode, None)
+        return cls(mode, Profile(*(arrays[f"profile_{name}"] for name in Profile._fields)))
+
+
+UNCERTAINTY = AroundMode
+
+
+def run(model: Model, options: ModeOptions) -> tuple[pd.DataFrame, AroundMode, dict[str, Any], list[str]]:
+    """The table of estimates, the uncertainty, the method's figures, and its warnings."""
+    posterior = Posterior.of(model)
+    around = search(model, posterior, options.max_steps)
+    mode = around.mode
+    named, warnings = review_mode(model, mode, around.profile)
+    figures = {
+        "converged": mode.converged,
+        "largest_gradient": mode.largest_gradient,
+        "hessian_positive_definite": mode.positive_definite,
+        "newton_steps": mode.steps,
+        **_objective_figures(model, posterior, mode),
+        **named,
+    }
+    return _table(model, posterior, mode), around, figures, warnings
+
+
+def search(model: Model, posterior: Posterior, max_steps: int) -> AroundMode:
+    parameters, scale = model.parameters, model.scale_position
+    limits = parameters.lower, parameters.upper
+    mode = find_mode(posterior, _best_start(model, posterior), *limits, max_steps=max_steps)
+    if scale is None or not mode.converged:
+        return AroundMode(mode, None)
+    profile = profile_of(posterior, mode, scale, parameters.jacobian_slope[scale])
+    if profile.value.min() < mode.value - 1e-3:  # the walk came upon a deeper valley
+        deeper = profile.x[profile.value.argmin()]
+        mode = find_mode(posterior, deeper, *limits, max_steps=max_steps, adam_steps=0)
+        if not mode.converged:
+            return AroundMode(mode, None)
+        profile = profile_of(posterior, mode, scale, parameters.jacobian_slope[scale])
+    return AroundMode(mode, profile)
+
+
+def _best_start(model: Model, posterior: Posterior) -> Float[np.ndarray, "parameter"]:
+    parameters = model.parameters
+
+    def predict(values: Values) -> tuple[Values, Quantities]:
+        x = parameters.to_working(values)
+        return parameters.at(x), jax.device_get(terms_and_series(posterior, x)[1])
+
+    def objective(x: Float[np.ndarray, "parameter"]) -> float:
+        terms = jax.tree.leaves(jax.device_get(terms_and_series(posterior, x)[0]))
+        return float(np.nan_to_num(sum(map(np.sum, terms)), nan=np.inf))
+
+    with np.errstate(all="ignore"):  # a hopeless candidate simply loses
+        return min(map(parameters.to_working, model.starting_values(predict)), key=objective)
+
+
+def _delta_method(
+    model: Model, posterior: Posterior, mode: Mode
+) -> tuple[pd.DataFrame, Float[np.ndarray, "row"], Float[np.ndarray, "row factor"]]:
+    space = model.parameters.space
+    quantities, slopes = jax.device_get(quantities_and_slopes(posterior, mode.x))
+    values = space.values(mode.x)
+    rows, estimates = stacked(model, *quantities, values)
+    _, gradients = stacked(model, *slopes, np.diag(np.where(space.on_log, values, 1.0)))
+    if not mode.positive_definite:
+        return rows, estimates, np.full((len(rows), 1), np.nan)
+    root = np.linalg.cholesky(mode.covariance[np.ix_(mode.interior, mode.interior)])
+    with np.errstate(invalid="ignore"):
+        return rows, estimates, gradients[:, mode.interior] @ root
+
+
+def _table(model: Model, posterior: Posterior, mode: Mode) -> pd.DataFrame:
+    """Limits are symmetric in the logarithm of what is positive, and stay within any bounds."""
+    rows, estimate, spread = _delta_method(model, posterior, mode)
+    parameters, position = model.parameters, rows["parameter"].to_numpy()
+    derived = position < 0
+    at_bound = ~derived & (mode.free & ~mode.interior)[position]
+    sd = np.where(at_bound, np.nan, np.linalg.norm(spread, axis=1))
+    on_log = np.where(derived, estimate > 0, parameters.space.on_log[position])
+    with np.errstate(all="ignore"):
+        factor = np.exp(np.minimum(Z_95 * sd / estimate, 200))
+        lower = np.where(on_log, estimate / factor, estimate - Z_95 * sd)
+        upper = np.where(on_log, estimate * factor, estimate + Z_95 * sd)
+    least, most = np.where(derived, [[-np.inf], [np.inf]], parameters.bounds[:, position])
+    estimate, lower, upper = np.clip([estimate, lower, upper], least, most)
+    return rows.assign(estimate=estimate, sd=sd, lower=lower, median=estimate, upper=upper)
+
+
+def _objective_figures(model: Model, posterior: Posterior, mode: Mode) -> dict[str, Any]:
+    (misfit, process, priors), _ = jax.device_get(terms_and_series(posterior, mode.x))
+    of_data = {name: float(value) for name, value in labelled(model, misfit)}
+    of_process = {name: float(value) for name, value in labelled(model, process)}
+    n, k = model.setup.observations, int(mode.free.sum())
+    aic = 2 * sum(of_data.values()) + 2 * k
+    return {
+        "objective": mode.value,
+        "objective_components": {**of_data, **of_process, "priors": float(priors) + 0.0},
+        "negative_log_likelihood": sum(of_data.values()),
+        "observations": n,
+        "estimated_parameters": k,
+        "aicc": aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
+    }

@@ -1,0 +1,138 @@
+"""What a mode says about itself: why it did not converge, and what the data leave open."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxshark.errors import listed
+from jaxshark.fitting.tables import rounded
+from jaxshark.inference.laplace import fine_profile
+from jaxshark.inference.mode import CONVERGED_GRADIENT, Mode
+from jaxshark.inference.profile import Profile
+from jaxshark.models.base import Model
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+# A 95% interval that spans a factor of 7 or more.
+POOR_CV = 0.5
+# The data add little if they leave this share of the prior's standard deviation.
+UNMOVED = 0.9
+HALF_CHI_SQUARE_95 = 1.9207
+
+
+def review_mode(
+    model: Model, mode: Mode, profile: Profile | None
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The parameters that deserve a look, by reason, and the warnings that say so."""
+    names = np.array(model.parameters.names)
+    at_bound = mode.free & ~mode.interior
+    sd = np.sqrt(np.diag(mode.covariance))
+    vague, from_prior = _vague(model, mode, sd), _from_prior(model, mode, sd)
+    warnings = _convergence(model, mode)
+
+    on_their_own = vague.copy()
+    if (scale := model.scale_position) is not None and profile is not None:
+        if sentence := _scale(model, mode, profile, scale, bool(vague[scale])):
+            warnings.append(sentence)
+            vague[scale], on_their_own[scale] = True, False
+        if sd[scale] > 0:  # a catchability is as vague as the scale, and needs no second warning
+            given_scale = sd**2 - (mode.covariance[scale] / sd[scale]) ** 2
+            on_their_own &= _vague(model, mode, np.sqrt(np.maximum(given_scale, 0.0)))
+    if at_bound.any():
+        warnings.append(
+            f"At a bound: {_grouped(model, at_bound)}. The bound decides such an estimate, and "
+            "standard errors that hold it there are too small. Widen the bound or give a prior."
+        )
+    if on_their_own.any():
+        warnings.append(
+            f"The data hardly identify {_grouped(model, on_their_own)} (CV above {POOR_CV:g}). "
+            "Give a prior or a fixed value."
+        )
+    if from_prior.any():
+        warnings.append(f"The data add little to the prior of {_grouped(model, from_prior)}.")
+    named = {
+        "at_bound": names[at_bound].tolist(),
+        "unidentified": names[vague | mode.undetermined].tolist(),
+        "decided_by_prior": names[from_prior].tolist(),
+    }
+    return named, warnings
+
+
+def _convergence(model: Model, mode: Mode) -> list[str]:
+    if not np.isfinite(mode.value):
+        return [
+            "The fit did not converge: the objective is not finite at any starting value. "
+            "Check the fixed values and bounds, and their units."
+        ]
+    found = []
+    if not mode.largest_gradient < CONVERGED_GRADIENT:
+        steepest = np.argmax(np.abs(np.where(mode.interior, mode.gradient, 0.0)))
+        found.append(
+            f"The fit did not converge: after {mode.steps} Newton steps the gradient in "
+            f"{model.parameters.names[steepest]} is still {mode.largest_gradient:.2g}. Try a "
+            "start or a prior for it, or a higher max_steps."
+        )
+    if not mode.positive_definite:
+        found.append(
+            "The fit did not converge: the Hessian is not positive definite, so there are no "
+            f"standard errors. The data do not identify {_grouped(model, mode.undetermined)}. "
+            "Fix one of these, or give it a prior."
+        )
+    return found
+
+
+def _scale(model: Model, mode: Mode, profile: Profile, scale: int, vague: bool) -> str | None:
+    """A warning if the 95% profile interval of the scale is wide or open at a bound."""
+    if len(profile.value) < 2:
+        return (
+            f"The profile of {model.scale_parameter} could not be followed from the mode, so "
+            "projections rest on a normal approximation alone."
+        )
+    grid, value = fine_profile(profile, scale)
+    ends = grid[value < mode.value + HALF_CHI_SQUARE_95][[0, -1]]
+    bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
+    if not (vague or bounded.any()):
+        return None
+    low, high = map(rounded, np.exp(ends) if model.parameters.space.on_log[scale] else ends)
+    decider = "its bound" if bounded.any() else "its prior"
+    return (
+        f"{model.scale_parameter} is poorly identified: values from "
+        f"{'its lower bound of ' if bounded[0] else ''}{low} to "
+        f"{'its upper bound of ' if bounded[1] else ''}{high} fit almost equally well. The "
+        f"stock's size, MSY and any catch advice depend on {decider}; ratios of stock size are "
+        "better known. Give it an informative prior, or report ratios only."
+    )
+
+
+def _vague(
+    model: Model, mode: Mode, sd: Float[np.ndarray, "parameter"]
+) -> Bool[np.ndarray, "parameter"]:
+    """Yearly deviations are not judged: their process describes them, whatever the data say."""
+    parameters = model.parameters
+    size = np.where(parameters.space.on_log, 1.0, np.maximum(np.abs(mode.x), 1.0))
+    constant = np.array([element.year is None for element in parameters.elements])
+    return constant & (sd > POOR_CV * size)
+
+
+def _from_prior(
+    model: Model, mode: Mode, sd: Float[np.ndarray, "parameter"]
+) -> Bool[np.ndarray, "parameter"]:
+    space = model.parameters.space
+    value = np.where(mode.interior, space.values(mode.x), 1.0)
+    natural_sd = np.where(space.on_log, sd * value, sd)
+    on_priors_scale = natural_sd / np.where(space.prior.of_log, value, 1.0)
+    return mode.interior & (on_priors_scale * np.sqrt(space.prior.precision) > UNMOVED)
+
+
+def _grouped(model: Model, chosen: Bool[np.ndarray, "parameter"]) -> str:
+    """Their names, with the years of a yearly parameter gathered together."""
+    years: dict[str, list[int | None]] = {}
+    for at in np.flatnonzero(chosen):
+        element = model.parameters.elements[at]
+        years.setdefault(element.quantity, []).append(element.year)
+    return listed(
+        [name if at == [None] else f"{name} ({listed(at, 3)})" for name, at in years.items()], 8
+    )

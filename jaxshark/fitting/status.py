@@ -1,0 +1,43 @@
+"""Stock status in words."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from jaxshark.fitting.tables import rounded
+from jaxshark.models.base import Model
+
+
+@dataclass(frozen=True)
+class Status:
+    """Overfished means below MSST, and overfishing means above F_MSY, in the last data year.
+
+    Both are None if the fit did not converge.
+    """
+
+    year: int
+    overfished: bool | None
+    overfishing: bool | None
+    sentence: str
+
+    @classmethod
+    def of(cls, model: Model, estimates: Mapping[str, float], converged: bool) -> Self:
+        year, b = model.setup.years[-1], model.stock_measure
+        stock, fishing = estimates["b_over_msst"], estimates["f_over_fmsy"]
+        if not converged or math.isnan(stock + fishing):
+            return cls(year, None, None, "The fit did not converge, so the status is unknown.")
+        overfished, overfishing = bool(stock < 1), bool(fishing > 1)
+        sentence = (
+            f"In {year} the stock is {'' if overfished else 'not '}overfished "
+            f"({b}/MSST = {_ratio(stock)}), and overfishing is {'' if overfishing else 'not '}"
+            f"occurring (F/F_MSY = {_ratio(fishing)})."
+        )
+        return cls(year, overfished, overfishing, sentence)
+
+    def __str__(self) -> str:
+        return self.sentence
+
+
+def _ratio(value: float) -> str:
+    return f"{value:.4f}" if abs(value - 1) < 0.01 else rounded(value)

@@ -1,0 +1,1 @@
+"""Fitting methods for any log density."""

@@ -1,0 +1,88 @@
+"""Draws from the joint distribution around a mode.
+
+A normal distribution misleads where one coordinate is bounded by the data on one side only, as
+a stock's size often is. That coordinate is drawn from its profile instead, and the others from a
+normal distribution about their best values given it. Every draw lies within the bounds.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxshark.inference.mode import Mode, flat_coordinates, inverse
+from jaxshark.inference.profile import Profile
+from jaxshark.inference.truncated import truncated_normal
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
+
+FINE_GRID = 2001
+
+
+def draw_around_mode(
+    rng: np.random.Generator,
+    draws: int,
+    mode: Mode,
+    tilt: Float[np.ndarray, "parameter"],
+    profile: Profile | None = None,
+    profiled: int | None = None,
+) -> Float[np.ndarray, "draw parameter"]:
+    """Draws from the density exp(tilt @ x - objective); the tilt is a Jacobian's logarithm."""
+    varied = mode.free.copy()
+    if profile is None or profiled is None or len(profile.value) < 2:
+        profile, profiled = Profile(mode.x[None], np.zeros(1), mode.gradient[None]), None
+    else:
+        varied[profiled] = False
+    if flat_coordinates(mode.hessian, varied).any():
+        varied &= mode.interior  # no normal distribution fits those at a bound, so they stay there
+    covariance = inverse(mode.hessian[np.ix_(varied, varied)])
+
+    # The minimum of the quadratic, which lies beyond the bound of a coordinate pressed against it.
+    centres = profile.x.copy()
+    centres[:, varied] += (tilt - profile.gradient)[:, varied] @ covariance
+    if profiled is None:
+        x = np.repeat(centres.T, draws, axis=1)
+    else:
+        knots = profile.x[:, profiled]
+        left, share = _intervals(knots, _draw_profiled(rng, draws, profile, profiled, tilt))
+        x = centres.T[:, left] + np.diff(centres, axis=0).T[:, left] * share
+    x[varied] = truncated_normal(rng, x[varied], covariance, mode.lower[varied], mode.upper[varied])
+    return np.clip(x.T, mode.lower, mode.upper)
+
+
+def fine_profile(
+    profile: Profile, profiled: int
+) -> tuple[Float[np.ndarray, "fine"], Float[np.ndarray, "fine"]]:
+    """A fine grid and the profile on it, by the cubics that match its values and slopes."""
+    knots = profile.x[:, profiled]
+    grid = np.interp(np.linspace(0, len(knots) - 1, FINE_GRID), np.arange(len(knots)), knots)
+    left, t = _intervals(knots, grid)
+    width, rise = np.diff(knots)[left], np.diff(profile.value)[left]
+    first, last = (profile.gradient[left + end, profiled] * width - rise for end in (0, 1))
+    return grid, profile.value[left] + t * rise + t * (1 - t) * ((1 - t) * first - t * last)
+
+
+def _draw_profiled(
+    rng: np.random.Generator,
+    draws: int,
+    profile: Profile,
+    profiled: int,
+    tilt: Float[np.ndarray, "parameter"],
+) -> Float[np.ndarray, "draw"]:
+    grid, value = fine_profile(profile, profiled)
+    log_density = np.interp(grid, profile.x[:, profiled], profile.x @ tilt) - value
+    density = np.exp(log_density - log_density.max())
+    mass = np.cumsum([0.0, *(np.diff(grid) * (density[1:] + density[:-1]))])
+    # One draw from each slice of probability: this coordinate causes most of the Monte Carlo error.
+    slices = (rng.permutation(draws) + rng.random(draws)) / draws
+    return np.interp(slices * mass[-1], mass, grid)
+
+
+def _intervals(
+    knots: Float[np.ndarray, "knot"], x: Float[np.ndarray, "n"]
+) -> tuple[Int[np.ndarray, "n"], Float[np.ndarray, "n"]]:
+    """The knot to the left of each x, and how far x lies toward the next."""
+    left = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
+    return left, (x - knots[left]) / np.diff(knots)[left]

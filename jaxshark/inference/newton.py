@@ -1,0 +1,141 @@
+"""Minimise within bounds: Adam to get near, then damped Newton steps with the exact Hessian.
+
+The whole search is one compiled function. A coordinate whose bounds are equal is held.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import optax
+
+from jaxshark.backend import jax, jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Float, Int
+
+    Vector: TypeAlias = Float[Array, "parameter"]
+    Matrix: TypeAlias = Float[Array, "parameter parameter"]
+    Objective: TypeAlias = Callable[[Vector], Float[Array, ""]]
+
+LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e8
+
+
+class Point(NamedTuple):
+    x: Vector
+    value: Float[Array, ""]
+    gradient: Vector
+    hessian: Matrix
+    steps: Int[Array, ""]
+
+
+def pressed(x: Any, gradient: Any, lower: Any, upper: Any) -> Bool[Array, "parameter"]:
+    """The coordinates that the gradient presses against a bound."""
+    return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0)) | (lower == upper)
+
+
+@jax.jit
+def minimise(
+    objective: Objective,
+    start: Vector,
+    lower: Vector,
+    upper: Vector,
+    adam_steps: int,
+    newton_steps: int,
+    tolerance: float,
+) -> Point:
+    """The last point reached, with its derivatives. `objective` must be a pytree.
+
+    It stops when no free coordinate's gradient exceeds `tolerance`, or when no step helps.
+    """
+    value_and_gradient = jax.jit(jax.value_and_grad(objective))  # traced once for all its uses
+
+    def derivatives(x: Vector, steps: Int[Array, ""]) -> Point:
+        def gradient(x: Vector) -> tuple[Vector, tuple[Float[Array, ""], Vector]]:
+            value, gradient = value_and_gradient(x)
+            return gradient, (value, gradient)
+
+        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
+        return Point(x, value, slope, (hessian + hessian.T) / 2, steps)
+
+    def iterate(state: tuple[Point, Vector, Any, Any]) -> tuple[Point, Vector, Any, Any]:
+        last, x, damping, _ = state
+        point = derivatives(x, last.steps + 1)
+        slope = jnp.where(pressed(x, point.gradient, lower, upper), 0.0, point.gradient)
+        wanted = (jnp.abs(slope).max() > tolerance) & (point.steps < newton_steps)
+        return point, *_descend(objective, point, lower, upper, damping, wanted)
+
+    near = _adam(value_and_gradient, jnp.clip(start, lower, upper), lower, upper, adam_steps)
+    empty = Point(near, jnp.zeros(()), near, jnp.diag(near), jnp.array(-1))
+    first = (empty, near, jnp.array(1e-8), jnp.array(True))
+    return jax.lax.while_loop(lambda state: state[3], iterate, first)[0]
+
+
+def _adam(
+    value_and_gradient: Callable[[Vector], tuple[Float[Array, ""], Vector]],
+    start: Vector,
+    lower: Vector,
+    upper: Vector,
+    steps: int,
+) -> Vector:
+    """The best point on Adam's path, so that a good start is never lost."""
+    adam = optax.adam(lambda count: 0.05 * (1 - count / jnp.maximum(steps, 1)))
+
+    def step(_: int, state: tuple[Any, ...]) -> tuple[Any, ...]:
+        x, moments, best, least = state
+        value, gradient = value_and_gradient(x)
+        update, moments = adam.update(jnp.where(jnp.isfinite(gradient), gradient, 0.0), moments)
+        following = jnp.clip(x + update, lower, upper)
+        better = value < least
+        return following, moments, jnp.where(better, x, best), jnp.where(better, value, least)
+
+    return jax.lax.fori_loop(0, steps, step, (start, adam.init(start), start, jnp.inf))[2]
+
+
+def _descend(
+    objective: Objective,
+    point: Point,
+    lower: Vector,
+    upper: Vector,
+    damping: Float[Array, ""],
+    wanted: Bool[Array, ""],
+) -> tuple[Vector, Float[Array, ""], Bool[Array, ""]]:
+    """Raise the damping until a step lowers the objective: the new point, damping and success."""
+    # Next to the minimum the gain is lost in rounding, and the step must still be taken.
+    rounding = 1e-13 * (1 + jnp.abs(point.value))
+
+    def attempt(state: tuple[Vector, Any, Any]) -> tuple[Vector, Any, Any]:
+        _, damping, _ = state
+        x = _bounded_step(point, lower, upper, damping)
+        better = (objective(x) <= point.value + rounding) & jnp.any(x != point.x)
+        return x, jnp.where(better, jnp.maximum(damping / 10, LEAST_DAMPING), damping * 5), better
+
+    return jax.lax.while_loop(
+        lambda state: wanted & ~state[2] & (state[1] < MOST_DAMPING),
+        attempt,
+        (point.x, damping, jnp.array(False)),
+    )
+
+
+def _bounded_step(point: Point, lower: Vector, upper: Vector, damping: Float[Array, ""]) -> Vector:
+    """The damped Newton step; NaN if the damped Hessian is not positive definite.
+
+    A coordinate that would cross a bound is put on it and the rest are solved again. Merely
+    clipping it would throw its correlated neighbours out of a narrow valley.
+    """
+    scale = jnp.maximum(jnp.abs(jnp.diag(point.hessian)), 1.0)
+    curvature = point.hessian + jnp.diag(damping * scale)
+
+    def solve(state: tuple[Vector, Any, Any, Any]) -> tuple[Vector, Any, Any, Any]:
+        x, held, passes, _ = state
+        moved = jnp.where(held, x - point.x, 0.0)
+        reduced = jnp.where(held[:, None] | held[None, :], jnp.eye(len(x)), curvature)
+        slope = jnp.where(held, 0.0, point.gradient + curvature @ moved)
+        step = jax.scipy.linalg.cho_solve(jax.scipy.linalg.cho_factor(reduced), -slope)
+        aim = jnp.where(held, x, point.x + step)
+        crossed = (aim < lower) | (aim > upper)
+        return jnp.clip(aim, lower, upper), held | crossed, passes + 1, crossed.any()
+
+    start = (point.x, pressed(point.x, point.gradient, lower, upper), 0, jnp.array(True))
+    return jax.lax.while_loop(lambda state: state[3] & (state[2] < 4), solve, start)[0]

@@ -1,0 +1,1 @@
+"""Assessment models: parameters, priors, likelihood and reference points."""

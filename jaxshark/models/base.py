@@ -1,0 +1,187 @@
+"""What every model provides: a log density, quantities to report, and a population step."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+
+from jaxshark.data.names import name_key
+from jaxshark.data.stock_data import Data
+from jaxshark.dynamics.solvers import solve_concave
+from jaxshark.errors import InputError, Problems
+from jaxshark.models.parameters import Parameter, Parameters
+from jaxshark.models.priors import Prior
+from jaxshark.models.space import Values
+from jaxshark.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from jaxtyping import Array, Float
+
+# A key that ends in _{fleet} holds one row for each of the model's labels "fleet".
+Quantities: TypeAlias = dict[str, Any]
+Predict: TypeAlias = Callable[[Values], tuple[Values, Quantities]]
+
+
+@dataclass
+class Setup:
+    """A model's reading of its data and settings, made with NumPy alone.
+
+    Attributes:
+        inputs: a tree of arrays. They are arguments of compiled code, so they may change freely.
+        structure: whatever else the equations depend on. A change to it compiles them again.
+        labels: the names along each axis, such as "fleet"; `unused` ones are not reported.
+        observations: how many data points the likelihood has.
+        recorded_catch: each year's total, in the unit of a projected catch, where it is known.
+    """
+
+    years: range
+    inputs: Any
+    parameters: Sequence[Parameter]
+    observations: int
+    structure: Hashable = None
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    unused: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    recorded_catch: Mapping[int, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+class Outlook(NamedTuple):
+    """All that a projection needs from one draw of the parameters."""
+
+    stock: Any  # what `step` needs and does not change
+    state: Any  # the population expected at the start of the year after the data
+    b: Float[Array, "year"]
+    f: Float[Array, "year"]
+    max_f: Float[Array, ""]
+    process_sd: Float[Array, ""]  # of the deviations themselves, not of their innovations
+    process_rho: Float[Array, ""]
+    last_deviation: Float[Array, ""]
+
+
+class Model(ABC):
+    """A model of one stock: its data, settings and priors, checked on construction.
+
+    The methods marked "compiled" are pure JAX functions of `self.inputs`, `self.structure` and
+    their arguments. No other attribute exists while they are traced, so data cannot become
+    constants of the compiled code by mistake.
+    """
+
+    type_name: ClassVar[str]
+    settings_class: ClassVar[type[Settings]]
+    stock_measure: ClassVar[str] = "B"  # what `b` is called in sentences
+    scale_parameter: ClassVar[str | None] = None  # the one that sets the stock's size
+    normal_pairs: ClassVar[tuple[tuple[str, str], ...]] = ()  # see `paired_outlook`
+
+    inputs: Any
+    structure: Any
+
+    def __init__(
+        self,
+        data: Data,
+        *,
+        priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(data, Data):
+            raise InputError(f"A model needs the result of read_data, not {type(data).__name__}.")
+        self.data = data
+        self.settings: Any = None
+        self.stated_priors: dict[str, Prior] = {}
+        problems = Problems()
+        with problems.gathered():
+            self.settings = self.settings_class.parse(settings, "model")
+        for name, prior in (priors or {}).items():
+            with problems.gathered():
+                if prior is not None:
+                    self.stated_priors[str(name)] = Prior.parse(prior, f"priors.{name}")
+        problems.raise_any()
+        self.setup = setup = self.prepare()
+        self.inputs, self.structure = setup.inputs, setup.structure
+        self.parameters = Parameters(setup.parameters, setup.labels, setup.years, self.stated_priors)
+        self.notes = (*data.notes, *setup.notes, *self.parameters.notes)
+
+    @property
+    def scale_position(self) -> int | None:
+        """Where `scale_parameter` lies in the parameter vector, if it is estimated."""
+        if self.scale_parameter is None:
+            return None
+        position = self.parameters.names.index(self.scale_parameter)
+        return position if self.parameters.space.free[position] else None
+
+    @classmethod
+    def for_tracing(cls, structure: Hashable, inputs: Any) -> Self:
+        """The model as compiled code sees it."""
+        model = object.__new__(cls)
+        model.structure, model.inputs = structure, inputs
+        return model
+
+    @abstractmethod
+    def prepare(self) -> Setup:
+        """Turn `self.data` and `self.settings` into arrays and parameters, or raise InputError."""
+
+    def starting_values(self, predict: Predict) -> Iterator[Values]:
+        """Candidates, of which the fit takes the best.
+
+        `predict` returns the given values as the bounds allow them, and `yearly` at those.
+        """
+        yield self.parameters.typical()
+
+    def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
+        """Warnings about a fit's estimates that only this model can give."""
+        return []
+
+    @abstractmethod
+    def misfit(self, p: Values) -> Quantities:
+        """Compiled. The data's negative log likelihood, by component."""
+
+    def process_penalty(self, p: Values) -> Quantities:
+        """Compiled. The negative log density of the process deviations, by component."""
+        return {}
+
+    @abstractmethod
+    def yearly(self, p: Values) -> Quantities:
+        """Compiled. Series with years along the last axis: at least `b` and `f`."""
+
+    @abstractmethod
+    def reference_points(self, p: Values) -> Quantities:
+        """Compiled. At least `b0`, `bmsy`, `fmsy`, `msy`, and the overfished limit `msst`."""
+
+    @abstractmethod
+    def outlook(self, p: Values) -> Outlook:
+        """Compiled. Where a projection starts."""
+
+    def paired_outlook(self, p: Values, drawn: Values) -> Outlook:
+        """Compiled. The outlook at `p`, but for the `drawn` quantities of `normal_pairs`."""
+        raise NotImplementedError
+
+    # The arrays in these three have one more axis than in `outlook`: the draws, last.
+
+    @abstractmethod
+    def perturb(self, state: Any, factor: Float[Array, "draw"]) -> Any:
+        """Compiled. The state at the start of a year, after that year's process error."""
+
+    @abstractmethod
+    def step(
+        self, stock: Any, state: Any, f: Float[Array, "draw"]
+    ) -> tuple[Any, Float[Array, "draw"], Float[Array, "draw"]]:
+        """Compiled. Fish for a year: next year's state, and this year's `b` and catch."""
+
+    def f_for_catch(
+        self, stock: Any, state: Any, catch: Float[Array, "draw"], max_f: Float[Array, "draw"]
+    ) -> Float[Array, "draw"]:
+        """Compiled. The F that takes this catch, or `max_f` if none does."""
+        return solve_concave(lambda f: self.step(stock, state, f)[2], catch, max_f)
+
+    def __repr__(self) -> str:
+        years, parameters = self.setup.years, self.parameters
+        lines = [
+            f"Model {self.type_name}, {years[0]}-{years[-1]}: {self.setup.observations} "
+            f"observations, {parameters.space.free.sum()} estimated parameters"
+        ]
+        stated = set(map(name_key, self.stated_priors))
+        for name, prior in parameters.priors.items():
+            lines.append(f"  {name}: {prior}{'' if name_key(name) in stated else ' (default)'}")
+        return "\n".join(lines)

@@ -1,0 +1,186 @@
+"""What a fleet or an index catches and when: selectivity, season and unit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from jaxshark.backend import jnp
+from jaxshark.biology.selectivity import CURVES
+from jaxshark.data.names import by_name
+from jaxshark.errors import InputError, listed
+from jaxshark.models.parameters import Parameter
+from jaxshark.models.priors import Prior
+from jaxshark.models.space import Values
+from jaxshark.settings import NonNegative, Number, Positive, Settings, Whole
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+FORMS = (*CURVES, "table", "same_as")
+Unit = Literal["numbers", "weight"]
+Month = Annotated[Whole, Field(ge=1, le=12)]
+Months = Annotated[
+    tuple[Month, Month], BeforeValidator(lambda one: (one, one) if isinstance(one, int) else one)
+]
+
+
+class Logistic(Settings):
+    a50: Number
+    b: Positive
+
+
+class DoubleLogistic(Logistic):
+    c50: Number
+    d: Positive
+
+
+class Gamma(Settings):
+    shape: Positive
+    scale: Positive
+
+
+class Selectivity(Settings):
+    """One form. The curve is divided by `maximum`; a double logistic, by default, by its peak."""
+
+    logistic: Logistic | None = None
+    double_logistic: DoubleLogistic | None = None
+    gamma: Gamma | None = None
+    table: tuple[NonNegative, ...] | None = None
+    same_as: str | None = None
+    maximum: Positive | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.form == "same_as" and self.maximum:
+            raise ValueError("same_as takes the other curve whole. Remove maximum.")
+        return self
+
+    @property
+    def form(self) -> str:
+        return str(self.only_one(*FORMS))
+
+
+class Gear(Settings):
+    selectivity: Selectivity | None = None
+    season: Months = (1, 12)
+    unit: Unit | None = None
+    rank: Positive = 1.0
+
+
+class Curve(NamedTuple):
+    """A curve that fills `rows` of the selectivity table; hashable, to be part of a structure."""
+
+    rows: tuple[int, ...]
+    form: str
+    parameters: tuple[str, ...]
+    maximum: float | None
+
+    def at(self, ages: Any, values: Mapping[str, Any]) -> Any:
+        curve = CURVES[self.form](ages, *(values[name] for name in self.parameters))
+        return curve / (self.maximum or (curve.max() if self.form == "double_logistic" else 1.0))
+
+
+class Selectivities(NamedTuple):
+    table: Float[np.ndarray, "gear age"]
+    estimated: tuple[Curve, ...]
+    parameters: list[Parameter]
+
+
+def with_estimates(
+    table: Float[np.ndarray, "gear age"], estimated: tuple[Curve, ...], p: Values
+) -> Float[Array, "gear age"]:
+    """The selectivity table, with the rows of estimated curves at their current parameters."""
+    selectivity = jnp.asarray(table)
+    ages = jnp.arange(1.0, table.shape[1] + 1)
+    for curve in estimated:
+        selectivity = selectivity.at[np.array(curve.rows)].set(curve.at(ages, p)[None])
+    return selectivity
+
+
+def selectivities(
+    gears: list[tuple[str, str, Gear]],
+    ages: Float[np.ndarray, "age"],
+    has_prior: Callable[[str], bool],
+) -> Selectivities:
+    """One row for each (key in the settings, name, gear).
+
+    A curve is fixed unless there is a prior on one of its parameters, such as
+    selectivity_a50_<name>.
+    """
+    owners = [_owner(row, gears) for row in range(len(gears))]
+    table = np.ones((len(gears), len(ages)))
+    estimated: list[Curve] = []
+    parameters: list[Parameter] = []
+    for owner in dict.fromkeys(owners):
+        key, name, gear = gears[owner]
+        rows = tuple(row for row, other in enumerate(owners) if other == owner)
+        if (stated := gear.selectivity) is None:
+            continue
+        if stated.table is None:
+            shape = getattr(stated, stated.form).plain()
+            values = {f"selectivity_{part}_{name}": value for part, value in shape.items()}
+            curve = Curve(rows, stated.form, tuple(values), stated.maximum)
+            with np.errstate(invalid="ignore"):
+                table[list(rows)] = curve.at(ages, values)
+            if any(map(has_prior, values)):
+                if any(other.parameters[0] == curve.parameters[0] for other in estimated):
+                    raise InputError(
+                        f'{key}.selectivity: a fleet and an index are both named "{name}", so a '
+                        f"prior would reach both curves. Use same_as: {name}, or rename one."
+                    )
+                estimated.append(curve)
+                parameters += map(_parameter, shape, values, values.values())
+        elif len(stated.table) == len(ages):
+            table[list(rows)] = np.array(stated.table) / (stated.maximum or 1.0)
+        else:
+            raise InputError(
+                f"{key}.selectivity.table: {len(stated.table)} values for {len(ages)} ages. "
+                "Give one for every age of the life history."
+            )
+        peak = table[owner].max()
+        if not 1e-6 < peak < 1.05:
+            raise InputError(
+                f"{key}.selectivity: it peaks at {peak:.3g} over the model's ages, but should "
+                "peak at about 1. Check its values, or divide by the peak with maximum."
+            )
+    return Selectivities(table, tuple(estimated), parameters)
+
+
+def _parameter(part: str, name: str, value: float) -> Parameter:
+    is_age = part in ("a50", "c50")
+    limits = (-np.inf if is_age else 1e-3, np.inf)
+    return Parameter(name, Prior(fixed=value), typical=value, on_log=not is_age, limits=limits)
+
+
+def _owner(row: int, gears: list[tuple[str, str, Gear]]) -> int:
+    """The row whose curve this row uses."""
+    key, _, gear = gears[row]
+    if gear.selectivity is None or gear.selectivity.same_as is None:
+        return row
+    with_curves = {
+        name: at
+        for at, (_, name, other) in reversed(list(enumerate(gears)))
+        if other.selectivity and not other.selectivity.same_as
+    }
+    where, kind = f"{key}.selectivity.same_as", "fleet or index with a curve of its own named"
+    (name,) = by_name({gear.selectivity.same_as: None}, with_curves, where, kind)
+    return with_curves[name]
+
+
+def gears_for(
+    stated: Mapping[str, Gear], names: tuple[str, ...], key: str, kind: str
+) -> list[tuple[str, str, Gear]]:
+    """The settings of every fleet, or of every index, in the order of the data."""
+    matched = by_name(stated, names, key, f"{kind} in the data named")
+    return [(f"{key}.{name}", name, matched.get(name, Gear())) for name in names]
+
+
+def flat_selectivity_note(names: list[str]) -> list[str]:
+    if not names:
+        return []
+    return [f"No selectivity is given for {listed(names)}, so all ages are selected equally."]

@@ -1,0 +1,31 @@
+"""Find a model by its `type`. A model in this package is found without being listed anywhere."""
+
+import functools
+import importlib
+import pkgutil
+from collections.abc import Iterator
+
+import jaxshark.models
+from jaxshark.errors import InputError, suggest
+from jaxshark.models.base import Model
+
+
+def model_class(type_name: object) -> type[Model]:
+    """The subclass of `Model`, shipped or the user's own, that has this `type_name`."""
+    _import_shipped_models()
+    known = {kind.type_name: kind for kind in _subclasses(Model) if "type_name" in vars(kind)}
+    if not isinstance(type_name, str) or type_name not in known:
+        raise InputError(f'model.type: there is no model "{type_name}". {suggest(type_name, known)}')
+    return known[type_name]
+
+
+@functools.cache
+def _import_shipped_models() -> None:
+    for module in pkgutil.iter_modules(jaxshark.models.__path__, "jaxshark.models."):
+        importlib.import_module(module.name)
+
+
+def _subclasses(parent: type[Model]) -> Iterator[type[Model]]:
+    for child in parent.__subclasses__():
+        yield child
+        yield from _subclasses(child)

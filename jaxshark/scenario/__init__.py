@@ -1,0 +1,1 @@
+"""Scenario files: their schema, their runs, and the calls that a run stands for."""

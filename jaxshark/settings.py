@@ -1,0 +1,103 @@
+"""The base of every group of settings, whether it comes from YAML or from keyword arguments."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+import numpy as np
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from jaxshark.errors import InputError, listed, suggest
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number.")
+    return value
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str | Mapping) or not hasattr(value, "__iter__"):
+        return [value]
+    return list(value)
+
+
+Item = TypeVar("Item")
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Probability = Annotated[Number, Field(gt=0, lt=1)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+OneOrMore = Annotated[tuple[Item, ...], BeforeValidator(_as_list)]
+
+
+class Settings(pydantic.BaseModel):
+    """Immutable, checked on construction, and strict about unknown keys."""
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, value: Any, key: str = "") -> Self:
+        """Check `value`, which the user gave under `key`, and word any fault for them."""
+        try:
+            return cls.model_validate({} if value is None else value)
+        except pydantic.ValidationError as error:
+            raise InputError(*(_worded(fault, key) for fault in error.errors())) from None
+
+    def plain(self) -> dict[str, Any]:
+        """The settings with their defaults, as `parse` reads them."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def only_one(self, *keys: str, required: bool = True) -> str | None:
+        """Which of `keys` was given; for validators."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{listed(given)} exclude each other. Keep one.")
+        if required and not given:
+            raise ValueError(f"give one of {listed(keys, most=12)}.")
+        return given[0] if given else None
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return value
+        known = cls.model_fields
+        if cls.model_config.get("extra") == "forbid":
+            unknown = [key for key in value if key not in known]
+            if unknown:
+                raise ValueError(
+                    " ".join(f'unknown key "{key}". {suggest(key, known)}' for key in unknown)
+                )
+        # A key with nothing after it takes its default.
+        return {
+            key: item.item() if isinstance(item, np.generic) else item
+            for key, item in value.items()
+            if item is not None
+        }
+
+
+def _worded(fault: Any, key: str) -> str:
+    path = key
+    for step in fault["loc"]:
+        if step != "[key]":
+            path += f"[{step}]" if isinstance(step, int) else f".{step}"
+    given = repr(fault["input"])
+    given = given if len(given) <= 60 else given[:57] + "..."
+    if fault["type"] == "value_error":
+        message = str(fault["ctx"]["error"])
+    elif fault["type"] == "missing":
+        message = "this is missing. Add it."
+    elif fault["type"] in ("model_type", "dict_type"):
+        message = f"expected keys with values, such as {{key: value}}, but found {given}."
+    else:
+        expected = fault["msg"].replace("Input should", "it should").replace("tuple", "list")
+        message = f"found {given}, but {expected.split(', unable')[0]}."
+    return f"{path.lstrip('.')}: {message}" if path else message
