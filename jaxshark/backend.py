@@ -5,16 +5,23 @@ from __future__ import annotations
 import functools
 import importlib
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import platformdirs
 
-__all__ = ["jax", "jnp"]
+__all__ = ["compiled", "jax", "jnp"]
 
 # More host devices than this leave each too few draws to pay for its dispatch.
 MOST_HOST_DEVICES = 16
+# Our arrays are small. XLA's library calls for large ones slow them down, and its older code
+# generator compiles them faster. These names come and go, so each is tried before it is used.
+_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 @functools.cache
@@ -56,3 +63,25 @@ if TYPE_CHECKING:
 else:
     jax = _OnFirstUse("jax")
     jnp = _OnFirstUse("jax.numpy")
+
+
+def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`jax.jit` with our compiler options, for a function that no compiled code calls."""
+    jitted = functools.cache(lambda: jax.jit(function, compiler_options=_compiler_options()))
+
+    @functools.wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return jitted()(*args, **kwargs)
+
+    return call
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    known = {}
+    if jax.default_backend() == "cpu":
+        for name, value in _CPU_OPTIONS.items():
+            with suppress(RuntimeError, ValueError):
+                jax.jit(lambda x: x).lower(0.0).compile({name: value})
+                known[name] = value
+    return known

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxshark.advice.policies import Policy
-from jaxshark.backend import jax, jnp
+from jaxshark.backend import compiled, jax, jnp
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.models.base import Outlook
 from jaxshark.models.space import Values
@@ -57,7 +57,7 @@ def _each_chunk(function: Callable[..., Any], common: Any, chunks: Any) -> Any:
     return mapped(common, chunks)
 
 
-@jax.jit
+@compiled
 def starts(
     posterior: Posterior, x: Float[Array, "chunk draw parameter"], paired: Values | None
 ) -> Start:
@@ -74,7 +74,7 @@ def starts(
     return _each_chunk(jax.vmap(one_draw, in_axes=(None, 0), out_axes=-1), posterior, (x, paired))
 
 
-@jax.jit
+@compiled
 def advance(
     posterior: Posterior,
     policy: Policy,

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxshark.backend import jnp
 from jaxshark.dynamics.calendar import MONTHS, Calendar
+from jaxshark.dynamics.pointwise import pointwise
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -28,7 +30,7 @@ def fish_in_turn(
     """The share of the month's fish that each fleet takes, and the share that escapes them all."""
     escaped = jnp.ones_like(pulses[0])
     taken = []
-    for pulse in capped(pulses):
+    for pulse in pointwise(capped)(pulses):
         taken.append(escaped * pulse)
         escaped = escaped * (1 - pulse)
     return jnp.stack(taken), escaped
@@ -51,7 +53,7 @@ def pass_year(
     alive = [jnp.ones_like(escaped[0])]
     exposure = []
     for months, regime in zip(calendar.lengths, calendar.regimes, strict=True):
-        summed, power = _geometric(monthly_survival * escaped[regime], months)
+        summed, power = pointwise(partial(_geometric, terms=months))(monthly_survival * escaped[regime])
         exposure.append(alive[-1] * monthly_survival * summed)
         alive.append(alive[-1] * power)
     return Passage(jnp.stack(exposure), alive[calendar.stretches_before_spawning], alive[-1])

@@ -129,11 +129,8 @@ def _delta_method(
     values = space.values(mode.x)
     rows, estimates = stacked(model, *quantities, values)
     _, gradients = stacked(model, *slopes, np.diag(np.where(space.on_log, values, 1.0)))
-    if not mode.positive_definite:
-        return rows, estimates, np.full((len(rows), 1), np.nan)
-    root = np.linalg.cholesky(mode.covariance[np.ix_(mode.interior, mode.interior)])
     with np.errstate(invalid="ignore"):
-        return rows, estimates, gradients[:, mode.interior] @ root
+        return rows, estimates, gradients[:, mode.free] @ mode.spread[mode.free]
 
 
 def _table(model: Model, posterior: Posterior, mode: Mode) -> pd.DataFrame:
@@ -141,8 +138,7 @@ def _table(model: Model, posterior: Posterior, mode: Mode) -> pd.DataFrame:
     rows, estimate, spread = _delta_method(model, posterior, mode)
     parameters, position = model.parameters, rows["parameter"].to_numpy()
     derived = position < 0
-    at_bound = ~derived & (mode.free & ~mode.interior)[position]
-    sd = np.where(at_bound, np.nan, np.linalg.norm(spread, axis=1))
+    sd = np.linalg.norm(spread, axis=1)
     on_log = np.where(derived, estimate > 0, parameters.space.on_log[position])
     with np.errstate(all="ignore"):
         factor = np.exp(np.minimum(Z_95 * sd / estimate, 200))

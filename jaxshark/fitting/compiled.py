@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
 
-from jaxshark.backend import jax, jnp
+from jaxshark.backend import compiled, jax, jnp
+from jaxshark.inference.newton import by_columns
 from jaxshark.models.base import Model, Quantities
 from jaxshark.models.space import Blocks, Space, Values, named
 
@@ -61,17 +62,14 @@ class Posterior(eqx.Module):
         return OrderedDict(status | yearly), OrderedDict(reference)
 
 
-@jax.jit
+@compiled
 def terms_and_series(posterior: Posterior, x: Vector) -> tuple[Any, Quantities]:
     return posterior.terms(x), posterior.model.yearly(posterior.values(x))
 
 
-@jax.jit
+@compiled
 def quantities_and_slopes(posterior: Posterior, x: Vector) -> tuple[Any, Any]:
     """Every quantity, and its gradient along one more, last axis."""
-
-    def twice(x: Vector) -> tuple[Any, Any]:
-        return (quantities := posterior.quantities(x)), quantities
-
-    slopes, quantities = jax.jacfwd(twice, has_aux=True)(x)
-    return quantities, slopes
+    quantities, change = jax.linearize(posterior.quantities, x)
+    slopes = by_columns(change, len(x))
+    return quantities, jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, -1), slopes)

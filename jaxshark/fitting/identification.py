@@ -29,7 +29,7 @@ def review_mode(
     """The parameters that deserve a look, by reason, and the warnings that say so."""
     names = np.array(model.parameters.names)
     at_bound = mode.free & ~mode.interior
-    sd = np.sqrt(np.diag(mode.covariance))
+    sd = np.linalg.norm(mode.spread, axis=1)
     vague, from_prior = _vague(model, mode, sd), _from_prior(model, mode, sd)
     warnings = _convergence(model, mode)
 
@@ -39,12 +39,12 @@ def review_mode(
             warnings.append(sentence)
             vague[scale], on_their_own[scale] = True, False
         if sd[scale] > 0:  # a catchability is as vague as the scale, and needs no second warning
-            given_scale = sd**2 - (mode.covariance[scale] / sd[scale]) ** 2
+            given_scale = sd**2 - (mode.spread @ mode.spread[scale] / sd[scale]) ** 2
             on_their_own &= _vague(model, mode, np.sqrt(np.maximum(given_scale, 0.0)))
     if at_bound.any():
         warnings.append(
-            f"At a bound: {_grouped(model, at_bound)}. The bound decides such an estimate, and "
-            "standard errors that hold it there are too small. Widen the bound or give a prior."
+            f"At a bound: {_grouped(model, at_bound)}. The bound, not the data, decides such an "
+            "estimate, and its standard error is rough. Widen the bound or give a prior."
         )
     if on_their_own.any():
         warnings.append(
@@ -102,8 +102,8 @@ def _scale(model: Model, mode: Mode, profile: Profile, scale: int, vague: bool) 
         f"{model.scale_parameter} is poorly identified: values from "
         f"{'its lower bound of ' if bounded[0] else ''}{low} to "
         f"{'its upper bound of ' if bounded[1] else ''}{high} fit almost equally well. The "
-        f"stock's size, MSY and any catch advice depend on {decider}; ratios of stock size are "
-        "better known. Give it an informative prior, or report ratios only."
+        f"stock's size, MSY and any catch advice depend on {decider}; status is better known. "
+        "Give it an informative prior, or report ratios only."
     )
 
 

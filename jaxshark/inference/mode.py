@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 CONVERGED_GRADIENT = 1e-4
 # Of the Hessian scaled to a unit diagonal. Rounding and a last gradient of 1e-7 stay below this.
 LEAST_EIGENVALUE = 1e-10
-ADAM_STEPS = 100
+ADAM_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,44 @@ class Mode:
         return bool(flat and self.positive_definite)
 
     @cached_property
-    def covariance(self) -> Float[np.ndarray, "parameter parameter"]:
-        """The inverse Hessian, with coordinates at a bound held there; NaN if there is none."""
+    def spread(self) -> Float[np.ndarray, "parameter factor"]:
+        """A matrix S for which S S' is the covariance; NaN if there is none.
+
+        With nothing at a bound, that is the inverse Hessian. Holding a coordinate at its bound
+        would pass off a barely pressed one as certain. So it gets its mean square distance from
+        the bound under the quadratic approximation, and the others follow it.
+        """
         if not self.positive_definite:
-            return np.full_like(self.hessian, np.nan)
-        covariance = np.zeros_like(self.hessian)
-        inside = np.ix_(self.interior, self.interior)
-        covariance[inside] = inverse(self.hessian[inside])
-        return covariance
+            return np.full((len(self.x), 1), np.nan)
+        inside, at_bound = self.interior, np.flatnonzero(self.free & ~self.interior)
+        covariance = inverse(self.hessian[np.ix_(inside, inside)])
+        spread = np.zeros((len(self.x), self.free.sum()))
+        spread[inside, : inside.sum()] = np.linalg.cholesky(covariance)
+        for column, at in enumerate(at_bound, start=inside.sum()):
+            tangent = self.tangent(at, covariance)
+            curvature, room = tangent @ self.hessian @ tangent, self.upper[at] - self.lower[at]
+            spread[:, column] = tangent * _reach(abs(self.gradient[at]), max(curvature, 0.0), room)
+        return spread
+
+    def tangent(
+        self, coordinate: int, covariance: Float[np.ndarray, "n n"] | None = None
+    ) -> Float[np.ndarray, "parameter"]:
+        """How the best point moves with one coordinate. `covariance` is that of the other
+        interior ones, if it is already known."""
+        others = self.interior & (np.arange(len(self.x)) != coordinate)
+        if covariance is None:
+            covariance = inverse(self.hessian[np.ix_(others, others)])
+        tangent = np.zeros_like(self.x)
+        tangent[coordinate] = 1.0
+        tangent[others] = -covariance @ self.hessian[others, coordinate]
+        return tangent
+
+
+def _reach(slope: float, curvature: float, room: float) -> float:
+    """The root mean square of t in [0, room] under exp(-slope t - curvature t^2 / 2)."""
+    faded = 60 / (slope + np.sqrt(slope**2 + 60 * curvature) + 1e-6)  # where it is down by 30
+    t = (np.arange(1000) + 0.5) / 1000 * min(room, faded)
+    return float(np.sqrt(np.average(t**2, weights=np.exp(-slope * t - curvature * t**2 / 2))))
 
 
 def inverse(matrix: Float[np.ndarray, "n n"]) -> Float[np.ndarray, "n n"]:

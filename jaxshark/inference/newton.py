@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import optax
 
-from jaxshark.backend import jax, jnp
+from jaxshark.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     Objective: TypeAlias = Callable[[Vector], Float[Array, ""]]
 
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e8
+# Few enough directions for their arrays to stay in cache, and memory to grow only with the model.
+COLUMNS_AT_ONCE = 24
 
 
 class Point(NamedTuple):
@@ -35,7 +37,16 @@ def pressed(x: Any, gradient: Any, lower: Any, upper: Any) -> Bool[Array, "param
     return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0)) | (lower == upper)
 
 
-@jax.jit
+def by_columns(linear: Callable[[Vector], Any], size: int) -> Any:
+    """A linear map's value at every unit vector, along a new first axis, a few at a time."""
+    batches = -(-size // COLUMNS_AT_ONCE)
+    width = -(-size // batches)
+    directions = jnp.eye(batches * width, size).reshape(batches, width, size)
+    columns = jax.lax.map(jax.vmap(linear), directions)
+    return jax.tree.map(lambda one: one.reshape(batches * width, *one.shape[2:])[:size], columns)
+
+
+@compiled
 def minimise(
     objective: Objective,
     start: Vector,
@@ -52,12 +63,9 @@ def minimise(
     value_and_gradient = jax.jit(jax.value_and_grad(objective))  # traced once for all its uses
 
     def derivatives(x: Vector, steps: Int[Array, ""]) -> Point:
-        def gradient(x: Vector) -> tuple[Vector, tuple[Float[Array, ""], Vector]]:
-            value, gradient = value_and_gradient(x)
-            return gradient, (value, gradient)
-
-        hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(x)
-        return Point(x, value, slope, (hessian + hessian.T) / 2, steps)
+        (value, gradient), change = jax.linearize(value_and_gradient, x)
+        hessian = by_columns(lambda direction: change(direction)[1], len(x))
+        return Point(x, value, gradient, (hessian + hessian.T) / 2, steps)
 
     def iterate(state: tuple[Point, Vector, Any, Any]) -> tuple[Point, Vector, Any, Any]:
         last, x, damping, _ = state

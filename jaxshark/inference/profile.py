@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.inference.mode import Mode, find_mode, inverse
+from jaxshark.inference.mode import Mode, find_mode
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 DEPTH = 7.0
 MOST_POINTS_A_SIDE = 12
 LONGEST_STRIDE = 0.7
+CLOSE_ENOUGH = 0.02  # the largest gradient left in the other coordinates
 
 
 class Profile(NamedTuple):
@@ -51,12 +52,7 @@ def profile_of(objective: Objective, mode: Mode, coordinate: int, tilt: float = 
 def _next_point(
     objective: Objective, mode: Mode, point: Mode, coordinate: int, direction: int, count: int
 ) -> Mode | None:
-    others = point.interior.copy()
-    others[coordinate] = False
-    coupling = point.hessian[others, coordinate]
-    tangent = np.zeros_like(point.x)
-    tangent[coordinate] = 1.0
-    tangent[others] = -inverse(point.hessian[np.ix_(others, others)]) @ coupling
+    tangent = point.tangent(coordinate)
     curvature = tangent @ point.hessian @ tangent
     slope = max(direction * point.gradient[coordinate], 0.0)
     # About one standard error, and less where the profile is steep. A long flat tail is crossed
@@ -67,8 +63,8 @@ def _next_point(
         start = np.clip(point.x + direction * stride * tangent, mode.lower, mode.upper)
         lower, upper = mode.lower.copy(), mode.upper.copy()
         lower[coordinate] = upper[coordinate] = start[coordinate]
-        found = find_mode(objective, start, lower, upper, max_steps=30, adam_steps=0, tolerance=0.02)
-        if np.isfinite(found.value) and found.largest_gradient < 0.1 and found.positive_definite:
+        found = find_mode(objective, start, lower, upper, max_steps=30, adam_steps=0, tolerance=CLOSE_ENOUGH)
+        if np.isfinite(found.value) and found.largest_gradient <= CLOSE_ENOUGH and found.positive_definite:
             return found
         stride /= 3
     return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -47,8 +48,7 @@ class Space(NamedTuple):
 
 def named(values: Vector, blocks: Blocks) -> Values:
     """Cut the vector into the model's parameters."""
-    parts, start = {}, 0
-    for name, shape in blocks:
-        parts[name] = values[start : start + math.prod(shape)].reshape(shape)
-        start += math.prod(shape)
-    return parts
+    xp: Any = values.__array_namespace__()
+    ends = list(itertools.accumulate(math.prod(shape) for _, shape in blocks))
+    parts = xp.split(values, ends[:-1])  # its gradient is one concatenation; slices' would be a sum
+    return {name: part.reshape(shape) for (name, shape), part in zip(blocks, parts, strict=True)}

@@ -1,6 +1,7 @@
 """Starting values: for stocks of many sizes, the F that takes the catches, and the q that fits."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from jaxshark.models.base import Predict
 from jaxshark.models.parameters import Parameters
 from jaxshark.models.space import Values
 
-SIZES = 13
-PASSES = 8
+SIZES = 7
+PASSES = 12
+CLOSE_ENOUGH = 0.01
+HIGHEST_F = 1.5
 
 
 def candidates(inputs: Inputs, parameters: Parameters, predict: Predict) -> Iterator[Values]:
@@ -18,21 +21,27 @@ def candidates(inputs: Inputs, parameters: Parameters, predict: Predict) -> Iter
     position = parameters.names.index("r0")
     from_catches = parameters.elements[position].parameter.typical * np.geomspace(0.02, 20, SIZES)
     for r0 in np.unique(np.clip([typical["r0"], *from_catches], *parameters.bounds[:, position])):
-        yield _fit_indices(inputs, _take_catches(inputs, typical | {"r0": r0}, predict), predict)
+        fished = _take_catches(inputs, parameters, typical | {"r0": r0}, predict)
+        yield _fit_indices(inputs, fished, predict)
 
 
-def _take_catches(inputs: Inputs, p: Values, predict: Predict) -> Values:
+def _take_catches(inputs: Inputs, parameters: Parameters, p: Values, predict: Predict) -> Values:
     catch, active = inputs.catch, inputs.effort.active
     for _ in range(PASSES):
         p, yearly = predict(p)
         shortfall = catch.log_ratio(yearly["predicted_catch_{fleet}"])
-        log_f = np.minimum(np.log(np.where(catch.seen, yearly["f_{fleet}"], 1.0) + 1e-100) + shortfall, 0.5)
-        effort = np.maximum(p["effort"], 1e-100)
-        p, _ = predict(p | {"fleet_q": np.exp(catch.mean(log_f)) / effort})
+        if np.abs(shortfall).max() < CLOSE_ENOUGH:
+            break
+        log_f = np.minimum(_log(yearly["f_{fleet}"]) + shortfall, np.log(HIGHEST_F))
+        p = parameters.at(parameters.to_working(p | {"fleet_q": np.exp(catch.mean(log_f) - _log(p["effort"]))}))
         # Whatever the bounds kept fleet_q from doing falls to the deviations.
-        level = np.log(np.maximum(p["fleet_q"] * effort, 1e-100))
-        p = p | {"effort_deviation": np.where(active, log_f - level[:, None], 0.0)}
+        deviation = log_f - _log(p["fleet_q"] * p["effort"])[:, None]
+        p = p | {"effort_deviation": np.where(active, deviation, 0.0)}
     return p
+
+
+def _log(values: Any) -> Any:
+    return np.log(np.maximum(values, 1e-100))
 
 
 def _fit_indices(inputs: Inputs, p: Values, predict: Predict) -> Values:
