@@ -5,20 +5,26 @@ from __future__ import annotations
 import functools
 import importlib
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import platformdirs
 
-__all__ = ["compiled", "jax", "jnp"]
+__all__ = ["compiled", "jax", "jnp", "serial_blas"]
 
 # More host devices than this leave each too few draws to pay for its dispatch.
 MOST_HOST_DEVICES = 16
-# Our arrays are small. XLA's library calls for large ones slow them down, and its older code
-# generator compiles them faster. These names come and go, so each is tried before it is used.
-_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False}
+# Tuning for many small arrays. These names come and go, so each is tried before it is used.
+_CPU_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",  # library calls pay only for large arrays
+    "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
+    "xla_cpu_prefer_vector_width": 512,
+}
+# A loop that touches less than this becomes one kernel, not a call for each operation. Only the
+# environment can set it; an XLA that does not know the key ignores it.
+_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -26,6 +32,10 @@ Result = TypeVar("Result")
 
 @functools.cache
 def _configure() -> None:
+    flags = os.environ.get("XLA_FLAGS", "")
+    # XLA_FLAGS may also be the name of a file of flags.
+    if "xla_backend_extra_options" not in flags and flags.lstrip()[:2] in ("", "--"):
+        os.environ["XLA_FLAGS"] = f"{flags} {_WHOLE_LOOPS}".strip()
     config = importlib.import_module("jax").config
     config.update("jax_enable_x64", True)
     if config.jax_compilation_cache_dir is None:
@@ -34,7 +44,7 @@ def _configure() -> None:
             if os.access(cache, os.W_OK):
                 config.update("jax_compilation_cache_dir", str(cache))
     config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-    if config.jax_num_cpu_devices < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
+    if config.jax_num_cpu_devices < 0 and "device_count" not in flags:
         # XLA runs a loop on one core, so each core becomes a device. JAX refuses once it has
         # run anything, and then one device does all the work.
         with suppress(RuntimeError):
@@ -85,3 +95,16 @@ def _compiler_options() -> dict[str, Any]:
                 jax.jit(lambda x: x).lower(0.0).compile({name: value})
                 known[name] = value
     return known
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Our matrices are too small for BLAS threads, which spin on the cores that XLA needs."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    importlib.import_module("scipy.linalg")  # its BLAS is the one that JAX calls
+    return importlib.import_module("threadpoolctl").ThreadpoolController()

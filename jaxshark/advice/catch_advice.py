@@ -126,7 +126,10 @@ def _rebuilding(simulation: Simulation, settings: AdviceSettings) -> Iterator[Fi
         yield (
             f"For a {probability:.0%} probability of rebuilding by {year}, the highest constant F "
             f"is {_level(f)} and the highest constant catch is {_level(catch)}.",
-            {f"rebuilding_f_{100 * probability:.0f}": f, f"rebuilding_catch_{100 * probability:.0f}": catch},
+            {
+                f"rebuilding_f_{100 * probability:.0f}": f,
+                f"rebuilding_catch_{100 * probability:.0f}": catch,
+            },
         )
 
 
@@ -141,12 +144,14 @@ def _ending_overfishing(simulation: Simulation) -> Iterator[Finding]:
         )
 
 
-def _p_star(simulation: Simulation, settings: AdviceSettings, below_bmsy: bool) -> Iterator[Finding]:
+def _p_star(
+    simulation: Simulation, settings: AdviceSettings, below_bmsy: bool
+) -> Iterator[Finding]:
     safe, years = 1 - settings.p_star, settings.years - settings.interim_years
     first = simulation.first_year + settings.interim_years
     f = float(targets.reached_with(safe, simulation.reference["fmsy"]))
-    first_catch = targets.catch_within_limits(simulation, safe, 1)
-    catch = targets.catch_within_limits(simulation, safe, years)
+    first_catch = targets.first_catch_at_risk(simulation, safe)
+    catch, both = targets.catches_within_limits(simulation, safe)
     yield (
         f"The probability of overfishing is {settings.p_star:.0%} (P*) at an F of {_level(f)}, or "
         f"at a catch in {first} of {_level(first_catch)}.",
@@ -159,7 +164,6 @@ def _p_star(simulation: Simulation, settings: AdviceSettings, below_bmsy: bool) 
         {"p_star_catch": catch},
     )
     if not below_bmsy:
-        both = targets.catch_within_limits(simulation, safe, years, keep_stock=True)
         yield (
             f"The highest that also keeps the stock above {simulation.fit.model.stock_measure}_MSY "
             f"with {safe:.0%} probability is {_level(both)}.",
@@ -170,4 +174,8 @@ def _p_star(simulation: Simulation, settings: AdviceSettings, below_bmsy: bool) 
 def _level(value: float) -> str:
     if math.isnan(value):
         return "none (not even 0 does)"
-    return "unlimited (fishing cannot change that year's outcome)" if math.isinf(value) else rounded(value)
+    return (
+        "unlimited (fishing cannot change that year's outcome)"
+        if math.isinf(value)
+        else rounded(value)
+    )

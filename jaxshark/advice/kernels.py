@@ -32,10 +32,10 @@ class Start(NamedTuple):
 
 
 class Path(NamedTuple):
-    b: Float[Array, "year draw"]
-    f: Float[Array, "year draw"]
-    catch: Float[Array, "year draw"]
-    capped: Bool[Array, "year draw"]
+    b: Float[Any, "*chunk year draw"]
+    f: Float[Any, "*chunk year draw"]
+    catch: Float[Any, "*chunk year draw"]
+    capped: Bool[Any, "*chunk year draw"]
 
 
 @functools.cache
@@ -53,7 +53,9 @@ def _each_chunk(function: Callable[..., Any], common: Any, chunks: Any) -> Any:
         return jax.lax.map(lambda chunk: function(common, chunk), own)
 
     specs = (jax.P(), jax.P("chunk"))
-    mapped = jax.shard_map(on_one_device, mesh=mesh(), in_specs=specs, out_specs=specs[1], check_vma=False)
+    mapped = jax.shard_map(
+        on_one_device, mesh=mesh(), in_specs=specs, out_specs=specs[1], check_vma=False
+    )
     return mapped(common, chunks)
 
 
@@ -96,10 +98,9 @@ def advance(
             f = jnp.where(by_catch, solved_f, jnp.minimum(wanted_f, max_f))
             following, b, catch = model.step(stock, state, f)
             capped = jnp.where(by_catch, catch < value * (1 - SHORTFALL), wanted_f > max_f)
-            return following, Path(b, f, catch, capped)
+            return following, Path(b, f, jnp.where(by_catch & ~capped, value, catch), capped)
 
         return jax.lax.scan(year, state, (policy, factors))
 
     chunks = (start.outlook.stock, start.outlook.max_f, start.f_rows, state, factors)
-    state, path = _each_chunk(one_chunk, (posterior, policy), chunks)
-    return state, Path(*(part.swapaxes(0, 1).reshape(len(policy.value), -1) for part in path))
+    return _each_chunk(one_chunk, (posterior, policy), chunks)

@@ -37,7 +37,9 @@ def named_schedules(fit: Fit, settings: ProjectionSettings) -> dict[str, Schedul
     year = settings.reference_year or fit.model.setup.years[-1]
     levels = {kind: getattr(settings, kind) or () for kind in KINDS}
     if not any(levels.values()) and not settings.schedules:
-        levels["catch_multiple" if fit.model.setup.recorded_catch else "f_multiple"] = DEFAULT_MULTIPLES
+        levels["catch_multiple" if fit.model.setup.recorded_catch else "f_multiple"] = (
+            DEFAULT_MULTIPLES
+        )
     names = {
         "catch": "{}",
         "f": "f_{}",
@@ -73,5 +75,7 @@ def _total_catch(fit: Fit, year: int) -> float:
     series = fit.trajectory()
     found = series[(series["quantity"] == "predicted_total_catch") & (series["year"] == year)]
     if found.empty:
-        raise InputError(f"projection.catch_multiple: {year} has no known catch. Give catch instead.")
+        raise InputError(
+            f"projection.catch_multiple: {year} has no known catch. Give catch instead."
+        )
     return float(found["estimate"].iloc[0])

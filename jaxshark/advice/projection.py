@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxshark.advice.kernels import Path
 from jaxshark.advice.policies import named_schedules
+from jaxshark.advice.quantiles import quantiles_by_row
 from jaxshark.advice.settings import ProjectionSettings
 from jaxshark.advice.simulation import Simulation, simulation_for
 from jaxshark.errors import InputError, suggest
@@ -45,8 +46,12 @@ class Projection:
         rows = self._table[self._table["quantity"] == quantity]
         if rows.empty:
             known = self._table["quantity"].unique()
-            raise InputError(f'There is no projected quantity "{quantity}". {suggest(quantity, known)}')
-        wide = rows.pivot(index="policy", columns="year", values="value").loc[rows["policy"].unique()]
+            raise InputError(
+                f'There is no projected quantity "{quantity}". {suggest(quantity, known)}'
+            )
+        wide = rows.pivot(index="policy", columns="year", values="value").loc[
+            rows["policy"].unique()
+        ]
         for year in years or ():
             if year not in wide.columns:
                 first, last = wide.columns[[0, -1]]
@@ -118,11 +123,11 @@ def _statistics(
             ("depletion", b / reference["b0"]),
             ("b_over_bmsy", b / reference["bmsy"]),
             ("f_over_fmsy", f / reference["fmsy"]),
-            ("catch", np.array(catch)),
+            ("catch", catch),
         ):
             part[name] = values.mean(axis=1)
-            values.sort(axis=1)
-            part |= {f"{name}_q{100 * q:.6g}": _quantile(values, q) for q in quantiles}
+            for q, row in zip(quantiles, quantiles_by_row(values, quantiles), strict=True):
+                part[f"{name}_q{100 * q:.6g}"] = row
         parts.append(
             part
             | {
@@ -143,13 +148,6 @@ def _statistics(
 
 def _share(happens: Bool[Any, "year draw"]) -> Float[np.ndarray, "year"]:
     return np.array([np.count_nonzero(year) for year in happens]) / happens.shape[1]
-
-
-def _quantile(ordered: Float[Any, "year draw"], q: float) -> Float[np.ndarray, "year"]:
-    """As numpy.quantile, which would partition the draws all over again."""
-    below, share = divmod(q * (ordered.shape[1] - 1), 1)
-    low, high = ordered[:, int(below)], ordered[:, min(int(below) + 1, ordered.shape[1] - 1)]
-    return np.asarray(low + share * (high - low))
 
 
 def _exhaustion(shares: dict[str, float], last_year: int) -> list[str]:

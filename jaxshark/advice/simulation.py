@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # Years advance in blocks of one length, so that every horizon runs the same compiled code.
 BLOCK = 30
-CPU_CHUNK, ACCELERATOR_CHUNK = 64, 16_384
+CPU_CHUNK, ACCELERATOR_CHUNK = 32, 16_384
 
 
 class Simulation:
@@ -44,7 +44,9 @@ class Simulation:
         else:
             x = np.tile(fit._uncertainty.best, (self.draws, 1))
         if futures.uncertainty.startswith("bivariate"):
-            paired = paired_draws(fit, parameter_rng, self.draws, futures.uncertainty == "bivariate")
+            paired = paired_draws(
+                fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
+            )
         chunks = kernels.shared_out(jax.tree.map(self._chunked, (x, paired)))
         self._start = start = kernels.starts(self._posterior, *chunks)
 
@@ -84,12 +86,22 @@ class Simulation:
         state = self._start.outlook.state
         for block in range(blocks):
             part = Policy(*(one[block * BLOCK : (block + 1) * BLOCK] for one in policy))
-            state, path = kernels.advance(self._posterior, part, self._start, state, self._errors(block))
+            state, path = kernels.advance(
+                self._posterior, part, self._start, state, self._errors(block)
+            )
             yield path
 
     def _fetched(self, paths: Iterator[Path], years: int) -> Iterator[Path]:
         for block, path in enumerate(paths):
-            yield Path(*(np.asarray(part)[: years - block * BLOCK, : self.draws] for part in path))  # type: ignore[arg-type]
+            yield Path(*(self._by_year(part)[: years - block * BLOCK] for part in path))
+
+    def _by_year(self, chunked: Any) -> Any:
+        """From [chunk, year, draw] on the devices to [year, draw] here, in one copy."""
+        shards = sorted(chunked.addressable_shards, key=lambda shard: shard.index[0].start or 0)
+        chunks, years, size = chunked.shape
+        joined = np.empty((years, chunks, size), chunked.dtype)
+        np.concatenate([np.asarray(one.data).swapaxes(0, 1) for one in shards], axis=1, out=joined)
+        return joined.reshape(years, -1)[:, : self.draws]
 
     def _errors(self, block: int) -> Any:
         """exp of the AR(1) deviations, which carry on from each draw's last one."""
@@ -102,13 +114,17 @@ class Simulation:
             self._factors.append(kernels.shared_out(factors))
         return self._factors[block]
 
-    def _chunked(self, values: Float[np.ndarray, "draw *rest"]) -> Float[np.ndarray, "chunk size *rest"]:
+    def _chunked(
+        self, values: Float[np.ndarray, "draw *rest"]
+    ) -> Float[np.ndarray, "chunk size *rest"]:
         """Repeat the first draws to fill the same number of chunks on every device."""
         devices = kernels.mesh().size
         on_cpu = jax.default_backend() == "cpu"
         size = CPU_CHUNK if on_cpu else min(ACCELERATOR_CHUNK, math.ceil(self.draws / devices))
         chunks = devices * math.ceil(self.draws / (size * devices))
-        return values[np.arange(chunks * size) % self.draws].reshape(chunks, size, *values.shape[1:])
+        return values[np.arange(chunks * size) % self.draws].reshape(
+            chunks, size, *values.shape[1:]
+        )
 
     def _flat(self, chunked: Any) -> Float[np.ndarray, "draw"]:
         return np.asarray(chunked).ravel()[: self.draws]

@@ -21,7 +21,7 @@ from jaxshark.advice.simulation import Simulation
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-PRECISION = 1e-6
+PRECISION = 1e-5
 
 
 def reached_with(probability: float, values: Float[Any, "... draw"]) -> Float[np.ndarray, "..."]:
@@ -47,33 +47,42 @@ def rebuilding_level(simulation: Simulation, kind: str, probability: float, year
     """The highest constant "f" or "catch" that leaves the stock at B_MSY in this year."""
 
     def margin(level: float) -> float:
-        for path in simulation.blocks(Schedule.parse({kind: level}), year - simulation.first_year + 1):
+        years = year - simulation.first_year + 1
+        for path in simulation.blocks(Schedule.parse({kind: level}), years):
             b = path.b[-1]
         return float(reached_with(probability, b / simulation.reference["bmsy"])) - 1
 
     return _largest(margin, _typical(simulation, kind))
 
 
-def catch_within_limits(
-    simulation: Simulation, probability: float, years: int, keep_stock: bool = False
-) -> float:
-    """The highest constant catch at which, with this probability in each year that it is taken,
-    F is at most F_MSY and, if `keep_stock`, the stock is at least B_MSY."""
-    reference, interim = simulation.reference, simulation.futures.interim_years
+def first_catch_at_risk(simulation: Simulation, probability: float) -> float:
+    """The catch in the policy's first year that needs at most F_MSY with this probability."""
+    years = simulation.futures.interim_years + 1
+    *_, last = simulation.blocks(Schedule.parse({"fmsy_multiple": 1}), years)
+    return float(reached_with(probability, last.catch[-1]))
 
-    def yearly_margin(path: Path) -> Float[np.ndarray, "year"]:
+
+def catches_within_limits(simulation: Simulation, probability: float) -> tuple[float, float]:
+    """The highest constant catch at which F is at most F_MSY with this probability in every year
+    that it is taken; and the highest that also keeps the stock at B_MSY."""
+    reference, futures = simulation.reference, simulation.futures
+
+    def yearly(path: Path) -> Float[np.ndarray, "2 year"]:
         # A catch that cannot be taken is overfishing, even where F_MSY is the highest F allowed.
         pressure = np.where(path.capped, np.inf, path.f / reference["fmsy"])
-        margin = 2 / (1 - reached_with(probability, -pressure)) - 1
-        if keep_stock:
-            margin = np.minimum(margin, reached_with(probability, path.b / reference["bmsy"]) - 1)
-        return margin
+        fishing = 2 / (1 - reached_with(probability, -pressure)) - 1
+        return np.array([fishing, reached_with(probability, path.b / reference["bmsy"]) - 1])
 
-    def margin(catch: float) -> float:
-        blocks = simulation.blocks(Schedule.parse({"catch": catch}), interim + years)
-        return float(np.concatenate([yearly_margin(path) for path in blocks])[interim:].min())
+    @functools.cache
+    def margins(catch: float) -> Float[np.ndarray, "2"]:
+        blocks = simulation.blocks(Schedule.parse({"catch": catch}), futures.years)
+        return np.hstack([yearly(path) for path in blocks])[:, futures.interim_years :].min(axis=1)
 
-    return _largest(margin, _typical(simulation, "catch"))
+    guess = _typical(simulation, "catch")
+    catch = _largest(lambda catch: margins(catch)[0], guess)
+    if margins(catch)[1] >= 0:
+        return catch, catch
+    return catch, _largest(lambda catch: margins(catch).min(), guess)
 
 
 def _typical(simulation: Simulation, kind: str) -> float:

@@ -32,7 +32,9 @@ def catch_by_fleet(table: Table) -> pd.DataFrame:
     values = {column: _catches(table, column) for column in columns}
     if fleet:
         fleets = table.names(fleet)
-        table.forbid_repeats([f"{year} of {name}" for year, name in zip(years, fleets, strict=True)])
+        table.forbid_repeats(
+            [f"{year} of {name}" for year, name in zip(years, fleets, strict=True)]
+        )
         table.problems.raise_any()
         long = pd.Series(values[columns[0]], index=[years, fleets])
         catch = long.unstack()[list(dict.fromkeys(fleets))]
@@ -61,7 +63,7 @@ def _without_total(table: Table, catch: pd.DataFrame) -> pd.DataFrame:
         total = catch[column].dropna()
         differs = ~np.isclose(total, others.sum(axis=1)[total.index], rtol=0.01)
         if not differs.any():
-            table.notes.append(f'{table.name}: column "{column}" sums the others and is left out.')
+            table.note(f'column "{column}" sums the others and is left out.')
             return others
         table.problems.append(
             f'{table.name}: column "{column}" is not the sum of the others in '
@@ -81,5 +83,5 @@ def _without_gaps(table: Table, catch: pd.DataFrame) -> pd.DataFrame:
     table.problems.raise_any()
     for fleet in catch.columns[catch.isna().any()]:
         years = list(catch.index[catch[fleet].isna()])
-        table.notes.append(f'{table.name}: "{fleet}" is empty in {listed(years)}; read as no catch.')
+        table.note(f'"{fleet}" is empty in {listed(years)}; read as no catch.')
     return catch.fillna(0.0)

@@ -36,8 +36,8 @@ def index_observations(table: Table) -> pd.DataFrame:
         rows = rows.sort_values("year")
         unusable = rows[rows["value"] <= 0]
         if len(unusable):
-            table.notes.append(
-                f'{table.name}: "{name}" is zero or negative in {listed(list(unusable["year"]))}; '
+            table.note(
+                f'"{name}" is zero or negative in {listed(list(unusable["year"]))}; '
                 "left out, as an index is fitted on the log scale."
             )
         usable.append(rows[rows["value"] > 0])
@@ -80,7 +80,9 @@ def _wide_columns(table: Table) -> dict[str, str | None]:
     return dict.fromkeys(series, lone_cv) if lone_cv else series
 
 
-def _observations(table: Table, series: str | list[str], value: str, cv: str | None) -> pd.DataFrame:
+def _observations(
+    table: Table, series: str | list[str], value: str, cv: str | None
+) -> pd.DataFrame:
     values = table.numbers(value)
     cvs = table.numbers(cv) if cv else np.full(len(values), np.nan)
     # A CV of zero or -999 is a code for "not known".

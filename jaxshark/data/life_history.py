@@ -47,5 +47,5 @@ def biology_at_age(table: Table) -> pd.DataFrame:
                     table.complain(position, column, problem)
     table.problems.raise_any()
     for column in sorted(unused):
-        table.notes.append(f'{table.name}: column "{column}" is not used.')
+        table.note(f'column "{column}" is not used.')
     return pd.DataFrame(biology, index=pd.Index(ages, name="age")).sort_index()

@@ -27,7 +27,9 @@ def by_name(
     for key, value in given.items():
         name = spelling.get(name_key(key))
         if name is None:
-            problems.append(f'{where}: there is no {kind} "{key}". {suggest(key, spelling.values())}')
+            problems.append(
+                f'{where}: there is no {kind} "{key}". {suggest(key, spelling.values())}'
+            )
         elif name in matched:
             problems.append(f'{where}: "{name}" is given twice. Keep one.')
         else:

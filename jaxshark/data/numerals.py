@@ -7,7 +7,9 @@ from typing import Literal
 
 DecimalMark = Literal[".", ","]
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "."})
+MISSING = frozenset(
+    {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "."}
+)
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 
 

@@ -44,7 +44,8 @@ class Data:
         """Lists and numbers from which `from_plain` rebuilds the data exactly."""
         tables = {"catch": self.catch, "indices": self.indices, "life_history": self.life_history}
         plain = {
-            name: None if table is None else table.to_dict("split") for name, table in tables.items()
+            name: None if table is None else table.to_dict("split")
+            for name, table in tables.items()
         }
         return {**plain, "series": list(self.series), "notes": list(self.notes)}
 

@@ -44,6 +44,10 @@ class Table:
     problems: Problems = field(default_factory=Problems)
     notes: list[str] = field(default_factory=list)
 
+    def note(self, remark: str) -> None:
+        """Notes are saved with a fit, so they name the file without its folders."""
+        self.notes.append(f"{Path(self.name).name}: {remark}")
+
     def find(self, headings: Collection[str]) -> str | None:
         """The column that has one of these headings."""
         found = [column for column in self.columns if heading_key(column) in headings]
@@ -54,7 +58,9 @@ class Table:
         return found[0] if found else None
 
     def complain(self, position: int, column: str, problem: str) -> None:
-        self.problems.append(f'{self.name}, row {self.rows[position]}, column "{column}": {problem}')
+        self.problems.append(
+            f'{self.name}, row {self.rows[position]}, column "{column}": {problem}'
+        )
 
     def numbers(self, column: str) -> Float[np.ndarray, "row"]:
         """The column's numbers, NaN where a cell is empty or says NA."""

@@ -47,7 +47,8 @@ def numbers_by_year(
     ) -> tuple[Float[Array, "age"], Float[Array, "age"]]:
         survival, spawning_output, factor = rates
         numbers = expected * factor
-        return grow_older(numbers * survival, curve.recruits(numbers @ spawning_output)), numbers
+        recruits = curve.recruits((numbers * spawning_output).sum())
+        return grow_older(numbers * survival, recruits), numbers
 
     is_recruit = jnp.arange(len(first)) == 0
     factor = jnp.where(is_recruit[None], recruitment_factor[:, None], 1.0)

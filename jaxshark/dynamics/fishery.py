@@ -48,7 +48,7 @@ class Fishery(NamedTuple):
         """Spawners and catch are negative at an F that the stock cannot sustain."""
         passage = self.passage(f, calendar)
         per_recruit = numbers_per_recruit(passage.survival)
-        spr = (per_recruit * passage.to_spawning) @ self.pups * self.curve.r0 / self.curve.b0
+        spr = (per_recruit * passage.to_spawning * self.pups).sum() * self.curve.r0 / self.curve.b0
         spawners = equilibrium_spawners(spr, self.curve.alpha)
         taken = f * sum(
             exposure * self.pattern[regime]
@@ -61,10 +61,16 @@ class Fishery(NamedTuple):
         self, value: Float[Array, "age"], max_f: Float[Array, ""], calendar: Calendar
     ) -> Float[Array, ""]:
         """The F that maximises the equilibrium catch, with each fish counted at its `value`."""
-        return maximise(lambda f: self.equilibrium(f, calendar).catch_at_age @ value, max_f)
+
+        def harvest(fishery: Fishery, f: Float[Array, ""]) -> Float[Array, ""]:
+            return (fishery.equilibrium(f, calendar).catch_at_age * value).sum()
+
+        return maximise(harvest, self, max_f)
 
 
-def sum_over_ages(values: Float[Array, "age *rest"]) -> Float[Array, "*rest"]:
+def sum_over_ages(
+    values: Float[Array, "age *rest"] | list[Float[Array, "*rest"]],
+) -> Float[Array, "*rest"]:
     """Written out, because XLA fuses a chain of additions but not a reduction of a leading axis."""
     return sum((values[age] for age in range(1, len(values))), start=values[0])
 
@@ -73,7 +79,7 @@ def catch_coefficients(
     polynomial: Float[Array, "age power *draw"], numbers: Float[Array, "age *draw"]
 ) -> Float[Array, "power *draw"]:
     """The whole stock's catch as a polynomial in F."""
-    return sum_over_ages(polynomial * numbers[:, None])
+    return sum_over_ages([polynomial[age] * numbers[age][None] for age in range(len(numbers))])
 
 
 def catch_at(

@@ -53,7 +53,9 @@ def pass_year(
     alive = [jnp.ones_like(escaped[0])]
     exposure = []
     for months, regime in zip(calendar.lengths, calendar.regimes, strict=True):
-        summed, power = pointwise(partial(_geometric, terms=months))(monthly_survival * escaped[regime])
+        summed, power = pointwise(partial(_geometric, terms=months))(
+            monthly_survival * escaped[regime]
+        )
         exposure.append(alive[-1] * monthly_survival * summed)
         alive.append(alive[-1] * power)
     return Passage(jnp.stack(exposure), alive[calendar.stretches_before_spawning], alive[-1])

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
+
+import numpy as np
 
 from jaxshark.backend import jax, jnp
 
@@ -11,6 +14,8 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
     Curve: TypeAlias = Callable[[Float[Array, "*draw"]], Float[Array, "*draw"]]
+
+Parameters = TypeVar("Parameters")
 
 
 def _with_slope(
@@ -34,30 +39,34 @@ def solve_concave(
     return jax.lax.fori_loop(0, steps, step, jnp.zeros_like(most))
 
 
-def maximise(curve: Curve, most: Float[Array, ""]) -> Float[Array, ""]:
-    """Where a smooth curve peaks on (0, most], differentiable in whatever the curve depends on.
+def maximise(
+    curve: Callable[[Parameters, Float[Array, ""]], Float[Array, ""]],
+    parameters: Parameters,
+    most: Float[Array, ""],
+) -> Float[Array, ""]:
+    """Where a smooth curve peaks on (0, most], differentiable in its parameters.
 
     A grid of ratios finds the highest peak, Newton's steps within its bracket refine it, and a
     last step gives the derivative by the implicit function theorem.
     """
-    constant = jax.lax.stop_gradient
+    held, limit = jax.lax.stop_gradient((parameters, most))
     ratio, points = 1.8, 24
-    grid = constant(most) * ratio ** -jnp.arange(points, dtype=float)
-    best = grid[jnp.argmax(constant(jax.lax.map(curve, grid)))]
+    grid = limit * ratio ** -np.arange(points, dtype=float)
+    best = grid[jnp.argmax(jax.lax.map(partial(curve, held), grid))]
 
-    def slope(x: Float[Array, ""]) -> Float[Array, ""]:
-        return _with_slope(curve, x)[1]
+    def slope(parameters: Parameters, x: Float[Array, ""]) -> Float[Array, ""]:
+        return _with_slope(partial(curve, parameters), x)[1]
 
     def refine(_: int, state: tuple[Float[Array, ""], ...]) -> tuple[Float[Array, ""], ...]:
         x, low, high, _curvature = state
-        rise, curvature = constant(_with_slope(slope, x))
+        rise, curvature = _with_slope(partial(slope, held), x)
         low, high = jnp.where(rise > 0, x, low), jnp.where(rise > 0, high, x)
         newton = x - rise / curvature
         trusted = (curvature < 0) & (newton >= low * (1 - 1e-9)) & (newton <= high * (1 + 1e-9))
         return jnp.where(trusted, newton, (low + high) / 2), low, high, curvature
 
-    start = (best, best / ratio, jnp.minimum(best * ratio, constant(most)), jnp.zeros(()))
+    start = (best, best / ratio, jnp.minimum(best * ratio, limit), jnp.zeros(()))
     peak, _, _, curvature = jax.lax.fori_loop(0, 8, refine, start)
-    rise = slope(peak)
-    shift = (rise - constant(rise)) / jnp.where(curvature < 0, curvature, -jnp.inf)
-    return jnp.where(peak < most * (1 - 1e-9), peak - shift, most)
+    rise = slope(parameters, peak)
+    shift = (rise - jax.lax.stop_gradient(rise)) / jnp.where(curvature < 0, curvature, -jnp.inf)
+    return jnp.where(peak < limit * (1 - 1e-9), peak - shift, most)

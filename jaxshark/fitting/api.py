@@ -1,37 +1,45 @@
 """`fit` and `load`: the two ways to come by a `Fit`."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from jaxshark.backend import serial_blas
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.fitting import store
 from jaxshark.fitting.methods import implementation, options_for
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.status import Status
 from jaxshark.fitting.tables import summary_and_trajectory
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
 
 
-def fit(model: Model, method: str = "mode", *, seed: int = 0, **options: Any) -> Fit:
+def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: Any) -> Fit:
     """Fit a model. One that does not converge is returned too, and says so.
 
     Args:
-        method: "mode" maximises the penalised likelihood.
+        method: "mode" maximises the penalised likelihood. By default, the model's usual method.
         seed: decides every random number of this fit, and of its projections.
         **options: for "mode", `max_steps`, the most Newton steps to take.
     """
     if not isinstance(model, Model):
-        raise InputError(f"fit needs a model, such as AgeStructured(data), not {type(model).__name__}.")
+        raise InputError(
+            f"fit needs a model, such as AgeStructured(data), not {type(model).__name__}."
+        )
+    method = method or model.default_method
     checked = options_for(method, {"seed": seed, **options})
-    table, uncertainty, figures, warnings = implementation(method).run(model, checked)
+    with serial_blas():
+        table, uncertainty, figures, warnings = implementation(method).run(model, checked)
     summary, trajectory = summary_and_trajectory(model, table)
     estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
     yearly = trajectory.pivot(index="year", columns="quantity", values="estimate")
     diagnostics = {
         "converged": figures["converged"],
         "warnings": [*warnings, *model.review(estimates, yearly), *model.notes],
+        "status": asdict(Status.of(model, estimates, figures["converged"])),
         "method": method,
         **figures,
     }

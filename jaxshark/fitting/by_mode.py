@@ -11,7 +11,7 @@ import pandas as pd
 from jaxshark.backend import jax
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, terms_and_series
-from jaxshark.fitting.identification import review_mode
+from jaxshark.fitting.identification import open_scale_interval, review_mode
 from jaxshark.fitting.methods import ModeOptions
 from jaxshark.fitting.tables import labelled, stacked
 from jaxshark.inference.laplace import draw_around_mode
@@ -73,7 +73,9 @@ class AroundMode:
 UNCERTAINTY = AroundMode
 
 
-def run(model: Model, options: ModeOptions) -> tuple[pd.DataFrame, AroundMode, dict[str, Any], list[str]]:
+def run(
+    model: Model, options: ModeOptions
+) -> tuple[pd.DataFrame, AroundMode, dict[str, Any], list[str]]:
     """The table of estimates, the uncertainty, the method's figures, and its warnings."""
     posterior = Posterior.of(model)
     around = search(model, posterior, options.max_steps)
@@ -87,7 +89,7 @@ def run(model: Model, options: ModeOptions) -> tuple[pd.DataFrame, AroundMode, d
         **_objective_figures(model, posterior, mode),
         **named,
     }
-    return _table(model, posterior, mode), around, figures, warnings
+    return _table(model, posterior, around), around, figures, warnings
 
 
 def search(model: Model, posterior: Posterior, max_steps: int) -> AroundMode:
@@ -97,7 +99,7 @@ def search(model: Model, posterior: Posterior, max_steps: int) -> AroundMode:
     if scale is None or not mode.converged:
         return AroundMode(mode, None)
     profile = profile_of(posterior, mode, scale, parameters.jacobian_slope[scale])
-    if profile.value.min() < mode.value - 1e-3:  # the walk came upon a deeper valley
+    if profile.value.min() < mode.value - 0.05:  # the walk came upon a deeper valley
         deeper = profile.x[profile.value.argmin()]
         mode = find_mode(posterior, deeper, *limits, max_steps=max_steps, adam_steps=0)
         if not mode.converged:
@@ -124,28 +126,48 @@ def _best_start(model: Model, posterior: Posterior) -> Float[np.ndarray, "parame
 def _delta_method(
     model: Model, posterior: Posterior, mode: Mode
 ) -> tuple[pd.DataFrame, Float[np.ndarray, "row"], Float[np.ndarray, "row factor"]]:
-    space = model.parameters.space
-    quantities, slopes = jax.device_get(quantities_and_slopes(posterior, mode.x))
-    values = space.values(mode.x)
-    rows, estimates = stacked(model, *quantities, values)
-    _, gradients = stacked(model, *slopes, np.diag(np.where(space.on_log, values, 1.0)))
+    rows, estimates, gradients = _linearised(model, posterior, mode.x)
     with np.errstate(invalid="ignore"):
         return rows, estimates, gradients[:, mode.free] @ mode.spread[mode.free]
 
 
-def _table(model: Model, posterior: Posterior, mode: Mode) -> pd.DataFrame:
-    """Limits are symmetric in the logarithm of what is positive, and stay within any bounds."""
+def _linearised(
+    model: Model, posterior: Posterior, x: Float[np.ndarray, "parameter"]
+) -> tuple[pd.DataFrame, Float[np.ndarray, "row"], Float[np.ndarray, "row parameter"]]:
+    space = model.parameters.space
+    quantities, slopes = jax.device_get(quantities_and_slopes(posterior, x))
+    values = space.values(x)
+    rows, estimates = stacked(model, *quantities, values)
+    return rows, estimates, stacked(model, *slopes, np.diag(np.where(space.on_log, values, 1.0)))[1]
+
+
+@np.errstate(all="ignore")  # what is zero or infinite has no logarithm, and keeps its own scale
+def _table(model: Model, posterior: Posterior, around: AroundMode) -> pd.DataFrame:
+    """Limits are set on the log scale for what is positive, and stay within any bounds."""
+    mode, parameters = around.mode, model.parameters
     rows, estimate, spread = _delta_method(model, posterior, mode)
-    parameters, position = model.parameters, rows["parameter"].to_numpy()
+    position = rows["parameter"].to_numpy()
     derived = position < 0
-    sd = np.linalg.norm(spread, axis=1)
     on_log = np.where(derived, estimate > 0, parameters.space.on_log[position])
-    with np.errstate(all="ignore"):
-        factor = np.exp(np.minimum(Z_95 * sd / estimate, 200))
-        lower = np.where(on_log, estimate / factor, estimate - Z_95 * sd)
-        upper = np.where(on_log, estimate * factor, estimate + Z_95 * sd)
+    relative = spread / np.where(on_log, estimate, 1.0)[:, None]
+    reach = np.tile(Z_95 * np.linalg.norm(relative, axis=1), (2, 1))
+
+    if (ends := open_scale_interval(model, mode, around.profile)) is not None:
+        # Limits that were symmetric in the scale would reach sizes that the data or the bounds
+        # rule out. Its share of each limit comes from the ends of its profile interval instead.
+        along = mode.spread[model.scale_position] / np.linalg.norm(
+            mode.spread[model.scale_position]
+        )
+        across = Z_95 * np.linalg.norm(relative - np.outer(relative @ along, along), axis=1)
+        there = np.array([_linearised(model, posterior, end)[1] for end in ends])
+        moved = np.where(on_log, np.log(there / estimate), there - estimate)
+        reach = np.hypot(across, [moved.min(axis=0, initial=0.0), moved.max(axis=0, initial=0.0)])
+
+    reach = reach * [[-1], [1]]
+    limits = np.where(on_log, estimate * np.exp(np.minimum(reach, 200)), estimate + reach)
     least, most = np.where(derived, [[-np.inf], [np.inf]], parameters.bounds[:, position])
-    estimate, lower, upper = np.clip([estimate, lower, upper], least, most)
+    estimate, lower, upper = np.clip([estimate, *limits], least, most)
+    sd = np.linalg.norm(spread, axis=1)
     return rows.assign(estimate=estimate, sd=sd, lower=lower, median=estimate, upper=upper)
 
 

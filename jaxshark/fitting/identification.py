@@ -35,8 +35,13 @@ def review_mode(
 
     on_their_own = vague.copy()
     if (scale := model.scale_position) is not None and profile is not None:
-        if sentence := _scale(model, mode, profile, scale, bool(vague[scale])):
-            warnings.append(sentence)
+        if len(profile.value) < 2:
+            warnings.append(
+                f"The profile of {model.scale_parameter} could not be followed from the mode, so "
+                "projections rest on a normal approximation alone."
+            )
+        elif (ends := open_scale_interval(model, mode, profile)) is not None:
+            warnings.append(_open_scale(model, mode, scale, ends[:, scale]))
             vague[scale], on_their_own[scale] = True, False
         if sd[scale] > 0:  # a catchability is as vague as the scale, and needs no second warning
             given_scale = sd**2 - (mode.spread @ mode.spread[scale] / sd[scale]) ** 2
@@ -84,18 +89,23 @@ def _convergence(model: Model, mode: Mode) -> list[str]:
     return found
 
 
-def _scale(model: Model, mode: Mode, profile: Profile, scale: int, vague: bool) -> str | None:
-    """A warning if the 95% profile interval of the scale is wide or open at a bound."""
-    if len(profile.value) < 2:
-        return (
-            f"The profile of {model.scale_parameter} could not be followed from the mode, so "
-            "projections rest on a normal approximation alone."
-        )
+def open_scale_interval(
+    model: Model, mode: Mode, profile: Profile | None
+) -> Float[np.ndarray, "2 parameter"] | None:
+    """The ends of the scale's 95% profile interval, if it is wide or a bound closes it."""
+    scale = model.scale_position
+    if scale is None or profile is None or len(profile.value) < 2:
+        return None
     grid, value = fine_profile(profile, scale)
     ends = grid[value < mode.value + HALF_CHI_SQUARE_95][[0, -1]]
-    bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
-    if not (vague or bounded.any()):
+    vague = _vague(model, mode, np.linalg.norm(mode.spread, axis=1))[scale]
+    if not (vague or np.isclose(ends, [mode.lower[scale], mode.upper[scale]]).any()):
         return None
+    return np.array([np.interp(ends, profile.x[:, scale], column) for column in profile.x.T]).T
+
+
+def _open_scale(model: Model, mode: Mode, scale: int, ends: Float[np.ndarray, "2"]) -> str:
+    bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
     low, high = map(rounded, np.exp(ends) if model.parameters.space.on_log[scale] else ends)
     decider = "its bound" if bounded.any() else "its prior"
     return (

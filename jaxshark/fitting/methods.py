@@ -23,7 +23,9 @@ METHODS: dict[str, type[Options]] = {"mode": ModeOptions}
 
 def options_for(method: object, given: dict[str, Any]) -> Options:
     if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f'inference.method: there is no method "{method}". {suggest(method, METHODS)}')
+        raise InputError(
+            f'inference.method: there is no method "{method}". {suggest(method, METHODS)}'
+        )
     return METHODS[method].parse(given, "inference")
 
 

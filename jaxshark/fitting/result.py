@@ -81,7 +81,7 @@ class Fit:
 
     @property
     def status(self) -> Status:
-        return Status.of(self.model, self.estimates, self.converged)
+        return Status(**self.diagnostics["status"])
 
     def summary(self) -> pd.DataFrame:
         """Status in the last data year, reference points and parameters, with 95% limits."""
@@ -97,8 +97,12 @@ class Fit:
         A yearly quantity is named with its year, as "b_1990"; without one it means the last.
         """
         rows, spread = self._uncertainty.spread(self.model)
-        dated = rows["quantity"].where(rows["year"] < 0, rows["quantity"] + "_" + rows["year"].astype(str))
-        position = {name: at for names in (rows["quantity"], dated) for at, name in enumerate(names)}
+        dated = rows["quantity"].where(
+            rows["year"] < 0, rows["quantity"] + "_" + rows["year"].astype(str)
+        )
+        position = {
+            name: at for names in (rows["quantity"], dated) for at, name in enumerate(names)
+        }
         if quantities is None:
             parameters = self.model.parameters
             quantities = np.array(parameters.names)[parameters.space.free].tolist()

@@ -6,7 +6,6 @@ import hashlib
 import io
 import json
 import zipfile
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -56,7 +55,7 @@ def save(fit: Fit, folder: Path) -> None:
     write_json(folder / RECORD, record, indent=None)
     write_csv(folder / "summary.csv", fit.summary())
     write_csv(folder / "trajectory.csv", fit.trajectory())
-    write_json(folder / "diagnostics.json", {**fit.diagnostics, "status": asdict(fit.status)})
+    write_json(folder / "diagnostics.json", fit.diagnostics)
     write_bytes(folder / ARRAYS, packed.getvalue())
 
 

@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxshark.backend import serial_blas
 from jaxshark.inference.mode import Mode, flat_coordinates, inverse
 from jaxshark.inference.profile import Profile
 from jaxshark.inference.truncated import truncated_normal
 
 if TYPE_CHECKING:
-    from jaxtyping import Float, Int
+    from jaxtyping import Float
 
 FINE_GRID = 2001
 
 
+@serial_blas()
 def draw_around_mode(
     rng: np.random.Generator,
     draws: int,
@@ -42,14 +44,13 @@ def draw_around_mode(
     # The minimum of the quadratic, which lies beyond the bound of a coordinate pressed against it.
     centres = profile.x.copy()
     centres[:, varied] += (tilt - profile.gradient)[:, varied] @ covariance
-    if profiled is None:
-        x = np.repeat(centres.T, draws, axis=1)
-    else:
-        knots = profile.x[:, profiled]
-        left, share = _intervals(knots, _draw_profiled(rng, draws, profile, profiled, tilt))
-        x = centres.T[:, left] + np.diff(centres, axis=0).T[:, left] * share
+    shares = np.ones((1, draws))
+    if profiled is not None:
+        knots, drawn = profile.x[:, profiled], _draw_profiled(rng, draws, profile, profiled, tilt)
+        shares = np.array([np.interp(drawn, knots, tent) for tent in np.eye(len(knots))])
+    x = centres.T @ shares
     x[varied] = truncated_normal(rng, x[varied], covariance, mode.lower[varied], mode.upper[varied])
-    return np.clip(x.T, mode.lower, mode.upper)
+    return np.clip(x, mode.lower[:, None], mode.upper[:, None], out=x).T
 
 
 def fine_profile(
@@ -58,8 +59,9 @@ def fine_profile(
     """A fine grid and the profile on it, by the cubics that match its values and slopes."""
     knots = profile.x[:, profiled]
     grid = np.interp(np.linspace(0, len(knots) - 1, FINE_GRID), np.arange(len(knots)), knots)
-    left, t = _intervals(knots, grid)
+    left = np.clip(np.searchsorted(knots, grid) - 1, 0, len(knots) - 2)
     width, rise = np.diff(knots)[left], np.diff(profile.value)[left]
+    t = (grid - knots[left]) / width
     first, last = (profile.gradient[left + end, profiled] * width - rise for end in (0, 1))
     return grid, profile.value[left] + t * rise + t * (1 - t) * ((1 - t) * first - t * last)
 
@@ -78,11 +80,3 @@ def _draw_profiled(
     # One draw from each slice of probability: this coordinate causes most of the Monte Carlo error.
     slices = (rng.permutation(draws) + rng.random(draws)) / draws
     return np.interp(slices * mass[-1], mass, grid)
-
-
-def _intervals(
-    knots: Float[np.ndarray, "knot"], x: Float[np.ndarray, "n"]
-) -> tuple[Int[np.ndarray, "n"], Float[np.ndarray, "n"]]:
-    """The knot to the left of each x, and how far x lies toward the next."""
-    left = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
-    return left, (x - knots[left]) / np.diff(knots)[left]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -116,9 +117,13 @@ def flat_coordinates(
         return among
     # The floor keeps the scaling from blowing up a row that is nothing but rounding.
     scale = np.maximum(np.abs(np.diag(block)), 1e-3) ** -0.5
-    eigenvalues, directions = np.linalg.eigh(block * np.outer(scale, scale))
-    moved = np.abs(directions[:, eigenvalues < LEAST_EIGENVALUE]) * scale[:, None]
+    scaled = block * np.outer(scale, scale)
     flat = np.zeros_like(among)
+    with suppress(np.linalg.LinAlgError):  # the usual answer, at a fraction of the cost
+        np.linalg.cholesky(scaled - LEAST_EIGENVALUE * np.eye(len(scaled)))
+        return flat
+    eigenvalues, directions = np.linalg.eigh(scaled)
+    moved = np.abs(directions[:, eigenvalues < LEAST_EIGENVALUE]) * scale[:, None]
     flat[among] = (moved > 0.1 * moved.max(axis=0, initial=0.0)).any(axis=1)
     return flat
 
@@ -131,9 +136,9 @@ def find_mode(
     *,
     max_steps: int,
     adam_steps: int = ADAM_STEPS,
-    tolerance: float = 1e-7,
+    least_gain: float = 0.0,
 ) -> Mode:
     """Minimise `objective`, a negative log density that is a callable pytree."""
-    point = minimise(objective, start, lower, upper, adam_steps, max_steps, tolerance)
+    point = minimise(objective, start, lower, upper, adam_steps, max_steps, least_gain)
     x, value, gradient, hessian, steps = map(np.array, point)
     return Mode(x, float(value), gradient, hessian, lower, upper, int(steps))

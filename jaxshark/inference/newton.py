@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     Matrix: TypeAlias = Float[Array, "parameter parameter"]
     Objective: TypeAlias = Callable[[Vector], Float[Array, ""]]
 
+FLAT = 1e-7
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e8
 # Few enough directions for their arrays to stay in cache, and memory to grow only with the model.
 COLUMNS_AT_ONCE = 24
@@ -54,11 +55,11 @@ def minimise(
     upper: Vector,
     adam_steps: int,
     newton_steps: int,
-    tolerance: float,
+    least_gain: float,
 ) -> Point:
     """The last point reached, with its derivatives. `objective` must be a pytree.
 
-    It stops when no free coordinate's gradient exceeds `tolerance`, or when no step helps.
+    It stops when the gradient is flat, or when no step lowers the objective by `least_gain`.
     """
     value_and_gradient = jax.jit(jax.value_and_grad(objective))  # traced once for all its uses
 
@@ -71,8 +72,10 @@ def minimise(
         last, x, damping, _ = state
         point = derivatives(x, last.steps + 1)
         slope = jnp.where(pressed(x, point.gradient, lower, upper), 0.0, point.gradient)
-        wanted = (jnp.abs(slope).max() > tolerance) & (point.steps < newton_steps)
-        return point, *_descend(objective, point, lower, upper, damping, wanted)
+        wanted = (jnp.abs(slope).max() > FLAT) & (point.steps < newton_steps)
+        x, damping, gain = _descend(objective, point, lower, upper, damping, wanted)
+        # Next to the minimum the gain is lost in rounding, and the step must still be taken.
+        return point, x, damping, gain >= least_gain - _rounding(point)
 
     near = _adam(value_and_gradient, jnp.clip(start, lower, upper), lower, upper, adam_steps)
     empty = Point(near, jnp.zeros(()), near, jnp.diag(near), jnp.array(-1))
@@ -101,6 +104,10 @@ def _adam(
     return jax.lax.fori_loop(0, steps, step, (start, adam.init(start), start, jnp.inf))[2]
 
 
+def _rounding(point: Point) -> Float[Array, ""]:
+    return 1e-12 * (1 + jnp.abs(point.value))
+
+
 def _descend(
     objective: Objective,
     point: Point,
@@ -108,21 +115,21 @@ def _descend(
     upper: Vector,
     damping: Float[Array, ""],
     wanted: Bool[Array, ""],
-) -> tuple[Vector, Float[Array, ""], Bool[Array, ""]]:
-    """Raise the damping until a step lowers the objective: the new point, damping and success."""
-    # Next to the minimum the gain is lost in rounding, and the step must still be taken.
-    rounding = 1e-13 * (1 + jnp.abs(point.value))
+) -> tuple[Vector, Float[Array, ""], Float[Array, ""]]:
+    """Raise the damping until a step lowers the objective: the new point, damping and gain."""
 
     def attempt(state: tuple[Vector, Any, Any]) -> tuple[Vector, Any, Any]:
         _, damping, _ = state
         x = _bounded_step(point, lower, upper, damping)
-        better = (objective(x) <= point.value + rounding) & jnp.any(x != point.x)
-        return x, jnp.where(better, jnp.maximum(damping / 10, LEAST_DAMPING), damping * 5), better
+        gain = point.value - objective(x)
+        better = (gain >= -_rounding(point)) & jnp.any(x != point.x)
+        damping = jnp.where(better, jnp.maximum(damping / 10, LEAST_DAMPING), damping * 5)
+        return x, damping, jnp.where(better, gain, -jnp.inf)
 
     return jax.lax.while_loop(
-        lambda state: wanted & ~state[2] & (state[1] < MOST_DAMPING),
+        lambda state: wanted & (state[2] == -jnp.inf) & (state[1] < MOST_DAMPING),
         attempt,
-        (point.x, damping, jnp.array(False)),
+        (point.x, damping, jnp.array(-jnp.inf)),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 DEPTH = 7.0
 MOST_POINTS_A_SIDE = 12
 LONGEST_STRIDE = 0.7
-CLOSE_ENOUGH = 0.02  # the largest gradient left in the other coordinates
+CLOSE_ENOUGH = 0.2  # a gain this small is left to one step on the quadratic approximation
 
 
 class Profile(NamedTuple):
@@ -46,7 +47,9 @@ def profile_of(objective: Objective, mode: Mode, coordinate: int, tilt: float = 
             if height > least + DEPTH:
                 break
     points.sort(key=lambda point: point.x[coordinate])
-    return Profile(*(np.array([getattr(point, part) for point in points]) for part in Profile._fields))
+    return Profile(
+        *(np.array([getattr(point, part) for point in points]) for part in Profile._fields)
+    )
 
 
 def _next_point(
@@ -63,8 +66,23 @@ def _next_point(
         start = np.clip(point.x + direction * stride * tangent, mode.lower, mode.upper)
         lower, upper = mode.lower.copy(), mode.upper.copy()
         lower[coordinate] = upper[coordinate] = start[coordinate]
-        found = find_mode(objective, start, lower, upper, max_steps=30, adam_steps=0, tolerance=CLOSE_ENOUGH)
-        if np.isfinite(found.value) and found.largest_gradient <= CLOSE_ENOUGH and found.positive_definite:
-            return found
+        found = find_mode(
+            objective, start, lower, upper, max_steps=30, adam_steps=0, least_gain=CLOSE_ENOUGH
+        )
+        if np.isfinite(found.value) and found.positive_definite:
+            polished = _polished(found)
+            if found.value - polished.value < 2 * CLOSE_ENOUGH:
+                return polished
         stride /= 3
     return None
+
+
+def _polished(point: Mode) -> Mode:
+    """The minimum of the quadratic approximation, which costs no further Hessian."""
+    inside = point.interior
+    step = np.zeros_like(point.x)
+    step[inside] = -np.linalg.solve(point.hessian[np.ix_(inside, inside)], point.gradient[inside])
+    x = np.clip(point.x + step, point.lower, point.upper)
+    gradient = point.gradient + point.hessian @ (x - point.x)
+    value = point.value + (x - point.x) @ (point.gradient + gradient) / 2
+    return replace(point, x=x, value=min(value, point.value), gradient=gradient)

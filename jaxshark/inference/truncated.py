@@ -35,7 +35,9 @@ def truncated_normal(
     order = np.argsort(room)
     near = int((room < FAR).sum())
     centre = mean[order]
-    root = np.linalg.cholesky((covariance / np.outer(sd, sd))[np.ix_(order, order)]) * sd[order, None]
+    root = (
+        np.linalg.cholesky((covariance / np.outer(sd, sd))[np.ix_(order, order)]) * sd[order, None]
+    )
     low = lower[order[:near], None] - centre[:near]
     high = upper[order[:near], None] - centre[:near]
 
@@ -47,9 +49,9 @@ def truncated_normal(
         corner = root[:near, :near]
         z[:near] = np.linalg.inv(corner) @ _gibbs(rng, corner @ z[:near], corner, low, high)
     rng.standard_normal(out=z[near:])
-    draws = np.empty_like(centre)
-    draws[order] = centre + root @ z
-    return np.clip(draws, lower[:, None], upper[:, None])
+    centre += root @ z
+    z[order] = centre
+    return np.clip(z, lower[:, None], upper[:, None], out=z)
 
 
 def _gibbs(

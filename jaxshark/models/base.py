@@ -71,6 +71,7 @@ class Model(ABC):
 
     type_name: ClassVar[str]
     settings_class: ClassVar[type[Settings]]
+    default_method: ClassVar[str] = "mode"
     stock_measure: ClassVar[str] = "B"  # what `b` is called in sentences
     scale_parameter: ClassVar[str | None] = None  # the one that sets the stock's size
     normal_pairs: ClassVar[tuple[tuple[str, str], ...]] = ()  # see `paired_outlook`
@@ -100,7 +101,9 @@ class Model(ABC):
         problems.raise_any()
         self.setup = setup = self.prepare()
         self.inputs, self.structure = setup.inputs, setup.structure
-        self.parameters = Parameters(setup.parameters, setup.labels, setup.years, self.stated_priors)
+        self.parameters = Parameters(
+            setup.parameters, setup.labels, setup.years, self.stated_priors
+        )
         self.notes = (*data.notes, *setup.notes, *self.parameters.notes)
 
     @property

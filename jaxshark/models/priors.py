@@ -157,7 +157,9 @@ class Prior(Settings):
             if isinstance(value, dict):
                 parts.append(f"{key}({', '.join(f'{k} {v:g}' for k, v in value.items())})")
             elif isinstance(value, tuple):
-                parts.append(f"{key} [{', '.join('none' if v is None else f'{v:g}' for v in value)}]")
+                parts.append(
+                    f"{key} [{', '.join('none' if v is None else f'{v:g}' for v in value)}]"
+                )
             else:
                 parts.append(f"{key} {value:g}")
         return ", ".join(parts if self.family else ["no prior", *parts])

@@ -15,7 +15,9 @@ def model_class(type_name: object) -> type[Model]:
     _import_shipped_models()
     known = {kind.type_name: kind for kind in _subclasses(Model) if "type_name" in vars(kind)}
     if not isinstance(type_name, str) or type_name not in known:
-        raise InputError(f'model.type: there is no model "{type_name}". {suggest(type_name, known)}')
+        raise InputError(
+            f'model.type: there is no model "{type_name}". {suggest(type_name, known)}'
+        )
     return known[type_name]
 
 

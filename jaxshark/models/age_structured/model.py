@@ -208,7 +208,9 @@ class AgeStructured(Model):
     ]:
         """A month's share to each fleet, the share that escapes, and F at the most fished age."""
         f_at_age = fleet_f[:, :, None] * selectivity[:, None, :]
-        taken, escaped = fish_in_turn(f_at_age[:, None] * self.inputs.fleet_months[:, :, None, None])
+        taken, escaped = fish_in_turn(
+            f_at_age[:, None] * self.inputs.fleet_months[:, :, None, None]
+        )
         return taken, escaped, f_at_age.sum(axis=0).max(axis=1)
 
     def _fishery(self, p: Values) -> Fishery:
@@ -218,11 +220,15 @@ class AgeStructured(Model):
         fleet_f = jnp.where(inputs.last_fished >= 0, fleet_f, 1e-9)
         taken, _, f = self._harvest(fleet_f[:, None], self._selectivity(p)[: len(fleet_f)])
         pattern = taken.sum(axis=0)[:, 0] / f[0]
-        return Fishery(jnp.exp(-inputs.m / MONTHS), jnp.asarray(inputs.pups), pattern, self._curve(p))
+        return Fishery(
+            jnp.exp(-inputs.m / MONTHS), jnp.asarray(inputs.pups), pattern, self._curve(p)
+        )
 
     def _outlook(self, p: Values, history: History) -> Outlook:
         fishery, rho = self._fishery(p), p["recruitment_rho"]
-        per_fish = catch_polynomial(fishery.monthly_survival, fishery.pattern, self.structure.calendar)
+        per_fish = catch_polynomial(
+            fishery.monthly_survival, fishery.pattern, self.structure.calendar
+        )
         return Outlook(
             stock=Stock(fishery, per_fish.T * self.inputs.catch_measure[:, None]),
             state=history.following,

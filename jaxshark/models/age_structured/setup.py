@@ -74,7 +74,9 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
     )
 
     def ranks(gears: list[tuple[str, str, Gear]]) -> Float[np.ndarray, "gear 1"]:
-        return np.array([[gear.rank if settings.weighting == "rank" else 1.0] for *_, gear in gears])
+        return np.array(
+            [[gear.rank if settings.weighting == "rank" else 1.0] for *_, gear in gears]
+        )
 
     catches = catch.reindex(years).to_numpy(float).T
     # Before the catch records start, those fleets fish that were fishing when they did.
@@ -223,12 +225,16 @@ def _parameters(
 
     def sd(source: str, value: float, least: float, exists: bool) -> Parameter:
         exists = bool(exists and not inputs.cv_multipliers[source])
-        return Parameter(f"{source}_sd", Prior(fixed=value), value, limits=(least, 10), exists=exists)
+        return Parameter(
+            f"{source}_sd", Prior(fixed=value), value, limits=(least, 10), exists=exists
+        )
 
     def rho(source: str, value: float, exists: bool) -> Parameter:
         limits = (-0.999, 0.999)
         name = f"{source}_rho"
-        return Parameter(name, Prior(fixed=value), value, on_log=False, limits=limits, exists=exists)
+        return Parameter(
+            name, Prior(fixed=value), value, on_log=False, limits=limits, exists=exists
+        )
 
     def deviation(source: str, by: str | None, active: Bool[np.ndarray, "... year"]) -> Parameter:
         name = f"{source}_deviation"

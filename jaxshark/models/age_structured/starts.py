@@ -33,7 +33,9 @@ def _take_catches(inputs: Inputs, parameters: Parameters, p: Values, predict: Pr
         if np.abs(shortfall).max() < CLOSE_ENOUGH:
             break
         log_f = np.minimum(_log(yearly["f_{fleet}"]) + shortfall, np.log(HIGHEST_F))
-        p = parameters.at(parameters.to_working(p | {"fleet_q": np.exp(catch.mean(log_f) - _log(p["effort"]))}))
+        p = parameters.at(
+            parameters.to_working(p | {"fleet_q": np.exp(catch.mean(log_f) - _log(p["effort"]))})
+        )
         # Whatever the bounds kept fleet_q from doing falls to the deviations.
         deviation = log_f - _log(p["fleet_q"] * p["effort"])[:, None]
         p = p | {"effort_deviation": np.where(active, deviation, 0.0)}

@@ -1,0 +1,83 @@
+"""The results folder: one folder a run, and a summary and a page for all the runs in it."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from jaxshark.files import refuse_to_overwrite, write_bytes, write_csv, write_json
+from jaxshark.fitting import store
+from jaxshark.fitting.tables import STATISTICS
+from jaxshark.report.overview import Overview
+from jaxshark.report.page import page
+from jaxshark.scenario.plan import Outcome
+
+INDEX = ".jaxshark.json"
+_EXTRAS = ("projection.csv", "advice.csv")
+
+
+class ResultsFolder:
+    """Its index lists the runs whose latest attempt gave a result, and marks the folder as ours."""
+
+    def __init__(self, path: Path, run_names: Sequence[str]) -> None:
+        refuse_to_overwrite(path, ("summary.csv", "report.html"), proof=INDEX)
+        for name in run_names:
+            store.check_folder(path / name, also=_EXTRAS)
+        path.mkdir(parents=True, exist_ok=True)
+        self.path = path
+        try:
+            self._runs: list[str] = json.loads((path / INDEX).read_bytes())["runs"]
+        except (OSError, ValueError, KeyError):
+            self._runs = []
+        self._write_index()
+
+    def add(self, name: str, outcome: Outcome) -> Overview:
+        folder = self.path / name
+        for extra in _EXTRAS:  # an earlier fit's advice must never stand beside this fit
+            (folder / extra).unlink(missing_ok=True)
+        outcome.fit.save(folder)
+        for extra, result in zip(_EXTRAS, (outcome.projection, outcome.advice), strict=True):
+            if result is not None:
+                write_csv(folder / extra, result.table())
+        if name not in self._runs:
+            self._runs.append(name)
+        self._write_index()
+        return self._read(name)[0]
+
+    def withdraw(self, name: str) -> None:
+        """Keep an earlier result of a run that has now failed out of the summary."""
+        self._runs = [other for other in self._runs if other != name]
+        self._write_index()
+
+    def summarise(self, failures: Sequence[Overview], report: bool) -> None:
+        """Cover every run in the folder, so that running one again keeps the others' rows."""
+        results = [
+            self._read(name) for name in self._runs if (self.path / name / store.ARRAYS).exists()
+        ]
+        tables = [table.assign(run=one.name, converged=one.converged) for one, table in results]
+        columns = ["run", "quantity", *STATISTICS, "converged"]
+        summary = pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
+        write_csv(self.path / "summary.csv", summary)
+        if report:
+            overviews = [*(overview for overview, _ in results), *failures]
+            write_bytes(self.path / "report.html", page(overviews, summary).encode())
+        else:
+            (self.path / "report.html").unlink(missing_ok=True)  # it would show older results
+
+    def _write_index(self) -> None:
+        write_json(self.path / INDEX, {"runs": self._runs})
+
+    def _read(self, name: str) -> tuple[Overview, pd.DataFrame]:
+        """From the saved fit, since people open the tables in spreadsheets and save them again."""
+        record, _ = store.read(self.path / name)
+        summary, diagnostics = record["summary"], record["diagnostics"]
+        overview = Overview(
+            name,
+            diagnostics["converged"],
+            dict(zip(summary["quantity"], summary["estimate"], strict=True)),
+            diagnostics["status"],
+            diagnostics.get("advice", []),
+            diagnostics["warnings"],
+        )
+        return overview, summary

@@ -1,0 +1,125 @@
+"""What the terminal shows. Users' text is never read as markup."""
+
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from jaxshark.advice.settings import KINDS
+from jaxshark.report.overview import STATUS_HEADINGS, Overview, warnings_by_runs
+from jaxshark.scenario.plan import Plan
+
+# Beyond these, the terminal points to the files.
+MOST_ROWS, MOST_WARNING_GROUPS = 40, 20
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def progress(names: Sequence[str]) -> Iterator[Callable[[int, str], None]]:
+    """A live bar in a terminal, and a line for each step in a log."""
+    console = _console(stderr=True)
+    columns = (
+        SpinnerColumn(),
+        BarColumn(20),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("starting", total=len(names))
+
+        def update(position: int, doing: str) -> None:
+            text = f"[{position + 1}/{len(names)}] {names[position]}: {doing}"
+            text += (
+                " (a new model is compiled first)" if position == 0 and doing == "fitting" else ""
+            )
+            bar.update(task, completed=position, description=text)
+            if not console.is_terminal:
+                console.print(text)
+
+        yield update
+
+
+def results(overviews: Sequence[Overview], out: Path) -> None:
+    console = _console()
+
+    def item(text: str) -> None:
+        width = min(console.width, 110) if console.is_terminal else 10_000
+        console.print(textwrap.fill(text, width, initial_indent="  - ", subsequent_indent="    "))
+
+    shown = overviews
+    if len(overviews) > MOST_ROWS:
+        shown = sorted(overviews, key=lambda overview: overview.converged)[:MOST_ROWS]
+    rows = [list(STATUS_HEADINGS), *(overview.status_row for overview in shown)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    console.print()
+    for row, style in zip(
+        rows, ["bold", *("" if one.converged else "red" for one in shown)], strict=True
+    ):
+        cells = [cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True)]
+        console.print("  ".join([row[0].ljust(widths[0]), *cells]), style=style)
+    if len(shown) < len(overviews):
+        unsound = sum(not overview.converged for overview in overviews)
+        console.print(
+            f"... of {len(overviews)} runs, of which {unsound} failed or did not converge."
+        )
+
+    if (first := overviews[0]).status:
+        console.print(
+            f"\nStatus{' and advice' if first.advice else ''}, {first.name}:", style="bold"
+        )
+        for sentence in [str(first.status["sentence"]), *first.advice]:
+            item(sentence)
+    groups = list(warnings_by_runs(shown).items())
+    for heading, warnings in groups[:MOST_WARNING_GROUPS]:
+        console.print(f"\nWarnings, {heading}:", style="bold yellow")
+        for warning in warnings:
+            item(warning)
+    if len(groups) > MOST_WARNING_GROUPS:
+        console.print("\nThere are more warnings, in each run's diagnostics.json.")
+    console.print(f"\nResults are in {out}")
+
+
+def understood(plans: Sequence[Plan]) -> None:
+    """The first run in full, and of each other run what differs from it."""
+    console = _console()
+    first: list[str] = []
+    for plan in plans[:MOST_ROWS]:
+        lines = _description(plan)
+        console.print(f"Run {plan.run.name}{', where it differs' if first else ''}", style="bold")
+        for line in lines:
+            if line not in first:
+                console.print(f"  {line}")
+        console.print()
+        first = first or lines
+    console.print(f"No problems found in {len(plans)} run{'s' if len(plans) > 1 else ''}.")
+
+
+def _description(plan: Plan) -> list[str]:
+    data = plan.run.sections["data"]
+    options = "".join(f", {key} {value}" for key, value in plan.options.items())
+    lines = [
+        f"Data: {', '.join(f'{key} {value}' for key, value in data.items())}",
+        *repr(plan.model.data).splitlines(),
+        *repr(plan.model).splitlines(),
+        f"Method: {plan.method}{options}",
+    ]
+    if projection := plan.projection:
+        policies = sum(len(getattr(projection, kind) or ()) for kind in KINDS) + len(
+            projection.schedules
+        )
+        lines.append(
+            f"Projection: {policies or 'default'} policies, {projection.years} years of which "
+            f"{projection.interim_years} interim, {projection.draws:,} draws, uncertainty "
+            f"{projection.uncertainty}"
+        )
+    if plan.advice:
+        lines.append(f"Advice: P* {plan.advice.p_star:g}")
+    return lines + [f"Warning: {note}" for note in (*plan.notes, *plan.model.notes)]

@@ -1,0 +1,147 @@
+"""The commands. Each imports what it needs when it runs, so that --help answers at once."""
+
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxshark.errors import InputError
+from jaxshark.version import __version__
+
+FAILED, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Scenarios = Annotated[
+    list[Path], typer.Argument(metavar="SCENARIO...", help="YAML scenario files.")
+]
+Only = Annotated[list[str] | None, typer.Option(metavar="RUN", help="Only this run. Repeatable.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key in every run: inference.seed=2. Repeatable.",
+    ),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"jaxshark {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def jaxshark(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Fish stock assessment: from catches and indices to stock status and catch advice.
+
+    Exit status: 0 done, 1 some run failed or did not converge, 2 bad input.
+    """
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        for problem in error.problems:
+            typer.echo(f"Error: {problem}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+    except OSError as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        where = f"{error.filename}: " if error.filename else ""
+        typer.echo(
+            f"Error: {where}{error.strerror}. Check the folder, or choose another.", err=True
+        )
+        raise typer.Exit(BAD_INPUT) from None
+
+
+@app.command()
+def run(
+    scenarios: Scenarios,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Folder for the results. [default: results/<scenario>]"),
+    ] = None,
+    only: Only = None,
+    changes: Changes = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+) -> None:
+    """Fit and project every run, and write the results."""
+    from jaxshark.batch.runner import run_all
+    from jaxshark.cli import display
+    from jaxshark.scenario.plan import plans_for
+    from jaxshark.scenario.runs import read_runs
+
+    with _explained():
+        plans = plans_for(read_runs(scenarios, changes or (), only or ()))
+        first = scenarios[0].resolve()
+        out = out or Path(
+            "results", f"{first.parent.name}_{first.stem}" if len(scenarios) == 1 else "batch"
+        )
+        with display.progress([plan.run.name for plan in plans]) as progress:
+            overviews = run_all(plans, out, not no_report, progress)
+    display.results(overviews, out)
+    if not all(overview.converged for overview in overviews):
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def check(scenarios: Scenarios, only: Only = None, changes: Changes = None) -> None:
+    """Read and check everything, fit nothing, and show what was understood."""
+    from jaxshark.cli import display
+    from jaxshark.scenario.plan import plans_for
+    from jaxshark.scenario.runs import read_runs
+
+    with _explained():
+        plans = plans_for(read_runs(scenarios, changes or (), only or ()))
+    display.understood(plans)
+
+
+@app.command()
+def example(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The example to copy.")
+    ] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="Where to put it. [default: NAME]")
+    ] = None,
+) -> None:
+    """List the shipped scenarios, or copy one out."""
+    from jaxshark.scenario.examples import copy_example, shipped, title_of
+
+    if name is None:
+        for known, home in shipped().items():
+            typer.echo(f"{known:14} {title_of(home)}")
+        typer.echo("\nCopy one with: jaxshark example NAME DIR")
+        return
+    with _explained():
+        scenarios = copy_example(name, folder or Path(name))
+    typer.echo(f"Copied {name}. Try:")
+    for scenario in scenarios:
+        typer.echo(
+            f'  jaxshark run "{scenario}"' if " " in str(scenario) else f"  jaxshark run {scenario}"
+        )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a user's name
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="jaxshark")

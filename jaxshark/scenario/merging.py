@@ -1,0 +1,48 @@
+"""Lay a run, a grid's value or a --set over the rest of a scenario."""
+
+from fnmatch import fnmatchcase
+from typing import Any
+
+from jaxshark.advice.settings import KINDS
+from jaxshark.models.parts.gear import FORMS
+from jaxshark.models.priors import FAMILIES
+
+# Under these keys, naming one alternative drops the others, and what went with them.
+_ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
+    ("priors.*", FAMILIES, ()),
+    ("priors.*.lognormal", ("median", "mean"), ()),
+    ("priors.*normal", ("sd", "cv"), ()),
+    ("model.*.selectivity", FORMS, ("maximum",)),
+    ("*.interim", KINDS, ()),
+    ("projection.schedules.*", KINDS, ()),
+)
+_OWN_LIMITS = {"fixed", "uniform", "loguniform"}
+
+
+def merged(base: Any, change: Any, path: str = "") -> Any:
+    """Mappings merge key by key, anything else is replaced, and null removes a key."""
+    if not isinstance(change, dict):
+        return change
+    result = dict(base) if isinstance(base, dict) else {}
+    named = {key for key, value in change.items() if value is not None}
+    for pattern, alternatives, attached in _ALTERNATIVES:
+        if fnmatchcase(path, pattern) and named.intersection(alternatives) - result.keys():
+            dropped = {
+                *alternatives,
+                *attached,
+                *(("bounds", "start") if named & _OWN_LIMITS else ()),
+            }
+            result = {key: value for key, value in result.items() if key not in dropped}
+    for key, value in change.items():
+        if value is None:
+            result.pop(key, None)
+        else:
+            result[key] = merged(result.get(key), value, f"{path}.{key}".lstrip("."))
+    return result
+
+
+def nested(dotted_key: str, value: Any) -> dict[str, Any]:
+    """`a.b` and 1 become {"a": {"b": 1}}."""
+    for key in reversed(dotted_key.split(".")):
+        value = {key.strip(): value}
+    return dict(value)

@@ -1,0 +1,142 @@
+"""One run as calls of the public interface: checked first without JAX, and then carried out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxshark.advice.settings import AdviceSettings, Futures, ProjectionSettings
+from jaxshark.data.stock_data import Data, read_data
+from jaxshark.errors import InputError, Problems, listed
+from jaxshark.fitting.methods import options_for
+from jaxshark.models.base import Model
+from jaxshark.models.registry import model_class
+from jaxshark.scenario.runs import Run
+from jaxshark.scenario.schema import FORMAT_VERSION, DataSection, Sections
+
+if TYPE_CHECKING:
+    from jaxshark.advice.catch_advice import Advice
+    from jaxshark.advice.projection import Projection
+    from jaxshark.fitting.result import Fit
+
+_TABLES = ("catch", "indices", "life_history")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The fit's warnings include the run's note and those of its projection."""
+
+    fit: Fit
+    projection: Projection | None
+    advice: Advice | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    run: Run
+    model: Model
+    method: str
+    options: dict[str, Any]
+    projection: ProjectionSettings | None
+    advice: AdviceSettings | None
+
+    @property
+    def notes(self) -> list[str]:
+        """The scenario's own remark on this run, if it makes one."""
+        return [str(self.run.sections["note"])] if self.run.sections.get("note") else []
+
+    def carry_out(self, progress: Callable[[str], None]) -> Outcome:
+        # Imported here, since they bring JAX with them.
+        from jaxshark.advice.catch_advice import advise
+        from jaxshark.advice.projection import project
+        from jaxshark.fitting.api import fit
+
+        progress("fitting")
+        fitted = fit(self.model, self.method, **self.options)
+        projection = advice = None
+        warnings = [*self.notes, *fitted.warnings]
+        try:
+            if self.projection:
+                progress("projecting")
+                projection = project(fitted, **self.projection.plain())
+                warnings += projection.warnings
+            if self.advice:
+                progress("solving for advice")
+                advice = advise(fitted, **self.advice.plain())
+        except InputError as error:
+            if fitted.converged:
+                raise
+            warnings.append(f"Nothing is projected. {error}")
+        said = {"warnings": warnings, "advice": advice.sentences if advice else []}
+        fitted = replace(
+            fitted,
+            diagnostics=fitted.diagnostics | said,
+            scenario={"version": FORMAT_VERSION, **self.run.sections},
+        )
+        return Outcome(fitted, projection, advice)
+
+
+def plans_for(runs: Sequence[Run]) -> list[Plan]:
+    """Check every run, and report all problems at once, each with the runs that have it."""
+    plans = []
+    affected: dict[tuple[Path, str], list[str]] = {}
+    tables: dict[tuple[Path, DataSection], Data] = {}
+    for run in runs:
+        try:
+            plans.append(_plan(run, tables))
+        except InputError as error:
+            for problem in error.problems:
+                affected.setdefault((run.file, problem), []).append(run.name)
+    problems = Problems()
+    for (file, problem), names in affected.items():
+        everywhere = len(names) == sum(run.file == file for run in runs)
+        problems.append(f"{file}{'' if everywhere else f', run {listed(names, 3)}'}: {problem}")
+    problems.raise_any()
+    return plans
+
+
+def _plan(run: Run, tables: dict[tuple[Path, DataSection], Data]) -> Plan:
+    sections = Sections.parse(run.sections)
+    problems = Problems()
+    model = projection = advice = None
+    with problems.gathered():
+        options = dict(sections.inference)
+        method = options.pop("method", None)
+        settings = dict(sections.model)
+        if "type" not in settings:
+            raise InputError("model.type: this is missing. Add it, such as type: age_structured.")
+        kind = model_class(settings.pop("type"))
+        method = method or kind.default_method
+        with problems.gathered():
+            options = options_for(method, options).plain()
+        with problems.gathered():
+            kind.settings_class.parse(settings, "model")  # even if the data cannot be read
+        key = run.file.parent, DataSection.parse(sections.data, "data")
+        if key not in tables:
+            tables[key] = _read(*key)
+        if "priors" not in settings and "data" not in settings:
+            model = kind(tables[key], priors=sections.priors, **settings)
+    with problems.gathered():
+        if sections.projection is not None:
+            projection = ProjectionSettings.parse(sections.projection, "projection")
+    with problems.gathered():
+        if projection or sections.advice is not None:
+            inherited = projection.plain() if projection else {}
+            shared = {key: inherited[key] for key in Futures.model_fields if key in inherited}
+            advice = AdviceSettings.parse(shared | (sections.advice or {}), "advice")
+    problems.raise_any()
+    assert model is not None
+    for name, futures in (("projection", projection), ("advice", advice)):
+        if futures:
+            futures.check_against(model, name)
+    return Plan(run, model, method, options, projection, advice)
+
+
+def _read(folder: Path, section: DataSection) -> Data:
+    given = section.plain()
+    for name in given.keys() & set(_TABLES):
+        # A path typed on Windows works everywhere.
+        given[name] = folder / Path(given[name].replace("\\", "/")).expanduser()
+    return read_data(**given)

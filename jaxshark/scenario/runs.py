@@ -1,0 +1,107 @@
+"""Expand scenario files into their runs."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from jaxshark.errors import InputError, Problems, suggest
+from jaxshark.scenario.merging import merged, nested
+from jaxshark.scenario.schema import ScenarioFile, Sections
+from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
+
+MOST_RUNS = 100_000
+# A run's name is a folder's, on any system.
+_NAME = re.compile(r"\w([\w .,=+()-]{0,150}[\w)+-])?")
+_TAKEN = re.compile(r"summary\.csv|report\.html|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`declared` is its name under `runs`; a grid, or a second file, makes `name` longer."""
+
+    name: str
+    declared: str
+    file: Path
+    sections: dict[str, Any]
+
+
+def read_runs(
+    files: Sequence[Path], changes: Sequence[str] = (), only: Sequence[str] = ()
+) -> list[Run]:
+    """Every run of these files, each with the KEY=VALUE `changes` laid over it last."""
+    overrides = [_override(change) for change in changes]
+    stems = Counter(file.stem for file in files)
+    runs: list[Run] = []
+    problems = Problems()
+    for file in files:
+        label = file.stem if stems[file.stem] == 1 else f"{file.resolve().parent.name}_{file.stem}"
+        prefix = f"{_slug(label)}." if len(files) > 1 else ""
+        with problems.gathered():
+            runs += [replace(run, name=prefix + run.name) for run in _runs_of(file, overrides)]
+    problems.raise_any()
+    for name, count in Counter(run.name.casefold() for run in runs).items():
+        if count > 1:
+            raise InputError(
+                f'Two runs would share the folder "{name}". Rename one, or give it once.'
+            )
+    known = dict.fromkeys(name for run in runs for name in (run.declared, run.name))
+    for name in only:
+        if name not in known:
+            raise InputError(f'--only: there is no run "{name}". {suggest(name, known)}')
+    return [run for run in runs if not only or {run.name, run.declared} & set(only)]
+
+
+def _override(change: str) -> dict[str, Any]:
+    key, equals, value = change.partition("=")
+    if not equals or not key.strip() or not value.strip():
+        raise InputError(f'--set: "{change}" is not KEY=VALUE, such as inference.seed=2.')
+    return nested(key, parse_yaml(value, f"--set {key}"))
+
+
+def _runs_of(file: Path, overrides: list[dict[str, Any]]) -> Iterator[Run]:
+    content = read_yaml(file)
+    if not isinstance(content, dict):
+        raise InputError(
+            f'{file}: this is not a scenario, which has sections such as "data:" and "model:". '
+            '"jaxshark example" lists some to start from.'
+        )
+    problems = Problems()
+    with problems.gathered(f"{file}: "):
+        scenario = ScenarioFile.parse(content)
+    problems.raise_any()
+    declared = scenario.runs or {"base": {}}
+    size = len(declared) * math.prod(map(len, scenario.grid.values()))
+    if size > MOST_RUNS:
+        raise InputError(f"{file}: the grid makes {size:,} runs. Keep to {MOST_RUNS:,}.")
+    # A section with nothing under it is asked for, with its defaults.
+    common = {key: content[key] or {} for key in Sections.model_fields.keys() & content.keys()}
+    common = merged({}, common | {"note": scenario.note})
+    axes = [
+        [(key, *numbered) for numbered in enumerate(values)]
+        for key, values in scenario.grid.items()
+    ]
+    for (name, own), point in itertools.product(declared.items(), itertools.product(*axes)):
+        if not _NAME.fullmatch(name) or _TAKEN.fullmatch(name):
+            raise InputError(
+                f'{file}: runs: "{name}" cannot name a folder. Use letters, digits, "_" and "-".'
+            )
+        sections = merged(common, own or {})
+        for change in [*(nested(key, value) for key, _, value in point), *overrides]:
+            sections = merged(sections, change)
+        labels = [f"{_slug(key)}={_label(position, value)}" for key, position, value in point]
+        yield Run(",".join([name, *labels]), name, file, sections)
+
+
+def _label(position: int, value: Any) -> str:
+    if isinstance(value, dict | list):
+        return f"({position + 1})"
+    return f"{value:.15g}" if isinstance(value, float) else _slug(str(value))
+
+
+def _slug(text: str) -> str:
+    return re.sub(r"[^\w.+-]+", "_", text).strip(".")
