@@ -17,7 +17,7 @@ __all__ = ["compiled", "jax", "jnp", "serial_blas"]
 # More host devices than this leave each too few draws to pay for its dispatch.
 MOST_HOST_DEVICES = 16
 # Tuning for many small arrays. These names come and go, so each is tried before it is used.
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # library calls pay only for large arrays
     "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
     "xla_cpu_prefer_vector_width": 512,

@@ -29,7 +29,7 @@ Finding = tuple[str, dict[str, float]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice:
-    """The result of `advise`: `advice["p_star_catch"]` is a figure, and printing gives sentences."""
+    """The result of `advise`: `advice["p_star_catch"]` is a figure; printing gives sentences."""
 
     _findings: list[Finding]
     converged: bool

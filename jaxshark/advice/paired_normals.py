@@ -17,7 +17,7 @@ def paired_draws(fit: Fit, rng: np.random.Generator, draws: int, both: bool) -> 
         raise InputError("The fit did not converge and has no standard errors to draw from.")
     summary, parameters = fit.summary().set_index("quantity"), fit.model.parameters
     bounds = dict(zip(parameters.names, parameters.bounds.T, strict=True))
-    drawn = {}
+    drawn: Values = {}
     for pair in fit.model.normal_pairs:
         drawn |= {name: np.full(draws, fit.estimates[name]) for name in pair}
         varied = [name for name in pair[: 1 + both] if summary["sd"][name] > 0]

@@ -94,7 +94,7 @@ def project(fit: Fit, **settings: Any) -> Projection:
     simulation = simulation_for(fit, checked, "projection")
     schedules = named_schedules(fit, checked)
     results = [
-        _statistics(simulation, blocks, checked.quantiles)
+        statistics_of(simulation, blocks, checked.quantiles)
         for blocks in simulation.paths(list(schedules.values()), checked.years)
     ]
     years = simulation.first_year + np.arange(checked.years)
@@ -108,7 +108,7 @@ def project(fit: Fit, **settings: Any) -> Projection:
     return Projection(table, fit.converged, warnings + _exhaustion(exhausted, years[-1]))
 
 
-def _statistics(
+def statistics_of(
     simulation: Simulation, blocks: Iterator[Path], quantiles: Sequence[float]
 ) -> dict[str, Float[np.ndarray, "year"]]:
     reference = simulation.reference
@@ -151,11 +151,11 @@ def _share(happens: Bool[Any, "year draw"]) -> Float[np.ndarray, "year"]:
 
 
 def _exhaustion(shares: dict[str, float], last_year: int) -> list[str]:
-    affected = sorted((share, name) for name, share in shares.items() if share > 0)
+    affected = [name for name, share in shares.items() if share > 0]
     if not affected:
         return []
-    ends = dict.fromkeys([affected[0], affected[-1]])
-    extent = " to ".join(f"{100 * share:.3g}% under {name}" for share, name in ends)
+    ends = dict.fromkeys(end(affected, key=shares.__getitem__) for end in (min, max))
+    extent = " to ".join(f"{100 * shares[name]:.3g}% under {name}" for name in ends)
     return [
         f"Under {len(affected)} of the {len(shares)} policies, some draws cannot give the catch "
         f"or bear the F asked of them by {last_year}: {extent}. They are kept, with F capped; "

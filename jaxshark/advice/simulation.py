@@ -55,8 +55,8 @@ class Simulation:
         broken = ~np.isfinite([self.b_now, self.f_now, *self.reference.values()]).all(axis=0)
         if broken.any():
             raise InputError(
-                f"The stock or its reference points are undefined in {broken.sum()} of {self.draws} "
-                "draws. Narrow the priors of the parameters that the fit's warnings name."
+                f"The stock or its reference points are undefined in {broken.sum()} of "
+                f"{self.draws} draws. Narrow the priors that the fit's warnings name."
             )
         error = futures.process_error or ProcessError()
         self._sd = self._flat(start.outlook.process_sd) if error.sd is None else error.sd

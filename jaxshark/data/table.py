@@ -5,7 +5,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -160,7 +160,7 @@ def _frame_rows(frame: pd.DataFrame) -> list[Row]:
         missing = cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
         return "" if missing else _tidy(str(cell))
 
-    lines = [frame.columns, *frame.itertuples(index=False)]
+    lines: list[Iterable[object]] = [frame.columns, *frame.itertuples(index=False)]
     return [(number, [text(cell) for cell in cells]) for number, cells in enumerate(lines)]
 
 

@@ -64,7 +64,8 @@ class AroundMode:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
-        mode = Mode(*(arrays[f"mode_{one.name}"][()] for one in fields(Mode)))
+        parts: list[Any] = [arrays[f"mode_{one.name}"][()] for one in fields(Mode)]
+        mode = Mode(*parts)
         if "profile_x" not in arrays:
             return cls(mode, None)
         return cls(mode, Profile(*(arrays[f"profile_{name}"] for name in Profile._fields)))
@@ -136,9 +137,9 @@ def _linearised(
 ) -> tuple[pd.DataFrame, Float[np.ndarray, "row"], Float[np.ndarray, "row parameter"]]:
     space = model.parameters.space
     quantities, slopes = jax.device_get(quantities_and_slopes(posterior, x))
-    values = space.values(x)
-    rows, estimates = stacked(model, *quantities, values)
-    return rows, estimates, stacked(model, *slopes, np.diag(np.where(space.on_log, values, 1.0)))[1]
+    values = np.asarray(space.values(x))
+    rows, estimates = stacked(model, quantities, values)
+    return rows, estimates, stacked(model, slopes, np.diag(np.where(space.on_log, values, 1.0)))[1]
 
 
 @np.errstate(all="ignore")  # what is zero or infinite has no logarithm, and keeps its own scale

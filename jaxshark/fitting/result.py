@@ -104,8 +104,7 @@ class Fit:
             name: at for names in (rows["quantity"], dated) for at, name in enumerate(names)
         }
         if quantities is None:
-            parameters = self.model.parameters
-            quantities = np.array(parameters.names)[parameters.space.free].tolist()
+            quantities = self.model.parameters.estimated
         for name in quantities:
             if name not in position:
                 raise InputError(f'There is no quantity "{name}". {suggest(name, position)}')
@@ -119,7 +118,7 @@ class Fit:
         rng = np.random.default_rng(self.seed if seed is None else seed)
         parameters = self.model.parameters
         values = parameters.space.values(self._uncertainty.draw(self.model, rng, draws))
-        table = pd.DataFrame(values, columns=parameters.names).loc[:, parameters.space.free]
+        table = pd.DataFrame(values, columns=parameters.names)[parameters.estimated]
         return flagged(table, self.converged)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -138,4 +137,5 @@ class Fit:
     def _repr_html_(self) -> str:
         heading = "".join(f"<p><b>{html.escape(line)}</b></p>" for line in self._heading())
         warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
-        return f"{heading}<ul>{warnings}</ul>{self._summary.to_html(index=False, float_format=rounded)}"
+        table = self._summary.to_html(index=False, float_format=rounded)
+        return f"{heading}<ul>{warnings}</ul>{table}"

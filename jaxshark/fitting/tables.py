@@ -33,13 +33,14 @@ def labelled(model: Model, quantities: Quantities) -> Iterator[tuple[str, Any]]:
 
 
 def stacked(
-    model: Model, yearly: Quantities, constant: Quantities, parameters: Float[np.ndarray, "..."]
+    model: Model, quantities: tuple[Quantities, Quantities], parameters: Float[np.ndarray, "..."]
 ) -> tuple[pd.DataFrame, Float[np.ndarray, "row ..."]]:
     """One row for every number: a table of quantity, year and parameter, and the values.
 
     Axes after a quantity's own, such as draws or a gradient's, are kept. `parameter` is the
     position in the parameter vector, or -1 for a derived quantity.
     """
+    yearly, constant = quantities
     rows, values = [], []
     for name, series in labelled(model, yearly):
         rows += [(name, year, -1) for year in model.setup.years]

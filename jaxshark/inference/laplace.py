@@ -62,7 +62,12 @@ def fine_profile(
     left = np.clip(np.searchsorted(knots, grid) - 1, 0, len(knots) - 2)
     width, rise = np.diff(knots)[left], np.diff(profile.value)[left]
     t = (grid - knots[left]) / width
-    first, last = (profile.gradient[left + end, profiled] * width - rise for end in (0, 1))
+    # Slopes of at most three times the chord's keep each cubic between its two values.
+    least, most = np.sort([0 * rise, 3 * rise], axis=0)
+    first, last = (
+        np.clip(profile.gradient[left + end, profiled] * width, least, most) - rise
+        for end in (0, 1)
+    )
     return grid, profile.value[left] + t * rise + t * (1 - t) * ((1 - t) * first - t * last)
 
 

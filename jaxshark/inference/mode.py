@@ -75,7 +75,7 @@ class Mode:
         covariance = inverse(self.hessian[np.ix_(inside, inside)])
         spread = np.zeros((len(self.x), self.free.sum()))
         spread[inside, : inside.sum()] = np.linalg.cholesky(covariance)
-        for column, at in enumerate(at_bound, start=inside.sum()):
+        for column, at in enumerate(at_bound.tolist(), start=inside.sum()):
             tangent = self.tangent(at, covariance)
             curvature, room = tangent @ self.hessian @ tangent, self.upper[at] - self.lower[at]
             spread[:, column] = tangent * _reach(abs(self.gradient[at]), max(curvature, 0.0), room)

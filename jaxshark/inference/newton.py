@@ -50,9 +50,9 @@ def by_columns(linear: Callable[[Vector], Any], size: int) -> Any:
 @compiled
 def minimise(
     objective: Objective,
-    start: Vector,
-    lower: Vector,
-    upper: Vector,
+    start: Float[Any, "parameter"],
+    lower: Float[Any, "parameter"],
+    upper: Float[Any, "parameter"],
     adam_steps: int,
     newton_steps: int,
     least_gain: float,

@@ -66,23 +66,26 @@ def _next_point(
         start = np.clip(point.x + direction * stride * tangent, mode.lower, mode.upper)
         lower, upper = mode.lower.copy(), mode.upper.copy()
         lower[coordinate] = upper[coordinate] = start[coordinate]
-        found = find_mode(
-            objective, start, lower, upper, max_steps=30, adam_steps=0, least_gain=CLOSE_ENOUGH
-        )
-        if np.isfinite(found.value) and found.positive_definite:
-            polished = _polished(found)
-            if found.value - polished.value < 2 * CLOSE_ENOUGH:
+        for least_gain in (CLOSE_ENOUGH, 0.0):
+            found = find_mode(
+                objective, start, lower, upper, max_steps=30, adam_steps=0, least_gain=least_gain
+            )
+            if polished := _polished(found):
                 return polished
+            start = found.x
         stride /= 3
     return None
 
 
-def _polished(point: Mode) -> Mode:
-    """The minimum of the quadratic approximation, which costs no further Hessian."""
+def _polished(point: Mode) -> Mode | None:
+    """The minimum of the quadratic approximation, if it is near and within the bounds."""
+    if not (np.isfinite(point.value) and point.positive_definite):
+        return None
     inside = point.interior
     step = np.zeros_like(point.x)
     step[inside] = -np.linalg.solve(point.hessian[np.ix_(inside, inside)], point.gradient[inside])
-    x = np.clip(point.x + step, point.lower, point.upper)
-    gradient = point.gradient + point.hessian @ (x - point.x)
-    value = point.value + (x - point.x) @ (point.gradient + gradient) / 2
-    return replace(point, x=x, value=min(value, point.value), gradient=gradient)
+    x, gain = point.x + step, -step @ point.gradient / 2
+    if gain > CLOSE_ENOUGH or (x < point.lower).any() or (x > point.upper).any():
+        return None
+    gradient = np.where(inside, 0.0, point.gradient + point.hessian @ step)
+    return replace(point, x=x, value=point.value - gain, gradient=gradient)

@@ -76,7 +76,7 @@ def _gibbs(
 def _standard(
     rng: np.random.Generator, low: Float[np.ndarray, "draw"], high: Float[np.ndarray, "draw"]
 ) -> Float[np.ndarray, "draw"]:
-    """Standard normal draws between limits: by rejection once, and by inversion where that fails."""
+    """Standard normal draws between limits: one plain try, then inversion where that fails."""
     z = rng.standard_normal(len(low))
     outside = (z < low) | (z > high)
     low, high = low[outside], high[outside]

@@ -41,7 +41,7 @@ class Parameter:
     on_log: bool = True
     limits: tuple[float, float] = (0.0, math.inf)
     why_limited: str = ""
-    exists: bool | Bool[np.ndarray, "..."] = True
+    exists: bool | np.bool | Bool[np.ndarray, "..."] = True
     absent: float = 0.0
 
 
@@ -149,13 +149,18 @@ class Parameters:
         return self.at(self.to_working(named(np.array(middles), self.blocks)))
 
     @property
+    def estimated(self) -> list[str]:
+        return [name for name, free in zip(self.names, self.space.free, strict=True) if free]
+
+    @property
     def jacobian_slope(self) -> Float[np.ndarray, "parameter"]:
         """A density over the working scale is the named one times exp(jacobian_slope @ x).
 
         "No prior" means flat on the working scale, so it needs no Jacobian. A prior that was flat
         in each catchability would otherwise pull the stock down once for every series.
         """
-        return 1.0 * self.space.on_log * [prior.family is not None for prior in self.chosen]
+        has_prior = np.array([prior.family is not None for prior in self.chosen])
+        return np.where(has_prior & self.space.on_log, 1.0, 0.0)
 
 
 def _shape(

@@ -4,6 +4,7 @@ import functools
 import importlib
 import pkgutil
 from collections.abc import Iterator
+from typing import Any
 
 import jaxshark.models
 from jaxshark.errors import InputError, suggest
@@ -27,7 +28,7 @@ def _import_shipped_models() -> None:
         importlib.import_module(module.name)
 
 
-def _subclasses(parent: type[Model]) -> Iterator[type[Model]]:
+def _subclasses(parent: Any) -> Iterator[type[Model]]:
     for child in parent.__subclasses__():
         yield child
         yield from _subclasses(child)

@@ -1,5 +1,7 @@
 """What a reader sees first of each run, in the terminal and on the page alike."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -45,13 +47,21 @@ class Overview:
 
 
 def warnings_by_runs(overviews: Sequence[Overview]) -> dict[str, list[str]]:
-    """Each warning once, under a heading that names the runs which share it."""
-    runs_with: dict[str, list[str]] = {}
+    """Each warning once, under a heading that names the runs which share it.
+
+    Warnings that differ only in their figures are shown once, with those of the first run.
+    """
+    alike: dict[str, dict[str, str]] = {}
     for overview in overviews:
+        seen: Counter[str] = Counter()
         for warning in dict.fromkeys(overview.warnings):
-            runs_with.setdefault(warning, []).append(overview.name)
+            shape = re.sub(r"\b\d[\d,.]*", "#", warning)
+            seen[shape] += 1
+            alike.setdefault(f"{shape} {seen[shape]}", {})[overview.name] = warning
     grouped: dict[str, list[str]] = {}
-    for warning, names in sorted(runs_with.items(), key=lambda item: len(item[1]) < len(overviews)):
-        heading = "every run" if len(names) == len(overviews) > 1 else listed(names, 8)
-        grouped.setdefault(heading, []).append(warning)
+    for by_run in sorted(alike.values(), key=len, reverse=True):
+        (name, warning), *_ = by_run.items()
+        heading = "every run" if len(by_run) == len(overviews) > 1 else listed(list(by_run), 8)
+        whose = f" (Figures of {name}.)" if len(set(by_run.values())) > 1 else ""
+        grouped.setdefault(heading, []).append(warning + whose)
     return grouped

@@ -1,4 +1,4 @@
-"""The outline of a scenario file. Each section's own keys are checked by the code that takes them."""
+"""The outline of a scenario file. A section's keys are checked by the code that takes them."""
 
 from typing import Annotated, Any
 

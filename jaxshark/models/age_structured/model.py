@@ -40,7 +40,7 @@ class History(NamedTuple):
     f: Float[Array, "year"]
     catch: Float[Array, "fleet year"]
     total_catch: Float[Array, "year"]
-    index: Float[Array, "series year"]
+    indices: Float[Array, "series year"]
 
 
 class Stock(NamedTuple):
@@ -74,12 +74,12 @@ class AgeStructured(Model):
         return checks.warnings(self.setup, estimates, yearly)
 
     def misfit(self, p: Values) -> Quantities:
-        history, catch, index = self._history(p), self.inputs.catch, self.inputs.index
+        history, catch, index = self._history(p), self.inputs.catch, self.inputs.indices
         catch_variance = self._variance(p, "catch", catch.relative_cv)
         index_variance = self._variance(p, "index", index.relative_cv)
         return {
             "catch_{fleet}": catch.misfit(history.catch, catch_variance),
-            "index_{series}": index.misfit(history.index, index_variance),
+            "index_{series}": index.misfit(history.indices, index_variance),
         }
 
     def process_penalty(self, p: Values) -> Quantities:
@@ -102,13 +102,13 @@ class AgeStructured(Model):
             "f_{fleet}": history.fleet_f,
             "predicted_total_catch": history.total_catch,
             "predicted_catch_{fleet}": history.catch,
-            "predicted_index_{series}": history.index,
+            "predicted_index_{series}": history.indices,
         }
 
     def reference_points(self, p: Values) -> Quantities:
         inputs, calendar = self.inputs, self.structure.calendar
         fishery = self._fishery(p)
-        fmsy = fishery.fmsy(inputs.weight, self._max_f(fishery), calendar)
+        fmsy = fishery.fmsy(jnp.asarray(inputs.weight), self._max_f(fishery), calendar)
         at_msy = fishery.equilibrium(fmsy, calendar)
         survival = jnp.exp(-inputs.m)
         ages = jnp.arange(1.0, len(survival) + 1)
@@ -192,7 +192,7 @@ class AgeStructured(Model):
             f=f,
             catch=jnp.einsum("gya,ga->gy", caught, inputs.measure[:fleets]),
             total_catch=jnp.einsum("gya,a->y", caught, inputs.catch_measure),
-            index=jnp.einsum("gsa,sya->gy", sampling, exposed),
+            indices=jnp.einsum("gsa,sya->gy", sampling, exposed),
         )
 
     def _fleet_f(self, p: Values) -> Float[Array, "fleet year"]:

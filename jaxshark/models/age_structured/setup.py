@@ -49,7 +49,7 @@ class Inputs(NamedTuple):
     modern_share: Float[np.ndarray, "year"]  # 0 gives the historic effort, 1 the modern
     last_fished: Int[np.ndarray, ""]  # a year's position, or -1
     catch: Observations
-    index: Observations
+    indices: Observations
     effort: Deviations
     recruitment: Deviations
     cv_multipliers: dict[str, Float[np.ndarray, ""]]  # zero where <source>_sd holds instead
@@ -112,7 +112,7 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
         modern_share=_modern_share(modern, settings.historic_effort),
         last_fished=np.asarray(last_fished),
         catch=Observations.of(catches, ranks(fleets)),
-        index=Observations.of(index_values(data, years, notes), index_cv),
+        indices=Observations.of(index_values(data, years, notes), index_cv),
         effort=Deviations.of(fishing & modern),
         recruitment=Deviations.of(modern & bool(recruitment_varies)),
         cv_multipliers={name: np.asarray(value or 0.0) for name, value in settings.cv_multipliers},
@@ -129,10 +129,10 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
         inputs=inputs,
         structure=Structure(calendar, curves.estimated),
         parameters=[*_parameters(inputs, settings, modern), *curves.parameters],
-        observations=int(inputs.catch.seen.sum() + inputs.index.seen.sum()),
+        observations=int(inputs.catch.seen.sum() + inputs.indices.seen.sum()),
         labels={"fleet": tuple(catch.columns), "series": data.all_series},
-        unused={"series": np.array(data.all_series)[~inputs.index.seen.any(axis=1)].tolist()},
-        recorded_catch=dict(catch.sum(axis=1).items()) if one_unit else {},
+        unused={"series": np.array(data.all_series)[~inputs.indices.seen.any(axis=1)].tolist()},
+        recorded_catch=dict(zip(catch.index, catch.sum(axis=1), strict=True)) if one_unit else {},
         notes=notes,
     )
 
@@ -223,13 +223,13 @@ def _parameters(
     from_nothing = linear and not inputs.catch.seen[:, 0].any()
     unlimited = (-np.inf, np.inf)
 
-    def sd(source: str, value: float, least: float, exists: bool) -> Parameter:
+    def sd(source: str, value: float, least: float, exists: bool | np.bool) -> Parameter:
         exists = bool(exists and not inputs.cv_multipliers[source])
         return Parameter(
             f"{source}_sd", Prior(fixed=value), value, limits=(least, 10), exists=exists
         )
 
-    def rho(source: str, value: float, exists: bool) -> Parameter:
+    def rho(source: str, value: float, exists: bool | np.bool) -> Parameter:
         limits = (-0.999, 0.999)
         name = f"{source}_rho"
         return Parameter(
@@ -254,7 +254,9 @@ def _parameters(
             why_limited=" for a stock of this life history to replace itself",
         ),
         Parameter("cv", Prior(bounds=(0.001, 10.0)), typical=0.2, limits=(1e-6, np.inf)),
-        Parameter("q", by="series", exists=inputs.index.seen.any(axis=1), limits=(1e-100, np.inf)),
+        Parameter(
+            "q", by="series", exists=inputs.indices.seen.any(axis=1), limits=(1e-100, np.inf)
+        ),
         Parameter("fleet_q", typical=0.01, by="fleet", exists=fished, limits=(1e-100, np.inf)),
         Parameter("effort", Prior(fixed=1.0), by="fleet", exists=fished, limits=(1e-100, np.inf)),
         Parameter(

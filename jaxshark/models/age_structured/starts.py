@@ -47,7 +47,7 @@ def _log(values: Any) -> Any:
 
 
 def _fit_indices(inputs: Inputs, p: Values, predict: Predict) -> Values:
-    index = inputs.index
+    index = inputs.indices
     p, yearly = predict(p)
     residual = index.log_ratio(yearly["predicted_index_{series}"])
     offset = index.mean(residual)

@@ -1,0 +1,1 @@
+"""Benchmarks and validation: `python -m benchmarks --help`."""

@@ -1,0 +1,37 @@
+"""The shipped blacktip scenario and its published results, for benchmarks and tests."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import jaxshark as js
+from jaxshark.models.base import Model
+from jaxshark.scenario.plan import Plan, plans_for
+from jaxshark.scenario.runs import read_runs
+
+ROOT = Path(__file__).resolve().parent.parent
+SCENARIO = ROOT / "scenarios" / "blacktip2018" / "assessment.yaml"
+
+
+def plan(run: str = "base", *changes: str) -> Plan:
+    return plans_for(read_runs([SCENARIO], changes, [run]))[0]
+
+
+def published(table: str, run: str = "base") -> pd.DataFrame:
+    figures = pd.read_csv(
+        ROOT / "benchmarks" / "published" / "blacktip2018.csv", dtype={"table": str}
+    )
+    return figures[(figures["table"] == table) & (figures["run"] == run)]
+
+
+def at_published_parameters() -> Model:
+    """The base model with every parameter fixed at its value in Table 3.5.1."""
+    model = plan().model
+    priors = {}
+    for name, year, value in published("3.5.1")[["quantity", "year", "value"]].to_numpy():
+        if name == "overall_variance":
+            name, value = "cv", -value
+        elif name.removeprefix("q_") in model.setup.labels["fleet"]:
+            name = f"fleet_{name}"
+        priors[name if pd.isna(year) else f"{name}_{year:.0f}"] = js.fixed(value)
+    return js.AgeStructured(model.data, priors=priors, **model.settings.plain())

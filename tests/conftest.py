@@ -1,0 +1,31 @@
+"""Compiling a model takes far longer than fitting it, so the tests share a few shapes."""
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import jaxshark as js
+from benchmarks import blacktip
+from jaxshark.backend import jax
+from tests import simulated
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def blacktip_fit():
+    return js.fit(blacktip.plan().model, seed=1)
+
+
+@pytest.fixture(scope="session")
+def depleted_fit():
+    """A simulated stock that is overfished, with overfishing."""
+    return js.fit(simulated.model(simulated.stock()), seed=1)

@@ -1,0 +1,113 @@
+import equinox as eqx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import lsq_linear
+from scipy.stats import gamma, truncnorm
+
+from jaxshark.backend import jnp
+from jaxshark.inference.laplace import draw_around_mode
+from jaxshark.inference.mode import find_mode
+from jaxshark.inference.profile import profile_of
+from jaxshark.inference.truncated import truncated_normal
+
+WIDE = np.full(4, 100.0)
+
+
+class LeastSquares(eqx.Module):
+    design: np.ndarray
+    observed: np.ndarray
+
+    def __call__(self, x):
+        return jnp.sum((self.design @ x - self.observed) ** 2) / 2
+
+
+class Banana(eqx.Module):
+    """exp(x0) is gamma distributed, and x1 follows a curve in x0."""
+
+    def __call__(self, x):
+        return jnp.exp(x[0]) - 2 * x[0] + 50 * (x[1] - jnp.sin(x[0])) ** 2
+
+
+def regression(seed):
+    rng = np.random.default_rng(seed)
+    return LeastSquares(rng.normal(size=(9, 4)) + 2, 3 * rng.normal(size=9))
+
+
+def test_a_regression_has_its_closed_form_estimates_and_covariance():
+    problem = regression(0)
+    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
+    covariance = np.linalg.inv(problem.design.T @ problem.design)
+    assert mode.converged
+    np.testing.assert_allclose(mode.x, covariance @ problem.design.T @ problem.observed, rtol=1e-6)
+    np.testing.assert_allclose(mode.spread @ mode.spread.T, covariance)
+
+
+@given(st.integers(0, 2**32))
+def test_bounded_least_squares_agree_with_scipy(seed):
+    problem, bound = regression(seed), np.full(4, 0.5)
+    peer = lsq_linear(problem.design, problem.observed, (-bound, bound), method="bvls")
+    mode = find_mode(problem, np.zeros(4), -bound, bound, max_steps=50)
+    assert mode.converged
+    np.testing.assert_allclose(mode.x, peer.x, atol=1e-6)
+    assert mode.interior.tolist() == (peer.active_mask == 0).tolist()
+
+
+def test_confounded_coordinates_are_named_and_are_not_converged():
+    problem = regression(0)
+    problem.design[:, 3] = 2 * problem.design[:, 1]
+    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
+    assert mode.largest_gradient < 1e-6
+    assert not mode.converged
+    assert mode.undetermined.tolist() == [False, True, False, True]
+
+
+def test_a_standard_error_does_not_vanish_as_a_bound_reaches_the_estimate():
+    problem = regression(0)
+    free = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
+    upper = np.array([free.x[0] - 1e-4, 100, 100, 100])
+    pressed = find_mode(problem, np.zeros(4), -WIDE, upper, max_steps=50)
+    assert not pressed.interior[0]
+    np.testing.assert_allclose(
+        pressed.spread @ pressed.spread.T, free.spread @ free.spread.T, rtol=1e-3
+    )
+
+
+def test_draws_follow_a_skewed_and_curved_density():
+    mode = find_mode(Banana(), np.array([-2.0, 3.0]), -WIDE[:2], WIDE[:2], max_steps=50)
+    profile = profile_of(Banana(), mode, 0)
+    draws = draw_around_mode(np.random.default_rng(0), 20_000, mode, np.zeros(2), profile, 0)
+    levels = [0.025, 0.3, 0.5, 0.975]
+    np.testing.assert_allclose(
+        np.quantile(np.exp(draws[:, 0]), levels), gamma(2).ppf(levels), rtol=0.02
+    )
+    # A normal distribution at the mode would leave the curve by three times as much.
+    assert np.std(draws[:, 1] - np.sin(draws[:, 0])) == pytest.approx(0.1, rel=0.15)
+
+
+def test_the_tilt_turns_a_mode_without_a_jacobian_into_the_right_distribution():
+    # Over log x, a standard lognormal's density without its Jacobian peaks at -1.
+    problem = LeastSquares(np.eye(9, 4), np.full(9, -1.0))
+    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
+    draws = draw_around_mode(np.random.default_rng(0), 40_000, mode, np.ones(4))
+    np.testing.assert_allclose(draws.mean(axis=0), 0, atol=4 / 200)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5, -0.9])
+def test_truncated_draws_agree_with_rejection_sampling(correlation):
+    rng = np.random.default_rng(2)
+    covariance = np.array([[1, correlation, 0.1], [correlation, 1, 0.1], [0.1, 0.1, 4]])
+    lower, upper = np.array([0.2, -0.5, -50]), np.array([2, 0.8, 50])
+    peer = rng.multivariate_normal(np.zeros(3), covariance, 1_000_000)
+    peer = peer[((peer > lower) & (peer < upper)).all(axis=1)]
+    ours = truncated_normal(rng, np.zeros((3, 50_000)), covariance, lower, upper).T
+    error = 4 * peer.std(axis=0) * np.sqrt(1 / len(peer) + 1 / len(ours))
+    assert (np.abs(ours.mean(axis=0) - peer.mean(axis=0)) < error).all()
+    assert (np.abs(ours.std(axis=0) - peer.std(axis=0)) < error).all()
+
+
+def test_a_bound_far_in_the_tail_is_drawn_from_exactly():
+    bounds = np.array([40.0]), np.array([np.inf])
+    draws = truncated_normal(np.random.default_rng(0), np.zeros((1, 10_000)), np.eye(1), *bounds)
+    assert draws.mean() == pytest.approx(truncnorm(40, np.inf).mean(), abs=4 / 40 / 100)

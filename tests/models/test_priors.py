@@ -1,0 +1,65 @@
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxshark as js
+from jaxshark.backend import jnp
+from jaxshark.models.parameters import Parameter, Parameters
+
+
+def parameters(priors, *declared):
+    declared = declared or [Parameter("x")]
+    return Parameters(declared, {"fleet": ["a", "b"]}, [2000, 2001], priors)
+
+
+@pytest.mark.parametrize(
+    ("prior", "peer"),
+    [
+        (js.uniform(0.1, 9), lambda: dist.Uniform(0.1, 9)),
+        (js.loguniform(0.1, 9), lambda: dist.LogUniform(0.1, 9)),
+        (js.normal(mean=2, cv=0.25), lambda: dist.Normal(2, 0.5)),
+        (js.lognormal(median=2, sd=0.7), lambda: dist.LogNormal(np.log(2), 0.7)),
+        (js.inverse_gamma(shape=3.8, scale=0.4), lambda: dist.InverseGamma(3.8, 0.4)),
+    ],
+)
+@given(value=st.floats(0.11, 8.9))
+def test_densities_agree_with_numpyro(prior, peer, value):
+    space = parameters({"x": prior}).space
+    ours = space.log_prior(jnp.log(jnp.array([value])))[0]
+    assert ours == pytest.approx(float(peer().log_prob(value)), rel=1e-10, abs=1e-10)
+
+
+def test_a_lognormal_has_the_mean_and_cv_that_it_was_given():
+    density = js.lognormal(mean=3, cv=0.5).density
+    peer = dist.LogNormal(density.centre, density.precision**-0.5)
+    assert [peer.mean, peer.variance**0.5] == pytest.approx([3, 1.5])
+
+
+def test_the_most_specific_prior_wins():
+    priors = {"d": js.fixed(1), "D_A": js.fixed(2), "d_a_2001": js.fixed(3)}
+    laid = parameters(priors, Parameter("d", by="fleet", yearly=True))
+    assert laid.at(np.zeros(4))["d"].tolist() == [[2, 3], [1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: js.uniform(2, 1), "give the lower limit first"),
+        (lambda: js.loguniform(0, 1), "greater than 0"),
+        (lambda: js.lognormal(median=1, mean=1, sd=1), "median and mean exclude each other"),
+        (lambda: js.lognormal(median=1), "give one of sd and cv"),
+        (lambda: js.lognormal(median=1, sd=1, bounds=(-2, -1)), "leave nothing"),
+        (lambda: js.uniform(0, 1, start=2), "outside the bounds"),
+        (lambda: js.fixed(float("nan")), "finite"),
+        (lambda: parameters({"xx": js.fixed(1)}), 'no parameter "xx". Did you mean "x"'),
+        (
+            lambda: parameters({"x": js.fixed(-1)}),
+            r"priors.x: it is fixed at -1, but x must lie in",
+        ),
+    ],
+)
+def test_an_impossible_prior_is_refused(make, message):
+    with pytest.raises(js.InputError, match=message):
+        make()
