@@ -20,8 +20,8 @@ _MARKS = (
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: Path) -> str:
-    """The file's text, from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+def read_text(path: Path) -> tuple[str, bool]:
+    """The file's text with plain line ends, and whether its code page had to be guessed."""
     try:
         raw = path.read_bytes()
     except FileNotFoundError:
@@ -30,23 +30,28 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read this file ({error.strerror}).") from None
     if raw.startswith(_WORKBOOK_MARKS):
         raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
-    text = _decoded(raw)
+    text, guessed = _decoded(raw)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a"), guessed
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(raw: bytes) -> tuple[str, bool]:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
+            return raw.decode(encoding, errors="replace"), False
     even, odd = raw[0::2].count(0), raw[1::2].count(0)
     if max(even, odd) > len(raw) / 4:  # unmarked UTF-16: every other byte of Latin text is zero
-        return raw.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        return raw.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace"), False
+    lines, guessed = [], False
+    for line in raw.splitlines(keepends=True):  # a line pasted from elsewhere spoils no other
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", errors="replace"))
+            guessed = True
+    return "".join(lines), guessed
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -30,10 +30,12 @@ def index_observations(table: Table) -> pd.DataFrame:
         table.forbid_repeats([str(year) for year in years])
         parts = [_observations(table, name, name, cv) for name, cv in _wide_columns(table).items()]
     table.problems.raise_any()
-    found = pd.concat([part.assign(year=years) for part in parts]).dropna(subset="value")
+    found = pd.concat([part.assign(year=years) for part in parts])
     usable = []
     for name, rows in found.groupby("series", sort=False):
         rows = rows.sort_values("year")
+        if rows["value"].isna().all():
+            table.note(f'"{name}" has no values, and is left out.')
         unusable = rows[rows["value"] <= 0]
         if len(unusable):
             table.note(

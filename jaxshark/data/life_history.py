@@ -42,7 +42,7 @@ def biology_at_age(table: Table) -> pd.DataFrame:
         if len(table.problems) == already_wrong:
             for position, value in enumerate(values):
                 if not allowed(value):
-                    found = "an empty cell" if np.isnan(value) else f"{value:g}"
+                    found = "no value" if np.isnan(value) else f"{value:g}"
                     problem = f"found {found}, but {quantity} must be a number {wanted}."
                     table.complain(position, column, problem)
     table.problems.raise_any()

@@ -13,7 +13,7 @@ Value = TypeVar("Value")
 def name_key(name: object) -> str:
     """The form in which names are compared: "Año " and "ano" have the same key."""
     letters = unicodedata.normalize("NFKD", str(name).casefold())
-    bare = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    bare = re.sub("[\u0300-\u036f]", "", letters)  # Latin accents; other marks make new letters
     return re.sub(r"[\s_\-]+", "_", bare).strip("_")
 
 

@@ -15,7 +15,7 @@ from jaxtyping import Float, Int
 
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import MISSING, DecimalMark, decimal_mark, is_number, to_number
-from jaxshark.errors import InputError, Problems
+from jaxshark.errors import InputError, Problems, listed
 from jaxshark.files import read_text
 
 Source = str | os.PathLike[str] | pd.DataFrame
@@ -108,10 +108,10 @@ def read_table(
 ) -> Table:
     """Read a table whose rows are keyed by a column with one of `key_headings`."""
     if isinstance(source, pd.DataFrame):
-        name, decimal = f"the {kind} table", decimal or "."
+        name, decimal, guessed = f"the {kind} table", decimal or ".", False
         layouts: Iterator[tuple[str, list[Row]]] = iter([(",", _frame_rows(source))])
     elif isinstance(source, str | os.PathLike):
-        name, text = str(source), read_text(Path(source))
+        name, (text, guessed) = str(source), read_text(Path(source))
         layouts = ((delimiter, _text_rows(text, delimiter)) for delimiter in _DELIMITERS)
     else:
         raise InputError(f"{kind}: give a file's path or a DataFrame, not {type(source).__name__}.")
@@ -120,11 +120,24 @@ def read_table(
             keyed = [at for at, cell in enumerate(header) if heading_key(cell) in key_headings]
             below = [cells for _, cells in rows[position + 1 :]] if keyed else []
             if len(header) > 1 and _starts_table(below, keyed, key_headings):
-                return _table(name, header, keyed[0], rows[position + 1 :], delimiter, decimal)
+                table = _table(name, header, keyed[0], rows[position + 1 :], delimiter, decimal)
+                if guessed:
+                    _note_code_page(table)
+                return table
     raise InputError(
-        f'{name}: found no {kind} table. It needs a header row with a "{key_headings[0]}" column '
-        "and at least one other, and rows of numbers below it."
+        f'{name}: found no {kind} table. It needs a header row with "{key_headings[0]}" and at '
+        "least one other column, and rows of numbers below it."
     )
+
+
+def _note_code_page(table: Table) -> None:
+    texts = [text for name, cells in table.columns.items() for text in (name, *cells)]
+    names = [text for text in texts if text != table.key and not is_number(text)]
+    if foreign := [name for name in dict.fromkeys(names) if not name.isascii()]:
+        table.note(
+            f"it is not UTF-8, and was read as Western European. If {listed(foreign, 3)} should "
+            "read otherwise, save the file as UTF-8."
+        )
 
 
 def _starts_table(below: list[list[str]], keyed: list[int], key_headings: tuple[str, ...]) -> bool:

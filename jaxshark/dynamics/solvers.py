@@ -1,10 +1,10 @@
-"""One-dimensional solvers with a fixed amount of work, so that they batch and differentiate."""
+"""One-dimensional solvers that work on many draws at once."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -25,18 +25,25 @@ def _with_slope(
 
 
 def solve_concave(
-    curve: Curve, target: Float[Array, "*draw"], most: Float[Array, "*draw"], steps: int = 9
+    curve: Curve, target: Float[Array, "*draw"], most: Float[Array, "*draw"]
 ) -> Float[Array, "*draw"]:
     """Where a rising, concave curve through the origin reaches `target`, or `most` if it does not.
 
-    Newton's steps from zero approach the root from below, so they need no safeguard.
+    Newton's steps from zero approach the root from below, so they need no safeguard. They stop
+    when the next would be about 1e-10, so this is for projections and has no reverse derivative.
     """
 
-    def step(_: int, x: Float[Array, "*draw"]) -> Float[Array, "*draw"]:
+    def step(state: tuple[Any, Any, int]) -> tuple[Any, Any, int]:
+        x, _, count = state
         value, slope = _with_slope(curve, x)
-        return jnp.clip(x + (target - value) / jnp.maximum(slope, 1e-200), 0.0, most)
+        return jnp.clip(x + (target - value) / jnp.maximum(slope, 1e-200), 0.0, most), x, count + 1
 
-    return jax.lax.fori_loop(0, steps, step, jnp.zeros_like(most))
+    def moving(state: tuple[Any, Any, int]) -> Any:
+        x, before, count = state
+        return (count < 2) | ((count < 50) & (jnp.abs(x - before) > 1e-5).any())
+
+    start = jnp.zeros_like(most)
+    return jax.lax.while_loop(moving, step, (start, start, 0))[0]
 
 
 def maximise(

@@ -133,7 +133,7 @@ def test_an_unknown_series_suggests_the_nearest(read):
     [
         ("1,-0.1,0,2\n2,0.2,1,2", 'row 2, column "M": found -0.1'),
         ("1,0.1,0,2\n2,0.2,100,2", 'row 3, column "maturity": found 100'),
-        ("1,0.1,0,\n2,0.2,1,2", "found an empty cell"),
+        ("1,0.1,0,\n2,0.2,1,2", "found no value"),
         ("1,0.1,0,2\n3,0.2,1,2", "no row for age 2"),
     ],
 )
