@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,7 @@ def projections(quick: bool) -> pd.DataFrame:
         ]
 
     np.testing.assert_allclose([path[:3] for path in ours()], numpy(256).swapaxes(0, 1), rtol=1e-6)
-    trials = timing.medians(
-        {str(size): lambda size=size: numpy(size) for size in (64, 128, 256, 512)}, 1
-    )  # type: ignore[misc]
+    trials = timing.medians({str(size): partial(numpy, size) for size in (64, 128, 256, 512)}, 1)
     best = int(min(trials, key=trials.__getitem__))
     seconds = timing.medians(
         {
