@@ -7,6 +7,8 @@ from typing import Any, Self
 import pandas as pd
 
 from jaxshark.data.catch import catch_by_fleet
+from jaxshark.data.effort import effort_by_fleet
+from jaxshark.data.fleet_records import records_by_year
 from jaxshark.data.indices import index_observations
 from jaxshark.data.life_history import AGE, biology_at_age
 from jaxshark.data.names import by_name
@@ -14,6 +16,8 @@ from jaxshark.data.numerals import DecimalMark
 from jaxshark.data.table import YEAR, Source, Table, read_table
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.settings import OneOrMore, Positive, Settings
+
+TABLES = ("catch", "indices", "life_history", "effort", "fleet_records")
 
 
 class DataOptions(Settings):
@@ -35,6 +39,8 @@ class Data:
     life_history: pd.DataFrame | None
     series: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    effort: pd.DataFrame | None = None
+    fleet_records: pd.DataFrame | None = None
 
     @property
     def all_series(self) -> tuple[str, ...]:
@@ -42,7 +48,7 @@ class Data:
 
     def to_plain(self) -> dict[str, Any]:
         """Lists and numbers from which `from_plain` rebuilds the data exactly."""
-        tables = {"catch": self.catch, "indices": self.indices, "life_history": self.life_history}
+        tables = {name: getattr(self, name) for name in TABLES}
         plain = {
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
@@ -52,7 +58,7 @@ class Data:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
         def keyed(name: str, key: str) -> pd.DataFrame | None:
-            table = plain[name]
+            table = plain.get(name)
             return None if table is None else pd.DataFrame(**table, dtype=float).rename_axis(key)
 
         return cls(
@@ -61,6 +67,8 @@ class Data:
             life_history=keyed("life_history", "age"),
             series=tuple(plain["series"]),
             notes=tuple(plain["notes"]),
+            effort=keyed("effort", "year"),
+            fleet_records=keyed("fleet_records", "year"),
         )
 
     def __repr__(self) -> str:
@@ -72,7 +80,11 @@ class Data:
                 f"  {fleet}: mean {catch.mean():,.6g}, last {catch.iloc[-1]:,.6g}"
                 for fleet, catch in self.catch.items()
             ]
-        lines.append("Indices:")
+        for title, table in (("Effort", self.effort), ("Fleet records", self.fleet_records)):
+            if table is not None:
+                columns = listed(list(table.columns), 12)
+                lines.append(f"{title}, {table.index[0]}-{table.index[-1]}: {columns}")
+        lines += ["Indices:"] if self.series else []
         for name in self.series:
             rows = self.indices[self.indices["series"] == name]
             lines.append(
@@ -89,8 +101,10 @@ class Data:
 def read_data(
     *,
     catch: Source | None = None,
-    indices: Source,
+    indices: Source | None = None,
     life_history: Source | None = None,
+    effort: Source | None = None,
+    fleet_records: Source | None = None,
     series: Sequence[str] | None = None,
     catch_multiplier: float = 1.0,
     decimal: DecimalMark | None = None,
@@ -101,6 +115,8 @@ def read_data(
         catch: `year`, then one column a fleet.
         indices: `series, year, value[, cv]`; or `year`, then one column a series.
         life_history: `age, m, maturity, fecundity[, weight]`, for age-structured models.
+        effort: `year`, then one column a fleet, for the catch-free model.
+        fleet_records: `year`, then `<fleet>_effort`, `<fleet>_catch` and so on, for Parrack's.
         series: the indices to fit. By default, all.
         catch_multiplier: multiplies every catch, such as 1000 for a table in thousands.
         decimal: the decimal mark, needed only where a file leaves it in doubt.
@@ -128,15 +144,17 @@ def read_data(
     catches = read(catch, "catch", YEAR, catch_by_fleet)
     observations = read(indices, "indices", YEAR, index_observations)
     biology = read(life_history, "life history", AGE, biology_at_age)
+    efforts = read(effort, "effort", YEAR, effort_by_fleet)
+    records = read(fleet_records, "fleet records", YEAR, records_by_year)
     problems.raise_any()
     if observations is None:
-        raise InputError("data.indices: this is missing. Give a table of abundance indices.")
+        observations = pd.DataFrame(columns=["series", "year", "value", "cv"])
     names = tuple(observations["series"].unique())
     if options.series is not None:
         chosen = by_name(dict.fromkeys(options.series), names, "data.series", "series")
         names = tuple(name for name in names if name in chosen)
-    if not names:
-        raise InputError("data.series: the list is empty. Name a series, or leave it out for all.")
+        if not names:
+            raise InputError("data.series: it is empty. Name a series, or leave it out for all.")
     if catches is not None:
         catches = catches * options.catch_multiplier
-    return Data(catches, observations, biology, names, tuple(notes))
+    return Data(catches, observations, biology, names, tuple(notes), efforts, records)

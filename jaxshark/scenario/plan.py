@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxshark.advice.settings import AdviceSettings, Futures, ProjectionSettings
-from jaxshark.data.stock_data import Data, read_data
+from jaxshark.data.stock_data import TABLES, Data, read_data
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.methods import options_for
 from jaxshark.models.base import Model
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from jaxshark.advice.catch_advice import Advice
     from jaxshark.advice.projection import Projection
     from jaxshark.fitting.result import Fit
-
-_TABLES = ("catch", "indices", "life_history")
 
 
 @dataclass(frozen=True)
@@ -136,7 +134,7 @@ def _plan(run: Run, tables: dict[tuple[Path, DataSection], Data]) -> Plan:
 
 def _read(folder: Path, section: DataSection) -> Data:
     given = section.plain()
-    for name in given.keys() & set(_TABLES):
+    for name in given.keys() & set(TABLES):
         # A path typed on Windows works everywhere.
         given[name] = folder / Path(given[name].replace("\\", "/")).expanduser()
     return read_data(**given)

@@ -22,8 +22,10 @@ def _readable(version: int) -> int:
 
 class DataSection(DataOptions):
     catch: str | None = None
-    indices: str
+    indices: str | None = None
     life_history: str | None = None
+    effort: str | None = None
+    fleet_records: str | None = None
 
 
 class Sections(Settings):

@@ -140,6 +140,8 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
 def _tables(data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
     if data.catch is None:
         raise InputError("data.catch: the age-structured model needs catches. Add the table.")
+    if not data.series:
+        raise InputError("data.indices: the age-structured model needs indices. Add the table.")
     if data.life_history is None:
         raise InputError(
             "data.life_history: the age-structured model needs a table with the columns age, m, "

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 def index_values(data: Data, years: range, notes: list[str]) -> Float[np.ndarray, "series year"]:
     """One row for every series, NaN where it was not observed or is not to be fitted."""
+    if not data.series:
+        raise InputError("data.indices: this model needs abundance indices. Add the table.")
     for name in data.series:
         observed = data.indices.loc[data.indices["series"] == name, "year"]
         outside = [year for year in observed if year not in years]
