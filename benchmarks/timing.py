@@ -8,10 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 
 def medians(rivals: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
@@ -25,23 +26,34 @@ def medians(rivals: Mapping[str, Callable[[], object]], repeats: int) -> dict[st
     return {name: statistics.median(own[1:]) for name, own in times.items()}
 
 
+# A process starts with the peak memory of the one that made it, so a small one goes between.
+_GO_BETWEEN = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def process(line: Sequence[str | Path], **options: Any) -> tuple[float, float]:
+    """Seconds and peak megabytes of a whole process. The options are `subprocess.run`'s."""
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _GO_BETWEEN, *line], capture_output=True, text=True, **options
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return time.perf_counter() - start, int(done.stdout) / unit
+
+
 def command(*arguments: str, cache: Path | None = None) -> tuple[float, float]:
-    """Seconds and peak megabytes of a whole `jaxshark run`; with no `cache`, from a cold one."""
+    """`process` of `jaxshark run`; with no `cache`, from a cold one."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {
             "JAX_COMPILATION_CACHE_DIR": str(cache or Path(folder, "cache"))
         }
         line = [sys.executable, "-m", "jaxshark", "run", *arguments, "--out", f"{folder}/out"]
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            line, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, line)
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return process(line, env=environment)
 
 
 def keep_freed_memory() -> None:

@@ -8,6 +8,7 @@ import sysconfig
 import pandas as pd
 import pytest
 
+from benchmarks import timing
 from benchmarks.blacktip import ROOT
 
 pytestmark = pytest.mark.slow
@@ -34,12 +35,9 @@ def test_an_installed_copy_runs_the_blacktip_example_in_under_2_gb(kind, tmp_pat
     jaxshark = [sys.executable, "-S", target / "bin" / "jaxshark"]
 
     subprocess.run([*jaxshark, "example", "blacktip2018", "copy"], check=True, **options)
-    process = subprocess.Popen(
+    _, megabytes = timing.process(
         [*jaxshark, "run", "copy/assessment.yaml", "--out", "out"], **options
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0
-    assert usage.ru_maxrss < 2e9 / 1024
+    assert megabytes < 1900
     assert pd.read_csv(tmp_path / "out" / "summary.csv")["run"].nunique() == 7
     assert (tmp_path / "out" / "report.html").is_file()
