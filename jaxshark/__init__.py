@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from jaxshark.fitting.api import fit, load
     from jaxshark.fitting.result import Fit
     from jaxshark.models.age_structured import AgeStructured
+    from jaxshark.models.delay_difference import DelayDifference
+    from jaxshark.models.parrack import Parrack
     from jaxshark.models.priors import (
         bounded,
         fixed,
@@ -26,14 +28,20 @@ if TYPE_CHECKING:
         normal,
         uniform,
     )
+    from jaxshark.models.state_space_production import StateSpaceProduction
+    from jaxshark.models.surplus_production import SurplusProduction
 
 __all__ = [
     "Advice",
     "AgeStructured",
     "Data",
+    "DelayDifference",
     "Fit",
     "InputError",
+    "Parrack",
     "Projection",
+    "StateSpaceProduction",
+    "SurplusProduction",
     "__version__",
     "advise",
     "bounded",
@@ -54,6 +62,10 @@ _HOMES = {
     "data.stock_data": "Data read_data",
     "models.priors": "bounded fixed inverse_gamma lognormal loguniform normal uniform",
     "models.age_structured": "AgeStructured",
+    "models.delay_difference": "DelayDifference",
+    "models.parrack": "Parrack",
+    "models.state_space_production": "StateSpaceProduction",
+    "models.surplus_production": "SurplusProduction",
     "fitting.result": "Fit",
     "fitting.api": "fit load",
     "advice.projection": "Projection project",

@@ -28,6 +28,7 @@ Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Probability = Annotated[Number, Field(gt=0, lt=1)]
+Year = Annotated[Whole, Field(ge=0, le=9999)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 OneOrMore = Annotated[tuple[Item, ...], BeforeValidator(_as_list)]
 

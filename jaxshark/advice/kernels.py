@@ -1,17 +1,15 @@
 """The compiled part of a projection, for any model.
 
-Draws come in chunks: arrays are [chunk, ..., draw]. The chunks are shared among the devices, and
-each device takes its own in turn, so that a chunk's working arrays stay in the processor's cache.
+Draws come in chunks that the devices share: arrays are [chunk, ..., draw].
 """
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxshark.advice.policies import Policy
 from jaxshark.backend import compiled, jax, jnp
+from jaxshark.devices import each_chunk
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.models.base import Outlook
 from jaxshark.models.space import Values
@@ -38,27 +36,6 @@ class Path(NamedTuple):
     capped: Bool[Any, "*chunk year draw"]
 
 
-@functools.cache
-def mesh() -> jax.sharding.Mesh:
-    return jax.sharding.Mesh(jax.local_devices(), ("chunk",))
-
-
-def shared_out(arrays: Any) -> Any:
-    """Put arrays whose first axis is chunks on the devices that will use them."""
-    return jax.device_put(arrays, jax.NamedSharding(mesh(), jax.P("chunk")))
-
-
-def _each_chunk(function: Callable[..., Any], common: Any, chunks: Any) -> Any:
-    def on_one_device(common: Any, own: Any) -> Any:
-        return jax.lax.map(lambda chunk: function(common, chunk), own)
-
-    specs = (jax.P(), jax.P("chunk"))
-    mapped = jax.shard_map(
-        on_one_device, mesh=mesh(), in_specs=specs, out_specs=specs[1], check_vma=False
-    )
-    return mapped(common, chunks)
-
-
 @compiled
 def starts(
     posterior: Posterior, x: Float[Array, "chunk draw parameter"], paired: Values | None
@@ -68,12 +45,13 @@ def starts(
         model, p = posterior.model, posterior.values(x)
         outlook = model.outlook(p) if paired is None else model.paired_outlook(p, paired)
         points = model.reference_points(p)
-        reference = {name: points[name] for name in ("b0", "bmsy", "msst", "fmsy", "msy")}
-        f_rows = jnp.concatenate([jnp.ones(1), points["fmsy"][None], outlook.f])
+        wanted = ("b0", "bmsy", "msst", "fmsy", "msy") if model.has_reference_points else ()
+        reference = {name: points[name] for name in wanted}
+        f_rows = jnp.concatenate([jnp.array([1.0, reference.get("fmsy", 0.0)]), outlook.f])
         last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), Start(last, f_rows, reference))
 
-    return _each_chunk(jax.vmap(one_draw, in_axes=(None, 0), out_axes=-1), posterior, (x, paired))
+    return each_chunk(jax.vmap(one_draw, in_axes=(None, 0), out_axes=-1), posterior, (x, paired))
 
 
 @compiled
@@ -103,4 +81,4 @@ def advance(
         return jax.lax.scan(year, state, (policy, factors))
 
     chunks = (start.outlook.stock, start.outlook.max_f, start.f_rows, state, factors)
-    return _each_chunk(one_chunk, (posterior, policy), chunks)
+    return each_chunk(one_chunk, (posterior, policy), chunks)

@@ -25,6 +25,15 @@ if TYPE_CHECKING:
 NOT_CONVERGED = "The fit did not converge, so nothing that is projected from it can be trusted."
 # Fishing at exactly F_MSY, or at the last F, is not above or below it by rounding.
 SAME = 1e-9
+DECISION_QUANTITIES = (
+    "depletion",
+    "b_over_bmsy",
+    "p_b_gt_bmsy",
+    "p_b_gt_b_now",
+    "p_b_lt_0_2_b0",
+    "p_f_lt_f_now",
+    "p_f_gt_fmsy",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,29 +49,35 @@ class Projection:
         return flagged(self._table, self.converged)
 
     def decision_table(
-        self, quantity: str = "p_b_gt_bmsy", years: Sequence[int] | None = None
+        self, quantity: str | None = None, years: Sequence[int] | None = None
     ) -> pd.DataFrame:
-        """One quantity, with a row for each policy and a column for each year."""
-        rows = self._table[self._table["quantity"] == quantity]
-        if rows.empty:
-            known = self._table["quantity"].unique()
+        """The table as the reports print it: a row for each policy after 10, 20 and 30 years.
+
+        Given a `quantity`, that one alone, with a row for each policy and a column for each year.
+        """
+        table = self._table
+        known, projected = table["quantity"].unique(), table["year"].unique()
+        if quantity is not None and quantity not in known:
             raise InputError(
                 f'There is no projected quantity "{quantity}". {suggest(quantity, known)}'
             )
-        wide = rows.pivot(index="policy", columns="year", values="value").loc[
-            rows["policy"].unique()
-        ]
-        for year in years or ():
-            if year not in wide.columns:
-                first, last = wide.columns[[0, -1]]
-                raise InputError(f"{year} is not projected. Choose years from {first} to {last}.")
-        return flagged(wide if years is None else wide[list(years)], self.converged)
+        for year in set(years or ()).difference(projected):
+            first, last = projected[[0, -1]]
+            raise InputError(f"{year} is not projected. Choose years from {first} to {last}.")
+        policies = table["policy"].unique()
+        if quantity is not None:
+            rows = table[table["quantity"] == quantity]
+            wide = rows.pivot(index="policy", columns="year", values="value").loc[policies]
+            return flagged(wide if years is None else wide[list(years)], self.converged)
+        shown = years or sorted({*projected[9::10][:3], projected[-1]})
+        wide = table.pivot(index=["year", "policy"], columns="quantity", values="value")
+        wanted = DECISION_QUANTITIES if "depletion" in known else ("b", *DECISION_QUANTITIES)
+        order = pd.MultiIndex.from_product([shown, policies], names=["year", "policy"])
+        wide = wide.reindex(order)[[name for name in wanted if name in known]]
+        return flagged(wide.rename_axis(columns=None), self.converged)
 
     def _overview(self) -> pd.DataFrame:
-        years = self._table["year"].unique()
-        shown = sorted({*years[9::10][:3], years[-1]})
-        tables = {name: self.decision_table(name, shown) for name in ("p_b_gt_bmsy", "p_f_gt_fmsy")}
-        return pd.concat({name: table[shown] for name, table in tables.items()}, axis=1).round(2)
+        return self.decision_table().drop(columns="warning", errors="ignore").round(2)
 
     def __repr__(self) -> str:
         warnings = [f"Warning: {warning}" for warning in self.warnings]
@@ -118,31 +133,31 @@ def statistics_of(
         exhausted = np.empty_like(capped)
         for year, now in enumerate(capped):
             exhausted[year] = ever_capped = ever_capped | now
-        part = {}
-        for name, values in (
-            ("depletion", b / reference["b0"]),
-            ("b_over_bmsy", b / reference["bmsy"]),
-            ("f_over_fmsy", f / reference["fmsy"]),
-            ("catch", catch),
-        ):
+        part, series, happens = {}, {}, {}
+        if reference:
+            series = {
+                "depletion": b / reference["b0"],
+                "b_over_bmsy": b / reference["bmsy"],
+                "f_over_fmsy": f / reference["fmsy"],
+            }
+            happens = {
+                "p_b_gt_bmsy": b > reference["bmsy"],
+                "p_b_gt_msst": b > reference["msst"],
+                "p_f_gt_fmsy": f > reference["fmsy"] * (1 + SAME),
+                "p_b_lt_0_2_b0": b < 0.2 * reference["b0"],
+            }
+        for name, values in ((series or {"b": b}) | {"catch": catch}).items():
             part[name] = values.mean(axis=1)
             for q, row in zip(quantiles, quantiles_by_row(values, quantiles), strict=True):
                 part[f"{name}_q{100 * q:.6g}"] = row
-        parts.append(
-            part
-            | {
-                "b": b.mean(axis=1),
-                "f": f.mean(axis=1),
-                "p_b_gt_bmsy": _share(b > reference["bmsy"]),
-                "p_b_gt_msst": _share(b > reference["msst"]),
-                "p_f_gt_fmsy": _share(f > reference["fmsy"] * (1 + SAME)),
-                "p_b_gt_b_now": _share(b > simulation.b_now * (1 + SAME)),
-                "p_b_lt_0_2_b0": _share(b < 0.2 * reference["b0"]),
-                "p_f_lt_f_now": _share(f < simulation.f_now * (1 - SAME)),
-                "p_capped": _share(capped),
-                "p_exhausted": _share(exhausted),
-            }
-        )
+        happens |= {
+            "p_b_gt_b_now": b > simulation.b_now * (1 + SAME),
+            "p_f_lt_f_now": f < simulation.f_now * (1 - SAME),
+            "p_capped": capped,
+            "p_exhausted": exhausted,
+        }
+        shares = {name: _share(one) for name, one in happens.items()}
+        parts.append(part | {"b": b.mean(axis=1), "f": f.mean(axis=1)} | shares)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

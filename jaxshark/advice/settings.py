@@ -117,6 +117,11 @@ class Futures(Settings):
                     f"{key}{where}.reference_year: {levels.reference_year} is not a year of the "
                     f"model. Choose one from {years[0]} to {years[-1]}."
                 )
+            if levels.fmsy_multiple and not model.has_reference_points:
+                raise InputError(
+                    f"{key}{where}.fmsy_multiple: the model {model.type_name} has no F_MSY. Use f "
+                    "or f_multiple."
+                )
         if self.uncertainty.startswith("bivariate") and not model.normal_pairs:
             raise InputError(
                 f"{key}.uncertainty: the model {model.type_name} has no bivariate normals. "
@@ -148,3 +153,11 @@ class AdviceSettings(Futures):
     p_star: Probability = 0.3
     horizon: Years = 300
     generation_time: Annotated[Positive, Field(le=200)] | None = None
+
+    def check_against(self, model: Model, key: str) -> None:
+        if not model.has_reference_points:
+            raise InputError(
+                f"{key}: the model {model.type_name} has no MSY reference points to give advice by. "
+                "Project it instead."
+            )
+        super().check_against(model, key)

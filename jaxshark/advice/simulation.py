@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxshark import devices
 from jaxshark.advice import kernels
 from jaxshark.advice.kernels import Path
 from jaxshark.advice.paired_normals import paired_draws
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 # Years advance in blocks of one length, so that every horizon runs the same compiled code.
 BLOCK = 30
-CPU_CHUNK, ACCELERATOR_CHUNK = 32, 16_384
+CPU_CHUNK = 32
 
 
 class Simulation:
@@ -36,7 +37,7 @@ class Simulation:
         self.first_year = fit.model.setup.years[-1] + 1
         seed = fit.seed if futures.seed is None else futures.seed
         parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2)
-        self._posterior = Posterior.of(fit.model)
+        self._posterior = devices.on_every_device(Posterior.of(fit.model))
 
         paired = None
         if futures.uncertainty == "joint":
@@ -47,7 +48,7 @@ class Simulation:
             paired = paired_draws(
                 fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
             )
-        chunks = kernels.shared_out(jax.tree.map(self._chunked, (x, paired)))
+        chunks = devices.shared_out(jax.tree.map(self._chunked, (x, paired)))
         self._start = start = kernels.starts(self._posterior, *chunks)
 
         self.reference = {name: self._flat(value) for name, value in start.reference.items()}
@@ -97,10 +98,9 @@ class Simulation:
 
     def _by_year(self, chunked: Any) -> Any:
         """From [chunk, year, draw] on the devices to [year, draw] here, in one copy."""
-        shards = sorted(chunked.addressable_shards, key=lambda shard: shard.index[0].start or 0)
         chunks, years, size = chunked.shape
         joined = np.empty((years, chunks, size), chunked.dtype)
-        np.concatenate([np.asarray(one.data).swapaxes(0, 1) for one in shards], axis=1, out=joined)
+        np.concatenate([one.swapaxes(0, 1) for one in devices.shards(chunked)], axis=1, out=joined)
         return joined.reshape(years, -1)[:, : self.draws]
 
     def _errors(self, block: int) -> Any:
@@ -111,20 +111,13 @@ class Simulation:
                 innovation = self._sd * np.sqrt(1 - self._rho**2) * shocks
                 shocks[:] = self._deviation = self._rho * self._deviation + innovation
             factors = self._chunked(np.exp(deviations).T).swapaxes(1, 2)
-            self._factors.append(kernels.shared_out(factors))
+            self._factors.append(devices.shared_out(factors))
         return self._factors[block]
 
     def _chunked(
         self, values: Float[np.ndarray, "draw *rest"]
     ) -> Float[np.ndarray, "chunk size *rest"]:
-        """Repeat the first draws to fill the same number of chunks on every device."""
-        devices = kernels.mesh().size
-        on_cpu = jax.default_backend() == "cpu"
-        size = CPU_CHUNK if on_cpu else min(ACCELERATOR_CHUNK, math.ceil(self.draws / devices))
-        chunks = devices * math.ceil(self.draws / (size * devices))
-        return values[np.arange(chunks * size) % self.draws].reshape(
-            chunks, size, *values.shape[1:]
-        )
+        return devices.chunked(values, devices.chunk_size(CPU_CHUNK, self.draws))
 
     def _flat(self, chunked: Any) -> Float[np.ndarray, "draw"]:
         return np.asarray(chunked).ravel()[: self.draws]

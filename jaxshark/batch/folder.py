@@ -14,7 +14,7 @@ from jaxshark.report.page import page
 from jaxshark.scenario.plan import Outcome
 
 INDEX = ".jaxshark.json"
-_EXTRAS = ("projection.csv", "advice.csv")
+_EXTRAS = ("projection.csv", "decision_table.csv", "advice.csv")
 
 
 class ResultsFolder:
@@ -37,9 +37,13 @@ class ResultsFolder:
         for extra in _EXTRAS:  # an earlier fit's advice must never stand beside this fit
             (folder / extra).unlink(missing_ok=True)
         outcome.fit.save(folder)
-        for extra, result in zip(_EXTRAS, (outcome.projection, outcome.advice), strict=True):
-            if result is not None:
-                write_csv(folder / extra, result.table())
+        if outcome.projection:
+            write_csv(folder / "projection.csv", outcome.projection.table())
+            write_csv(
+                folder / "decision_table.csv", outcome.projection.decision_table().reset_index()
+            )
+        if outcome.advice:
+            write_csv(folder / "advice.csv", outcome.advice.table())
         if name not in self._runs:
             self._runs.append(name)
         self._write_index()

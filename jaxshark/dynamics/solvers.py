@@ -77,3 +77,28 @@ def maximise(
     rise = slope(parameters, peak)
     shift = (rise - jax.lax.stop_gradient(rise)) / jnp.where(curvature < 0, curvature, -jnp.inf)
     return jnp.where(peak < limit * (1 - 1e-9), peak - shift, most)
+
+
+def lowest_positive(
+    curve: Callable[[Parameters, Float[Array, ""]], Float[Array, ""]],
+    parameters: Parameters,
+    low: Float[Array, ""],
+    high: Float[Array, ""],
+) -> Float[Array, ""]:
+    """Where a rising curve, which may be flat below zero, turns positive; to about 1e-8.
+
+    Grids close in from above, and a last Newton step gives the derivative in the parameters.
+    """
+    held, low, high = jax.lax.stop_gradient((parameters, low, high))
+    points = 8
+
+    def narrow(_: int, ends: tuple[Any, Any]) -> tuple[Any, Any]:
+        low, width = ends[0], (ends[1] - ends[0]) / (points + 1)
+        values = jax.vmap(partial(curve, held))(low + width * jnp.arange(1, points + 1))
+        low += width * (points - (values > 0).sum())
+        return low, low + width
+
+    low, high = jax.lax.fori_loop(0, 5, narrow, (low, high))
+    slope = _with_slope(partial(curve, held), high)[1]
+    near = curve(held, high) < 10 * slope * (high - low)
+    return high - jnp.where(near, curve(parameters, high) / jnp.where(near, slope, 1.0), 0.0)

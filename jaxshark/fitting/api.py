@@ -21,9 +21,10 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
     """Fit a model. One that does not converge is returned too, and says so.
 
     Args:
-        method: "mode" maximises the penalised likelihood. By default, the model's usual method.
+        method: "mode" maximises the penalised likelihood, "sir" is importance sampling, and "nuts"
+            is Markov chain Monte Carlo. By default, the model's usual method.
         seed: decides every random number of this fit, and of its projections.
-        **options: for "mode", `max_steps`, the most Newton steps to take.
+        **options: those of the method, such as `draws`; docs/fitting.md lists them.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -31,6 +32,7 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
         )
     method = method or model.default_method
     checked = options_for(method, {"seed": seed, **options})
+    checked.check_against(model)
     with serial_blas():
         table, uncertainty, figures, warnings = implementation(method).run(model, checked)
     summary, trajectory = summary_and_trajectory(model, table)
@@ -39,7 +41,7 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
     diagnostics = {
         "converged": figures["converged"],
         "warnings": [*warnings, *model.review(estimates, yearly), *model.notes],
-        "status": asdict(Status.of(model, estimates, figures["converged"])),
+        "status": asdict(Status.of(model, estimates, figures)),
         "method": method,
         **figures,
     }

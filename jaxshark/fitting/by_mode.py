@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.backend import jax
-from jaxshark.errors import InputError
+from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, terms_and_series
 from jaxshark.fitting.identification import open_scale_interval, review_mode
 from jaxshark.fitting.methods import ModeOptions
@@ -82,6 +82,15 @@ def run(
     around = search(model, posterior, options.max_steps)
     mode = around.mode
     named, warnings = review_mode(model, mode, around.profile)
+    if spreads := [
+        element.quantity
+        for element, free in zip(model.parameters.elements, mode.free, strict=True)
+        if free and element.parameter.spreads_a_process
+    ]:
+        warnings.append(
+            f"The mode understates {listed(spreads)}, because it does not integrate over the "
+            'yearly deviations, and so its limits are too narrow. Fit by "nuts", or fix the value.'
+        )
     figures = {
         "converged": mode.converged,
         "largest_gradient": mode.largest_gradient,
@@ -96,7 +105,7 @@ def run(
 def search(model: Model, posterior: Posterior, max_steps: int) -> AroundMode:
     parameters, scale = model.parameters, model.scale_position
     limits = parameters.lower, parameters.upper
-    mode = find_mode(posterior, _best_start(model, posterior), *limits, max_steps=max_steps)
+    mode = find_mode(posterior, best_start(model, posterior), *limits, max_steps=max_steps)
     if scale is None or not mode.converged:
         return AroundMode(mode, None)
     profile = profile_of(posterior, mode, scale, parameters.jacobian_slope[scale])
@@ -109,7 +118,7 @@ def search(model: Model, posterior: Posterior, max_steps: int) -> AroundMode:
     return AroundMode(mode, profile)
 
 
-def _best_start(model: Model, posterior: Posterior) -> Float[np.ndarray, "parameter"]:
+def best_start(model: Model, posterior: Posterior) -> Float[np.ndarray, "parameter"]:
     parameters = model.parameters
 
     def predict(values: Values) -> tuple[Values, Quantities]:

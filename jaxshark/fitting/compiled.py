@@ -7,7 +7,9 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
+import numpy as np
 
+from jaxshark import devices
 from jaxshark.backend import compiled, jax, jnp
 from jaxshark.inference.newton import by_columns
 from jaxshark.models.base import Model, Quantities
@@ -18,9 +20,17 @@ if TYPE_CHECKING:
 
     from jaxshark.models.space import Vector
 
+CPU_CHUNK, DRAWS_AT_ONCE = 32, 1024
+STATUS_RATIOS = {
+    "b_over_bmsy": ("b", "bmsy"),
+    "b_over_msst": ("b", "msst"),
+    "f_over_fmsy": ("f", "fmsy"),
+    "depletion": ("b", "b0"),
+}
+
 
 class Posterior(eqx.Module):
-    """Calling it gives the objective: the negative log posterior density, with no Jacobian."""
+    """Calling it gives the objective: the negative log posterior density."""
 
     kind: type[Model] = eqx.field(static=True)
     structure: Hashable = eqx.field(static=True)
@@ -29,8 +39,12 @@ class Posterior(eqx.Module):
     space: Space
 
     @classmethod
-    def of(cls, model: Model) -> Self:
-        arrays = jax.device_put((model.inputs, model.parameters.space))
+    def of(cls, model: Model, jacobian: bool = False) -> Self:
+        """With the `jacobian`, it is the density of the working scale, as samplers need it."""
+        space = model.parameters.space
+        power = space.prior.power + jacobian * model.parameters.jacobian_slope
+        space = space._replace(prior=space.prior._replace(power=power))
+        arrays = jax.device_put((model.inputs, space))
         return cls(type(model), model.structure, model.parameters.blocks, *arrays)
 
     @property
@@ -48,15 +62,25 @@ class Posterior(eqx.Module):
     def __call__(self, x: Vector) -> Float[Array, ""]:
         return sum((jnp.sum(term) for term in jax.tree.leaves(self.terms(x))), start=jnp.zeros(()))
 
+    def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
+        """The objective at each column."""
+        space = jax.tree.map(lambda leaf: leaf[:, None], self.space)
+        misfit = self.model.misfit_of_draws(named(space.values(x), self.blocks))
+        return misfit - jnp.ones(len(x)) @ space.log_prior(x)
+
+    def least(self, x: Vector) -> Float[Array, ""] | None:
+        """The log of the smallest scale at which the stock survives, for a model that has one."""
+        least = self.model.least_scale(self.values(x))
+        return None if least is None else jnp.log(least)
+
     def quantities(self, x: Vector) -> tuple[Quantities, Quantities]:
         """The yearly series, status first, and the reference points."""
         model, p = self.model, self.values(x)
         yearly, reference = model.yearly(p), model.reference_points(p)
         status = {
-            "b_over_bmsy": yearly["b"] / reference["bmsy"],
-            "b_over_msst": yearly["b"] / reference["msst"],
-            "f_over_fmsy": yearly["f"] / reference["fmsy"],
-            "depletion": yearly["b"] / reference["b0"],
+            name: yearly[series] / reference[point]
+            for name, (series, point) in STATUS_RATIOS.items()
+            if point in reference
         }
         # JAX sorts a plain dict's keys.
         return OrderedDict(status | yearly), OrderedDict(reference)
@@ -73,3 +97,26 @@ def quantities_and_slopes(posterior: Posterior, x: Vector) -> tuple[Any, Any]:
     quantities, change = jax.linearize(posterior.quantities, x)
     slopes = by_columns(change, len(x))
     return quantities, jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, -1), slopes)
+
+
+@compiled
+def _quantities_by_chunk(posterior: Posterior, x: Float[Array, "chunk draw parameter"]) -> Any:
+    return devices.each_chunk(jax.vmap(Posterior.quantities, (None, 0), -1), posterior, x)
+
+
+def quantities_of_draws(posterior: Posterior, x: Float[np.ndarray, "draw parameter"]) -> Any:
+    """Every quantity, with the draws along one more, last axis."""
+    size = devices.chunk_size(CPU_CHUNK, DRAWS_AT_ONCE)
+    posterior, parts = devices.on_every_device(posterior), []
+    for start in range(0, len(x), DRAWS_AT_ONCE):  # one shape, however many draws there are
+        some = x[np.arange(start, start + DRAWS_AT_ONCE) % len(x)]
+        parts.append(
+            _quantities_by_chunk(posterior, devices.shared_out(devices.chunked(some, size)))
+        )
+
+    def joined(*pieces: Any) -> np.ndarray:
+        moved = [np.moveaxis(np.asarray(piece), 0, -2) for piece in pieces]
+        flat = [one.reshape(*one.shape[:-2], -1)[..., :DRAWS_AT_ONCE] for one in moved]
+        return np.concatenate(flat, axis=-1)[..., : len(x)]
+
+    return jax.tree.map(joined, *parts)

@@ -107,12 +107,12 @@ def open_scale_interval(
 def _open_scale(model: Model, mode: Mode, scale: int, ends: Float[np.ndarray, "2"]) -> str:
     bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
     low, high = map(rounded, np.exp(ends) if model.parameters.space.on_log[scale] else ends)
-    decider = "its bound" if bounded.any() else "its prior"
+    decider = "depend on its bound" if bounded.any() else "are as uncertain"
     return (
         f"{model.scale_parameter} is poorly identified: values from "
         f"{'its lower bound of ' if bounded[0] else ''}{low} to "
         f"{'its upper bound of ' if bounded[1] else ''}{high} fit almost equally well. The "
-        f"stock's size, MSY and any catch advice depend on {decider}; status is better known. "
+        f"stock's size and any catch advice {decider}; ratios are better known. "
         "Give it an informative prior, or report ratios only."
     )
 

@@ -121,6 +121,12 @@ class Fit:
         table = pd.DataFrame(values, columns=parameters.names)[parameters.estimated]
         return flagged(table, self.converged)
 
+    def to_arviz(self) -> Any:
+        """The draws of the parameters and the summary's quantities, as ArviZ's `InferenceData`."""
+        from jaxshark.fitting.export import inference_data
+
+        return inference_data(self)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, and all that `load` needs, into a folder."""
         store.save(self, Path(folder))

@@ -48,7 +48,11 @@ def stacked(
     for name, value in labelled(model, constant):
         rows.append((name, NO_YEAR, -1))
         values.append(np.asarray(value)[None])
-    kept = [at for at, element in enumerate(model.parameters.elements) if element.exists]
+    kept = [
+        at
+        for at, element in enumerate(model.parameters.elements)
+        if element.exists and element.parameter.name not in yearly  # a state is a series already
+    ]
     for at in kept:
         element = model.parameters.elements[at]
         rows.append((element.quantity, NO_YEAR if element.year is None else element.year, at))

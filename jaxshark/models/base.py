@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
+from jaxshark.backend import jax, jnp
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
@@ -19,6 +20,8 @@ from jaxshark.settings import Settings
 if TYPE_CHECKING:
     import pandas as pd
     from jaxtyping import Array, Float
+
+MOST_YEARS = 500
 
 # A key that ends in _{fleet} holds one row for each of the model's labels "fleet".
 Quantities: TypeAlias = dict[str, Any]
@@ -74,6 +77,7 @@ class Model(ABC):
     default_method: ClassVar[str] = "mode"
     stock_measure: ClassVar[str] = "B"  # what `b` is called in sentences
     scale_parameter: ClassVar[str | None] = None  # the one that sets the stock's size
+    has_reference_points: ClassVar[bool] = True
     normal_pairs: ClassVar[tuple[tuple[str, str], ...]] = ()  # see `paired_outlook`
 
     inputs: Any
@@ -144,13 +148,31 @@ class Model(ABC):
         """Compiled. The negative log density of the process deviations, by component."""
         return {}
 
+    def misfit_of_draws(self, p: Values) -> Float[Array, "draw"]:
+        """Compiled. The sum of `misfit` and `process_penalty`, with draws on the values' last axis.
+
+        A model may write it out for that layout, which fills vector lanes as `vmap` does not.
+        """
+
+        def total(p: Values) -> Any:
+            return sum(map(jnp.sum, jax.tree.leaves((self.misfit(p), self.process_penalty(p)))))
+
+        return jax.vmap(total, in_axes=-1)(p)
+
+    def least_scale(self, p: Values) -> Float[Array, ""] | None:
+        """Compiled. Where `misfit` is infinite below some `scale_parameter`, that value."""
+        return None
+
     @abstractmethod
     def yearly(self, p: Values) -> Quantities:
         """Compiled. Series with years along the last axis: at least `b` and `f`."""
 
     @abstractmethod
     def reference_points(self, p: Values) -> Quantities:
-        """Compiled. At least `b0`, `bmsy`, `fmsy`, `msy`, and the overfished limit `msst`."""
+        """Compiled. Figures without a year.
+
+        If it `has_reference_points`: `b0`, `bmsy`, `fmsy`, `msy`, and the overfished limit `msst`.
+        """
 
     @abstractmethod
     def outlook(self, p: Values) -> Outlook:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Parameter:
         on_log: whether it is positive, and so estimated as a logarithm.
         limits: what is possible, whatever the bounds; `why_limited` explains them.
         exists: which elements these data and settings need. The rest are held at `absent`.
+        spreads_a_process: whether it is the sd or the variance of yearly deviations.
     """
 
     name: str
@@ -43,6 +44,14 @@ class Parameter:
     why_limited: str = ""
     exists: bool | np.bool | Bool[np.ndarray, "..."] = True
     absent: float = 0.0
+    spreads_a_process: bool = False
+
+    @classmethod
+    def deviation(
+        cls, name: str, by: str | None = None, *, exists: Bool[np.ndarray, "... year"]
+    ) -> Self:
+        """A yearly departure from zero. The model's `process_penalty` gives its density."""
+        return cls(name, Prior(), 0.0, by, True, False, (-math.inf, math.inf), exists=exists)
 
 
 class Element(NamedTuple):
@@ -119,7 +128,7 @@ class Parameters:
         low, high = prior.support
         if high <= least or low >= most:
             raise InputError(f"it is confined to [{low:g}, {high:g}], but {possible}.")
-        if 0 < low < least or most < high < math.inf:
+        if 0 < low < least * 0.9999 or most * 1.0001 < high < math.inf:
             note = f"priors.{key}: the bounds are narrowed, because {possible}."
             self.notes += [] if note in self.notes else [note]
         if parameter.on_log or prior.density.power:
@@ -151,6 +160,21 @@ class Parameters:
     @property
     def estimated(self) -> list[str]:
         return [name for name, free in zip(self.names, self.space.free, strict=True) if free]
+
+    @property
+    def without_a_prior(self) -> list[str]:
+        """Those that are estimated, and have neither a distribution nor two bounds."""
+        improper = self.space.free & (
+            (self.lower <= math.log(SMALLEST)) | (self.upper >= math.log(LARGEST))
+        )
+        chosen = zip(self.elements, self.chosen, improper, strict=True)
+        return list(
+            dict.fromkeys(
+                e.quantity
+                for e, prior, open_ended in chosen
+                if prior.family is None and (open_ended or e.year)
+            )
+        )
 
     @property
     def jacobian_slope(self) -> Float[np.ndarray, "parameter"]:

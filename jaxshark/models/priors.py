@@ -1,12 +1,14 @@
 """Priors as users state them, in YAML or through the functions at the end of this file."""
 
+import functools
 import math
 from typing import Annotated, Any, NamedTuple, Self
 
+import numpy as np
 import pydantic
 from pydantic import AfterValidator, Field
 
-from jaxshark.settings import Number, Positive, Settings
+from jaxshark.settings import Number, Positive, Probability, Settings
 
 FAMILIES = ("fixed", "uniform", "loguniform", "normal", "lognormal", "inverse_gamma")
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -71,8 +73,44 @@ class Lognormal(Settings):
 
 
 class InverseGamma(Settings):
-    shape: Positive
-    scale: Positive
+    """By shape and scale; or by two quantiles of the parameter, or of its square root."""
+
+    shape: Positive | None = None
+    scale: Positive | None = None
+    quantiles: PositiveRange | None = None
+    sd_quantiles: PositiveRange | None = None
+    probabilities: Annotated[tuple[Probability, Probability], AfterValidator(_ordered)] | None = (
+        None
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _one_way(self) -> Self:
+        by_shape = self.only_one("shape", "quantiles", "sd_quantiles") == "shape"
+        if by_shape != (self.scale is not None) or (by_shape and self.probabilities):
+            raise ValueError("give shape with scale, or quantiles with any probabilities.")
+        _ = self.shape_and_scale
+        return self
+
+    @property
+    def shape_and_scale(self) -> tuple[float, float]:
+        if self.shape and self.scale:
+            return self.shape, self.scale
+        low, high = self.quantiles or [sd**2 for sd in self.sd_quantiles or ()]
+        return _inverse_gamma_through(low, high, *(self.probabilities or (0.1, 0.9)))
+
+
+@functools.cache
+def _inverse_gamma_through(low: float, high: float, p: float, q: float) -> tuple[float, float]:
+    from scipy.special import gammainccinv  # slow to import, and seldom needed
+
+    least, most = 0.02, 1e8
+    for _ in range(60):  # the ratio of two quantiles falls as the shape grows
+        shape = math.sqrt(least * most)
+        ratio = gammainccinv(shape, p) / gammainccinv(shape, q)
+        least, most = (shape, most) if ratio > high / low else (least, shape)
+    if not math.isclose(ratio, high / low, rel_tol=1e-6):
+        raise ValueError("no inverse gamma has these quantiles. Give shape and scale.")
+    return shape, float(low * gammainccinv(shape, p))
 
 
 class Prior(Settings):
@@ -128,7 +166,8 @@ class Prior(Settings):
         if self.lognormal:
             return math.exp(self.density.centre)
         if self.inverse_gamma:
-            return self.inverse_gamma.scale / self.inverse_gamma.shape
+            shape, scale = self.inverse_gamma.shape_and_scale
+            return scale / shape
         return self.fixed
 
     @property
@@ -147,24 +186,43 @@ class Prior(Settings):
             constant = -math.log(sd) - _HALF_LOG_TWO_PI
             return Density(constant, -1.0, precision=sd**-2, centre=math.log(median), of_log=True)
         if self.inverse_gamma:
-            shape, scale = self.inverse_gamma.shape, self.inverse_gamma.scale
+            shape, scale = self.inverse_gamma.shape_and_scale
             return Density(shape * math.log(scale) - math.lgamma(shape), -shape - 1, rate=scale)
         return Density()
 
+    def quantiles(self, shares: np.ndarray, low: float, high: float) -> np.ndarray:
+        """Of the distribution cut off at these limits. It must have a family, and not be fixed."""
+        from scipy import special  # slow to import, and `check` does not need it
+
+        density, ends = self.density, np.array([low, high])
+        if self.uniform or self.loguniform:
+            return low + (high - low) * shares if self.uniform else low * (high / low) ** shares
+        if self.inverse_gamma:
+            shape, scale = self.inverse_gamma.shape_and_scale
+            first, last = special.gammaincc(shape, scale / ends)
+            inverse = special.gammainccinv(shape, first + (last - first) * shares)
+            return np.clip(scale / np.maximum(inverse, 1e-200), low, high)
+        sd = density.precision**-0.5
+        scores = ((np.log(ends) if density.of_log else ends) - density.centre) / sd
+        side = -1 if scores[0] > 0 else 1  # the lower tail keeps its precision
+        first, last = special.ndtr(side * scores)
+        values = density.centre + sd * side * special.ndtri(first + (last - first) * shares)
+        return np.clip(np.exp(values) if density.of_log else values, low, high)
+
     def __repr__(self) -> str:
-        parts = []
-        for key, value in self.model_dump(exclude_none=True).items():
-            if isinstance(value, dict):
-                parts.append(f"{key}({', '.join(f'{k} {v:g}' for k, v in value.items())})")
-            elif isinstance(value, tuple):
-                parts.append(
-                    f"{key} [{', '.join('none' if v is None else f'{v:g}' for v in value)}]"
-                )
-            else:
-                parts.append(f"{key} {value:g}")
-        return ", ".join(parts if self.family else ["no prior", *parts])
+        given = self.model_dump(exclude_none=True)
+        return ", ".join([*([] if self.family else ["no prior"]), *map(_worded, given.items())])
 
     __str__ = __repr__
+
+
+def _worded(item: tuple[str, Any]) -> str:
+    key, value = item
+    if isinstance(value, dict):
+        return f"{key}({', '.join(map(_worded, value.items()))})"
+    if isinstance(value, tuple):
+        return f"{key} [{', '.join('none' if one is None else f'{one:g}' for one in value)}]"
+    return f"{key} {value:g}"
 
 
 Limits = tuple[float | None, float | None]
@@ -218,8 +276,20 @@ def lognormal(
 
 
 def inverse_gamma(
-    *, shape: float, scale: float, bounds: Limits | None = None, start: float | None = None
+    *,
+    shape: float | None = None,
+    scale: float | None = None,
+    quantiles: tuple[float, float] | None = None,
+    sd_quantiles: tuple[float, float] | None = None,
+    probabilities: tuple[float, float] | None = None,
+    bounds: Limits | None = None,
+    start: float | None = None,
 ) -> Prior:
-    """An inverse gamma prior."""
-    given = {"shape": shape, "scale": scale}
-    return Prior.parse({"inverse_gamma": given, "bounds": bounds, "start": start})
+    """An inverse gamma prior, from its shape and scale, or from two quantiles.
+
+    Those are at 10% and 90%, or at `probabilities`. For a variance, `sd_quantiles` gives them as
+    standard deviations.
+    """
+    given = {"shape": shape, "scale": scale, "quantiles": quantiles, "sd_quantiles": sd_quantiles}
+    family = given | {"probabilities": probabilities}
+    return Prior.parse({"inverse_gamma": family, "bounds": bounds, "start": start})

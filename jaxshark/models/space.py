@@ -6,6 +6,7 @@ import itertools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+from jaxshark.arithmetic import log
 from jaxshark.backend import jnp
 from jaxshark.models.priors import Density
 
@@ -40,7 +41,7 @@ class Space(NamedTuple):
         """Each parameter's log density on its own scale, with no Jacobian."""
         prior, value = self.prior, self.values(x)
         positive = jnp.where(prior.power != 0, value, 1.0)
-        logarithm = jnp.log(positive)
+        logarithm = jnp.where(self.on_log, x, log(positive))
         distance = jnp.where(prior.of_log, logarithm, value) - prior.centre
         normal = jnp.where(prior.precision > 0, distance, 0.0) ** 2 * prior.precision / 2
         return prior.constant + prior.power * logarithm - prior.rate / positive - normal
@@ -51,4 +52,7 @@ def named(values: Vector, blocks: Blocks) -> Values:
     xp: Any = values.__array_namespace__()
     ends = list(itertools.accumulate(math.prod(shape) for _, shape in blocks))
     parts = xp.split(values, ends[:-1])  # its gradient is one concatenation; slices' would be a sum
-    return {name: part.reshape(shape) for (name, shape), part in zip(blocks, parts, strict=True)}
+    return {
+        name: part.reshape((*shape, *values.shape[1:]))
+        for (name, shape), part in zip(blocks, parts, strict=True)
+    }

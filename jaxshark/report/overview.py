@@ -1,5 +1,6 @@
 """What a reader sees first of each run, in the terminal and on the page alike."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -41,7 +42,8 @@ class Overview:
     def status_row(self) -> list[str]:
         if self.failure:
             return [self.name, "FAILED", *["-"] * 5]
-        ratios = (self.estimates[name] for name in ("depletion", "b_over_bmsy", "f_over_fmsy"))
+        names = ("depletion", "b_over_bmsy", "f_over_fmsy")
+        ratios = (self.estimates.get(name, math.nan) for name in names)
         verdicts = (_WORDS[self.status[name]] for name in ("overfished", "overfishing"))
         return [self.name, "yes" if self.converged else "NO", *map(rounded, ratios), *verdicts]
 

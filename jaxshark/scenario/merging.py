@@ -12,7 +12,7 @@ _ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("priors.*", FAMILIES, ()),
     ("priors.*.lognormal", ("median", "mean"), ()),
     ("priors.*normal", ("sd", "cv"), ()),
-    ("priors.*.inverse_gamma", ("shape", "quantiles", "sd_quantiles"), ("scale",)),
+    ("priors.*.inverse_gamma", ("shape", "quantiles", "sd_quantiles"), ("scale", "probabilities")),
     ("model.*.selectivity", FORMS, ("maximum",)),
     ("*.interim", KINDS, ()),
     ("projection.schedules.*", KINDS, ()),

@@ -120,12 +120,13 @@ def _plan(run: Run, tables: dict[tuple[Path, DataSection], Data]) -> Plan:
         if sections.projection is not None:
             projection = ProjectionSettings.parse(sections.projection, "projection")
     with problems.gathered():
-        if projection or sections.advice is not None:
+        if sections.advice is not None or (projection and model and model.has_reference_points):
             inherited = projection.plain() if projection else {}
             shared = {key: inherited[key] for key in Futures.model_fields if key in inherited}
             advice = AdviceSettings.parse(shared | (sections.advice or {}), "advice")
     problems.raise_any()
     assert model is not None
+    options_for(method, options).check_against(model)
     for name, futures in (("projection", projection), ("advice", advice)):
         if futures:
             futures.check_against(model, name)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from jaxshark.models.parts.gear import Gear, Unit
-from jaxshark.settings import Number, Positive, Settings, Whole
+from jaxshark.settings import Number, Positive, Settings, Whole, Year
 
 
 class Growth(Settings):
@@ -33,8 +33,8 @@ class AgeStructuredSettings(Settings):
     catch_unit: Unit = "numbers"
     growth: Growth | None = None
     spawning_month: Annotated[Whole, Field(ge=0, le=12)] = 0
-    first_year: Annotated[Whole, Field(ge=0, le=9999)] | None = None
-    first_modern_year: Annotated[Whole, Field(ge=0, le=9999)] | None = None
+    first_year: Year | None = None
+    first_modern_year: Year | None = None
     historic_effort: Literal["constant", "linear"] = "linear"
     weighting: Literal["equal", "cv", "rank"] = "equal"
     cv_multipliers: CvMultipliers = Field(default_factory=CvMultipliers)

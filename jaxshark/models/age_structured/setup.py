@@ -15,7 +15,7 @@ from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, Calendar, calendar_for
 from jaxshark.errors import InputError
 from jaxshark.models.age_structured.settings import AgeStructuredSettings
-from jaxshark.models.base import Setup
+from jaxshark.models.base import MOST_YEARS, Setup
 from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.gear import Curve, Gear, flat_selectivity_note, gears_for, selectivities
 from jaxshark.models.parts.indices import index_cvs, index_values
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 # At alpha = 1 a stock only replaces itself: it has no yield, and its equilibrium is undefined.
 LEAST_ALPHA = 1.01
-MOST_YEARS = 500
 
 
 class Structure(NamedTuple):
@@ -223,12 +222,16 @@ def _parameters(
     linear = settings.historic_effort == "linear"
     # A trend that starts from no effort could not explain a catch in its first year.
     from_nothing = linear and not inputs.catch.seen[:, 0].any()
-    unlimited = (-np.inf, np.inf)
 
     def sd(source: str, value: float, least: float, exists: bool | np.bool) -> Parameter:
         exists = bool(exists and not inputs.cv_multipliers[source])
         return Parameter(
-            f"{source}_sd", Prior(fixed=value), value, limits=(least, 10), exists=exists
+            f"{source}_sd",
+            Prior(fixed=value),
+            value,
+            limits=(least, 10),
+            exists=exists,
+            spreads_a_process=source != "catch",
         )
 
     def rho(source: str, value: float, exists: bool | np.bool) -> Parameter:
@@ -237,10 +240,6 @@ def _parameters(
         return Parameter(
             name, Prior(fixed=value), value, on_log=False, limits=limits, exists=exists
         )
-
-    def deviation(source: str, by: str | None, active: Bool[np.ndarray, "... year"]) -> Parameter:
-        name = f"{source}_deviation"
-        return Parameter(name, Prior(), 0.0, by, True, False, unlimited, exists=active)
 
     return [
         Parameter(
@@ -273,6 +272,6 @@ def _parameters(
         rho("effort", 0.5, fished.any()),
         sd("recruitment", 0.1, 0.0, True),
         rho("recruitment", 0.0, True),
-        deviation("recruitment", None, inputs.recruitment.active),
-        deviation("effort", "fleet", inputs.effort.active),
+        Parameter.deviation("recruitment_deviation", exists=inputs.recruitment.active),
+        Parameter.deviation("effort_deviation", "fleet", exists=inputs.effort.active),
     ]

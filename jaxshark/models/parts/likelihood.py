@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from jaxshark.arithmetic import log
 from jaxshark.backend import jnp
 
 if TYPE_CHECKING:
@@ -15,12 +16,12 @@ if TYPE_CHECKING:
 
 def normal_penalty(
     residual: Float[Array, "... year"],
-    variance: Float[Array, "... year"],
-    counted: Bool[np.ndarray, "... year"],
+    variance: Float[Any, "..."],
+    counted: Bool[Any, "..."],
 ) -> Float[Array, "..."]:
     """The negative log density of the counted residuals, summed over years."""
     variance = jnp.where(counted, variance, 1.0)
-    terms = (residual**2 / variance + jnp.log(2 * math.pi * variance)) / 2
+    terms = (residual**2 / variance + log(2 * math.pi * variance)) / 2
     return jnp.where(counted, terms, 0.0).sum(axis=-1)
 
 
@@ -42,7 +43,7 @@ class Observations(NamedTuple):
     def misfit(
         self, predicted: Float[Array, "series year"], variance: Float[Array, "series year"]
     ) -> Float[Array, "series"]:
-        residual = self.log_value - jnp.log(jnp.where(self.seen, predicted, 1.0))
+        residual = self.log_value - log(jnp.where(self.seen, predicted, 1.0))
         return normal_penalty(residual, variance, self.seen)
 
     def log_ratio(

@@ -1,0 +1,70 @@
+"""Elementary functions that XLA lacks, or computes one number at a time."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxshark.backend import jax, jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_MANTISSA_BITS = 52
+
+
+def log(x: Float[Any, "..."]) -> Float[Array, "..."]:
+    """`jnp.log` to rounding, by a series that fills a processor's vector lanes."""
+    return _log()(jnp.asarray(x, float))
+
+
+def log_of_positive(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`log` of what is known to be positive and finite, where no derivative is needed."""
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
+    near_one = jax.lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64)
+    s = (near_one - 1) / (near_one + 1)
+    highest, *rest = _series()
+    series = functools.reduce(lambda sum_, term: sum_ * (s * s) + term, rest, highest)
+    return exponent * math.log(2) + s * series
+
+
+@functools.cache
+def _series() -> list[float]:
+    """2 artanh(s) / s in powers of s^2, the highest first: Taylor's, economised by Chebyshev's."""
+    span = [0, (3 - math.sqrt(8)) ** 2]
+    taylor = np.polynomial.Polynomial(2 / np.arange(1, 26, 2))
+    short = taylor.convert(kind=np.polynomial.Chebyshev, domain=span).truncate(7)
+    return short.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist()
+
+
+@functools.cache
+def _log() -> Callable[[Float[Array, "..."]], Float[Array, "..."]]:
+    @jax.custom_jvp
+    def logarithm(x: Float[Array, "..."]) -> Float[Array, "..."]:
+        value = jnp.where(x < jnp.inf, log_of_positive(x), x)
+        return jnp.where(x > 0, value, jnp.where(x == 0, -jnp.inf, jnp.nan))
+
+    logarithm.defjvps(lambda change, _, x: change / x)
+    return jax.jit(logarithm)
+
+
+def exprel(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """(exp(x) - 1) / x, whose value and derivatives stay exact through x = 0."""
+    small = jnp.abs(x) < 0.1
+    away = jnp.where(small, 1.0, x)
+    series = functools.reduce(lambda rest, k: 1 + rest * x / k, range(10, 1, -1), 1 + 0 * x)
+    return jnp.where(small, series, (jnp.exp(away) - 1) / away)
+
+
+def softplus(x: Float[Array, "..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """log(1 + exp(x)), and its slope."""
+    below = x < 0
+    small = jnp.exp(jnp.where(below, x, -x))
+    value = jnp.where(below, 0.0, x) + jnp.where(small < 1e-8, small, log(1 + small))
+    return value, jnp.where(below, small, 1.0) / (1 + small)

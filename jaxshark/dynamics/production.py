@@ -1,0 +1,86 @@
+"""Surplus production. A stock and its catch are shares of the carrying capacity."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jaxshark.arithmetic import exprel, log
+from jaxshark.backend import jax, jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+# A stock that needs more than this to give its catch in continuous time counts as fished out.
+HIGHEST_CONTINUOUS_F = 3.0
+
+
+class Production(NamedTuple):
+    """Growth is rate P (1 - P^theta) / theta: Schaefer's at a theta of 1, and Fox's at 0."""
+
+    rate: Float[Array, "*draw"]
+    theta: Float[Array, "*draw"] | None  # None is 1, without the cost of a power
+
+    def surplus(self, depletion: Float[Array, "..."]) -> Float[Array, "..."]:
+        if self.theta is None:
+            return self.rate * depletion * (1 - depletion)
+        logarithm = log(depletion)
+        return -self.rate * depletion * logarithm * exprel(self.theta * logarithm)
+
+    @property
+    def fmsy(self) -> Float[Array, "*draw"]:
+        return self.rate / (2.0 if self.theta is None else 1 + self.theta)
+
+
+def theta_for(bmsy_over_k: Float[Array, ""]) -> Float[Array, ""]:
+    """The theta at which production peaks there: (1 + theta)^(-1 / theta) = bmsy_over_k."""
+    # With s = log(1 + theta), log(exprel(s)) is convex, so Newton's steps fall to its root.
+    target = -jnp.log(-jnp.log(bmsy_over_k))
+
+    def newton(_: int, s: Float[Array, ""]) -> Float[Array, ""]:
+        value, slope = jax.jvp(lambda s: log(exprel(s)), (s,), (jnp.ones_like(s),))
+        return s - (value - target) / slope
+
+    return jnp.expm1(jax.lax.fori_loop(0, 6, newton, 2 * target))
+
+
+def continuous_year(
+    r: Float[Array, "..."], depletion: Float[Array, "..."], f: Float[Array, "..."]
+) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """Next year's stock and this year's catch, as logistic growth and F act together (Prager)."""
+    growth = exprel(r - f)
+    crowding = 1 + r * depletion * growth
+    return depletion * (1 + (r - f) * growth) / crowding, f * log(crowding) / r
+
+
+def continuous_f(
+    r: Float[Array, "..."], depletion: Float[Array, "..."], catch: Float[Array, "..."]
+) -> Float[Array, "..."]:
+    """The F that takes this catch, or `HIGHEST_CONTINUOUS_F` if that does not."""
+    return _continuous_f()(r, depletion, catch)
+
+
+@functools.cache
+def _continuous_f() -> Callable[..., Float[Array, "..."]]:
+    def catch_and_slope(r: Any, depletion: Any, f: Any) -> tuple[Any, Any]:
+        return jax.jvp(lambda f: continuous_year(r, depletion, f)[1], (f,), (jnp.ones_like(f),))
+
+    @jax.custom_jvp
+    def solve(r: Any, depletion: Any, catch: Any) -> Any:
+        def newton(_: int, f: Any) -> Any:
+            taken, slope = catch_and_slope(r, depletion, f)
+            # The catch is nearly linear in 1 - exp(-F), so the step is taken in that.
+            left = jnp.maximum(1 - (catch - taken) / slope, 0.1)
+            return jnp.clip(f - log(left), 0.0, HIGHEST_CONTINUOUS_F)
+
+        return jax.lax.fori_loop(0, 5, newton, jnp.zeros_like(catch * depletion))
+
+    @solve.defjvp
+    def _(primals: tuple[Any, ...], changes: tuple[Any, ...]) -> tuple[Any, Any]:
+        f = solve(*primals)
+        taken = jax.jvp(lambda *own: continuous_year(*own, f)[1], primals[:2], changes[:2])[1]
+        change = (changes[2] - taken) / catch_and_slope(*primals[:2], f)[1]
+        return f, jnp.where(f < HIGHEST_CONTINUOUS_F, change, 0.0)
+
+    return solve

@@ -1,0 +1,127 @@
+"""Markov chain Monte Carlo by the No-U-Turn sampler, started from the mode and its Hessian."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.errors import InputError
+from jaxshark.fitting.methods import NutsOptions
+from jaxshark.fitting.sample import Sample, posterior_and_mode, summarised
+from jaxshark.inference.mixing import Mixing, mixing_of
+from jaxshark.inference.nuts import Chains, Trace, joined
+from jaxshark.inference.unbounded import around
+from jaxshark.models.base import Model
+
+# Each is tried if the one before it diverged.
+TARGET_ACCEPTS = (0.9, 0.98, 0.997)
+FIRST_DRAWS, MOST_DRAWS = 1000, 16_000
+# Chains are lengthened for at most this many gradients, times the number of parameters.
+MOST_WORK = 4e8
+LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT_SHARE = 1.01, 400, 0.001
+
+UNCERTAINTY = Sample
+
+
+def run(
+    model: Model, options: NutsOptions
+) -> tuple[pd.DataFrame, Sample, dict[str, Any], list[str]]:
+    """The table of estimates, the uncertainty, the method's figures, and its warnings."""
+    chains, trace, mixing, target_accept = sampled(model, options)
+    statistics = {
+        "diverging": trace.diverging,
+        "energy": trace.energy,
+        "lp": trace.log_density,
+        "acceptance_rate": trace.acceptance,
+        "n_steps": trace.steps,
+    }
+    table, sample, figures, warnings = summarised(model, trace.x, statistics)
+    faults = review_chains(model.parameters.estimated, trace, mixing)
+    if (divergences := int(trace.diverging.sum())) and not faults:
+        warnings.append(
+            f"{divergences} of the {trace.diverging.size:,} draws diverged. So few do not move a "
+            "mean, but the sample may be thin in some far corner of the posterior."
+        )
+    own = {
+        "converged": not faults,
+        "chains": options.chains,
+        "draws": trace.x.shape[1],
+        "r_hat": float(mixing.r_hat.max()),
+        "effective_sample_size": float(mixing.ess_bulk.min()),
+        "tail_effective_sample_size": float(mixing.ess_tail.min()),
+        "divergences": divergences,
+        "target_accept": target_accept,
+        "step_size": chains.step_size,
+        "mean_steps": float(trace.steps.mean()),
+        "at_max_tree_depth": int((trace.steps >= 2**options.max_tree_depth - 1).sum()),
+    }
+    by_parameter = {
+        name: dict(zip(Mixing._fields, map(float, row), strict=True))
+        for name, row in zip(model.parameters.estimated, np.transpose(mixing), strict=True)
+    }
+    return table, sample, own | figures | {"mixing": by_parameter}, faults + warnings
+
+
+def sampled(model: Model, options: NutsOptions) -> tuple[Chains, Trace, Mixing, float]:
+    """Warm up, and sample. What the options leave open is raised until the sample is sound."""
+    if not model.parameters.estimated:
+        raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
+    walled = model.scale_position if type(model).least_scale is not Model.least_scale else None
+    target, frame = around(*posterior_and_mode(model), walled)
+    rng = np.random.default_rng(options.seed)
+    chains = Chains(target, frame, rng, options.chains, options.max_tree_depth)
+    accepts = (options.target_accept,) if options.target_accept else TARGET_ACCEPTS
+    chains.warm_up(options.warmup, accepts[0])
+    for target_accept in accepts:
+        if target_accept != accepts[0]:
+            chains.warm_up(options.warmup, target_accept)
+        trace = chains.sample(options.draws or FIRST_DRAWS)
+        last = target_accept == accepts[-1]
+        while last or not trace.diverging.any():
+            mixing = mixing_of(trace.x[..., chains.free])
+            more = 0 if options.draws else _more_draws(trace, mixing, options.target_ess)
+            if not more:
+                return chains, trace, mixing, target_accept
+            trace = joined([trace, chains.sample(more)])
+    raise AssertionError("the last target always returns")
+
+
+def _more_draws(trace: Trace, mixing: Mixing, target_ess: int) -> int:
+    draws = trace.x.shape[1]
+    short = max(target_ess / (mixing.ess_bulk.min() + 1), LEAST_ESS / (mixing.ess_tail.min() + 1))
+    if short <= 1 and mixing.r_hat.max() <= LARGEST_R_HAT:
+        return 0
+    affordable = draws * MOST_WORK / (trace.steps.sum() * trace.x.shape[-1])
+    most = min(max(MOST_DRAWS, 16 * target_ess), affordable)
+    wanted = min(draws * np.clip(1.1 * short, 1.5, 3), most)
+    return int(wanted - draws) if wanted > 1.1 * draws else 0
+
+
+def review_chains(names: list[str], trace: Trace, mixing: Mixing) -> list[str]:
+    """Why the chains have not converged."""
+    faults = []
+    moved = (np.diff(trace.x, axis=1) != 0).any(axis=2).mean(axis=1)
+    for chain in np.flatnonzero(moved < 0.2):
+        faults.append(
+            f"chain {chain + 1} is stuck: it moved in {moved[chain]:.0%} of its draws. Try a longer "
+            "warmup, or narrower priors."
+        )
+    if mixing.r_hat.max() > LARGEST_R_HAT:
+        faults.append(
+            f"the chains disagree on {names[mixing.r_hat.argmax()]} (R-hat {mixing.r_hat.max():.3f}, "
+            f"over {LARGEST_R_HAT}). Try more draws; if it stays, the posterior may have two peaks."
+        )
+    ess = np.minimum(mixing.ess_bulk, mixing.ess_tail)
+    if ess.min() < LEAST_ESS:
+        faults.append(
+            f"the effective sample size of {names[ess.argmin()]} is {ess.min():.0f}, under "
+            f"{LEAST_ESS}. Try more draws, or a more informative prior for it."
+        )
+    if trace.diverging.mean() > MOST_DIVERGENT_SHARE:
+        faults.append(
+            f"{trace.diverging.sum()} of the {trace.diverging.size:,} draws diverged, so part of the "
+            "posterior may be missed. Try a higher target_accept, or narrower priors."
+        )
+    return [f"The fit did not converge: {fault}" for fault in faults]

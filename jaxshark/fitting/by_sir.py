@@ -1,0 +1,122 @@
+"""Sampling and importance resampling."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.errors import InputError
+from jaxshark.fitting.compiled import Posterior
+from jaxshark.fitting.methods import SirOptions
+from jaxshark.fitting.sample import Sample, posterior_and_mode, summarised
+from jaxshark.inference.adaptation import adapted
+from jaxshark.inference.importance import weigh
+from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
+from jaxshark.inference.tally import Tally, resampled
+from jaxshark.inference.unbounded import Frame, around
+from jaxshark.models.base import Model
+
+RESAMPLED_DRAWS = 10_000
+TRIAL_DRAWS = 32_768
+LEAST_ESS, LARGEST_SHARE, LARGEST_PARETO_K = 400, 0.005, 0.7
+
+UNCERTAINTY = Sample
+
+
+def run(
+    model: Model, options: SirOptions
+) -> tuple[pd.DataFrame, Sample, dict[str, Any], list[str]]:
+    """The table of estimates, the uncertainty, the method's figures, and its warnings."""
+    rng = np.random.default_rng(options.seed)
+    tally, adaptation_draws = weighed_draws(model, options, rng)
+    if not tally.possible:
+        raise InputError(
+            f"In none of {tally.weights.count:,} draws could the stock have given its catches. Check "
+            f"that the prior of {model.scale_parameter or 'its size'} is in the catches' unit."
+        )
+    x = resampled(rng, *tally.sample(), RESAMPLED_DRAWS)
+    table, sample, figures, warnings = summarised(model, x[None], {})
+    faults, weights = _faults(tally), tally.weights
+    if faults:
+        remedy = "more draws" if options.importance == "adaptive" else "importance: adaptive"
+        warnings.insert(
+            0,
+            f"The fit did not converge: a few of the {weights.count:,} draws carry the sample "
+            f'({"; ".join(faults)}). Try {remedy}, or the method "nuts".',
+        )
+    elif not options.draws and weights.effective_size < options.target_ess:
+        warnings.append(
+            f"The effective sample size is {weights.effective_size:,.0f} at max_draws, short of the "
+            f"target of {options.target_ess:,}."
+        )
+    own = {
+        "converged": not faults,
+        "draws": weights.count,
+        "adaptation_draws": adaptation_draws,
+        "possible_share": tally.possible / weights.count,
+        "effective_sample_size": weights.effective_size,
+        "pareto_k": tally.pareto_k,
+        "largest_weight": tally.largest_share,
+        "cv_ratio": weights.cv / tally.densities.cv if tally.densities.cv else math.nan,
+    }
+    return table, sample, own | figures, warnings
+
+
+def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -> tuple[Tally, int]:
+    """The tally of the final importance function's draws, and the draws spent on finding it."""
+    draw = partial(
+        weigh, Posterior.of(model, jacobian=True), tilt=model.parameters.jacobian_slope, rng=rng
+    )
+    spent = 0
+    proposal: Any
+    if options.importance == "prior" or not model.parameters.estimated:
+        proposal = _priors(model)
+    else:
+        target, frame = around(*posterior_and_mode(model))
+        nu = DEGREES_OF_FREEDOM
+        widened = frame.root * math.sqrt(options.variance_expansion * (nu - 2) / nu)
+        proposal = StudentMixture.of(target.box, [Frame(frame.centre, widened)], [1.0])
+        if options.importance == "adaptive":
+            first = [proposal, *([] if model.parameters.without_a_prior else [_priors(model)])]
+            proposal, spent = adapted(target.box, first, partial(draw, most_draws=TRIAL_DRAWS), rng)
+
+    def enough(tally: Tally) -> bool:
+        return tally.weights.effective_size >= options.target_ess and not _faults(tally)
+
+    if options.draws:
+        return draw(proposal, most_draws=options.draws), spent
+    return draw(proposal, most_draws=options.max_draws, enough=enough), spent
+
+
+def _priors(model: Model) -> Independent:
+    parameters = model.parameters
+
+    def quantiles(at: int) -> Callable[[np.ndarray], np.ndarray]:
+        prior, low, high = parameters.chosen[at], parameters.lower[at], parameters.upper[at]
+        if prior.family is None:
+            return lambda shares: low + (high - low) * shares
+        working = np.log if parameters.space.on_log[at] else np.asarray
+        return lambda shares: working(prior.quantiles(shares, *parameters.bounds[:, at]))
+
+    return Independent.of(
+        [quantiles(at) if free else None for at, free in enumerate(parameters.space.free)]
+    )
+
+
+def _faults(tally: Tally) -> list[str]:
+    faults, weights = [], tally.weights
+    if weights.effective_size < LEAST_ESS:
+        faults.append(
+            f"the effective sample size is {weights.effective_size:.0f}, under {LEAST_ESS}"
+        )
+    if tally.largest_share > LARGEST_SHARE:
+        faults.append(f"one has {tally.largest_share:.2%} of the weight, over {LARGEST_SHARE:.1%}")
+    # Weights that hardly vary have no tail to speak of, whatever its shape.
+    if weights.cv > 0.1 and tally.pareto_k > LARGEST_PARETO_K:
+        faults.append(f"Pareto k is {tally.pareto_k:.2f}, over {LARGEST_PARETO_K}")
+    return faults

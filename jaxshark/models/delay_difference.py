@@ -1,0 +1,65 @@
+"""The lagged recruitment, survival and growth model (Hilborn and Mangel 1997), with process error."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from pydantic import Field
+
+from jaxshark.backend import jnp
+from jaxshark.dynamics.recruitment import beverton_holt
+from jaxshark.models.parameters import Parameter
+from jaxshark.models.parts.states import StateSpaceModel, StateSpaceSettings
+from jaxshark.models.priors import uniform
+from jaxshark.models.space import Values
+from jaxshark.settings import Whole
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+
+class DelayDifferenceSettings(StateSpaceSettings):
+    lag: Annotated[Whole, Field(ge=0, le=50)]
+
+
+class Growth(NamedTuple):
+    survival: Float[Array, "*draw"]
+    alpha: Float[Array, "*draw"]
+
+
+class DelayDifference(StateSpaceModel):
+    """Next year's stock is `survival` times this year's, less the catch, plus recruits that were
+    born `lag` years ago; `b` is in the unit of the catches.
+
+    `DelayDifference(data, priors=..., lag=..., **settings)` takes the keys of a scenario's `model`
+    section, which docs/production.md lists.
+    """
+
+    type_name = "delay_difference"
+    settings_class = DelayDifferenceSettings
+
+    @property
+    def lag(self) -> int:
+        return int(self.structure.growth)
+
+    def prepare_growth(self) -> tuple[Hashable, list[Parameter]]:
+        # At a steepness of 0.2 or a survival of 1 there is no surplus, and F_MSY is zero.
+        return self.settings.lag, [
+            Parameter(
+                "steepness", uniform(0.2, 0.9), 0.55, on_log=False, limits=(0.2 + 1e-6, 0.999)
+            ),
+            Parameter("survival", uniform(0.6, 0.95), 0.8, on_log=False, limits=(0.0, 1 - 1e-6)),
+        ]
+
+    def growth(self, p: Values) -> Growth:
+        return Growth(p["survival"], 4 * p["steepness"] / (1 - p["steepness"]))
+
+    def surplus(
+        self, growth: Any, depletion: Float[Array, "..."], lagged: Float[Array, "..."]
+    ) -> Float[Array, "..."]:
+        return (1 - growth.survival) * (beverton_holt(lagged, growth.alpha) - depletion)
+
+    def peak(self, p: Values) -> tuple[Float[Array, ""], Float[Array, ""]]:
+        root = jnp.sqrt(self.growth(p).alpha)
+        return 1 / (root + 1), (1 - p["survival"]) * (root - 1)

@@ -1,0 +1,138 @@
+"""Lognormal indices whose catchabilities and variances may have closed forms."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jaxshark.arithmetic import log
+from jaxshark.backend import jax, jnp
+from jaxshark.models.base import Quantities
+from jaxshark.models.space import Values
+
+if TYPE_CHECKING:
+    import numpy as np
+    from jaxtyping import Array, Bool, Float, Int
+
+# With no floor, a short series that can be fitted exactly would have all the posterior.
+LEAST_SD = 0.01
+
+
+class Form(NamedTuple):
+    """What the equations depend on."""
+
+    additive: bool  # whether a part of the variance is known
+    closed_variance: bool
+    by_series: bool
+    closed_q: bool
+    years: tuple[tuple[int, ...], ...]  # the positions of each series' points
+
+
+class Fitted(NamedTuple):
+    misfit: Float[Array, "series"]
+    log_q: Float[Array, "series"]
+    variance: Float[Array, "point"]
+
+
+class IndexErrors(NamedTuple):
+    """A point's variance is `known` plus `relative` times the estimated variance."""
+
+    series: Int[np.ndarray, "point"]
+    year: Int[np.ndarray, "point"]
+    counted: Bool[np.ndarray, "point"]
+    centred: Float[np.ndarray, "point"]  # the log of the index, less its series' `level`
+    known: Float[np.ndarray, "point"]
+    relative: Float[np.ndarray, "point"]
+    level: Float[np.ndarray, "series"]
+    points: Float[np.ndarray, "series"]
+    same_q: Float[np.ndarray, "series series"] | None
+    same_variance: Float[np.ndarray, "series series"] | None
+
+    def fit(self, form: Form, log_stock: Float[Array, "year"], log_unit: Any, p: Values) -> Fitted:
+        """The indices follow exp(log_stock + log_unit), with `log_stock` near zero."""
+        points = self.points
+        scale: Any = p.get("observation_variance", 0.0 if form.additive else 1.0)
+        if jnp.ndim(scale):
+            scale = jnp.where(points > 0, _shared(self.same_variance, scale), 1.0)
+        shape: Any = self.relative
+        if form.additive:
+            shape, scale = self.known + shape * self._at_points(scale), 1.0
+        weight, residual = self.counted / shape, self.centred - _taken(log_stock, self.year)
+        total, first, second = (self._by_series(weight * residual**power) for power in range(3))
+
+        if not form.closed_q:
+            q = jnp.where(points > 0, _shared(self.same_q, p["q"]), 1.0)
+            offset = log(q) + log_unit - self.level
+        else:
+            above, below = (_shared(self.same_q, sums / scale) for sums in (first, total))
+            offset = above / (below + 1e-50)
+        squares = second - offset * (2 * first - offset * total)
+
+        if form.closed_variance:
+            pooled = partial(_shared, self.same_variance) if form.by_series else jnp.sum
+            scale = _closed_variance(pooled(squares), pooled(points))
+        misfit = _misfit(squares, points, scale) + self._by_series(self.counted * log(shape)) / 2
+        return Fitted(misfit, offset + self.level - log_unit, shape * self._at_points(scale))
+
+    def misfit_of_draws(
+        self, form: Form, log_stock: Float[Array, "year draw"], p: Values
+    ) -> Float[Array, "draw"]:
+        """The sum of `fit`'s misfits, for a `plain` form.
+
+        The points are written out one by one, so that XLA keeps a series' sums in registers.
+        """
+        weight, places, squares = self.counted / self.relative, itertools.count(), []
+        per_weight = 1 / (self._by_series(weight) + 1e-50)
+        for series, years in enumerate(form.years):
+            first = second = jnp.zeros_like(log_stock[0])
+            for year, at in zip(years, places, strict=False):
+                residual = self.centred[at] - log_stock[year]
+                weighted = weight[at] * residual
+                first, second = first + weighted, second + weighted * residual
+            squares.append(second - first**2 * per_weight[series])
+
+        if form.by_series:
+            own, points = jnp.zeros((len(squares), len(log_stock[0]))), self.points[:, None]
+            for series, row in enumerate(squares):
+                own = own.at[series].set(row)
+            scale = jnp.where(points > 0, p.get("observation_variance", 1.0), 1.0)
+        else:
+            own, points = sum(squares)[None], self.points.sum()
+            scale = p["observation_variance"][None] if "observation_variance" in p else 1.0
+        scale = _closed_variance(own, points) if form.closed_variance else scale
+        return sum(_misfit(own, points, scale)) + (self.counted * log(self.relative)).sum() / 2
+
+    def plain(self, form: Form) -> bool:
+        unshared = self.same_q is None and self.same_variance is None
+        return unshared and form.closed_q and not form.additive and len(self.year) <= 1000
+
+    def figures(self, form: Form, fitted: Fitted) -> Quantities:
+        """Each series' sd, from the harmonic mean of its variances, and its q if that is derived."""
+        precision = self._by_series(self.counted / fitted.variance)
+        sigma = jnp.sqrt((self.points + 1e-50) / (precision + 1e-50))
+        derived = {"q_{series}": jnp.exp(fitted.log_q)} if form.closed_q else {}
+        return derived | {"sigma_{series}": sigma}
+
+    def _by_series(self, values: Float[Any, "point"]) -> Float[Array, "series"]:
+        return jax.ops.segment_sum(values, self.series, len(self.level), mode="promise_in_bounds")
+
+    def _at_points(self, values: Any) -> Any:
+        return _taken(values, self.series) if jnp.ndim(values) else values
+
+
+def _closed_variance(squares: Any, points: Any) -> Any:
+    return jnp.maximum(squares * (1 / jnp.maximum(points, 1)), LEAST_SD**2)
+
+
+def _misfit(squares: Any, points: Any, variance: Any) -> Any:
+    return (squares / variance + points * log(2 * math.pi * variance)) / 2
+
+
+def _taken(values: Float[Array, "n"], places: Int[Any, "point"]) -> Float[Array, "point"]:
+    return values.at[places].get(mode="promise_in_bounds")
+
+
+def _shared(same: Float[np.ndarray, "series series"] | None, values: Any) -> Any:
+    return values if same is None else same @ values

@@ -1,0 +1,66 @@
+"""The total catch of each year, for models that have no fleets."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxshark.backend import jnp
+from jaxshark.data.stock_data import Data
+from jaxshark.errors import InputError
+from jaxshark.models.base import MOST_YEARS, Quantities
+from jaxshark.models.parameters import Parameter
+from jaxshark.models.parts.likelihood import normal_penalty
+from jaxshark.models.priors import lognormal
+from jaxshark.models.space import Values
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Float
+
+
+class Removals(NamedTuple):
+    recorded: Float[np.ndarray, "year"]
+    unrecorded: Bool[np.ndarray, "year"]  # these years have the catch c0
+    variance: Float[np.ndarray, ""]  # of the log of a recorded catch
+
+    def catch(self, p: Values) -> Float[Array, "year"]:
+        error = jnp.exp(p["catch_deviation"]) if "catch_deviation" in p else 1.0
+        return jnp.where(self.unrecorded, p["c0"], self.recorded * error)
+
+    def penalty(self, p: Values) -> Quantities:
+        if "catch_deviation" not in p:
+            return {}
+        counted = self.recorded > 0
+        return {"catch_deviation": normal_penalty(p["catch_deviation"], self.variance, counted)}
+
+
+def removals_of(
+    data: Data, first_year: int | None, catch_cv: float, notes: list[str]
+) -> tuple[range, Removals, list[Parameter]]:
+    """The model's years, their catches, and the parameters that those need."""
+    if data.catch is None:
+        raise InputError("data.catch: this model needs catches. Add the table.")
+    total = data.catch.sum(axis=1)
+    first_catch, last = int(total.index[0]), int(total.index[-1])
+    first = first_catch if first_year is None else first_year
+    if not last - MOST_YEARS < first < last:
+        raise InputError(
+            f"model.first_year: the model would run from {first} to the last catch, in {last}, but "
+            f"must cover 2 to {MOST_YEARS} years."
+        )
+    if first > first_catch:
+        notes.append(f"The catches before {first}, the model's first year, are left out.")
+    years = range(first, last + 1)
+    recorded = total.reindex(years, fill_value=0.0).to_numpy(float)
+    if not recorded.any():
+        raise InputError(
+            f"data.catch: nothing was caught from {first} to {last}, so nothing gives the stock's "
+            "size. Check the table."
+        )
+    unrecorded = np.array(years) < first_catch
+    early = lognormal(median=recorded[recorded > 0][:5].mean(), sd=0.5)
+    parameters = [Parameter("c0", early, exists=unrecorded.any())]
+    if catch_cv:
+        parameters.append(Parameter.deviation("catch_deviation", exists=recorded > 0))
+    return years, Removals(recorded, unrecorded, np.log1p(np.square(catch_cv))), parameters

@@ -1,0 +1,159 @@
+"""How the points of the indices are weighted, and which series share a variance or a q."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from jaxshark.data.names import by_name
+from jaxshark.data.stock_data import Data
+from jaxshark.errors import InputError, listed
+from jaxshark.models.parameters import Parameter
+from jaxshark.models.parts.index_errors import LEAST_SD, Form, IndexErrors
+from jaxshark.models.parts.indices import index_cvs, index_values
+from jaxshark.models.priors import Prior
+from jaxshark.settings import NonNegative, Settings
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+
+class Weighting(NamedTuple):
+    """A point's variance has a part that is estimated, and its input CV scales or adds to that."""
+
+    estimated: Literal["common", "by_series"] | None
+    cv: Literal["scales", "adds"] | None = None
+    closed_form: bool = False
+
+
+WEIGHTINGS = {
+    "equal": Weighting("common"),
+    "common_sigma": Weighting("common", closed_form=True),
+    "series_sigma": Weighting("by_series", closed_form=True),
+    "free_sigma": Weighting("by_series"),
+    "input_variance": Weighting(None, "adds"),
+    "scaled_input_variance": Weighting("common", "scales"),
+    "inverse_variance": Weighting("by_series", "scales", closed_form=True),
+    "added_variance": Weighting("common", "adds"),
+    "added_series_variance": Weighting("by_series", "adds"),
+}
+WeightingName = Literal[
+    "equal",
+    "common_sigma",
+    "series_sigma",
+    "free_sigma",
+    "input_variance",
+    "scaled_input_variance",
+    "inverse_variance",
+    "added_variance",
+    "added_series_variance",
+]
+
+
+class IndexSettings(Settings):
+    weighting: WeightingName = "common_sigma"
+    extra_sd: NonNegative = 0.0
+    shared_variance: tuple[tuple[str, ...], ...] = ()
+    shared_catchability: tuple[tuple[str, ...], ...] = ()
+
+
+def weighted_indices(
+    data: Data,
+    years: range,
+    settings: IndexSettings,
+    stated: Collection[str],
+    variance_prior: Prior | None,
+    notes: list[str],
+) -> tuple[IndexErrors, Form, list[Parameter]]:
+    """`stated` are the keys under `priors`. Given `variance_prior`, no variance has a closed form."""
+
+    def has_prior(name: str) -> bool:
+        return any(key == name or key.startswith(f"{name}_") for key in stated)
+
+    weighting, names = WEIGHTINGS[settings.weighting], data.all_series
+    values = index_values(data, years, notes)
+    seen = ~np.isnan(values)
+    used = seen.any(axis=1)
+    q_owner = _owners(settings.shared_catchability, names, used, "model.shared_catchability")
+    owner = _owners(settings.shared_variance, names, used, "model.shared_variance")
+    if weighting.estimated != "by_series":
+        owner = np.full(len(names), used.argmax())
+    same_q, same_variance = q_owner[:, None] == q_owner, owner[:, None] == owner
+    points = same_variance @ seen.sum(axis=1)
+
+    squared_cv = np.where(seen, index_cvs(data, years, notes) ** 2 if weighting.cv else 1.0, 1.0)
+    relative = np.ones_like(values)
+    if weighting.cv == "scales":  # so that the estimated part is the harmonic mean of the variances
+        mean_weight = same_variance @ (seen / squared_cv).sum(axis=1) / np.maximum(points, 1)
+        relative = np.where(seen, squared_cv * mean_weight[:, None], 1.0)
+    known = settings.extra_sd**2 + squared_cv * (weighting.cv == "adds")
+    additive = bool(settings.extra_sd or weighting.cv == "adds")
+    closed = weighting.closed_form and not (
+        additive
+        or variance_prior
+        or has_prior("observation_variance")
+        or (same_q & ~same_variance & used).any()
+    )
+
+    log_value = np.log(np.where(seen, values, 1.0))
+    level = same_q @ log_value.sum(axis=1) / np.maximum(same_q @ seen.sum(axis=1), 1)
+    # Every row of the table has a place, so that leaving some out compiles nothing.
+    row = data.indices["series"].map(names.index).to_numpy(int)
+    year = data.indices["year"].to_numpy(int) - years[0]
+    column = np.clip(year, 0, len(years) - 1)
+    counted = seen[row, column] & (year == column)
+    places = tuple(tuple(column[row == at].tolist()) for at in range(len(names)))
+    form = Form(additive, closed, weighting.estimated == "by_series", not has_prior("q"), places)
+    errors = IndexErrors(
+        series=row,
+        year=column,
+        counted=counted,
+        centred=np.where(counted, log_value[row, column] - level[row], 0.0),
+        known=known[row, column],
+        relative=relative[row, column],
+        level=level,
+        points=seen.sum(axis=1) * 1.0,
+        same_q=same_q * 1.0 if settings.shared_catchability else None,
+        same_variance=same_variance * 1.0 if settings.shared_variance else None,
+    )
+    leads = [used & (one == np.arange(len(names))) for one in (q_owner, owner)]
+    parameters = []
+    if not form.closed_q:
+        parameters.append(Parameter("q", by="series", exists=leads[0], limits=(1e-100, np.inf)))
+    if weighting.estimated and not closed:
+        free = Prior(loguniform=(LEAST_SD**2, 25.0))
+        parameters.append(
+            Parameter(
+                "observation_variance",
+                variance_prior or (Prior(fixed=1.0) if settings.weighting == "equal" else free),
+                typical=0.1,
+                by="series" if form.by_series else None,
+                limits=(1e-8, np.inf),
+                exists=leads[1] if form.by_series else True,
+            )
+        )
+    if closed and (short := np.array(names)[used & (points <= 3)]).size:
+        notes.append(
+            f"The variance of {listed(list(short))} comes from three points or fewer, which a fit "
+            "may pass through by chance and then trust too much. Use shared_variance, or give "
+            "observation_variance a prior."
+        )
+    return errors, form, parameters
+
+
+def _owners(
+    groups: Sequence[Sequence[str]], names: Sequence[str], used: np.ndarray, key: str
+) -> Int[np.ndarray, "series"]:
+    """For each series, the first of its group that is fitted."""
+    owners = np.arange(len(names))
+    taken: set[str] = set()
+    for group in groups:
+        members = list(by_name(dict.fromkeys(group), names, key, "series"))
+        for name in taken.intersection(members):
+            raise InputError(f'{key}: "{name}" is in two groups. Join them, or keep it in one.')
+        taken.update(members)
+        rows = [names.index(name) for name in members if used[names.index(name)]]
+        owners[rows] = rows[:1]
+    return owners

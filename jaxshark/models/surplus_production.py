@@ -1,0 +1,121 @@
+"""The surplus production model with observation error alone (the reports' BSP)."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import pydantic
+
+from jaxshark.arithmetic import log_of_positive
+from jaxshark.backend import jax, jnp
+from jaxshark.dynamics.production import (
+    HIGHEST_CONTINUOUS_F,
+    Production,
+    continuous_f,
+    continuous_year,
+)
+from jaxshark.dynamics.solvers import lowest_positive
+from jaxshark.models.base import Outlook
+from jaxshark.models.parts.biomass import GONE, History, Stock
+from jaxshark.models.parts.shapes import ProductionModel, ShapeSettings
+from jaxshark.models.space import Values
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+
+class SurplusProductionSettings(ShapeSettings):
+    time: Literal["discrete", "continuous"] = "discrete"
+
+    @pydantic.model_validator(mode="after")
+    def _schaefer_if_continuous(self) -> Self:
+        if self.time == "continuous" and self.shape != "schaefer":
+            raise ValueError(f"the shape {self.shape} has no continuous form. Use time: discrete.")
+        return self
+
+
+class SurplusProduction(ProductionModel):
+    """A surplus production model with no process error; `b` is in the unit of the catches.
+
+    `SurplusProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
+    section, which docs/production.md lists.
+    """
+
+    type_name = "surplus_production"
+    settings_class = SurplusProductionSettings
+    default_method = "sir"
+
+    def history(self, p: Values) -> History:
+        def year(depletion: Float[Array, ""], catch: Float[Array, ""]) -> tuple[Any, History]:
+            following, f = self._year(growth, depletion, catch)
+            return following, History(depletion, following, f)
+
+        growth, catch = self.growth(p), self.inputs.removals.catch(p) * (1 / p["k"])
+        return jax.lax.scan(year, p["initial_depletion"], catch)[1]
+
+    def misfit_of_draws(self, p: Values) -> Float[Array, "draw"]:
+        (removals, indices, *_), form = self.inputs, self.structure.indices
+        if "catch_deviation" in p or not indices.plain(form):
+            return super().misfit_of_draws(p)
+
+        def year(depletion: Float[Array, "draw"], record: tuple[Any, Any]) -> tuple[Any, Any]:
+            catch = jnp.where(record[0], p["c0"], record[1]) * per_k
+            following = self._year(growth, depletion, catch)[0]
+            return jnp.where(depletion > GONE, following, GONE), log_of_positive(depletion)
+
+        growth, per_k, records = (
+            self.growth(p),
+            1 / p["k"],
+            (removals.unrecorded, removals.recorded),
+        )
+        last, log_depletion = jax.lax.scan(year, p["initial_depletion"], records)
+        misfit = indices.misfit_of_draws(form, log_depletion, p)
+        return jnp.where(last > GONE, misfit, jnp.inf)
+
+    def _year(
+        self, growth: Production, depletion: Float[Array, "*draw"], catch: Float[Array, "*draw"]
+    ) -> tuple[Float[Array, "*draw"], Float[Array, "*draw"]]:
+        """Next year's depletion, and this year's F."""
+        if not self.structure.growth.continuous:
+            return self.expected(growth, depletion, depletion, catch), catch / depletion
+        f = continuous_f(growth.rate, depletion, catch)
+        following = continuous_year(growth.rate, depletion, f)[0]
+        return jnp.where(f < HIGHEST_CONTINUOUS_F, jnp.maximum(following, GONE), GONE), f
+
+    def least_scale(self, p: Values) -> Float[Array, ""]:
+        def margin(p: Values, log_k: Float[Array, ""]) -> Float[Array, ""]:
+            history = self.history(p | {"k": jnp.exp(log_k)})
+            if self.structure.growth.continuous:
+                return jnp.exp(-history.f.max()) - math.exp(-HIGHEST_CONTINUOUS_F) - GONE
+            return history.following.min() - GONE
+
+        catch = self.inputs.removals.catch(p)
+        # With no growth at all, a stock of this size could give every catch.
+        ample = 2 * catch.sum() / jnp.minimum(p["initial_depletion"], 1.0)
+        return jnp.exp(lowest_positive(margin, p, jnp.log(catch.max() / 4), jnp.log(ample)))
+
+    def outlook(self, p: Values) -> Outlook:
+        outlook = super().outlook(p)
+        if self.structure.growth.continuous:
+            return outlook._replace(max_f=jnp.asarray(HIGHEST_CONTINUOUS_F))
+        return outlook
+
+    def step(
+        self, stock: Stock, state: Float[Array, "lag draw"], f: Float[Array, "draw"]
+    ) -> tuple[Float[Array, "lag draw"], Float[Array, "draw"], Float[Array, "draw"]]:
+        if not self.structure.growth.continuous:
+            return super().step(stock, state, f)
+        following, catch = continuous_year(stock.growth.rate, state[-1], f)
+        return jnp.maximum(following, GONE)[None], stock.k * state[-1], stock.k * catch
+
+    def f_for_catch(
+        self,
+        stock: Stock,
+        state: Float[Array, "lag draw"],
+        catch: Float[Array, "draw"],
+        max_f: Float[Array, "draw"],
+    ) -> Float[Array, "draw"]:
+        if not self.structure.growth.continuous:
+            return super().f_for_catch(stock, state, catch, max_f)
+        return continuous_f(stock.growth.rate, state[-1], catch / stock.k)
