@@ -5,16 +5,27 @@ import fnmatch
 
 import pandas as pd
 
-from benchmarks import speed, timing, validation
+from benchmarks import sampling, speed, timing
+from benchmarks.validation import blacktip2018, production
 from jaxshark.fitting.tables import rounded
 
 TABLES = {
     "speed.projections": speed.projections,
     "speed.shared_compilation": speed.shared_compilation,
-    "validation.published_parameters": validation.published_parameters,
-    "validation.own_fits": validation.own_fits,
-    "validation.assumptions": validation.assumptions,
-    "validation.projections": validation.projections,
+    "speed.importance": sampling.importance,
+    "speed.memory_of_importance": sampling.importance_memory,
+    "speed.state_space": sampling.state_space,
+    "validation.blacktip2018.published_parameters": blacktip2018.published_parameters,
+    "validation.blacktip2018.own_fits": blacktip2018.own_fits,
+    "validation.blacktip2018.assumptions": blacktip2018.assumptions,
+    "validation.blacktip2018.projections": blacktip2018.projections,
+    "validation.production.surplus_production_2002": production.surplus_production_2002,
+    "validation.production.weightings_2002": production.weightings_2002,
+    "validation.production.decision_table_2002": production.decision_table_2002,
+    "validation.production.state_space_2002": production.state_space_2002,
+    "validation.production.parrack_2002": production.parrack_2002,
+    "validation.production.dusky_2006": production.dusky_2006,
+    "validation.production.other_software": production.other_software,
 }
 
 

@@ -1,26 +1,21 @@
 """The shipped blacktip scenario and its published results, for benchmarks and tests."""
 
-from pathlib import Path
-
 import pandas as pd
 
 import jaxshark as js
+from benchmarks import shipped
 from jaxshark.models.base import Model
-from jaxshark.scenario.plan import Plan, plans_for
-from jaxshark.scenario.runs import read_runs
+from jaxshark.scenario.plan import Plan
 
-ROOT = Path(__file__).resolve().parent.parent
-SCENARIO = ROOT / "scenarios" / "blacktip2018" / "assessment.yaml"
+SCENARIO = shipped.ROOT / "scenarios" / "blacktip2018" / "assessment.yaml"
 
 
 def plan(run: str = "base", *changes: str) -> Plan:
-    return plans_for(read_runs([SCENARIO], changes, [run]))[0]
+    return shipped.plan("blacktip2018/assessment", run, *changes)
 
 
 def published(table: str, run: str = "base") -> pd.DataFrame:
-    figures = pd.read_csv(
-        ROOT / "benchmarks" / "published" / "blacktip2018.csv", dtype={"table": str}
-    )
+    figures = shipped.published("blacktip2018")
     return figures[(figures["table"] == table) & (figures["run"] == run)]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from benchmarks import timing
-from benchmarks.blacktip import ROOT
+from benchmarks.shipped import ROOT
 
 pytestmark = pytest.mark.slow
 

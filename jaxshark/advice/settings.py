@@ -157,7 +157,7 @@ class AdviceSettings(Futures):
     def check_against(self, model: Model, key: str) -> None:
         if not model.has_reference_points:
             raise InputError(
-                f"{key}: the model {model.type_name} has no MSY reference points to give advice by. "
-                "Project it instead."
+                f"{key}: the model {model.type_name} has no MSY reference points to give advice "
+                "by. Project it instead."
             )
         super().check_against(model, key)

@@ -105,13 +105,14 @@ def review_chains(names: list[str], trace: Trace, mixing: Mixing) -> list[str]:
     moved = (np.diff(trace.x, axis=1) != 0).any(axis=2).mean(axis=1)
     for chain in np.flatnonzero(moved < 0.2):
         faults.append(
-            f"chain {chain + 1} is stuck: it moved in {moved[chain]:.0%} of its draws. Try a longer "
-            "warmup, or narrower priors."
+            f"chain {chain + 1} is stuck: it moved in {moved[chain]:.0%} of its draws. Try a "
+            "longer warmup, or narrower priors."
         )
     if mixing.r_hat.max() > LARGEST_R_HAT:
         faults.append(
-            f"the chains disagree on {names[mixing.r_hat.argmax()]} (R-hat {mixing.r_hat.max():.3f}, "
-            f"over {LARGEST_R_HAT}). Try more draws; if it stays, the posterior may have two peaks."
+            f"the chains disagree on {names[mixing.r_hat.argmax()]} (R-hat "
+            f"{mixing.r_hat.max():.3f}, over {LARGEST_R_HAT}). Try more draws; if it stays, the "
+            "posterior may have two peaks."
         )
     ess = np.minimum(mixing.ess_bulk, mixing.ess_tail)
     if ess.min() < LEAST_ESS:
@@ -121,7 +122,7 @@ def review_chains(names: list[str], trace: Trace, mixing: Mixing) -> list[str]:
         )
     if trace.diverging.mean() > MOST_DIVERGENT_SHARE:
         faults.append(
-            f"{trace.diverging.sum()} of the {trace.diverging.size:,} draws diverged, so part of the "
-            "posterior may be missed. Try a higher target_accept, or narrower priors."
+            f"{trace.diverging.sum()} of the {trace.diverging.size:,} draws diverged, so part of "
+            "the posterior may be missed. Try a higher target_accept, or narrower priors."
         )
     return [f"The fit did not converge: {fault}" for fault in faults]

@@ -36,8 +36,9 @@ def run(
     tally, adaptation_draws = weighed_draws(model, options, rng)
     if not tally.possible:
         raise InputError(
-            f"In none of {tally.weights.count:,} draws could the stock have given its catches. Check "
-            f"that the prior of {model.scale_parameter or 'its size'} is in the catches' unit."
+            f"In none of {tally.weights.count:,} draws could the stock have given its catches. "
+            f"Check that the prior of {model.scale_parameter or 'its size'} is in the catches' "
+            "unit."
         )
     x = resampled(rng, *tally.sample(), RESAMPLED_DRAWS)
     table, sample, figures, warnings = summarised(model, x[None], {})
@@ -51,8 +52,8 @@ def run(
         )
     elif not options.draws and weights.effective_size < options.target_ess:
         warnings.append(
-            f"The effective sample size is {weights.effective_size:,.0f} at max_draws, short of the "
-            f"target of {options.target_ess:,}."
+            f"The effective sample size is {weights.effective_size:,.0f} at max_draws, short of "
+            f"the target of {options.target_ess:,}."
         )
     own = {
         "converged": not faults,

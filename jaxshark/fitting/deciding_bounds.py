@@ -53,10 +53,11 @@ def deciding_bounds(
                 )
                 names.append(element.name)
                 warnings.append(
-                    f"The {('lower', 'upper')[side]} bound on {element.name}, {rounded(bounds[side])}, "
-                    f"decides this result: {share:.0%} of the posterior lies in the "
-                    f"{('bottom', 'top')[side]} tenth of its range{effect if matters else ''}. Give "
-                    f"{element.name} a better prior, or show the result under other bounds too."
+                    f"The {('lower', 'upper')[side]} bound on {element.name}, "
+                    f"{rounded(bounds[side])}, decides this result: {share:.0%} of the posterior "
+                    f"lies in the {('bottom', 'top')[side]} tenth of its "
+                    f"range{effect if matters else ''}. Give {element.name} a better prior, or "
+                    "show the result under other bounds too."
                 )
     return list(dict.fromkeys(names)), warnings
 

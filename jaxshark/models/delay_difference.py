@@ -1,4 +1,4 @@
-"""The lagged recruitment, survival and growth model (Hilborn and Mangel 1997), with process error."""
+"""The lagged recruitment, survival and growth model of Hilborn and Mangel (1997), state-space."""
 
 from __future__ import annotations
 

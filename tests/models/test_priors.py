@@ -3,6 +3,7 @@ import numpyro.distributions as dist
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import jaxshark as js
 from jaxshark.backend import jnp
@@ -35,6 +36,34 @@ def test_a_lognormal_has_the_mean_and_cv_that_it_was_given():
     density = js.lognormal(mean=3, cv=0.5).density
     peer = dist.LogNormal(density.centre, density.precision**-0.5)
     assert [peer.mean, peer.variance**0.5] == pytest.approx([3, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("prior", "levels", "expected"),
+    [
+        (js.inverse_gamma(sd_quantiles=(0.04, 0.08)), [0.1, 0.9], [0.04**2, 0.08**2]),
+        (js.inverse_gamma(quantiles=(1, 50), probabilities=(0.025, 0.5)), [0.025, 0.5], [1, 50]),
+    ],
+)
+def test_an_inverse_gamma_has_the_quantiles_that_it_was_given(prior, levels, expected):
+    shape, scale = prior.inverse_gamma.shape_and_scale
+    assert stats.invgamma(shape, scale=scale).ppf(levels) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("prior", "peer"),
+    [
+        (js.loguniform(0.1, 9), stats.loguniform(0.1, 9)),
+        (js.normal(mean=0.1, sd=0.5), stats.norm(0.1, 0.5)),
+        (js.lognormal(median=2, sd=0.7), stats.lognorm(0.7, scale=2)),
+        (js.inverse_gamma(shape=3.8, scale=4), stats.invgamma(3.8, scale=4)),
+    ],
+)
+def test_quantiles_are_those_of_the_truncated_distribution(prior, peer):
+    shares = np.linspace(0.01, 0.99, 9)
+    first, last = peer.cdf([0.5, 3])
+    expected = peer.ppf(first + shares * (last - first))
+    np.testing.assert_allclose(prior.quantiles(shares, 0.5, 3), expected, rtol=1e-7)
 
 
 def test_the_most_specific_prior_wins():

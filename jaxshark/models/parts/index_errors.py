@@ -109,7 +109,7 @@ class IndexErrors(NamedTuple):
         return unshared and form.closed_q and not form.additive and len(self.year) <= 1000
 
     def figures(self, form: Form, fitted: Fitted) -> Quantities:
-        """Each series' sd, from the harmonic mean of its variances, and its q if that is derived."""
+        """Each series' sd, from the harmonic mean of its variances, and any closed-form q."""
         precision = self._by_series(self.counted / fitted.variance)
         sigma = jnp.sqrt((self.points + 1e-50) / (precision + 1e-50))
         derived = {"q_{series}": jnp.exp(fitted.log_q)} if form.closed_q else {}

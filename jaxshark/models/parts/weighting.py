@@ -67,7 +67,7 @@ def weighted_indices(
     variance_prior: Prior | None,
     notes: list[str],
 ) -> tuple[IndexErrors, Form, list[Parameter]]:
-    """`stated` are the keys under `priors`. Given `variance_prior`, no variance has a closed form."""
+    """`stated` are the keys under `priors`. A `variance_prior` replaces any closed form."""
 
     def has_prior(name: str) -> bool:
         return any(key == name or key.startswith(f"{name}_") for key in stated)

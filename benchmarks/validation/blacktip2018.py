@@ -1,4 +1,4 @@
-"""The blacktip assessment beside its report: the tables of docs/validation.md."""
+"""The blacktip assessment beside its report."""
 
 import numpy as np
 import pandas as pd

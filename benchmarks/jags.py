@@ -1,0 +1,122 @@
+"""The state-space Schaefer model in JAGS, with a chain on every core."""
+
+import io
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxshark.models.base import Model
+
+PRESENT = shutil.which("jags") is not None
+HOW_TO_INSTALL = "JAGS is absent. On Debian: apt-get install jags"
+
+_MODEL = """model {
+  %(priors)s
+  K <- exp(log_k)
+  process_precision ~ dgamma(process[1], process[2])
+  x[1] ~ dnorm(log(initial_depletion), process_precision)
+  for (t in 1:years) {
+    P[t] <- exp(x[t])
+    following[t] <- P[t] + r * P[t] * (1 - P[t]) - (catch[t] + unrecorded[t] * c0) / K
+  }
+  for (t in 2:years) { x[t] ~ dnorm(log(max(following[t - 1], 1e-12)), process_precision) }
+  survived ~ dbern(step(following[years]))
+  for (v in 1:variances) { precision[v] ~ dgamma(observation[1], observation[2]) }
+  for (i in 1:points) {
+    residual[i] <- log_index_again[i] - x[year[i]]
+    log_index[i] ~ dnorm(log_qk[series[i]] + x[year[i]], precision[variance[i]])
+  }
+  for (j in 1:all_series) { log_qk[j] %(q)s }
+}"""
+_WATCHED = ("log_k", "r", "process_precision", "precision", "x")
+
+
+def sample(
+    model: Model, draws: int, burn_in: int, thin: int
+) -> Float[np.ndarray, "chain draw node"]:
+    """log K, r, the precisions and each year's log depletion, the last year's last."""
+    closed = model.structure.indices.closed_q
+    q = "<- mean(residual[first[j]:last[j]])" if closed else "~ dnorm(0, 1e-6)"
+    with tempfile.TemporaryDirectory() as name:
+        folder, chains = Path(name), range(os.cpu_count() or 1)
+        (folder / "model.bug").write_text(_MODEL % {"priors": _priors(model), "q": q})
+        (folder / "data.R").write_text(_dump(_data(model)))
+        processes = []
+        for chain in chains:
+            start = {"log_k": np.log(20 * model.inputs.removals.recorded.max()), "r": 0.3}
+            start |= {"x": np.full(len(model.setup.years), -0.5), "`.RNG.seed`": chain + 1}
+            generator = '`.RNG.name` <- "base::Mersenne-Twister"\n'
+            (folder / f"start{chain}.R").write_text(_dump(start) + generator)
+            script = [
+                *('model in "model.bug"', 'data in "data.R"', "compile"),
+                *(f'parameters in "start{chain}.R"', "initialize", f"update {burn_in}"),
+                *(f"monitor {node}, thin({thin})" for node in _WATCHED),
+                *(f"update {draws}", f'coda *, stem("out{chain}")', "exit\n"),
+            ]
+            (folder / f"run{chain}").write_text("\n".join(script))
+            line = ["jags", f"run{chain}"]
+            processes.append(subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL))
+        if any(process.wait() for process in processes):
+            raise RuntimeError("JAGS failed")
+        texts = [io.StringIO((folder / f"out{chain}chain1.txt").read_text()) for chain in chains]
+    columns = [pd.read_csv(text, sep=r"\s+", header=None)[1].to_numpy() for text in texts]
+    return np.array(columns).reshape(len(chains), -1, draws // thin).swapaxes(1, 2)
+
+
+def _priors(model: Model) -> str:
+    lines = []
+    for name in ("k", "r", "initial_depletion", "c0"):
+        prior = model.parameters.chosen[model.parameters.names.index(name)]
+        density, (low, high) = prior.density, prior.support
+        if prior.fixed is not None:
+            lines.append(f"{name} <- {prior.fixed}")
+        elif prior.loguniform:
+            lines.append(f"log_k ~ dunif({np.log(low)}, {np.log(high)})")
+        elif name == "k":
+            lines.append(f"log_k ~ dnorm({density.centre}, {density.precision})")
+        else:
+            cut = f" T({low}, {high})" if prior.bounds else ""
+            lines.append(f"{name} ~ dlnorm({density.centre}, {density.precision}){cut}")
+    return "\n  ".join(lines)
+
+
+def _data(model: Model) -> dict[str, Any]:
+    (removals, indices, *_), priors = model.inputs, model.parameters.priors
+    counted = indices.counted
+    series = np.unique(indices.series[counted], return_inverse=True)[1]
+    variance = series * model.structure.indices.by_series
+    last = np.cumsum(np.bincount(series))
+    gammas = [priors[f"{kind}_variance"].inverse_gamma for kind in ("process", "observation")]
+    process, observation = (one.shape_and_scale for one in gammas if one)
+    return {
+        "years": len(removals.recorded),
+        "catch": removals.recorded,
+        "unrecorded": removals.unrecorded * 1,
+        "survived": 1,
+        "points": counted.sum(),
+        "log_index": indices.centred[counted],
+        "log_index_again": indices.centred[counted],
+        "year": indices.year[counted] + 1,
+        "series": series + 1,
+        "all_series": len(last),
+        "first": last - np.bincount(series) + 1,
+        "last": last,
+        "variance": variance + 1,
+        "variances": variance.max() + 1,
+        "process": process,
+        "observation": observation,
+    }
+
+
+def _dump(values: dict[str, Any]) -> str:
+    return "".join(
+        f"{name} <- c({', '.join(map(str, np.ravel(value).tolist()))})\n"
+        for name, value in values.items()
+    )

@@ -1,0 +1,47 @@
+"""The shipped scenarios and their published results, for benchmarks and tests."""
+
+import functools
+from pathlib import Path
+
+import pandas as pd
+
+import jaxshark as js
+from jaxshark.fitting.tables import rounded
+from jaxshark.scenario.plan import Plan, plans_for
+from jaxshark.scenario.runs import read_runs
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def plan(scenario: str, run: str = "base", *changes: str) -> Plan:
+    """`scenario` is like "lcs2002/sandbar", and `changes` are as for --set."""
+    return plans_for(read_runs([ROOT / "scenarios" / f"{scenario}.yaml"], changes, [run]))[0]
+
+
+@functools.cache
+def fitted(scenario: str, run: str = "base", *changes: str) -> js.Fit:
+    planned = plan(scenario, run, *changes)
+    return js.fit(planned.model, planned.method, **planned.options)
+
+
+@functools.cache
+def published(report: str) -> pd.DataFrame:
+    return pd.read_csv(ROOT / "benchmarks" / "published" / f"{report}.csv", dtype={"table": str})
+
+
+def figures(report: str, run: str, stock: str | None = None) -> dict[str, float]:
+    """A run's printed estimates, without its projections. Of a series, the last year's."""
+    rows = published(report)
+    rows = rows[(rows["run"] == run) & rows["policy"].isna()]
+    rows = rows if stock is None else rows[rows["stock"] == stock]
+    rows = rows.sort_values(["year", "table"], ascending=[True, False], na_position="first")
+    return dict(zip(rows["quantity"], rows["value"], strict=True))
+
+
+def beside(printed: float | None, ours: float | None) -> str:
+    """One cell of a table: "published / ours"."""
+    return " / ".join("-" if one is None else rounded(one) for one in (printed, ours))
+
+
+def verdict(fit: js.Fit) -> str:
+    return "yes" if fit.converged else "NO"

@@ -1,0 +1,140 @@
+import tracemalloc
+
+import arviz
+import equinox as eqx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal, stats
+
+from jaxshark.arithmetic import exprel, log
+from jaxshark.backend import jax, jnp
+from jaxshark.fitting.by_nuts import review_chains
+from jaxshark.inference import bits
+from jaxshark.inference.mixing import mixing_of
+from jaxshark.inference.nuts import Chains
+from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
+from jaxshark.inference.tally import Tally, resampled
+from jaxshark.inference.unbounded import Box, Frame, Unbounded
+
+OPEN = Box(np.full(2, -1e6), np.full(2, 1e6), np.ones(2))
+
+
+def key(seed=0):
+    return bits.key(jnp.asarray(bits.seeds(np.random.default_rng(seed), 1)[0]))
+
+
+def test_our_logarithm_is_numpys_to_rounding():
+    x = np.r_[np.geomspace(1e-300, 1e300, 20_001), 1 + np.linspace(-1e-6, 1e-6, 101)]
+    np.testing.assert_allclose(log(x), np.log(x), rtol=1e-15)
+    np.testing.assert_equal(
+        np.asarray(log(jnp.array([0, -1, np.inf, np.nan]))), [-np.inf, np.nan, np.inf, np.nan]
+    )
+
+
+@given(st.floats(-20, 20))
+def test_exprel_is_exact_through_zero(x):
+    assert exprel(jnp.array(x)) == pytest.approx(np.expm1(x) / x if x else 1.0, rel=1e-13)
+
+
+def test_random_numbers_are_uniform_and_split_keys_are_independent():
+    streams = np.array([jax.random.uniform(one, (50_000,)) for one in jax.random.split(key(), 4)])
+    assert min(stats.kstest(stream, "uniform").pvalue for stream in streams) > 1e-3
+    correlations = np.corrcoef([*streams[:, 1:], *streams[:, :-1]])
+    assert np.abs(correlations - np.eye(8)).max() < 4 / 50_000**0.5
+
+
+@given(u=st.floats(-4, 6), upper=st.sampled_from([2.0, 1e6]))
+def test_a_box_maps_into_its_bounds_and_back_with_the_right_slope(u, upper):
+    box = Box(np.zeros(1), np.array([upper]), np.array([0.3]))
+    x, log_slope = box.squeezed(jnp.array([u]))
+    assert 0 < x[0] < upper
+    assert box.freed(np.asarray(x))[0] == pytest.approx(u, abs=1e-5)
+    slope = jax.grad(lambda u: box.squeezed(u)[0][0])(jnp.array([u]))[0]
+    assert np.exp(log_slope[0]) == pytest.approx(slope, rel=1e-5)
+
+
+def test_tabled_draws_have_their_distribution_and_its_density():
+    peer = stats.invgamma(3.0, scale=2.0)
+    x, log_density = Independent.of([peer.ppf, None]).draw(key(), 50_000)
+    assert stats.kstest(x[0], peer.cdf).pvalue > 1e-3
+    assert not x[1].any()
+    np.testing.assert_allclose(log_density, peer.logpdf(x[0]), atol=0.02)
+
+
+def test_a_mixture_of_ts_has_scipys_density_and_moments():
+    parts = [
+        Frame(np.array([0.0, 1]), np.array([[1.0, 0], [0.5, 0.3]])),
+        Frame(np.array([4.0, 0]), np.eye(2)),
+    ]
+    x, log_density = jax.device_put(StudentMixture.of(OPEN, parts, [0.3, 0.7])).draw(key(), 100_000)
+    first, second = (
+        stats.multivariate_t(c, root @ root.T, DEGREES_OF_FREEDOM) for c, root in parts
+    )
+    np.testing.assert_allclose(
+        log_density, np.log(0.3 * first.pdf(x.T) + 0.7 * second.pdf(x.T)), atol=1e-6
+    )
+    np.testing.assert_allclose(x.mean(axis=1), [2.8, 0.3], atol=0.03)
+    assert x[0].var() == pytest.approx(1.5 + 0.21 * 16, rel=0.03)
+
+
+def tallied(batches, size=50_000, sd=1.3):
+    """Draws of a unit normal, weighted toward a wider one."""
+    rng = np.random.default_rng(0)
+    tally, kept = Tally(rng, 1), []
+    for _ in range(batches):
+        x = rng.standard_normal(size)
+        log_weight = x**2 / 2 * (1 - sd**-2)
+        tally.add(x[None, None], log_weight, -log_weight)
+        kept += [log_weight] if batches < 20 else []
+    return tally, kept
+
+
+def test_a_tally_in_batches_equals_the_figures_of_all_weights_at_once():
+    tally, kept = tallied(12)
+    weights = np.exp(np.concatenate(kept))
+    assert tally.weights.effective_size == pytest.approx(weights.sum() ** 2 / (weights @ weights))
+    assert tally.largest_share == pytest.approx(weights.max() / weights.sum())
+    assert tally.densities.cv == pytest.approx(stats.variation(1 / weights))
+    assert tally.pareto_k == pytest.approx(float(arviz.psislw(np.log(weights))[1]), abs=0.01)
+    assert resampled(np.random.default_rng(1), *tally.sample(), 10_000).std() == pytest.approx(
+        1.3, abs=0.02
+    )
+
+
+def test_a_tallys_memory_does_not_grow_with_the_draws():
+    peaks = []
+    for batches in (20, 200):
+        tracemalloc.start()
+        tallied(batches)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+@pytest.mark.parametrize(("rho", "shift"), [(0.0, 0), (0.9, 0), (0.5, 1)])
+def test_mixing_agrees_with_arviz(rho, shift):
+    draws = signal.lfilter([1], [1, -rho], np.random.default_rng(0).standard_t(3, (4, 2000)))
+    draws[0] += shift
+    ours = [one[0] for one in mixing_of(draws[..., None])]
+    theirs = [arviz.rhat(draws), arviz.ess(draws), arviz.ess(draws, method="tail")]
+    assert ours[0] == pytest.approx(theirs[0], abs=1e-3)
+    assert ours[1:] == pytest.approx(theirs[1:], rel=0.05)
+
+
+class NormalWithAPit(eqx.Module):
+    def __call__(self, x):
+        return jnp.where(x[0] > 20, 1e9 * ((x - 30) ** 2).sum(), (x**2).sum() / 2)
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_stuck_chain_is_flagged(stuck):
+    target, frame = Unbounded(NormalWithAPit(), OPEN), Frame(np.zeros(2), np.eye(2))
+    chains = Chains(target, frame, np.random.default_rng(0), 4, 10)
+    chains.warm_up(200, 0.8)
+    if stuck:
+        chains.position[2] = np.linalg.solve(chains.frame.root, [30.0, 30.0])
+    trace = chains.sample(1000)
+    faults = " ".join(review_chains(["a", "b"], trace, mixing_of(trace.x)))
+    assert ("chain 3 is stuck" in faults) == ("R-hat" in faults) == bool(faults) == stuck

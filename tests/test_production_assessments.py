@@ -1,0 +1,47 @@
+"""The shipped production scenarios against the 2002 and 2006 reports."""
+
+import pytest
+
+from benchmarks.shipped import ROOT, figures, fitted
+from jaxshark.scenario.plan import plans_for
+from jaxshark.scenario.runs import read_runs
+
+slow = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    "file", sorted(ROOT.glob("scenarios/*/*.yaml")), ids=lambda file: file.stem
+)
+def test_every_shipped_scenario_passes_the_check(file):
+    assert plans_for(read_runs([file]))
+
+
+@pytest.mark.parametrize("catch", ["updated", "baseline"])
+@pytest.mark.parametrize(
+    "stock", [pytest.param("complex", marks=slow), "sandbar", pytest.param("blacktip", marks=slow)]
+)
+def test_depletion_under_equal_weights_is_that_of_tables_17_to_22(stock, catch):
+    fit = fitted(f"lcs2002/{stock}", catch)
+    assert fit.converged
+    printed = figures("lcs2002", f"{catch}_bsp_equal", stock)["n_over_k"]
+    assert fit.estimates["depletion"] == pytest.approx(printed, abs=0.08)
+
+
+def test_the_stated_prior_of_k_is_found_to_decide_the_result():
+    assert "k" in fitted("lcs2002/sandbar", "baseline_stated_k").diagnostics["decided_by_bound"]
+
+
+@slow
+def test_the_updated_complex_under_inverse_variance_weights_is_table_17():
+    estimates = fitted("lcs2002/complex", "updated_inverse_variance").estimates
+    assert [estimates[name] for name in ("k", "r", "depletion")] == pytest.approx(
+        [3.666e6, 0.48, 0.59], rel=0.08
+    )
+
+
+@slow
+def test_the_dusky_base_run_is_table_4_4s_spreadsheet_column():
+    fit, printed = fitted("dusky2006/production"), figures("dusky2006", "baseline_bsp_spreadsheet")
+    assert fit.converged and fit.status.overfished
+    assert fit.estimates["k"] == pytest.approx(printed["k"], rel=0.05)
+    assert fit.estimates["depletion"] == pytest.approx(printed["b_over_k"], abs=0.02)
