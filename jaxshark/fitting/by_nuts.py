@@ -15,11 +15,12 @@ from jaxshark.inference.nuts import Chains, Trace, joined
 from jaxshark.inference.unbounded import around
 from jaxshark.models.base import Model
 
-# Each is tried if the one before it diverged.
-TARGET_ACCEPTS = (0.9, 0.98, 0.997)
+TARGET_ACCEPT = 0.9
+# After a divergence the sample is drawn again, with a step that is shorter by this factor.
+SHORTENING, MOST_SHORTENINGS = 2.5, 3
 FIRST_DRAWS, MOST_DRAWS = 1000, 16_000
-# Chains are lengthened for at most this many gradients, times the number of parameters.
-MOST_WORK = 4e8
+# Chains are lengthened or redrawn for at most so many gradients, times the number of parameters.
+MOST_WORK = 6e8
 LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT_SHARE = 1.01, 400, 0.001
 
 UNCERTAINTY = Sample
@@ -29,7 +30,7 @@ def run(
     model: Model, options: NutsOptions
 ) -> tuple[pd.DataFrame, Sample, dict[str, Any], list[str]]:
     """The table of estimates, the uncertainty, the method's figures, and its warnings."""
-    chains, trace, mixing, target_accept = sampled(model, options)
+    chains, trace, mixing = sampled(model, options)
     statistics = {
         "diverging": trace.diverging,
         "energy": trace.energy,
@@ -52,7 +53,6 @@ def run(
         "effective_sample_size": float(mixing.ess_bulk.min()),
         "tail_effective_sample_size": float(mixing.ess_tail.min()),
         "divergences": divergences,
-        "target_accept": target_accept,
         "step_size": chains.step_size,
         "mean_steps": float(trace.steps.mean()),
         "at_max_tree_depth": int((trace.steps >= 2**options.max_tree_depth - 1).sum()),
@@ -64,28 +64,34 @@ def run(
     return table, sample, own | figures | {"mixing": by_parameter}, faults + warnings
 
 
-def sampled(model: Model, options: NutsOptions) -> tuple[Chains, Trace, Mixing, float]:
+def sampled(model: Model, options: NutsOptions) -> tuple[Chains, Trace, Mixing]:
     """Warm up, and sample. What the options leave open is raised until the sample is sound."""
     if not model.parameters.estimated:
         raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
-    walled = model.scale_position if type(model).least_scale is not Model.least_scale else None
-    target, frame = around(*posterior_and_mode(model), walled)
+    knee = None if model.scale_knee is None else np.log(model.scale_knee)
+    special = knee is not None or type(model).least_scale is not Model.least_scale
+    target, frame = around(
+        *posterior_and_mode(model), model.scale_position if special else None, knee
+    )
     rng = np.random.default_rng(options.seed)
     chains = Chains(target, frame, rng, options.chains, options.max_tree_depth)
-    accepts = (options.target_accept,) if options.target_accept else TARGET_ACCEPTS
-    chains.warm_up(options.warmup, accepts[0])
-    for target_accept in accepts:
-        if target_accept != accepts[0]:
-            chains.warm_up(options.warmup, target_accept)
-        trace = chains.sample(options.draws or FIRST_DRAWS)
-        last = target_accept == accepts[-1]
-        while last or not trace.diverging.any():
-            mixing = mixing_of(trace.x[..., chains.free])
-            more = 0 if options.draws else _more_draws(trace, mixing, options.target_ess)
-            if not more:
-                return chains, trace, mixing, target_accept
-            trace = joined([trace, chains.sample(more)])
-    raise AssertionError("the last target always returns")
+    chains.warm_up(options.warmup, options.target_accept or TARGET_ACCEPT)
+    shortenings = MOST_SHORTENINGS if options.target_accept is None else 0
+    trace = chains.sample(options.draws or FIRST_DRAWS)
+    while True:
+        if shortenings and trace.diverging.any() and SHORTENING * _work(trace) < MOST_WORK:
+            shortenings -= 1
+            chains.step_size /= SHORTENING
+            trace = chains.sample(options.draws or FIRST_DRAWS)
+            continue
+        mixing = mixing_of(trace.x[..., chains.free])
+        if options.draws or not (more := _more_draws(trace, mixing, options.target_ess)):
+            return chains, trace, mixing
+        trace = joined([trace, chains.sample(more)])
+
+
+def _work(trace: Trace) -> float:
+    return float(trace.steps.sum() * trace.x.shape[-1])
 
 
 def _more_draws(trace: Trace, mixing: Mixing, target_ess: int) -> int:
@@ -93,7 +99,7 @@ def _more_draws(trace: Trace, mixing: Mixing, target_ess: int) -> int:
     short = max(target_ess / (mixing.ess_bulk.min() + 1), LEAST_ESS / (mixing.ess_tail.min() + 1))
     if short <= 1 and mixing.r_hat.max() <= LARGEST_R_HAT:
         return 0
-    affordable = draws * MOST_WORK / (trace.steps.sum() * trace.x.shape[-1])
+    affordable = draws * MOST_WORK / _work(trace)
     most = min(max(MOST_DRAWS, 16 * target_ess), affordable)
     wanted = min(draws * np.clip(1.1 * short, 1.5, 3), most)
     return int(wanted - draws) if wanted > 1.1 * draws else 0

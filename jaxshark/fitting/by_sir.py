@@ -71,7 +71,7 @@ def run(
 def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -> tuple[Tally, int]:
     """The tally of the final importance function's draws, and the draws spent on finding it."""
     draw = partial(
-        weigh, Posterior.of(model, jacobian=True), tilt=model.parameters.jacobian_slope, rng=rng
+        weigh, Posterior.of(model, sampling=True), tilt=model.parameters.jacobian_slope, rng=rng
     )
     spent = 0
     proposal: Any

@@ -39,12 +39,12 @@ class Posterior(eqx.Module):
     space: Space
 
     @classmethod
-    def of(cls, model: Model, jacobian: bool = False) -> Self:
-        """With the `jacobian`, it is the density of the working scale, as samplers need it."""
+    def of(cls, model: Model, sampling: bool = False) -> Self:
+        """For `sampling` it is the density of the working scale, and so has the Jacobian."""
         space = model.parameters.space
-        power = space.prior.power + jacobian * model.parameters.jacobian_slope
+        power = space.prior.power + sampling * model.parameters.jacobian_slope
         space = space._replace(prior=space.prior._replace(power=power))
-        arrays = jax.device_put((model.inputs, space))
+        arrays = jax.device_put((model.inputs_for_sampling if sampling else model.inputs, space))
         return cls(type(model), model.structure, model.parameters.blocks, *arrays)
 
     @property

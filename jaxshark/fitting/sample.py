@@ -59,7 +59,7 @@ class Sample:
 
 def posterior_and_mode(model: Model) -> tuple[Posterior, Mode]:
     """The density of the working scale, and its mode, from which a sampler sets out."""
-    posterior, parameters = Posterior.of(model, jacobian=True), model.parameters
+    posterior, parameters = Posterior.of(model, sampling=True), model.parameters
     start = best_start(model, posterior)
     mode = find_mode(posterior, start, parameters.lower, parameters.upper, max_steps=100)
     if not np.isfinite(mode.value):

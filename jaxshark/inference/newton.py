@@ -75,7 +75,7 @@ def minimise(
         wanted = (jnp.abs(slope).max() > FLAT) & (point.steps < newton_steps)
         x, damping, gain = _descend(objective, point, lower, upper, damping, wanted)
         # Next to the minimum the gain is lost in rounding, and the step must still be taken.
-        return point, x, damping, gain >= least_gain - _rounding(point)
+        return point, x, damping, (gain > -jnp.inf) & (gain >= least_gain - _rounding(point))
 
     near = _adam(value_and_gradient, jnp.clip(start, lower, upper), lower, upper, adam_steps)
     empty = Point(near, jnp.zeros(()), near, jnp.diag(near), jnp.array(-1))

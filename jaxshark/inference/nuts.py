@@ -150,7 +150,7 @@ class Chains:
             result = jax.device_get(_block(self._on_devices, self.frame, orders, spread))
             trace, tuning = jax.tree.map(lambda one: one[: self.chains], result)
             parts.append(Trace(*(one[:, :count] for one in trace)))
-            self.position = parts[-1].position[:, -1]
+            self.position = parts[-1].position[:, -1].copy()
         self.step_size = math.exp(np.median(tuning[1]))
         return joined(parts)
 

@@ -51,38 +51,40 @@ class Box(NamedTuple):
 class Unbounded(eqx.Module):
     """Calling it gives the negative log density of the unbounded coordinates.
 
-    `objective` is a callable pytree. Its `least(x)` is None, or else a lower limit for the
-    coordinate `walled` that depends on the others: below it, the density is zero. That coordinate
-    is then measured from its limit, so that no path can run into the wall.
+    `objective` is a callable pytree. One coordinate, `scale`, may be treated in one of two ways:
+
+    - With a `knee`, it is a logarithm whose effect grows as exp(-x) below the knee. There it is
+      measured by that reciprocal, so that one step size suits it on both sides.
+    - With none, `objective.least(x)` is a lower limit that depends on the other coordinates, and
+      below which the density is zero. It is measured from that, so no path runs into the wall.
     """
 
     objective: Any
     box: Box
-    walled: int | None = eqx.field(static=True, default=None)
+    scale: int | None = eqx.field(static=True, default=None)
+    knee: Float[Any, ""] | None = None
 
     def bounded(self, u: Vector) -> tuple[Vector, Float[Array, ""]]:
         """The point within the bounds, and the log of the Jacobian."""
         x, log_slope = self.box.squeezed(u)
-        if (wall := self._wall(x)) is not None:
-            at, (_, upper, softness) = self.walled, self.box
-            above, log_rise = _squeezed(u[at], 0.0, upper[at] - wall, softness[at])
-            x, log_slope = x.at[at].set(wall + above), log_slope.at[at].set(log_rise)
-        return x, log_slope.sum()
+        if (at := self.scale) is None:
+            return x, log_slope.sum()
+        if self.knee is not None:
+            reciprocal, fall = softplus(-x[at])
+            return x.at[at].set(self.knee - log(reciprocal)), log_slope.sum() + log(
+                fall / reciprocal
+            )
+        wall, (_, upper, softness) = self.wall(x), self.box
+        above, log_rise = _squeezed(u[at], 0.0, upper[at] - wall, softness[at])
+        return x.at[at].set(wall + above), log_slope.at[at].set(log_rise).sum()
 
     def __call__(self, u: Vector) -> Float[Array, ""]:
         x, log_jacobian = self.bounded(u)
         value = self.objective(x) - log_jacobian
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 
-    def shift(self, x: Vector) -> Vector:
-        """What is taken off each coordinate before it is measured."""
-        wall = self._wall(x)
-        return jnp.zeros_like(x) if wall is None else jnp.zeros_like(x).at[self.walled].set(wall)
-
-    def _wall(self, x: Vector) -> Float[Array, ""] | None:
-        if self.walled is None or (least := self.objective.least(x)) is None:
-            return None
-        return jnp.maximum(least, self.box.lower[self.walled])
+    def wall(self, x: Vector) -> Float[Array, ""]:
+        return jnp.maximum(self.objective.least(x), self.box.lower[self.scale])
 
 
 def _squeezed(u: Any, lower: Any, upper: Any, softness: Any) -> tuple[Any, Any]:
@@ -98,11 +100,13 @@ def _squeezed(u: Any, lower: Any, upper: Any, softness: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def _shift_and_slopes(target: Unbounded, x: Vector) -> tuple[Vector, Float[Array, "n n"]]:
-    return target.shift(x), jax.jacfwd(target.shift)(x)
+def _wall_and_slopes(target: Unbounded, x: Vector) -> tuple[Float[Array, ""], Vector]:
+    return target.wall(x), jax.jacfwd(target.wall)(x)
 
 
-def around(objective: Any, mode: Mode, walled: int | None = None) -> tuple[Unbounded, Frame]:
+def around(
+    objective: Any, mode: Mode, scale: int | None = None, knee: float | None = None
+) -> tuple[Unbounded, Frame]:
     """Coordinates that suit the curvature at the mode, and the normal approximation in them."""
     free = mode.free
     spread = mode.spread
@@ -115,15 +119,22 @@ def around(objective: Any, mode: Mode, walled: int | None = None) -> tuple[Unbou
     spread = (
         spread * (np.minimum(sd, np.minimum(1.5, (upper - lower) / 2)) / (sd + 1e-300))[:, None]
     )
-    centre = mode.x
-    if walled is not None:
-        target = Unbounded(objective, Box(lower, upper, np.ones(len(free))), walled)
-        shift, slopes = map(np.asarray, _shift_and_slopes(target, mode.x))
-        centre, spread = centre - shift, spread - np.nan_to_num(slopes) @ spread
+    centre = mode.x.copy()
+    if scale is not None and knee is not None:
+        reciprocals = np.exp(
+            np.minimum(knee - np.array([centre, lower, upper])[:, scale], np.log(FAR))
+        )
+        centre[scale], lower[scale], upper[scale] = -reciprocals - np.log(-np.expm1(-reciprocals))
+        spread[scale] *= reciprocals[0] / -np.expm1(-reciprocals[0])
+    elif scale is not None:
+        target = Unbounded(objective, Box(lower, upper, np.ones(len(free))), scale)
+        wall, slopes = map(np.asarray, _wall_and_slopes(target, mode.x))
+        centre[scale] -= wall
+        spread[scale] -= np.nan_to_num(slopes) @ spread
     sd = np.linalg.norm(spread, axis=1)
     softness = np.where(free, np.minimum(sd / 2, (upper - lower) / 6), 1.0)
     root = np.zeros((len(free), len(free)))
     if free.any():
         root[np.ix_(free, free)] = np.linalg.qr(spread[free].T, mode="r").T
     box = jax.device_put(Box(lower, upper, softness))
-    return Unbounded(objective, box, walled), Frame(centre, root)
+    return Unbounded(objective, box, scale, knee), Frame(centre, root)

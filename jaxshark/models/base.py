@@ -118,6 +118,16 @@ class Model(ABC):
         position = self.parameters.names.index(self.scale_parameter)
         return position if self.parameters.space.free[position] else None
 
+    @property
+    def inputs_for_sampling(self) -> Any:
+        """`inputs`, changed where samplers integrate over what a mode maximises."""
+        return self.inputs
+
+    @property
+    def scale_knee(self) -> float | None:
+        """A scale below which the density depends on its reciprocal, not its logarithm."""
+        return None
+
     @classmethod
     def for_tracing(cls, structure: Hashable, inputs: Any) -> Self:
         """The model as compiled code sees it."""

@@ -9,6 +9,7 @@ data:
 model:
   type: surplus_production
   first_year: 1974
+  integrate_q: false            # q and sigma take their maximum likelihood values
   weighting: inverse_variance   # method 3, as equations 4.7 to 4.9 have it
 
 priors:                         # section 4.1.1.4. ASSUMED: each lognormal's "mean" is its median.

@@ -14,6 +14,7 @@ model:
   time: continuous              # Prager's form
   first_year: 1974
   weighting: equal
+  integrate_q: true             # section 2.2.1, after Walters and Ludwig
 
 priors:                         # Table 9
   # NOT AS STATED: the text gives [1e6, 1e9], whose long tail the published means do not show.

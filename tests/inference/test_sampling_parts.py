@@ -52,7 +52,7 @@ def test_a_box_maps_into_its_bounds_and_back_with_the_right_slope(u, upper):
     assert 0 < x[0] < upper
     assert box.freed(np.asarray(x))[0] == pytest.approx(u, abs=1e-5)
     slope = jax.grad(lambda u: box.squeezed(u)[0][0])(jnp.array([u]))[0]
-    assert np.exp(log_slope[0]) == pytest.approx(slope, rel=1e-5)
+    assert np.exp(log_slope[0]) == pytest.approx(float(slope), rel=1e-5)
 
 
 def test_tabled_draws_have_their_distribution_and_its_density():
@@ -97,7 +97,8 @@ def test_a_tally_in_batches_equals_the_figures_of_all_weights_at_once():
     assert tally.weights.effective_size == pytest.approx(weights.sum() ** 2 / (weights @ weights))
     assert tally.largest_share == pytest.approx(weights.max() / weights.sum())
     assert tally.densities.cv == pytest.approx(stats.variation(1 / weights))
-    assert tally.pareto_k == pytest.approx(float(arviz.psislw(np.log(weights))[1]), abs=0.01)
+    with np.errstate(over="ignore"):
+        assert tally.pareto_k == pytest.approx(float(arviz.psislw(np.log(weights))[1]), abs=0.01)
     assert resampled(np.random.default_rng(1), *tally.sample(), 10_000).std() == pytest.approx(
         1.3, abs=0.02
     )

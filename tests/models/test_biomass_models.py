@@ -61,6 +61,26 @@ def test_each_weighting_agrees_with_a_plain_loop_for_one_draw_and_for_many(weigh
     )
 
 
+@pytest.mark.parametrize("weighting", ["free_sigma", "inverse_variance"])
+def test_integrating_q_is_integrating_the_likelihood_over_its_logarithm(weighting):
+    table = TABLE[TABLE["series"] == "gillnet"]
+    stock = simulated.data(series=["gillnet"])
+    model = simulated.model(stock=stock, weighting=weighting)
+    traced = Posterior.of(model, sampling=True).model
+    log_q, log_variance = np.meshgrid(np.linspace(-4.5, -1.5, 601), np.linspace(-4, 4, 201))
+    closed, ours, integrals = weighting == "inverse_variance", [], []
+    variance = np.exp(log_variance)[..., None] * table["cv"].to_numpy() ** 2 if closed else 0.11
+    for k in (11_000.0, 30_000.0):
+        p = values(model, k=k, **({} if closed else {"observation_variance": VARIANCES}))
+        ours.append(misfit(traced, p))
+        many = {name: value[..., None] for name, value in p.items()}
+        assert traced.misfit_of_draws(many)[0] == pytest.approx(ours[-1])
+        ratio = np.log(table["value"] * k / 11_000 / path(k, 0.27)[table["year"] - 1990]).to_numpy()
+        density = stats.norm(log_q[..., None], variance**0.5).pdf(ratio).prod(axis=-1)
+        integrals.append(-np.log(density.sum()))
+    assert np.diff(ours) == pytest.approx(np.diff(integrals), abs=1e-3)
+
+
 def test_indices_can_share_a_variance_and_a_catchability_beside_an_extra_error():
     shared = [["longline", "gillnet"]]
     model = simulated.model(
@@ -128,22 +148,21 @@ def test_pragers_year_solves_the_differential_equation_and_f_follows_from_the_ca
 
 def test_the_continuous_models_gradient_and_hessian_agree_with_finite_differences():
     model = simulated.model({"initial_depletion": js.uniform(0.5, 1)}, time="continuous")
-    objective, x = Posterior.of(model), np.log([11_000, 0.27, 0.9, 1])
-    value, gradient = jax.jit(objective), jax.jit(jax.grad(objective))
+    posterior, x = Posterior.of(model), np.log([11_000, 0.27, 0.9, 1])
+    value = jax.jit(lambda x: posterior(x))
+    gradient = jax.jit(jax.grad(value))
     steps = 1e-6 * np.eye(4)
     differences = [(value(x + step) - value(x - step)) / 2e-6 for step in steps]
     np.testing.assert_allclose(gradient(x), differences, rtol=1e-6, atol=1e-6)
     differences = [(gradient(x + step) - gradient(x - step)) / 2e-6 for step in steps]
-    np.testing.assert_allclose(
-        jax.jit(jax.hessian(objective))(x), differences, rtol=1e-5, atol=1e-4
-    )
+    np.testing.assert_allclose(jax.jit(jax.hessian(value))(x), differences, rtol=1e-5, atol=1e-4)
 
 
 @given(peak=st.floats(0.1, 0.95))
 def test_production_peaks_where_it_is_asked_to(peak):
     curve = Production(jnp.array(0.3), jax.jit(theta_for)(peak))
     assert jax.grad(curve.surplus)(jnp.array(peak)) == pytest.approx(0, abs=1e-9)
-    assert curve.surplus(jnp.array(peak)) == pytest.approx(curve.fmsy * peak, rel=1e-9)
+    assert curve.surplus(jnp.array(peak)) == pytest.approx(float(curve.fmsy) * peak, rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -226,7 +245,7 @@ def test_fishing_at_fmsy_settles_at_bmsy_and_takes_msy(make):
         return following, jnp.array([b, catch])
 
     last = jax.lax.scan(year, outlook.state, length=1000)[1][-1]
-    assert last.tolist() == pytest.approx([points["bmsy"], points["msy"]], rel=1e-8)
+    np.testing.assert_allclose(last, [points["bmsy"], points["msy"]], rtol=1e-8)
 
 
 def test_default_priors_are_scaled_to_the_catches_and_stated():

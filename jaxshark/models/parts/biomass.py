@@ -138,6 +138,12 @@ class BiomassModel(Model):
             notes=notes,
         )
 
+    @property
+    def inputs_for_sampling(self) -> Inputs:
+        if not (self.settings.integrate_q and self.structure.indices.closed_q):
+            return self.inputs
+        return self.inputs._replace(indices=self.inputs.indices.integrating())
+
     def starting_values(self, predict: Predict) -> Iterator[Values]:
         typical, indices = self.parameters.typical(), self.inputs.indices
         peak = self.inputs.removals.recorded.max()

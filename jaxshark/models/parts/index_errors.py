@@ -7,13 +7,14 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from jaxshark.arithmetic import log
 from jaxshark.backend import jax, jnp
 from jaxshark.models.base import Quantities
 from jaxshark.models.space import Values
 
 if TYPE_CHECKING:
-    import numpy as np
     from jaxtyping import Array, Bool, Float, Int
 
 # With no floor, a short series that can be fitted exactly would have all the posterior.
@@ -47,6 +48,7 @@ class IndexErrors(NamedTuple):
     relative: Float[np.ndarray, "point"]
     level: Float[np.ndarray, "series"]
     points: Float[np.ndarray, "series"]
+    integrated: Float[np.ndarray, "series"]  # its share of a q that is integrated out
     same_q: Float[np.ndarray, "series series"] | None
     same_variance: Float[np.ndarray, "series series"] | None
 
@@ -72,8 +74,9 @@ class IndexErrors(NamedTuple):
 
         if form.closed_variance:
             pooled = partial(_shared, self.same_variance) if form.by_series else jnp.sum
-            scale = _closed_variance(pooled(squares), pooled(points))
+            scale = _closed_variance(pooled(squares), pooled(points - self.integrated))
         misfit = _misfit(squares, points, scale) + self._by_series(self.counted * log(shape)) / 2
+        misfit += self._width_of_q(_shared(self.same_q, total / scale))
         return Fitted(misfit, offset + self.level - log_unit, shape * self._at_points(scale))
 
     def misfit_of_draws(
@@ -84,7 +87,8 @@ class IndexErrors(NamedTuple):
         The points are written out one by one, so that XLA keeps a series' sums in registers.
         """
         weight, places, squares = self.counted / self.relative, itertools.count(), []
-        per_weight = 1 / (self._by_series(weight) + 1e-50)
+        total, freedom = self._by_series(weight), self.points - self.integrated
+        per_weight = 1 / (total + 1e-50)
         for series, years in enumerate(form.years):
             first = second = jnp.zeros_like(log_stock[0])
             for year, at in zip(years, places, strict=False):
@@ -94,15 +98,24 @@ class IndexErrors(NamedTuple):
             squares.append(second - first**2 * per_weight[series])
 
         if form.by_series:
-            own, points = jnp.zeros((len(squares), len(log_stock[0]))), self.points[:, None]
+            own, points = jnp.zeros((len(squares), len(log_stock[0]))), freedom[:, None]
             for series, row in enumerate(squares):
                 own = own.at[series].set(row)
             scale = jnp.where(points > 0, p.get("observation_variance", 1.0), 1.0)
         else:
-            own, points = sum(squares)[None], self.points.sum()
+            own, points = sum(squares)[None], freedom.sum()
             scale = p["observation_variance"][None] if "observation_variance" in p else 1.0
         scale = _closed_variance(own, points) if form.closed_variance else scale
-        return sum(_misfit(own, points, scale)) + (self.counted * log(self.relative)).sum() / 2
+        # Integrating over a q takes one point's variance out of the misfit.
+        constant = (self.counted * log(self.relative)).sum() / 2 + (
+            self._width_of_q(total) + self.integrated * math.log(2 * math.pi) / 2
+        ).sum()
+        return sum(_misfit(own, points, scale)) + constant
+
+    def integrating(self) -> IndexErrors:
+        """The same, but with each closed form integrated over rather than maximised."""
+        shares = np.ones_like(self.points) if self.same_q is None else self.same_q.sum(axis=1)
+        return self._replace(integrated=(self.points > 0) / shares)
 
     def plain(self, form: Form) -> bool:
         unshared = self.same_q is None and self.same_variance is None
@@ -114,6 +127,10 @@ class IndexErrors(NamedTuple):
         sigma = jnp.sqrt((self.points + 1e-50) / (precision + 1e-50))
         derived = {"q_{series}": jnp.exp(fitted.log_q)} if form.closed_q else {}
         return derived | {"sigma_{series}": sigma}
+
+    def _width_of_q(self, precision: Float[Array, "series"]) -> Float[Array, "series"]:
+        """What integrating over log q adds to the misfit at the best q."""
+        return self.integrated * log(jnp.where(self.points > 0, precision, 1.0) / (2 * math.pi)) / 2
 
     def _by_series(self, values: Float[Any, "point"]) -> Float[Array, "series"]:
         return jax.ops.segment_sum(values, self.series, len(self.level), mode="promise_in_bounds")

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 class StateSpaceSettings(BiomassSettings):
     weighting: WeightingName = "series_sigma"
+    integrate_q: bool = False
     process_sd_before_indices: Positive | None = None
 
 
@@ -50,6 +51,11 @@ class StateSpaceModel(BiomassModel):
         ]
         inputs = setup.inputs._replace(process=fixed)
         return replace(setup, inputs=inputs, parameters=[*setup.parameters, *process])
+
+    @property
+    def scale_knee(self) -> float:
+        """About where catches start to move the stock by more than process error does."""
+        return 5 * float(np.linalg.norm(self.inputs.removals.recorded))
 
     def along_a_path(self, p: Values) -> Values:
         """A logistic stock under these catches. It need only be near the model's own."""

@@ -54,6 +54,7 @@ WeightingName = Literal[
 
 class IndexSettings(Settings):
     weighting: WeightingName = "common_sigma"
+    integrate_q: bool = True
     extra_sd: NonNegative = 0.0
     shared_variance: tuple[tuple[str, ...], ...] = ()
     shared_catchability: tuple[tuple[str, ...], ...] = ()
@@ -106,6 +107,7 @@ def weighted_indices(
     counted = seen[row, column] & (year == column)
     places = tuple(tuple(column[row == at].tolist()) for at in range(len(names)))
     form = Form(additive, closed, weighting.estimated == "by_series", not has_prior("q"), places)
+    leads = [used & (one == np.arange(len(names))) for one in (q_owner, owner)]
     errors = IndexErrors(
         series=row,
         year=column,
@@ -115,10 +117,10 @@ def weighted_indices(
         relative=relative[row, column],
         level=level,
         points=seen.sum(axis=1) * 1.0,
+        integrated=np.zeros(len(names)),
         same_q=same_q * 1.0 if settings.shared_catchability else None,
         same_variance=same_variance * 1.0 if settings.shared_variance else None,
     )
-    leads = [used & (one == np.arange(len(names))) for one in (q_owner, owner)]
     parameters = []
     if not form.closed_q:
         parameters.append(Parameter("q", by="series", exists=leads[0], limits=(1e-100, np.inf)))
