@@ -23,14 +23,18 @@ def log(x: Float[Any, "..."]) -> Float[Array, "..."]:
     return _log()(jnp.asarray(x, float))
 
 
-def log_of_positive(x: Float[Array, "..."]) -> Float[Array, "..."]:
-    """`log` of what is known to be positive and finite, where no derivative is needed."""
-    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
-    near_one = jax.lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64)
+def log_of_positive(x: Any) -> Float[Array, "..."]:
+    """`log` of what is known to be positive and finite.
+
+    Inside a scan, JAX takes a second derivative through these steps and not by `log`'s own rule,
+    so x is scaled by a product: a change to its bits would have no derivative.
+    """
+    exponent = (jax.lax.bitcast_convert_type(x, jnp.int64) - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
+    near_one = x * jax.lax.bitcast_convert_type((1023 - exponent) << _MANTISSA_BITS, jnp.float64)
     s = (near_one - 1) / (near_one + 1)
-    highest, *rest = _series()
-    series = functools.reduce(lambda sum_, term: sum_ * (s * s) + term, rest, highest)
+    series: Any = _series()[0]
+    for term in _series()[1:]:
+        series = series * (s * s) + term
     return exponent * math.log(2) + s * series
 
 
@@ -47,7 +51,7 @@ def _series() -> list[float]:
 def _log() -> Callable[[Float[Array, "..."]], Float[Array, "..."]]:
     @jax.custom_jvp
     def logarithm(x: Float[Array, "..."]) -> Float[Array, "..."]:
-        value = jnp.where(x < jnp.inf, log_of_positive(x), x)
+        value = jnp.where(x < 2.0**1022, log_of_positive(x), jnp.inf)
         return jnp.where(x > 0, value, jnp.where(x == 0, -jnp.inf, jnp.nan))
 
     logarithm.defjvps(lambda change, _, x: change / x)

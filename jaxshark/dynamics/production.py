@@ -78,9 +78,9 @@ def _continuous_f() -> Callable[..., Float[Array, "..."]]:
 
     @solve.defjvp
     def _(primals: tuple[Any, ...], changes: tuple[Any, ...]) -> tuple[Any, Any]:
-        f = solve(*primals)
-        taken = jax.jvp(lambda *own: continuous_year(*own, f)[1], primals[:2], changes[:2])[1]
-        change = (changes[2] - taken) / catch_and_slope(*primals[:2], f)[1]
+        (r, depletion, _), f = primals, solve(*primals)
+        taken = jax.jvp(lambda r, p: continuous_year(r, p, f)[1], (r, depletion), changes[:2])[1]
+        change = (changes[2] - taken) / catch_and_slope(r, depletion, f)[1]
         return f, jnp.where(f < HIGHEST_CONTINUOUS_F, change, 0.0)
 
     return solve

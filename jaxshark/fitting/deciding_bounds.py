@@ -38,7 +38,7 @@ def deciding_bounds(
         if element.year is not None:
             continue
         flat = prior.family in (None, "uniform", "loguniform")
-        on_log = parameters.space.on_log[at] and not (prior.uniform or prior.normal)
+        on_log = bool(parameters.space.on_log[at]) and not (prior.uniform or prior.normal)
         for side, near in _near_bounds(prior, bounds, on_log, values[:, at]):
             share = near.mean()
             changes = {

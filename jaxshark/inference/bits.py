@@ -30,7 +30,7 @@ def key(seed: UInt32[Array, "2"]) -> Array:
     return jax.random.wrap_key_data(seed, impl=_generator())
 
 
-def _stream(key: UInt32[Array, "2"], shape: tuple[int, ...], salt: Any) -> UInt64[Array, "..."]:
+def _stream(key: UInt32[Array, "2"], shape: tuple[int, ...], salt: Any) -> Any:
     state = (key[0].astype(jnp.uint64) << 32 | key[1].astype(jnp.uint64)) ^ salt
     z = state + _GOLDEN * (1 + jax.lax.iota(jnp.uint64, math.prod(shape)).reshape(shape))
     z = (z ^ z >> 30) * np.uint64(0xBF58476D1CE4E5B9)
@@ -48,14 +48,14 @@ def _generator() -> Any:
     from jax.extend.random import define_prng_impl
 
     def random_bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
-        return (_stream(key, shape, np.uint64(0)) >> 64 - width).astype(f"uint{width}")
+        return (_stream(key, shape, np.uint64(0)) >> (64 - width)).astype(f"uint{width}")
 
     return define_prng_impl(
         key_shape=(2,),
         seed=lambda seed: _halves(seed.astype(jnp.uint64)),
         split=lambda key, shape: _halves(_stream(key, shape, _FOR_SPLITS)),
         random_bits=random_bits,
-        fold_in=lambda key, n: _halves(_stream(key, (), _FOR_FOLDS * (1 + n.astype(jnp.uint64)))),
+        fold_in=lambda key, n: _halves(_stream(key, (), _FOR_FOLDS * (n.astype(jnp.uint64) + 1))),
         name="splitmix64",
         tag="smx",
     )

@@ -54,7 +54,7 @@ class Independent(NamedTuple):
         )
         density = u * (1 - u) / (jnp.maximum(right - left, 1e-100) * knots_a_logit)
         log_density = jnp.where(self.free[:, None], log(density), 0.0)
-        return left + (place - knot) * (right - left), sum(log_density)
+        return left + (place - knot) * (right - left), jnp.asarray(sum(log_density))
 
 
 class StudentMixture(NamedTuple):
@@ -74,7 +74,7 @@ class StudentMixture(NamedTuple):
         block, n = np.ix_(free, free), int(free.sum())
         room = 6 if len(free) <= 16 else 2  # a fixed number, so that a refit compiles nothing
         spare = max(room - len(parts), 0)
-        parts, shares = [*parts, *parts[:1] * spare], [*shares, *[1e-300] * spare]
+        parts, shares = [*parts, *[parts[0]] * spare], [*shares, *[1e-300] * spare]
         inverses = np.zeros((len(parts), len(free), len(free)))
         for inverse, part in zip(inverses, parts, strict=True):
             inverse[block] = np.linalg.inv(part.root[block])

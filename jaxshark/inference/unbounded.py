@@ -100,7 +100,7 @@ def _squeezed(u: Any, lower: Any, upper: Any, softness: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def _wall_and_slopes(target: Unbounded, x: Vector) -> tuple[Float[Array, ""], Vector]:
+def _wall_and_slopes(target: Unbounded, x: Any) -> tuple[Float[Array, ""], Vector]:
     return target.wall(x), jax.jacfwd(target.wall)(x)
 
 
@@ -135,6 +135,6 @@ def around(
     softness = np.where(free, np.minimum(sd / 2, (upper - lower) / 6), 1.0)
     root = np.zeros((len(free), len(free)))
     if free.any():
-        root[np.ix_(free, free)] = np.linalg.qr(spread[free].T, mode="r").T
+        root[np.ix_(free, free)] = np.transpose(np.linalg.qr(spread[free].T, mode="r"))
     box = jax.device_put(Box(lower, upper, softness))
     return Unbounded(objective, box, scale, knee), Frame(centre, root)

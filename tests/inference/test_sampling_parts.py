@@ -33,6 +33,14 @@ def test_our_logarithm_is_numpys_to_rounding():
     )
 
 
+def test_our_logarithm_has_a_second_derivative_inside_a_scan():
+    def twice(x):
+        return jax.lax.scan(lambda x, _: (x * log(x), None), x, length=2)[0]
+
+    expected = jax.hessian(lambda x: x * jnp.log(x) * jnp.log(x * jnp.log(x)))(5.0)
+    np.testing.assert_allclose(jax.hessian(twice)(5.0), expected, rtol=1e-10)
+
+
 @given(st.floats(-20, 20))
 def test_exprel_is_exact_through_zero(x):
     assert exprel(jnp.array(x)) == pytest.approx(np.expm1(x) / x if x else 1.0, rel=1e-13)

@@ -97,13 +97,14 @@ class IndexErrors(NamedTuple):
                 first, second = first + weighted, second + weighted * residual
             squares.append(second - first**2 * per_weight[series])
 
+        scale: Any
         if form.by_series:
             own, points = jnp.zeros((len(squares), len(log_stock[0]))), freedom[:, None]
             for series, row in enumerate(squares):
                 own = own.at[series].set(row)
             scale = jnp.where(points > 0, p.get("observation_variance", 1.0), 1.0)
         else:
-            own, points = sum(squares)[None], freedom.sum()
+            own, points = jnp.asarray(sum(squares))[None], freedom.sum()
             scale = p["observation_variance"][None] if "observation_variance" in p else 1.0
         scale = _closed_variance(own, points) if form.closed_variance else scale
         # Integrating over a q takes one point's variance out of the misfit.
