@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxshark.fitting.api import fit, load
     from jaxshark.fitting.result import Fit
     from jaxshark.models.age_structured import AgeStructured
+    from jaxshark.models.catch_free import CatchFree
     from jaxshark.models.delay_difference import DelayDifference
     from jaxshark.models.parrack import Parrack
     from jaxshark.models.priors import (
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Advice",
     "AgeStructured",
+    "CatchFree",
     "Data",
     "DelayDifference",
     "Fit",
@@ -66,6 +68,7 @@ _HOMES = {
     "models.parrack": "Parrack",
     "models.state_space_production": "StateSpaceProduction",
     "models.surplus_production": "SurplusProduction",
+    "models.catch_free": "CatchFree",
     "fitting.result": "Fit",
     "fitting.api": "fit load",
     "advice.projection": "Projection project",

@@ -22,6 +22,12 @@ def _as_list(value: Any) -> Any:
     return list(value)
 
 
+def ordered_or_equal(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    if pair[1] is not None and pair[0] > pair[1]:
+        raise ValueError(f"give the lower one first: {pair[0]} is above {pair[1]}.")
+    return pair
+
+
 Item = TypeVar("Item")
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]

@@ -96,8 +96,8 @@ def _rebuilding(simulation: Simulation, settings: AdviceSettings) -> Iterator[Fi
     if year is None:
         yield (
             f"Even with no fishing from {first}, the stock does not rebuild to {goal} within "
-            f"{settings.horizon} years, so there is no target year and no catch that rebuilds it. "
-            "A longer horizon may find one.",
+            f"{settings.horizon} years, so there is no target year and no fishing that rebuilds "
+            "it. A longer horizon may find one.",
             {"rebuilding_year_unfished": math.nan, "rebuilding_target_year": math.nan},
         )
         return
@@ -120,16 +120,14 @@ def _rebuilding(simulation: Simulation, settings: AdviceSettings) -> Iterator[Fi
         reason = f"one generation of {generation:.1f} years later"
     yield f"The target year is {year}, {reason}.", {"rebuilding_target_year": year}
     for probability in PROBABILITIES:
-        f, catch = (
-            targets.rebuilding_level(simulation, kind, probability, year) for kind in ("f", "catch")
-        )
+        kinds = {"f": "F", "catch": "catch"} if fit.model.knows_its_size else {"f": "F"}
+        levels = {
+            kind: targets.rebuilding_level(simulation, kind, probability, year) for kind in kinds
+        }
+        said = [f"the highest constant {kinds[kind]} is {_level(levels[kind])}" for kind in kinds]
         yield (
-            f"For a {probability:.0%} probability of rebuilding by {year}, the highest constant F "
-            f"is {_level(f)} and the highest constant catch is {_level(catch)}.",
-            {
-                f"rebuilding_f_{100 * probability:.0f}": f,
-                f"rebuilding_catch_{100 * probability:.0f}": catch,
-            },
+            f"For a {probability:.0%} probability of rebuilding by {year}, {' and '.join(said)}.",
+            {f"rebuilding_{kind}_{100 * probability:.0f}": levels[kind] for kind in kinds},
         )
 
 
@@ -150,11 +148,14 @@ def _p_star(
     safe, years = 1 - settings.p_star, settings.years - settings.interim_years
     first = simulation.first_year + settings.interim_years
     f = float(targets.reached_with(safe, simulation.reference["fmsy"]))
+    at_f = f"The probability of overfishing is {settings.p_star:.0%} (P*) at an F of {_level(f)}"
+    if not simulation.fit.model.knows_its_size:
+        yield f"{at_f}. Without catches, the model gives no advice on catch.", {"p_star_f": f}
+        return
     first_catch = targets.first_catch_at_risk(simulation, safe)
     catch, both = targets.catches_within_limits(simulation, safe)
     yield (
-        f"The probability of overfishing is {settings.p_star:.0%} (P*) at an F of {_level(f)}, or "
-        f"at a catch in {first} of {_level(first_catch)}.",
+        f"{at_f}, or at a catch in {first} of {_level(first_catch)}.",
         {"p_star_f": f, "p_star_first_catch": first_catch},
     )
     yield (

@@ -126,7 +126,7 @@ def project(fit: Fit, **settings: Any) -> Projection:
 def statistics_of(
     simulation: Simulation, blocks: Iterator[Path], quantiles: Sequence[float]
 ) -> dict[str, Float[np.ndarray, "year"]]:
-    reference = simulation.reference
+    reference, sized = simulation.reference, simulation.fit.model.knows_its_size
     ever_capped = np.zeros(simulation.draws, bool)
     parts = []
     for b, f, catch, capped in blocks:
@@ -146,7 +146,7 @@ def statistics_of(
                 "p_f_gt_fmsy": f > reference["fmsy"] * (1 + SAME),
                 "p_b_lt_0_2_b0": b < 0.2 * reference["b0"],
             }
-        for name, values in ((series or {"b": b}) | {"catch": catch}).items():
+        for name, values in ((series or {"b": b}) | ({"catch": catch} if sized else {})).items():
             part[name] = values.mean(axis=1)
             for q, row in zip(quantiles, quantiles_by_row(values, quantiles), strict=True):
                 part[f"{name}_q{100 * q:.6g}"] = row

@@ -117,6 +117,12 @@ class Futures(Settings):
                     f"{key}{where}.reference_year: {levels.reference_year} is not a year of the "
                     f"model. Choose one from {years[0]} to {years[-1]}."
                 )
+            if (levels.catch or levels.catch_multiple) and not model.knows_its_size:
+                raise InputError(
+                    f"{key}{where}: the model {model.type_name} has no catches, so it does not "
+                    "know the stock's size and cannot project a catch. Use f, f_multiple or "
+                    "fmsy_multiple."
+                )
             if levels.fmsy_multiple and not model.has_reference_points:
                 raise InputError(
                     f"{key}{where}.fmsy_multiple: the model {model.type_name} has no F_MSY. Use f "

@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 
     AtAge: TypeAlias = Float[np.ndarray | Array, "age"]
 
+# At alpha = 1 a stock only replaces itself: it has no yield, and its equilibrium is undefined.
+LEAST_ALPHA = 1.01
+
 
 def survivorship(survival: AtAge) -> AtAge:
     """The share of recruits that reach each age."""
@@ -22,6 +25,12 @@ def numbers_per_recruit(survival: AtAge) -> AtAge:
     xp: Any = survival.__array_namespace__()
     reached = survivorship(survival)
     return xp.concatenate([reached[:-1], reached[-1:] / (1 - survival[-1])])
+
+
+def births_per_recruit(m: AtAge, pups: AtAge, spawning_time: Any) -> Any:
+    """An unfished recruit's pups in its life, born at this share of each year."""
+    xp: Any = m.__array_namespace__()
+    return (numbers_per_recruit(xp.exp(-m)) * xp.exp(-m * spawning_time) * pups).sum()
 
 
 def generation_time(ages: AtAge, births: AtAge) -> Any:

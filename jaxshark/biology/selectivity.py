@@ -27,7 +27,7 @@ def double_logistic(ages: AtAge, a50: Scalar, b: Scalar, c50: Scalar, d: Scalar)
 def gamma(ages: AtAge, shape: Scalar, scale: Scalar) -> AtAge:
     """A dome that reaches 1 at the age shape * scale."""
     xp: Any = ages.__array_namespace__()
-    relative_age = ages / (shape * scale)
+    relative_age = xp.maximum(ages, 1e-9) / (shape * scale)
     return xp.exp(shape * (xp.log(relative_age) + 1 - relative_age))
 
 

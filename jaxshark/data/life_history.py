@@ -8,10 +8,12 @@ from jaxshark.errors import listed
 
 AGE = ("age", "ages", "edad")
 _HEADINGS = {
-    "m": ("m", "natural_mortality"),
+    "m": ("m", "natural_mortality", "female_m"),
     "maturity": ("maturity", "proportion_mature", "proportion_maternal", "maternity"),
     "fecundity": ("fecundity",),
-    "weight": ("weight",),
+    "weight": ("weight", "female_weight"),
+    "male_m": ("male_m",),
+    "male_weight": ("male_weight",),
 }
 _ALLOWED = {
     "m": (lambda value: value > 0, "above 0"),
@@ -22,7 +24,7 @@ _ALLOWED = {
 
 
 def biology_at_age(table: Table) -> pd.DataFrame:
-    """Columns m, maturity, fecundity and perhaps weight, with one row for every age, in order."""
+    """Columns m, maturity, fecundity and any others known, with a row for every age, in order."""
     ages = table.keys()
     table.forbid_repeats([f"age {age}" for age in ages])
     if missing := sorted(set(range(ages.min(), ages.max())) - set(ages)):
@@ -32,19 +34,21 @@ def biology_at_age(table: Table) -> pd.DataFrame:
     for quantity, headings in _HEADINGS.items():
         column = table.find(headings)
         if column is None:
-            if quantity != "weight":
+            if quantity in ("m", "maturity", "fecundity"):
                 table.problems.append(f'{table.name}: there is no "{quantity}" column. Add it.')
             continue
         unused.remove(column)
         already_wrong = len(table.problems)
         biology[quantity] = values = table.numbers(column)
-        allowed, wanted = _ALLOWED[quantity]
+        allowed, wanted = _ALLOWED[quantity.removeprefix("male_")]
         if len(table.problems) == already_wrong:
             for position, value in enumerate(values):
                 if not allowed(value):
                     found = "no value" if np.isnan(value) else f"{value:g}"
                     problem = f"found {found}, but {quantity} must be a number {wanted}."
                     table.complain(position, column, problem)
+    if "male_weight" in biology and "weight" not in biology:
+        table.problems.append(f'{table.name}: there is no "weight" column for females. Add it.')
     table.problems.raise_any()
     for column in sorted(unused):
         table.note(f'column "{column}" is not used.')

@@ -13,7 +13,6 @@ from jaxshark.dynamics.calendar import Calendar
 from jaxshark.dynamics.cohorts import StockRecruit, grow_older
 from jaxshark.dynamics.harvest import Passage, pass_year
 from jaxshark.dynamics.recruitment import equilibrium_spawners
-from jaxshark.dynamics.solvers import maximise
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -22,7 +21,8 @@ if TYPE_CHECKING:
 class Equilibrium(NamedTuple):
     spr: Float[Array, ""]
     spawners: Float[Array, ""]
-    catch_at_age: Float[Array, "age"]
+    catch_at_age: Float[Array, "*sex age"]
+    numbers: Float[Array, "..."]
 
 
 class Fishery(NamedTuple):
@@ -45,7 +45,7 @@ class Fishery(NamedTuple):
         return grow_older(numbers * passage.survival, self.curve.recruits(spawners)), spawners
 
     def equilibrium(self, f: Float[Array, ""], calendar: Calendar) -> Equilibrium:
-        """Spawners and catch are negative at an F that the stock cannot sustain."""
+        """Spawners, numbers and catch are negative at an F that the stock cannot sustain."""
         passage = self.passage(f, calendar)
         per_recruit = numbers_per_recruit(passage.survival)
         spr = (per_recruit * passage.to_spawning * self.pups).sum() * self.curve.r0 / self.curve.b0
@@ -55,17 +55,8 @@ class Fishery(NamedTuple):
             for exposure, regime in zip(passage.exposure, calendar.regimes, strict=True)
         )
         recruits = self.curve.r0 * spawners / spr
-        return Equilibrium(spr, spawners * self.curve.b0, recruits * per_recruit * taken)
-
-    def fmsy(
-        self, value: Float[Array, "age"], max_f: Float[Array, ""], calendar: Calendar
-    ) -> Float[Array, ""]:
-        """The F that maximises the equilibrium catch, with each fish counted at its `value`."""
-
-        def harvest(fishery: Fishery, f: Float[Array, ""]) -> Float[Array, ""]:
-            return (fishery.equilibrium(f, calendar).catch_at_age * value).sum()
-
-        return maximise(harvest, self, max_f)
+        numbers = recruits * per_recruit
+        return Equilibrium(spr, spawners * self.curve.b0, numbers * taken, numbers)
 
 
 def sum_over_ages(

@@ -71,7 +71,11 @@ def run(
 def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -> tuple[Tally, int]:
     """The tally of the final importance function's draws, and the draws spent on finding it."""
     draw = partial(
-        weigh, Posterior.of(model, sampling=True), tilt=model.parameters.jacobian_slope, rng=rng
+        weigh,
+        Posterior.of(model, sampling=True),
+        tilt=model.parameters.jacobian_slope,
+        rng=rng,
+        quick=model.quick_draws,
     )
     spent = 0
     proposal: Any
@@ -84,7 +88,8 @@ def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -
         proposal = StudentMixture.of(target.box, [Frame(frame.centre, widened)], [1.0])
         if options.importance == "adaptive":
             first = [proposal, *([] if model.parameters.without_a_prior else [_priors(model)])]
-            proposal, spent = adapted(target.box, first, partial(draw, most_draws=TRIAL_DRAWS), rng)
+            trial = TRIAL_DRAWS if model.quick_draws else TRIAL_DRAWS // 8
+            proposal, spent = adapted(target.box, first, partial(draw, most_draws=trial), rng)
 
     def enough(tally: Tally) -> bool:
         return tally.weights.effective_size >= options.target_ess and not _faults(tally)

@@ -48,7 +48,7 @@ def _generator() -> Any:
     from jax.extend.random import define_prng_impl
 
     def random_bits(key: Array, width: int, shape: tuple[int, ...]) -> Array:
-        return (_stream(key, shape, np.uint64(0)) >> (64 - width)).astype(f"uint{width}")
+        return jnp.asarray(_stream(key, shape, np.uint64(0)) >> (64 - width), f"uint{width}")
 
     return define_prng_impl(
         key_shape=(2,),

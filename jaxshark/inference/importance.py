@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
 CPU_CHUNK = 128
+# Where draws are slow, a batch is small enough not to overshoot the target by much.
+SLOW_BATCH, SLOW_CPU_CHUNK = 4096, 16
 NUMBERS_IN_A_BATCH = 2**20
 
 
@@ -48,6 +50,7 @@ def weigh(
     proposal: Any,
     tilt: Float[np.ndarray, "parameter"],
     rng: np.random.Generator,
+    quick: bool,
     most_draws: int,
     enough: Callable[[Tally], bool] = lambda _: False,
 ) -> Tally:
@@ -55,8 +58,8 @@ def weigh(
 
     `objective` is a pytree whose `at_draws` gives the negative log density of each column.
     """
-    batch = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(tilt)))
-    size = devices.chunk_size(CPU_CHUNK, batch)
+    batch = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(tilt))) if quick else SLOW_BATCH
+    size = devices.chunk_size(CPU_CHUNK if quick else SLOW_CPU_CHUNK, batch)
     chunks = devices.mesh().size * math.ceil(batch / size / devices.mesh().size)
     for_seeds, for_tally = rng.spawn(2)
     tally = Tally(for_tally, len(tilt))

@@ -78,6 +78,10 @@ class Model(ABC):
     stock_measure: ClassVar[str] = "B"  # what `b` is called in sentences
     scale_parameter: ClassVar[str | None] = None  # the one that sets the stock's size
     has_reference_points: ClassVar[bool] = True
+    knows_its_size: ClassVar[bool] = True  # without catches, only ratios and F mean anything
+    quick_draws: ClassVar[bool] = (
+        False  # whether a draw costs microseconds, and so needs big batches
+    )
     normal_pairs: ClassVar[tuple[tuple[str, str], ...]] = ()  # see `paired_outlook`
 
     inputs: Any

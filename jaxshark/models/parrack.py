@@ -58,6 +58,7 @@ class Parrack(Model):
     stock_measure = "N"
     scale_parameter = "initial_n"
     has_reference_points = False
+    quick_draws = True
 
     inputs: Inputs
 

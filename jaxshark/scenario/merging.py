@@ -13,7 +13,7 @@ _ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("priors.*.lognormal", ("median", "mean"), ()),
     ("priors.*normal", ("sd", "cv"), ()),
     ("priors.*.inverse_gamma", ("shape", "quantiles", "sd_quantiles"), ("scale", "probabilities")),
-    ("model.*.selectivity", FORMS, ("maximum",)),
+    ("model.*.selectivity", FORMS, ("maximum", "age_0")),
     ("*.interim", KINDS, ()),
     ("projection.schedules.*", KINDS, ()),
 )

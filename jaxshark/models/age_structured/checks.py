@@ -6,27 +6,39 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import listed
+from jaxshark.models.age_structured.inputs import Efforts
 from jaxshark.models.base import Setup
 
 CATCH_TOLERANCE = 0.2
 
 
-def warnings(setup: Setup, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
-    found = []
+def of_catches(setup: Setup, yearly: pd.DataFrame) -> list[str]:
+    if not isinstance(removals := setup.inputs.removals, Efforts):
+        return []
     fleets = setup.labels["fleet"]
     predicted = yearly[[f"predicted_catch_{fleet}" for fleet in fleets]].to_numpy().T
-    missed = np.abs(setup.inputs.catch.log_ratio(predicted)) > np.log1p(CATCH_TOLERANCE)
-    if missed.any():
-        years = list(yearly.index[missed.any(axis=0)])
-        found.append(
-            f"The model's catch is more than {CATCH_TOLERANCE:.0%} from the recorded catch of "
-            f"{listed(list(np.array(fleets)[missed.any(axis=1)]))} in {listed(years)}. Check that "
-            "the prior on r0 is in the catches' units; or give the catches less error, or the "
-            "effort deviations more."
-        )
+    missed = np.abs(removals.catch.log_ratio(predicted)) > np.log1p(CATCH_TOLERANCE)
+    if not missed.any():
+        return []
+    years = list(yearly.index[missed.any(axis=0)])
+    return [
+        f"The model's catch is more than {CATCH_TOLERANCE:.0%} from the recorded catch of "
+        f"{listed(list(np.array(fleets)[missed.any(axis=1)]))} in {listed(years)}. Check that "
+        "the prior on r0 is in the catches' units; or give the catches less error, or the "
+        "effort deviations more."
+    ]
+
+
+def of_reference_points(estimates: Mapping[str, float]) -> list[str]:
+    found = []
     if estimates["fmsy"] >= estimates["max_f"] * (1 - 1e-6):
         found.append(
             f"Yield still rises at the highest F allowed, {estimates['max_f']:.3g}, so F_MSY is "
             "that limit and not a peak. Fish may be spawning before any gear selects them."
+        )
+    if estimates["alpha"] < 1.1:
+        found.append(
+            f"The stock barely replaces itself (alpha is {estimates['alpha']:.3g}), so F_MSY is "
+            "near zero and F/F_MSY is unstable. Check the life history and pup_survival."
         )
     return found

@@ -5,28 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from jaxshark.models.age_structured.setup import Inputs
+from jaxshark.models.age_structured.inputs import Efforts, Inputs
 from jaxshark.models.base import Predict
 from jaxshark.models.parameters import Parameters
+from jaxshark.models.parts.likelihood import Observations
 from jaxshark.models.space import Values
 
-SIZES = 7
+SIZES, SIZES_FOR_EXACT_CATCHES = 7, 30
 PASSES = 12
 CLOSE_ENOUGH = 0.01
 HIGHEST_F = 1.5
 
 
 def candidates(inputs: Inputs, parameters: Parameters, predict: Predict) -> Iterator[Values]:
-    typical = parameters.typical()
+    typical, fitted = parameters.typical(), isinstance(inputs.removals, Efforts)
     position = parameters.names.index("r0")
-    from_catches = parameters.elements[position].parameter.typical * np.geomspace(0.02, 20, SIZES)
+    spread = np.geomspace(0.02, 20, SIZES if fitted else SIZES_FOR_EXACT_CATCHES)
+    from_catches = parameters.elements[position].parameter.typical * spread
     for r0 in np.unique(np.clip([typical["r0"], *from_catches], *parameters.bounds[:, position])):
-        fished = _take_catches(inputs, parameters, typical | {"r0": r0}, predict)
-        yield _fit_indices(inputs, fished, predict)
+        p = typical | {"r0": r0}
+        if fitted:
+            p = _take_catches(inputs.removals, parameters, p, predict)
+        yield fit_indices(inputs, p, predict)
 
 
-def _take_catches(inputs: Inputs, parameters: Parameters, p: Values, predict: Predict) -> Values:
-    catch, active = inputs.catch, inputs.effort.active
+def _take_catches(efforts: Efforts, parameters: Parameters, p: Values, predict: Predict) -> Values:
+    catch, active = efforts.catch, efforts.deviations.active
     for _ in range(PASSES):
         p, yearly = predict(p)
         shortfall = catch.log_ratio(yearly["predicted_catch_{fleet}"])
@@ -46,11 +50,23 @@ def _log(values: Any) -> Any:
     return np.log(np.maximum(values, 1e-100))
 
 
-def _fit_indices(inputs: Inputs, p: Values, predict: Predict) -> Values:
+def fit_indices(inputs: Inputs, p: Values, predict: Predict) -> Values:
     index = inputs.indices
+    if "q" not in p:
+        return p
     p, yearly = predict(p)
-    residual = index.log_ratio(yearly["predicted_index_{series}"])
+    predicted = yearly["predicted_index_{series}"]
+    if not isinstance(index, Observations):
+        return p | {"q": p["q"] * np.exp(index.mean_log_ratio(predicted[index.series, index.year]))}
+    residual = index.log_ratio(predicted)
     offset = index.mean(residual)
     spread = ((residual - offset[:, None]) / index.relative_cv)[index.seen]
     cv = np.sqrt(np.mean(spread**2)) / inputs.cv_multipliers["index"]
-    return p | {"q": p["q"] * np.exp(offset), "cv": cv}
+    p = p | {"q": p["q"] * np.exp(offset), "cv": cv}
+    if inputs.q_source is not None and "effort" in p:
+        # The index sets a fleet's catchability, and the fleet's effort keeps its F.
+        change = np.ones(len(p["effort"]) + len(offset))
+        change[inputs.q_source] = np.exp(offset)
+        change = change[: len(p["effort"])]
+        p |= {"fleet_q": p["fleet_q"] * change, "effort": p["effort"] / change}
+    return p

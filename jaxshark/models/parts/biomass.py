@@ -68,6 +68,7 @@ class BiomassModel(Model):
     """
 
     scale_parameter = "k"
+    quick_draws = True
     variance_prior: ClassVar[Prior | None] = None
 
     inputs: Inputs
@@ -152,11 +153,7 @@ class BiomassModel(Model):
             p = self.along_a_path(typical | {"k": k, "r": typical.get("r", 0.0) * pace})
             if "q" in p:
                 p, yearly = predict(p)
-                ratio = indices.counted * (indices.centred - np.log(yearly["b"])[indices.year])
-                mean = indices.level + np.bincount(indices.series, ratio) / np.maximum(
-                    indices.points, 1
-                )
-                p = p | {"q": np.exp(mean)}
+                p = p | {"q": np.exp(indices.mean_log_ratio(yearly["b"][indices.year]))}
             yield p
 
     def along_a_path(self, p: Values) -> Values:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pydantic
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from jaxshark.backend import jnp
 from jaxshark.biology.selectivity import CURVES
@@ -16,17 +16,25 @@ from jaxshark.errors import InputError, listed
 from jaxshark.models.parameters import Parameter
 from jaxshark.models.priors import Prior
 from jaxshark.models.space import Values
-from jaxshark.settings import NonNegative, Number, Positive, Settings, Whole
+from jaxshark.settings import NonNegative, Number, Positive, Settings, Whole, ordered_or_equal
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
-FORMS = (*CURVES, "table", "same_as")
+FORMS = (*CURVES, "table", "ages", "same_as")
 Unit = Literal["numbers", "weight"]
 Month = Annotated[Whole, Field(ge=1, le=12)]
 Months = Annotated[
     tuple[Month, Month], BeforeValidator(lambda one: (one, one) if isinstance(one, int) else one)
 ]
+Age = Annotated[Whole, Field(ge=0)]
+Ages = Annotated[
+    tuple[Age, Age | None],
+    BeforeValidator(lambda one: (one, one) if isinstance(one, int) else one),
+    AfterValidator(ordered_or_equal),
+]
+# A gear's key in the settings, its name, and its settings.
+Named: TypeAlias = tuple[str, str, Any]
 
 
 class Logistic(Settings):
@@ -51,13 +59,15 @@ class Selectivity(Settings):
     double_logistic: DoubleLogistic | None = None
     gamma: Gamma | None = None
     table: tuple[NonNegative, ...] | None = None
+    ages: Ages | None = None
     same_as: str | None = None
     maximum: Positive | None = None
+    age_0: Annotated[Number, Field(ge=0, le=1)] | None = None
 
     @pydantic.model_validator(mode="after")
     def _one_form(self) -> Self:
-        if self.form == "same_as" and self.maximum:
-            raise ValueError("same_as takes the other curve whole. Remove maximum.")
+        if self.form == "same_as" and (self.maximum or self.age_0 is not None):
+            raise ValueError("same_as takes the other curve whole. Remove maximum and age_0.")
         return self
 
     @property
@@ -79,10 +89,14 @@ class Curve(NamedTuple):
     form: str
     parameters: tuple[str, ...]
     maximum: float | None
+    ages: tuple[float, ...]
+    age_0: float | None
 
-    def at(self, ages: Any, values: Mapping[str, Any]) -> Any:
+    def at(self, xp: Any, values: Mapping[str, Any]) -> Any:
+        ages = xp.asarray(self.ages)
         curve = CURVES[self.form](ages, *(values[name] for name in self.parameters))
-        return curve / (self.maximum or (curve.max() if self.form == "double_logistic" else 1.0))
+        curve = curve / (self.maximum or (curve.max() if self.form == "double_logistic" else 1.0))
+        return curve if self.age_0 is None else xp.where(ages == 0, self.age_0, curve)
 
 
 class Selectivities(NamedTuple):
@@ -96,14 +110,13 @@ def with_estimates(
 ) -> Float[Array, "gear age"]:
     """The selectivity table, with the rows of estimated curves at their current parameters."""
     selectivity = jnp.asarray(table)
-    ages = jnp.arange(1.0, table.shape[1] + 1)
     for curve in estimated:
-        selectivity = selectivity.at[np.array(curve.rows)].set(curve.at(ages, p)[None])
+        selectivity = selectivity.at[np.array(curve.rows)].set(curve.at(jnp, p)[None])
     return selectivity
 
 
 def selectivities(
-    gears: list[tuple[str, str, Gear]],
+    gears: list[Named],
     ages: Float[np.ndarray, "age"],
     has_prior: Callable[[str], bool],
 ) -> Selectivities:
@@ -121,12 +134,17 @@ def selectivities(
         rows = tuple(row for row, other in enumerate(owners) if other == owner)
         if (stated := gear.selectivity) is None:
             continue
-        if stated.table is None:
+        if stated.ages is not None:
+            first, last = stated.ages
+            table[list(rows)] = (ages >= first) & (ages <= (np.inf if last is None else last))
+        elif stated.table is None:
             shape = getattr(stated, stated.form).plain()
             values = {f"selectivity_{part}_{name}": value for part, value in shape.items()}
-            curve = Curve(rows, stated.form, tuple(values), stated.maximum)
+            curve = Curve(
+                rows, stated.form, tuple(values), stated.maximum, tuple(ages.tolist()), stated.age_0
+            )
             with np.errstate(invalid="ignore"):
-                table[list(rows)] = curve.at(ages, values)
+                table[list(rows)] = curve.at(np, values)
             if any(map(has_prior, values)):
                 if any(other.parameters[0] == curve.parameters[0] for other in estimated):
                     raise InputError(
@@ -142,6 +160,8 @@ def selectivities(
                 f"{key}.selectivity.table: {len(stated.table)} values for {len(ages)} ages. "
                 "Give one for every age of the life history."
             )
+        if stated.age_0 is not None and ages[0] == 0:
+            table[list(rows), 0] = stated.age_0
         peak = table[owner].max()
         if not 1e-6 < peak < 1.05:
             raise InputError(
@@ -157,7 +177,7 @@ def _parameter(part: str, name: str, value: float) -> Parameter:
     return Parameter(name, Prior(fixed=value), typical=value, on_log=not is_age, limits=limits)
 
 
-def _owner(row: int, gears: list[tuple[str, str, Gear]]) -> int:
+def _owner(row: int, gears: list[Named]) -> int:
     """The row whose curve this row uses."""
     key, _, gear = gears[row]
     if gear.selectivity is None or gear.selectivity.same_as is None:
@@ -173,11 +193,11 @@ def _owner(row: int, gears: list[tuple[str, str, Gear]]) -> int:
 
 
 def gears_for(
-    stated: Mapping[str, Gear], names: tuple[str, ...], key: str, kind: str
-) -> list[tuple[str, str, Gear]]:
+    stated: Mapping[str, Gear], names: tuple[str, ...], key: str, kind: str, default: type[Gear]
+) -> list[Named]:
     """The settings of every fleet, or of every index, in the order of the data."""
     matched = by_name(stated, names, key, f"{kind} in the data named")
-    return [(f"{key}.{name}", name, matched.get(name, Gear())) for name in names]
+    return [(f"{key}.{name}", name, matched.get(name, default())) for name in names]
 
 
 def flat_selectivity_note(names: list[str]) -> list[str]:

@@ -52,7 +52,9 @@ class IndexErrors(NamedTuple):
     same_q: Float[np.ndarray, "series series"] | None
     same_variance: Float[np.ndarray, "series series"] | None
 
-    def fit(self, form: Form, log_stock: Float[Array, "year"], log_unit: Any, p: Values) -> Fitted:
+    def fit(
+        self, form: Form, log_stock: Float[Array, "*series year"], log_unit: Any, p: Values
+    ) -> Fitted:
         """The indices follow exp(log_stock + log_unit), with `log_stock` near zero."""
         points = self.points
         scale: Any = p.get("observation_variance", 0.0 if form.additive else 1.0)
@@ -61,7 +63,8 @@ class IndexErrors(NamedTuple):
         shape: Any = self.relative
         if form.additive:
             shape, scale = self.known + shape * self._at_points(scale), 1.0
-        weight, residual = self.counted / shape, self.centred - _taken(log_stock, self.year)
+        places = self.year if log_stock.ndim == 1 else (self.series, self.year)
+        weight, residual = self.counted / shape, self.centred - _taken(log_stock, places)
         total, first, second = (self._by_series(weight * residual**power) for power in range(3))
 
         if not form.closed_q:
@@ -118,6 +121,11 @@ class IndexErrors(NamedTuple):
         shares = np.ones_like(self.points) if self.same_q is None else self.same_q.sum(axis=1)
         return self._replace(integrated=(self.points > 0) / shares)
 
+    def mean_log_ratio(self, predicted: Float[np.ndarray, "point"]) -> Float[np.ndarray, "series"]:
+        """Of each series' values to these. For host code."""
+        ratio = np.where(self.counted, self.centred - np.log(np.maximum(predicted, 1e-200)), 0.0)
+        return self.level + np.bincount(self.series, ratio) / np.maximum(self.points, 1)
+
     def plain(self, form: Form) -> bool:
         unshared = self.same_q is None and self.same_variance is None
         return unshared and form.closed_q and not form.additive and len(self.year) <= 1000
@@ -148,7 +156,7 @@ def _misfit(squares: Any, points: Any, variance: Any) -> Any:
     return (squares / variance + points * log(2 * math.pi * variance)) / 2
 
 
-def _taken(values: Float[Array, "n"], places: Int[Any, "point"]) -> Float[Array, "point"]:
+def _taken(values: Float[Array, "..."], places: Any) -> Float[Array, "point"]:
     return values.at[places].get(mode="promise_in_bounds")
 
 

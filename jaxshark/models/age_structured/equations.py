@@ -1,0 +1,304 @@
+"""A stock with ages, fished in monthly pulses (SEDAR 29 update, 2018, section 3.1)."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxshark.arithmetic import log
+from jaxshark.backend import jnp
+from jaxshark.biology.life_table import (
+    LEAST_ALPHA,
+    births_per_recruit,
+    generation_time,
+    numbers_per_recruit,
+    survivorship,
+)
+from jaxshark.dynamics.calendar import MONTHS
+from jaxshark.dynamics.cohorts import StockRecruit, numbers_by_year
+from jaxshark.dynamics.fishery import Equilibrium, Fishery, catch_at, catch_coefficients
+from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE, catch_polynomial, fish_in_turn, pass_year
+from jaxshark.dynamics.recruitment import steepness
+from jaxshark.dynamics.solvers import maximise, solve_concave
+from jaxshark.models.age_structured.inputs import Inputs, Structure
+from jaxshark.models.base import Model, Outlook, Quantities
+from jaxshark.models.parts.gear import with_estimates
+from jaxshark.models.space import Values
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Float
+
+
+class History(NamedTuple):
+    numbers: Float[Array, "year age"]
+    biomass: Float[Array, "year"]
+    following: Any
+    spawners: Float[Array, "year"]
+    fleet_f: Float[Array, "fleet year"]
+    f: Float[Array, "year"]
+    catch: Float[Array, "fleet year"]
+    total_catch: Float[Array, "year"]
+    indexed: Float[Array, "series year"]  # what each index sees, before its catchability
+    survived: Bool[Any, ""]
+    more: Quantities
+
+
+class Stock(NamedTuple):
+    fishery: Any
+    catch_polynomial: Float[Array, "age power *draw"]
+
+
+class AgeModel(Model):
+    """A subclass says where each fleet's F comes from. Without a parameter `r0`, that is 1."""
+
+    inputs: Inputs
+    structure: Structure
+
+    @property
+    def stock_measure(self) -> str:  # type: ignore[override]
+        return "SSB" if self.settings.spawning == "weight" else "SSF"
+
+    @property
+    def inputs_for_sampling(self) -> Inputs:
+        if self.structure.indices is None or not self.structure.indices.closed_q:
+            return self.inputs
+        return self.inputs._replace(indices=self.inputs.indices.integrating())
+
+    @abstractmethod
+    def fleet_f(self, p: Values) -> Float[Array, "fleet year"]:
+        """Compiled."""
+
+    def removals_misfit(self, p: Values, history: History) -> Quantities:
+        """Compiled. The misfit of whatever data there are besides the indices."""
+        return {}
+
+    def misfit(self, p: Values) -> Quantities:
+        history = self.history(p)
+        return {
+            **self.removals_misfit(p, history),
+            "index_{series}": self._indices(p, history)[0],
+            "stock_died_out": jnp.where(history.survived, 0.0, jnp.inf),
+        }
+
+    def process_penalty(self, p: Values) -> Quantities:
+        processes = {"recruitment": ("recruitment_deviation", self.inputs.recruitment)}
+        if "effort_deviation" in p:
+            processes["effort"] = "effort_deviation_{fleet}", self.inputs.removals.deviations
+        penalties = {
+            key: years.penalty(
+                p[f"{source}_deviation"], self.variance(p, source), p[f"{source}_rho"]
+            )
+            for source, (key, years) in processes.items()
+            if f"{source}_deviation" in p
+        }
+        if "m" in p:  # no bound on one parameter can then keep the stock able to replace itself
+            short = log(1.05 / (p["pup_survival"] * self._births(p)))
+            penalties["alpha_near_one"] = (jnp.maximum(short, 0.0) / 0.01) ** 2 / 2
+        return penalties
+
+    def yearly(self, p: Values) -> Quantities:
+        history = self.history(p)
+        in_weight = {
+            "biomass": history.biomass,
+            "biomass_depletion": history.biomass / self.unfished_biomass(p),
+        }
+        return {
+            "b": history.spawners,
+            "f": history.f,
+            "n": history.numbers.sum(axis=1),
+            "recruits": history.numbers[:, 0],
+            **(in_weight if self.structure.has_weight else {}),
+            **history.more,
+            "f_{fleet}": history.fleet_f,
+            "predicted_total_catch": history.total_catch,
+            "predicted_catch_{fleet}": history.catch,
+            "predicted_index_{series}": self._indices(p, history)[1][:, None] * history.indexed,
+        }
+
+    def reference_points(self, p: Values) -> Quantities:
+        def harvest(held: tuple[Any, Any], f: Float[Array, ""]) -> Float[Array, ""]:
+            return (self.equilibrium(held[0], f).catch_at_age * held[1]).sum()
+
+        inputs, m, history = self.inputs, self.m(p), self.history(p)
+        fishery = self._last_fishery(p, history)
+        fmsy = maximise(harvest, (fishery, jnp.asarray(inputs.weight)), self._max_f(fishery))
+        at_msy = self.equilibrium(fishery, fmsy)
+        survival = jnp.exp(-m)
+        ages = jnp.arange(1.0, len(survival) + 1)
+        # The members of an unfished plus group have been in it s / (1 - s) years on average.
+        mean_ages = ages.at[-1].add(survival[-1] / (1 - survival[-1]))
+        return {
+            "b0": fishery.curve.b0,
+            "bmsy": at_msy.spawners,
+            "msst": jnp.maximum(1 - m.mean(), 0.0) * at_msy.spawners,
+            "fmsy": fmsy,
+            "msy": (at_msy.catch_at_age * inputs.catch_measure).sum(),
+            "spr_msy": at_msy.spr,
+            "alpha": fishery.curve.alpha,
+            "steepness": steepness(fishery.curve.alpha),
+            "mean_m": m.mean(),
+            "generation_time": generation_time(ages, survivorship(survival) * inputs.pups),
+            "generation_time_with_plus_group": generation_time(
+                mean_ages, numbers_per_recruit(survival) * inputs.pups
+            ),
+            "max_f": self._max_f(fishery),
+            **self._indices(p, history)[2],
+        }
+
+    def outlook(self, p: Values) -> Outlook:
+        return self.outlook_from(p, self.history(p))
+
+    def outlook_from(self, p: Values, history: History) -> Outlook:
+        fishery, rho = self._last_fishery(p, history), p["recruitment_rho"]
+        return Outlook(
+            stock=Stock(fishery, self.catch_polynomial(fishery, self._max_f(fishery))),
+            state=history.following,
+            b=history.spawners,
+            f=history.f,
+            max_f=self._max_f(fishery),
+            process_sd=jnp.sqrt(self.variance(p, "recruitment") / (1 - rho**2)),
+            process_rho=rho,
+            last_deviation=self.recruitment_deviation(p)[-1],
+        )
+
+    def perturb(self, state: Any, factor: Float[Array, "draw"]) -> Any:
+        return state.at[0].set(state[0] * factor)
+
+    def step(
+        self, stock: Stock, state: Any, f: Float[Array, "draw"]
+    ) -> tuple[Any, Float[Array, "draw"], Float[Array, "draw"]]:
+        following, spawners = stock.fishery.next_year(state, f, self.structure.calendar)
+        return following, spawners, catch_at(self.catch_coefficients(stock, state), f)
+
+    def f_for_catch(
+        self, stock: Stock, state: Any, catch: Float[Array, "draw"], max_f: Float[Array, "draw"]
+    ) -> Float[Array, "draw"]:
+        coefficients = self.catch_coefficients(stock, state)
+        return solve_concave(lambda f: catch_at(coefficients, f), catch, max_f)
+
+    # These six, with `perturb` and `step`, are all that depends on how the year is passed.
+
+    def history(self, p: Values) -> History:
+        inputs, calendar = self.inputs, self.structure.calendar
+        fleet_f, selectivity = self.fleet_f(p), self.selectivity(p)
+        fleets = len(fleet_f)
+        taken, escaped, f = self._harvest(fleet_f, selectivity[:fleets])
+        passage = pass_year(jnp.exp(-self.m(p) / MONTHS)[None], escaped, calendar)
+        spawning_output = passage.to_spawning * inputs.pups[None]
+        first, survived = self.first_numbers(p)
+        factor = jnp.exp(self.recruitment_deviation(p))
+        numbers, following = numbers_by_year(
+            first, passage.survival, spawning_output, factor, self.curve(p)
+        )
+        exposed = passage.exposure * numbers[None]
+        caught = sum(
+            taken[:, regime] * exposed[stretch][None]
+            for stretch, regime in enumerate(calendar.regimes)
+        )
+        sampling = inputs.index_months[:, :, None] * (selectivity * inputs.measure)[fleets:, None]
+        return History(
+            numbers=numbers,
+            biomass=numbers @ inputs.weight,
+            following=following,
+            spawners=(numbers * spawning_output).sum(axis=1),
+            fleet_f=fleet_f,
+            f=f,
+            catch=jnp.einsum("gya,ga->gy", caught, inputs.measure[:fleets]),
+            total_catch=jnp.einsum("gya,a->y", caught, inputs.catch_measure),
+            indexed=jnp.einsum("gsa,sya->gy", sampling, exposed),
+            survived=survived,
+            more={},
+        )
+
+    def unfished(self, p: Values) -> Any:
+        return self.curve(p).r0 * numbers_per_recruit(jnp.exp(-self.m(p)))
+
+    def fishery(self, p: Values, fleet_f: Float[Array, "fleet"]) -> Any:
+        """The fleets as one, in these proportions."""
+        taken, _, f = self._harvest(fleet_f[:, None], self.selectivity(p)[: len(fleet_f)])
+        pattern, pups = taken.sum(axis=0)[:, 0] / f[0], jnp.asarray(self.inputs.pups)
+        return Fishery(jnp.exp(-self.m(p) / MONTHS), pups, pattern, self.curve(p))
+
+    def equilibrium(self, fishery: Any, f: Float[Array, ""]) -> Equilibrium:
+        return fishery.equilibrium(f, self.structure.calendar)
+
+    def catch_polynomial(self, fishery: Any, max_f: Float[Array, ""]) -> Float[Array, "age power"]:
+        per_fish = catch_polynomial(
+            fishery.monthly_survival, fishery.pattern, self.structure.calendar
+        )
+        return per_fish.T * self.inputs.catch_measure[:, None]
+
+    def catch_coefficients(self, stock: Stock, state: Any) -> Float[Array, "power draw"]:
+        return catch_coefficients(stock.catch_polynomial, state)
+
+    def first_numbers(self, p: Values) -> tuple[Any, Bool[Any, ""]]:
+        """Unfished, or at equilibrium under `historic_f`; and whether that leaves any fish."""
+        if self.inputs.first_mix is None:
+            return self.unfished(p), True
+        fishery = self.fishery(p, 1e-9 * jnp.asarray(self.inputs.first_mix))
+        settled = self.equilibrium(fishery, p["historic_f"])
+        survived = settled.spawners > 0
+        return jnp.where(survived, settled.numbers, 1e-9 * self.unfished(p)), survived
+
+    def unfished_biomass(self, p: Values) -> Float[Array, ""]:
+        return self.unfished(p) @ self.inputs.weight
+
+    def m(self, p: Values) -> Float[Array, "age"]:
+        return jnp.full_like(self.inputs.m, p["m"]) if "m" in p else jnp.asarray(self.inputs.m)
+
+    def curve(self, p: Values) -> StockRecruit:
+        r0, births = p.get("r0", jnp.ones(())), self._births(p)
+        alpha = p["pup_survival"] * births
+        return StockRecruit(r0, r0 * births, jnp.maximum(alpha, LEAST_ALPHA) if "m" in p else alpha)
+
+    def selectivity(self, p: Values) -> Float[Array, "gear age"]:
+        return with_estimates(self.inputs.selectivity, self.structure.curves, p)
+
+    def recruitment_deviation(self, p: Values) -> Float[Array, "year"]:
+        return p.get("recruitment_deviation", jnp.zeros(self.inputs.fishing.shape[1]))
+
+    def variance(
+        self, p: Values, source: str, relative: float | Float[np.ndarray, "..."] = 1.0
+    ) -> Float[Array, "..."]:
+        """On the log scale. A source has a multiplier or an sd, and the other is zero."""
+        cv = relative * self.inputs.cv_multipliers[source] * p["cv"]
+        return jnp.log1p(cv**2) + (relative * p.get(f"{source}_sd", 0.0)) ** 2
+
+    def _indices(
+        self, p: Values, history: History
+    ) -> tuple[Float[Array, "series"], Float[Array, "series"], Quantities]:
+        """Their misfits, their catchabilities, and any figures that have a closed form."""
+        indices, form = self.inputs.indices, self.structure.indices
+        if form is not None:
+            r0 = self.curve(p).r0
+            fitted = indices.fit(form, log(jnp.maximum(history.indexed / r0, 1e-100)), log(r0), p)
+            return fitted.misfit, jnp.exp(fitted.log_q), indices.figures(form, fitted)
+        q = p["q"]
+        if self.inputs.q_source is not None:
+            q = jnp.concatenate([p.get("fleet_q", history.fleet_f[:, 0]), q])[self.inputs.q_source]
+        variance = self.variance(p, "index", indices.relative_cv)
+        return indices.misfit(q[:, None] * history.indexed, variance), q, {}
+
+    def _births(self, p: Values) -> Float[Array, ""]:
+        return births_per_recruit(self.m(p), self.inputs.pups, self.inputs.spawning_time)
+
+    def _harvest(
+        self, fleet_f: Float[Array, "fleet year"], selectivity: Float[Array, "fleet age"]
+    ) -> tuple[
+        Float[Array, "fleet regime year age"], Float[Array, "regime year age"], Float[Array, "year"]
+    ]:
+        """A month's share to each fleet, the share that escapes, and F at the most fished age."""
+        f_at_age = fleet_f[:, :, None] * selectivity[:, None, :]
+        taken, escaped = fish_in_turn(
+            f_at_age[:, None] * self.inputs.fleet_months[:, :, None, None]
+        )
+        return taken, escaped, f_at_age.sum(axis=0).max(axis=1)
+
+    def _last_fishery(self, p: Values, history: History) -> Any:
+        last = self.inputs.last_fished
+        return self.fishery(p, jnp.where(last >= 0, history.fleet_f[:, last], 1e-9))
+
+    def _max_f(self, fishery: Any) -> Float[Array, ""]:
+        return jnp.minimum(self.inputs.max_f, LARGEST_EXACT_PULSE / fishery.pattern.max())

@@ -1,0 +1,242 @@
+"""What every model with ages makes of its biology, gears and indices, however it is fished."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.biology.growth import weight_at_length
+from jaxshark.biology.life_table import LEAST_ALPHA, births_per_recruit
+from jaxshark.data.names import by_name
+from jaxshark.data.stock_data import Data
+from jaxshark.dynamics.calendar import MONTHS, calendar_for
+from jaxshark.errors import InputError
+from jaxshark.models.age_structured.inputs import Inputs, Structure
+from jaxshark.models.base import Setup
+from jaxshark.models.parameters import Parameter
+from jaxshark.models.parts.gear import Named, flat_selectivity_note, selectivities
+from jaxshark.models.parts.indices import index_cvs, index_values
+from jaxshark.models.parts.likelihood import Deviations, Observations
+from jaxshark.models.parts.weighting import IndexSettings, weighted_indices
+from jaxshark.models.priors import Prior
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+
+def population(
+    data: Data,
+    settings: Any,
+    priors: Mapping[str, Prior],
+    years: range,
+    gears: tuple[list[Named], list[Named]],
+    fishing: Bool[np.ndarray, "fleet year"],
+    recruitment_varies: Bool[np.ndarray, "year"],
+) -> Setup:
+    """A setup that lacks only `inputs.removals`, and the parameters of fishing and of scale."""
+    (fleets, indices), notes = gears, []
+    biology = _biology(data, settings)
+    in_use = fleets + [one for one in indices if one[1] in data.series]
+    notes += flat_selectivity_note([name for _, name, gear in in_use if not gear.selectivity])
+    curves = selectivities(fleets + indices, biology.index.to_numpy(float), priors.__contains__)
+    fished, surveyed = ([gear.season for *_, gear in own] for own in gears)
+    calendar = calendar_for(fished, surveyed, settings.spawning_month)
+    last_fished = max(np.flatnonzero(fishing.any(axis=0)), default=-1)
+    if last_fished < len(years) - 1:
+        pattern = f"as in {years[last_fished]}" if last_fished >= 0 else "with equal F"
+        notes.append(
+            f"Nothing was caught in {years[-1]}, so reference points and projections take the "
+            f"fleets to fish {pattern}."
+        )
+    if not (has_weight := "weight" in biology):
+        notes.append("No weight at age is given, so F_MSY maximises the catch in numbers.")
+    columns = ["weight", "male_weight"][: getattr(settings, "sexes", 1)]
+    weight = biology.reindex(columns=columns).fillna(1.0).to_numpy().T
+    weight = weight if getattr(settings, "stepped", False) else weight[0]
+
+    def measure(key: str, unit: str) -> Float[np.ndarray, "*sex age"]:
+        if unit == "weight" and not has_weight:
+            raise InputError(
+                f'{key}: this needs weight at age. Add a "weight" column to the life history, or '
+                "give model.growth."
+            )
+        return weight if unit == "weight" else np.ones_like(weight)
+
+    adults = biology.loc[1:]
+    if settings.spawning == "weight":
+        measure("model.spawning", "weight")
+    output = adults["weight" if settings.spawning == "weight" else "fecundity"]
+    if adults["m"].mean() > 0.5:
+        notes.append(
+            f"Mean M is {adults['m'].mean():.2f}, so MSST = (1 - M) SSF_MSY is under half of "
+            "SSF_MSY, the least that US guidelines allow. Judge the stock by b_over_bmsy too."
+        )
+    observed, form, points, of_indices = _indices(data, settings, priors, years, indices, notes)
+    unit = getattr(settings, "catch_unit", "weight" if has_weight else "numbers")
+    multipliers = dict(getattr(settings, "cv_multipliers", {"index": 1.0}))
+    inputs = Inputs(
+        m=adults["m"].to_numpy(),
+        pups=(adults["maturity"] * output).to_numpy(),
+        spawning_time=np.asarray(settings.spawning_month / MONTHS),
+        weight=weight,
+        catch_measure=measure("model.catch_unit", unit),
+        measure=np.array(
+            [measure(f"{key}.unit", gear.unit or unit) for key, _, gear in fleets]
+            + [measure(f"{key}.unit", gear.unit or "numbers") for key, _, gear in indices]
+        ),
+        selectivity=curves.table,
+        fleet_months=np.array([calendar.share_by_regime(gear.season) for *_, gear in fleets]),
+        index_months=np.array([calendar.share_by_stretch(gear.season) for *_, gear in indices]),
+        fishing=fishing,
+        last_fished=np.asarray(last_fished),
+        indices=observed,
+        q_source=_q_sources(fleets, indices, points > 0, form is None),
+        recruitment=Deviations.of(recruitment_varies),
+        cv_multipliers={
+            name: np.asarray(multipliers.get(name) or 0.0)
+            for name in ("index", "catch", "effort", "recruitment")
+        },
+        max_f=np.asarray(settings.max_f),
+    )
+    if form is None:
+        own = (
+            True
+            if inputs.q_source is None
+            else inputs.q_source == len(fleets) + np.arange(len(indices))
+        )
+        of_indices.append(
+            Parameter("q", by="series", exists=(points > 0) & own, limits=(1e-100, np.inf))
+        )
+    needs_cv = form is None or any(value for name, value in multipliers.items() if name != "index")
+    cv = Parameter("cv", Prior(bounds=(0.001, 10.0)), 0.2, limits=(1e-6, np.inf), exists=needs_cv)
+    return Setup(
+        years=years,
+        inputs=inputs,
+        structure=Structure(calendar, curves.estimated, has_weight, form),
+        parameters=[*_of_biology(inputs, "m" in priors), cv, *of_indices, *curves.parameters],
+        observations=int(points.sum()),
+        labels={"fleet": [name for _, name, _ in fleets], "series": data.all_series},
+        unused={"series": np.array(data.all_series)[points == 0].tolist()},
+        notes=notes,
+    )
+
+
+def ranks(settings: Any, gears: list[Named]) -> Float[np.ndarray, "gear 1"]:
+    return np.array([[gear.rank if settings.weighting == "rank" else 1.0] for *_, gear in gears])
+
+
+def process_parameters(
+    inputs: Inputs, source: str, sd: float, rho: float, exists: bool, least_sd: float = 1e-4
+) -> list[Parameter]:
+    """The sd and the autocorrelation of a source's deviations, fixed by default."""
+    own_sd = exists and not inputs.cv_multipliers[source]
+    return [
+        Parameter(
+            f"{source}_sd",
+            Prior(fixed=sd),
+            sd,
+            limits=(least_sd, 10),
+            exists=own_sd,
+            spreads_a_process=True,
+        ),
+        Parameter(
+            f"{source}_rho",
+            Prior(fixed=rho),
+            rho,
+            on_log=False,
+            limits=(-0.999, 0.999),
+            exists=exists,
+        ),
+    ]
+
+
+def _biology(data: Data, settings: Any) -> pd.DataFrame:
+    if data.life_history is None:
+        raise InputError(
+            "data.life_history: this model needs a table with the columns age, m, maturity and "
+            "fecundity. Add it."
+        )
+    biology, first_age = data.life_history, data.life_history.index[0]
+    if getattr(settings, "fishable_pups", False):
+        if first_age != 0 or len(biology) < 2:
+            raise InputError(
+                f"data.life_history: the first age is {first_age}, but fishable pups need a row "
+                "for age 0, and older ages. Add it; only its weight is used."
+            )
+    elif first_age != 1:
+        raise InputError(
+            f"data.life_history: the first age is {first_age}, but recruits enter at age 1. Start "
+            "the table there; survival through age 0 is the parameter pup_survival."
+        )
+    if growth := settings.growth:
+        if "weight" in biology:
+            raise InputError("model.growth: the life history has weights too. Keep one of the two.")
+        length = growth.length(biology.index.to_numpy(float))
+        biology = biology.assign(weight=weight_at_length(length, growth.weight_a, growth.weight_b))
+    if "weight" in biology and "male_weight" not in biology:
+        biology = biology.assign(male_weight=biology["weight"])
+    return biology
+
+
+def _indices(
+    data: Data,
+    settings: Any,
+    priors: Mapping[str, Prior],
+    years: range,
+    gears: list[Named],
+    notes: list[str],
+) -> tuple[Any, Any, Float[np.ndarray, "series"], list[Parameter]]:
+    """The observations, their Form if they have one, each series' points, and any parameters."""
+    if settings.weighting not in ("equal", "cv", "rank"):
+        own = IndexSettings(weighting=settings.weighting)
+        errors, form, parameters = weighted_indices(data, years, own, priors, None, notes)
+        return errors, form, errors.points, parameters
+    values = index_values(data, years, notes)
+    cvs = index_cvs(data, years, notes) if settings.weighting == "cv" else ranks(settings, gears)
+    observed = Observations.of(values, cvs)
+    return observed, None, observed.seen.sum(axis=1), []
+
+
+def _q_sources(fleets: list[Named], indices: list[Named], used: np.ndarray, has_q: bool) -> Any:
+    shared = {
+        at: gear for at, (*_, gear) in enumerate(indices) if getattr(gear, "catchability", None)
+    }
+    if not shared:
+        return None
+    owners = {name: len(fleets) + at for at, (_, name, _) in enumerate(indices) if at not in shared}
+    owners |= {name: at for at, (_, name, _) in enumerate(fleets)}
+    sources = len(fleets) + np.arange(len(indices))
+    for at, gear in shared.items():
+        key = f"{indices[at][0]}.catchability"
+        if not has_q:
+            raise InputError(
+                f"{key}: it can be shared only under the weightings equal, cv and rank."
+            )
+        kind = "fleet, or index with a catchability of its own, named"
+        (name,) = by_name({gear.catchability: None}, owners, key, kind)
+        if owners[name] < len(fleets) or used[owners[name] - len(fleets)]:
+            sources[at] = owners[name]
+    return sources
+
+
+def _of_biology(inputs: Inputs, estimated_m: bool) -> list[Parameter]:
+    births = births_per_recruit(inputs.m, inputs.pups, inputs.spawning_time)
+    if births <= LEAST_ALPHA and not estimated_m:
+        raise InputError(
+            f"data.life_history: an unfished recruit has {births:.3g} pups in its life, so the "
+            "stock cannot replace itself even if every pup survives. Check m, maturity and "
+            "fecundity."
+        )
+    least = 1e-6 if estimated_m else LEAST_ALPHA / births
+    pup_survival = Parameter(
+        "pup_survival",
+        Prior(uniform=(least, 1.0)),
+        typical=min(3 / births, (LEAST_ALPHA / births + 1) / 2),
+        limits=(least, 1.0),
+        why_limited=" for a stock of this life history to replace itself",
+    )
+    m = Parameter("m", typical=float(inputs.m.mean()), limits=(1e-3, 3.0))
+    return [pup_survival, m] if estimated_m else [pup_survival]

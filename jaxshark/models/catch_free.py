@@ -1,0 +1,197 @@
+"""The catch-free model (Porch and others 2006), as section 4.1.2.1 of the dusky report has it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from jaxshark.backend import jnp
+from jaxshark.data.names import name_key
+from jaxshark.errors import InputError
+from jaxshark.models.age_structured import checks, starts
+from jaxshark.models.age_structured.equations import AgeModel, History
+from jaxshark.models.age_structured.population import population, process_parameters
+from jaxshark.models.age_structured.settings import AgeSettings
+from jaxshark.models.base import MOST_YEARS, Predict, Quantities, Setup
+from jaxshark.models.parameters import Parameter
+from jaxshark.models.parts.gear import Gear, gears_for
+from jaxshark.models.parts.likelihood import Deviations, Observations
+from jaxshark.models.priors import Prior
+from jaxshark.models.space import Values
+from jaxshark.settings import Positive, Settings, Year
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Bool, Float
+
+
+class EffortFleet(Gear):
+    """What the fleet's F is in proportion to, in each period."""
+
+    historic: Literal["effort", "constant"] = "effort"
+    modern: Literal["effort", "constant", "last_historic"] = "effort"
+
+
+class KnownDepletion(Settings):
+    median: Positive
+    cv: Positive
+
+
+class CatchFreeSettings(AgeSettings):
+    fleets: dict[str, EffortFleet] = Field(default_factory=dict)
+    indices: dict[str, Gear] = Field(default_factory=dict)
+    depletion_prior: dict[Year, KnownDepletion] = Field(default_factory=dict)
+
+
+class Removals(NamedTuple):
+    historic: Float[np.ndarray, "fleet year"]  # F for each unit of historic_q
+    modern: Float[np.ndarray, "fleet year"]  # ... and of fleet_q
+    follows_historic: Bool[np.ndarray, "fleet 1"]  # whether that unit is historic_q
+    deviations: Deviations
+    depletion: Observations
+
+
+class CatchFree(AgeModel):
+    """An age-structured model for a stock whose catches are unknown.
+
+    Every amount is for one unfished recruit, so only ratios and F mean anything.
+    `CatchFree(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
+    which docs/catch-free.md lists.
+    """
+
+    type_name = "catch_free"
+    settings_class = CatchFreeSettings
+    knows_its_size = False
+
+    def prepare(self) -> Setup:
+        data, settings = self.data, self.settings
+        priors = {name_key(name): prior for name, prior in self.stated_priors.items()}
+        table = self._effort()
+        years = range(table.index[0], table.index[-1] + 1)
+        fleets = gears_for(
+            settings.fleets, tuple(table.columns), "model.fleets", "fleet", EffortFleet
+        )
+        indices = gears_for(settings.indices, data.all_series, "model.indices", "series", Gear)
+        first_modern = settings.first_modern_year or years[0]
+        for key, year in [
+            ("first_modern_year", first_modern),
+            *(("depletion_prior", year) for year in settings.depletion_prior),
+        ]:
+            if year not in years:
+                raise InputError(
+                    f"model.{key}: {year} is not a year of the model. Choose one from {years[0]} "
+                    f"to {years[-1]}."
+                )
+        modern, effort = np.array(years) >= first_modern, table.to_numpy().T
+        before, after = (
+            np.array([[getattr(gear, key)] for *_, gear in fleets])
+            for key in ("historic", "modern")
+        )
+        historic = np.where(before == "effort", effort, 1.0) * ~modern
+        follows, last = after == "last_historic", historic[:, modern.argmax() - 1, None]
+        if (follows & (last == 0)).any():
+            raise InputError(
+                "model.fleets: modern: last_historic needs fishing in the year before "
+                "first_modern_year. Set that year, or use effort."
+            )
+        recent = np.where(after == "effort", effort, np.where(follows, last, 1.0)) * modern
+        varies = modern & (priors.get("recruitment_sd", Prior(fixed=0.0)).fixed != 0)
+        setup = population(
+            data, settings, priors, years, (fleets, indices), historic + recent > 0, varies
+        )
+        known = pd.DataFrame(
+            [one.plain() for one in settings.depletion_prior.values()],
+            list(settings.depletion_prior),
+            ["median", "cv"],
+            float,
+        )
+        median, cv = known.reindex(years).to_numpy().T[:, None]
+        removals = Removals(
+            historic, recent, follows, Deviations.of(recent > 0), Observations.of(median, cv)
+        )
+        inputs = setup.inputs._replace(removals=removals)
+
+        def coefficient(name: str, units: Float[np.ndarray, "fleet year"]) -> Parameter:
+            most = units.max() or 1.0
+            bounds = (1e-6 / most, settings.max_f / most)
+            return Parameter(
+                name, Prior(bounds=bounds), 0.02 / most, "fleet", exists=units.any(axis=1)
+            )
+
+        parameters = [
+            *setup.parameters,
+            coefficient("historic_q", historic),
+            coefficient("fleet_q", recent),
+            *process_parameters(inputs, "effort", 0.1**0.5, 0.5, True),
+            *process_parameters(inputs, "recruitment", 0.0, 0.0, True, 0.0),
+            *(
+                [Parameter.deviation("recruitment_deviation", exists=varies)]
+                if varies.any()
+                else []
+            ),
+            Parameter.deviation("effort_deviation", "fleet", exists=recent > 0),
+        ]
+        unused = ["The catches are not used, as this model is catch-free."] * (
+            data.catch is not None
+        )
+        return replace(setup, inputs=inputs, parameters=parameters, notes=[*setup.notes, *unused])
+
+    def _effort(self) -> pd.DataFrame:
+        """The table; or, if no fleet needs one, ones from the first year to the last index."""
+        data, settings = self.data, self.settings
+        if (table := data.effort) is None:
+            constant = [
+                fleet.modern != "effort"
+                and (fleet.historic != "effort" or not settings.first_modern_year)
+                for fleet in settings.fleets.values()
+            ]
+            if not (constant and all(constant) and settings.first_year and data.series):
+                raise InputError(
+                    "data.effort: this model needs each fleet's effort. Add the table; or give "
+                    "first_year, and fleets whose historic and modern F are constant."
+                )
+            last = int(data.indices["year"].max())
+            table = pd.DataFrame(
+                1.0, range(min(settings.first_year, last), last + 1), list(settings.fleets)
+            )
+        first = settings.first_year or table.index[0]
+        if first not in table.index[:-1] or len(table) > MOST_YEARS:
+            raise InputError(
+                f"model.first_year: the model must cover 2 to {MOST_YEARS} of the years with "
+                f"effort, {table.index[0]}-{table.index[-1]}, but would start in {first}."
+            )
+        return table.loc[first:]
+
+    def starting_values(self, predict: Predict) -> Iterator[Values]:
+        typical = self.parameters.typical()
+        for early in (0.1, 1.0):
+            for late in (0.03, 0.1, 0.3, 1.0, 3.0):
+                p = {
+                    "historic_q": typical["historic_q"] * early,
+                    "fleet_q": typical["fleet_q"] * late,
+                }
+                yield starts.fit_indices(self.inputs, typical | p, predict)
+
+    def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
+        return checks.of_reference_points(estimates)
+
+    def fleet_f(self, p: Values) -> Float[Array, "fleet year"]:
+        removals, historic_q = self.inputs.removals, p["historic_q"][:, None]
+        q = p["fleet_q"][:, None] * jnp.where(removals.follows_historic, historic_q, 1.0)
+        return historic_q * removals.historic + q * removals.modern * jnp.exp(p["effort_deviation"])
+
+    def removals_misfit(self, p: Values, history: History) -> Quantities:
+        known, depletion = (
+            self.inputs.removals.depletion,
+            history.biomass / self.unfished_biomass(p),
+        )
+        return {
+            "depletion_prior": known.misfit(depletion[None], jnp.log1p(known.relative_cv**2))[0]
+        }
+
+    def yearly(self, p: Values) -> Quantities:
+        return {name: one for name, one in super().yearly(p).items() if "catch" not in name}
