@@ -15,7 +15,9 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def plan(scenario: str, run: str = "base", *changes: str) -> Plan:
     """`scenario` is like "lcs2002/sandbar", and `changes` are as for --set."""
-    return plans_for(read_runs([ROOT / "scenarios" / f"{scenario}.yaml"], changes, [run]))[0]
+    (planned,) = plans_for(read_runs([ROOT / "scenarios" / f"{scenario}.yaml"], changes, [run]))
+    assert isinstance(planned, Plan)
+    return planned
 
 
 @functools.cache

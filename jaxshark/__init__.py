@@ -12,9 +12,15 @@ from jaxshark.version import __version__
 if TYPE_CHECKING:
     from jaxshark.advice.catch_advice import Advice, advise
     from jaxshark.advice.projection import Projection, project
+    from jaxshark.biology.catch_at_age import age_length_key, catch_curve, fit_selectivity
+    from jaxshark.biology.from_samples import Curve, fit_growth, fit_maturity
+    from jaxshark.biology.life_history import life_history
+    from jaxshark.biology.mortality import natural_mortality
+    from jaxshark.data.standardize import StandardizedIndex, standardize
     from jaxshark.data.stock_data import Data, read_data
     from jaxshark.errors import InputError
     from jaxshark.fitting.api import fit, load
+    from jaxshark.fitting.life_table import LifeTable, life_table
     from jaxshark.fitting.result import Fit
     from jaxshark.models.age_structured import AgeStructured
     from jaxshark.models.catch_free import CatchFree
@@ -36,26 +42,38 @@ __all__ = [
     "Advice",
     "AgeStructured",
     "CatchFree",
+    "Curve",
     "Data",
     "DelayDifference",
     "Fit",
     "InputError",
+    "LifeTable",
     "Parrack",
     "Projection",
+    "StandardizedIndex",
     "StateSpaceProduction",
     "SurplusProduction",
     "__version__",
     "advise",
+    "age_length_key",
     "bounded",
+    "catch_curve",
     "fit",
+    "fit_growth",
+    "fit_maturity",
+    "fit_selectivity",
     "fixed",
     "inverse_gamma",
+    "life_history",
+    "life_table",
     "load",
     "lognormal",
     "loguniform",
+    "natural_mortality",
     "normal",
     "project",
     "read_data",
+    "standardize",
     "uniform",
 ]
 
@@ -69,6 +87,12 @@ _HOMES = {
     "models.state_space_production": "StateSpaceProduction",
     "models.surplus_production": "SurplusProduction",
     "models.catch_free": "CatchFree",
+    "biology.life_history": "life_history",
+    "biology.mortality": "natural_mortality",
+    "biology.from_samples": "Curve fit_growth fit_maturity",
+    "biology.catch_at_age": "age_length_key catch_curve fit_selectivity",
+    "fitting.life_table": "LifeTable life_table",
+    "data.standardize": "StandardizedIndex standardize",
     "fitting.result": "Fit",
     "fitting.api": "fit load",
     "advice.projection": "Projection project",

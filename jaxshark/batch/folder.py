@@ -36,7 +36,7 @@ class ResultsFolder:
         folder = self.path / name
         for extra in _EXTRAS:  # an earlier fit's advice must never stand beside this fit
             (folder / extra).unlink(missing_ok=True)
-        outcome.fit.save(folder)
+        outcome.result.save(folder)
         if outcome.projection:
             write_csv(folder / "projection.csv", outcome.projection.table())
             write_csv(
@@ -47,7 +47,9 @@ class ResultsFolder:
         if name not in self._runs:
             self._runs.append(name)
         self._write_index()
-        return self._read(name)[0]
+        saved = self._read(name)
+        assert saved
+        return saved[0]
 
     def withdraw(self, name: str) -> None:
         """Keep an earlier result of a run that has now failed out of the summary."""
@@ -56,9 +58,7 @@ class ResultsFolder:
 
     def summarise(self, failures: Sequence[Overview], report: bool) -> None:
         """Cover every run in the folder, so that running one again keeps the others' rows."""
-        results = [
-            self._read(name) for name in self._runs if (self.path / name / store.ARRAYS).exists()
-        ]
+        results = [saved for name in self._runs if (saved := self._read(name))]
         tables = [table.assign(run=one.name, converged=one.converged) for one, table in results]
         columns = ["run", "quantity", *STATISTICS, "converged"]
         summary = pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
@@ -72,15 +72,16 @@ class ResultsFolder:
     def _write_index(self) -> None:
         write_json(self.path / INDEX, {"runs": self._runs})
 
-    def _read(self, name: str) -> tuple[Overview, pd.DataFrame]:
+    def _read(self, name: str) -> tuple[Overview, pd.DataFrame] | None:
         """From the saved fit, since people open the tables in spreadsheets and save them again."""
-        record, _ = store.read(self.path / name)
-        summary, diagnostics = record["summary"], record["diagnostics"]
+        if (saved := store.read_summary(self.path / name)) is None:
+            return None
+        summary, diagnostics = saved
         overview = Overview(
             name,
             diagnostics["converged"],
             dict(zip(summary["quantity"], summary["estimate"], strict=True)),
-            diagnostics["status"],
+            diagnostics.get("status", {}),
             diagnostics.get("advice", []),
             diagnostics["warnings"],
         )

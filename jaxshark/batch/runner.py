@@ -7,11 +7,14 @@ from pathlib import Path
 from jaxshark.batch.folder import ResultsFolder
 from jaxshark.errors import InputError
 from jaxshark.report.overview import Overview
-from jaxshark.scenario.plan import Plan
+from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 
 def run_all(
-    plans: Sequence[Plan], out: Path, report: bool, progress: Callable[[int, str], None]
+    plans: Sequence[Plan | LifeTablePlan],
+    out: Path,
+    report: bool,
+    progress: Callable[[int, str], None],
 ) -> list[Overview]:
     """`progress` hears the position of the run in hand, and what is being done to it."""
     folder = ResultsFolder(out, [plan.run.name for plan in plans])

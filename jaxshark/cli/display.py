@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from jaxshark.advice.settings import KINDS
+from jaxshark.fitting.tables import rounded
 from jaxshark.report.overview import STATUS_HEADINGS, Overview, warnings_by_runs
-from jaxshark.scenario.plan import Plan
+from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 # Beyond these, the terminal points to the files.
 MOST_ROWS, MOST_WARNING_GROUPS = 40, 20
@@ -77,6 +78,10 @@ def results(overviews: Sequence[Overview], out: Path) -> None:
         )
         for sentence in [str(first.status["sentence"]), *first.advice]:
             item(sentence)
+    elif first.estimates:
+        console.print(f"\nMeans, {first.name}:", style="bold")
+        for name, value in first.estimates.items():
+            item(f"{name}: {rounded(value)}")
     groups = list(warnings_by_runs(shown).items())
     for heading, warnings in groups[:MOST_WARNING_GROUPS]:
         console.print(f"\nWarnings, {heading}:", style="bold yellow")
@@ -87,7 +92,7 @@ def results(overviews: Sequence[Overview], out: Path) -> None:
     console.print(f"\nResults are in {out}")
 
 
-def understood(plans: Sequence[Plan]) -> None:
+def understood(plans: Sequence[Plan | LifeTablePlan]) -> None:
     """The first run in full, and of each other run what differs from it."""
     console = _console()
     first: list[str] = []
@@ -102,7 +107,9 @@ def understood(plans: Sequence[Plan]) -> None:
     console.print(f"No problems found in {len(plans)} run{'s' if len(plans) > 1 else ''}.")
 
 
-def _description(plan: Plan) -> list[str]:
+def _description(plan: Plan | LifeTablePlan) -> list[str]:
+    if isinstance(plan, LifeTablePlan):
+        return ["Life table:", *(f"  {key}: {value}" for key, value in plan.settings.items())]
     data = plan.run.sections["data"]
     options = "".join(f", {key} {value}" for key, value in plan.options.items())
     lines = [

@@ -140,6 +140,65 @@ def example(
         )
 
 
+@app.command()
+def standardize(
+    sets: Annotated[
+        Path,
+        typer.Argument(metavar="SETS", help="A row for each set: year, catch, effort and factors."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The indices file. [default: <SETS>_index.csv]"),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="The series' name. [default: the file's]")
+    ] = None,
+    catch: Annotated[str | None, typer.Option(metavar="COLUMN", help="If not named catch.")] = None,
+    effort: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="If not named effort.")
+    ] = None,
+    factor: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Repeatable. [default: all other columns]"),
+    ] = None,
+    covariate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="A number with a linear effect. Repeatable."),
+    ] = None,
+    interaction: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FACTOR", help="A random effect by year. Repeatable."),
+    ] = None,
+    stepwise: Annotated[bool, typer.Option(help="Choose the factors, or keep them all.")] = True,
+    trend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIRST-LAST", help="Also test this period. Repeatable."),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark, if it is in doubt.")
+    ] = None,
+) -> None:
+    """Make a delta-lognormal index of abundance from set-by-set records."""
+    from jaxshark.data import standardize as delta
+
+    out = out or Path(f"{sets.stem}_index.csv")
+    with _explained():
+        index = delta.standardize(
+            sets,
+            name=name,
+            catch=catch,
+            effort=effort,
+            factors=factor,
+            covariates=covariate,
+            interactions=interaction,
+            stepwise=stepwise,
+            trends=[period.split("-") for period in trend or ()],
+            decimal=decimal,
+        )
+        index.save(out)
+    typer.echo(f"{index}\n\nThe index is in {out}, with the deviance table beside it.")
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a user's name

@@ -1,8 +1,9 @@
 """Numbers as spreadsheets write them: either decimal mark, with or without grouped thousands."""
 
+import functools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Literal
 
 DecimalMark = Literal[".", ","]
@@ -24,6 +25,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+@functools.lru_cache(maxsize=2**16)
 def to_number(text: str, decimal: DecimalMark) -> float | None:
     """The finite number that `text` spells, or None."""
     text = text.replace("\u2212", "-").lstrip("'")
@@ -37,14 +39,14 @@ def is_number(text: str) -> bool:
     return to_number(text, ".") is not None or to_number(text, ",") is not None
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> tuple[DecimalMark, str | None]:
+def decimal_mark(cells: Mapping[str, int], delimiter: str) -> tuple[DecimalMark, str | None]:
     """The table's decimal mark, and a cell such as "1.234" if its reading stays in doubt."""
     votes = {".": 0, ",": 0}
     doubtful = None
-    for cell in cells:
+    for cell, count in cells.items():
         point, comma = to_number(cell, "."), to_number(cell, ",")
         if (point is None) != (comma is None):
-            votes["." if comma is None else ","] += 1
+            votes["." if comma is None else ","] += count
         elif point != comma:
             doubtful = doubtful or cell
     if votes["."] != votes[","]:

@@ -1,11 +1,12 @@
 """`read_data`, and the checked tables that it returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import pandas as pd
 
+from jaxshark.data.assembly import ByYear, FromEffort, assembled
 from jaxshark.data.catch import catch_by_fleet
 from jaxshark.data.effort import effort_by_fleet
 from jaxshark.data.fleet_records import records_by_year
@@ -15,7 +16,7 @@ from jaxshark.data.names import by_name
 from jaxshark.data.numerals import DecimalMark
 from jaxshark.data.table import YEAR, Source, Table, read_table
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.settings import OneOrMore, Positive, Settings
+from jaxshark.settings import NonNegative, OneOrMore, Positive, Settings
 
 TABLES = ("catch", "indices", "life_history", "effort", "fleet_records")
 
@@ -23,6 +24,9 @@ TABLES = ("catch", "indices", "life_history", "effort", "fleet_records")
 class DataOptions(Settings):
     series: OneOrMore[str] | None = None
     catch_multiplier: Positive = 1.0
+    fleet_multipliers: dict[str, NonNegative] | None = None
+    mean_weight: dict[str, ByYear] | None = None
+    catch_from_effort: dict[str, FromEffort] | None = None
     decimal: DecimalMark | None = None
 
 
@@ -107,6 +111,9 @@ def read_data(
     fleet_records: Source | None = None,
     series: Sequence[str] | None = None,
     catch_multiplier: float = 1.0,
+    fleet_multipliers: Mapping[str, float] | None = None,
+    mean_weight: Mapping[str, float | Mapping[int, float]] | None = None,
+    catch_from_effort: Mapping[str, Mapping[str, Any]] | None = None,
     decimal: DecimalMark | None = None,
 ) -> Data:
     """Read and check a stock's tables, each from a text file or a DataFrame.
@@ -119,10 +126,21 @@ def read_data(
         fleet_records: `year`, then `<fleet>_effort`, `<fleet>_catch` and so on, for Parrack's.
         series: the indices to fit. By default, all.
         catch_multiplier: multiplies every catch, such as 1000 for a table in thousands.
+        fleet_multipliers: for each fleet named, such as the share of its discards that die.
+        mean_weight: turns a fleet's catch into numbers; one weight, or one for each year.
+        catch_from_effort: how to rebuild a fleet's early catches; see docs/data.md.
         decimal: the decimal mark, needed only where a file leaves it in doubt.
     """
     options = DataOptions.parse(
-        {"series": series, "catch_multiplier": catch_multiplier, "decimal": decimal}, "data"
+        {
+            "series": series,
+            "catch_multiplier": catch_multiplier,
+            "fleet_multipliers": fleet_multipliers,
+            "mean_weight": mean_weight,
+            "catch_from_effort": catch_from_effort,
+            "decimal": decimal,
+        },
+        "data",
     )
     problems = Problems()
     notes: list[str] = []
@@ -156,5 +174,5 @@ def read_data(
         if not names:
             raise InputError("data.series: it is empty. Name a series, or leave it out for all.")
     if catches is not None:
-        catches = catches * options.catch_multiplier
+        catches = assembled(catches, efforts, options, notes)
     return Data(catches, observations, biology, names, tuple(notes), efforts, records)

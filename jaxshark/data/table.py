@@ -1,10 +1,13 @@
 """One reader for every table: finds the header, and remembers each cell's row for messages."""
 
 import csv
+import functools
 import io
+import itertools
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,6 +27,8 @@ Row = tuple[int, list[str]]
 YEAR = ("year", "yr", "years", "ano", "anio", "annee", "jahr")
 _REMARKS = frozenset({"note", "notes", "comment", "comments", "remarks", "source", "unit", "units"})
 _FOOTERS = frozenset({"total", "totals", "sum", "mean", "average", "grand_total"})
+MOST_PROBLEMS = 200
+HEADER_WITHIN = 500  # rows
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 
@@ -58,9 +63,13 @@ class Table:
         return found[0] if found else None
 
     def complain(self, position: int, column: str, problem: str) -> None:
-        self.problems.append(
-            f'{self.name}, row {self.rows[position]}, column "{column}": {problem}'
-        )
+        if len(self.problems) < MOST_PROBLEMS:
+            where = f'{self.name}, row {self.rows[position]}, column "{column}"'
+            self.problems.append(f"{where}: {problem}")
+        elif len(self.problems) == MOST_PROBLEMS:
+            self.problems.append(
+                f"{self.name}: more cells are wrong. Correct these, and try again."
+            )
 
     def numbers(self, column: str) -> Float[np.ndarray, "row"]:
         """The column's numbers, NaN where a cell is empty or says NA."""
@@ -92,7 +101,9 @@ class Table:
         for position, cell in enumerate(self.columns[column]):
             if not cell:
                 self.complain(position, column, "the name is empty. Give it in every row.")
-        return [spelling.setdefault(name_key(cell), cell) for cell in self.columns[column]]
+        cells = self.columns[column]
+        spelt = {cell: spelling.setdefault(name_key(cell), cell) for cell in dict.fromkeys(cells)}
+        return [spelt[cell] for cell in cells]
 
     def forbid_repeats(self, labels: list[str]) -> None:
         first: dict[str, int] = {}
@@ -104,30 +115,57 @@ class Table:
 
 
 def read_table(
-    source: Source, kind: str, key_headings: tuple[str, ...], decimal: DecimalMark | None
+    source: Source,
+    kind: str,
+    key_headings: tuple[str, ...],
+    decimal: DecimalMark | None,
+    least_columns: int = 2,
 ) -> Table:
     """Read a table whose rows are keyed by a column with one of `key_headings`."""
+    layouts: Iterator[tuple[str, Iterator[Row]]]
     if isinstance(source, pd.DataFrame):
         name, decimal, guessed = f"the {kind} table", decimal or ".", False
-        layouts: Iterator[tuple[str, list[Row]]] = iter([(",", _frame_rows(source))])
+        layouts = iter([(",", _frame_rows(source))])
     elif isinstance(source, str | os.PathLike):
         name, (text, guessed) = str(source), read_text(Path(source))
         layouts = ((delimiter, _text_rows(text, delimiter)) for delimiter in _DELIMITERS)
     else:
         raise InputError(f"{kind}: give a file's path or a DataFrame, not {type(source).__name__}.")
-    for delimiter, rows in layouts:
+    found = None
+    for delimiter, later in layouts:
+        try:
+            rows = list(itertools.islice(later, HEADER_WITHIN))
+        except csv.Error:
+            continue
         for position, (_, header) in enumerate(rows):
             keyed = [at for at, cell in enumerate(header) if heading_key(cell) in key_headings]
             below = [cells for _, cells in rows[position + 1 :]] if keyed else []
-            if len(header) > 1 and _starts_table(below, keyed, key_headings):
-                table = _table(name, header, keyed[0], rows[position + 1 :], delimiter, decimal)
-                if guessed:
-                    _note_code_page(table)
-                return table
-    raise InputError(
-        f'{name}: found no {kind} table. It needs a header row with "{key_headings[0]}" and at '
-        "least one other column, and rows of numbers below it."
-    )
+            if len(header) >= least_columns and _starts_table(below, keyed, key_headings):
+                if found is None or len(header) > 1:
+                    found = (
+                        header,
+                        keyed[0],
+                        itertools.chain(rows[position + 1 :], later),
+                        delimiter,
+                    )
+                break
+        if found and len(found[0]) > 1:  # one column may be several, under another delimiter
+            break
+    if found is None:
+        others = " and at least one other column" if least_columns > 1 else ""
+        raise InputError(
+            f"{name}: found no {kind} table. It needs a header row with "
+            f'"{key_headings[0]}"{others}, and rows of numbers below it.'
+        )
+    try:
+        table = _table(name, *found, decimal)
+    except csv.Error as error:
+        raise InputError(
+            f"{name}: this cannot be read as a table ({error}). Check its quotes."
+        ) from None
+    if guessed:
+        _note_code_page(table)
+    return table
 
 
 def _note_code_page(table: Table) -> None:
@@ -150,22 +188,21 @@ def _starts_table(below: list[list[str]], keyed: list[int], key_headings: tuple[
     return False
 
 
-def _text_rows(text: str, delimiter: str) -> list[Row]:
+def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         text = text.replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [_tidy(cell) for cell in cells]) for cells in reader]
-    except csv.Error:
-        return []
-    return [(number, cells) for number, cells in rows if any(cells)]
+    for cells in reader:
+        if any(tidied := list(map(_tidy, cells))):
+            yield reader.line_num, tidied
 
 
+@functools.lru_cache(maxsize=2**16)  # cells repeat, and then share their memory too
 def _tidy(cell: str) -> str:
     return " ".join(cell.replace("\u200b", "").split())
 
 
-def _frame_rows(frame: pd.DataFrame) -> list[Row]:
+def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     if any(frame.index.names):
         frame = frame.reset_index(drop=frame.index.name in frame.columns)
 
@@ -173,25 +210,29 @@ def _frame_rows(frame: pd.DataFrame) -> list[Row]:
         missing = cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
         return "" if missing else _tidy(str(cell))
 
-    lines: list[Iterable[object]] = [frame.columns, *frame.itertuples(index=False)]
-    return [(number, [text(cell) for cell in cells]) for number, cells in enumerate(lines)]
+    lines: Iterable[Iterable[object]] = itertools.chain(
+        [frame.columns], frame.itertuples(index=False)
+    )
+    return ((number, list(map(text, cells))) for number, cells in enumerate(lines))
 
 
 def _table(
     name: str,
     header: list[str],
     key: int,
-    body: list[Row],
+    rows: Iterable[Row],
     delimiter: str,
     decimal: DecimalMark | None,
 ) -> Table:
     while not header[-1]:
         header = header[:-1]
-    body = [row for row in body if _holds_data(row[1], header, key)]
+    body = [row for row in rows if _holds_data(row[1], header, key)]
     problems = Problems()
     if not body:
         problems.append(f"{name}: there are no rows of data below the header. Add them.")
     for number, cells in body:
+        if len(cells) == len(header) and cells[-1][:1] not in ("", "#"):
+            continue
         width = max(at for at, cell in enumerate(cells) if cell and not cell.startswith("#")) + 1
         if width > len(header) or (delimiter == " " and width < len(header)):
             problems.append(
@@ -209,7 +250,7 @@ def _table(
         elif heading_key(heading) not in _REMARKS:
             columns[heading] = column
     if decimal is None:
-        cells = [cell for column in columns.values() for cell in column]
+        cells = Counter(itertools.chain.from_iterable(columns.values()))
         decimal, doubtful = decimal_mark(cells, delimiter)
         if doubtful:
             problems.append(

@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import zipfile
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,15 +19,18 @@ from jaxshark.files import refuse_to_overwrite, write_bytes, write_csv, write_js
 from jaxshark.version import __version__
 
 if TYPE_CHECKING:
+    from jaxshark.fitting.life_table import LifeTable
     from jaxshark.fitting.result import Fit
 
 FORMAT_VERSION = 1
-RECORD, ARRAYS = "fit.json", "fit.npz"
+RECORD, ARRAYS, LIFE_TABLE = "fit.json", "fit.npz", "life_table.json"
 _FILES = (ARRAYS, "summary.csv", "trajectory.csv", "diagnostics.json")
 
 
 def check_folder(folder: Path, also: tuple[str, ...] = ()) -> None:
-    refuse_to_overwrite(folder, (*_FILES, *also), proof=RECORD)
+    refuse_to_overwrite(
+        folder, (*_FILES, *also), proof=LIFE_TABLE if (folder / LIFE_TABLE).exists() else RECORD
+    )
 
 
 def save(fit: Fit, folder: Path) -> None:
@@ -53,10 +57,40 @@ def save(fit: Fit, folder: Path) -> None:
     }
     # The record goes first: it marks the folder as ours, and its digest shows up a save cut short.
     write_json(folder / RECORD, record, indent=None)
+    (folder / LIFE_TABLE).unlink(missing_ok=True)
     write_csv(folder / "summary.csv", fit.summary())
     write_csv(folder / "trajectory.csv", fit.trajectory())
     write_json(folder / "diagnostics.json", fit.diagnostics)
     write_bytes(folder / ARRAYS, packed.getvalue())
+
+
+def save_life_table(table: LifeTable, folder: Path) -> None:
+    check_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    diagnostics = {"converged": True, "warnings": table.warnings}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "versions": {"jaxshark": __version__},
+        "settings": table.settings,
+        "diagnostics": diagnostics,
+        "summary": table.summary().to_dict("list"),
+    }
+    write_json(folder / LIFE_TABLE, record, indent=None)
+    for of_a_fit in (RECORD, ARRAYS, "trajectory.csv"):
+        (folder / of_a_fit).unlink(missing_ok=True)
+    write_csv(folder / "summary.csv", table.summary())
+    write_json(folder / "diagnostics.json", diagnostics)
+
+
+def read_summary(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]] | None:
+    """The summary and diagnostics of the fit or life table in a folder, if a whole one is there."""
+    with suppress(InputError, OSError, ValueError, KeyError):
+        if not (folder / LIFE_TABLE).exists():
+            record = read(folder)[0]
+            return record["summary"], record["diagnostics"]
+        record = json.loads((folder / LIFE_TABLE).read_bytes())
+        return pd.DataFrame(record["summary"]), record["diagnostics"]
+    return None
 
 
 def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -44,7 +44,10 @@ class Overview:
             return [self.name, "FAILED", *["-"] * 5]
         names = ("depletion", "b_over_bmsy", "f_over_fmsy")
         ratios = (self.estimates.get(name, math.nan) for name in names)
-        verdicts = (_WORDS[self.status[name]] for name in ("overfished", "overfishing"))
+        verdicts = (
+            _WORDS[self.status[name]] if self.status else "-"
+            for name in ("overfished", "overfishing")
+        )
         return [self.name, "yes" if self.converged else "NO", *map(rounded, ratios), *verdicts]
 
 

@@ -9,11 +9,15 @@ from jaxshark.models.priors import FAMILIES
 
 # Under these keys, naming one alternative drops the others, and what went with them.
 _ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
-    ("priors.*", FAMILIES, ()),
+    ("priors.*", (*FAMILIES, "life_table"), ()),
     ("priors.*.lognormal", ("median", "mean"), ()),
     ("priors.*normal", ("sd", "cv"), ()),
     ("priors.*.inverse_gamma", ("shape", "quantiles", "sd_quantiles"), ("scale", "probabilities")),
-    ("model.*.selectivity", FORMS, ("maximum", "age_0")),
+    ("model.*.selectivity", (*FORMS, "from_lengths"), ("maximum", "age_0")),
+    ("*mortality", ("m", "table", "methods"), ("decay", "combine", "temperature", "lifespan")),
+    ("*.maturity", ("a50", "l50", "first_age", "table", "samples"), ("a95", "l95", "slope", "by")),
+    ("*.maturity", ("a95", "l95", "slope"), ()),
+    ("data.life_history*.growth", ("samples", "linf"), ("k", "t0")),
     ("*.interim", KINDS, ()),
     ("projection.schedules.*", KINDS, ()),
 )

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxshark.advice.settings import AdviceSettings, Futures, ProjectionSettings
-from jaxshark.data.stock_data import TABLES, Data, read_data
 from jaxshark.errors import InputError, Problems, listed
+from jaxshark.fitting.life_table import LifeTable, checked_life_table, life_table
 from jaxshark.fitting.methods import options_for
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
+from jaxshark.scenario.inputs import Inputs
 from jaxshark.scenario.runs import Run
-from jaxshark.scenario.schema import FORMAT_VERSION, DataSection, Sections
+from jaxshark.scenario.schema import FORMAT_VERSION, Sections
 
 if TYPE_CHECKING:
     from jaxshark.advice.catch_advice import Advice
@@ -26,9 +27,20 @@ if TYPE_CHECKING:
 class Outcome:
     """The fit's warnings include the run's note and those of its projection."""
 
-    fit: Fit
-    projection: Projection | None
-    advice: Advice | None
+    result: Fit | LifeTable
+    projection: Projection | None = None
+    advice: Advice | None = None
+
+
+@dataclass(frozen=True)
+class LifeTablePlan:
+    run: Run
+    settings: dict[str, Any]
+
+    def carry_out(self, progress: Callable[[str], None]) -> Outcome:
+        progress("simulating life tables")
+        table = life_table(**self.settings)
+        return Outcome(replace(table, warnings=[*self.run.notes, *table.warnings]))
 
 
 @dataclass(frozen=True)
@@ -39,11 +51,7 @@ class Plan:
     options: dict[str, Any]
     projection: ProjectionSettings | None
     advice: AdviceSettings | None
-
-    @property
-    def notes(self) -> list[str]:
-        """The scenario's own remark on this run, if it makes one."""
-        return [str(self.run.sections["note"])] if self.run.sections.get("note") else []
+    notes: list[str]
 
     def carry_out(self, progress: Callable[[str], None]) -> Outcome:
         # Imported here, since they bring JAX with them.
@@ -76,14 +84,14 @@ class Plan:
         return Outcome(fitted, projection, advice)
 
 
-def plans_for(runs: Sequence[Run]) -> list[Plan]:
+def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
     """Check every run, and report all problems at once, each with the runs that have it."""
     plans = []
     affected: dict[tuple[Path, str], list[str]] = {}
-    tables: dict[tuple[Path, DataSection], Data] = {}
+    inputs = Inputs()
     for run in runs:
         try:
-            plans.append(_plan(run, tables))
+            plans.append(_plan(run, inputs))
         except InputError as error:
             for problem in error.problems:
                 affected.setdefault((run.file, problem), []).append(run.name)
@@ -95,14 +103,18 @@ def plans_for(runs: Sequence[Run]) -> list[Plan]:
     return plans
 
 
-def _plan(run: Run, tables: dict[tuple[Path, DataSection], Data]) -> Plan:
+def _plan(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
     sections = Sections.parse(run.sections)
-    problems = Problems()
+    if sections.life_table is not None and not sections.model:
+        if sections.data or sections.priors or sections.projection or sections.advice:
+            raise InputError("model: this is missing. Add it, or keep only the life_table section.")
+        return LifeTablePlan(run, checked_life_table(sections.life_table))
+    problems, notes = Problems(), run.notes
     model = projection = advice = None
     with problems.gathered():
         options = dict(sections.inference)
         method = options.pop("method", None)
-        settings = dict(sections.model)
+        settings = inputs.model_settings(run.file.parent, sections.model, notes)
         if "type" not in settings:
             raise InputError("model.type: this is missing. Add it, such as type: age_structured.")
         kind = model_class(settings.pop("type"))
@@ -111,11 +123,9 @@ def _plan(run: Run, tables: dict[tuple[Path, DataSection], Data]) -> Plan:
             options = options_for(method, options).plain()
         with problems.gathered():
             kind.settings_class.parse(settings, "model")  # even if the data cannot be read
-        key = run.file.parent, DataSection.parse(sections.data, "data")
-        if key not in tables:
-            tables[key] = _read(*key)
+        data = inputs.data(run.file.parent, sections.data)
         if "priors" not in settings and "data" not in settings:
-            model = kind(tables[key], priors=sections.priors, **settings)
+            model = kind(data, priors=inputs.priors(run.file.parent, sections, notes), **settings)
     with problems.gathered():
         if sections.projection is not None:
             projection = ProjectionSettings.parse(sections.projection, "projection")
@@ -130,12 +140,4 @@ def _plan(run: Run, tables: dict[tuple[Path, DataSection], Data]) -> Plan:
     for name, futures in (("projection", projection), ("advice", advice)):
         if futures:
             futures.check_against(model, name)
-    return Plan(run, model, method, options, projection, advice)
-
-
-def _read(folder: Path, section: DataSection) -> Data:
-    given = section.plain()
-    for name in given.keys() & set(TABLES):
-        # A path typed on Windows works everywhere.
-        given[name] = folder / Path(given[name].replace("\\", "/")).expanduser()
-    return read_data(**given)
+    return Plan(run, model, method, options, projection, advice, notes)

@@ -29,6 +29,11 @@ class Run:
     file: Path
     sections: dict[str, Any]
 
+    @property
+    def notes(self) -> list[str]:
+        """The scenario's own remark on this run, if it makes one."""
+        return [str(self.sections["note"])] if self.sections.get("note") else []
+
 
 def read_runs(
     files: Sequence[Path], changes: Sequence[str] = (), only: Sequence[str] = ()

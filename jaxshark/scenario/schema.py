@@ -22,8 +22,8 @@ def _readable(version: int) -> int:
 
 class DataSection(DataOptions):
     catch: str | None = None
-    indices: str | None = None
-    life_history: str | None = None
+    indices: Any = None
+    life_history: Any = None
     effort: str | None = None
     fleet_records: str | None = None
 
@@ -38,6 +38,7 @@ class Sections(Settings):
     inference: Section = Field(default_factory=dict)
     projection: Section | None = None
     advice: Section | None = None
+    life_table: Section | None = None
 
 
 class ScenarioFile(Sections):

@@ -55,6 +55,19 @@ runs:
   importance_t: {inference: {importance: t, variance_expansion: 2}}
   lower_k: {priors: {k: {loguniform: [3e5, 3e7]}}}
   unfished_in_1974: {priors: {initial_depletion: {lognormal: {median: 1}}}}   # ASSUMED: same bounds
+  alternative_catch:
+    data:
+      effort: effort.csv
+      # ASSUMED: the bottom longline's discards have their own ratio to effort, which is about 6%
+      # of its landings'.
+      catch_from_effort:
+        commercial: &recipe
+          {effort: bottom_longline, ratio_years: [1993, 2003], years: [1960, 2001], afterwards: 0.1}
+        recreational: {<<: *recipe, effort: recreational}
+        pelagic_longline_discards: {<<: *recipe, effort: pelagic_longline}
+        bottom_longline_discards: *recipe
+    model: {first_year: 1960}
+    priors: {c0: null}
   without_vims: {data: {series: [lps, bllop, cfl, lpl]}}
   without_lps: {data: {series: [vims, bllop, cfl, lpl]}}
   without_bllop: {data: {series: [vims, lps, cfl, lpl]}}

@@ -210,6 +210,30 @@ def test_reference_points_are_the_peak_of_a_long_plain_simulation():
     assert fit.estimates["msy"] == pytest.approx(settled(peak.x)["catch"][0, -1], rel=1e-4)
 
 
+def test_the_2002_options_agree_with_a_plain_loop():
+    """Estimated M, spawning by weight, a start at equilibrium, and a shared catchability."""
+    stock = simulated.stock()
+    model = simulated.model(
+        stock,
+        {"m": js.fixed(0.15), "historic_f": js.fixed(0.08), "effort": js.bounded(0.01, 100)},
+        {"catch": stock.catch.assign(gillnet=0)},
+        spawning="weight",
+        indices={"adults": {"catchability": "longline", "selectivity": {"ages": [3, None]}}},
+    )
+    truth = simulated.population()
+    truth.m, truth.pups = [0.15] * 6, simulated.BIOLOGY["maturity"] * simulated.BIOLOGY["weight"]
+    truth.indices = [Gear([0, 0, 1, 1, 1, 1])]
+    settled = truth.history(np.tile([[0.08 / max(simulated.OLD)], [0]], 400))["following"]
+    expected = truth.history(np.tile([[0.2], [0]], 30), numbers=settled)
+    ours = evaluate(model, r0=1000, pup_survival=0.6, fleet_q=0.05, effort=4)
+    np.testing.assert_allclose(ours["b"], expected["b"], rtol=1e-7)
+    np.testing.assert_allclose(
+        ours["predicted_index_{series}"][0], 0.05 * expected["index"][0], rtol=1e-7
+    )
+    assert "q_adults" not in model.parameters.estimated
+    assert model.stock_measure == "SSB"
+
+
 def test_no_fishing_at_all_is_exact():
     stock = simulated.stock(f=np.zeros(len(YEARS)))
     fit = js.fit(

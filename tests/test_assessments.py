@@ -1,4 +1,4 @@
-"""The shipped production scenarios against the 2002 and 2006 reports."""
+"""The shipped scenarios against the 2002 and 2006 reports."""
 
 import pytest
 
@@ -37,6 +37,14 @@ def test_the_updated_complex_under_inverse_variance_weights_is_table_17():
     assert [estimates[name] for name in ("k", "r", "depletion")] == pytest.approx(
         [3.666e6, 0.48, 0.59], rel=0.08
     )
+
+
+@pytest.mark.parametrize(("run", "printed"), [("base", 0.21), ("equal_weights", 0.36)])
+@slow
+def test_the_sex_structured_dusky_runs_are_table_4_12(run, printed):
+    fit = fitted("dusky2006/age_structured", run)
+    assert fit.converged
+    assert fit.estimates["biomass_depletion"] == pytest.approx(printed, abs=0.08)
 
 
 @slow

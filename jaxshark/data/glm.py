@@ -1,0 +1,137 @@
+"""Binomial and normal regressions by glum, with random effects by penalised quasi-likelihood."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+Family = Literal["binomial", "normal"]
+# It keeps a coefficient finite where a level is never or always positive, and moves no other.
+FAINT_RIDGE = 1e-7
+
+
+class Regression(NamedTuple):
+    """`deviance` is that of the single records; `covariance` is scaled by the `dispersion`."""
+
+    coefficients: Float[np.ndarray, "column"]
+    covariance: Float[np.ndarray, "column column"]
+    fitted: Float[np.ndarray, "cell"]
+    deviance: float
+    freedom: float
+    dispersion: float
+    converged: bool
+
+
+def regress(
+    design: Any,
+    mean: Float[np.ndarray, "cell"],
+    count: Float[np.ndarray, "cell"],
+    family: Family,
+    within: float = 0.0,
+    ridge: Float[np.ndarray, "column"] | float = 0.0,
+    start: Float[np.ndarray, "column"] | None = None,
+) -> Regression:
+    """Fit the means of cells of like records, which gives the same answer as the records do.
+
+    Args:
+        within: for the normal family, the records' sum of squares about their cells' means.
+        ridge: each coefficient's prior precision, times the dispersion.
+    """
+    from glum import GeneralizedLinearRegressor  # slow to import
+
+    design = sparse.csc_matrix(design)
+    penalty = np.maximum(np.broadcast_to(ridge, design.shape[1]), FAINT_RIDGE)
+    model = GeneralizedLinearRegressor(
+        family=family,
+        alpha=1 / count.sum(),
+        l1_ratio=0,
+        P2=penalty,
+        fit_intercept=False,
+        solver="irls-ls",
+        gradient_tol=1e-9,
+        start_params=start,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the gradient is checked below
+        model.fit(design, mean, sample_weight=count)
+    fitted = model.predict(design)
+    weight = count * (fitted * (1 - fitted) if family == "binomial" else 1.0)
+    information = (design.T @ design.multiply(weight[:, None])).toarray()
+    inverse = np.linalg.inv(information + np.diag(penalty))
+    gradient = design.T @ (count * (mean - fitted)) - penalty * model.coef_
+    if family == "binomial":
+        deviance = -2 * count @ (xlogy(mean, fitted) + xlogy(1 - mean, 1 - fitted))
+    else:
+        deviance = within + count @ (mean - fitted) ** 2
+    shrunk = np.where(penalty > FAINT_RIDGE, penalty * np.diag(inverse), 0.0).sum()
+    freedom = count.sum() - design.shape[1] + shrunk
+    dispersion = 1.0 if family == "binomial" else deviance / max(freedom, 1e-9)
+    converged = bool(gradient @ inverse @ gradient < 1e-3 * dispersion + 1e-12)
+    return Regression(
+        model.coef_,
+        inverse * dispersion,
+        fitted,
+        float(deviance),
+        float(freedom),
+        dispersion,
+        converged,
+    )
+
+
+def regress_mixed(
+    design: Any,
+    mean: Float[np.ndarray, "cell"],
+    count: Float[np.ndarray, "cell"],
+    family: Family,
+    within: float,
+    ridge: Float[np.ndarray, "column"],
+    random: Sequence[Bool[np.ndarray, "column"]],
+) -> tuple[Regression, list[float]]:
+    """The fit, and the variance of each group of random columns, after Schall (1991)."""
+    fit = regress(design, mean, count, family, within, ridge + sum(random, start=0.0) * 10)
+    variances = [fit.dispersion / 10] * len(random)
+    for _ in range(200 if random else 0):
+        before, variances = (
+            variances,
+            [
+                max(
+                    (fit.coefficients[own] ** 2).sum()
+                    / max(own.sum() - np.diag(fit.covariance)[own].sum() / variance, 1e-6),
+                    1e-8,
+                )
+                for own, variance in zip(random, variances, strict=True)
+            ],
+        )
+        precision = sum(own / variance for own, variance in zip(random, variances, strict=True))
+        fit = regress(
+            design,
+            mean,
+            count,
+            family,
+            within,
+            ridge + fit.dispersion * precision,
+            fit.coefficients,
+        )
+        if np.allclose(variances, before, rtol=1e-4, atol=1e-6):
+            break
+    return fit, variances
+
+
+def independent_columns(design: Any) -> Bool[np.ndarray, "column"]:
+    """Those that are no combination of the columns before them."""
+    rest = (design.T @ design).toarray()
+    size, kept = np.diag(rest).copy(), np.zeros(len(rest), bool)
+    for at in range(len(rest)):
+        if rest[at, at] > 1e-8 * size[at]:
+            kept[at] = True
+            later = at + 1 + np.flatnonzero(rest[at, at + 1 :])
+            rest[np.ix_(later, later)] -= np.outer(rest[later, at], rest[at, later] / rest[at, at])
+    return kept

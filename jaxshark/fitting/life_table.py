@@ -1,0 +1,110 @@
+"""`life_table`: a population's growth rate from its vital rates, and priors from that."""
+
+import html
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxshark.biology.demography import LifeTableSettings, simulated_rates
+from jaxshark.errors import InputError, listed, suggest
+from jaxshark.fitting import store
+from jaxshark.fitting.tables import rounded
+from jaxshark.models.priors import Prior, lognormal, normal
+
+PRIORS = {"r": "r", "steepness": "steepness", "bmsy_over_k": "inflection_point"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeTable:
+    """The result of `life_table`."""
+
+    settings: dict[str, Any]
+    warnings: list[str]
+    _draws: pd.DataFrame
+
+    def draws(self) -> pd.DataFrame:
+        """Every quantity, with a row for each simulated life table."""
+        return self._draws.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """Means, with the columns of a fit's summary. Elasticities are in percent."""
+        draws = self._draws
+        lower, median, upper = (draws.quantile(share) for share in (0.025, 0.5, 0.975))
+        table = {
+            "estimate": draws.mean(),
+            "sd": draws.std(),
+            "lower": lower,
+            "median": median,
+            "upper": upper,
+        }
+        return pd.DataFrame(table).reset_index(names="quantity")
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {str(name): float(mean) for name, mean in self._draws.mean().items()}
+
+    def prior(self, name: str) -> Prior:
+        """A prior for "r", "steepness" or "bmsy_over_k", with the mean and sd of the draws in
+        which the stock can grow."""
+        if name not in PRIORS:
+            raise InputError(f'A life table gives no prior for "{name}". {suggest(name, PRIORS)}')
+        growing = self._draws.loc[self._draws["r"] > 0, PRIORS[name]]
+        mean, sd = float(growing.mean()), float(growing.std())
+        if not sd > 1e-9 * mean:
+            raise InputError(
+                f"The life table's {name} does not vary, so it is no prior. Give the litter size "
+                "an sd, or give least_likely_mortality."
+            )
+        if name == "r":
+            return lognormal(mean=mean, cv=sd / mean)
+        return normal(
+            mean=mean, sd=sd, bounds=(0.2, 0.999) if name == "steepness" else (0.37, 0.95)
+        )
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write summary.csv and diagnostics.json, and the settings that repeat them."""
+        store.save_life_table(self, Path(folder))
+
+    def __repr__(self) -> str:
+        table = self.summary().set_index("quantity").map(rounded).rename_axis(None)
+        return "\n".join([table.to_string(), *(f"Warning: {one}" for one in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
+        return f"<ul>{warnings}</ul>{self.summary().to_html(index=False, float_format=rounded)}"
+
+
+def checked_life_table(settings: Any) -> dict[str, Any]:
+    """The settings with their defaults. This does not need JAX."""
+    return LifeTableSettings.parse(settings, "life_table").plain()
+
+
+def life_table(**settings: Any) -> LifeTable:
+    """Simulate life tables of females, from vital rates and their uncertainty.
+
+    The settings are the keys of a scenario's `life_table` section; docs/life-history.md has them.
+    """
+    given = LifeTableSettings.parse(settings, "life_table")
+    draws = pd.DataFrame(simulated_rates(given))
+    declining = float((draws["r"] <= 0).mean())
+    if declining >= 0.5:
+        causes = listed(["mortality", "maturity", "litter_size", "cycle"])
+        raise InputError(
+            f"life_table: a female pup has {draws['net_reproductive_rate'].median():.3g} "
+            f"daughters, so the stock cannot replace itself even with no fishing. Check {causes}."
+        )
+    warnings = []
+    if declining > 0.01:
+        warnings.append(
+            f"The stock declines with no fishing in {declining:.0%} of the draws. Priors leave "
+            "those out."
+        )
+    if given.count_pup_survival_twice:
+        warnings.append(
+            "alpha and steepness count the survival of pups twice, as equation 3.5 of the dusky "
+            "report does. Without that, alpha is the net reproductive rate."
+        )
+    return LifeTable(given.plain(), warnings, draws)
