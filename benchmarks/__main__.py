@@ -5,8 +5,8 @@ import fnmatch
 
 import pandas as pd
 
-from benchmarks import sampling, speed, timing
-from benchmarks.validation import blacktip2018, production
+from benchmarks import field_data, sampling, speed, timing
+from benchmarks.validation import blacktip2018, production, with_ages
 from jaxshark.fitting.tables import rounded
 
 TABLES = {
@@ -15,6 +15,7 @@ TABLES = {
     "speed.importance": sampling.importance,
     "speed.memory_of_importance": sampling.importance_memory,
     "speed.state_space": sampling.state_space,
+    "speed.standardization": field_data.standardization,
     "validation.blacktip2018.published_parameters": blacktip2018.published_parameters,
     "validation.blacktip2018.own_fits": blacktip2018.own_fits,
     "validation.blacktip2018.assumptions": blacktip2018.assumptions,
@@ -26,6 +27,11 @@ TABLES = {
     "validation.production.parrack_2002": production.parrack_2002,
     "validation.production.dusky_2006": production.dusky_2006,
     "validation.production.other_software": production.other_software,
+    "validation.ages.catch_free": with_ages.catch_free,
+    "validation.ages.sex_structured": with_ages.sex_structured,
+    "validation.ages.of_2002": with_ages.of_2002,
+    "validation.ages.projections_of_2002": with_ages.projections_of_2002,
+    "validation.ages.life_table": with_ages.life_table,
 }
 
 

@@ -62,7 +62,11 @@ def sample(
             ]
             (folder / f"run{chain}").write_text("\n".join(script))
             line = ["jags", f"run{chain}"]
-            processes.append(subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL))
+            processes.append(
+                subprocess.Popen(
+                    line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+                )
+            )
         if any(process.wait() for process in processes):
             raise RuntimeError("JAGS failed")
         texts = [io.StringIO((folder / f"out{chain}chain1.txt").read_text()) for chain in chains]

@@ -111,6 +111,8 @@ def fit_maturity(
     design = np.column_stack([np.ones_like(x), (x - x.mean()) / x.std()])
     line = regress(design, mature, fish["count"].to_numpy(), "binomial")
     level, rise = line.coefficients
+    if not line.converged:
+        raise InputError("The ogive did not converge. Check the samples for a mistyped value.")
     if rise <= 0:
         raise InputError(f"Maturity falls with {by} in these samples. Check that 1 means mature.")
     gradients = np.array([[-x.std() / rise, x.std() * level / rise**2], [0, 1 / x.std()]])

@@ -162,6 +162,7 @@ class Part:
             "reduction_percent": 100 * (1 - own / first),
             "further_reduction_percent": 100 * (before - own) / first,
             "chi_square": statistic,
+            "converged": fit.converged,
             "p": float(chi2.sf(statistic, added)) if added else math.nan,
         }
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import xlogy
+from scipy.special import expit, logit, xlogy
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -45,28 +45,16 @@ def regress(
         within: for the normal family, the records' sum of squares about their cells' means.
         ridge: each coefficient's prior precision, times the dispersion.
     """
-    from glum import GeneralizedLinearRegressor  # slow to import
-
     design = sparse.csc_matrix(design)
     penalty = np.maximum(np.broadcast_to(ridge, design.shape[1]), FAINT_RIDGE)
-    model = GeneralizedLinearRegressor(
-        family=family,
-        alpha=1 / count.sum(),
-        l1_ratio=0,
-        P2=penalty,
-        fit_intercept=False,
-        solver="irls-ls",
-        gradient_tol=1e-9,
-        start_params=start,
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the gradient is checked below
-        model.fit(design, mean, sample_weight=count)
-    fitted = model.predict(design)
+    coefficients = _coefficients(design, mean, count, family, penalty, start)
+    fitted = design @ coefficients
+    if family == "binomial":
+        fitted = expit(np.clip(fitted, -35, 35))
     weight = count * (fitted * (1 - fitted) if family == "binomial" else 1.0)
     information = (design.T @ design.multiply(weight[:, None])).toarray()
     inverse = np.linalg.inv(information + np.diag(penalty))
-    gradient = design.T @ (count * (mean - fitted)) - penalty * model.coef_
+    gradient = design.T @ (count * (mean - fitted)) - penalty * coefficients
     if family == "binomial":
         deviance = -2 * count @ (xlogy(mean, fitted) + xlogy(1 - mean, 1 - fitted))
     else:
@@ -76,7 +64,7 @@ def regress(
     dispersion = 1.0 if family == "binomial" else deviance / max(freedom, 1e-9)
     converged = bool(gradient @ inverse @ gradient < 1e-3 * dispersion + 1e-12)
     return Regression(
-        model.coef_,
+        coefficients,
         inverse * dispersion,
         fitted,
         float(deviance),
@@ -84,6 +72,39 @@ def regress(
         dispersion,
         converged,
     )
+
+
+def _coefficients(
+    design: Any,
+    mean: np.ndarray,
+    count: np.ndarray,
+    family: Family,
+    penalty: np.ndarray,
+    start: Any,
+) -> Float[np.ndarray, "column"]:
+    from glum import GeneralizedLinearRegressor  # slow to import
+
+    # glum can leave the coefficient of a sparse column of ones at zero, so it gets that apart.
+    intercept = int((design[:, 0].toarray() == 1).all())
+    if design.shape[1] == intercept:
+        level = np.average(mean, weights=count)
+        return np.array(
+            [logit(np.clip(level, 1e-12, 1 - 1e-12)) if family == "binomial" else level]
+        )
+    model = GeneralizedLinearRegressor(
+        family=family,
+        alpha=1 / count.sum(),
+        l1_ratio=0,
+        P2=penalty[intercept:],
+        fit_intercept=bool(intercept),
+        solver="irls-ls",
+        gradient_tol=1e-9,
+        start_params=start,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # `regress` checks the gradient itself
+        model.fit(design[:, intercept:], mean, sample_weight=count)
+    return np.r_[model.intercept_, model.coef_] if intercept else model.coef_
 
 
 def regress_mixed(

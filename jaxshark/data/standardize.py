@@ -157,8 +157,10 @@ def standardize(sets: Source, **options: Any) -> StandardizedIndex:
                 "year's or another factor's, and is left to those. Split the series if the gear "
                 "changed."
             )
-        if not yearly[name].converged:
-            warnings.append(f"The {name} model did not converge. Try fewer factors.")
+        if not (yearly[name].converged and steps[name]["converged"].all()):
+            warnings.append(
+                f"The {name} model, or a step in its choice, did not converge. Try fewer factors."
+            )
     index = _combined(yearly).reindex(table.index).fillna({"value": 0.0})
     name = given.name or (Path(sets).stem if isinstance(sets, str | os.PathLike) else "index")
     whole = pd.concat([index, table], axis=1).rename_axis("year").reset_index()

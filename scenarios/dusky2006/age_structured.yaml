@@ -7,7 +7,7 @@ data:
   indices: indices.csv
   # ASSUMED: a pound dressed is 0.4536 kg, times 1.39 for whole weight. The report gives no factor.
   catch_multiplier: 0.6305
-  life_history:                 # ASSUMED: the catch-free model's, with the males' growth of Table 3.1
+  life_history:                 # ASSUMED: section 4.1.2.1.3's, with the males' growth of Table 3.1
     first_age: 0
     last_age: 40
     growth: {linf: 349, k: 0.039, t0: -7.04}
@@ -46,8 +46,8 @@ model:
     lpl: {selectivity: {same_as: pelagic_longline_discards}}
 
 priors:                         # section 4.1.2.2.3
-  r0: {loguniform: [300, 3e6]}  # a virgin biomass of about 1e5 to 1e9 kg
-  # At under 0.54 this stock could not replace itself, so that replaces the stated bound of 0.25.
+  r0: {loguniform: [250, 2.5e6]}  # a virgin biomass of about 1e5 to 1e9 kg
+  # At under 0.55 this stock could not replace itself, so that replaces the stated bound of 0.25.
   pup_survival: {lognormal: {median: 0.786, sd: 0.294}, bounds: [0.25, 0.98]}
   # ASSUMED: each rises from 0 in the first year to this, in the year before its first record.
   historic_catch_recreational: {fixed: 100000}
@@ -59,8 +59,8 @@ projection: {years: 30, draws: 1000, catch_multiple: [0, 1]}
 
 runs:
   base: {}
-  # ASSUMED: "equal CV weighting" still estimates a sigma for each series.
-  equal_weights: {model: &equal {weighting: series_sigma}}
+  # ASSUMED: "equal CV weighting" is one sigma for all indices, as in catch_free.yaml.
+  equal_weights: {model: &equal {weighting: common_sigma}}
 
   # Table 4.11. ASSUMED: an estimated historical catch is log-uniform from 1,000 to 500,000 kg.
   from_1960: {model: &early {<<: *equal, first_year: 1960}}

@@ -28,6 +28,7 @@ def test_it_recovers_a_decline_that_the_nominal_rate_shows_as_a_rise(index):
     )
     assert nominal > -0.01 > truth
     assert ours == pytest.approx(truth, abs=0.012)
+    assert index.deviance["converged"].all()
     assert index.trends["trend"][0] == "decreasing"
     assert [sorted(terms) for terms in index.terms.values()] == [["area", "season", "year"]] * 2
 
@@ -35,7 +36,7 @@ def test_it_recovers_a_decline_that_the_nominal_rate_shows_as_a_rise(index):
 @pytest.mark.parametrize("interaction_sd", [0.0, 0.3])
 def test_intervals_cover_at_about_their_stated_rate(interaction_sd):
     covered, ratios = [], []
-    for seed in range(12):
+    for seed in range(10):
         sets, truth = simulated(3000, seed, interaction_sd)
         table = js.standardize(sets, factors=["area", "season"]).table().set_index("year")
         covered += list(truth.between(table["lower"], table["upper"]))

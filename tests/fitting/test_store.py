@@ -54,5 +54,6 @@ def test_a_fit_saved_in_a_released_format_opens_whole(folder):
     projection = js.project(
         fit, fmsy_multiple=0.5, draws=100, uncertainty="none", process_error={"sd": 0}
     )
-    np.testing.assert_allclose(projection.decision_table("depletion").iloc[0], expected, rtol=1e-8)
+    depletion = projection.table().query("quantity == 'depletion'")["value"]
+    np.testing.assert_allclose(depletion, expected, rtol=1e-8)
     assert len(fit.draws(10)) == 10

@@ -207,8 +207,8 @@ def test_historic_catches_rise_to_their_level_before_a_fleets_first_record():
         ({"steps_per_year": 4, "spawning_month": 5}, "must be a multiple of 3"),
         ({"fishable_pups": True}, "need a row for age 0"),
         ({"areas": {"us": {"pup_share": 0.5}}}, "pup shares sum to 0.5"),
-        ({"fleets": {"longline": {"area": "us"}}}, "List the areas under model.areas"),
-        ({"fleets": {"longline": {"sexes": {"male": 0}}}}, "the model has one sex"),
+        ({"indices": {"adults": {"area": "us"}}}, "List the areas under model.areas"),
+        ({"indices": {"adults": {"sexes": {"male": 0}}}}, "the model has one sex"),
         (
             {
                 "areas": {"us": {"pup_share": 1}, "mexico": {"pup_share": 0}},

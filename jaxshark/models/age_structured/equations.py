@@ -279,8 +279,6 @@ class AgeModel(Model):
         if self.inputs.q_source is not None:
             q = jnp.concatenate([p.get("fleet_q", history.fleet_f[:, 0]), q])[self.inputs.q_source]
         variance = self.variance(p, "index", indices.relative_cv)
-        if "index_cv" in p:
-            variance = jnp.log1p((indices.relative_cv * p["index_cv"][:, None]) ** 2)
         return indices.misfit(q[:, None] * history.indexed, variance), q, {}
 
     def _births(self, p: Values) -> Float[Array, ""]:

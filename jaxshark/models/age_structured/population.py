@@ -110,9 +110,7 @@ def population(
         of_indices.append(
             Parameter("q", by="series", exists=(points > 0) & own, limits=(1e-100, np.inf))
         )
-    needs_cv = settings.weighting in ("equal", "cv", "rank") or any(
-        value for name, value in multipliers.items() if name != "index"
-    )
+    needs_cv = form is None or any(value for name, value in multipliers.items() if name != "index")
     cv = Parameter("cv", Prior(bounds=(0.001, 10.0)), 0.2, limits=(1e-6, np.inf), exists=needs_cv)
     return Setup(
         years=years,
@@ -192,16 +190,14 @@ def _indices(
     notes: list[str],
 ) -> tuple[Any, Any, Float[np.ndarray, "series"], list[Parameter]]:
     """The observations, their Form if they have one, each series' points, and any parameters."""
-    if settings.weighting not in ("equal", "cv", "series_cv", "rank"):
+    if settings.weighting not in ("equal", "cv", "rank"):
         scheme = IndexSettings(weighting=settings.weighting)
         errors, form, parameters = weighted_indices(data, years, scheme, priors, None, notes)
         return errors, form, errors.points, parameters
     values = index_values(data, years, notes)
-    cvs = index_cvs(data, years, notes) if "cv" in settings.weighting else ranks(settings, gears)
+    cvs = index_cvs(data, years, notes) if settings.weighting == "cv" else ranks(settings, gears)
     observed = Observations.of(values, cvs)
-    points = observed.seen.sum(axis=1)
-    own = Parameter("index_cv", Prior(bounds=(0.01, 10.0)), 0.5, "series", exists=points > 0)
-    return observed, None, points, [own] if settings.weighting == "series_cv" else []
+    return observed, None, observed.seen.sum(axis=1), []
 
 
 def _q_sources(fleets: list[Named], indices: list[Named], used: np.ndarray, has_q: bool) -> Any:
@@ -217,7 +213,7 @@ def _q_sources(fleets: list[Named], indices: list[Named], used: np.ndarray, has_
         key = f"{indices[at][0]}.catchability"
         if not has_q:
             raise InputError(
-                f"{key}: it can be shared only under the weightings equal, cv, series_cv and rank."
+                f"{key}: it can be shared only under the weightings equal, cv and rank."
             )
         kind = "fleet, or index with a catchability of its own, named"
         (name,) = by_name({gear.catchability: None}, owners, key, kind)

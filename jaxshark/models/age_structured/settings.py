@@ -39,7 +39,7 @@ class AgeSettings(Settings):
     spawning_month: Annotated[Whole, Field(ge=0, le=12)] = 0
     first_year: Year | None = None
     first_modern_year: Year | None = None
-    weighting: Literal[WeightingName, "cv", "series_cv", "rank"] = "equal"
+    weighting: Literal[WeightingName, "cv", "rank"] = "equal"
     max_f: Annotated[Number, Field(gt=0, le=5)] = 3.0
 
 

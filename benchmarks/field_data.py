@@ -1,0 +1,33 @@
+"""Whole processes of `jaxshark standardize`, beside R's glm on its final two models."""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks import timing
+from benchmarks.simulated_sets import simulated
+
+_FINAL_MODELS_IN_R = """
+d <- read.csv("sets.csv")
+share <- coef(glm(catch > 0 ~ factor(year) + area + season, binomial, d))
+rate <- coef(glm(log(catch / effort) ~ factor(year) + area + season, gaussian, d, subset = catch > 0))
+"""
+
+
+def standardization(quick: bool) -> pd.DataFrame:
+    rows = []
+    for sets in (100_000,) if quick else (100_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            simulated(sets)[0].to_csv(Path(folder, "sets.csv"), index=False)
+            ours = timing.process(
+                [sys.executable, "-m", "jaxshark", "standardize", "sets.csv"], cwd=folder
+            )
+            theirs = float("nan"), float("nan")
+            if shutil.which("Rscript"):
+                theirs = timing.process(["Rscript", "-e", _FINAL_MODELS_IN_R], cwd=folder)
+        rows.append((f"{sets:,}", *ours, *theirs, ours[0] / theirs[0]))
+    columns = ["sets", "seconds", "peak MB", "R: seconds", "R: peak MB", "times R's time"]
+    return pd.DataFrame(rows, columns=columns)
