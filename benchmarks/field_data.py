@@ -13,7 +13,8 @@ from benchmarks.simulated_sets import simulated
 _FINAL_MODELS_IN_R = """
 d <- read.csv("sets.csv")
 share <- coef(glm(catch > 0 ~ factor(year) + area + season, binomial, d))
-rate <- coef(glm(log(catch / effort) ~ factor(year) + area + season, gaussian, d, subset = catch > 0))
+d <- d[d$catch > 0, ]
+rate <- coef(glm(log(catch / effort) ~ factor(year) + area + season, gaussian, d))
 """
 
 

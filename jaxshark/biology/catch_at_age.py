@@ -45,7 +45,7 @@ def age_length_key(
     width = _Ageing.parse({"aged": aged, "bin_width": bin_width}).bin_width
     fish = read_samples(aged, ("length", "age"), decimal)
     classes, ages = fish["length"] // width * width, fish["age"].astype(int)
-    counts = fish["count"].groupby([classes, ages]).sum().unstack(fill_value=0.0)
+    counts = fish["count"].groupby([classes, ages]).sum().unstack(fill_value=0)
     return counts.div(counts.sum(axis=1), axis=0)
 
 
@@ -75,7 +75,7 @@ def fit_selectivity(lengths: Source, **settings: Any) -> Curve:
     # A ratio's variance is about one over the count that was predicted, or 1% where that is large.
     weight = (1 / table["fitted"].to_numpy() + 0.01) ** -0.5
 
-    def selected(x: Any) -> np.ndarray:
+    def selected(x: Any) -> Any:
         shape = CURVES[given.form](ages, *x)
         return shape / shape.max() if dome else shape
 
@@ -100,12 +100,9 @@ def fit_selectivity(lengths: Source, **settings: Any) -> Curve:
 
 def _catch_curve(lengths: Source, given: _Ageing) -> tuple[Curve, tuple[int, int]]:
     counts, warnings = _ages_of(read_samples(lengths, ("length",), given.decimal), given)
-    first = int(counts.idxmax()) + 1
-    thin = counts.loc[first:] < 5
-    first, last = given.fully_selected or (
-        first,
-        int(thin.idxmax() - 1 if thin.any() else counts.index[-1]),
-    )
+    first = int(counts.index[int(counts.argmax())]) + 1
+    unbroken = int((counts.loc[first:] >= 5).cumprod().sum())
+    first, last = given.fully_selected or (first, first + unbroken - 1)
     used = counts.loc[first:last]
     if len(used := used[used > 0]) < 3:
         raise InputError(

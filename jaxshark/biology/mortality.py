@@ -48,7 +48,7 @@ class Known(NamedTuple):
 def _pauly(known: Known) -> float:
     """It is for total length, which is used if there is a conversion to it."""
     growth = known.needed("growth")
-    kind = "total" if known.traits.length_conversion else growth.length_kind
+    kind: Any = "total" if known.traits.length_conversion else growth.length_kind
     (linf,) = known.traits.length_at(np.array([np.inf]), kind, known.method)
     return 10**-0.0066 * linf**-0.279 * growth.k**0.6543 * known.needed("temperature") ** 0.4634
 

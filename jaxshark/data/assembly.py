@@ -77,7 +77,7 @@ def _from_effort(
         "column of effort",
     )
     effort = efforts[column]
-    first, last = recipe.years or (effort.index[0], catch.index[(catch > 0).argmax()] - 1)
+    first, last = recipe.years or (effort.index[0], catch.index[int((catch > 0).argmax())] - 1)
     for name, ends, tables in (
         ("ratio_years", recipe.ratio_years, (effort, catch)),
         ("years", (first, last), (effort,)),

@@ -39,7 +39,7 @@ class _Cells(NamedTuple):
     design: Any
     names: pd.DataFrame  # each column's term and level
     mean: Float[np.ndarray, "cell"]
-    count: Float[np.ndarray, "cell"]
+    records: Float[np.ndarray, "cell"]
     within: float
 
 

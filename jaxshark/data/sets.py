@@ -113,7 +113,7 @@ def _kind(table: Table, column: str) -> str | None:
     return None
 
 
-def _levels(table: Table, column: str) -> pd.Categorical:
+def _levels(table: Table, column: str) -> "pd.Categorical[str]":
     """An empty cell is a level of its own, so that its record is kept."""
 
     def level(cell: str) -> str:

@@ -250,8 +250,8 @@ def _table(
         elif heading_key(heading) not in _REMARKS:
             columns[heading] = column
     if decimal is None:
-        cells = Counter(itertools.chain.from_iterable(columns.values()))
-        decimal, doubtful = decimal_mark(cells, delimiter)
+        counted = Counter(itertools.chain.from_iterable(columns.values()))
+        decimal, doubtful = decimal_mark(counted, delimiter)
         if doubtful:
             problems.append(
                 f'{name}: "{doubtful}" could have decimals or grouped thousands. Name the decimal '

@@ -52,10 +52,12 @@ def _generator() -> Any:
 
     return define_prng_impl(
         key_shape=(2,),
-        seed=lambda seed: _halves(seed.astype(jnp.uint64)),
+        seed=lambda seed: _halves(jnp.asarray(seed, jnp.uint64)),
         split=lambda key, shape: _halves(_stream(key, shape, _FOR_SPLITS)),
         random_bits=random_bits,
-        fold_in=lambda key, n: _halves(_stream(key, (), _FOR_FOLDS * (n.astype(jnp.uint64) + 1))),
+        fold_in=lambda key, n: _halves(
+            _stream(key, (), _FOR_FOLDS * (jnp.asarray(n, jnp.uint64) + 1))
+        ),
         name="splitmix64",
         tag="smx",
     )

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit
 
 from jaxshark.arithmetic import log_of_positive as log
 from jaxshark.backend import jax, jnp
@@ -19,7 +18,8 @@ if TYPE_CHECKING:
     Drawn = tuple[Float[Array, "parameter draw"], Float[Array, "draw"]]
 
 DEGREES_OF_FREEDOM = 6
-KNOTS, WIDEST_LOGIT = 2049, 23.0
+# 64 knots for each halving of a tail's probability, from 2**-34 to one half.
+KNOTS, _BITS_WITHIN_A_KNOT, _FIRST_KNOT = 33 * 64 + 1, 46, (1023 - 34) * 64
 
 
 def _open_uniform(key: Array, shape: tuple[int, ...]) -> Float[Array, "..."]:
@@ -27,34 +27,40 @@ def _open_uniform(key: Array, shape: tuple[int, ...]) -> Float[Array, "..."]:
 
 
 class Independent(NamedTuple):
-    """Each coordinate from its own distribution, whose quantiles are tabled by their logits.
+    """Each coordinate from its own distribution, through a table of its quantiles.
 
+    The knots lie closer together toward each tail, where a number's own bits give their place.
     One table serves every family, truncated or not. The density given is that of the table
     itself, so the weights stay exact.
     """
 
-    quantiles: Float[Any, "parameter knot"]
+    quantiles: Float[Any, "parameter knot"]  # of the lower tail, and then of the upper
     free: Bool[Any, "parameter"]
 
     @classmethod
     def of(cls, quantile_functions: Sequence[Callable[[np.ndarray], np.ndarray] | None]) -> Self:
-        shares = expit(np.linspace(-WIDEST_LOGIT, WIDEST_LOGIT, KNOTS))
+        tail = ((_FIRST_KNOT + np.arange(KNOTS)) << _BITS_WITHIN_A_KNOT).view(float)
+        shares = np.r_[tail, 1 - tail]
         table = np.array([one(shares) if one else 0 * shares for one in quantile_functions])
         return cls(table, np.array([one is not None for one in quantile_functions]))
 
     def draw(self, key: Array, draws: int) -> Drawn:
         u = _open_uniform(key, (len(self.free), draws))
-        knots_a_logit = (KNOTS - 1) / (2 * WIDEST_LOGIT)
-        place = (log(u / (1 - u)) + WIDEST_LOGIT) * knots_a_logit
-        place = jnp.clip(place, 0, KNOTS - 1 - 1e-9)
-        knot = place.astype(jnp.int32)
+        tail = jnp.minimum(jnp.minimum(u, 1 - u), 0.5 - 1e-16)
+        knot = jax.lax.bitcast_convert_type(tail, jnp.int64) >> _BITS_WITHIN_A_KNOT
+        start, end = (
+            jax.lax.bitcast_convert_type(one << _BITS_WITHIN_A_KNOT, jnp.float64)
+            for one in (knot, knot + 1)
+        )
+        place = (knot - _FIRST_KNOT + jnp.where(u > 0.5, KNOTS, 0)).astype(jnp.int32)
         left, right = (
             jnp.take_along_axis(self.quantiles, at, axis=1, mode="promise_in_bounds")
-            for at in (knot, knot + 1)
+            for at in (place, place + 1)
         )
-        density = u * (1 - u) / (jnp.maximum(right - left, 1e-100) * knots_a_logit)
-        log_density = jnp.where(self.free[:, None], log(density), 0.0)
-        return left + (place - knot) * (right - left), jnp.asarray(sum(log_density))
+        slope = (right - left) / (end - start)
+        sizes = jnp.where(self.free[:, None], jnp.maximum(jnp.abs(slope), 1e-30), 1.0)
+        fours = [math.prod(sizes[first : first + 4]) for first in range(0, len(sizes), 4)]
+        return left + slope * (tail - start), -jnp.asarray(sum(map(log, fours)))
 
 
 class StudentMixture(NamedTuple):

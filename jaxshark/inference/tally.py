@@ -20,16 +20,19 @@ class Moments:
     def __init__(self) -> None:
         self.count, self.log_largest, self.total, self.squares = 0, -math.inf, 0.0, 0.0
 
-    def add(self, logarithms: Float[np.ndarray, "draw"], count: int) -> None:
-        """The rest of the `count` values are zero."""
-        self.count += count
-        if len(logarithms):
-            largest = max(self.log_largest, float(logarithms.max()))
-            values = np.exp(np.maximum(logarithms - largest, -300))
-            shrink = math.exp(self.log_largest - largest)
-            self.total = self.total * shrink + float(values.sum())
-            self.squares = self.squares * shrink**2 + float(values @ values)
-            self.log_largest = largest
+    def add(self, logarithms: Float[np.ndarray, "draw"]) -> Float[np.ndarray, "draw"]:
+        """Returns these values over the largest so far."""
+        self.count += len(logarithms)
+        largest = max(self.log_largest, float(logarithms.max()))
+        if largest == -math.inf:
+            return np.zeros(len(logarithms))
+        values = np.maximum(logarithms, largest - 340)  # underflow is slow
+        np.exp(np.subtract(values, largest, out=values), out=values)
+        shrink = math.exp(self.log_largest - largest)
+        self.total = self.total * shrink + float(values.sum())
+        self.squares = self.squares * shrink**2 + float(values @ values)
+        self.log_largest = largest
+        return values
 
     @property
     def effective_size(self) -> float:
@@ -62,21 +65,25 @@ class Tally:
         log_density: Float[np.ndarray, "draws"],
     ) -> None:
         """The weights are of the first draws of `x`, chunk by chunk."""
-        possible = np.flatnonzero(log_weight > -np.inf)
-        count, log_weight = len(log_weight), log_weight[possible]
-        self.weights.add(log_weight, count)
-        self.densities.add(log_density[possible], count)
-        self.possible += len(possible)
+        self.possible += int(np.count_nonzero(log_weight > -np.inf))
+        self.densities.add(log_density)
+        weight = self.weights.add(log_weight)
         self._tail.append(log_weight[log_weight > self._tail_floor])
         if sum(map(len, self._tail)) > 4 * LONGEST_TAIL:
             self._tail = [
                 np.partition(np.concatenate(self._tail), -LONGEST_TAIL - 1)[-LONGEST_TAIL - 1 :]
             ]
             self._tail_floor = self._tail[0][0]
-        priority = log_weight - np.log(1 - self._rng.random(len(log_weight)))
-        chosen = np.flatnonzero(priority > self._threshold)
-        chunk, draw = np.divmod(possible[chosen], x.shape[-1])
-        self._kept.append((priority[chosen], log_weight[chosen], x[chunk, :, draw]))
+        if not self.possible:
+            return
+        uniform = self._rng.random(len(weight))
+        least = math.exp(self._threshold - self.weights.log_largest)
+        chosen = np.flatnonzero(
+            weight > uniform * least if least > 1e-100 else log_weight > -np.inf
+        )
+        chunk, draw = np.divmod(chosen, x.shape[-1])
+        priority = log_weight[chosen] - np.log(uniform[chosen] + 1e-300)
+        self._kept.append((priority, log_weight[chosen], x[chunk, :, draw]))
         if sum(len(part[0]) for part in self._kept) > 2 * self._room:
             self._thin()
 
@@ -84,8 +91,8 @@ class Tally:
         priority, log_weight, x = map(np.concatenate, zip(*self._kept, strict=True))
         if len(priority) > self._room:
             self._threshold = np.partition(priority, -self._room - 1)[-self._room - 1]
-        kept = priority > self._threshold
-        self._kept = [(priority[kept], log_weight[kept], x[kept])]
+        kept = np.flatnonzero(priority > self._threshold)
+        self._kept = [(priority[kept], log_weight[kept], x.take(kept, axis=0))]
 
     def sample(self) -> tuple[Float[np.ndarray, "draw parameter"], Float[np.ndarray, "draw"]]:
         """The kept draws and their log weights."""
