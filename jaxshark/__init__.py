@@ -11,6 +11,7 @@ from jaxshark.version import __version__
 
 if TYPE_CHECKING:
     from jaxshark.advice.catch_advice import Advice, advise
+    from jaxshark.advice.ensemble import Ensemble, ensemble
     from jaxshark.advice.projection import Projection, project
     from jaxshark.biology.catch_at_age import age_length_key, catch_curve, fit_selectivity
     from jaxshark.biology.from_samples import Curve, fit_growth, fit_maturity
@@ -18,6 +19,16 @@ if TYPE_CHECKING:
     from jaxshark.biology.mortality import natural_mortality
     from jaxshark.data.standardize import StandardizedIndex, standardize
     from jaxshark.data.stock_data import Data, read_data
+    from jaxshark.diagnostics.influence import influence
+    from jaxshark.diagnostics.jitter import jitter
+    from jaxshark.diagnostics.mcmc import mcmc
+    from jaxshark.diagnostics.parameters import correlations, prior_posterior
+    from jaxshark.diagnostics.peels import hindcast, retrospective
+    from jaxshark.diagnostics.profile import profile
+    from jaxshark.diagnostics.refits import cross_check, leave_one_out
+    from jaxshark.diagnostics.residuals import posterior_predictive, residuals
+    from jaxshark.diagnostics.simulation import self_test, simulate
+    from jaxshark.diagnostics.suite import checklist
     from jaxshark.errors import InputError
     from jaxshark.fitting.api import fit, load
     from jaxshark.fitting.life_table import LifeTable, life_table
@@ -45,6 +56,7 @@ __all__ = [
     "Curve",
     "Data",
     "DelayDifference",
+    "Ensemble",
     "Fit",
     "InputError",
     "LifeTable",
@@ -58,21 +70,37 @@ __all__ = [
     "age_length_key",
     "bounded",
     "catch_curve",
+    "checklist",
+    "correlations",
+    "cross_check",
+    "ensemble",
     "fit",
     "fit_growth",
     "fit_maturity",
     "fit_selectivity",
     "fixed",
+    "hindcast",
+    "influence",
     "inverse_gamma",
+    "jitter",
+    "leave_one_out",
     "life_history",
     "life_table",
     "load",
     "lognormal",
     "loguniform",
+    "mcmc",
     "natural_mortality",
     "normal",
+    "posterior_predictive",
+    "prior_posterior",
+    "profile",
     "project",
     "read_data",
+    "residuals",
+    "retrospective",
+    "self_test",
+    "simulate",
     "standardize",
     "uniform",
 ]
@@ -93,6 +121,17 @@ _HOMES = {
     "biology.catch_at_age": "age_length_key catch_curve fit_selectivity",
     "fitting.life_table": "LifeTable life_table",
     "data.standardize": "StandardizedIndex standardize",
+    "diagnostics.residuals": "posterior_predictive residuals",
+    "diagnostics.parameters": "correlations prior_posterior",
+    "diagnostics.mcmc": "mcmc",
+    "diagnostics.peels": "hindcast retrospective",
+    "diagnostics.profile": "profile",
+    "diagnostics.jitter": "jitter",
+    "diagnostics.refits": "cross_check leave_one_out",
+    "diagnostics.simulation": "self_test simulate",
+    "diagnostics.influence": "influence",
+    "diagnostics.suite": "checklist",
+    "advice.ensemble": "Ensemble ensemble",
     "fitting.result": "Fit",
     "fitting.api": "fit load",
     "advice.projection": "Projection project",

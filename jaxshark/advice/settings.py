@@ -167,3 +167,8 @@ class AdviceSettings(Futures):
                 "by. Project it instead."
             )
         super().check_against(model, key)
+
+
+class EnsembleSettings(Settings):
+    weights: Literal["equal", "evidence"] | dict[str, NonNegative] = "equal"
+    runs: OneOrMore[str] | None = None

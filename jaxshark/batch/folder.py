@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.files import refuse_to_overwrite, write_bytes, write_csv, write_json
 from jaxshark.fitting import store
 from jaxshark.fitting.tables import STATISTICS
@@ -14,7 +15,15 @@ from jaxshark.report.page import page
 from jaxshark.scenario.plan import Outcome
 
 INDEX = ".jaxshark.json"
-_EXTRAS = ("projection.csv", "decision_table.csv", "advice.csv")
+_TABLES = (
+    "projection",
+    "decision_table",
+    "advice",
+    "checklist",
+    "residuals_by_year",
+    *DiagnosticSettings.model_fields,
+)
+_EXTRAS = tuple(f"{name}.csv" for name in _TABLES)
 
 
 class ResultsFolder:
@@ -44,6 +53,8 @@ class ResultsFolder:
             )
         if outcome.advice:
             write_csv(folder / "advice.csv", outcome.advice.table())
+        for key, table in outcome.tables.items():
+            write_csv(folder / f"{key}.csv", table)
         if name not in self._runs:
             self._runs.append(name)
         self._write_index()
@@ -84,5 +95,6 @@ class ResultsFolder:
             diagnostics.get("status", {}),
             diagnostics.get("advice", []),
             diagnostics["warnings"],
+            diagnostics.get("checklist", []),
         )
         return overview, summary

@@ -89,6 +89,10 @@ def results(overviews: Sequence[Overview], out: Path) -> None:
             item(warning)
     if len(groups) > MOST_WARNING_GROUPS:
         console.print("\nThere are more warnings, in each run's diagnostics.json.")
+    if first.checklist:
+        console.print(f"\nChecklist, {first.name}:", style="bold")
+        for check in first.checklist:
+            item(f"{check['result']}, {check['check']}: {check['finding']} {check['next']}".strip())
     console.print(f"\nResults are in {out}")
 
 
@@ -127,6 +131,8 @@ def _description(plan: Plan | LifeTablePlan) -> list[str]:
             f"{projection.interim_years} interim, {projection.draws:,} draws, uncertainty "
             f"{projection.uncertainty}"
         )
+    if plan.diagnostics:
+        lines.append(f"Diagnostics: {', '.join(plan.diagnostics)}")
     if plan.advice:
         lines.append(f"Advice: P* {plan.advice.p_star:g}")
     return lines + [f"Warning: {note}" for note in (*plan.notes, *plan.model.notes)]

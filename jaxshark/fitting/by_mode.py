@@ -82,11 +82,7 @@ def run(
     around = search(model, posterior, options.max_steps)
     mode = around.mode
     named, warnings = review_mode(model, mode, around.profile)
-    if spreads := [
-        element.quantity
-        for element, free in zip(model.parameters.elements, mode.free, strict=True)
-        if free and element.parameter.spreads_a_process
-    ]:
+    if spreads := model.parameters.estimated_spreads:
         warnings.append(
             f"The mode understates {listed(spreads)}, because it does not integrate over the "
             'yearly deviations, and so its limits are too narrow. Fit by "nuts", or fix the value.'
@@ -136,12 +132,12 @@ def best_start(model: Model, posterior: Posterior) -> Float[np.ndarray, "paramet
 def _delta_method(
     model: Model, posterior: Posterior, mode: Mode
 ) -> tuple[pd.DataFrame, Float[np.ndarray, "row"], Float[np.ndarray, "row factor"]]:
-    rows, estimates, gradients = _linearised(model, posterior, mode.x)
+    rows, estimates, gradients = linearised(model, posterior, mode.x)
     with np.errstate(invalid="ignore"):
         return rows, estimates, gradients[:, mode.free] @ mode.spread[mode.free]
 
 
-def _linearised(
+def linearised(
     model: Model, posterior: Posterior, x: Float[np.ndarray, "parameter"]
 ) -> tuple[pd.DataFrame, Float[np.ndarray, "row"], Float[np.ndarray, "row parameter"]]:
     space = model.parameters.space
@@ -169,7 +165,7 @@ def _table(model: Model, posterior: Posterior, around: AroundMode) -> pd.DataFra
             mode.spread[model.scale_position]
         )
         across = Z_95 * np.linalg.norm(relative - np.outer(relative @ along, along), axis=1)
-        there = np.array([_linearised(model, posterior, end)[1] for end in ends])
+        there = np.array([linearised(model, posterior, end)[1] for end in ends])
         moved = np.where(on_log, np.log(there / estimate), there - estimate)
         reach = np.hypot(across, [moved.min(axis=0, initial=0.0), moved.max(axis=0, initial=0.0)])
 

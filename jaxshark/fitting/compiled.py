@@ -12,7 +12,7 @@ import numpy as np
 from jaxshark import devices
 from jaxshark.backend import compiled, jax, jnp
 from jaxshark.inference.newton import by_columns
-from jaxshark.models.base import Model, Quantities
+from jaxshark.models.base import Compared, Model, Quantities
 from jaxshark.models.space import Blocks, Space, Values, named
 
 if TYPE_CHECKING:
@@ -73,6 +73,9 @@ class Posterior(eqx.Module):
         least = self.model.least_scale(self.values(x))
         return None if least is None else jnp.log(least)
 
+    def compared(self, x: Vector) -> dict[str, Compared]:
+        return self.model.compared(self.values(x))
+
     def quantities(self, x: Vector) -> tuple[Quantities, Quantities]:
         """The yearly series, status first, and the reference points."""
         model, p = self.model, self.values(x)
@@ -99,19 +102,27 @@ def quantities_and_slopes(posterior: Posterior, x: Vector) -> tuple[Any, Any]:
     return quantities, jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, -1), slopes)
 
 
+class _Method(eqx.Module):
+    name: str = eqx.field(static=True)
+
+
 @compiled
-def _quantities_by_chunk(posterior: Posterior, x: Float[Array, "chunk draw parameter"]) -> Any:
-    return devices.each_chunk(jax.vmap(Posterior.quantities, (None, 0), -1), posterior, x)
+def _by_chunk(
+    posterior: Posterior, method: _Method, x: Float[Array, "chunk draw parameter"]
+) -> Any:
+    return devices.each_chunk(
+        jax.vmap(getattr(Posterior, method.name), (None, 0), -1), posterior, x
+    )
 
 
-def quantities_of_draws(posterior: Posterior, x: Float[np.ndarray, "draw parameter"]) -> Any:
-    """Every quantity, with the draws along one more, last axis."""
+def at_each_draw(posterior: Posterior, method: str, x: Float[np.ndarray, "draw parameter"]) -> Any:
+    """The result of one of the posterior's methods, with the draws along one more, last axis."""
     size = devices.chunk_size(CPU_CHUNK, DRAWS_AT_ONCE)
     posterior, parts = devices.on_every_device(posterior), []
     for start in range(0, len(x), DRAWS_AT_ONCE):  # one shape, however many draws there are
         some = x[np.arange(start, start + DRAWS_AT_ONCE) % len(x)]
         parts.append(
-            _quantities_by_chunk(posterior, devices.shared_out(devices.chunked(some, size)))
+            _by_chunk(posterior, _Method(method), devices.shared_out(devices.chunked(some, size)))
         )
 
     def joined(*pieces: Any) -> np.ndarray:

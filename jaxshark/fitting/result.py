@@ -131,6 +131,9 @@ class Fit:
         """Write the tables, and all that `load` needs, into a folder."""
         store.save(self, Path(folder))
 
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # it never changes, and pandas copies whatever a table's attrs hold
+
     def _heading(self) -> list[str]:
         state = "converged" if self.converged else "DID NOT CONVERGE"
         return [f"Fit of {self.model.type_name} by {self.method}: {state}.", self.status.sentence]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxshark.errors import InputError
 from jaxshark.fitting.by_mode import best_start
-from jaxshark.fitting.compiled import Posterior, quantities_of_draws
+from jaxshark.fitting.compiled import Posterior, at_each_draw
 from jaxshark.fitting.deciding_bounds import deciding_bounds
 from jaxshark.fitting.tables import NO_YEAR, stacked
 from jaxshark.inference.mode import Mode, find_mode
@@ -74,7 +74,7 @@ def posterior_and_mode(model: Model) -> tuple[Posterior, Mode]:
 def rows_of_draws(
     model: Model, x: Float[np.ndarray, "draw parameter"]
 ) -> tuple[pd.DataFrame, Float[np.ndarray, "row draw"]]:
-    quantities = quantities_of_draws(Posterior.of(model), x)
+    quantities = at_each_draw(Posterior.of(model), "quantities", x)
     return stacked(model, quantities, np.asarray(model.parameters.space.values(x)).T)
 
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
 
 from jaxshark.backend import jax, jnp
 from jaxshark.data.names import name_key
@@ -18,8 +21,7 @@ from jaxshark.models.space import Values
 from jaxshark.settings import Settings
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Bool, Float
 
 MOST_YEARS = 500
 
@@ -49,6 +51,15 @@ class Setup:
     unused: Mapping[str, Sequence[str]] = field(default_factory=dict)
     recorded_catch: Mapping[int, float] = field(default_factory=dict)
     notes: Sequence[str] = ()
+
+
+class Compared(NamedTuple):
+    """Observations beside their predictions, on the scale on which their errors are normal."""
+
+    observed: Float[Any, "series year"]
+    predicted: Float[Any, "series year"]
+    variance: Float[Any, "series year"]
+    seen: Bool[Any, "series year"]
 
 
 class Outlook(NamedTuple):
@@ -128,6 +139,11 @@ class Model(ABC):
         return self.inputs
 
     @property
+    def closed_forms(self) -> set[str]:
+        """Names for what the likelihood maximises or integrates over by itself."""
+        return set()
+
+    @property
     def scale_knee(self) -> float | None:
         """A scale below which the density depends on its reciprocal, not its logarithm."""
         return None
@@ -149,6 +165,35 @@ class Model(ABC):
         `predict` returns the given values as the bounds allow them, and `yearly` at those.
         """
         yield self.parameters.typical()
+
+    def with_data(self, data: Data, priors: Mapping[str, Prior] | None = None) -> Self:
+        """The same model of other data. By default, its default priors follow those data."""
+        priors = self.stated_priors if priors is None else priors
+        return type(self)(data, priors=priors, **self.settings.plain())
+
+    def data_with(self, observed: Mapping[str, Float[np.ndarray, "series year"]]) -> Data:
+        """The data, with these values where those of `compared` were seen. Elsewhere they are NaN."""
+        data, years = self.data, self.setup.years
+        if (logs := observed.get("index_{series}")) is not None:
+            new = pd.DataFrame(np.exp(logs), self.setup.labels["series"], years).stack()
+            values = new.reindex(
+                pd.MultiIndex.from_frame(data.indices[["series", "year"]])
+            ).to_numpy()
+            data = replace(
+                data,
+                indices=data.indices.assign(
+                    value=np.where(np.isnan(values), data.indices["value"], values)
+                ),
+            )
+        if (logs := observed.get("catch_{fleet}")) is not None and data.catch is not None:
+            catch = pd.DataFrame(np.exp(logs).T, years, data.catch.columns)
+            data = replace(data, catch=catch.reindex(data.catch.index).fillna(data.catch))
+        return data
+
+    def ignores_empty_years(self, sampling: bool) -> bool:
+        """Whether years with no fishing and no indices, after the data, change no estimate. If so,
+        a retrospective peel keeps the model's shape, and its compiled code."""
+        return False
 
     def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
         """Warnings about a fit's estimates that only this model can give."""
@@ -172,6 +217,10 @@ class Model(ABC):
             return sum(map(jnp.sum, jax.tree.leaves((self.misfit(p), self.process_penalty(p)))))
 
         return jax.vmap(total, in_axes=-1)(p)
+
+    def compared(self, p: Values) -> dict[str, Compared]:
+        """Compiled. The logs of "index_{series}" and of any fitted "catch_{fleet}"."""
+        return {}
 
     def least_scale(self, p: Values) -> Float[Array, ""] | None:
         """Compiled. Where `misfit` is infinite below some `scale_parameter`, that value."""

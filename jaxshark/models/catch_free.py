@@ -176,6 +176,9 @@ class CatchFree(AgeModel):
                 }
                 yield starts.fit_indices(self.inputs, typical | p, predict)
 
+    def ignores_empty_years(self, sampling: bool) -> bool:
+        return False  # a constant F goes on whatever the effort
+
     def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
         return checks.of_reference_points(estimates)
 

@@ -162,6 +162,12 @@ class Parameters:
         return [name for name, free in zip(self.names, self.space.free, strict=True) if free]
 
     @property
+    def estimated_spreads(self) -> list[str]:
+        """The estimated sds and variances of yearly deviations."""
+        both = zip(self.elements, self.space.free, strict=True)
+        return [one.quantity for one, free in both if free and one.parameter.spreads_a_process]
+
+    @property
     def without_a_prior(self) -> list[str]:
         """Those that are estimated, and have neither a distribution nor two bounds."""
         improper = self.space.free & (

@@ -4,13 +4,15 @@ effort. The 2002 report describes it in words alone; docs/parrack.md says what w
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxshark.backend import jnp
+from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.models.base import Model, Outlook, Predict, Quantities, Setup
+from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
 from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.likelihood import normal_penalty
 from jaxshark.models.priors import Prior
@@ -105,15 +107,31 @@ class Parrack(Model):
             "the stock replaces, so by this model it declines without limit."
         ]
 
-    def misfit(self, p: Values) -> Quantities:
-        inputs, yearly = self.inputs, self.yearly(p)
-        catch = jnp.where(inputs.seen, yearly["predicted_catch_{fleet}"], 1.0)
+    def data_with(self, observed: Mapping[str, Float[np.ndarray, "fleet year"]]) -> Data:
+        assert self.data.fleet_records is not None
+        records, inputs = self.data.fleet_records.copy(), self.inputs
+        # A normal error can go below zero, and a record cannot.
+        values = np.maximum(observed["records_{fleet}"], 1e-3 * inputs.observed)
+        for row, year in zip(*np.nonzero(inputs.seen), strict=True):
+            record = "mean_weight" if inputs.by_weight[row, year] else "catch"
+            records.loc[records.index[year], f"{self.setup.labels['fleet'][row]}.{record}"] = (
+                values[row, year]
+            )
+        return replace(self.data, fleet_records=records)
+
+    def compared(self, p: Values) -> dict[str, Compared]:
+        inputs = self.inputs
+        catch = jnp.where(inputs.seen, self.yearly(p)["predicted_catch_{fleet}"], 1.0)
         predicted = jnp.where(inputs.by_weight, inputs.landed_weight / catch, catch)
         return {
-            "records_{fleet}": normal_penalty(
-                inputs.observed - predicted, inputs.variance, inputs.seen
-            ),
-            "stock_died_out": jnp.where(yearly["f"].max() < 1, 0.0, jnp.inf),
+            "records_{fleet}": Compared(inputs.observed, predicted, inputs.variance, inputs.seen)
+        }
+
+    def misfit(self, p: Values) -> Quantities:
+        observed, predicted, variance, seen = self.compared(p)["records_{fleet}"]
+        return {
+            "records_{fleet}": normal_penalty(observed - predicted, variance, seen),
+            "stock_died_out": jnp.where(self.yearly(p)["f"].max() < 1, 0.0, jnp.inf),
         }
 
     def yearly(self, p: Values) -> Quantities:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -192,22 +193,39 @@ class Prior(Settings):
 
     def quantiles(self, shares: np.ndarray, low: float, high: float) -> np.ndarray:
         """Of the distribution cut off at these limits. It must have a family, and not be fixed."""
+        below, quantile = self._distribution(low)
+        first, last = below(np.array([low, high]))
+        return np.clip(quantile(first + (last - first) * shares), low, high)
+
+    def mass(self, low: float, high: float) -> float:
+        """What `density` integrates to between these limits."""
+        return float(abs(np.diff(self._distribution(low)[0](np.array([low, high]))).item()))
+
+    def _distribution(self, low: float) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        """The probability on one side of a value, and its inverse."""
         from scipy import special  # slow to import, and `check` does not need it
 
-        density, ends = self.density, np.array([low, high])
-        if self.uniform or self.loguniform:
-            return low + (high - low) * shares if self.uniform else low * (high / low) ** shares
+        density = self.density
+        to_scale, back = (
+            (np.log, np.exp) if density.of_log or self.loguniform else (np.asarray,) * 2
+        )
+        if ends := self.uniform or self.loguniform:
+            first, last = to_scale(ends)
+            return lambda x: (to_scale(x) - first) / (last - first), lambda p: back(
+                first + (last - first) * p
+            )
         if self.inverse_gamma:
             shape, scale = self.inverse_gamma.shape_and_scale
-            first, last = special.gammaincc(shape, scale / ends)
-            inverse = special.gammainccinv(shape, first + (last - first) * shares)
-            return np.clip(scale / np.maximum(inverse, 1e-200), low, high)
-        sd = density.precision**-0.5
-        scores = ((np.log(ends) if density.of_log else ends) - density.centre) / sd
-        side = -1 if scores[0] > 0 else 1  # the lower tail keeps its precision
-        first, last = special.ndtr(side * scores)
-        values = density.centre + sd * side * special.ndtri(first + (last - first) * shares)
-        return np.clip(np.exp(values) if density.of_log else values, low, high)
+            return (
+                lambda x: special.gammaincc(shape, scale / x),
+                lambda p: scale / np.maximum(special.gammainccinv(shape, p), 1e-200),
+            )
+        # A normal's lower tail keeps its precision, so an upper one is mirrored.
+        sd = density.precision**-0.5 * (-1 if to_scale(low) > density.centre else 1)
+        return (
+            lambda x: special.ndtr((to_scale(x) - density.centre) / sd),
+            lambda p: back(density.centre + sd * special.ndtri(p)),
+        )
 
     def __repr__(self) -> str:
         given = self.model_dump(exclude_none=True)

@@ -18,6 +18,7 @@ STATUS_HEADINGS = (
     "F/F_MSY",
     "overfished",
     "overfishing",
+    "checklist",
 )
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
@@ -32,6 +33,7 @@ class Overview:
     status: dict[str, Any] = field(default_factory=dict)
     advice: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    checklist: list[dict[str, str]] = field(default_factory=list)
     failure: str | None = None
 
     @classmethod
@@ -39,16 +41,27 @@ class Overview:
         return cls(name, warnings=[f"This run failed: {reason}"], failure=reason)
 
     @property
+    def worst_check(self) -> str:
+        results = {check["result"] for check in self.checklist}
+        return next((one for one in ("failed", "warning", "passed") if one in results), "-")
+
+    @property
     def status_row(self) -> list[str]:
         if self.failure:
-            return [self.name, "FAILED", *["-"] * 5]
+            return [self.name, "FAILED", *["-"] * 6]
         names = ("depletion", "b_over_bmsy", "f_over_fmsy")
         ratios = (self.estimates.get(name, math.nan) for name in names)
         verdicts = (
             _WORDS[self.status[name]] if self.status else "-"
             for name in ("overfished", "overfishing")
         )
-        return [self.name, "yes" if self.converged else "NO", *map(rounded, ratios), *verdicts]
+        return [
+            self.name,
+            "yes" if self.converged else "NO",
+            *map(rounded, ratios),
+            *verdicts,
+            self.worst_check,
+        ]
 
 
 def warnings_by_runs(overviews: Sequence[Overview]) -> dict[str, list[str]]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxshark.advice.settings import AdviceSettings, Futures, ProjectionSettings
+from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.life_table import LifeTable, checked_life_table, life_table
 from jaxshark.fitting.methods import options_for
@@ -18,6 +19,8 @@ from jaxshark.scenario.runs import Run
 from jaxshark.scenario.schema import FORMAT_VERSION, Sections
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxshark.advice.catch_advice import Advice
     from jaxshark.advice.projection import Projection
     from jaxshark.fitting.result import Fit
@@ -30,6 +33,7 @@ class Outcome:
     result: Fit | LifeTable
     projection: Projection | None = None
     advice: Advice | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # diagnostics, by their keys
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,19 @@ class Plan:
     options: dict[str, Any]
     projection: ProjectionSettings | None
     advice: AdviceSettings | None
+    diagnostics: dict[str, dict[str, Any]]
     notes: list[str]
 
     def carry_out(self, progress: Callable[[str], None]) -> Outcome:
         # Imported here, since they bring JAX with them.
         from jaxshark.advice.catch_advice import advise
         from jaxshark.advice.projection import project
+        from jaxshark.diagnostics.suite import diagnosed
         from jaxshark.fitting.api import fit
 
         progress("fitting")
         fitted = fit(self.model, self.method, **self.options)
+        fitted, tables = diagnosed(fitted, self.diagnostics, progress)
         projection = advice = None
         warnings = [*self.notes, *fitted.warnings]
         try:
@@ -81,7 +88,7 @@ class Plan:
             diagnostics=fitted.diagnostics | said,
             scenario={"version": FORMAT_VERSION, **self.run.sections},
         )
-        return Outcome(fitted, projection, advice)
+        return Outcome(fitted, projection, advice, tables)
 
 
 def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
@@ -134,10 +141,13 @@ def _plan(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
             inherited = projection.plain() if projection else {}
             shared = {key: inherited[key] for key in Futures.model_fields if key in inherited}
             advice = AdviceSettings.parse(shared | (sections.advice or {}), "advice")
+    with problems.gathered():
+        asked = DiagnosticSettings.parse(sections.diagnostics, "diagnostics")
     problems.raise_any()
     assert model is not None
     options_for(method, options).check_against(model)
+    diagnostics = asked.calls(model, method)
     for name, futures in (("projection", projection), ("advice", advice)):
         if futures:
             futures.check_against(model, name)
-    return Plan(run, model, method, options, projection, advice, notes)
+    return Plan(run, model, method, options, projection, advice, diagnostics, notes)

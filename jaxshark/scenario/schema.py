@@ -38,6 +38,7 @@ class Sections(Settings):
     inference: Section = Field(default_factory=dict)
     projection: Section | None = None
     advice: Section | None = None
+    diagnostics: Section = Field(default_factory=dict)
     life_table: Section | None = None
 
 

@@ -23,7 +23,7 @@ from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE, catch_polynomial, fis
 from jaxshark.dynamics.recruitment import steepness
 from jaxshark.dynamics.solvers import maximise, solve_concave
 from jaxshark.models.age_structured.inputs import Inputs, Structure
-from jaxshark.models.base import Model, Outlook, Quantities
+from jaxshark.models.base import Compared, Model, Outlook, Quantities
 from jaxshark.models.parts.gear import with_estimates
 from jaxshark.models.space import Values
 
@@ -43,6 +43,13 @@ class History(NamedTuple):
     indexed: Float[Array, "series year"]  # what each index sees, before its catchability
     survived: Bool[Any, ""]
     more: Quantities
+
+
+class Indices(NamedTuple):
+    misfit: Float[Array, "series"]
+    predicted: Float[Array, "series year"]
+    compared: Compared
+    closed_forms: Quantities
 
 
 class Stock(NamedTuple):
@@ -66,6 +73,18 @@ class AgeModel(Model):
             return self.inputs
         return self.inputs._replace(indices=self.inputs.indices.integrating())
 
+    @property
+    def closed_forms(self) -> set[str]:
+        form = self.structure.indices
+        return set() if form is None else self.inputs_for_sampling.indices.closed_forms(form)
+
+    def ignores_empty_years(self, sampling: bool) -> bool:
+        tied = (
+            self.inputs.cv_multipliers["recruitment"]
+            or "recruitment_rho" in self.parameters.estimated
+        )
+        return sampling or not (tied or self.parameters.estimated_spreads)
+
     @abstractmethod
     def fleet_f(self, p: Values) -> Float[Array, "fleet year"]:
         """Compiled."""
@@ -78,9 +97,12 @@ class AgeModel(Model):
         history = self.history(p)
         return {
             **self.removals_misfit(p, history),
-            "index_{series}": self._indices(p, history)[0],
+            "index_{series}": self._indices(p, history).misfit,
             "stock_died_out": jnp.where(history.survived, 0.0, jnp.inf),
         }
+
+    def compared(self, p: Values) -> dict[str, Compared]:
+        return {"index_{series}": self._indices(p, self.history(p)).compared}
 
     def process_penalty(self, p: Values) -> Quantities:
         processes = {"recruitment": ("recruitment_deviation", self.inputs.recruitment)}
@@ -114,7 +136,7 @@ class AgeModel(Model):
             "f_{fleet}": history.fleet_f,
             "predicted_total_catch": history.total_catch,
             "predicted_catch_{fleet}": history.catch,
-            "predicted_index_{series}": self._indices(p, history)[1][:, None] * history.indexed,
+            "predicted_index_{series}": self._indices(p, history).predicted,
         }
 
     def reference_points(self, p: Values) -> Quantities:
@@ -144,7 +166,7 @@ class AgeModel(Model):
                 mean_ages, numbers_per_recruit(survival) * inputs.pups
             ),
             "max_f": self._max_f(fishery),
-            **self._indices(p, history)[2],
+            **self._indices(p, history).closed_forms,
         }
 
     def outlook(self, p: Values) -> Outlook:
@@ -266,20 +288,19 @@ class AgeModel(Model):
         cv = relative * self.inputs.cv_multipliers[source] * p["cv"]
         return jnp.log1p(cv**2) + (relative * p.get(f"{source}_sd", 0.0)) ** 2
 
-    def _indices(
-        self, p: Values, history: History
-    ) -> tuple[Float[Array, "series"], Float[Array, "series"], Quantities]:
-        """Their misfits, their catchabilities, and any figures that have a closed form."""
+    def _indices(self, p: Values, history: History) -> Indices:
         indices, form = self.inputs.indices, self.structure.indices
         if form is not None:
             r0 = self.curve(p).r0
             fitted = indices.fit(form, log(jnp.maximum(history.indexed / r0, 1e-100)), log(r0), p)
-            return fitted.misfit, jnp.exp(fitted.log_q), indices.figures(form, fitted)
+            predicted = jnp.exp(fitted.log_q)[:, None] * history.indexed
+            compared = indices.compared(fitted, predicted)
+            return Indices(fitted.misfit, predicted, compared, indices.figures(form, fitted))
         q = p["q"]
         if self.inputs.q_source is not None:
             q = jnp.concatenate([p.get("fleet_q", history.fleet_f[:, 0]), q])[self.inputs.q_source]
-        variance = self.variance(p, "index", indices.relative_cv)
-        return indices.misfit(q[:, None] * history.indexed, variance), q, {}
+        both = q[:, None] * history.indexed, self.variance(p, "index", indices.relative_cv)
+        return Indices(indices.misfit(*both), both[0], indices.compared(*both), {})
 
     def _births(self, p: Values) -> Float[Array, ""]:
         return births_per_recruit(self.m(p), self.inputs.pups, self.inputs.spawning_time)

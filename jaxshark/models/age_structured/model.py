@@ -14,7 +14,7 @@ from jaxshark.models.age_structured.equations import AgeModel, History
 from jaxshark.models.age_structured.inputs import Efforts
 from jaxshark.models.age_structured.settings import AgeStructuredSettings
 from jaxshark.models.age_structured.setup import prepare
-from jaxshark.models.base import Outlook, Predict, Quantities, Setup
+from jaxshark.models.base import Compared, Outlook, Predict, Quantities, Setup
 from jaxshark.models.space import Values
 
 if TYPE_CHECKING:
@@ -61,6 +61,13 @@ class AgeStructured(AgeModel):
             return {}
         variance = self.variance(p, "catch", removals.catch.relative_cv)
         return {"catch_{fleet}": removals.catch.misfit(history.catch, variance)}
+
+    def compared(self, p: Values) -> dict[str, Compared]:
+        if not isinstance(removals := self.inputs.removals, Efforts):
+            return super().compared(p)
+        variance = self.variance(p, "catch", removals.catch.relative_cv)
+        catch = removals.catch.compared(self.history(p).catch, variance)
+        return super().compared(p) | {"catch_{fleet}": catch}
 
     def paired_outlook(self, p: Values, drawn: Values) -> Outlook:
         history = self.history(p)

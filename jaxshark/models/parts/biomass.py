@@ -13,7 +13,7 @@ from pydantic import Field
 from jaxshark.arithmetic import log
 from jaxshark.backend import jnp
 from jaxshark.data.names import name_key
-from jaxshark.models.base import Model, Outlook, Predict, Quantities, Setup
+from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
 from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.index_errors import Fitted, Form, IndexErrors
 from jaxshark.models.parts.removals import Removals, removals_of
@@ -145,6 +145,10 @@ class BiomassModel(Model):
             return self.inputs
         return self.inputs._replace(indices=self.inputs.indices.integrating())
 
+    @property
+    def closed_forms(self) -> set[str]:
+        return self.inputs_for_sampling.indices.closed_forms(self.structure.indices)
+
     def starting_values(self, predict: Predict) -> Iterator[Values]:
         typical, indices = self.parameters.typical(), self.inputs.indices
         peak = self.inputs.removals.recorded.max()
@@ -156,6 +160,9 @@ class BiomassModel(Model):
                 p = p | {"q": np.exp(indices.mean_log_ratio(yearly["b"][indices.year]))}
             yield p
 
+    def ignores_empty_years(self, sampling: bool) -> bool:
+        return sampling or not self.parameters.estimated_spreads
+
     def along_a_path(self, p: Values) -> Values:
         """Starting values in which any yearly states agree with the other parameters."""
         return p
@@ -166,6 +173,13 @@ class BiomassModel(Model):
             "index_{series}": self._fitted(p, history).misfit,
             "stock_died_out": jnp.where(history.following.min() > GONE, 0.0, jnp.inf),
         }
+
+    def compared(self, p: Values) -> dict[str, Compared]:
+        fitted, predicted = (
+            self._fitted(p, self.history(p)),
+            self.yearly(p)["predicted_index_{series}"],
+        )
+        return {"index_{series}": self.inputs.indices.compared(fitted, predicted)}
 
     def process_penalty(self, p: Values) -> Quantities:
         return self.inputs.removals.penalty(p)

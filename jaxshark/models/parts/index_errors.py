@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxshark.arithmetic import log
 from jaxshark.backend import jax, jnp
-from jaxshark.models.base import Quantities
+from jaxshark.models.base import Compared, Quantities
 from jaxshark.models.space import Values
 
 if TYPE_CHECKING:
@@ -115,6 +115,23 @@ class IndexErrors(NamedTuple):
             self._width_of_q(total) + self.integrated * math.log(2 * math.pi) / 2
         ).sum()
         return sum(_misfit(own, points, scale)) + constant
+
+    def compared(self, fitted: Fitted, predicted: Float[Array, "series year"]) -> Compared:
+        def spread(values: Any) -> Float[Array, "series year"]:
+            return jnp.zeros_like(predicted).at[self.series, self.year].add(self.counted * values)
+
+        observed = spread(self.centred + self.level[self.series])
+        return Compared(observed, log(predicted), spread(fitted.variance), spread(1.0) > 0)
+
+    def closed_forms(self, form: Form) -> set[str]:
+        how = "an integrated" if self.integrated.any() else "a closed-form"
+        groups = [
+            same is not None and same.argmax(axis=1).tolist()
+            for same in (self.same_q, self.same_variance)
+        ]
+        names = {f"{how} q {groups[0] or 'by series'}"} if form.closed_q else set()
+        sigma = f"{how} sigma {groups[1] or 'by series' if form.by_series else 'in common'}"
+        return names | ({sigma} if form.closed_variance else set())
 
     def integrating(self) -> IndexErrors:
         """The same, but with each closed form integrated over rather than maximised."""

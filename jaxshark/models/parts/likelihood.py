@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxshark.arithmetic import log
 from jaxshark.backend import jnp
+from jaxshark.models.base import Compared
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -45,6 +46,11 @@ class Observations(NamedTuple):
     ) -> Float[Array, "series"]:
         residual = self.log_value - log(jnp.where(self.seen, predicted, 1.0))
         return normal_penalty(residual, variance, self.seen)
+
+    def compared(
+        self, predicted: Float[Array, "series year"], variance: Float[Array, "series year"]
+    ) -> Compared:
+        return Compared(self.log_value, log(predicted), variance, self.seen)
 
     def log_ratio(
         self, predicted: Float[np.ndarray, "series year"]

@@ -1,0 +1,150 @@
+"""`ensemble`: several fits of one stock, pooled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.advice.projection import project
+from jaxshark.advice.settings import EnsembleSettings, Futures
+from jaxshark.advice.simulation import simulation_for
+from jaxshark.data.names import by_name
+from jaxshark.errors import InputError, Problems, listed
+from jaxshark.fitting.evidence import improper_parts, log_evidence
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import STATISTICS, rounded
+
+DRAWS = 4000
+
+
+def status_draws(fit: Fit, draws: int = DRAWS) -> pd.DataFrame:
+    """The last year's status, in draws from the fit's joint distribution."""
+    simulation = simulation_for(fit, Futures(draws=draws), "ensemble")
+    b, reference = simulation.b_now, simulation.reference
+    ratios = {
+        "depletion": b / reference["b0"],
+        "b_over_bmsy": b / reference["bmsy"],
+        "b_over_msst": b / reference["msst"],
+    }
+    return pd.DataFrame(ratios | {"f_over_fmsy": simulation.f_now / reference["fmsy"]})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """The result of `ensemble`. Only ratios are pooled, since models measure a stock differently."""
+
+    fits: dict[str, Fit]
+    weights: dict[str, float]
+    _draws: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """The pooled status in the last year, with the columns of a fit's summary."""
+        weight, rows = self._draws["weight"], []
+        for name, values in self._draws.drop(columns="weight").items():
+            mean = values @ weight
+            limits = np.quantile(values, [0.025, 0.5, 0.975], weights=weight, method="inverted_cdf")
+            rows.append((name, mean, np.sqrt((values - mean) ** 2 @ weight), *limits))
+        return pd.DataFrame(rows, columns=["quantity", *STATISTICS])
+
+    def kobe(self) -> pd.DataFrame:
+        """The probability of each quadrant of B/B_MSY and F/F_MSY."""
+        low, high = self._draws["b_over_bmsy"] < 1, self._draws["f_over_fmsy"] > 1
+        quadrants = {
+            "green": (False, False),
+            "orange": (False, True),
+            "yellow": (True, False),
+            "red": (True, True),
+        }
+        rows = [
+            (name, *own, self._draws["weight"][(low == own[0]) & (high == own[1])].sum())
+            for name, own in quadrants.items()
+        ]
+        return pd.DataFrame(
+            rows, columns=["quadrant", "b_below_bmsy", "f_above_fmsy", "probability"]
+        )
+
+    def decision_table(self, **settings: Any) -> pd.DataFrame:
+        """The weighted mean of the fits' tables. It takes the settings of `project`."""
+        tables = [
+            self.weights[name] * project(fit, **settings).decision_table()
+            for name, fit in self.fits.items()
+        ]
+        if not all(table.index.equals(tables[0].index) for table in tables):
+            raise InputError(
+                "ensemble: these models have different default policies. Name some, such as "
+                "f_multiple."
+            )
+        return sum(tables[1:], start=tables[0])
+
+    def __repr__(self) -> str:
+        weights = ", ".join(f"{name} {weight:.3g}" for name, weight in self.weights.items())
+        quadrants = ", ".join(f"{name} {share:.0%}" for name, *_, share in self.kobe().to_numpy())
+        table = self.summary().set_index("quantity").map(rounded).rename_axis(None)
+        return f"Weights: {weights}\n{table.to_string()}\nKobe quadrants: {quadrants}"
+
+
+def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equal") -> Ensemble:
+    """Pool named fits that end in one year, by "equal", "evidence" or your own weights."""
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(fit, Fit) for fit in fits.values())
+    ):
+        raise InputError('ensemble: give it fits by name, such as {"base": fit, "low": other}.')
+    stated, problems = EnsembleSettings.parse({"weights": weights}, "ensemble").weights, Problems()
+    for name, fit in fits.items():
+        if not (fit.converged and fit.model.has_reference_points):
+            problems.append(
+                f'ensemble: "{name}" did not converge, or has no reference points. Leave it out.'
+            )
+    if len(years := {fit.model.setup.years[-1] for fit in fits.values()}) > 1:
+        problems.append(
+            f"ensemble: the fits end in {listed(sorted(years))}. Pool only those of one year."
+        )
+    problems.raise_any()
+    if isinstance(stated, dict):
+        shares = by_name(stated, fits, "ensemble.weights", "run")
+        if (missing := [name for name in fits if name not in shares]) or not sum(shares.values()):
+            raise InputError(f"ensemble.weights: give {listed(missing) or 'some run'} a weight.")
+    else:
+        shares = _by_evidence(fits) if stated == "evidence" else dict.fromkeys(fits, 1.0)
+    shares = {name: shares[name] / sum(shares.values()) for name in fits}
+    draws = pd.concat(
+        [status_draws(fit).assign(weight=shares[name] / DRAWS) for name, fit in fits.items()],
+        ignore_index=True,
+    )
+    return Ensemble(dict(fits), shares, draws)
+
+
+def _by_evidence(fits: Mapping[str, Fit]) -> dict[str, float]:
+    (first, model), logs = next((name, fit.model) for name, fit in fits.items()), {}
+
+    def observed(other: Any) -> Any:
+        tables = [getattr(other.data, name) for name in ("catch", "indices", "fleet_records")]
+        return (
+            other.setup.observations,
+            other.data.series,
+            [None if one is None else one.to_csv() for one in tables],
+        )
+
+    problems = Problems()
+    for name, fit in fits.items():
+        if observed(fit.model) != observed(model):
+            problems.append(
+                f'ensemble.weights: "{name}" and "{first}" are fitted to different data, so their '
+                "evidence does not compare. Give weights."
+            )
+        elif differing := improper_parts(fit.model) ^ improper_parts(model):
+            problems.append(
+                f'ensemble.weights: "{name}" and "{first}" differ in '
+                f"{listed(sorted(differing), 3)}, which has no proper prior, so their evidence "
+                "does not compare. Give it one, or give weights."
+            )
+    problems.raise_any()
+    for name, fit in fits.items():
+        with problems.gathered(f'ensemble.weights: for "{name}", '):
+            logs[name] = log_evidence(fit.model, fit.seed)
+    problems.raise_any()
+    return {name: float(np.exp(log - max(logs.values()))) for name, log in logs.items()}

@@ -1,0 +1,107 @@
+"""Search for the mode from many starts."""
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.backend import serial_blas
+from jaxshark.diagnostics.common import MAX_STEPS, Check, headlines, judged, mode_of
+from jaxshark.diagnostics.settings import Jitter
+from jaxshark.fitting.api import fit as fit_model
+from jaxshark.fitting.by_mode import linearised
+from jaxshark.fitting.compiled import Posterior
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.sample import latest
+from jaxshark.inference.mode import Mode, find_mode
+from jaxshark.models.base import Model
+
+SAME = 0.01  # in the objective
+RIVAL = 3.0  # another optimum this close holds a real share of the probability
+
+
+@serial_blas()
+def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
+    """Where the search ends from each start; row 0 is the fit's own mode.
+
+    A start moves each parameter without a year by `sd` on its working scale. Every second one draws
+    those that have a prior from it instead. `attrs["fit"]` is the fit from the best optimum.
+    """
+    given = Jitter.checked("jitter", fit, starts=starts, sd=sd)
+    model, rng, posterior = fit.model, np.random.default_rng(fit.seed), Posterior.of(fit.model)
+    modes = [mode := mode_of(fit)]
+    for count in range(given.starts):
+        start = _start(model, mode, rng, given.sd, from_priors=count % 2 == 1)
+        for _ in range(5):  # from where the stock dies out, fall back toward the mode
+            found = find_mode(posterior, start, mode.lower, mode.upper, max_steps=MAX_STEPS)
+            if np.isfinite(found.value):
+                break
+            start = (start + mode.x) / 2
+        modes.append(found)
+    rows = []
+    for start, found in enumerate(modes):
+        now = latest(model, *linearised(model, posterior, found.x)[:2])
+        rows.append(
+            {"start": start, "objective": found.value - mode.value, "converged": found.converged}
+            | {name: float(now[name]) for name in headlines(fit)}
+        )
+    table = pd.DataFrame(rows)
+
+    good = table[table["converged"]]
+    same = int((good["objective"].abs() < SAME).sum()) - mode.converged
+    check, best = (
+        Check(
+            "jitter",
+            "passed",
+            f"{same} of {given.starts} starts reach the same optimum, and none a better one.",
+        ),
+        fit,
+    )
+    if len(good) and (good["objective"].min() < -SAME or not mode.converged):
+        best = _from(fit, modes[int(good["start"].iloc[good["objective"].argmin()])])
+        finding = f"Another start converged with an objective {-good['objective'].min():.3g} lower, and its fit is adopted."
+        check = Check(
+            "jitter",
+            "warning",
+            finding,
+            'In Python that fit is attrs["fit"]. Compare the optima, and jitter again.',
+        )
+    elif len(rivals := good[good["objective"].between(SAME, RIVAL)]):
+        finding = f"{len(rivals)} starts reach another optimum that is nearly as good, which the limits do not cover."
+        check = Check(
+            "jitter",
+            "warning",
+            finding,
+            "Compare their status in this table, or narrow the priors.",
+        )
+    elif same < given.starts / 4:
+        check = Check("jitter", "warning", check.finding, "So few say little. Try a smaller sd.")
+    return judged(table, fit, check, fit=best)
+
+
+def _start(
+    model: Model, mode: Mode, rng: np.random.Generator, sd: float, from_priors: bool
+) -> np.ndarray:
+    parameters, x = model.parameters, mode.x.copy()
+    for at in np.flatnonzero(mode.free):
+        prior, on_log = parameters.chosen[at], parameters.space.on_log[at]
+        if parameters.elements[at].year is not None:
+            x[at] += rng.normal(0, sd / 5)
+        elif from_priors and prior.family:
+            value = prior.quantiles(rng.uniform(0.01, 0.99, 1), *parameters.bounds[:, at]).item()
+            x[at] = np.log(value) if on_log else value
+        else:
+            x[at] += rng.normal(
+                0, sd if on_log else sd * min(mode.upper[at] - mode.lower[at], 4) / 4
+            )
+    return np.clip(x, mode.lower, mode.upper)
+
+
+def _from(fit: Fit, mode: Mode) -> Fit:
+    """The start is written into the priors, so that the saved fit can be repeated."""
+    parameters = fit.model.parameters
+    values = np.clip(np.asarray(parameters.space.values(mode.x)), *parameters.bounds)
+    started = {
+        parameters.names[at]: parameters.chosen[at].model_copy(update={"start": float(values[at])})
+        for at in np.flatnonzero(mode.free)
+    }
+    model = fit.model.with_data(fit.model.data, parameters.priors | started)
+    return fit_model(model, fit.method, seed=fit.seed, **fit.options)

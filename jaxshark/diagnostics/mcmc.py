@@ -1,0 +1,66 @@
+"""The convergence tests that the 2002 and 2006 reports apply to their chains."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from jaxshark.diagnostics.common import Check, judged
+from jaxshark.diagnostics.settings import Mcmc
+from jaxshark.errors import listed
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.sample import Sample
+from jaxshark.inference import chain_tests
+
+LAGS = (1, 5, 10, 50)
+COLUMNS = [
+    *(f"autocorrelation_{lag}" for lag in LAGS),
+    *("gelman_rubin", "gelman_rubin_upper", "geweke_z"),
+    *("heidelberger_p", "heidelberger_start", "heidelberger_halfwidth"),
+    *("raftery_burn_in", "raftery_draws", "raftery_dependence"),
+]
+
+
+def mcmc(fit: Fit, accuracy: float = 0.0125) -> pd.DataFrame:
+    """A row for each chain of each parameter that has no year, with R's coda's figures.
+
+    Raftery and Lewis's are for the 2.5% quantile, to within `accuracy` in probability.
+    """
+    accuracy = Mcmc.checked("mcmc", fit, accuracy=accuracy).accuracy
+    assert isinstance(fit._uncertainty, Sample)
+    parameters = fit.model.parameters
+    values = np.asarray(parameters.space.values(fit._uncertainty.x))
+    chosen = [
+        at for at in np.flatnonzero(parameters.space.free) if parameters.elements[at].year is None
+    ]
+    table = pd.concat(
+        [
+            of_chains(values[..., at], accuracy).assign(parameter=parameters.names[at])
+            for at in chosen
+        ]
+    )
+    table = table[["parameter", "chain", *COLUMNS]]
+    # Among so many tests, some fail at 5% by chance.
+    drifting = table["geweke_z"].abs() > -ndtri(0.005 / len(table))
+    bad = table["parameter"][drifting | (table["gelman_rubin"] > 1.1)].unique()
+    check = Check("mcmc", "passed", "The chains agree, and none drifts.")
+    if len(bad):
+        finding = f"The chains of {listed(list(bad))} disagree or drift."
+        check = Check("mcmc", "warning", finding, "Lengthen the warmup, and take more draws.")
+    return judged(table, fit, check)
+
+
+@np.errstate(all="ignore")  # a chain that never moved has no figures
+def of_chains(chains: np.ndarray, accuracy: float) -> pd.DataFrame:
+    between, rows = chain_tests.gelman_rubin(chains), []
+    for chain in chains:
+        covariance = chain_tests.autocovariance(chain, max(LAGS))
+        own = [chain_tests.geweke(chain), *chain_tests.heidelberger_welch(chain)]
+        rows.append(
+            [
+                *covariance[list(LAGS)] / covariance[0],
+                *between,
+                *own,
+                *chain_tests.raftery_lewis(chain, accuracy),
+            ]
+        )
+    return pd.DataFrame(rows, columns=COLUMNS).assign(chain=np.arange(len(chains)) + 1)

@@ -1,0 +1,122 @@
+"""Fit again without each index, or by another method."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.diagnostics.common import Check, headlines, judged, log_medians, refit, status_of
+from jaxshark.diagnostics.settings import CrossCheck, LeaveOneOut
+from jaxshark.errors import listed
+from jaxshark.fitting.api import fit as fit_model
+from jaxshark.fitting.result import Fit
+
+CONTRADICTS = 3.0
+FEW_PARAMETERS = 12
+
+
+def leave_one_out(fit: Fit) -> pd.DataFrame:
+    """The status without each index in turn.
+
+    `pull` is how far an index moves the log depletion, in sds of what chance would give (Hausman
+    1978). If any is beyond 3, `group` sorts them into those that say "higher" and "lower".
+    """
+    LeaveOneOut.checked("leave_one_out", fit)
+    data, names = fit.model.data, headlines(fit)
+    (centre,), (sd,) = log_medians(fit, names[:1])
+    rows = []
+    for series in data.series:
+        if series not in fit.model.setup.unused.get("series", ()):
+            own = refit(
+                fit, replace(data, series=tuple(one for one in data.series if one != series))
+            )
+            (moved,), (wider,) = log_medians(own, names[:1])
+            pull = (
+                (centre - moved) / np.sqrt(max(wider**2 - sd**2, sd**2 / 4, 1e-12))
+                if own.converged
+                else np.nan
+            )
+            flips = own.converged and status_of(own) != status_of(fit)
+            rows.append(
+                {"left_out": series, "converged": own.converged}
+                | {name: own.estimates[name] for name in names}
+                | {"pull": pull, "changes_status": flips}
+            )
+    table = pd.DataFrame(rows)
+    table["group"] = (
+        np.select([table["pull"] > 1, table["pull"] < -1], ["higher", "lower"], "")
+        if (table["pull"].abs() > CONTRADICTS).any()
+        else ""
+    )
+
+    def those(chosen: pd.Series) -> str:
+        return listed(list(table["left_out"][chosen])) or "the rest"
+
+    findings = []
+    if (table["group"] != "").any():
+        findings.append(
+            "The indices contradict each other: the stock is higher by "
+            f"{those(table['group'] == 'higher')}, and lower by "
+            f"{those(table['group'] == 'lower')}."
+        )
+    if table["changes_status"].any():
+        findings.append(f"The status changes without {those(table['changes_status'])}.")
+    if not table["converged"].all():
+        findings.append(f"The fit does not converge without {those(~table['converged'])}.")
+    remedy = "Decide which indices track the stock, or fit each group as a run and pool them in an ensemble."
+    check = (
+        Check("leave_one_out", "warning", " ".join(findings), remedy)
+        if findings
+        else Check("leave_one_out", "passed", "No one index decides the status.")
+    )
+    return judged(table, fit, check)
+
+
+def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
+    """The medians and limits by a second method. `difference` is in sds of the logarithm.
+
+    By default it is "nuts"; for a fit by "nuts", it is "sir" if the model is small, else "mode".
+    """
+    given = CrossCheck.checked("cross_check", fit, method=method)
+    parameters = fit.model.parameters
+    small = len(parameters.estimated) <= FEW_PARAMETERS
+    method = given.method or ("nuts" if fit.method != "nuts" else "sir" if small else "mode")
+    other = fit_model(fit.model, method, seed=fit.seed)
+    names = [
+        *headlines(fit),
+        *([fit.model.scale_parameter] if fit.model.scale_parameter in parameters.estimated else []),
+    ]
+    sides = [
+        one.summary()
+        .set_index("quantity")
+        .loc[names, ["lower", "median", "upper"]]
+        .add_suffix(f"_{one.method}")
+        for one in (fit, other)
+    ]
+    (first, first_sd), (second, second_sd) = (log_medians(one, names) for one in (fit, other))
+    table = (
+        pd.concat(sides, axis=1)
+        .assign(difference=(second - first) / (np.maximum(first_sd, second_sd) + 1e-9))
+        .reset_index()
+    )
+    # Two samplers should agree to Monte Carlo error; a mode is only near a median.
+    apart = list(
+        table["quantity"][
+            table["difference"].abs() > (0.5 if "mode" in (method, fit.method) else 0.2)
+        ]
+    )
+    check = Check("cross_check", "passed", f"The fit by {method} agrees.")
+    if not other.converged:
+        check = Check(
+            "cross_check",
+            "warning",
+            f"The fit by {method} did not converge.",
+            "Run it on its own, and read its warnings.",
+        )
+    elif apart or status_of(other) != status_of(fit):
+        apart += ["the status"] * (status_of(other) != status_of(fit))
+        remedy = "Prefer a converged sample to a mode. If two samples differ, look for a second peak with jitter."
+        check = Check(
+            "cross_check", "warning", f"The fit by {method} differs in {listed(apart)}.", remedy
+        )
+    return judged(table, fit, check)

@@ -1,0 +1,171 @@
+"""How the observations scatter about the fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from jaxshark.backend import compiled, jax
+from jaxshark.diagnostics.common import Check, judged
+from jaxshark.diagnostics.settings import Arguments
+from jaxshark.errors import InputError, listed
+from jaxshark.fitting.compiled import Posterior, at_each_draw
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import flagged
+from jaxshark.models.base import Compared, Model
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+DRAWS = 1024
+# The chance that a sound fit is warned of, over all its series or points.
+FALSE_ALARMS = 0.05
+
+
+@compiled
+def _compared(posterior: Posterior, x: Any) -> dict[str, Compared]:
+    return posterior.compared(x)
+
+
+def compared_at(model: Model, x: Float[np.ndarray, "parameter"]) -> dict[str, Compared]:
+    return jax.device_get(_compared(Posterior.of(model), x))
+
+
+def _by_series(
+    model: Model, compared: dict[str, Compared]
+) -> Iterator[tuple[str, str, Any, Compared]]:
+    """Each series' kind, name, years and points. Any draws stay on the last axis."""
+    for key, block in sorted(compared.items(), reverse=True):
+        kind, axis = key.rstrip("}").split("_{")
+        for row, name in enumerate(model.setup.labels[axis]):
+            seen = block.seen[row].reshape(len(model.setup.years), -1)[:, 0]
+            if seen.any():
+                yield (
+                    kind,
+                    name,
+                    np.array(model.setup.years)[seen],
+                    Compared(*(part[row][seen] for part in block)),
+                )
+
+
+def _at_draws(fit: Fit) -> dict[str, Compared]:
+    x = fit._uncertainty.draw(fit.model, np.random.default_rng(fit.seed), DRAWS)
+    return at_each_draw(Posterior.of(fit.model), "compared", x)
+
+
+def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataFrame:
+    """Each series' RMSE, deviance, runs test and largest residual; or every residual by year.
+
+    They are at the mode, or at the posterior mean of the prediction. Those of indices and catches
+    are on the log scale. The runs test is exact, and asks whether the signs change too seldom.
+    """
+    Arguments.checked("residuals", fit)
+    if fit.method == "mode":
+        compared = compared_at(fit.model, fit._uncertainty.best)
+    else:
+        compared = jax.tree.map(lambda part: part.mean(axis=-1).astype(part.dtype), _at_draws(fit))
+    parts = [
+        pd.DataFrame(
+            {
+                "kind": kind,
+                "series": name,
+                "year": years,
+                "residual": own.observed - own.predicted,
+                "sd": own.variance**0.5,
+            }
+        )
+        for kind, name, years, own in _by_series(fit.model, compared)
+    ]
+    if not parts:
+        raise InputError(f"residuals: the model {fit.model.type_name} does not define `compared`.")
+    points = pd.concat(parts, ignore_index=True).eval("standardized = residual / sd")
+    assert isinstance(points, pd.DataFrame)
+    if by == "year":
+        return flagged(points, fit.converged)
+    table = pd.DataFrame(
+        [_of_series(own) for _, own in points.groupby(["kind", "series"], sort=False)]
+    )
+
+    free = table[table["kind"] != "catch"]  # efforts make a catch's residuals tiny and patterned
+    runs = free[free["runs_p"] < FALSE_ALARMS / max(free["runs_p"].count(), 1)]
+    outliers = table[table["largest"].abs() > -ndtri(FALSE_ALARMS / 2 / len(points))]
+    findings = [
+        f"The residuals of {listed(list(runs['series']))} stay on one side for too long."
+    ] * len(runs[:1])
+    far = [f"{name} in {year}" for name, year in outliers[["series", "largest_year"]].to_numpy()]
+    findings += [f"The fit misses {listed(far)} by more than chance allows."] * bool(far)
+    remedy = "Check those values, and whether catchability changed; split such a series, or give it more variance."
+    check = (
+        Check("residuals", "warning", " ".join(findings), remedy)
+        if findings
+        else Check("residuals", "passed", "No series has long runs or an outlier.")
+    )
+    return judged(table, fit, check)
+
+
+def _of_series(points: pd.DataFrame) -> dict[str, Any]:
+    residual, score = points["residual"].to_numpy(), points["standardized"].to_numpy()
+    worst = int(np.abs(score).argmax())
+    return {
+        "kind": points["kind"].iloc[0],
+        "series": points["series"].iloc[0],
+        "points": len(points),
+        "rmse": np.sqrt(np.mean(residual**2)),
+        "deviance": np.sum(score**2 + np.log(2 * np.pi * points["sd"] ** 2)),
+        "runs_p": runs_test(residual),
+        "largest": score[worst],
+        "largest_year": points["year"].iloc[worst],
+    }
+
+
+def runs_test(residual: Float[np.ndarray, "point"]) -> float:
+    """The chance of as few runs of one sign, or fewer, if the signs were in random order."""
+    above = residual > 0
+    up, down, runs = int(above.sum()), int((~above).sum()), 1 + int((above[1:] != above[:-1]).sum())
+    if len(residual) < 6:
+        return math.nan
+    if not up * down:
+        return 0.5 ** (len(residual) - 1)
+    ways = sum(
+        math.comb(first - 1, (count - 1) // 2) * math.comb(second - 1, count // 2 - 1)
+        for count in range(2, runs + 1)
+        for first, second in ((up, down), (down, up))
+    )
+    return ways / math.comb(up + down, up)
+
+
+def posterior_predictive(fit: Fit) -> pd.DataFrame:
+    """For each series, how often data simulated from a draw are more extreme than the real ones:
+    in their spread, in their largest residual, and in the autocorrelation of their residuals."""
+    Arguments.checked("posterior_predictive", fit)
+    rng, rows = np.random.default_rng(fit.seed), []
+    for kind, name, _, own in _by_series(fit.model, _at_draws(fit)):
+        real = (own.observed - own.predicted) / np.sqrt(own.variance)
+        if kind != "catch":
+            beyond = _discrepancies(rng.standard_normal(real.shape)) >= _discrepancies(real)
+            rows.append((kind, name, *beyond.mean(axis=1)))
+    names = ["p_spread", "p_largest", "p_autocorrelation"]
+    table = pd.DataFrame(rows, columns=["kind", "series", *names])
+    odd = [
+        f"{name[2:]} of {series}"
+        for name in names
+        for series in table["series"][table[name] < 0.01]
+    ]
+    check = Check("posterior_predictive", "passed", "Simulated data resemble the real ones.")
+    if odd:
+        finding = f"Under 1% of simulated data are as extreme in the {listed(odd)}."
+        check = Check(
+            "posterior_predictive", "warning", finding, "Look at those residuals by year."
+        )
+    return judged(table, fit, check)
+
+
+def _discrepancies(score: Float[np.ndarray, "point draw"]) -> Float[np.ndarray, "3 draw"]:
+    squares = (score**2).sum(axis=0)
+    lagged = (score[1:] * score[:-1]).sum(axis=0) / (squares + 1e-100)
+    return np.array([squares, np.abs(score).max(axis=0), lagged])

@@ -1,0 +1,105 @@
+"""Run the diagnostics that a scenario asks for, and end with the checklist."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import pandas as pd
+
+from jaxshark.diagnostics import (
+    influence,
+    jitter,
+    mcmc,
+    parameters,
+    peels,
+    profile,
+    refits,
+    simulation,
+)
+from jaxshark.diagnostics.common import Check
+from jaxshark.diagnostics.residuals import posterior_predictive, residuals
+from jaxshark.diagnostics.settings import Arguments
+from jaxshark.errors import InputError, listed
+from jaxshark.fitting.result import Fit
+from jaxshark.models.base import Model
+
+DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
+    function.__name__: function
+    for function in (
+        *(jitter.jitter, residuals, posterior_predictive, mcmc.mcmc, profile.profile),
+        *(parameters.correlations, parameters.prior_posterior, peels.retrospective, peels.hindcast),
+        *(refits.leave_one_out, refits.cross_check, simulation.self_test, influence.influence),
+    )
+}
+
+
+def checklist(fit: Fit, *tables: pd.DataFrame) -> pd.DataFrame:
+    """Passed, warning or failed, and what to try next: for the fit, and for each diagnostic's table."""
+    Arguments.checked("checklist", fit)
+    if not all("check" in getattr(table, "attrs", ()) for table in tables):
+        raise InputError("checklist: give it the tables of the diagnostics, as they were returned.")
+    return pd.DataFrame(
+        [*map(asdict, _of_the_fit(fit)), *(table.attrs["check"] for table in tables)]
+    )
+
+
+def _of_the_fit(fit: Fit) -> list[Check]:
+    said = fit.diagnostics
+    checks = [Check("convergence", "passed", f"The fit by {fit.method} converged.")]
+    if not fit.converged:
+        finding, _, remedy = fit.warnings[0].partition(". ")
+        checks = [Check("convergence", "failed", f"{finding}.", remedy)]
+    bounded = [*said.get("at_bound", ()), *said.get("decided_by_bound", ())]
+    checks.append(
+        Check(
+            "bounds",
+            "warning",
+            f"A bound decides {listed(bounded, 4)}.",
+            "Widen it, or give an informative prior.",
+        )
+        if bounded
+        else Check("bounds", "passed", "No bound decides an estimate.")
+    )
+    if "unidentified" in said:
+        vague = said["unidentified"]
+        checks.append(
+            Check(
+                "identification",
+                "warning",
+                f"The data hardly identify {listed(vague, 4)}.",
+                "Give a prior, or rely on ratios.",
+            )
+            if vague
+            else Check("identification", "passed", "The data identify every parameter.")
+        )
+    return checks
+
+
+def diagnosed(
+    fit: Fit, asked: Mapping[str, dict[str, Any]], progress: Callable[[str], None]
+) -> tuple[Fit, dict[str, pd.DataFrame]]:
+    """The fit, or a better one that jitter found, with the checklist and figures; and the tables."""
+    always: dict[str, Any] = (
+        {"residuals": {}} if type(fit.model).compared is not Model.compared else {}
+    )
+    tables, skipped = {}, []
+    for key, arguments in ({**asked, **always}).items():
+        if key in asked:
+            progress(key.replace("_", " "))
+        try:
+            tables[key] = DIAGNOSTICS[key](fit, **arguments)
+        except InputError as error:  # the fit and the other diagnostics are still worth having
+            skipped.append(asdict(Check(key, "failed", f"It could not be run. {error}")))
+        else:
+            fit = tables[key].attrs.pop("fit", fit)
+    checks = [*checklist(fit, *tables.values()).to_dict("records"), *skipped]
+    figures = {
+        name: one
+        for table in tables.values()
+        for name, one in table.attrs.items()
+        if name != "check"
+    }
+    if "residuals" in tables:
+        tables["residuals_by_year"] = residuals(fit, by="year")
+    tables["checklist"] = pd.DataFrame(checks)
+    return replace(fit, diagnostics=fit.diagnostics | figures | {"checklist": checks}), tables
