@@ -33,7 +33,7 @@ def status_draws(fit: Fit, draws: int = DRAWS) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
-    """The result of `ensemble`. Only ratios are pooled, since models measure a stock differently."""
+    """The result of `ensemble`. Only ratios are pooled, as models differ in their units."""
 
     fits: dict[str, Fit]
     weights: dict[str, float]
@@ -47,6 +47,20 @@ class Ensemble:
             limits = np.quantile(values, [0.025, 0.5, 0.975], weights=weight, method="inverted_cdf")
             rows.append((name, mean, np.sqrt((values - mean) ** 2 @ weight), *limits))
         return pd.DataFrame(rows, columns=["quantity", *STATISTICS])
+
+    def status(self) -> dict[str, Any]:
+        """The pooled probabilities, and the verdict that is more likely than not."""
+        weight = self._draws["weight"]
+        low = float(weight[self._draws["b_over_msst"] < 1].sum())
+        high = float(weight[self._draws["f_over_fmsy"] > 1].sum())
+        return {
+            "overfished": low > 0.5,
+            "overfishing": high > 0.5,
+            "p_overfished": low,
+            "p_overfishing": high,
+            "sentence": f"Over {len(self.fits)} runs, the probability that the stock is overfished "
+            f"is {low:.0%}, and that of overfishing is {high:.0%}.",
+        }
 
     def kobe(self) -> pd.DataFrame:
         """The probability of each quadrant of B/B_MSY and F/F_MSY."""

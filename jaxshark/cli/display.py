@@ -82,6 +82,10 @@ def results(overviews: Sequence[Overview], out: Path) -> None:
         console.print(f"\nMeans, {first.name}:", style="bold")
         for name, value in first.estimates.items():
             item(f"{name}: {rounded(value)}")
+    for pooled in overviews[1:]:
+        if "ensemble" in pooled.name.split(".")[-1:] and pooled.status:
+            console.print(f"\nStatus, {pooled.name}:", style="bold")
+            item(pooled.status["sentence"])
     groups = list(warnings_by_runs(shown).items())
     for heading, warnings in groups[:MOST_WARNING_GROUPS]:
         console.print(f"\nWarnings, {heading}:", style="bold yellow")

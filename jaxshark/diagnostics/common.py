@@ -25,10 +25,10 @@ class Check:
     next: str = ""
 
 
-def judged(table: pd.DataFrame, fit: Fit, check: Check, **figures: Any) -> pd.DataFrame:
+def judged(table: pd.DataFrame, fit: Fit, check: Check, /, **figures: Any) -> pd.DataFrame:
     """The table, with the verdict and any overall figures in its `attrs`."""
     table = flagged(table.reset_index(drop=True), fit.converged)
-    table.attrs = {"check": asdict(check), **figures}
+    table.attrs = dict([("check", asdict(check)), *figures.items()])
     return table
 
 
@@ -56,9 +56,8 @@ def mode_of(fit: Fit) -> Mode:
 
 def log_medians(fit: Fit, names: list[str]) -> tuple[pd.Series, pd.Series]:
     """The log of each median, and the sd of that log as the 95% limits give it."""
-    logs = np.log(
-        fit.summary().set_index("quantity").loc[names, ["lower", "median", "upper"]].clip(1e-300)
-    )
+    limits = fit.summary().set_index("quantity").loc[names, ["lower", "median", "upper"]]
+    logs = limits.clip(1e-300).apply(np.log)
     return logs["median"], (logs["upper"] - logs["lower"]) / 3.92
 
 

@@ -37,41 +37,28 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
             start = (start + mode.x) / 2
         modes.append(found)
     rows = []
-    for start, found in enumerate(modes):
-        now = latest(model, *linearised(model, posterior, found.x)[:2])
+    for number, found in enumerate(modes):
+        names, values, _ = linearised(model, posterior, found.x)
+        now = latest(model, names, values)
         rows.append(
-            {"start": start, "objective": found.value - mode.value, "converged": found.converged}
+            {"start": number, "objective": found.value - mode.value, "converged": found.converged}
             | {name: float(now[name]) for name in headlines(fit)}
         )
     table = pd.DataFrame(rows)
 
     good = table[table["converged"]]
     same = int((good["objective"].abs() < SAME).sum()) - mode.converged
-    check, best = (
-        Check(
-            "jitter",
-            "passed",
-            f"{same} of {given.starts} starts reach the same optimum, and none a better one.",
-        ),
-        fit,
-    )
-    if len(good) and (good["objective"].min() < -SAME or not mode.converged):
+    finding = f"{same} of {given.starts} starts reach the same optimum, and none a better one."
+    check, best = Check("jitter", "passed", finding), fit
+    if len(good) and ((gain := -good["objective"].min()) > SAME or not mode.converged):
         best = _from(fit, modes[int(good["start"].iloc[good["objective"].argmin()])])
-        finding = f"Another start converged with an objective {-good['objective'].min():.3g} lower, and its fit is adopted."
-        check = Check(
-            "jitter",
-            "warning",
-            finding,
-            'In Python that fit is attrs["fit"]. Compare the optima, and jitter again.',
-        )
-    elif len(rivals := good[good["objective"].between(SAME, RIVAL)]):
-        finding = f"{len(rivals)} starts reach another optimum that is nearly as good, which the limits do not cover."
-        check = Check(
-            "jitter",
-            "warning",
-            finding,
-            "Compare their status in this table, or narrow the priors.",
-        )
+        finding = f"Another start converged with an objective {gain:.3g} lower, and is adopted."
+        remedy = 'In Python that fit is attrs["fit"]. Compare the optima, and jitter again.'
+        check = Check("jitter", "warning", finding, remedy)
+    elif rivals := good["objective"].between(SAME, RIVAL).sum():
+        finding = f"{rivals} starts reach a rival optimum, which the limits do not cover."
+        remedy = "Compare their status in this table, or narrow the priors."
+        check = Check("jitter", "warning", finding, remedy)
     elif same < given.starts / 4:
         check = Check("jitter", "warning", check.finding, "So few say little. Try a smaller sd.")
     return judged(table, fit, check, fit=best)

@@ -1,4 +1,4 @@
-"""Fit again without the last years: would the assessment have said the same, and seen them coming?"""
+"""Fit again without the last years: would it have said the same, and seen them coming?"""
 
 from dataclasses import replace
 

@@ -65,8 +65,8 @@ def profile(
         findings.append(f"The 95% interval of {name} is {ends[0]} to {ends[1]}.")
         indices = good.filter(regex="^index_")
         against = [
-            f"{one[6:]} prefers {rounded(good['value'][indices[one].idxmin()])}"
-            for one in indices
+            f"{one[6:]} prefers {rounded(good['value'].iloc[indices[one].argmin()])}"
+            for one in indices.columns
             if indices[one].min() < -CONFLICT
         ]
         if against:
@@ -74,7 +74,10 @@ def profile(
         if deeper := (good["objective"] < -0.05).any():
             findings.append("It passes through a better fit than the mode.")
         sound &= not (against or deeper or "open" in ends)
-    remedy = "An open end means that the data do not bound it. For conflicts, see leave_one_out; for a better fit, jitter."
+    remedy = (
+        "An open end means that the data do not bound it. For conflicts, see leave_one_out; "
+        "for a better fit, jitter."
+    )
     check = Check(
         "profile", "passed" if sound else "warning", " ".join(findings), "" if sound else remedy
     )
@@ -179,7 +182,9 @@ def _derived_at(
         np.stack(np.broadcast_arrays(at, np.arange(leaf.size).reshape(leaf.shape)), -1)
         for at, leaf in enumerate(leaves)
     ]
-    leaf, place = stacked(model, tree.unflatten(addresses), np.zeros((len(mode.x), 2), int))[1][row]
+    leaf, place = stacked(
+        model, jax.tree.unflatten(tree, addresses), np.zeros((len(mode.x), 2), int)
+    )[1][row]
 
     def solve(start: Any, target: float) -> Mode:
         held = Held(posterior, int(leaf), int(place), float(target), float(sd / 20))

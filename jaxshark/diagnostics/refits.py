@@ -63,7 +63,7 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
         findings.append(f"The status changes without {those(table['changes_status'])}.")
     if not table["converged"].all():
         findings.append(f"The fit does not converge without {those(~table['converged'])}.")
-    remedy = "Decide which indices track the stock, or fit each group as a run and pool them in an ensemble."
+    remedy = "Decide which indices track the stock, or fit each group and pool them in an ensemble."
     check = (
         Check("leave_one_out", "warning", " ".join(findings), remedy)
         if findings
@@ -115,7 +115,7 @@ def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
         )
     elif apart or status_of(other) != status_of(fit):
         apart += ["the status"] * (status_of(other) != status_of(fit))
-        remedy = "Prefer a converged sample to a mode. If two samples differ, look for a second peak with jitter."
+        remedy = "Prefer a sample to a mode. If two samples differ, jitter to find a second peak."
         check = Check(
             "cross_check", "warning", f"The fit by {method} differs in {listed(apart)}.", remedy
         )

@@ -99,7 +99,7 @@ def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataF
     ] * len(runs[:1])
     far = [f"{name} in {year}" for name, year in outliers[["series", "largest_year"]].to_numpy()]
     findings += [f"The fit misses {listed(far)} by more than chance allows."] * bool(far)
-    remedy = "Check those values, and whether catchability changed; split such a series, or give it more variance."
+    remedy = "Check those values. If catchability changed, split the series or add to its variance."
     check = (
         Check("residuals", "warning", " ".join(findings), remedy)
         if findings

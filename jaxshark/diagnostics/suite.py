@@ -34,7 +34,7 @@ DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
 
 
 def checklist(fit: Fit, *tables: pd.DataFrame) -> pd.DataFrame:
-    """Passed, warning or failed, and what to try next: for the fit, and for each diagnostic's table."""
+    """Passed, warning or failed, and what to try next: for the fit, and for each table."""
     Arguments.checked("checklist", fit)
     if not all("check" in getattr(table, "attrs", ()) for table in tables):
         raise InputError("checklist: give it the tables of the diagnostics, as they were returned.")
@@ -78,7 +78,7 @@ def _of_the_fit(fit: Fit) -> list[Check]:
 def diagnosed(
     fit: Fit, asked: Mapping[str, dict[str, Any]], progress: Callable[[str], None]
 ) -> tuple[Fit, dict[str, pd.DataFrame]]:
-    """The fit, or a better one that jitter found, with the checklist and figures; and the tables."""
+    """The fit, or a better one from jitter, with the checklist and figures; and the tables."""
     always: dict[str, Any] = (
         {"residuals": {}} if type(fit.model).compared is not Model.compared else {}
     )
@@ -94,7 +94,7 @@ def diagnosed(
             fit = tables[key].attrs.pop("fit", fit)
     checks = [*checklist(fit, *tables.values()).to_dict("records"), *skipped]
     figures = {
-        name: one
+        str(name): one
         for table in tables.values()
         for name, one in table.attrs.items()
         if name != "check"

@@ -15,7 +15,7 @@ LEAST_ESS = 200
 
 
 def improper_parts(model: Model) -> set[str]:
-    """What has no proper prior. Its arbitrary constant cancels only between models that share it."""
+    """What has no proper prior. Its arbitrary constant cancels only where models share it."""
     parameters = model.parameters
     yearly = {element.quantity for element in parameters.elements if element.year is not None}
     return (set(parameters.without_a_prior) - yearly) | model.closed_forms
@@ -40,9 +40,8 @@ def log_evidence(model: Model, seed: int) -> float:
             raise InputError(f"its evidence has no Laplace approximation, as {why}. Give weights.")
         curvature = np.linalg.slogdet(mode.hessian[np.ix_(mode.free, mode.free)] / (2 * np.pi))[1]
         unscaled = -mode.value - curvature / 2
-    for at in np.flatnonzero(
-        parameters.space.free
-    ):  # the densities leave out what the bounds cut off
+    # The densities leave out what the bounds cut off.
+    for at in np.flatnonzero(parameters.space.free):
         element, prior = parameters.elements[at], parameters.chosen[at]
         if prior.family:
             unscaled -= math.log(prior.mass(*parameters.bounds[:, at]))

@@ -172,10 +172,10 @@ class Model(ABC):
         return type(self)(data, priors=priors, **self.settings.plain())
 
     def data_with(self, observed: Mapping[str, Float[np.ndarray, "series year"]]) -> Data:
-        """The data, with these values where those of `compared` were seen. Elsewhere they are NaN."""
+        """The data, with these values in place of those of `compared`. NaN changes nothing."""
         data, years = self.data, self.setup.years
         if (logs := observed.get("index_{series}")) is not None:
-            new = pd.DataFrame(np.exp(logs), self.setup.labels["series"], years).stack()
+            new = pd.DataFrame(np.exp(logs), list(self.setup.labels["series"]), years).stack()
             values = new.reindex(
                 pd.MultiIndex.from_frame(data.indices[["series", "year"]])
             ).to_numpy()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from jaxshark.advice.settings import EnsembleSettings
 from jaxshark.errors import InputError, Problems, suggest
 from jaxshark.scenario.merging import merged, nested
 from jaxshark.scenario.schema import ScenarioFile, Sections
@@ -21,6 +22,15 @@ _TAKEN = re.compile(r"summary\.csv|report\.html|con|prn|aux|nul|(com|lpt)\d", re
 
 
 @dataclass(frozen=True)
+class Pool:
+    """A file's ensemble. It names runs as their folders are named."""
+
+    name: str
+    members: tuple[str, ...]
+    weights: str | dict[str, float]
+
+
+@dataclass(frozen=True)
 class Run:
     """`declared` is its name under `runs`; a grid, or a second file, makes `name` longer."""
 
@@ -28,6 +38,7 @@ class Run:
     declared: str
     file: Path
     sections: dict[str, Any]
+    pool: Pool | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -47,7 +58,18 @@ def read_runs(
         label = file.stem if stems[file.stem] == 1 else f"{file.resolve().parent.name}_{file.stem}"
         prefix = f"{_slug(label)}." if len(files) > 1 else ""
         with problems.gathered():
-            runs += [replace(run, name=prefix + run.name) for run in _runs_of(file, overrides)]
+            scenario, content = _scenario(file)
+            own = [
+                replace(run, name=prefix + run.name)
+                for run in _runs_of(file, scenario, content, overrides)
+            ]
+            if "ensemble" in content:
+                with problems.gathered(f"{file}: "):
+                    pool = _pool(f"{prefix}ensemble", scenario.ensemble or EnsembleSettings(), own)
+                    own = [
+                        replace(run, pool=pool) if run.name in pool.members else run for run in own
+                    ]
+            runs += own
     problems.raise_any()
     for name, count in Counter(run.name.casefold() for run in runs).items():
         if count > 1:
@@ -68,7 +90,24 @@ def _override(change: str) -> dict[str, Any]:
     return nested(key, parse_yaml(value, f"--set {key}"))
 
 
-def _runs_of(file: Path, overrides: list[dict[str, Any]]) -> Iterator[Run]:
+def _pool(name: str, asked: EnsembleSettings, runs: list[Run]) -> Pool:
+    """A run's weight is shared among the points of its grid."""
+    sizes = Counter(run.declared for run in runs)
+    stated = asked.weights if isinstance(asked.weights, dict) else {}
+    chosen = asked.runs or tuple(stated or sizes)
+    for one in (*chosen, *stated):
+        if one not in sizes:
+            raise InputError(f'ensemble: there is no run "{one}". {suggest(one, sizes)}')
+    if stated and (set(stated) != set(chosen) or not sum(stated.values())):
+        raise InputError("ensemble.weights: give each pooled run a weight, and not all zero.")
+    if any(run.name.casefold() == name.casefold() for run in runs):
+        raise InputError('runs: "ensemble" is the name of the pooled results. Rename that run.')
+    members = [run for run in runs if run.declared in chosen]
+    shares = {run.name: stated[run.declared] / sizes[run.declared] for run in members if stated}
+    return Pool(name, tuple(run.name for run in members), shares or asked.weights)
+
+
+def _scenario(file: Path) -> tuple[ScenarioFile, dict[str, Any]]:
     content = read_yaml(file)
     if not isinstance(content, dict):
         raise InputError(
@@ -79,6 +118,12 @@ def _runs_of(file: Path, overrides: list[dict[str, Any]]) -> Iterator[Run]:
     with problems.gathered(f"{file}: "):
         scenario = ScenarioFile.parse(content)
     problems.raise_any()
+    return scenario, content
+
+
+def _runs_of(
+    file: Path, scenario: ScenarioFile, content: dict[str, Any], overrides: list[dict[str, Any]]
+) -> Iterator[Run]:
     declared = scenario.runs or {"base": {}}
     size = len(declared) * math.prod(map(len, scenario.grid.values()))
     if size > MOST_RUNS:

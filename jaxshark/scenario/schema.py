@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from jaxshark.advice.settings import EnsembleSettings
 from jaxshark.data.stock_data import DataOptions
 from jaxshark.settings import Settings, Whole
 
@@ -46,3 +47,4 @@ class ScenarioFile(Sections):
     version: Annotated[Whole, AfterValidator(_readable)] = FORMAT_VERSION
     runs: dict[str, Section | None] = Field(default_factory=dict)
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    ensemble: EnsembleSettings | None = None
