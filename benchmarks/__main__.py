@@ -5,7 +5,7 @@ import fnmatch
 
 import pandas as pd
 
-from benchmarks import diagnostics, field_data, sampling, speed, timing
+from benchmarks import batches, diagnostics, field_data, sampling, speed, timing
 from benchmarks.validation import blacktip2018, production, with_ages
 from jaxshark.fitting.tables import rounded
 
@@ -13,6 +13,7 @@ TABLES = {
     "speed.projections": speed.projections,
     "speed.shared_compilation": speed.shared_compilation,
     "speed.refits": diagnostics.refits,
+    "speed.batches": batches.grids,
     "speed.importance": sampling.importance,
     "speed.memory_of_importance": sampling.importance_memory,
     "speed.state_space": sampling.state_space,

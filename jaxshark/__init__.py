@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from jaxshark.version import __version__
 
 if TYPE_CHECKING:
+    from jaxshark import plots
     from jaxshark.advice.catch_advice import Advice, advise
     from jaxshark.advice.ensemble import Ensemble, ensemble
     from jaxshark.advice.projection import Projection, project
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from jaxshark.biology.from_samples import Curve, fit_growth, fit_maturity
     from jaxshark.biology.life_history import life_history
     from jaxshark.biology.mortality import natural_mortality
+    from jaxshark.cli.main import main
     from jaxshark.data.standardize import StandardizedIndex, standardize
     from jaxshark.data.stock_data import Data, read_data
     from jaxshark.diagnostics.influence import influence
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from jaxshark.models.age_structured import AgeStructured
     from jaxshark.models.catch_free import CatchFree
     from jaxshark.models.delay_difference import DelayDifference
+    from jaxshark.models.parameters import Parameter
     from jaxshark.models.parrack import Parrack
     from jaxshark.models.priors import (
         bounded,
@@ -60,6 +63,7 @@ __all__ = [
     "Fit",
     "InputError",
     "LifeTable",
+    "Parameter",
     "Parrack",
     "Projection",
     "StandardizedIndex",
@@ -89,9 +93,11 @@ __all__ = [
     "load",
     "lognormal",
     "loguniform",
+    "main",
     "mcmc",
     "natural_mortality",
     "normal",
+    "plots",
     "posterior_predictive",
     "prior_posterior",
     "profile",
@@ -107,6 +113,8 @@ __all__ = [
 
 _HOMES = {
     "errors": "InputError",
+    "cli.main": "main",
+    "models.parameters": "Parameter",
     "data.stock_data": "Data read_data",
     "models.priors": "bounded fixed inverse_gamma lognormal loguniform normal uniform",
     "models.age_structured": "AgeStructured",
@@ -140,6 +148,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("jaxshark.plots")
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(importlib.import_module(f"jaxshark.{module}"), name)

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import platformdirs
 
-__all__ = ["compiled", "jax", "jnp", "serial_blas"]
+from jaxshark.errors import InputError
+
+__all__ = ["compiled", "jax", "jnp", "serial_blas", "use_device"]
 
 # More host devices than this leave each too few draws to pay for its dispatch.
 MOST_HOST_DEVICES = 16
@@ -49,6 +51,17 @@ def _configure() -> None:
         # run anything, and then one device does all the work.
         with suppress(RuntimeError):
             config.update("jax_num_cpu_devices", min(_cores(), MOST_HOST_DEVICES))
+
+
+def use_device(kind: str) -> None:
+    """Call it before anything is computed. JAX takes a GPU by itself, if it finds one."""
+    if kind == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+    elif jax.default_backend() != "gpu":
+        raise InputError(
+            "--device gpu: JAX finds no GPU here. For an NVIDIA card, install its driver and run "
+            'pip install "jaxshark[cuda]"; or leave out --device.'
+        )
 
 
 def _cores() -> int:

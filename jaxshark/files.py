@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +19,37 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+MOST_BYTES = 500_000_000
+_FORMULA = r"^([=+\-@\t\r])"
 
 
-def read_text(path: Path) -> tuple[str, bool]:
-    """The file's text with plain line ends, and whether its code page had to be guessed."""
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            raw = b"" if size > most else file.read(size or most)  # a pipe has no size
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this file ({error.strerror}).") from None
-    if raw.startswith(_WORKBOOK_MARKS):
-        raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot read this file ({reason}).") from None
+    if size > most:
+        raise InputError(f"{path}: it is over the limit of {most / 1e6:g} MB. Check the path.")
+    return raw
+
+
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith(_WORKBOOK_MARKS)
+
+
+def read_text(path: Path, most: int = MOST_BYTES) -> tuple[str, bool]:
+    return text_of(read_bytes(path, most), path)
+
+
+def text_of(raw: bytes, path: Path) -> tuple[str, bool]:
+    """The file's text with plain line ends, and whether its code page had to be guessed."""
+    if is_workbook(raw):
+        raise InputError(f"{path}: this is a workbook or an archive. Give a text file.")
     text, guessed = _decoded(raw)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
@@ -65,17 +85,26 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table in which no text can be taken for a spreadsheet formula."""
+    write_bytes(path, csv_bytes(table))
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """A table in which no text, nor any heading, can be taken for a spreadsheet formula."""
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = table[column].replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-    write_bytes(path, safe.to_csv(index=False, lineterminator="\n").encode())
+        safe[column] = table[column].replace(_FORMULA, r"'\1", regex=True)
+    headings = [re.sub(_FORMULA, r"'\1", str(column)) for column in table.columns]
+    return safe.to_csv(index=False, header=headings, lineterminator="\n").encode()
 
 
 def write_json(path: Path, content: Any, indent: int | None = 1) -> None:
-    """Write strict JSON, in which a number that is not finite becomes null."""
+    write_bytes(path, json_bytes(content, indent))
+
+
+def json_bytes(content: Any, indent: int | None = 1) -> bytes:
+    """Strict JSON, in which a number that is not finite becomes null."""
     text = json.dumps(_finite(content), indent=indent, ensure_ascii=False, allow_nan=False)
-    write_bytes(path, (text + "\n").encode())
+    return (text + "\n").encode()
 
 
 def _finite(value: Any) -> Any:

@@ -1,121 +1,93 @@
-"""The results folder: one folder a run, and a summary and a page for all the runs in it."""
+"""The results folder: one folder a run, and a summary for all the runs in it."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
+import filelock
 import pandas as pd
 
-from jaxshark.batch import pooling
-from jaxshark.diagnostics.settings import DiagnosticSettings
-from jaxshark.files import refuse_to_overwrite, write_bytes, write_csv, write_json
-from jaxshark.fitting import store
+from jaxshark.batch import owned
+from jaxshark.batch.work import Result
+from jaxshark.errors import InputError
+from jaxshark.files import csv_bytes, refuse_to_overwrite
 from jaxshark.fitting.tables import STATISTICS
 from jaxshark.report.overview import Overview
-from jaxshark.report.page import page
-from jaxshark.scenario.plan import Outcome
-from jaxshark.scenario.runs import Pool
 
-INDEX = ".jaxshark.json"
-_TABLES = (
-    "projection",
-    "decision_table",
-    "advice",
-    "checklist",
-    "residuals_by_year",
-    *DiagnosticSettings.model_fields,
-)
-_EXTRAS = tuple(f"{name}.csv" for name in _TABLES)
-_POOLED = tuple(f"{name}.csv" for name in pooling.TABLES)
+LOCK, REPORT = ".jaxshark.lock", "report.html"
 
 
 class ResultsFolder:
-    """Its index lists the runs whose latest attempt gave a result, and marks the folder as ours."""
+    """A run's stamp has its overview, and the fingerprint of all that its result follows from."""
 
-    def __init__(self, path: Path, run_names: Sequence[str], pools: Sequence[str] = ()) -> None:
-        refuse_to_overwrite(path, ("summary.csv", "report.html"), proof=INDEX)
+    def __init__(self, path: Path) -> None:
         self.path = path
-        try:
-            index = json.loads((path / INDEX).read_bytes())
-            self._runs: list[str] = index["runs"]
-            self._pools: dict[str, list[str]] = index.get("ensembles", {})
-        except (OSError, ValueError, KeyError):
-            self._runs, self._pools = [], {}
-        for name in run_names:
-            if name not in self._pools:
-                store.check_folder(path / name, also=_EXTRAS)
-        for name in pools:
-            if name not in self._pools:
-                refuse_to_overwrite(path / name, _POOLED, proof=INDEX)
-        path.mkdir(parents=True, exist_ok=True)
-        for name, members in list(self._pools.items()):
-            if {name, *members} & {*run_names, *pools}:  # it would pool older results
-                for table in _POOLED:
-                    (path / name / table).unlink(missing_ok=True)
-                del self._pools[name]
-        self._write_index()
+        self.kept: list[Path] = []  # users' files that had to make way
 
-    def add_ensemble(self, pool: Pool, tables: dict[str, pd.DataFrame]) -> None:
-        self._pools[pool.name] = list(pool.members)
-        self._write_index()
-        (self.path / pool.name).mkdir(exist_ok=True)
-        for key, table in tables.items():
-            write_csv(self.path / pool.name / f"{key}.csv", table)
+    def finished(self, name: str, fingerprint: str) -> Overview | None:
+        stamp = owned.stamp_of(self.path / name)
+        if stamp.get("fingerprint") == fingerprint and owned.is_whole(self.path / name, stamp):
+            return Overview(**stamp["overview"] | {"name": name})
+        return None
 
-    def add(self, name: str, outcome: Outcome) -> Overview:
-        folder = self.path / name
-        for extra in _EXTRAS:  # an earlier fit's advice must never stand beside this fit
-            (folder / extra).unlink(missing_ok=True)
-        outcome.result.save(folder)
-        if outcome.projection:
-            write_csv(folder / "projection.csv", outcome.projection.table())
-            write_csv(
-                folder / "decision_table.csv", outcome.projection.decision_table().reset_index()
-            )
-        if outcome.advice:
-            write_csv(folder / "advice.csv", outcome.advice.table())
-        for key, table in outcome.tables.items():
-            write_csv(folder / f"{key}.csv", table)
-        if name not in self._runs:
-            self._runs.append(name)
-        self._write_index()
-        saved = self._read(name)
-        assert saved
-        return saved[0]
-
-    def withdraw(self, name: str) -> None:
-        """Keep an earlier result of a run that has now failed out of the summary."""
-        self._runs = [other for other in self._runs if other != name]
-        self._write_index()
-
-    def summarise(self, others: Sequence[Overview], report: bool) -> None:
-        """Cover every run in the folder, so that running one again keeps the others' rows."""
-        results = [saved for name in self._runs if (saved := self._read(name))]
-        tables = [table.assign(run=one.name, converged=one.converged) for one, table in results]
-        columns = ["run", "quantity", *STATISTICS, "converged"]
-        summary = pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
-        write_csv(self.path / "summary.csv", summary)
-        if report:
-            overviews = [*(overview for overview, _ in results), *others]
-            write_bytes(self.path / "report.html", page(overviews, summary).encode())
+    def add(self, result: Result, fingerprint: str | None, members: Sequence[str] = ()) -> None:
+        """`members` are the runs that an ensemble pools."""
+        folder, overview = self.path / result.overview.name, asdict(result.overview)
+        if result.overview.failure and not owned.stamp_of(folder):
+            self.kept += owned.replace_files(folder, {}, overview=overview)
+        elif result.overview.failure:  # an earlier result stays, but is no longer shown
+            owned.amend(folder, fingerprint=None, overview=overview)
         else:
-            (self.path / "report.html").unlink(missing_ok=True)  # it would show older results
+            record = {"fingerprint": fingerprint, "overview": overview, "members": list(members)}
+            self.kept += owned.replace_files(folder, result.files, **record)
 
-    def _write_index(self) -> None:
-        write_json(self.path / INDEX, {"runs": self._runs, "ensembles": self._pools})
+    def drop_ensembles_of(self, names: Collection[str]) -> None:
+        for stamp in self.path.glob(f"*ensemble/{owned.STAMP}"):
+            if set(owned.stamp_of(stamp.parent).get("members", ())) & set(names):
+                self.kept += owned.replace_files(stamp.parent, {})
 
-    def _read(self, name: str) -> tuple[Overview, pd.DataFrame] | None:
-        """From the saved fit, since people open the tables in spreadsheets and save them again."""
-        if (saved := store.read_summary(self.path / name)) is None:
-            return None
-        summary, diagnostics = saved
-        overview = Overview(
-            name,
-            diagnostics["converged"],
-            dict(zip(summary["quantity"], summary["estimate"], strict=True)),
-            diagnostics.get("status", {}),
-            diagnostics.get("advice", []),
-            diagnostics["warnings"],
-            diagnostics.get("checklist", []),
-        )
-        return overview, summary
+    def overviews(self) -> list[Overview]:
+        """Of every run in the folder, so that running one again keeps the others' rows."""
+        names = owned.stamp_of(self.path).get("runs", [])
+        stamps = ((name, owned.stamp_of(self.path / name)) for name in names)
+        return [
+            Overview(**one["overview"] | {"name": name})
+            for name, one in stamps
+            if "overview" in one
+        ]
+
+    def summarise(self, overviews: Sequence[Overview], report: dict[str, bytes]) -> None:
+        rows = [(one.name, *row, one.converged) for one in overviews for row in one.summary]
+        summary = pd.DataFrame(rows, columns=["run", "quantity", *STATISTICS, "converged"])
+        runs = owned.stamp_of(self.path)["runs"]
+        page = {name: content for name, content in report.items() if name == REPORT}
+        figures = {name: content for name, content in report.items() if name != REPORT}
+        if figures or owned.stamp_of(self.path / "figures"):
+            self.kept += owned.replace_files(self.path / "figures", figures)
+        files = {"summary.csv": csv_bytes(summary), **page}
+        self.kept += owned.replace_files(self.path, files, runs=runs)
+
+
+@contextmanager
+def opened(path: Path, names: Sequence[str] = ()) -> Iterator[ResultsFolder]:
+    """The folder, for this command alone, with room for these runs."""
+    refuse_to_overwrite(path, ("summary.csv", REPORT), proof=owned.STAMP)
+    for name in names:
+        proof = owned.STAGE if (path / name / owned.STAGE).exists() else owned.STAMP
+        refuse_to_overwrite(path / name, ("summary.csv", "fit.json"), proof=proof)
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        held = filelock.FileLock(path / LOCK).acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(
+            f"{path}: another jaxshark command is writing here. Wait for it, or choose another "
+            "folder with --out."
+        ) from None
+    with held:
+        folder = ResultsFolder(path)
+        for stage in [path / owned.STAGE, *path.glob(f"*/{owned.STAGE}")]:
+            folder.kept += owned.finish(stage.parent)
+        earlier = owned.stamp_of(path).get("runs", [])
+        owned.amend(path, runs=list(dict.fromkeys([*earlier, *names])))
+        yield folder

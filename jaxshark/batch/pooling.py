@@ -1,21 +1,30 @@
 """The ensemble that a scenario asks for, made from its runs' saved fits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from jaxshark.errors import InputError
+from jaxshark.batch.work import Result, failed
+from jaxshark.errors import InputError, listed
+from jaxshark.files import csv_bytes
 from jaxshark.report.overview import Overview
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 from jaxshark.scenario.runs import Pool
 
-TABLES = ("summary", "kobe", "weights", "decision_table")
-
 
 def pooled(
-    pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path
-) -> tuple[Overview, dict[str, pd.DataFrame]]:
+    pool: Pool, plans: Sequence[Plan | LifeTablePlan], done: Mapping[str, Overview], out: Path
+) -> Result:
+    try:
+        if lost := [name for name in pool.members if done[name].failure]:
+            raise InputError(f"there is no result of {listed(lost)} to pool.")
+        return _pooled(pool, plans, out)
+    except Exception as error:
+        return failed(pool.name, error)
+
+
+def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Result:
     """Every run is projected as the first one is, so that their policies match."""
     from jaxshark.advice.ensemble import ensemble  # brings JAX with it
     from jaxshark.fitting.api import load
@@ -32,5 +41,6 @@ def pooled(
             tables["decision_table"] = whole.decision_table(**projection.plain()).reset_index()
         except InputError as error:
             warnings.append(f"There is no pooled decision table. {error}")
-    estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
-    return Overview(pool.name, True, estimates, whole.status(), warnings=warnings), tables
+    said = {"converged": True, "status": whole.status(), "warnings": warnings}
+    files = {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
+    return Result(Overview.of(pool.name, summary, said), files)

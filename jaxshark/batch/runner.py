@@ -1,55 +1,100 @@
-"""Carry out checked runs one after another. One that fails does not stop the rest."""
+"""Carry out the runs that are not finished, here or on workers. One that fails stops no other."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from jaxshark.batch.folder import ResultsFolder
+from jaxshark.backend import use_device
+from jaxshark.batch import cluster, owned, work
+from jaxshark.batch.folder import ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
-from jaxshark.errors import InputError, listed
+from jaxshark.errors import InputError, suggest
 from jaxshark.report.overview import Overview
 from jaxshark.scenario.plan import LifeTablePlan, Plan
+
+Progress = Callable[[int, str, str], None]  # how many runs are done, a run, and what it is at
+
+
+@dataclass(frozen=True)
+class Machines:
+    workers: int | None = None
+    scheduler: str | None = None
+    device: str | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    overviews: list[Overview]
+    skipped: int
+    kept: list[Path]
 
 
 def run_all(
     plans: Sequence[Plan | LifeTablePlan],
     out: Path,
     report: bool,
-    progress: Callable[[int, str], None],
-) -> list[Overview]:
-    """`progress` hears the position of the run in hand, and what is being done to it."""
-    names = [plan.run.name for plan in plans]
+    progress: Progress,
+    machines: Machines,
+) -> Batch:
+    if machines.device and not machines.scheduler:
+        use_device(machines.device)
+    prints = {plan.run.name: work.fingerprint(plan, machines.device) for plan in plans}
     pools = {plan.run.pool.name: plan.run.pool for plan in plans if plan.run.pool}
-    complete = [pool for pool in pools.values() if set(pool.members) <= set(names)]
-    folder = ResultsFolder(out, names, [pool.name for pool in complete])
-    overviews, ensembles = [], []
+    pools = {name: pool for name, pool in pools.items() if prints.keys() >= set(pool.members)}
+    with opened(out, [*prints, *pools]) as folder:
+        done = {name: one for name in prints if (one := folder.finished(name, prints[name]))}
+        due = [plan for plan in plans if plan.run.name not in done]
+        try:
+            folder.drop_ensembles_of([plan.run.name for plan in due])
+            with ExitStack() as stack:
+                if due and (machines.workers or machines.scheduler):
+                    progress(len(done), "workers", "waiting for the first result")
+                    workers = machines.workers and min(machines.workers, len(due))
+                    client = cluster.connected(workers, machines.scheduler, machines.device)
+                    results = cluster.results(stack.enter_context(client), due, machines.device)
+                else:
+                    results = (
+                        work.carried_out(plan, partial(progress, len(done), plan.run.name))
+                        for plan in due
+                    )
+                for result in results:
+                    folder.add(result, prints[name := result.overview.name])
+                    progress(len(done), name, "failed" if result.overview.failure else "done")
+                    done[name] = result.overview
+            for name, pool in pools.items():
+                progress(len(plans) - 1, name, "pooling the runs")
+                folder.add(result := pooled(pool, plans, done, out), None, pool.members)
+                done[name] = result.overview
+        except BaseException:
+            with suppress(OSError):  # what is finished is shown, at once
+                folder.summarise(folder.overviews(), {})
+            raise
+        if report:
+            progress(len(plans) - 1, "report", "drawing")
+        _summarise(folder, report, ())
+    return Batch([done[name] for name in (*prints, *pools)], len(plans) - len(due), folder.kept)
+
+
+def redraw(out: Path, only: Sequence[str]) -> list[Path]:
+    if "runs" not in owned.stamp_of(out):
+        raise InputError(f'{out} holds no results. Give the folder that "jaxshark run" wrote to.')
+    with opened(out) as folder:
+        names = [overview.name for overview in folder.overviews()]
+        for name in only:
+            if name not in names:
+                raise InputError(f'--only: there is no run "{name}". {suggest(name, names)}')
+        _summarise(folder, True, only)
+    return folder.kept
+
+
+def _summarise(folder: ResultsFolder, report: bool, only: Sequence[str]) -> None:
+    overviews, files = folder.overviews(), {}
     try:
-        for position, plan in enumerate(plans):
-            try:
-                outcome = plan.carry_out(partial(progress, position))
-            except Exception as error:
-                overviews.append(_failed(plan.run.name, error))
-                folder.withdraw(plan.run.name)
-            else:
-                overviews.append(folder.add(plan.run.name, outcome))
-        for pool in complete:
-            progress(len(plans) - 1, "pooling the runs")
-            try:
-                if lost := [
-                    one.name for one in overviews if one.failure and one.name in pool.members
-                ]:
-                    raise InputError(f"there is no result of {listed(lost)} to pool.")
-                overview, tables = pooled(pool, plans, out)
-            except Exception as error:
-                ensembles.append(_failed(pool.name, error))
-            else:
-                folder.add_ensemble(pool, tables)
-                ensembles.append(overview)
+        if report:
+            from jaxshark.report.page import report_files  # brings matplotlib with it
+
+            files = report_files(folder.path, overviews, only)
     finally:
-        folder.summarise([*(one for one in overviews if one.failure), *ensembles], report)
-    return [*overviews, *ensembles]
-
-
-def _failed(name: str, error: Exception) -> Overview:
-    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return Overview.failed(name, f"{kind}{error}")
+        folder.summarise(overviews, files)

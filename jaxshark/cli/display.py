@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from jaxshark.advice.settings import KINDS
+from jaxshark.batch.runner import Batch
 from jaxshark.fitting.tables import rounded
-from jaxshark.report.overview import STATUS_HEADINGS, Overview, warnings_by_runs
+from jaxshark.report.overview import STATUS_HEADINGS, warnings_by_runs
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 # Beyond these, the terminal points to the files.
@@ -22,7 +23,7 @@ def _console(stderr: bool = False) -> Console:
 
 
 @contextmanager
-def progress(names: Sequence[str]) -> Iterator[Callable[[int, str], None]]:
+def progress(total: int) -> Iterator[Callable[[int, str, str], None]]:
     """A live bar in a terminal, and a line for each step in a log."""
     console = _console(stderr=True)
     columns = (
@@ -34,10 +35,10 @@ def progress(names: Sequence[str]) -> Iterator[Callable[[int, str], None]]:
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task("starting", total=len(names))
+        task = bar.add_task("starting", total=total)
 
-        def update(position: int, doing: str) -> None:
-            text = f"[{position + 1}/{len(names)}] {names[position]}: {doing}"
+        def update(position: int, name: str, doing: str) -> None:
+            text = f"[{position + 1}/{total}] {name}: {doing}"
             text += (
                 " (a new model is compiled first)" if position == 0 and doing == "fitting" else ""
             )
@@ -48,8 +49,13 @@ def progress(names: Sequence[str]) -> Iterator[Callable[[int, str], None]]:
         yield update
 
 
-def results(overviews: Sequence[Overview], out: Path) -> None:
-    console = _console()
+def kept(paths: Sequence[Path]) -> None:
+    for path in paths:
+        _console().print(f"A file that was changed or added by hand is kept as {path}")
+
+
+def results(batch: Batch, out: Path) -> None:
+    console, overviews = _console(), batch.overviews
 
     def item(text: str) -> None:
         width = min(console.width, 110) if console.is_terminal else 10_000
@@ -98,6 +104,9 @@ def results(overviews: Sequence[Overview], out: Path) -> None:
         for check in first.checklist:
             item(f"{check['result']}, {check['check']}: {check['finding']} {check['next']}".strip())
     console.print(f"\nResults are in {out}")
+    if batch.skipped:
+        console.print(f"Finished already, and unchanged: {batch.skipped} of the runs.")
+    kept(batch.kept)
 
 
 def understood(plans: Sequence[Plan | LifeTablePlan]) -> None:

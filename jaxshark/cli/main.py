@@ -4,6 +4,7 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,13 @@ import typer
 from jaxshark.errors import InputError
 from jaxshark.version import __version__
 
-FAILED, BAD_INPUT = 1, 2
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class Device(StrEnum):
+    CPU = "cpu"
+    GPU = "gpu"
+
 
 app = typer.Typer(
     add_completion=False,
@@ -62,6 +69,9 @@ def _explained() -> Iterator[None]:
         for problem in error.problems:
             typer.echo(f"Error: {problem}", err=True)
         raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        typer.echo("Stopped. Finished runs are saved, and the same command goes on.", err=True)
+        raise typer.Exit(INTERRUPTED) from None
     except OSError as error:
         if isinstance(error, BrokenPipeError):
             raise
@@ -82,24 +92,53 @@ def run(
     only: Only = None,
     changes: Changes = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Start this many local Dask workers.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+    ] = None,
+    device: Annotated[
+        Device | None, typer.Option(help="[default: a GPU if there is one]", case_sensitive=False)
+    ] = None,
 ) -> None:
-    """Fit and project every run, and write the results."""
-    from jaxshark.batch.runner import run_all
+    """Fit and project every run that is new or changed, and write the results."""
+    from jaxshark.batch.runner import Machines, run_all
     from jaxshark.cli import display
     from jaxshark.scenario.plan import plans_for
     from jaxshark.scenario.runs import read_runs
 
     with _explained():
+        if workers and scheduler:
+            raise InputError("Give --workers for this machine or --scheduler, not both.")
+        machines = Machines(workers, scheduler, device and device.value)
         plans = plans_for(read_runs(scenarios, changes or (), only or ()))
         first = scenarios[0].resolve()
         out = out or Path(
             "results", f"{first.parent.name}_{first.stem}" if len(scenarios) == 1 else "batch"
         )
-        with display.progress([plan.run.name for plan in plans]) as progress:
-            overviews = run_all(plans, out, not no_report, progress)
-    display.results(overviews, out)
-    if not all(overview.converged for overview in overviews):
+        with display.progress(len(plans)) as progress:
+            batch = run_all(plans, out, not no_report, progress, machines)
+    display.results(batch, out)
+    if not all(overview.converged for overview in batch.overviews):
         raise typer.Exit(FAILED)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of a run command.")],
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RUN", help="Draw this run in full. Repeatable. [default: the first]"),
+    ] = None,
+) -> None:
+    """Draw report.html and its figures again from saved results."""
+    from jaxshark.batch.runner import redraw
+    from jaxshark.cli import display
+
+    with _explained():
+        display.kept(redraw(folder, only or ()))
+    typer.echo(f"The report is {folder / 'report.html'}")
 
 
 @app.command()
@@ -112,6 +151,35 @@ def check(scenarios: Scenarios, only: Only = None, changes: Changes = None) -> N
     with _explained():
         plans = plans_for(read_runs(scenarios, changes or (), only or ()))
     display.understood(plans)
+
+
+@app.command()
+def init(
+    catch: Annotated[Path, typer.Argument(help="The table of catches.")],
+    indices: Annotated[Path, typer.Argument(help="The table of abundance indices.")],
+    index_errors: Annotated[
+        Path | None, typer.Argument(metavar="[SE]", help="Their errors, as JABBA has them.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario.")] = Path(
+        "assessment.yaml"
+    ),
+) -> None:
+    """Write a commented scenario for your own data, which runs as it is."""
+    from jaxshark.scenario.starter import write_starter
+
+    with _explained():
+        for note in write_starter(out, catch, indices, index_errors):
+            typer.echo(f"Warning: {note}")
+    typer.echo(f'Wrote {out}. Read its priors, and then: jaxshark run "{out}"')
+
+
+@app.command()
+def schema() -> None:
+    """Print the scenario file's JSON Schema, for editors."""
+    from jaxshark.files import json_bytes
+    from jaxshark.scenario.json_schema import json_schema
+
+    typer.echo(json_bytes(json_schema()), nl=False)
 
 
 @app.command()
@@ -200,6 +268,7 @@ def standardize(
 
 
 def main() -> None:
+    """The command line. A script that defines a model of its own ends by calling this."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a user's name
             stream.reconfigure(errors="backslashreplace")

@@ -7,6 +7,7 @@ from jaxshark.data.table import Table
 from jaxshark.errors import listed
 
 AGE = ("age", "ages", "edad")
+OLDEST = 500
 _HEADINGS = {
     "m": ("m", "natural_mortality", "female_m"),
     "maturity": ("maturity", "proportion_mature", "proportion_maternal", "maternity"),
@@ -26,6 +27,11 @@ _ALLOWED = {
 def biology_at_age(table: Table) -> pd.DataFrame:
     """Columns m, maturity, fecundity and any others known, with a row for every age, in order."""
     ages = table.keys()
+    if ages.max() > OLDEST:
+        table.complain(
+            int(ages.argmax()), table.key, f"ages go up to {OLDEST}. Give them in years."
+        )
+        table.problems.raise_any()
     table.forbid_repeats([f"age {age}" for age in ages])
     if missing := sorted(set(range(ages.min(), ages.max())) - set(ages)):
         table.problems.append(f"{table.name}: there is no row for age {listed(missing)}. Add it.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import pandas as pd
@@ -10,6 +11,7 @@ from jaxshark.data.assembly import ByYear, FromEffort, assembled
 from jaxshark.data.catch import catch_by_fleet
 from jaxshark.data.effort import effort_by_fleet
 from jaxshark.data.fleet_records import records_by_year
+from jaxshark.data.index_errors import with_errors
 from jaxshark.data.indices import index_observations
 from jaxshark.data.life_history import AGE, biology_at_age
 from jaxshark.data.names import by_name
@@ -28,6 +30,7 @@ class DataOptions(Settings):
     mean_weight: dict[str, ByYear] | None = None
     catch_from_effort: dict[str, FromEffort] | None = None
     decimal: DecimalMark | None = None
+    unit: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +48,7 @@ class Data:
     notes: tuple[str, ...] = ()
     effort: pd.DataFrame | None = None
     fleet_records: pd.DataFrame | None = None
+    unit: str | None = None
 
     @property
     def all_series(self) -> tuple[str, ...]:
@@ -57,7 +61,7 @@ class Data:
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
         }
-        return {**plain, "series": list(self.series), "notes": list(self.notes)}
+        return {**plain, "series": list(self.series), "notes": list(self.notes), "unit": self.unit}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
@@ -73,6 +77,7 @@ class Data:
             notes=tuple(plain["notes"]),
             effort=keyed("effort", "year"),
             fleet_records=keyed("fleet_records", "year"),
+            unit=plain.get("unit"),
         )
 
     def __repr__(self) -> str:
@@ -106,6 +111,7 @@ def read_data(
     *,
     catch: Source | None = None,
     indices: Source | None = None,
+    index_errors: Source | None = None,
     life_history: Source | None = None,
     effort: Source | None = None,
     fleet_records: Source | None = None,
@@ -115,12 +121,14 @@ def read_data(
     mean_weight: Mapping[str, float | Mapping[int, float]] | None = None,
     catch_from_effort: Mapping[str, Mapping[str, Any]] | None = None,
     decimal: DecimalMark | None = None,
+    unit: str | None = None,
 ) -> Data:
-    """Read and check a stock's tables, each from a text file or a DataFrame.
+    """Read and check a stock's tables, each from a file, a workbook's sheet or a DataFrame.
 
     Args:
         catch: `year`, then one column a fleet.
         indices: `series, year, value[, cv]`; or `year`, then one column a series.
+        index_errors: `year`, then the CVs of each series, as in JABBA's `se` file.
         life_history: `age, m, maturity, fecundity[, weight]`, for age-structured models.
         effort: `year`, then one column a fleet, for the catch-free model.
         fleet_records: `year`, then `<fleet>_effort`, `<fleet>_catch` and so on, for Parrack's.
@@ -130,6 +138,7 @@ def read_data(
         mean_weight: turns a fleet's catch into numbers; one weight, or one for each year.
         catch_from_effort: how to rebuild a fleet's early catches; see docs/data.md.
         decimal: the decimal mark, needed only where a file leaves it in doubt.
+        unit: what the catches are counted in, such as "t", for the figures' axes.
     """
     options = DataOptions.parse(
         {
@@ -139,11 +148,13 @@ def read_data(
             "mean_weight": mean_weight,
             "catch_from_effort": catch_from_effort,
             "decimal": decimal,
+            "unit": unit,
         },
         "data",
     )
     problems = Problems()
     notes: list[str] = []
+    tables: dict[str, Table] = {}
 
     def read(
         source: Source | None,
@@ -153,7 +164,7 @@ def read_data(
     ) -> pd.DataFrame | None:
         if source is not None:
             with problems.gathered():
-                table = read_table(source, kind, key_headings, options.decimal)
+                table = tables[kind] = read_table(source, kind, key_headings, options.decimal)
                 frame = interpret(table)
                 notes.extend(table.notes)
                 return frame
@@ -161,6 +172,11 @@ def read_data(
 
     catches = read(catch, "catch", YEAR, catch_by_fleet)
     observations = read(indices, "indices", YEAR, index_observations)
+    if index_errors is not None and observations is not None:
+        joined = partial(with_errors, observations=observations, of=tables["indices"])
+        observations = read(index_errors, "se", YEAR, joined)
+    elif index_errors is not None and indices is None:
+        problems.append("data.index_errors: there are no indices. Give them too.")
     biology = read(life_history, "life history", AGE, biology_at_age)
     efforts = read(effort, "effort", YEAR, effort_by_fleet)
     records = read(fleet_records, "fleet records", YEAR, records_by_year)
@@ -175,4 +191,4 @@ def read_data(
             raise InputError("data.series: it is empty. Name a series, or leave it out for all.")
     if catches is not None:
         catches = assembled(catches, efforts, options, notes)
-    return Data(catches, observations, biology, names, tuple(notes), efforts, records)
+    return Data(catches, observations, biology, names, tuple(notes), efforts, records, options.unit)

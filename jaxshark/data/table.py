@@ -16,10 +16,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxshark.data import stock_synthesis, workbook
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import MISSING, DecimalMark, decimal_mark, is_number, to_number
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.files import read_text
+from jaxshark.files import is_workbook, read_bytes, text_of
 
 Source = str | os.PathLike[str] | pd.DataFrame
 Row = tuple[int, list[str]]
@@ -123,14 +124,28 @@ def read_table(
 ) -> Table:
     """Read a table whose rows are keyed by a column with one of `key_headings`."""
     layouts: Iterator[tuple[str, Iterator[Row]]]
+    guessed = False
     if isinstance(source, pd.DataFrame):
-        name, decimal, guessed = f"the {kind} table", decimal or ".", False
+        name, decimal = f"the {kind} table", decimal or "."
         layouts = iter([(",", _frame_rows(source))])
-    elif isinstance(source, str | os.PathLike):
-        name, (text, guessed) = str(source), read_text(Path(source))
-        layouts = ((delimiter, _text_rows(text, delimiter)) for delimiter in _DELIMITERS)
-    else:
+    elif not isinstance(source, str | os.PathLike):
         raise InputError(f"{kind}: give a file's path or a DataFrame, not {type(source).__name__}.")
+    else:
+        name, (path, sheet) = os.fspath(source), workbook.split_sheet(os.fspath(source))
+        if is_workbook(raw := read_bytes(path)):
+            sheet, grid = workbook.sheet_cells(raw, path, sheet, kind)
+            name, (decimal, cell_rows) = f"{path}#{sheet}", _sheet_rows(grid, decimal)
+            layouts = iter([("\t", iter(cell_rows))])
+        else:
+            text, guessed = text_of(raw, path)
+            if kind in ("catch", "indices") and stock_synthesis.is_data_file(text):
+                header, body, notes = stock_synthesis.section(text, name, kind)
+                table = _table(name, header, 0, body, ",", ".")
+                for note in notes:
+                    table.note(note)
+                return table
+            layouts = ((delimiter, _text_rows(text, delimiter)) for delimiter in _DELIMITERS)
+        del raw
     found = None
     for delimiter, later in layouts:
         try:
@@ -200,6 +215,22 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
 @functools.lru_cache(maxsize=2**16)  # cells repeat, and then share their memory too
 def _tidy(cell: str) -> str:
     return " ".join(cell.replace("\u200b", "").split())
+
+
+def _sheet_rows(grid: pd.DataFrame, decimal: DecimalMark | None) -> tuple[DecimalMark, list[Row]]:
+    """Only numbers typed as text have a decimal mark. The others are written with theirs."""
+    lines = grid.to_numpy().tolist()
+    typed = Counter(cell for line in lines for cell in line if isinstance(cell, str))
+    mark, doubtful = decimal_mark(typed, "\t")
+    mark = decimal or mark
+
+    def text(cell: object) -> str:
+        if isinstance(cell, float):
+            return repr(cell).replace(".", mark)
+        return f"{cell} (as text)" if cell == doubtful and not decimal else _tidy(str(cell))
+
+    rows = [(number, list(map(text, line))) for number, line in enumerate(lines, 1)]
+    return mark, [row for row in rows if any(row[1])]
 
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:

@@ -24,7 +24,7 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
     LeaveOneOut.checked("leave_one_out", fit)
     data, names = fit.model.data, headlines(fit)
     (centre,), (sd,) = log_medians(fit, names[:1])
-    rows = []
+    rows, sides = [], {}
     for series in data.series:
         if series not in fit.model.setup.unused.get("series", ()):
             own = refit(
@@ -36,18 +36,17 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
                 if own.converged
                 else np.nan
             )
+            if abs(pull) > 1 or (own.converged and abs(centre - moved) > sd):
+                sides[series] = "higher" if pull > 0 else "lower"
             flips = own.converged and status_of(own) != status_of(fit)
             rows.append(
                 {"left_out": series, "converged": own.converged}
                 | {name: own.estimates[name] for name in names}
-                | {"pull": pull, "changes_status": flips}
+                | {"pull": pull, "changes_status": flips, "group": ""}
             )
     table = pd.DataFrame(rows)
-    table["group"] = (
-        np.select([table["pull"] > 1, table["pull"] < -1], ["higher", "lower"], "")
-        if (table["pull"].abs() > CONTRADICTS).any()
-        else ""
-    )
+    if (table["pull"].abs() > CONTRADICTS).any():
+        table["group"] = table["left_out"].map(sides).fillna("")
 
     def those(chosen: pd.Series) -> str:
         return listed(list(table["left_out"][chosen])) or "the rest"

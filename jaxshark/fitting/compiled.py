@@ -102,6 +102,15 @@ def quantities_and_slopes(posterior: Posterior, x: Vector) -> tuple[Any, Any]:
     return quantities, jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, -1), slopes)
 
 
+@compiled
+def _curves(posterior: Posterior, x: Vector) -> Quantities:
+    return posterior.model.curves(posterior.values(x))
+
+
+def curves_at(model: Model, x: Vector) -> Quantities:
+    return jax.device_get(_curves(Posterior.of(model), x))
+
+
 class _Method(eqx.Module):
     name: str = eqx.field(static=True)
 

@@ -66,7 +66,7 @@ class LifeTable:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write summary.csv and diagnostics.json, and the settings that repeat them."""
-        store.save_life_table(self, Path(folder))
+        store.save(store.files_of_life_table(self), Path(folder))
 
     def __repr__(self) -> str:
         table = self.summary().set_index("quantity").map(rounded).rename_axis(None)

@@ -129,7 +129,7 @@ class Fit:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, and all that `load` needs, into a folder."""
-        store.save(self, Path(folder))
+        store.save(store.files_of_fit(self), Path(folder))
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # it never changes, and pandas copies whatever a table's attrs hold

@@ -6,7 +6,6 @@ import hashlib
 import io
 import json
 import zipfile
-from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError
-from jaxshark.files import refuse_to_overwrite, write_bytes, write_csv, write_json
+from jaxshark.files import csv_bytes, json_bytes, refuse_to_overwrite, write_bytes
 from jaxshark.version import __version__
 
 if TYPE_CHECKING:
@@ -27,15 +26,19 @@ RECORD, ARRAYS, LIFE_TABLE = "fit.json", "fit.npz", "life_table.json"
 _FILES = (ARRAYS, "summary.csv", "trajectory.csv", "diagnostics.json")
 
 
-def check_folder(folder: Path, also: tuple[str, ...] = ()) -> None:
+def save(files: dict[str, bytes], folder: Path) -> None:
+    """The record goes first: it marks the folder as ours, and its digest shows a save cut short."""
     refuse_to_overwrite(
-        folder, (*_FILES, *also), proof=LIFE_TABLE if (folder / LIFE_TABLE).exists() else RECORD
+        folder, _FILES, proof=LIFE_TABLE if (folder / LIFE_TABLE).exists() else RECORD
     )
-
-
-def save(fit: Fit, folder: Path) -> None:
-    check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        write_bytes(folder / name, content)
+    for of_another_kind in {RECORD, LIFE_TABLE, *_FILES} - set(files):
+        (folder / of_another_kind).unlink(missing_ok=True)
+
+
+def files_of_fit(fit: Fit) -> dict[str, bytes]:
     model = fit.model
     packed = io.BytesIO()
     np.savez(packed, **fit._uncertainty.to_arrays())  # type: ignore[arg-type]
@@ -55,18 +58,16 @@ def save(fit: Fit, folder: Path) -> None:
         "trajectory": fit._trajectory.to_dict("list"),
         "arrays_sha256": hashlib.sha256(packed.getvalue()).hexdigest(),
     }
-    # The record goes first: it marks the folder as ours, and its digest shows up a save cut short.
-    write_json(folder / RECORD, record, indent=None)
-    (folder / LIFE_TABLE).unlink(missing_ok=True)
-    write_csv(folder / "summary.csv", fit.summary())
-    write_csv(folder / "trajectory.csv", fit.trajectory())
-    write_json(folder / "diagnostics.json", fit.diagnostics)
-    write_bytes(folder / ARRAYS, packed.getvalue())
+    return {
+        RECORD: json_bytes(record, indent=None),
+        "summary.csv": csv_bytes(fit.summary()),
+        "trajectory.csv": csv_bytes(fit.trajectory()),
+        "diagnostics.json": json_bytes(fit.diagnostics),
+        ARRAYS: packed.getvalue(),
+    }
 
 
-def save_life_table(table: LifeTable, folder: Path) -> None:
-    check_folder(folder)
-    folder.mkdir(parents=True, exist_ok=True)
+def files_of_life_table(table: LifeTable) -> dict[str, bytes]:
     diagnostics = {"converged": True, "warnings": table.warnings}
     record = {
         "format_version": FORMAT_VERSION,
@@ -75,22 +76,11 @@ def save_life_table(table: LifeTable, folder: Path) -> None:
         "diagnostics": diagnostics,
         "summary": table.summary().to_dict("list"),
     }
-    write_json(folder / LIFE_TABLE, record, indent=None)
-    for of_a_fit in (RECORD, ARRAYS, "trajectory.csv"):
-        (folder / of_a_fit).unlink(missing_ok=True)
-    write_csv(folder / "summary.csv", table.summary())
-    write_json(folder / "diagnostics.json", diagnostics)
-
-
-def read_summary(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]] | None:
-    """The summary and diagnostics of the fit or life table in a folder, if a whole one is there."""
-    with suppress(InputError, OSError, ValueError, KeyError):
-        if not (folder / LIFE_TABLE).exists():
-            record = read(folder)[0]
-            return record["summary"], record["diagnostics"]
-        record = json.loads((folder / LIFE_TABLE).read_bytes())
-        return pd.DataFrame(record["summary"]), record["diagnostics"]
-    return None
+    return {
+        LIFE_TABLE: json_bytes(record, indent=None),
+        "summary.csv": csv_bytes(table.summary()),
+        "diagnostics.json": json_bytes(diagnostics),
+    }
 
 
 def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
 MOST_YEARS = 500
+MOST_SCALE_OVER_CATCH = 500
 
 # A key that ends in _{fleet} holds one row for each of the model's labels "fleet".
 Quantities: TypeAlias = dict[str, Any]
@@ -88,11 +89,10 @@ class Model(ABC):
     default_method: ClassVar[str] = "mode"
     stock_measure: ClassVar[str] = "B"  # what `b` is called in sentences
     scale_parameter: ClassVar[str | None] = None  # the one that sets the stock's size
+    least_scale_over_catch: ClassVar[float] = 1.0  # below it, their units are in doubt
     has_reference_points: ClassVar[bool] = True
     knows_its_size: ClassVar[bool] = True  # without catches, only ratios and F mean anything
-    quick_draws: ClassVar[bool] = (
-        False  # whether a draw costs microseconds, and so needs big batches
-    )
+    quick_draws: ClassVar[bool] = False  # a draw costs microseconds, and so needs big batches
     normal_pairs: ClassVar[tuple[tuple[str, str], ...]] = ()  # see `paired_outlook`
 
     inputs: Any
@@ -123,7 +123,20 @@ class Model(ABC):
         self.parameters = Parameters(
             setup.parameters, setup.labels, setup.years, self.stated_priors
         )
-        self.notes = (*data.notes, *setup.notes, *self.parameters.notes)
+        self.notes = (*data.notes, *setup.notes, *self.parameters.notes, *self._unit_notes())
+
+    def _unit_notes(self) -> list[str]:
+        prior = self.stated_priors.get(self.scale_parameter or "")
+        if prior is None or not (peak := max(self.setup.recorded_catch.values(), default=0)):
+            return []
+        centre = prior.fixed or prior.typical
+        low, high = (centre, centre) if centre else prior.support
+        if high >= self.least_scale_over_catch * peak and low <= MOST_SCALE_OVER_CATCH * peak:
+            return []
+        return [
+            f"The prior of {self.scale_parameter}, {prior}, and the highest catch, {peak:,.6g}, "
+            "look to be in different units. Check both, and data.catch_multiplier."
+        ]
 
     @property
     def scale_position(self) -> int | None:
@@ -220,6 +233,11 @@ class Model(ABC):
 
     def compared(self, p: Values) -> dict[str, Compared]:
         """Compiled. The logs of "index_{series}" and of any fitted "catch_{fleet}"."""
+        return {}
+
+    def curves(self, p: Values) -> Quantities:
+        """Compiled. For figures: the lasting `yield` at each `depletion`, and any `selectivity` of
+        the fleets and then the indices at each `age`."""
         return {}
 
     def least_scale(self, p: Values) -> Float[Array, ""] | None:

@@ -13,13 +13,17 @@ from jaxshark.models.base import Model
 
 def model_class(type_name: object) -> type[Model]:
     """The subclass of `Model`, shipped or the user's own, that has this `type_name`."""
-    _import_shipped_models()
-    known = {kind.type_name: kind for kind in _subclasses(Model) if "type_name" in vars(kind)}
+    known = model_classes()
     if not isinstance(type_name, str) or type_name not in known:
         raise InputError(
             f'model.type: there is no model "{type_name}". {suggest(type_name, known)}'
         )
     return known[type_name]
+
+
+def model_classes() -> dict[str, type[Model]]:
+    _import_shipped_models()
+    return {kind.type_name: kind for kind in _subclasses(Model) if "type_name" in vars(kind)}
 
 
 @functools.cache

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import pandas as pd
+
 from jaxshark.errors import listed
-from jaxshark.fitting.tables import rounded
+from jaxshark.fitting.tables import STATISTICS, rounded
 
 STATUS_HEADINGS = (
     "run",
@@ -20,6 +22,7 @@ STATUS_HEADINGS = (
     "overfishing",
     "checklist",
 )
+_SAID = ("converged", "status", "advice", "warnings", "checklist")
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -29,7 +32,7 @@ class Overview:
 
     name: str
     converged: bool = False
-    estimates: dict[str, float] = field(default_factory=dict)
+    summary: list[list[Any]] = field(default_factory=list)  # a quantity, then its statistics
     status: dict[str, Any] = field(default_factory=dict)
     advice: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -37,8 +40,18 @@ class Overview:
     failure: str | None = None
 
     @classmethod
+    def of(cls, name: str, summary: pd.DataFrame, diagnostics: dict[str, Any]) -> Self:
+        rows = summary[["quantity", *STATISTICS]].to_numpy().tolist()
+        said = {key: diagnostics[key] for key in _SAID if key in diagnostics}
+        return cls(name, summary=rows, **said)
+
+    @classmethod
     def failed(cls, name: str, reason: str) -> Self:
         return cls(name, warnings=[f"This run failed: {reason}"], failure=reason)
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {name: math.nan if value is None else value for name, value, *_ in self.summary}
 
     @property
     def worst_check(self) -> str:

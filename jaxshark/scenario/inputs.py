@@ -28,7 +28,7 @@ class Inputs:
 
         def read() -> Data:
             notes: list[str] = []
-            for name in given.keys() & set(TABLES):
+            for name in given.keys() & {*TABLES, "index_errors"}:
                 given[name] = _table(folder, name, given[name], notes)
             data = read_data(**given)
             return replace(data, notes=(*data.notes, *notes))

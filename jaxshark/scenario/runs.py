@@ -18,7 +18,7 @@ from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
 MOST_RUNS = 100_000
 # A run's name is a folder's, on any system.
 _NAME = re.compile(r"\w([\w .,=+()-]{0,150}[\w)+-])?")
-_TAKEN = re.compile(r"summary\.csv|report\.html|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+_TAKEN = re.compile(r"summary\.csv|report\.html|figures|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

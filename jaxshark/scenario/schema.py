@@ -24,6 +24,7 @@ def _readable(version: int) -> int:
 class DataSection(DataOptions):
     catch: str | None = None
     indices: Any = None
+    index_errors: str | None = None
     life_history: Any = None
     effort: str | None = None
     fleet_records: str | None = None

@@ -12,11 +12,12 @@ from jaxshark.files import read_text
 
 # Aliases can make a few lines stand for billions of values.
 MOST_VALUES = 1_000_000
+MOST_BYTES = 2_000_000
 
 
 def read_yaml(path: Path) -> Any:
     # Text pasted from a page or a word processor brings no-break spaces.
-    return parse_yaml(read_text(path)[0].replace("\u00a0", " "), str(path))
+    return parse_yaml(read_text(path, MOST_BYTES)[0].replace("\u00a0", " "), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Any:

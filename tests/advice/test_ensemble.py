@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import jaxshark as js
 from tests import biomass_stock as stock
-from tests.cli.test_commands import jaxshark
+from tests.commands import jaxshark, schaefer_scenario
 from tests.diagnostics.faults import drifting, fitted
 
 
@@ -59,22 +59,13 @@ def test_evidence_is_refused_for_different_data(fits):
 
 
 def test_a_scenario_writes_its_diagnostics_checklist_and_ensemble(tmp_path):
-    pd.DataFrame({"year": stock.YEARS, "catch": stock.CATCH}).to_csv(
-        tmp_path / "c.csv", index=False
-    )
-    stock.indices().to_csv(tmp_path / "i.csv", index=False)
     asked = {"retrospective": 3, "jitter": {"starts": 2}, "profile": "k", "influence": True}
     content = {
-        "data": {"catch": "c.csv", "indices": "i.csv"},
-        "model": {"type": "surplus_production"},
-        "priors": {name: prior.plain() for name, prior in stock.PRIORS.items()},
-        "inference": {"method": "mode"},
         "projection": {"catch": [500], "draws": 200},
         "runs": {"base": {"diagnostics": asked}, "slow": {"priors": {"r": {"fixed": 0.15}}}},
         "ensemble": {"weights": {"base": 3, "slow": 1}},
     }
-    scenario, out = tmp_path / "stock.yaml", tmp_path / "out"
-    scenario.write_text(json.dumps(content))
+    scenario, out = schaefer_scenario(tmp_path, **content), tmp_path / "out"
     result = jaxshark("run", scenario, "--out", out)
     assert result.exit_code == 0, result.output
     assert "passed, retrospective: Mohn's rho is" in result.output
@@ -82,11 +73,16 @@ def test_a_scenario_writes_its_diagnostics_checklist_and_ensemble(tmp_path):
     assert all((out / "base" / f"{key}.csv").exists() for key in [*asked, "checklist", "residuals"])
     rho = json.loads((out / "base" / "diagnostics.json").read_text())["mohn_rho"]
     assert rho == pytest.approx(js.retrospective(js.load(out / "base"), 3).attrs["mohn_rho"])
-    assert "what to try next" in (out / "report.html").read_text()
+    assert "Mohn&#39;s rho" in (out / "report.html").read_text()
     assert list(pd.read_csv(out / "ensemble" / "weights.csv")["weight"]) == [0.75, 0.25]
     assert (out / "ensemble" / "decision_table.csv").exists()
 
-    assert jaxshark("run", scenario, "--out", out, "--only", "slow").exit_code == 0
-    assert not list((out / "ensemble").iterdir())
-    scenario.write_text(json.dumps(content | {"ensemble": {"runs": ["bsae"]}}))
+    assert (
+        jaxshark(
+            "run", scenario, "--out", out, "--only", "slow", "--set", "inference.seed=2"
+        ).exit_code
+        == 0
+    )
+    assert not list((out / "ensemble").glob("*.csv"))
+    schaefer_scenario(tmp_path, ensemble={"runs": ["bsae"]})
     assert 'there is no run "bsae"' in jaxshark("check", scenario).output

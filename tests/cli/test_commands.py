@@ -4,18 +4,13 @@ import sys
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import jaxshark as js
 from benchmarks.blacktip import SCENARIO
-from jaxshark.cli.main import app
 from tests import simulated
+from tests.commands import jaxshark
 
 COLUMNS = ["quantity", "estimate", "sd", "lower", "median", "upper"]
-
-
-def jaxshark(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 @pytest.fixture
@@ -97,7 +92,7 @@ def test_a_run_that_fails_stops_no_other_and_leaves_no_old_rows(scenario, tmp_pa
         return real_fit(model, method, **options)
 
     monkeypatch.setattr("jaxshark.fitting.api.fit", fit)
-    result = jaxshark("run", scenario, "--out", out)
+    result = jaxshark("run", scenario, "--out", out, "--set", "inference.seed=2")
     assert result.exit_code == 1
     assert "MemoryError: no room" in result.output
     assert set(pd.read_csv(out / "summary.csv")["run"]) == {"stopped"}

@@ -99,7 +99,7 @@ def test_influence_predicts_a_change_of_biology(depleted_fit):
 
 def test_influence_finds_the_outlier_that_the_status_rests_on(clean):
     assert result(js.influence(clean)) == "passed"
-    table = stock.indices(sd=0.05, stock=stock.path(k=8330))
+    table = stock.indices(sd=0.05, stock=stock.path(k=8420))
     sound = fitted(table, priors={"r": js.fixed(stock.R)})
     factor = 20.0 if sound.status.overfished else 0.05
     table.loc[(table["series"] == "trawl") & (table["year"] == 2010), "value"] *= factor

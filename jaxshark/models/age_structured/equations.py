@@ -60,6 +60,8 @@ class Stock(NamedTuple):
 class AgeModel(Model):
     """A subclass says where each fleet's F comes from. Without a parameter `r0`, that is 1."""
 
+    least_scale_over_catch = 0.005  # recruits are counted, and catches may be weighed
+
     inputs: Inputs
     structure: Structure
 
@@ -167,6 +169,22 @@ class AgeModel(Model):
             ),
             "max_f": self._max_f(fishery),
             **self._indices(p, history).closed_forms,
+        }
+
+    def curves(self, p: Values) -> Quantities:
+        def lasting(f: Float[Array, ""]) -> tuple[Any, Any]:
+            at = self.equilibrium(fishery, f)
+            return at.spawners, (at.catch_at_age * self.inputs.catch_measure).sum()
+
+        fishery, selectivity = self._last_fishery(p, self.history(p)), self.selectivity(p)
+        spawners, harvest = jax.lax.map(
+            lasting, self._max_f(fishery) * jnp.linspace(0, 1, 400) ** 3
+        )
+        return {
+            "depletion": jnp.maximum(spawners, 0) / fishery.curve.b0,
+            "yield": jnp.maximum(harvest, 0),
+            "age": jnp.arange(selectivity.shape[1]) + (self.inputs.grid is None),
+            "selectivity": selectivity,
         }
 
     def outlook(self, p: Values) -> Outlook:

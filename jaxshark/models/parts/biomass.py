@@ -212,6 +212,11 @@ class BiomassModel(Model):
             **self.inputs.indices.figures(self.structure.indices, self._fitted(p, self.history(p))),
         }
 
+    def curves(self, p: Values) -> Quantities:
+        depletion = jnp.linspace(1e-6, 1, 101)
+        surplus = self.surplus(self.growth(p), depletion, depletion)
+        return {"depletion": depletion, "yield": p["k"] * surplus}
+
     def outlook(self, p: Values) -> Outlook:
         history, zero = self.history(p), jnp.zeros(())
         known = [jnp.full(self.lag, p["initial_depletion"]), history.depletion]

@@ -1,0 +1,74 @@
+"""Send runs to Dask workers, and take their results as they come."""
+
+import itertools
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from jaxshark.backend import use_device
+from jaxshark.batch import work
+from jaxshark.errors import InputError
+from jaxshark.scenario.plan import LifeTablePlan, Plan
+
+CONNECT_WITHIN = 10  # seconds
+LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER = 32, 4  # enough to keep workers busy, and memory flat
+_LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def connected(workers: int | None, scheduler: str | None, device: str | None) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            '--workers and --scheduler need Dask: pip install "jaxshark[dask]"'
+        ) from None
+    with ExitStack() as stack:
+        address: Any = scheduler
+        if workers:
+            os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # they share any GPU
+            cluster = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                memory_limit=0,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                silence_logs=logging.CRITICAL,
+            )
+            address = stack.enter_context(cluster)
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=CONNECT_WITHIN))
+        except (OSError, ValueError):
+            raise InputError(
+                f"--scheduler: no Dask scheduler answers at {scheduler}. Give the address that it "
+                "prints, such as tcp://host:8786."
+            ) from None
+        if device == "gpu":
+            client.run(use_device, device)
+        yield client
+
+
+def results(
+    client: Any, plans: Sequence[Plan | LifeTablePlan], device: str | None
+) -> Iterator[work.Result]:
+    """Dask gives a killed worker's runs to the others, and gives up on one that kills several."""
+    import distributed
+
+    waiting, done = iter(plans), distributed.as_completed()
+    names: dict[str, str] = {}
+    while True:
+        room = max(LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER * len(client.nthreads())) - len(names)
+        for plan in itertools.islice(waiting, max(room, 0)):
+            future = client.submit(work.on_a_worker, plan, work.engine(), device, pure=False)
+            names[future.key] = plan.run.name
+            done.add(future)
+        if not names:
+            return
+        name = names.pop((future := next(done)).key)
+        try:
+            result = future.result()
+        except Exception as error:
+            result = work.failed(name, error)
+        yield result

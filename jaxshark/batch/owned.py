@@ -1,0 +1,85 @@
+"""Replace our own files in a folder all together, and never a user's.
+
+A folder's stamp lists the files that jaxshark wrote there, with their digests. New files are
+written aside first, and their stamp last. Only then are they moved in, which needs no disk space,
+and which the next command finishes if this one is killed.
+"""
+
+import hashlib
+import itertools
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxshark.files import json_bytes, write_bytes
+
+STAMP, STAGE = ".jaxshark.json", ".jaxshark.staged"
+
+
+def stamp_of(folder: Path) -> dict[str, Any]:
+    """Empty, if the folder has none that can be read."""
+    try:
+        stamp = json.loads((folder / STAMP).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return stamp if isinstance(stamp, dict) and isinstance(stamp.get("files"), dict) else {}
+
+
+def is_whole(folder: Path, stamp: dict[str, Any]) -> bool:
+    return all(_digest(folder / name) == digest for name, digest in stamp["files"].items())
+
+
+def replace_files(folder: Path, files: Mapping[str, bytes], **record: Any) -> list[Path]:
+    """Returns where any file was moved that stood in the way, or that a user had changed."""
+    kept, stage = finish(folder), folder / STAGE
+    stage.mkdir(parents=True)
+    try:
+        for name, content in files.items():
+            (stage / name).write_bytes(content)
+        digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        write_bytes(stage / STAMP, json_bytes({"files": digests, **record}, indent=None))
+    except BaseException:
+        shutil.rmtree(stage, ignore_errors=True)
+        raise
+    return [*kept, *finish(folder)]
+
+
+def amend(folder: Path, **record: Any) -> None:
+    """Change what the stamp says, and no file."""
+    stamp = {"files": {}} | stamp_of(folder) | record
+    write_bytes(folder / STAMP, json_bytes(stamp, indent=None))
+
+
+def finish(folder: Path) -> list[Path]:
+    """Move staged files in, if all were written; and otherwise drop them."""
+    stage, kept = folder / STAGE, []
+    if new := stamp_of(stage):
+        old = stamp_of(folder).get("files", {})
+        for name in {**old, **new["files"]}:
+            path, staged = folder / name, stage / name
+            if path.parent != folder or (name in new["files"] and not staged.exists()):
+                continue
+            if path.exists() and _digest(path) not in (
+                old.get(name, ""),
+                new["files"].get(name, ""),
+            ):
+                kept.append(path.rename(_spare_name(path)))
+            if staged.exists():
+                staged.replace(path)
+            else:
+                path.unlink(missing_ok=True)
+        (stage / STAMP).replace(folder / STAMP)
+    if stage.exists():
+        shutil.rmtree(stage)
+    return kept
+
+
+def _digest(path: Path) -> str | None:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+
+
+def _spare_name(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}.yours{count or ''}") for count in itertools.count())
+    return next(name for name in names if not name.exists())

@@ -1,0 +1,103 @@
+"""One run as a piece of work that any machine can do: a plan goes in, and files come out."""
+
+import functools
+import hashlib
+import inspect
+import json
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from jaxshark.backend import use_device
+from jaxshark.data.stock_data import Data
+from jaxshark.errors import InputError
+from jaxshark.files import csv_bytes
+from jaxshark.fitting import store
+from jaxshark.fitting.life_table import LifeTable
+from jaxshark.report.overview import Overview
+from jaxshark.scenario.plan import LifeTablePlan, Outcome, Plan
+
+_ONE_AT_A_TIME = threading.Lock()  # a run uses every device of its process
+
+
+@dataclass(frozen=True)
+class Result:
+    overview: Overview
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+def failed(name: str, error: BaseException) -> Result:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return Result(Overview.failed(name, f"{kind}{error}"))
+
+
+def carried_out(plan: Plan | LifeTablePlan, progress: Callable[[str], None]) -> Result:
+    try:
+        return _packed(plan.run.name, plan.carry_out(progress))
+    except Exception as error:
+        return failed(plan.run.name, error)
+
+
+def on_a_worker(plan: Plan | LifeTablePlan, expected: str, device: str | None) -> Result:
+    if engine() != expected:
+        raise InputError(
+            f"a worker has {engine()}, and this machine {expected}. Install the same on both."
+        )
+    with _ONE_AT_A_TIME:
+        if device:
+            use_device(device)
+        return carried_out(plan, lambda _: None)
+
+
+def _packed(name: str, outcome: Outcome) -> Result:
+    result, tables = outcome.result, dict(outcome.tables)
+    if outcome.projection:
+        tables["projection"] = outcome.projection.table()
+        tables["decision_table"] = outcome.projection.decision_table().reset_index()
+    if outcome.advice:
+        tables["advice"] = outcome.advice.table()
+    files = (
+        store.files_of_life_table(result)
+        if isinstance(result, LifeTable)
+        else store.files_of_fit(result)
+    )
+    overview = Overview.of(name, result.summary(), json.loads(files["diagnostics.json"]))
+    return Result(overview, files | {f"{key}.csv": csv_bytes(one) for key, one in tables.items()})
+
+
+@functools.cache
+def engine() -> str:
+    """The versions that a result depends on. The digest tells checkouts of one version apart."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+        digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    versions = ", ".join(f"{name} {version(name)}" for name in ("jaxshark", "jax", "numpyro"))
+    return f"{versions} (code {digest.hexdigest()[:12]})"
+
+
+def fingerprint(plan: Plan | LifeTablePlan, device: str | None) -> str:
+    """It follows the data as they were read, so saving a file in another form redoes nothing."""
+    parts: list[object] = [engine(), np.__version__, device == "gpu", plan.run.sections]
+    if isinstance(plan, Plan):
+        priors = {name: prior.plain() for name, prior in plan.model.stated_priors.items()}
+        parts += [_of_data(plan.model.data), plan.model.settings.plain(), priors, plan.notes]
+        parts.append(_source_of(type(plan.model)))
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+@functools.lru_cache(maxsize=8)
+def _of_data(data: Data) -> str:
+    return json.dumps(data.to_plain(), default=str)
+
+
+@functools.cache
+def _source_of(kind: type) -> str:
+    """A user's model is not covered by `engine`."""
+    try:
+        return inspect.getsource(kind)
+    except (OSError, TypeError):
+        return kind.__qualname__

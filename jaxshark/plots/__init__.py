@@ -1,0 +1,22 @@
+"""The report's figures. Each takes a fit and optional matplotlib axes, and returns the axes."""
+
+from jaxshark.plots.fits import index_fit, prior_posterior, profile, residuals, retrospective
+from jaxshark.plots.inputs import at_age, coverage, fishing, indices, selectivity
+from jaxshark.plots.stock import kobe, projection, trajectory, yield_curve
+
+__all__ = [
+    "at_age",
+    "coverage",
+    "fishing",
+    "index_fit",
+    "indices",
+    "kobe",
+    "prior_posterior",
+    "profile",
+    "projection",
+    "residuals",
+    "retrospective",
+    "selectivity",
+    "trajectory",
+    "yield_curve",
+]

@@ -1,0 +1,124 @@
+"""Figures of what went into a fit."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from jaxshark.errors import InputError
+from jaxshark.fitting.compiled import curves_at
+from jaxshark.fitting.result import Fit
+from jaxshark.plots import style
+from jaxshark.plots.style import WIDE, figure, short
+
+AT_AGE = {
+    "m": "Natural mortality (per year)",
+    "maturity": "Maturity",
+    "fecundity": "Fecundity (pups a year)",
+    "weight": "Weight",
+}
+
+
+def fitted_indices(fit: Fit) -> dict[str, pd.DataFrame]:
+    data = fit.model.data
+    rows = data.indices[data.indices["year"].isin(fit.model.setup.years)].dropna(subset="value")
+    return {name: own for name in data.series if len(own := rows[rows["series"] == name])}
+
+
+@figure(WIDE)
+def fishing(fit: Fit, *, ax: Axes) -> None:
+    """Catches by fleet; or effort, for a model that has no catches."""
+    data = fit.model.data
+    if data.catch is not None and fit.model.knows_its_size:
+        edges, below = np.r_[data.catch.index, data.catch.index[-1] + 1] - 0.5, 0.0
+        looks = itertools.cycle(itertools.product((None, "///", "..."), style.COLOURS))
+        for (fleet, catch), (hatch, colour) in zip(data.catch.items(), looks, strict=False):
+            top = below + catch.to_numpy()
+            ax.stairs(
+                top,
+                edges,
+                baseline=below,
+                fill=True,
+                facecolor=colour,
+                hatch=hatch,
+                label=short(fleet),
+            )
+            below = top
+        style.by_year(ax, style.label_of(fit, "catch"))
+    elif (table := data.effort if data.effort is not None else data.fleet_records) is not None:
+        efforts = table if data.effort is not None else table.filter(regex="_effort$")
+        for (fleet, effort), look in zip(efforts.items(), style.lines(), strict=False):
+            ax.plot(effort / effort.max(), label=short(fleet), **look)
+        style.by_year(ax, "Effort / its highest")
+    else:
+        raise InputError("This fit has no catches or effort to draw.")
+    style.legend_beside(ax)
+
+
+@figure(WIDE)
+def indices(fit: Fit, *, ax: Axes) -> None:
+    """Every fitted index, over its own mean. A gap in a series is a gap in its line."""
+    for (name, rows), look in zip(fitted_indices(fit).items(), style.lines(), strict=False):
+        values = rows.set_index("year")["value"].reindex(fit.model.setup.years)
+        ax.plot(values / values.mean(), label=short(name), linewidth=1, **look)
+    style.by_year(ax, "Index / its mean")
+    style.legend_beside(ax)
+
+
+@figure(WIDE)
+def coverage(fit: Fit, *, ax: Axes) -> None:
+    """The years that each fleet and index covers."""
+    data, rows = fit.model.data, {}
+    for kind, table in (
+        ("catch", data.catch),
+        ("effort", data.effort),
+        ("record", data.fleet_records),
+    ):
+        for name, values in table.items() if table is not None else ():
+            rows[f"{name} ({kind})"] = values.index[values > 0], style.ORANGE, "s"
+    for name, own in fitted_indices(fit).items():
+        rows[name] = pd.Index(own["year"]), style.BLUE, "o"
+    for at, (years, colour, marker) in enumerate(rows.values()):
+        ax.plot(years, np.full(len(years), at), marker, color=colour, markersize=4)
+    style.row_names(ax, rows)
+    style.by_year(ax)
+
+
+@figure()
+def at_age(fit: Fit, quantity: str = "maturity", *, ax: Axes) -> None:
+    """A column of the life history, as it was given."""
+    biology = fit.model.data.life_history
+    style.known(quantity, [] if biology is None else list(biology), "life-history column")
+    assert biology is not None
+    ax.plot(biology[quantity], **next(style.lines()))
+    _by_age(ax, AT_AGE.get(quantity, quantity))
+
+
+@figure(WIDE)
+def selectivity(fit: Fit, *, ax: Axes) -> None:
+    """Gears that share a curve share a line."""
+    curves, labels = curves_at(fit.model, fit._uncertainty.best), fit.model.setup.labels
+    if "selectivity" not in curves:
+        raise InputError("This model has no selectivity to draw.")
+    gears: dict[tuple[float, ...], list[str]] = {}
+    for at, name in enumerate([*labels["fleet"], *labels["series"]]):
+        if at < len(labels["fleet"]) or name in fit.model.data.series:
+            gears.setdefault(tuple(curves["selectivity"][at]), []).append(name)
+    for (curve, names), look in zip(gears.items(), style.lines(), strict=False):
+        ax.plot(
+            curves["age"],
+            curve,
+            label=",\n".join(map(short, dict.fromkeys(names[:3])))
+            + " and others" * (len(names) > 3),
+            **look,
+        )
+    _by_age(ax, "Selectivity")
+    style.legend_beside(ax)
+
+
+def _by_age(ax: Axes, label: str) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    ax.set_xlabel("Age (years)")
+    style.from_zero(ax, label)

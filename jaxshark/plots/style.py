@@ -1,0 +1,126 @@
+"""What the figures share: colours, labels, and the mark of a fit that did not converge."""
+
+import functools
+import itertools
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from jaxshark.errors import InputError, suggest
+from jaxshark.fitting.result import Fit
+
+# Okabe and Ito's, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+BLUE, ORANGE, GREEN, RED = COLOURS[:4]
+GREY = "#666666"
+SMALL, WIDE = (3.9, 2.8), (7.8, 3.2)  # inches
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "text.parse_math": False,  # a user's name may hold a dollar sign
+    "svg.fonttype": "none",
+    "svg.hashsalt": "jaxshark",
+}
+
+
+def new_axes(size: tuple[float, float]) -> Axes:
+    return Figure(size, layout="constrained").add_subplot()
+
+
+def figure(
+    size: tuple[float, float] = SMALL,
+) -> Callable[[Callable[..., Any]], Callable[..., Axes]]:
+    """Gives a drawing function its axes, if the caller has none."""
+
+    def decorate(draw: Callable[..., Any]) -> Callable[..., Axes]:
+        @functools.wraps(draw)
+        def drawn(fit: Fit, *args: Any, ax: Axes | None = None, **kwargs: Any) -> Axes:
+            if not isinstance(fit, Fit):
+                raise InputError(f"{draw.__name__} needs a fit, not {type(fit).__name__}.")
+            if args and isinstance(args[-1], Axes):
+                ax, args = args[-1], args[:-1]
+            with mpl.rc_context(STYLE):
+                axes = ax or new_axes(size)
+                draw(fit, *args, ax=axes, **kwargs)
+                if not fit.converged:
+                    axes.set_title("did not converge", loc="right", color=RED, weight="bold")
+            return axes
+
+        return drawn
+
+    return decorate
+
+
+def lines() -> Iterator[dict[str, Any]]:
+    """28 looks that differ by colour or by dash and marker."""
+    marks = zip(("-", "--", ":", "-."), "os^D", strict=True)
+    for (dash, marker), colour in itertools.cycle(itertools.product(marks, COLOURS)):
+        yield {"color": colour, "linestyle": dash, "marker": marker, "markersize": 3}
+
+
+def legend_beside(ax: Axes) -> None:
+    if count := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=-(-count // 14), handlelength=2.6)
+
+
+def row_names(ax: Axes, names: Collection[str]) -> None:
+    """One row a name, from the top. A figure of our own grows to hold them."""
+    ax.set_yticks(range(len(names)), list(map(short, names)))
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    whole = ax.figure
+    if isinstance(whole, Figure) and tuple(whole.get_size_inches()) == WIDE:
+        whole.set_figheight(1.1 + 0.2 * len(names))
+
+
+def short(name: object) -> str:
+    text = str(name).lstrip("_")  # a legend would leave it out
+    return text if len(text) <= 32 else f"{text[:18]}…{text[-13:]}"
+
+
+def by_year(ax: Axes, label: str | None = None) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.xaxis.set_major_formatter("{x:.0f}")
+    ax.set_xlabel("Year")
+    if label:
+        from_zero(ax, label)
+
+
+def from_zero(ax: Axes, label: str) -> None:
+    ax.set_ylabel(label)
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_locator(MaxNLocator(5))
+    ax.yaxis.set_major_formatter(FuncFormatter(compact))
+
+
+def compact(value: float, _: object = None) -> str:
+    if 1e6 <= abs(value) < 1e10:
+        return f"{value / 1e6:,.4g}M"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.4g}"
+
+
+def label_of(fit: Fit, quantity: str) -> str:
+    model, unit = fit.model, fit.model.data.unit
+    b = model.stock_measure
+    in_unit = f" ({unit})" if unit else ""
+    return {
+        "b": f"Stock, {b}{in_unit if b == 'B' else '' if model.knows_its_size else ' per recruit'}",
+        "f": "Fishing mortality, F (per year)",
+        "catch": f"Catch{in_unit}",
+        "depletion": f"{b} / unfished {b}",
+        "b_over_bmsy": f"{b} / {b} at MSY",
+        "f_over_fmsy": "F / F at MSY",
+    }.get(quantity, quantity)
+
+
+def known(name: str, names: Collection[str], kind: str) -> None:
+    if name not in names:
+        raise InputError(f'There is no {kind} "{name}" to draw. {suggest(name, names)}')

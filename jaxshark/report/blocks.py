@@ -1,0 +1,97 @@
+"""The pieces of a page: figures, tables and text."""
+
+import base64
+import io
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxshark.fitting.tables import rounded
+
+MOST_ROWS = 60
+_YEARS = re.compile("year$")
+# Probabilities, and whether a high one is good.
+_GOOD = {"p_b_gt_bmsy": True, "p_b_gt_b_now": True, "p_b_lt_0_2_b0": False, "p_f_gt_fmsy": False}
+_HEADINGS = {
+    "b_over_bmsy": "B/B_MSY",
+    "f_over_fmsy": "F/F_MSY",
+    "p_b_gt_bmsy": "P(B > B_MSY)",
+    "p_b_gt_b_now": "P(B > B now)",
+    "p_b_lt_0_2_b0": "P(B < 0.2 B0)",
+    "p_f_lt_f_now": "P(F < F now)",
+    "p_f_gt_fmsy": "P(F > F_MSY)",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    file: str
+    caption: str
+    svg: bytes
+    inches: float
+
+    @classmethod
+    def of(cls, file: str, caption: str, ax: Axes) -> "Picture":
+        whole, saved = ax.figure, io.BytesIO()
+        assert isinstance(whole, Figure)
+        whole.savefig(saved, format="svg", metadata={"Date": None, "Creator": None})
+        return cls(file, caption, saved.getvalue(), whole.get_figwidth())
+
+    @property
+    def source(self) -> str:
+        return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each cell is its text and its class. `file` is the CSV that holds all `total` rows."""
+
+    caption: str
+    file: str
+    headings: list[str]
+    rows: list[list[tuple[str, str]]]
+    total: int
+    folded: bool
+
+    @classmethod
+    def of(cls, caption: str, file: str, table: pd.DataFrame, folded: bool = False) -> "Grid":
+        table = table.drop(columns="warning", errors="ignore")  # the page says it above
+        rows = [
+            [_cell(column, value) for column, value in zip(table.columns, row, strict=True)]
+            for row in table.head(MOST_ROWS).itertuples(index=False)
+        ]
+        headings = [_HEADINGS.get(name, name.replace("_", " ")) for name in table.columns]
+        return cls(caption, file, headings, rows, len(table), folded)
+
+
+@dataclass
+class Section:
+    title: str
+    lead: str = ""
+    pictures: list[Picture] = field(default_factory=list)
+    grids: list[Grid] = field(default_factory=list)
+    code: str = ""
+
+
+def _cell(column: str, value: Any) -> tuple[str, str]:
+    if pd.isna(value):
+        return "", ""
+    if isinstance(value, bool):
+        return "yes" if value else "no", ""
+    if isinstance(value, str):
+        return value, "text"
+    if column.startswith("p_") and column in _HEADINGS:
+        safe = value if _GOOD.get(column) else 1 - value
+        shade = "good" if safe >= 0.7 else "fair" if safe >= 0.5 else "poor"
+        return percent(value), shade if column in _GOOD else ""
+    whole = _YEARS.search(column) or (float(value).is_integer() and abs(value) < 3000)
+    return f"{value:.0f}" if whole else rounded(value), ""
+
+
+def percent(share: float) -> str:
+    """Draws cannot show that anything is certain."""
+    return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"

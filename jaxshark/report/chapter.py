@@ -1,0 +1,183 @@
+"""One run in full, from its saved fit and tables."""
+
+import io
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from ruamel.yaml import YAML
+
+import jaxshark.plots as plots
+from jaxshark.diagnostics.settings import DiagnosticSettings
+from jaxshark.errors import InputError
+from jaxshark.fitting import store
+from jaxshark.fitting.api import load
+from jaxshark.plots.fits import with_priors
+from jaxshark.plots.inputs import AT_AGE, fitted_indices
+from jaxshark.plots.stock import last_status
+from jaxshark.plots.style import label_of
+from jaxshark.report.blocks import Grid, Picture, Section, percent
+
+MOST_PRIORS = 12
+_TEXT = dict.fromkeys(["policy", "series", "name", "left_out", "quantity"], str)
+
+
+@dataclass
+class Chapter:
+    folder: Path
+    pictures: list[Picture] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.fit = load(self.folder)
+        self.kobe = self._draw(
+            "The path of the stock. Green is healthy; red is too few fish, fished too hard.",
+            plots.kobe,
+        )
+        parts = (self._data(), self._fits(), self._history(), self._priors(), self._biology())
+        parts_after = (self._future(), self._diagnostics(), self._repeating())
+        self.sections = [
+            one for one in (*parts, *parts_after) if one.pictures or one.grids or one.code
+        ]
+
+    @property
+    def probability(self) -> str:
+        """A sample's status sentence has its own."""
+        if self.fit.status.overfished is None or "p_overfished" in self.fit.diagnostics:
+            return ""
+        draws = last_status(self.fit)
+        return (
+            f"In draws around the mode, the probability that it is overfished is "
+            f"{percent((draws['b_over_msst'] < 1).mean())}, and that of overfishing is "
+            f"{percent((draws['f_over_fmsy'] > 1).mean())}."
+        )
+
+    def _draw(self, caption: str, plot: Callable[..., Any], *arguments: Any) -> list[Picture]:
+        """Nothing, where this model or this fit has no such figure."""
+        try:
+            ax = plot(self.fit, *arguments)
+        except InputError:
+            return []
+        words = [plot.__name__, *(one for one in arguments if isinstance(one, str))]
+        stem = re.sub(r"[^\w-]+", "_", "_".join(words))[:60]
+        file = f"{self.folder.name}.{len(self.pictures) + 1:02}_{stem}.svg"
+        self.pictures.append(Picture.of(file, caption, ax))
+        return self.pictures[-1:]
+
+    def _each(self, plot: Callable[..., Any], captions: dict[str, str]) -> list[Picture]:
+        return [
+            one for name, caption in captions.items() for one in self._draw(caption, plot, name)
+        ]
+
+    def _table(self, key: str) -> pd.DataFrame | None:
+        if not (path := self.folder / f"{key}.csv").is_file():
+            return None
+        return pd.read_csv(path, dtype=_TEXT, keep_default_na=False, na_values="")  # type: ignore[arg-type]
+
+    def _grid(self, caption: str, key: str, table: pd.DataFrame, folded: bool = False) -> Grid:
+        return Grid.of(caption, f"{self.folder.name}/{key}.csv", table, folded)
+
+    def _data(self) -> Section:
+        pictures = self._draw("Fishing by fleet.", plots.fishing)
+        if self.fit.model.data.series:
+            pictures += self._draw("The indices of abundance.", plots.indices)
+        return Section(
+            "Data", "", pictures + self._draw("The years that the data cover.", plots.coverage)
+        )
+
+    def _fits(self) -> Section:
+        pictures = self._each(plots.index_fit, dict.fromkeys(fitted_indices(self.fit), ""))
+        pictures += self._draw(
+            "Residuals. A long run on one side is a trend that the model misses.", plots.residuals
+        )
+        return Section(
+            "Fit",
+            "Points are observed. The line is predicted, with the prediction's 95% limits.",
+            pictures,
+        )
+
+    def _history(self) -> Section:
+        names = ("b", "f", "depletion", "f_over_fmsy")
+        table = self._grid("All estimates", "summary", self.fit.summary(), folded=True)
+        return Section(
+            "The stock",
+            "Estimates, with 95% limits.",
+            self._each(plots.trajectory, dict.fromkeys(names, "")),
+            [table],
+        )
+
+    def _priors(self) -> Section:
+        names = with_priors(self.fit)[:MOST_PRIORS] if self.fit.converged else []
+        lead = "A posterior that matches its prior has learnt little from the data."
+        return Section("Priors", lead, self._each(plots.prior_posterior, dict.fromkeys(names, "")))
+
+    def _biology(self) -> Section:
+        at = "the mode" if self.fit.method == "mode" else "the most typical draw"
+        pictures = self._draw(f"The yield curve, at {at}.", plots.yield_curve)
+        given = [name for name in AT_AGE if name not in self.fit.model.parameters.names]
+        pictures += self._each(plots.at_age, dict.fromkeys(given, ""))
+        return Section(
+            "Biology", "", pictures + self._draw("Selectivity at age.", plots.selectivity)
+        )
+
+    def _future(self) -> Section:
+        section = Section(
+            "Projections",
+            "Blue is a chance of 70% or more of the good outcome, yellow of 50%, and orange of "
+            "less.",
+        )
+        if (projected := self._table("projection")) is not None:
+            caption = "The mean under three policies, with the outer quantiles."
+            section.pictures = self._draw(caption, plots.projection, projected)
+        if (decisions := self._table("decision_table")) is not None:
+            for at, (year, rows) in enumerate(decisions.groupby("year")):
+                section.grids.append(
+                    self._grid(
+                        f"Decision table for {year}",
+                        "decision_table",
+                        rows.drop(columns="year"),
+                        at > 0,
+                    )
+                )
+        if (advice := self._table("advice")) is not None:
+            section.grids.append(self._grid("The advice in figures", "advice", advice, True))
+        return section
+
+    def _diagnostics(self) -> Section:
+        section = Section("Diagnostics")
+        for key in DiagnosticSettings.model_fields:
+            if (table := self._table(key)) is None or table.empty:
+                continue
+            section.pictures += self._of_diagnostic(key, table)
+            if key == "influence":
+                table = table.sort_values(table.columns[4], key=abs, ascending=False)
+            section.grids.append(
+                self._grid(key.replace("_", " ").capitalize(), key, table, len(table) > 20)
+            )
+        return section
+
+    def _of_diagnostic(self, key: str, table: pd.DataFrame) -> Iterator[Picture]:
+        if key == "retrospective":
+            for name in ("b", "f"):
+                yield from self._draw(
+                    "Fits without the last years.", plots.retrospective, table, name
+                )
+        elif key == "profile":
+            for name in table["quantity"].unique():
+                caption = f"The profile of {label_of(self.fit, name)}."
+                yield from self._draw(caption, plots.profile, table, name)
+
+    def _repeating(self) -> Section:
+        fit, yaml, text = self.fit, YAML(typ="safe", pure=True), io.StringIO()
+        yaml.dump(fit.scenario, text)
+        versions = json.loads((self.folder / store.RECORD).read_bytes())["versions"]
+        lead = (
+            f"Fitted by {fit.method} with the seed {fit.seed}, using "
+            f"{', '.join(f'{name} {one}' for name, one in versions.items())}. "
+            f"{self.folder.name}/{store.RECORD} holds the data and every setting; jaxshark.load "
+            "opens it."
+        )
+        return Section("To repeat this run", lead, code=f"{fit.model}\n\n{text.getvalue()}")

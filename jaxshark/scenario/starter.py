@@ -1,0 +1,84 @@
+"""A first scenario for a user's own catches and indices."""
+
+import json
+import os
+from pathlib import Path
+
+from jaxshark.data.stock_data import read_data
+from jaxshark.errors import InputError
+from jaxshark.files import json_bytes, write_bytes
+from jaxshark.models.registry import model_class
+from jaxshark.scenario.json_schema import json_schema
+
+SCHEMA = "scenario.schema.json"
+_TEXT = """\
+# yaml-language-server: $schema={schema}
+# This runs as it is, but its priors are only scaled to the catches. Put in what you know.
+version: 1
+data:  # paths are relative to this file
+{tables}
+  # unit: t  # of the catches, for the figures
+  # series: {series}  # to fit only some indices
+model:
+  type: surplus_production  # state_space_production adds process error
+  shape: schaefer  # or fox, pella_tomlinson, theta_logistic
+  weighting: common_sigma  # one error for all indices; series_sigma gives each its own
+priors:  # sd is that of the logarithm
+  # The unfished stock, in the unit of the catches. The median is ten times the highest catch.
+  k: {{lognormal: {{median: {k:.3g}, sd: 1}}}}
+  # The rate of increase: about 0.05 for a large shark, 0.3 for a tuna and 0.8 for an anchovy.
+  r: {{lognormal: {{median: 0.2, sd: 0.8}}, bounds: [0.001, 2]}}
+  # The stock in {first} as a share of k. Lower it if the stock was fished before then.
+  initial_depletion: {{lognormal: {{median: 1, sd: 0.2}}, bounds: [0.1, 1.5]}}
+inference: {{seed: 1}}
+projection:
+  years: 30
+  catch: {catches}  # up to 1.5 times the catch of {last}
+diagnostics:  # also hindcast, profile, jitter, leave_one_out, influence and self_test
+  prior_posterior: true
+  posterior_predictive: true
+  retrospective: {peels}
+runs:  # each changes only what it names
+  base: {{}}
+  # slow_growing: {{priors: {{r: {{lognormal: {{median: 0.1}}}}}}}}
+"""
+
+
+def write_starter(out: Path, catch: Path, indices: Path, index_errors: Path | None) -> list[str]:
+    """Returns the reader's notes."""
+    if out.exists():
+        raise InputError(f"{out} exists and would be overwritten. Choose another name with --out.")
+    data = read_data(catch=catch, indices=indices, index_errors=index_errors)
+    years = model_class("surplus_production")(data).setup.years
+    assert data.catch is not None
+    total = data.catch.sum(axis=1)
+    recent = total[total > 0].tail(1)
+    tables = {"catch": catch, "indices": indices, "index_errors": index_errors}
+    text = _TEXT.format(
+        schema=SCHEMA,
+        tables="\n".join(
+            f"  {key}: {_quoted(_beside(path, out))}" for key, path in tables.items() if path
+        ),
+        series=_quoted(list(data.series)),
+        k=10 * total.max(),
+        first=years[0],
+        last=recent.index[0],
+        catches=[float(f"{quarters / 4 * recent.iloc[0]:.3g}") for quarters in range(7)],
+        peels=min(5, len(years) // 4) or "false",
+    )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_bytes(out, text.encode())
+    if not out.with_name(SCHEMA).exists():
+        write_bytes(out.with_name(SCHEMA), json_bytes(json_schema()))
+    return list(data.notes)
+
+
+def _beside(path: Path, out: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), out.resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
+def _quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)

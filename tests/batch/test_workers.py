@@ -1,0 +1,81 @@
+"""Real processes, on the loopback address."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pandas as pd
+import pytest
+
+from tests.commands import jaxshark, schaefer_scenario
+
+distributed = pytest.importorskip("distributed")
+GRID = {"priors.r.lognormal.median": [round(0.1 + 0.005 * at, 3) for at in range(40)]}
+
+
+def command(scenario, out, *flags):
+    return [sys.executable, "-m", "jaxshark", "run", scenario, "--out", out, "--no-report", *flags]
+
+
+def same_results(one, other):
+    tables = (pd.read_csv(folder / "summary.csv") for folder in (one, other))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-8)
+
+
+def test_two_workers_give_the_results_of_none(tmp_path):
+    scenario = schaefer_scenario(tmp_path, grid={"inference.seed": [1, 2, 3]})
+    assert jaxshark("run", scenario, "--out", tmp_path / "here", "--no-report").exit_code == 0
+    subprocess.run(command(scenario, tmp_path / "there", "--workers", "2"), check=True, timeout=200)
+    same_results(tmp_path / "here", tmp_path / "there")
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_killed_midway_loses_no_run(tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    scenario, out = schaefer_scenario(tmp_path, grid=GRID), tmp_path / "there"
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **local) as cluster, ExitStack() as stack:
+        address = cluster.scheduler_address
+        line = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
+        line += [
+            "--nthreads=1",
+            "--host=127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+        ]
+        workers = [subprocess.Popen(line, cwd=tmp_path / "elsewhere") for _ in range(2)]
+        client = stack.enter_context(distributed.Client(address))
+        for worker in workers:
+            stack.callback(worker.wait)
+            stack.callback(worker.kill)
+        client.wait_for_workers(2, timeout=60)
+        batch = subprocess.Popen(command(scenario.name, out, "--scheduler", address), cwd=tmp_path)
+        stack.callback(batch.kill)
+        deadline = time.monotonic() + 200
+        while (
+            not list(out.glob("*/fit.npz")) and batch.poll() is None and time.monotonic() < deadline
+        ):
+            time.sleep(0.01)
+        workers[0].kill()
+        assert 0 < len(list(out.glob("*/fit.npz"))) < 40
+        assert batch.wait(200) == 0
+    jaxshark("run", scenario, "--out", tmp_path / "here", "--no-report")
+    same_results(tmp_path / "here", out)
+
+
+@pytest.mark.slow
+def test_the_number_of_devices_changes_no_result(tmp_path):
+    scenario = schaefer_scenario(
+        tmp_path,
+        projection={"catch": [700], "draws": 1000, "process_error": {"sd": 0.1}},
+        grid={"inference.method": ["mode", "sir"]},
+    )
+    for devices in ("1", "3"):
+        environment = os.environ | {"JAX_NUM_CPU_DEVICES": devices}
+        subprocess.run(command(scenario, tmp_path / devices), check=True, env=environment)
+    same_results(tmp_path / "1", tmp_path / "3")
+    for path in (tmp_path / "1").glob("*/projection.csv"):
+        other = tmp_path / "3" / path.parent.name / path.name
+        pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(other), rtol=1e-6)

@@ -1,0 +1,90 @@
+"""The manual's examples run as they are printed."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import jsonschema
+import pandas as pd
+import pytest
+
+from benchmarks.shipped import ROOT
+from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
+from tests.commands import jaxshark, schaefer_scenario
+
+SCHEMA = json.loads((ROOT / "docs" / "scenario.schema.json").read_text())
+PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    schaefer_scenario(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_the_tutorial_reaches_a_report(folder):
+    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
+        if line.startswith("jaxshark"):
+            assert jaxshark(*shlex.split(line)[1:]).exit_code == 0, line
+    assert "P*" in (folder / "results" / "report.html").read_text()
+    jsonschema.validate(read_yaml(folder / "assessment.yaml"), SCHEMA)
+    assert jaxshark("init", "catch.csv", "indices.csv").exit_code == 2
+    exec("".join(blocks("docs/tutorial.md", "python")), {})
+    assert (folder / "kobe.pdf").exists()
+
+
+def test_the_diagnostics_example(folder, capsys):
+    exec("".join(blocks("docs/diagnostics.md", "python")), {})
+    assert "retrospective" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_readme_example(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec("".join(blocks("README.md", "python")), {})
+    assert "overfished" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_a_model_from_outside_gets_everything(folder):
+    (folder / "allee.py").write_text(*blocks("docs/new-model.md", "python"))
+    (folder / "allee.yaml").write_text(*blocks("docs/new-model.md", "yaml"))
+    subprocess.run([sys.executable, "allee.py", "run", "allee.yaml", "--out", "out"], check=True)
+    estimates = pd.read_csv(folder / "out" / "summary.csv").set_index("quantity")["estimate"]
+    shares = pd.Series(range(1001)) / 1000
+    surplus = estimates["r"] * shares * (1 - shares) * (shares - estimates["threshold"])
+    assert estimates["msy"] == pytest.approx(estimates["k"] * surplus.max(), rel=1e-4)
+    page = (folder / "out" / "report.html").read_text()
+    assert all(words in page for words in ("Decision table", "Retrospective", "yield curve"))
+
+
+def test_the_published_schema_is_current_and_finds_slips():
+    def keys(schema):
+        return {name: set(one.get("properties", ())) for name, one in schema["$defs"].items()}
+
+    assert keys(SCHEMA) == keys(json.loads(jaxshark("schema").output)), "run: jaxshark schema"
+    validator = jsonschema.Draft202012Validator(SCHEMA)
+    for path in (ROOT / "scenarios").glob("*/*.yaml"):
+        validator.validate(read_yaml(path))
+    for slip in (
+        "model: {shape: fix}",
+        "priors: {r: {lognorm: {}}}",
+        "runs: {a: {projection: {years: 0}}}",
+    ):
+        assert not validator.is_valid(parse_yaml(slip, "slip"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_scenarios_are_valid_and_its_links_lead_somewhere(page):
+    for block in blocks(page, "yaml"):
+        if page.name != "new-model.md":  # its model is not a shipped one
+            jsonschema.validate(parse_yaml(block, page.name), SCHEMA)
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+        assert (page.parent / link).exists(), link
