@@ -48,7 +48,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], **record: Any) -> li
 
 def amend(folder: Path, **record: Any) -> None:
     """Change what the stamp says, and no file."""
-    stamp = {"files": {}} | stamp_of(folder) | record
+    stamp = (stamp_of(folder) or {"files": {}}) | record
     write_bytes(folder / STAMP, json_bytes(stamp, indent=None))
 
 

@@ -20,10 +20,11 @@ def with_errors(table: Table, observations: pd.DataFrame, of: Table) -> pd.DataF
     headings = [column for column in of.columns if column != of.key]
     named = {name_key(column): column for column in columns}
     cv = pd.Series(np.nan, observations.index)
-    for series, rows in observations.groupby("series", sort=False):
+    for series in observations["series"].unique():
+        rows = observations[observations["series"] == series]
         column = named.get(name_key(series))
         if column is None and len(headings) == len(columns) and series in headings:
-            placed = columns[headings.index(str(series))]
+            placed = columns[headings.index(series)]
             spare = name_key(placed) not in map(name_key, headings)
             if spare and errors[placed].reindex(rows["year"]).notna().any():
                 column = placed

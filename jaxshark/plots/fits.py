@@ -80,10 +80,10 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes) -> None
 @figure(WIDE)
 def retrospective(fit: Fit, table: pd.DataFrame, quantity: str = "b", *, ax: Axes) -> None:
     """The table of `jaxshark.retrospective`, with a mark where each peel ends."""
-    style.known(quantity, list(table), "quantity")
+    style.known(quantity, list(table.columns), "quantity")
     for (_, own), look in zip(table.groupby("peel"), style.lines(), strict=False):
         label = f"to {own['year'].max()}{'' if own['converged'].all() else ', did not converge'}"
-        ax.plot(own["year"], own[quantity], label=label, markevery=[-1], **look | {"markersize": 5})
+        ax.plot(own["year"], own[quantity], label=label, markevery=[-1], **look)
     style.by_year(ax, style.label_of(fit, quantity))
     style.legend_beside(ax)
 

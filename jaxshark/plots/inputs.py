@@ -32,7 +32,10 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
     """Catches by fleet; or effort, for a model that has no catches."""
     data = fit.model.data
     if data.catch is not None and fit.model.knows_its_size:
-        edges, below = np.r_[data.catch.index, data.catch.index[-1] + 1] - 0.5, 0.0
+        edges, below = (
+            np.r_[data.catch.index, data.catch.index[-1] + 1] - 0.5,
+            np.zeros(len(data.catch)),
+        )
         looks = itertools.cycle(itertools.product((None, "///", "..."), style.COLOURS))
         for (fleet, catch), (hatch, colour) in zip(data.catch.items(), looks, strict=False):
             top = below + catch.to_numpy()
@@ -90,7 +93,7 @@ def coverage(fit: Fit, *, ax: Axes) -> None:
 def at_age(fit: Fit, quantity: str = "maturity", *, ax: Axes) -> None:
     """A column of the life history, as it was given."""
     biology = fit.model.data.life_history
-    style.known(quantity, [] if biology is None else list(biology), "life-history column")
+    style.known(quantity, [] if biology is None else list(biology.columns), "life-history column")
     assert biology is not None
     ax.plot(biology[quantity], **next(style.lines()))
     _by_age(ax, AT_AGE.get(quantity, quantity))

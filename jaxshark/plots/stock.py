@@ -169,7 +169,9 @@ def projection(
             alpha=0.2,
             linewidth=0,
         )
-        ax.plot(own[quantity], color=look["color"], label=style.short(policy))
+        ax.plot(
+            own[quantity], color=look["color"], label=style.short(style.policy_name(str(policy)))
+        )
     if fit.model.has_reference_points:
         ax.axhline(1, color="black", linestyle="--", linewidth=1, label="at MSY")
     style.by_year(ax, style.label_of(fit, quantity))

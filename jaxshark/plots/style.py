@@ -86,6 +86,11 @@ def short(name: object) -> str:
     return text if len(text) <= 32 else f"{text[:18]}…{text[-13:]}"
 
 
+def policy_name(policy: str) -> str:
+    """A policy that is a bare number is a yearly catch."""
+    return f"catch {int(policy):,}" if policy.isdecimal() else policy
+
+
 def by_year(ax: Axes, label: str | None = None) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.xaxis.set_major_formatter("{x:.0f}")
@@ -97,7 +102,7 @@ def by_year(ax: Axes, label: str | None = None) -> None:
 def from_zero(ax: Axes, label: str) -> None:
     ax.set_ylabel(label)
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_locator(MaxNLocator(5))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     ax.yaxis.set_major_formatter(FuncFormatter(compact))
 
 

@@ -19,7 +19,7 @@ from jaxshark.fitting.api import load
 from jaxshark.plots.fits import with_priors
 from jaxshark.plots.inputs import AT_AGE, fitted_indices
 from jaxshark.plots.stock import last_status
-from jaxshark.plots.style import label_of
+from jaxshark.plots.style import label_of, policy_name
 from jaxshark.report.blocks import Grid, Picture, Section, percent
 
 MOST_PRIORS = 12
@@ -45,8 +45,9 @@ class Chapter:
 
     @property
     def probability(self) -> str:
-        """A sample's status sentence has its own."""
-        if self.fit.status.overfished is None or "p_overfished" in self.fit.diagnostics:
+        """A sample's status sentence has its own, and so has advice."""
+        said = self.fit.diagnostics
+        if self.fit.status.overfished is None or "p_overfished" in said or said.get("advice"):
             return ""
         draws = last_status(self.fit)
         return (
@@ -75,7 +76,7 @@ class Chapter:
     def _table(self, key: str) -> pd.DataFrame | None:
         if not (path := self.folder / f"{key}.csv").is_file():
             return None
-        return pd.read_csv(path, dtype=_TEXT, keep_default_na=False, na_values="")  # type: ignore[arg-type]
+        return pd.read_csv(path, dtype=_TEXT, keep_default_na=False, na_values="")
 
     def _grid(self, caption: str, key: str, table: pd.DataFrame, folded: bool = False) -> Grid:
         return Grid.of(caption, f"{self.folder.name}/{key}.csv", table, folded)
@@ -133,6 +134,7 @@ class Chapter:
             caption = "The mean under three policies, with the outer quantiles."
             section.pictures = self._draw(caption, plots.projection, projected)
         if (decisions := self._table("decision_table")) is not None:
+            decisions["policy"] = decisions["policy"].map(policy_name)
             for at, (year, rows) in enumerate(decisions.groupby("year")):
                 section.grids.append(
                     self._grid(

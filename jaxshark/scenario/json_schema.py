@@ -31,7 +31,7 @@ def json_schema() -> dict[str, Any]:
         for name, kind in sorted(model_classes().items())
         if kind.__module__.startswith("jaxshark.")
     }
-    classes = [
+    classes: list[Any] = [
         ScenarioFile,
         Sections,
         Prior,

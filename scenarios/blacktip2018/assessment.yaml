@@ -4,6 +4,7 @@
 version: 1
 
 data:
+  unit: fish
   catch: catch_numbers.csv
   indices: indices.csv          # ASSUMED: the Texas index's zero in 1991 is left out
   life_history: life_history.csv

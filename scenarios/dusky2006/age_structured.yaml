@@ -3,6 +3,7 @@
 version: 1
 
 data:
+  unit: kg
   catch: catch.csv
   indices: indices.csv
   # ASSUMED: a pound dressed is 0.4536 kg, times 1.39 for whole weight. The report gives no factor.

@@ -3,6 +3,7 @@
 version: 1
 
 data:
+  unit: lb dressed
   catch: catch.csv
   indices: indices.csv
 

@@ -3,6 +3,7 @@
 version: 1
 
 data:                           # the baseline scenario
+  unit: fish
   catch: catch_complex_baseline.csv
   indices: indices_complex.csv
   catch_multiplier: 1000        # the tables are in thousands of fish

@@ -3,6 +3,7 @@
 version: 1
 
 data:                           # the baseline scenario
+  unit: fish
   catch: catch_sandbar_baseline.csv
   indices: indices_sandbar.csv
   series:

@@ -3,6 +3,7 @@
 version: 1
 
 data:
+  unit: fish
   indices: indices_sandbar_by_age.csv
   # ASSUMED: no ogive is printed, so all mature at the age that section 2.1 calls adult. Half of a
   # litter counts, as the printed spawners per recruit imply. The prior of m replaces `mortality`.

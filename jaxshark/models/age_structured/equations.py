@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxshark.arithmetic import log
-from jaxshark.backend import jnp
+from jaxshark.backend import jax, jnp
 from jaxshark.biology.life_table import (
     LEAST_ALPHA,
     births_per_recruit,
