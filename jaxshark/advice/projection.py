@@ -119,7 +119,7 @@ def project(fit: Fit, **settings: Any) -> Projection:
     values = np.array([list(result.values()) for result in results]).swapaxes(1, 2)
     table = pd.DataFrame({"value": values.ravel()}, index=index).reset_index()
     exhausted = {name: one["p_exhausted"][-1] for name, one in zip(schedules, results, strict=True)}
-    warnings = [] if fit.converged else [NOT_CONVERGED]
+    warnings = simulation.warnings if fit.converged else [NOT_CONVERGED]
     return Projection(table, fit.converged, warnings + _exhaustion(exhausted, years[-1]))
 
 

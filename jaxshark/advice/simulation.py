@@ -65,6 +65,20 @@ class Simulation:
         self._deviation = self._flat(start.outlook.last_deviation)
         self._factors: list[Any] = []
 
+    @property
+    def warnings(self) -> list[str]:
+        """Draws around a mode are an approximation, which can miss the fit altogether."""
+        if self.fit.method != "mode" or not self.reference or self.draws < 20:
+            return []
+        drawn = float(np.median(self.b_now / self.reference["b0"]))
+        fitted = self.fit.summary().set_index("quantity").loc["depletion"]
+        if not (drawn < 0.98 * fitted["lower"] or drawn > 1.02 * fitted["upper"]):
+            return []
+        return [
+            f"The draws start from a median depletion of {drawn:.3g}, outside the fit's own "
+            'limits, so what follows from them cannot be trusted. Fit by "nuts".'
+        ]
+
     def blocks(self, schedule: Schedule, years: int) -> Iterator[Path]:
         """The path under the interim and then the schedule, a block of years at a time."""
         return self._fetched(self._dispatched(schedule, years), years)

@@ -17,7 +17,7 @@ _NOT_CATCH = re.compile(r"(^|_)(cv|se|sd|cpue|index|effort)(_|$)")
 def catch_by_fleet(table: Table) -> pd.DataFrame:
     """Catches with one row for every year, in order, and one column a fleet."""
     years = table.keys()
-    fleet = table.find(_FLEET)
+    fleet = table.find(_FLEET) if len(table.columns) > 2 else None
     columns = [column for column in table.columns if column not in (table.key, fleet)]
     if not columns or (fleet and len(columns) > 1):
         raise InputError(

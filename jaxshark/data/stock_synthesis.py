@@ -106,10 +106,11 @@ def _catches(
     totals = found.groupby(["year", "fleet"])["value"].sum()
     lines = found.groupby("year")["line"].min()
     rows = [  # a year that it does not list had no catch
-        (int(lines.get(year, 0)), [str(year), *(str(totals.get((year, at), 0)) for at in landed)])
+        (int(lines.get(year, 0)), [str(year), fleets[at].name, str(totals.get((year, at), 0))])
         for year in years
+        for at in landed
     ]
-    return ["year", *(fleets[at].name for at in landed)], rows, notes
+    return ["year", "fleet", "catch"], rows, notes
 
 
 def _indices(

@@ -50,7 +50,12 @@ class AroundMode:
                 "distribution to draw from. Its warnings say what to change."
             )
         tilt, scale = model.parameters.jacobian_slope, model.scale_position
-        return draw_around_mode(rng, draws, self.mode, tilt, self.profile, scale)
+        additive = np.array(
+            [one.family in ("uniform", "normal") for one in model.parameters.chosen]
+        )
+        return draw_around_mode(
+            rng, draws, self.mode, tilt, self.profile, scale, additive & (tilt > 0)
+        )
 
     def spread(self, model: Model) -> tuple[pd.DataFrame, Float[np.ndarray, "row factor"]]:
         rows, _, spread = _delta_method(model, Posterior.of(model), self.mode)

@@ -17,9 +17,10 @@ from jaxshark.inference.profile import Profile
 from jaxshark.inference.truncated import truncated_normal
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 FINE_GRID = 2001
+WIDE = 1.0  # the sd of a logarithm
 
 
 @serial_blas()
@@ -30,8 +31,13 @@ def draw_around_mode(
     tilt: Float[np.ndarray, "parameter"],
     profile: Profile | None = None,
     profiled: int | None = None,
+    additive: Bool[np.ndarray, "parameter"] | None = None,
 ) -> Float[np.ndarray, "draw parameter"]:
-    """Draws from the density exp(tilt @ x - objective); the tilt is a Jacobian's logarithm."""
+    """Draws from the density exp(tilt @ x - objective); the tilt is a Jacobian's logarithm.
+
+    `additive` marks logarithms of values whose prior allows nearly zero. Where the data do too, the
+    objective is flat below the mode and steep above it, and far nearer a parabola in the value.
+    """
     varied = mode.free.copy()
     if profile is None or profiled is None or len(profile.value) < 2:
         profile, profiled = Profile(mode.x[None], np.zeros(1), mode.gradient[None]), None
@@ -40,6 +46,13 @@ def draw_around_mode(
     if flat_coordinates(mode.hessian, varied).any():
         varied &= mode.interior  # no normal distribution fits those at a bound, so they stay there
     covariance = inverse(mode.hessian[np.ix_(varied, varied)])
+    wide = np.zeros_like(varied)
+    wide[varied] = np.diag(covariance) > WIDE**2
+    if additive is not None and (wide := wide & additive).any():
+        mode, profile = _unlogged(mode, profile, wide, varied)
+        x = draw_around_mode(rng, draws, mode, np.where(wide, 0.0, tilt), profile, profiled)
+        x[:, wide] = np.log(x[:, wide])
+        return x
 
     # The minimum of the quadratic, which lies beyond the bound of a coordinate pressed against it.
     centres = profile.x.copy()
@@ -51,6 +64,30 @@ def draw_around_mode(
     x = centres.T @ shares
     x[varied] = truncated_normal(rng, x[varied], covariance, mode.lower[varied], mode.upper[varied])
     return np.clip(x, mode.lower[:, None], mode.upper[:, None], out=x).T
+
+
+def _unlogged(
+    mode: Mode,
+    profile: Profile,
+    wide: Bool[np.ndarray, "parameter"],
+    varied: Bool[np.ndarray, "parameter"],
+) -> tuple[Mode, Profile]:
+    """With the `wide` coordinates as values. Those that the data push toward zero stay there."""
+
+    def value(x: np.ndarray) -> np.ndarray:
+        return np.where(wide, np.exp(np.where(wide, x, 0.0)), x)
+
+    x, slope = value(mode.x), np.where(wide, value(mode.x), 1.0)
+    hessian = (mode.hessian - np.diag(wide * mode.gradient)) / np.outer(slope, slope)
+    held = wide & (mode.gradient > np.diag(mode.hessian) / 2)
+    if flat_coordinates(hessian, varied & ~held & (mode.interior | wide)).any():
+        held = wide
+    lower, upper = (np.where(held, x, value(limit)) for limit in (mode.lower, mode.upper))
+    knots = value(profile.x)
+    return (
+        Mode(x, mode.value, mode.gradient / slope, hessian, lower, upper, mode.steps),
+        Profile(knots, profile.value, profile.gradient / np.where(wide, knots, 1.0)),
+    )
 
 
 def fine_profile(

@@ -16,6 +16,7 @@ from jaxshark.models.priors import Prior
 from jaxshark.models.registry import model_classes
 from jaxshark.scenario.schema import DataSection, ScenarioFile, Sections
 
+_LIMITS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 _SECTIONS = {
     "data": DataSection,
     "projection": ProjectionSettings,
@@ -82,7 +83,7 @@ def _loose(schema: Any) -> Any:
     if not isinstance(schema, dict):
         return schema
     loose = {
-        key: one
+        _LIMITS.get(key, key): one
         for key, one in schema.items()
         if key not in ("title", "required", "type", "description")
     }

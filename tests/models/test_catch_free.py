@@ -60,6 +60,16 @@ def test_a_catch_cannot_be_projected(fit, policy):
         js.project(fit, **policy)
 
 
+def test_projections_start_from_the_fitted_stock(fit, monkeypatch):
+    """Two of its catchabilities may be nearly zero, which a normal in their logarithms misses."""
+    projection = js.project(fit, f=[0], draws=200)
+    start = projection.decision_table("depletion")[2004].item()
+    assert start == pytest.approx(fit.estimates["depletion"], abs=0.03)
+    assert not projection.warnings
+    monkeypatch.setattr("jaxshark.inference.laplace.WIDE", 1e9)
+    assert "cannot be trusted" in js.project(fit, f=[0], draws=200).warnings[0]
+
+
 def test_dusky_gets_a_rebuilding_plan_in_f_alone(fit):
     advice = js.advise(fit, draws=200, horizon=1000)
     year, target = (int(advice[f"rebuilding_{name}"]) for name in ("year_unfished", "target_year"))
