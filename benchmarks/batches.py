@@ -20,7 +20,7 @@ def grids(quick: bool) -> pd.DataFrame:
         folder, source = Path(name), ROOT / "scenarios" / "lcs2002"
         for path in source.glob("*.csv"):
             (folder / path.name).write_bytes(path.read_bytes())
-        for runs, workers in ((1, 0), (few, 0), (many, 0), (many, 1), (many, 2)):
+        for runs, workers in ((1, 0), (few, 0), (many, 0), (2 * few, 1), (2 * few, 2)):
             medians = np.linspace(0.05, 0.2, runs).round(6).tolist()
             text = (source / "sandbar.yaml").read_text().partition("\nruns:")[0]
             (folder / "grid.yaml").write_text(

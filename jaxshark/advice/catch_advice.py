@@ -39,6 +39,12 @@ class Advice:
         caution = [] if self.converged else [NOT_CONVERGED]
         return caution + [sentence for sentence, _ in self._findings]
 
+    def _beside(self, fit: Fit) -> list[str]:
+        """The sentences, without the probabilities that a sample's status gives already."""
+        said = [sentence for sentence, figures in self._findings if "p_overfished" in figures]
+        known = said if "p_overfished" in fit.diagnostics else []
+        return [sentence for sentence in self.sentences if sentence not in known]
+
     def table(self) -> pd.DataFrame:
         """One row for each figure, with the sentence that explains it, as in advice.csv."""
         rows = [(*figure, text) for text, figures in self._findings for figure in figures.items()]
@@ -70,7 +76,8 @@ def advise(fit: Fit, **settings: Any) -> Advice:
     """
     checked = AdviceSettings.parse(settings, "advice")
     simulation = simulation_for(fit, checked, "advice")
-    findings = [_status(simulation)]
+    findings: list[Finding] = [(warning, {}) for warning in simulation.warnings]
+    findings.append(_status(simulation))
     if below_bmsy := fit.estimates["b_over_bmsy"] < 1:
         findings += _rebuilding(simulation, checked)
     if fit.estimates["f_over_fmsy"] > 1:

@@ -174,7 +174,7 @@ def read_data(
     observations = read(indices, "indices", YEAR, index_observations)
     if index_errors is not None and observations is not None:
         joined = partial(with_errors, observations=observations, of=tables["indices"])
-        observations = read(index_errors, "se", YEAR, joined)
+        observations = read(index_errors, "index errors", YEAR, joined)
     elif index_errors is not None and indices is None:
         problems.append("data.index_errors: there are no indices. Give them too.")
     biology = read(life_history, "life history", AGE, biology_at_age)

@@ -60,21 +60,24 @@ def weigh(
     """
     batch = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(tilt))) if quick else SLOW_BATCH
     size = devices.chunk_size(CPU_CHUNK if quick else SLOW_CPU_CHUNK, batch)
-    chunks = devices.mesh().size * math.ceil(batch / size / devices.mesh().size)
+    chunks = math.ceil(batch / size)
+    # Chunks that only fill up the devices are not tallied, so their number changes no result.
+    filled = np.arange(devices.mesh().size * math.ceil(chunks / devices.mesh().size)) % chunks
     for_seeds, for_tally = rng.spawn(2)
     tally = Tally(for_tally, len(tilt))
     objective, proposal, tilt = devices.on_every_device((objective, proposal, tilt))
 
     def started() -> Any:
-        drawn = _drawn(proposal, _Chunk(size), devices.shared_out(bits.seeds(for_seeds, chunks)))
+        seeds = devices.shared_out(bits.seeds(for_seeds, chunks)[filled])
+        drawn = _drawn(proposal, _Chunk(size), seeds)
         return drawn[0], *_weighed(objective, tilt, drawn)
 
     following = started()
     while tally.weights.count < most_draws and not (tally.weights.count and enough(tally)):
-        current = following
-        if tally.weights.count + chunks * size < most_draws:
+        current, until = following, min(tally.weights.count + chunks * size, most_draws)
+        if until < most_draws:
             following = started()  # the devices work on it while this one is tallied
         for x, log_weight, log_density in zip(*map(devices.shards, current), strict=True):
-            if (wanted := most_draws - tally.weights.count) > 0:
+            if (wanted := until - tally.weights.count) > 0:
                 tally.add(x, log_weight.ravel()[:wanted], log_density.ravel()[:wanted])
     return tally

@@ -74,9 +74,9 @@ class Tally:
                 np.partition(np.concatenate(self._tail), -LONGEST_TAIL - 1)[-LONGEST_TAIL - 1 :]
             ]
             self._tail_floor = self._tail[0][0]
+        uniform = self._rng.random(len(weight))
         if not self.possible:
             return
-        uniform = self._rng.random(len(weight))
         least = math.exp(self._threshold - self.weights.log_largest)
         chosen = np.flatnonzero(
             weight > uniform * least if least > 1e-100 else log_weight > -np.inf
