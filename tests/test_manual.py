@@ -10,6 +10,7 @@ import jsonschema
 import pandas as pd
 import pytest
 
+import jaxshark as js
 from benchmarks.shipped import ROOT
 from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
 from tests.commands import jaxshark, schaefer_scenario
@@ -88,3 +89,8 @@ def test_a_pages_scenarios_are_valid_and_its_links_lead_somewhere(page):
             jsonschema.validate(parse_yaml(block, page.name), SCHEMA)
     for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
         assert (page.parent / link).exists(), link
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "python.md").read_text()
+    assert [name for name in js.__all__ if f"`{name}`" not in page] == []

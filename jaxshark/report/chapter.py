@@ -30,6 +30,7 @@ _TEXT = dict.fromkeys(["policy", "series", "name", "left_out", "quantity"], str)
 class Chapter:
     folder: Path
     pictures: list[Picture] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.fit = load(self.folder)
@@ -58,14 +59,16 @@ class Chapter:
 
     def _draw(self, caption: str, plot: Callable[..., Any], *arguments: Any) -> list[Picture]:
         """Nothing, where this model or this fit has no such figure."""
-        try:
-            ax = plot(self.fit, *arguments)
-        except InputError:
-            return []
         words = [plot.__name__, *(one for one in arguments if isinstance(one, str))]
         stem = re.sub(r"[^\w-]+", "_", "_".join(words))[:60]
         file = f"{self.folder.name}.{len(self.pictures) + 1:02}_{stem}.svg"
-        self.pictures.append(Picture.of(file, caption, ax))
+        try:
+            self.pictures.append(Picture.of(file, caption, plot(self.fit, *arguments)))
+        except InputError:
+            return []
+        except Exception as error:  # the rest of the page is still worth having
+            self.faults.append(f"The figure {stem} could not be drawn: {error}")
+            return []
         return self.pictures[-1:]
 
     def _each(self, plot: Callable[..., Any], captions: dict[str, str]) -> list[Picture]:

@@ -1,6 +1,7 @@
 """Real processes, on the loopback address."""
 
 import os
+import pickle
 import subprocess
 import sys
 import time
@@ -9,6 +10,10 @@ from contextlib import ExitStack
 import pandas as pd
 import pytest
 
+from benchmarks.shipped import ROOT
+from jaxshark.batch import work
+from jaxshark.scenario.plan import plans_for
+from jaxshark.scenario.runs import read_runs
 from tests.commands import jaxshark, schaefer_scenario
 
 distributed = pytest.importorskip("distributed")
@@ -79,3 +84,13 @@ def test_the_number_of_devices_changes_no_result(tmp_path):
     for path in (tmp_path / "1").glob("*/projection.csv"):
         other = tmp_path / "3" / path.parent.name / path.name
         pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(other), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("scenarios/*/*.yaml")), ids=lambda path: path.stem
+)
+def test_a_plan_reaches_a_worker_unchanged(path):
+    (plan,) = plans_for(read_runs([path])[:1])
+    sent = pickle.loads(pickle.dumps(plan))
+    assert work.fingerprint(sent, None) == work.fingerprint(plan, None)
+    assert type(getattr(sent, "model", None)) is type(getattr(plan, "model", None))

@@ -49,6 +49,7 @@ def test_the_page_is_whole_and_opens_with_the_answer(results):
     assert sorted(order, key=page.index) == order
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert "&lt;b&gt;mine" in page
+    assert "could not be drawn" not in page
     figures = list((results / "figures").glob("*.svg"))
     assert len(figures) == page.count("<img") > 15
     assert "Catch ($t$)" in next(path for path in figures if "fishing" in path.name).read_text()
