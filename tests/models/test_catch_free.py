@@ -67,7 +67,7 @@ def test_projections_start_from_the_fitted_stock(fit, monkeypatch):
     assert start == pytest.approx(fit.estimates["depletion"], abs=0.03)
     assert not projection.warnings
     monkeypatch.setattr("jaxshark.inference.laplace.WIDE", 1e9)
-    assert "cannot be trusted" in js.project(fit, f=[0], draws=200).warnings[0]
+    assert "cannot be trusted" in js.project(fit, f=[0], draws=200, seed=2).warnings[0]
 
 
 def test_dusky_gets_a_rebuilding_plan_in_f_alone(fit):
