@@ -97,10 +97,6 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.to_csv(index=False, header=headings, lineterminator="\n").encode()
 
 
-def write_json(path: Path, content: Any, indent: int | None = 1) -> None:
-    write_bytes(path, json_bytes(content, indent))
-
-
 def json_bytes(content: Any, indent: int | None = 1) -> bytes:
     """Strict JSON, in which a number that is not finite becomes null."""
     text = json.dumps(_finite(content), indent=indent, ensure_ascii=False, allow_nan=False)

@@ -18,7 +18,7 @@ from jaxshark.fitting.by_mode import linearised
 from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, terms_and_series
 from jaxshark.fitting.identification import HALF_CHI_SQUARE_95
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.tables import labelled, rounded, stacked
+from jaxshark.fitting.tables import labelled, rounded, row_positions, stacked
 from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.models.base import Model
 
@@ -87,10 +87,7 @@ def profile(
 def _profile(model: Model, mode: Mode, name: str, values: Sequence[float] | None) -> pd.DataFrame:
     posterior = Posterior.of(model)
     rows, estimates, gradients = linearised(model, posterior, mode.x)
-    dated = rows["quantity"].where(
-        rows["year"] < 0, rows["quantity"] + "_" + rows["year"].astype(str)
-    )
-    places = {one: at for names in (rows["quantity"], dated) for at, one in enumerate(names)}
+    places = row_positions(rows)
     if name not in places:
         raise InputError(f'profile: there is no quantity "{name}". {suggest(name, places)}')
     row, parameter = places[name], int(rows["parameter"][places[name]])

@@ -15,7 +15,7 @@ import pandas as pd
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting import store
 from jaxshark.fitting.status import Status
-from jaxshark.fitting.tables import flagged, rounded
+from jaxshark.fitting.tables import flagged, rounded, row_positions
 from jaxshark.models.base import Model
 
 if TYPE_CHECKING:
@@ -97,12 +97,7 @@ class Fit:
         A yearly quantity is named with its year, as "b_1990"; without one it means the last.
         """
         rows, spread = self._uncertainty.spread(self.model)
-        dated = rows["quantity"].where(
-            rows["year"] < 0, rows["quantity"] + "_" + rows["year"].astype(str)
-        )
-        position = {
-            name: at for names in (rows["quantity"], dated) for at, name in enumerate(names)
-        }
+        position = row_positions(rows)
         if quantities is None:
             quantities = self.model.parameters.estimated
         for name in quantities:

@@ -85,3 +85,11 @@ def rounded(value: float) -> str:
         return "-"
     short = float(f"{value:.3g}")
     return f"{short:,.0f}" if 1000 <= abs(short) < 1e12 else f"{short:.3g}"
+
+
+def row_positions(rows: pd.DataFrame) -> dict[str, int]:
+    """Each row of `stacked` by name. A yearly one is "b_1990", and "b" alone is the last."""
+    dated = rows["quantity"].where(
+        rows["year"] < 0, rows["quantity"] + "_" + rows["year"].astype(str)
+    )
+    return {name: at for names in (rows["quantity"], dated) for at, name in enumerate(names)}
