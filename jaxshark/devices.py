@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxshark.backend import jax
+from jaxshark.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -49,17 +49,32 @@ def on_every_device(arrays: Any) -> Any:
     return jax.device_put(arrays, jax.NamedSharding(mesh(), jax.P()))
 
 
-def each_chunk(function: Callable[..., Any], common: Any, chunks: Any) -> Any:
-    """Compiled. `function(common, chunk)` for every chunk."""
+def each_chunk(function: Callable[..., Any], common: Any, chunks: Any, count: Any = None) -> Any:
+    """Compiled. `function(common, chunk)` for every chunk, or for each device's first `count`."""
 
-    def on_one_device(common: Any, own: Any) -> Any:
-        return jax.lax.map(lambda chunk: function(common, chunk), own)
+    def on_one_device(shared: tuple[Any, Any], own: Any) -> Any:
+        common, count = shared
+        if count is None:
+            return jax.lax.map(lambda chunk: function(common, chunk), own)
+        one, room = jax.jit(function), len(jax.tree.leaves(own)[0])
+
+        def result(place: Any) -> Any:
+            taken = functools.partial(jax.lax.dynamic_index_in_dim, index=place, keepdims=False)
+            return one(common, jax.tree.map(taken, own))
+
+        def put(place: Any, done: Any) -> Any:
+            placed = functools.partial(jax.lax.dynamic_update_index_in_dim, index=place, axis=0)
+            return jax.tree.map(placed, done, result(place))
+
+        shapes = jax.eval_shape(result, count)
+        empty = jax.tree.map(lambda leaf: jnp.zeros((room, *leaf.shape), leaf.dtype), shapes)
+        return jax.lax.fori_loop(0 * count, count, put, empty)
 
     specs = (jax.P(), jax.P("chunk"))
     mapped = jax.shard_map(
         on_one_device, mesh=mesh(), in_specs=specs, out_specs=specs[1], check_vma=False
     )
-    return mapped(common, chunks)
+    return mapped((common, count), chunks)
 
 
 def shards(array: Any) -> list[np.ndarray]:

@@ -15,7 +15,7 @@ from jaxshark.diagnostics.common import MAX_STEPS, Check, judged, mode_of
 from jaxshark.diagnostics.settings import Profile
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.by_mode import linearised
-from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, terms_and_series
+from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, evaluated
 from jaxshark.fitting.identification import HALF_CHI_SQUARE_95
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import labelled, rounded, row_positions, stacked
@@ -111,7 +111,7 @@ def _profile(model: Model, mode: Mode, name: str, values: Sequence[float] | None
     )
 
     def point(found: Mode) -> dict[str, Any]:
-        (misfit, process, priors), _ = jax.device_get(terms_and_series(posterior, found.x))
+        misfit, process, priors = jax.device_get(evaluated(posterior, found.x).terms)
         parts = {key: float(one) for key, one in labelled(model, misfit | process)} | {
             "priors": float(priors)
         }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from jaxshark.backend import jax
 from jaxshark.errors import InputError, listed
-from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, terms_and_series
+from jaxshark.fitting.compiled import Posterior, evaluated, quantities_and_slopes
 from jaxshark.fitting.identification import open_scale_interval, review_mode
 from jaxshark.fitting.methods import ModeOptions
 from jaxshark.fitting.tables import labelled, stacked
@@ -124,11 +125,11 @@ def best_start(model: Model, posterior: Posterior) -> Float[np.ndarray, "paramet
 
     def predict(values: Values) -> tuple[Values, Quantities]:
         x = parameters.to_working(values)
-        return parameters.at(x), jax.device_get(terms_and_series(posterior, x)[1])
+        return parameters.at(x), jax.tree.map(np.asarray, evaluated(posterior, x).yearly)
 
     def objective(x: Float[np.ndarray, "parameter"]) -> float:
-        terms = jax.tree.leaves(jax.device_get(terms_and_series(posterior, x)[0]))
-        return float(np.nan_to_num(sum(map(np.sum, terms)), nan=np.inf))
+        value = float(evaluated(posterior, x).objective)
+        return math.inf if math.isnan(value) else value
 
     with np.errstate(all="ignore"):  # a hopeless candidate simply loses
         return min(map(parameters.to_working, model.starting_values(predict)), key=objective)
@@ -183,7 +184,7 @@ def _table(model: Model, posterior: Posterior, around: AroundMode) -> pd.DataFra
 
 
 def _objective_figures(model: Model, posterior: Posterior, mode: Mode) -> dict[str, Any]:
-    (misfit, process, priors), _ = jax.device_get(terms_and_series(posterior, mode.x))
+    misfit, process, priors = jax.device_get(evaluated(posterior, mode.x).terms)
     of_data = {name: float(value) for name, value in labelled(model, misfit)}
     of_process = {name: float(value) for name, value in labelled(model, process)}
     n, k = model.setup.observations, int(mode.free.sum())

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxshark import devices
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.methods import SirOptions
@@ -72,7 +73,7 @@ def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -
     """The tally of the final importance function's draws, and the draws spent on finding it."""
     draw = partial(
         weigh,
-        Posterior.of(model, sampling=True),
+        devices.on_every_device(Posterior.of(model, sampling=True)),
         tilt=model.parameters.jacobian_slope,
         rng=rng,
         quick=model.quick_draws,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
 import numpy as np
@@ -60,7 +60,7 @@ class Posterior(eqx.Module):
         return model.misfit(p), model.process_penalty(p), -self.space.log_prior(x).sum()
 
     def __call__(self, x: Vector) -> Float[Array, ""]:
-        return sum((jnp.sum(term) for term in jax.tree.leaves(self.terms(x))), start=jnp.zeros(()))
+        return _total(self.terms(x))
 
     def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
         """The objective at each column."""
@@ -89,9 +89,20 @@ class Posterior(eqx.Module):
         return OrderedDict(status | yearly), OrderedDict(reference)
 
 
+class Evaluation(NamedTuple):
+    objective: Float[Array, ""]
+    terms: tuple[Quantities, Quantities, Float[Array, ""]]
+    yearly: Quantities
+
+
 @compiled
-def terms_and_series(posterior: Posterior, x: Vector) -> tuple[Any, Quantities]:
-    return posterior.terms(x), posterior.model.yearly(posterior.values(x))
+def evaluated(posterior: Posterior, x: Vector) -> Evaluation:
+    terms = posterior.terms(x)
+    return Evaluation(_total(terms), terms, posterior.model.yearly(posterior.values(x)))
+
+
+def _total(terms: Any) -> Float[Array, ""]:
+    return sum(map(jnp.sum, jax.tree.leaves(terms)), start=jnp.zeros(()))
 
 
 @compiled

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -17,10 +17,11 @@ from jaxshark.inference.tally import Tally
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
-CPU_CHUNK = 128
-# Where draws are slow, a batch is small enough not to overshoot the target by much.
-SLOW_BATCH, SLOW_CPU_CHUNK = 4096, 16
-NUMBERS_IN_A_BATCH = 2**20
+CPU_CHUNK, SLOW_CPU_CHUNK = 128, 16
+# Batches double from the first size: a short sample overshoots little, and a long one is sent to
+# the devices in few calls.
+FIRST_BATCH, SLOW_BATCH = 32_768, 4096
+NUMBERS_IN_A_BATCH = 2**21
 
 
 class _Chunk(eqx.Module):
@@ -28,21 +29,21 @@ class _Chunk(eqx.Module):
 
 
 @compiled
-def _drawn(proposal: Any, chunk: _Chunk, seeds: Any) -> Any:
+def _drawn(proposal: Any, chunk: _Chunk, seeds: Any, count: Any) -> Any:
     return devices.each_chunk(
-        lambda one, seed: one.draw(bits.key(seed), chunk.draws), proposal, seeds
+        lambda one, seed: one.draw(bits.key(seed), chunk.draws), proposal, seeds, count
     )
 
 
 @compiled
-def _weighed(objective: Any, tilt: Float[Any, "parameter"], drawn: Any) -> Any:
+def _weighed(objective: Any, tilt: Float[Any, "parameter"], drawn: Any, count: Any) -> Any:
     def one_chunk(common: Any, chunk: tuple[Float[Array, "parameter draw"], Any]) -> Any:
         (objective, tilt), (x, log_proposal) = common, chunk
         log_density = -objective.at_draws(x)
         log_density = jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf)
         return log_density - log_proposal, log_density - tilt @ x
 
-    return devices.each_chunk(one_chunk, (objective, tilt), drawn)
+    return devices.each_chunk(one_chunk, (objective, tilt), drawn, count)
 
 
 def weigh(
@@ -58,26 +59,40 @@ def weigh(
 
     `objective` is a pytree whose `at_draws` gives the negative log density of each column.
     """
-    batch = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(tilt))) if quick else SLOW_BATCH
-    size = devices.chunk_size(CPU_CHUNK if quick else SLOW_CPU_CHUNK, batch)
-    chunks = math.ceil(batch / size)
-    # Chunks that only fill up the devices are not tallied, so their number changes no result.
-    filled = np.arange(devices.mesh().size * math.ceil(chunks / devices.mesh().size)) % chunks
+    largest = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(tilt))) if quick else SLOW_BATCH
+    size, ways = devices.chunk_size(CPU_CHUNK if quick else SLOW_CPU_CHUNK, largest), devices.mesh().size
+    room = math.ceil(largest / size / ways)
     for_seeds, for_tally = rng.spawn(2)
     tally = Tally(for_tally, len(tilt))
     objective, proposal, tilt = devices.on_every_device((objective, proposal, tilt))
 
-    def started() -> Any:
-        seeds = devices.shared_out(bits.seeds(for_seeds, chunks)[filled])
-        drawn = _drawn(proposal, _Chunk(size), seeds)
-        return drawn[0], *_weighed(objective, tilt, drawn)
+    def started(draws: int) -> tuple[int, int, Any]:
+        # Chunks that only fill up the devices are not tallied, so their number changes no result.
+        chunks = math.ceil(draws / size)
+        count = np.int64(math.ceil(chunks / ways))
+        places = (np.arange(ways)[:, None] * count + np.arange(room)).ravel() % chunks
+        seeds = devices.shared_out(bits.seeds(for_seeds, chunks)[places])
+        drawn = _drawn(proposal, _Chunk(size), seeds, count)
+        return draws, int(count), (drawn[0], *_weighed(objective, tilt, drawn, count))
 
-    following = started()
-    while tally.weights.count < most_draws and not (tally.weights.count and enough(tally)):
-        current, until = following, min(tally.weights.count + chunks * size, most_draws)
-        if until < most_draws:
-            following = started()  # the devices work on it while this one is tallied
-        for x, log_weight, log_density in zip(*map(devices.shards, current), strict=True):
-            if (wanted := until - tally.weights.count) > 0:
+    batches = map(started, _batch_sizes(min(FIRST_BATCH, largest), largest, most_draws))
+    following = next(batches, None)
+    while current := following:
+        # The first batch is often enough. Later, the devices work on while one is tallied.
+        following = next(batches, None) if tally.weights.count else None
+        draws, count, arrays = current
+        until = tally.weights.count + draws
+        for x, log_weight, log_density in zip(*map(devices.shards, arrays), strict=True):
+            if wanted := min(until - tally.weights.count, count * size):
                 tally.add(x, log_weight.ravel()[:wanted], log_density.ravel()[:wanted])
+        if enough(tally):
+            break
+        following = following or next(batches, None)
     return tally
+
+
+def _batch_sizes(first: int, largest: int, total: int) -> Iterator[int]:
+    done = 0
+    while done < total:
+        yield (draws := min(max(first, done), largest, total - done))
+        done += draws

@@ -107,6 +107,7 @@ class Parameters:
         problems.raise_any()
 
         self.chosen: list[Prior] = chosen
+        self._starts = np.array([np.nan if one.start is None else one.start for one in chosen])
         free = np.array([prior.fixed is None for prior in chosen])
         self.space = Space(
             free=free,
@@ -142,8 +143,7 @@ class Parameters:
     def to_working(self, values: Values) -> Float[np.ndarray, "parameter"]:
         """The point nearest to these values that the bounds allow. A stated `start` wins."""
         parts = [np.broadcast_to(values[name], shape).ravel() for name, shape in self.blocks]
-        stated = np.array([np.nan if p.start is None else p.start for p in self.chosen])
-        flat = np.where(np.isnan(stated), np.concatenate(parts), stated)
+        flat = np.where(np.isnan(self._starts), np.concatenate(parts), self._starts)
         return self._working(np.clip(flat, *self.bounds))
 
     def at(self, x: Float[np.ndarray, "parameter"]) -> Values:

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, norm
 
 import jaxshark as js
 from jaxshark.backend import jax
-from jaxshark.fitting.compiled import Posterior, terms_and_series
+from jaxshark.fitting.compiled import Posterior, evaluated
 from jaxshark.inference.mode import find_mode
 from tests import simulated
 from tests.plain_loop import Gear, Population
@@ -19,7 +19,7 @@ seeds = st.integers(0, 2**32)
 
 def evaluate(model, **values):
     x = model.parameters.to_working(model.parameters.typical() | values)
-    (misfit, penalty, _), yearly = jax.device_get(terms_and_series(Posterior.of(model), x))
+    _, (misfit, penalty, _), yearly = jax.device_get(evaluated(Posterior.of(model), x))
     return misfit | penalty | yearly
 
 

@@ -89,16 +89,20 @@ class IndexErrors(NamedTuple):
 
         The points are written out one by one, so that XLA keeps a series' sums in registers.
         """
-        weight, places, squares = self.counted / self.relative, itertools.count(), []
+        weight, places = self.counted / self.relative, itertools.count()
         total, freedom = self._by_series(weight), self.points - self.integrated
-        per_weight = 1 / (total + 1e-50)
+        weighted, per_weight = weight * self.centred, 1 / (total + 1e-50)
+        first, second = self._by_series(weighted), self._by_series(weighted * self.centred)
+        squares = []
         for series, years in enumerate(form.years):
-            first = second = jnp.zeros_like(log_stock[0])
-            for year, at in zip(years, places, strict=False):
-                residual = self.centred[at] - log_stock[year]
-                weighted = weight[at] * residual
-                first, second = first + weighted, second + weighted * residual
-            squares.append(second - first**2 * per_weight[series])
+            pairs = list(zip(years, places, strict=False))
+            residuals = first[series] - sum(weight[at] * log_stock[year] for year, at in pairs)
+            squares.append(second[series] - residuals**2 * per_weight[series])
+            for year, at in pairs if form.by_series else ():
+                squares[-1] += log_stock[year] * (weight[at] * log_stock[year] - 2 * weighted[at])
+        if not form.by_series:  # then one term serves all the points of a year
+            a, b = (jnp.zeros(len(log_stock)).at[self.year].add(one) for one in (weight, weighted))
+            squares += [row * (a[year] * row - 2 * b[year]) for year, row in enumerate(log_stock)]
 
         scale: Any
         if form.by_series:
