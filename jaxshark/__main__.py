@@ -1,6 +1,13 @@
-"""`python -m jaxshark` is the `jaxshark` command."""
+"""The `jaxshark` command, which `python -m jaxshark` runs too."""
 
+from jaxshark import traces
 from jaxshark.cli.main import main
 
-if __name__ == "__main__":
+
+def command() -> None:
+    traces.keep()
     main()
+
+
+if __name__ == "__main__":
+    command()

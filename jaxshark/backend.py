@@ -8,10 +8,11 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, TypeVarTuple
 
 import platformdirs
 
+from jaxshark import traces
 from jaxshark.errors import InputError
 
 __all__ = ["compiled", "jax", "jnp", "serial_blas", "use_device"]
@@ -28,7 +29,7 @@ _CPU_OPTIONS: dict[str, Any] = {
 # environment can set it; an XLA that does not know the key ignores it.
 _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 
-Arguments = ParamSpec("Arguments")
+Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
 
 
@@ -88,15 +89,15 @@ else:
     jnp = _OnFirstUse("jax.numpy")
 
 
-def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def compiled(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
     """`jax.jit` with our compiler options, for a function that no compiled code calls."""
-    jitted = functools.cache(lambda: jax.jit(function, compiler_options=_compiler_options()))
 
     @functools.wraps(function)
-    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return jitted()(*args, **kwargs)
+    def traced(*arguments: Any) -> Result:
+        return traces.traced(function, arguments)
 
-    return call
+    jitted = functools.cache(lambda: jax.jit(traced, compiler_options=_compiler_options()))
+    return functools.wraps(function)(lambda *arguments: jitted()(*arguments))
 
 
 @functools.cache

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 ACCELERATOR_CHUNK = 16_384
+MEMORY_SHARE, ASSUMED_MEMORY = 0.5, 2**32  # the rest is left for results
 
 
 @functools.cache
@@ -26,11 +27,36 @@ def mesh() -> jax.sharding.Mesh:
     return jax.sharding.Mesh(jax.local_devices(), ("chunk",))
 
 
-def chunk_size(on_cpu: int, draws: int) -> int:
-    """A processor wants chunks that fit its cache; an accelerator, as many draws as it can get."""
-    if jax.default_backend() == "cpu":
+def chunk_size(on_cpu: int, draws: int, one_draw: Callable[[], Any]) -> int:
+    """A processor wants chunks that fit its cache; an accelerator, as many draws as it can hold.
+
+    `one_draw` does a draw's work. It is only traced, to see how much memory that takes.
+    """
+    if (memory := _accelerator_memory()) is None:
         return on_cpu
-    return min(ACCELERATOR_CHUNK, math.ceil(draws / mesh().size))
+    fitting = max(MEMORY_SHARE * memory / bytes_for(one_draw), 1)
+    return min(2 ** int(math.log2(fitting)), ACCELERATOR_CHUNK, math.ceil(draws / mesh().size))
+
+
+def _accelerator_memory() -> float | None:
+    if jax.default_backend() == "cpu":
+        return None
+    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()]
+    return min(limit or ASSUMED_MEMORY for limit in limits)
+
+
+def bytes_for(work: Callable[[], Any]) -> int:
+    """Of every array that it makes, as if none were fused away or freed."""
+    from jax.extend.core import jaxprs_in_params
+
+    def total(program: Any) -> int:
+        return sum(
+            sum(made.aval.size * made.aval.dtype.itemsize for made in step.outvars)
+            + sum(map(total, jaxprs_in_params(step.params)))
+            for step in program.eqns
+        )
+
+    return max(total(jax.make_jaxpr(work)().jaxpr), 1)
 
 
 def chunked(values: Float[np.ndarray, "draw *rest"], size: int) -> Float[np.ndarray, "..."]:

@@ -92,7 +92,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """A table in which no text, nor any heading, can be taken for a spreadsheet formula."""
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = table[column].replace(_FORMULA, r"'\1", regex=True)
+        if any(isinstance(one, str) and re.match(_FORMULA, one) for one in table[column].unique()):
+            safe[column] = table[column].replace(_FORMULA, r"'\1", regex=True)
     headings = [re.sub(_FORMULA, r"'\1", str(column)) for column in table.columns]
     return safe.to_csv(index=False, header=headings, lineterminator="\n").encode()
 

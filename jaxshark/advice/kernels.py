@@ -36,22 +36,23 @@ class Path(NamedTuple):
     capped: Bool[Any, "*chunk year draw"]
 
 
+def start_of(posterior: Posterior, draw: tuple[Float[Array, "parameter"], Any]) -> Start:
+    x, paired = draw
+    model, p = posterior.model, posterior.values(x)
+    outlook = model.outlook(p) if paired is None else model.paired_outlook(p, paired)
+    points = model.reference_points(p)
+    wanted = ("b0", "bmsy", "msst", "fmsy", "msy") if model.has_reference_points else ()
+    reference = {name: points[name] for name in wanted}
+    f_rows = jnp.concatenate([jnp.array([1.0, reference.get("fmsy", 0.0)]), outlook.f])
+    last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), Start(last, f_rows, reference))
+
+
 @compiled
 def starts(
     posterior: Posterior, x: Float[Array, "chunk draw parameter"], paired: Values | None
 ) -> Start:
-    def one_draw(posterior: Posterior, draw: tuple[Float[Array, "parameter"], Any]) -> Start:
-        x, paired = draw
-        model, p = posterior.model, posterior.values(x)
-        outlook = model.outlook(p) if paired is None else model.paired_outlook(p, paired)
-        points = model.reference_points(p)
-        wanted = ("b0", "bmsy", "msst", "fmsy", "msy") if model.has_reference_points else ()
-        reference = {name: points[name] for name in wanted}
-        f_rows = jnp.concatenate([jnp.array([1.0, reference.get("fmsy", 0.0)]), outlook.f])
-        last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])
-        return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), Start(last, f_rows, reference))
-
-    return each_chunk(jax.vmap(one_draw, in_axes=(None, 0), out_axes=-1), posterior, (x, paired))
+    return each_chunk(jax.vmap(start_of, in_axes=(None, 0), out_axes=-1), posterior, (x, paired))
 
 
 @compiled

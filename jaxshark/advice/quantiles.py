@@ -27,6 +27,9 @@ def _at_ranks(
     least, most = int(bits.min()), int(bits.max())
     if least < 0 or least == most:
         return np.sort(values)[ranks]
+    if np.count_nonzero(below := bits < most) < len(values) / 2:  # most draws take a catch whole
+        lower = values[below]
+        return np.append(np.sort(lower), values.max())[np.minimum(ranks, len(lower))]
     bins = (bits - least) >> max((most - least).bit_length() - BIN_BITS, 0)
     counts = np.bincount(bins)
     holding = np.searchsorted(np.cumsum(counts), ranks, side="right")

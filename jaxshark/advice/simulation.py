@@ -16,7 +16,7 @@ from jaxshark.advice.kernels import Path
 from jaxshark.advice.paired_normals import paired_draws
 from jaxshark.advice.policies import Policy, policy_for
 from jaxshark.advice.settings import Futures, ProcessError, Schedule
-from jaxshark.backend import jax
+from jaxshark.backend import jax, jnp
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.result import Fit
@@ -38,6 +38,11 @@ class Simulation:
         seed = fit.seed if futures.seed is None else futures.seed
         parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2)
         self._posterior = devices.on_every_device(Posterior.of(fit.model))
+        self._chunk = devices.chunk_size(
+            CPU_CHUNK,
+            self.draws,
+            lambda: kernels.start_of(self._posterior, (jnp.asarray(fit._uncertainty.best), None)),
+        )
 
         paired = None
         if futures.uncertainty == "joint":
@@ -131,7 +136,7 @@ class Simulation:
     def _chunked(
         self, values: Float[np.ndarray, "draw *rest"]
     ) -> Float[np.ndarray, "chunk size *rest"]:
-        return devices.chunked(values, devices.chunk_size(CPU_CHUNK, self.draws))
+        return devices.chunked(values, self._chunk)
 
     def _flat(self, chunked: Any) -> Float[np.ndarray, "draw"]:
         return np.asarray(chunked).ravel()[: self.draws]

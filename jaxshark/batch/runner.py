@@ -73,7 +73,7 @@ def run_all(
             raise
         if report:
             progress(len(plans) - 1, "report", "drawing")
-        _summarise(folder, report, ())
+        _summarise(folder, folder.overviews(), report, ())
     return Batch([done[name] for name in (*prints, *pools)], len(plans) - len(due), folder.kept)
 
 
@@ -81,16 +81,19 @@ def redraw(out: Path, only: Sequence[str]) -> list[Path]:
     if "runs" not in owned.stamp_of(out):
         raise InputError(f'{out} holds no results. Give the folder that "jaxshark run" wrote to.')
     with opened(out) as folder:
-        names = [overview.name for overview in folder.overviews()]
+        overviews = folder.overviews()
+        names = [overview.name for overview in overviews]
         for name in only:
             if name not in names:
                 raise InputError(f'--only: there is no run "{name}". {suggest(name, names)}')
-        _summarise(folder, True, only)
+        _summarise(folder, overviews, True, only)
     return folder.kept
 
 
-def _summarise(folder: ResultsFolder, report: bool, only: Sequence[str]) -> None:
-    overviews, files = folder.overviews(), {}
+def _summarise(
+    folder: ResultsFolder, overviews: list[Overview], report: bool, only: Sequence[str]
+) -> None:
+    files = {}
     try:
         if report:
             from jaxshark.report.page import report_files  # brings matplotlib with it

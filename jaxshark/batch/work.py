@@ -8,10 +8,10 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
 
+from jaxshark import traces
 from jaxshark.backend import use_device
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
@@ -47,6 +47,7 @@ def on_a_worker(plan: Plan | LifeTablePlan, expected: str, device: str | None) -
         raise InputError(
             f"a worker has {engine()}, and this machine {expected}. Install the same on both."
         )
+    traces.keep()
     with _ONE_AT_A_TIME:
         if device:
             use_device(device)
@@ -72,11 +73,8 @@ def _packed(name: str, outcome: Outcome) -> Result:
 @functools.cache
 def engine() -> str:
     """The versions that a result depends on. The digest tells checkouts of one version apart."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
-        digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     versions = ", ".join(f"{name} {version(name)}" for name in ("jaxshark", "jax", "numpyro"))
-    return f"{versions} (code {digest.hexdigest()[:12]})"
+    return f"{versions} (code {traces.source_digest()[:12]})"
 
 
 def fingerprint(plan: Plan | LifeTablePlan, device: str | None) -> str:

@@ -10,11 +10,10 @@ from jaxshark.data.stock_data import Data
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.by_mode import AroundMode, search
 from jaxshark.fitting.compiled import Posterior
+from jaxshark.fitting.methods import MAX_STEPS
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.inference.mode import Mode
-
-MAX_STEPS = 300
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.backend import serial_blas
-from jaxshark.diagnostics.common import MAX_STEPS, Check, headlines, judged, mode_of
+from jaxshark.diagnostics.common import Check, headlines, judged, mode_of
 from jaxshark.diagnostics.settings import Jitter
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.by_mode import linearised
 from jaxshark.fitting.compiled import Posterior
+from jaxshark.fitting.methods import MAX_STEPS
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import latest
 from jaxshark.inference.mode import Mode, find_mode

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.backend import jax, jnp, serial_blas
-from jaxshark.diagnostics.common import MAX_STEPS, Check, judged, mode_of
+from jaxshark.diagnostics.common import Check, judged, mode_of
 from jaxshark.diagnostics.settings import Profile
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.by_mode import linearised
-from jaxshark.fitting.compiled import Posterior, quantities_and_slopes, evaluated
+from jaxshark.fitting.compiled import Posterior, evaluated, quantities_and_slopes
 from jaxshark.fitting.identification import HALF_CHI_SQUARE_95
+from jaxshark.fitting.methods import MAX_STEPS
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import labelled, rounded, row_positions, stacked
 from jaxshark.inference.mode import Mode, find_mode

@@ -65,31 +65,30 @@ def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataF
     are on the log scale. The runs test is exact, and asks whether the signs change too seldom.
     """
     Arguments.checked("residuals", fit)
+    points = residual_points(fit)
+    return flagged(points, fit.converged) if by == "year" else residuals_by_series(fit, points)
+
+
+def residual_points(fit: Fit) -> pd.DataFrame:
     if fit.method == "mode":
         compared = compared_at(fit.model, fit._uncertainty.best)
     else:
         compared = jax.tree.map(lambda part: part.mean(axis=-1).astype(part.dtype), _at_draws(fit))
-    parts = [
-        pd.DataFrame(
-            {
-                "kind": kind,
-                "series": name,
-                "year": years,
-                "residual": own.observed - own.predicted,
-                "sd": own.variance**0.5,
-            }
-        )
+    rows = [
+        (kind, name, *point)
         for kind, name, years, own in _by_series(fit.model, compared)
+        for point in zip(years, own.observed - own.predicted, own.variance**0.5, strict=True)
     ]
-    if not parts:
+    if not rows:
         raise InputError(f"residuals: the model {fit.model.type_name} does not define `compared`.")
-    points = pd.concat(parts, ignore_index=True).eval("standardized = residual / sd")
-    assert isinstance(points, pd.DataFrame)
-    if by == "year":
-        return flagged(points, fit.converged)
-    table = pd.DataFrame(
-        [_of_series(own) for _, own in points.groupby(["kind", "series"], sort=False)]
-    )
+    points = pd.DataFrame(rows, columns=["kind", "series", "year", "residual", "sd"])
+    return points.assign(standardized=points["residual"] / points["sd"])
+
+
+def residuals_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
+    records = points.to_records()
+    starts = np.flatnonzero(~points.duplicated(["kind", "series"]))
+    table = pd.DataFrame(map(_of_series, np.split(records, starts[1:])))
 
     free = table[table["kind"] != "catch"]  # efforts make a catch's residuals tiny and patterned
     runs = free[free["runs_p"] < FALSE_ALARMS / max(free["runs_p"].count(), 1)]
@@ -108,18 +107,18 @@ def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataF
     return judged(table, fit, check)
 
 
-def _of_series(points: pd.DataFrame) -> dict[str, Any]:
-    residual, score = points["residual"].to_numpy(), points["standardized"].to_numpy()
+def _of_series(points: np.ndarray) -> dict[str, Any]:
+    residual, score = points["residual"], points["standardized"]
     worst = int(np.abs(score).argmax())
     return {
-        "kind": points["kind"].iloc[0],
-        "series": points["series"].iloc[0],
+        "kind": points["kind"][0],
+        "series": points["series"][0],
         "points": len(points),
         "rmse": np.sqrt(np.mean(residual**2)),
         "deviance": np.sum(score**2 + np.log(2 * np.pi * points["sd"] ** 2)),
         "runs_p": runs_test(residual),
         "largest": score[worst],
-        "largest_year": points["year"].iloc[worst],
+        "largest_year": points["year"][worst],
     }
 
 

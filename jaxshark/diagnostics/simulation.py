@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtr
 
 from jaxshark.data.stock_data import Data
 from jaxshark.diagnostics.common import Check, headlines, judged
@@ -93,9 +93,7 @@ def self_test(fit: Fit, replicates: int = 20) -> pd.DataFrame:
 
     beyond_chance = table["bias"].abs() > 3 * 1.25 * table["error_sd"] / max(fits, 1) ** 0.5
     biased = list(table["quantity"][beyond_chance & (table["bias"].abs() > LARGE_BIAS)])
-    narrow = list(
-        table["quantity"][binom.cdf((table["coverage"] * fits).round(), fits, 0.95) < 0.005]
-    )
+    narrow = list(table["quantity"][bdtr((table["coverage"] * fits).round(), fits, 0.95) < 0.005])
     findings = [f"The estimates of {listed(biased)} are biased by over {LARGE_BIAS:.0%}."] * bool(
         biased
     )

@@ -17,10 +17,16 @@ from jaxshark.diagnostics import (
     simulation,
 )
 from jaxshark.diagnostics.common import Check
-from jaxshark.diagnostics.residuals import posterior_predictive, residuals
+from jaxshark.diagnostics.residuals import (
+    posterior_predictive,
+    residual_points,
+    residuals,
+    residuals_by_series,
+)
 from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import flagged
 from jaxshark.models.base import Model
 
 DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
@@ -79,19 +85,18 @@ def diagnosed(
     fit: Fit, asked: Mapping[str, dict[str, Any]], progress: Callable[[str], None]
 ) -> tuple[Fit, dict[str, pd.DataFrame]]:
     """The fit, or a better one from jitter, with the checklist and figures; and the tables."""
-    always: dict[str, Any] = (
-        {"residuals": {}} if type(fit.model).compared is not Model.compared else {}
-    )
     tables, skipped = {}, []
-    for key, arguments in ({**asked, **always}).items():
-        if key in asked:
-            progress(key.replace("_", " "))
+    for key, arguments in asked.items():
+        progress(key.replace("_", " "))
         try:
             tables[key] = DIAGNOSTICS[key](fit, **arguments)
         except InputError as error:  # the fit and the other diagnostics are still worth having
             skipped.append(asdict(Check(key, "failed", f"It could not be run. {error}")))
         else:
             fit = tables[key].attrs.pop("fit", fit)
+    points = None if type(fit.model).compared is Model.compared else residual_points(fit)
+    if points is not None:
+        tables["residuals"] = residuals_by_series(fit, points)
     checks = [*checklist(fit, *tables.values()).to_dict("records"), *skipped]
     figures = {
         str(name): one
@@ -99,7 +104,7 @@ def diagnosed(
         for name, one in table.attrs.items()
         if name != "check"
     }
-    if "residuals" in tables:
-        tables["residuals_by_year"] = residuals(fit, by="year")
+    if points is not None:
+        tables["residuals_by_year"] = flagged(points, fit.converged)
     tables["checklist"] = pd.DataFrame(checks)
     return replace(fit, diagnostics=fit.diagnostics | figures | {"checklist": checks}), tables

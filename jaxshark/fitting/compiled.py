@@ -137,7 +137,8 @@ def _by_chunk(
 
 def at_each_draw(posterior: Posterior, method: str, x: Float[np.ndarray, "draw parameter"]) -> Any:
     """The result of one of the posterior's methods, with the draws along one more, last axis."""
-    size = devices.chunk_size(CPU_CHUNK, DRAWS_AT_ONCE)
+    work = getattr(posterior, method)
+    size = devices.chunk_size(CPU_CHUNK, DRAWS_AT_ONCE, lambda: work(jnp.asarray(x[0])))
     posterior, parts = devices.on_every_device(posterior), []
     for start in range(0, len(x), DRAWS_AT_ONCE):  # one shape, however many draws there are
         some = x[np.arange(start, start + DRAWS_AT_ONCE) % len(x)]

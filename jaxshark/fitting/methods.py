@@ -9,6 +9,8 @@ from jaxshark.errors import InputError, listed, suggest
 from jaxshark.models.base import Model
 from jaxshark.settings import Positive, Probability, Seed, Settings, Whole
 
+MAX_STEPS = 300
+
 
 class Options(Settings):
     seed: Seed = 0
@@ -18,7 +20,7 @@ class Options(Settings):
 
 
 class ModeOptions(Options):
-    max_steps: Annotated[Whole, Field(ge=0, le=100_000)] = 300
+    max_steps: Annotated[Whole, Field(ge=0, le=100_000)] = MAX_STEPS
 
 
 class SirOptions(Options):

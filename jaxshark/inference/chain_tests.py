@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -33,7 +33,7 @@ def gelman_rubin(chains: Float[np.ndarray, "chain draw"]) -> tuple[float, float]
         (n - 1) ** 2 * of_within + more**2 * 2 * between**2 / (m - 1) + 2 * (n - 1) * more * jointly
     ) / n**2
     freedom = 2 * pooled**2 / of_pooled
-    factors = np.array([1, stats.f.ppf(0.975, m - 1, 2 * within**2 / of_within)])
+    factors = np.array([1, special.fdtri(m - 1, 2 * within**2 / of_within, 0.975)])
     point, upper = np.sqrt(
         (freedom + 3) / (freedom + 1) * (n - 1 + factors * more * between / within) / n
     )

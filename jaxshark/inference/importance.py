@@ -60,7 +60,12 @@ def weigh(
     `objective` is a pytree whose `at_draws` gives the negative log density of each column.
     """
     largest = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(tilt))) if quick else SLOW_BATCH
-    size, ways = devices.chunk_size(CPU_CHUNK if quick else SLOW_CPU_CHUNK, largest), devices.mesh().size
+    size = devices.chunk_size(
+        CPU_CHUNK if quick else SLOW_CPU_CHUNK,
+        largest,
+        lambda: objective.at_draws(jnp.zeros((len(tilt), 1))),
+    )
+    ways = devices.mesh().size
     room = math.ceil(largest / size / ways)
     for_seeds, for_tally = rng.spawn(2)
     tally = Tally(for_tally, len(tilt))

@@ -8,8 +8,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-import optax
-
 from jaxshark.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
@@ -91,6 +89,8 @@ def _adam(
     steps: int,
 ) -> Vector:
     """The best point on Adam's path, so that a good start is never lost."""
+    import optax  # only while tracing, which a second run is spared
+
     adam = optax.adam(lambda count: 0.05 * (1 - count / jnp.maximum(steps, 1)))
 
     def step(_: int, state: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -38,6 +38,9 @@ class Picture:
     def of(cls, file: str, caption: str, ax: Axes) -> "Picture":
         whole, saved = ax.figure, io.BytesIO()
         assert isinstance(whole, Figure)
+        if layout := whole.get_layout_engine():  # savefig would draw it all twice to lay it out
+            layout.execute(whole)
+            whole.set_layout_engine(None)
         whole.savefig(saved, format="svg", metadata={"Date": None, "Creator": None})
         return cls(file, caption, saved.getvalue(), whole.get_figwidth())
 

@@ -1,0 +1,120 @@
+"""Keep traced programs on disk. JAX's cache saves compiling a program again, but not tracing it.
+
+A trace is reused only for the same source code, libraries, JAX settings, devices and argument
+shapes. Code that is changed in memory would escape that test. So only the `jaxshark` command and
+its workers `keep` traces, and never of a function that meets a class from outside the package.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import io
+import os
+import pickle
+import time
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+_LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "numpyro", "optax", "scipy")
+_TRUSTED = {"jaxshark", "builtins", "collections", "copyreg", "jax", "jaxlib", "equinox", "numpy"}
+_STARTED = time.time()
+_keeping = False
+
+
+def keep() -> None:
+    global _keeping
+    _keeping = True
+
+
+def _sources() -> list[Path]:
+    return sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
+
+
+@functools.cache
+def source_digest() -> str:
+    digest = hashlib.sha256()
+    for source in _sources():
+        digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def traced(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Inside `jax.jit`: `function(*arguments)`, through its kept trace if there can be one."""
+    import jax
+
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = [
+        jax.ShapeDtypeStruct(one.shape, one.dtype, weak_type=one.weak_type)
+        for one in map(jax.typeof, leaves)
+    ]
+    if not _keeping or (path := _path(function, structure, shapes)) is None:
+        return function(*arguments)
+    try:
+        program, result = pickle.loads(zlib.decompress(path.read_bytes()))
+    except (OSError, zlib.error):  # it is new, or damaged
+        program, result = _exported(function, structure, shapes)
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            aside = path.with_suffix(f".{os.getpid()}")
+            aside.write_bytes(zlib.compress(pickle.dumps((program, result))))
+            aside.replace(path)
+    return result.unflatten(jax.export.deserialize(program).call(*leaves))
+
+
+def _exported(
+    function: Callable[..., Any], structure: Any, shapes: list[Any]
+) -> tuple[bytearray, Any]:
+    """The program, as a function of flat arrays, and the structure of its result."""
+    import jax
+
+    results = []
+
+    def flat(*leaves: Any) -> list[Any]:
+        values, result = jax.tree.flatten(function(*structure.unflatten(leaves)))
+        results.append(result)
+        return values
+
+    return jax.export.export(jax.jit(flat))(*shapes).serialize(), results[0]
+
+
+class _OwnCodeOnly(pickle.Pickler):
+    def reducer_override(self, part: Any) -> Any:
+        named = part if isinstance(part, type | FunctionType) else type(part)
+        if named.__module__.partition(".")[0] not in _TRUSTED:
+            raise pickle.PicklingError(named.__qualname__)
+        return NotImplemented
+
+
+def _path(function: Callable[..., Any], structure: Any, shapes: list[Any]) -> Path | None:
+    import jax
+
+    settings = jax.config.values
+    folder = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
+    if not folder or "://" in folder or not function.__module__.startswith("jaxshark."):
+        return None
+    if any(source.stat().st_mtime > _STARTED for source in _sources()):
+        return None  # what runs may not be what the digest reads
+    described = io.BytesIO()
+    pickler = _OwnCodeOnly(described)
+    pickler.fast = True  # equal things then give equal bytes
+    try:
+        pickler.dump(structure)
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError):
+        return None
+    context = [
+        *(source_digest(), _versions(), function.__module__, function.__qualname__, shapes),
+        *([device.device_kind for device in jax.local_devices()], sorted(settings.items())),
+    ]
+    key = hashlib.sha256(repr(context).encode() + described.getvalue()).hexdigest()
+    return Path(folder, "traces", f"{function.__name__.lstrip('_')}-{key}")
+
+
+@functools.cache
+def _versions() -> list[str]:
+    return list(map(version, _LIBRARIES))
