@@ -1,62 +1,97 @@
-"""Print the benchmark and validation tables as Markdown."""
+"""Run the benchmarks, print their tables, and write them with the hardware and versions."""
 
 import argparse
-import fnmatch
+import importlib
+import time
+from pathlib import Path
 
-import pandas as pd
+from benchmarks import pages, timing
+from benchmarks.shipped import ROOT
 
-from benchmarks import batches, diagnostics, field_data, sampling, speed, timing
-from benchmarks.validation import blacktip2018, production, with_ages
-from jaxshark.fitting.tables import rounded
-
-TABLES = {
-    "speed.projections": speed.projections,
-    "speed.shared_compilation": speed.shared_compilation,
-    "speed.refits": diagnostics.refits,
-    "speed.batches": batches.grids,
-    "speed.importance": sampling.importance,
-    "speed.memory_of_importance": sampling.importance_memory,
-    "speed.state_space": sampling.state_space,
-    "speed.standardization": field_data.standardization,
-    "validation.blacktip2018.published_parameters": blacktip2018.published_parameters,
-    "validation.blacktip2018.own_fits": blacktip2018.own_fits,
-    "validation.blacktip2018.assumptions": blacktip2018.assumptions,
-    "validation.blacktip2018.projections": blacktip2018.projections,
-    "validation.production.surplus_production_2002": production.surplus_production_2002,
-    "validation.production.weightings_2002": production.weightings_2002,
-    "validation.production.decision_table_2002": production.decision_table_2002,
-    "validation.production.state_space_2002": production.state_space_2002,
-    "validation.production.parrack_2002": production.parrack_2002,
-    "validation.production.dusky_2006": production.dusky_2006,
-    "validation.production.other_software": production.other_software,
-    "validation.ages.catch_free": with_ages.catch_free,
-    "validation.ages.sex_structured": with_ages.sex_structured,
-    "validation.ages.of_2002": with_ages.of_2002,
-    "validation.ages.projections_of_2002": with_ages.projections_of_2002,
-    "validation.ages.life_table": with_ages.life_table,
-}
-
-
-def markdown(table: pd.DataFrame) -> str:
-    cells = table.map(lambda cell: rounded(cell) if isinstance(cell, float) else str(cell))
-    lines = [list(table.columns), ["---"] * table.shape[1], *cells.to_numpy().tolist()]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+# Each is a function of `quick`, in the module that its name gives.
+TABLES = (
+    "speed.importance.from_the_priors",
+    "speed.importance.to_a_target",
+    "speed.importance.processes",
+    "speed.state_space.rates",
+    "speed.state_space.processes",
+    "speed.derivatives.warm",
+    "speed.derivatives.processes",
+    "speed.projections.warm",
+    "speed.projections.processes",
+    "speed.second_run.blacktip",
+    "speed.scaling.draws",
+    "speed.scaling.model_size",
+    "speed.refits.compilation",
+    "speed.batches.grids",
+    "speed.batches.vmap",
+    "speed.standardization.processes",
+    "validation.ledger.counts",
+    "validation.ledger.runs",
+    "validation.follow_up.trials",
+    "validation.calibration.depletion",
+    "validation.blacktip2018.published_parameters",
+    "validation.blacktip2018.own_fits",
+    "validation.blacktip2018.assumptions",
+    "validation.blacktip2018.projections",
+    "validation.production.surplus_production_2002",
+    "validation.production.weightings_2002",
+    "validation.production.decision_table_2002",
+    "validation.production.state_space_2002",
+    "validation.production.parrack_2002",
+    "validation.production.dusky_2006",
+    "validation.production.other_software",
+    "validation.ages.catch_free",
+    "validation.ages.sex_structured",
+    "validation.ages.of_2002",
+    "validation.ages.projections_of_2002",
+    "validation.ages.life_table",
+)
+QUICK = (
+    "speed.importance.from",
+    "speed.state_space.rates",
+    "speed.derivatives.warm",
+    "speed.projections.warm",
+    "validation.ledger",
+    "validation.calibration",
+)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"the start of any of: {', '.join(TABLES)}")
-    parser.add_argument("--quick", action="store_true", help="fewer draws and repeats")
+    parser.add_argument("--out", type=Path, default=ROOT / "results" / "benchmarks.md")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--quick", action="store_true", help="fewer tables, draws and repeats")
+    size.add_argument("--docs", action="store_true", help="also put the tables into docs/")
     arguments = parser.parse_args()
-    chosen = [
-        name for start in arguments.names or [""] for name in fnmatch.filter(TABLES, f"{start}*")
-    ]
-    if not chosen:
-        parser.error("no table has such a name")
+    for start in arguments.names:
+        if not any(name.startswith(start) for name in TABLES):
+            parser.error(f'no table\'s name starts with "{start}". --help lists them.')
+    starts = tuple(arguments.names) or (QUICK if arguments.quick else ("",))
+
     timing.keep_freed_memory()
-    print(timing.machine())
-    for name in chosen:
-        print(f"\n## {name}\n\n{markdown(TABLES[name](arguments.quick))}", flush=True)
+    machine = f"Measured on: {timing.machine()}."
+    parts = [machine + " Quick mode." * arguments.quick]
+    print(parts[0])
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    for name in (name for name in TABLES if name.startswith(starts)):
+        module, _, function = name.rpartition(".")
+        began = time.perf_counter()
+        try:
+            table = getattr(importlib.import_module(f"benchmarks.{module}"), function)(
+                arguments.quick
+            )
+        except pages.Absent as absent:
+            text = f"Skipped. {absent}"
+        else:
+            text = "\n\n".join([pages.markdown(table), *table.attrs.get("absent", ())])
+            if arguments.docs and not table.attrs.get("absent"):
+                pages.put(ROOT / "docs", name, text, machine)
+        parts.append(f"## {name}\n\n{text}")
+        print(f"\n{parts[-1]}\n\n({time.perf_counter() - began:.0f} s)", flush=True)
+        arguments.out.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    print(f"\nThe tables are in {arguments.out}")
 
 
 if __name__ == "__main__":

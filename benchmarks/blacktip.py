@@ -7,11 +7,12 @@ from benchmarks import shipped
 from jaxshark.models.base import Model
 from jaxshark.scenario.plan import Plan
 
-SCENARIO = shipped.ROOT / "scenarios" / "blacktip2018" / "assessment.yaml"
+NAME = "blacktip2018/assessment"
+SCENARIO = shipped.path(NAME)
 
 
 def plan(run: str = "base", *changes: str) -> Plan:
-    return shipped.plan("blacktip2018/assessment", run, *changes)
+    return shipped.plan(NAME, run, *changes)
 
 
 def published(table: str, run: str = "base") -> pd.DataFrame:

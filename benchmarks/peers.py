@@ -13,6 +13,7 @@ from benchmarks.shipped import ROOT
 
 FOLDER = Path(os.environ.get("JAXSHARK_PEERS", ROOT.parent / "shared" / "data" / "peers"))
 PRESENT = FOLDER.is_dir()
+HOW_TO_GET = "The peers' data are absent. Set JAXSHARK_PEERS to their folder."
 
 # r, K, q, sigma and MSY as Polacheck, Hilborn and Punt (1993) are quoted in the FLsp manual.
 POLACHECK = {

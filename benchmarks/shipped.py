@@ -13,9 +13,14 @@ from jaxshark.scenario.runs import read_runs
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def path(scenario: str) -> Path:
+    """`scenario` is like "lcs2002/sandbar"."""
+    return ROOT / "scenarios" / f"{scenario}.yaml"
+
+
 def plan(scenario: str, run: str = "base", *changes: str) -> Plan:
-    """`scenario` is like "lcs2002/sandbar", and `changes` are as for --set."""
-    (planned,) = plans_for(read_runs([ROOT / "scenarios" / f"{scenario}.yaml"], changes, [run]))
+    """`changes` are as for --set."""
+    (planned,) = plans_for(read_runs([path(scenario)], changes, [run]))
     assert isinstance(planned, Plan)
     return planned
 

@@ -2,28 +2,53 @@
 
 import ctypes
 import os
+import pickle
 import platform
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from importlib.metadata import version
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from benchmarks.shipped import ROOT
+
+KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": str(2**30), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+_CALLER = """
+import pickle, sys
+function, arguments = pickle.load(open(sys.argv[1], "rb"))
+function(*arguments)
+"""
 
 
-def medians(rivals: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+class OwnTime(float):
+    """What a rival returns if it has timed itself."""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # at the peak, of the largest process
+
+
+def medians(
+    rivals: Mapping[str, Callable[[], object]], repeats: int, warm_up: bool = True
+) -> dict[str, float]:
     """Each rival's median time in seconds, after one call that is not timed."""
     times: dict[str, list[float]] = {name: [] for name in rivals}
-    for _ in range(repeats + 1):
+    for _ in range(repeats + warm_up):
         for name, rival in rivals.items():
             start = time.perf_counter()
-            rival()
-            times[name].append(time.perf_counter() - start)
-    return {name: statistics.median(own[1:]) for name, own in times.items()}
+            own = rival()
+            times[name].append(own if isinstance(own, OwnTime) else time.perf_counter() - start)
+            del own
+    return {name: statistics.median(own[warm_up:]) for name, own in times.items()}
 
 
 # A process starts with the peak memory of the one that made it, so a small one goes between.
@@ -34,26 +59,56 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def process(line: Sequence[str | Path], **options: Any) -> tuple[float, float]:
-    """Seconds and peak megabytes of a whole process. The options are `subprocess.run`'s."""
+def process(
+    line: Sequence[str | Path], folder: Path = ROOT, variables: Mapping[str, str] | None = None
+) -> Cost:
     start = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-S", "-c", _GO_BETWEEN, *line], capture_output=True, text=True, **options
+        [sys.executable, "-S", "-c", _GO_BETWEEN, *line],
+        capture_output=True,
+        text=True,
+        cwd=folder,
+        # This process may hold a GPU too, so the new one must not claim most of it.
+        env={**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false", **(variables or {})},
     )
     if done.returncode:
         raise RuntimeError(done.stderr)
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - start, int(done.stdout) / unit
+    return Cost(time.perf_counter() - start, int(done.stdout) / unit)
 
 
-def command(*arguments: str, cache: Path | None = None) -> tuple[float, float]:
-    """`process` of `jaxshark run`; with no `cache`, from a cold one."""
+@contextmanager
+def fresh_cache() -> Iterator[Callable[..., Cost]]:
+    """Gives `process` of Python with some arguments. Its calls share a cache, empty at first."""
+    with tempfile.TemporaryDirectory() as cache:
+        yield lambda *arguments: process(
+            [sys.executable, *arguments], variables={"JAX_COMPILATION_CACHE_DIR": cache}
+        )
+
+
+def run_command(python: Callable[..., Cost], *arguments: str | Path) -> Cost:
+    """`jaxshark run` into a new folder."""
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {
-            "JAX_COMPILATION_CACHE_DIR": str(cache or Path(folder, "cache"))
-        }
-        line = [sys.executable, "-m", "jaxshark", "run", *arguments, "--out", f"{folder}/out"]
-        return process(line, env=environment)
+        return python("-m", "jaxshark", "run", *arguments, "--out", folder)
+
+
+def called(function: Callable[..., object], *arguments: Any) -> Cost:
+    """A whole process that calls a baseline once, with an allocator that keeps its pages."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "call").write_bytes(pickle.dumps((function, arguments)))
+        return process([sys.executable, "-c", _CALLER, Path(folder, "call")], variables=KEEP_PAGES)
+
+
+def whole_processes(
+    cold: Cost, warm: Cost, others: Mapping[str, Cost], absent: Sequence[str] = ()
+) -> pd.DataFrame:
+    rows = {"jaxshark, cold cache": cold, "jaxshark, warm cache": warm, **others}
+    table = pd.DataFrame(
+        [(name, *cost, cost.seconds / warm.seconds) for name, cost in rows.items()],
+        columns=["whole process", "seconds", "peak MB", "times the warm one"],
+    )
+    table.attrs["absent"] = absent
+    return table
 
 
 def keep_freed_memory() -> None:
@@ -72,8 +127,21 @@ def machine() -> str:
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next(line.split(": ")[1] for line in lines if line.startswith("model name"))
-    versions = ", ".join(f"{name} {version(name)}" for name in ("jaxshark", "jax", "numpy"))
-    return (
-        f"{processor}, {os.cpu_count()} cores, {jax.default_backend()}; "
-        f"Python {platform.python_version()}, {versions}"
-    )
+    names = ("jaxshark", "jax", "numpyro", "numpy", "casadi")
+    versions = [f"Python {platform.python_version()}", *filter(None, map(_of_package, names))]
+    versions += filter(None, [_of_program("R", "R", "--version"), _of_program("JAGS", "jags")])
+    device = jax.local_devices()[0].device_kind
+    return f"{processor}, {os.cpu_count()} cores, JAX on {device}; {', '.join(versions)}"
+
+
+def _of_package(name: str) -> str | None:
+    with suppress(PackageNotFoundError):
+        return f"{name} {version(name)}"
+    return None
+
+
+def _of_program(name: str, *line: str) -> str | None:
+    with suppress(OSError):
+        said = subprocess.run(line, input="exit\n", capture_output=True, text=True).stdout
+        return (found := re.search(r"\d+\.\d+\.\d+", said)) and f"{name} {found[0]}"
+    return None

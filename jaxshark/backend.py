@@ -97,7 +97,12 @@ def compiled(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments],
         return traces.traced(function, arguments)
 
     jitted = functools.cache(lambda: jax.jit(traced, compiler_options=_compiler_options()))
-    return functools.wraps(function)(lambda *arguments: jitted()(*arguments))
+
+    def call(*arguments: *Arguments) -> Result:
+        return jitted()(*arguments)
+
+    functools.update_wrapper(call, function)
+    return call
 
 
 @functools.cache

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import jaxshark as js
-from tests.plain_loop import Gear, Population
+from benchmarks.plain_loop import Gear, Population
 
 YEARS = np.arange(1990, 2020)
 AGES = np.arange(1, 7)

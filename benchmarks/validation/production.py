@@ -4,6 +4,7 @@ import pandas as pd
 
 import jaxshark as js
 from benchmarks import peers
+from benchmarks.pages import Absent
 from benchmarks.shipped import beside, figures, fitted, plan, published, verdict
 
 STOCKS = ("complex", "sandbar", "blacktip")
@@ -158,7 +159,7 @@ def dusky_2006(quick: bool) -> pd.DataFrame:
 
 def other_software(quick: bool) -> pd.DataFrame:
     if not peers.PRESENT:
-        return pd.DataFrame({"skipped": ["Set JAXSHARK_PEERS to the folder of the peers' data."]})
+        raise Absent(peers.HOW_TO_GET)
     rows = []
     for name, printed in peers.POLACHECK.items():
         fit = js.fit(peers.polacheck(name), "mode")

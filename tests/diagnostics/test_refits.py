@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import jaxshark as js
-from benchmarks.diagnostics import compilations
+from benchmarks.speed.refits import compilations
 from jaxshark.backend import jax
 from tests import biomass_stock as stock
 from tests import simulated

@@ -7,11 +7,11 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal, norm
 
 import jaxshark as js
+from benchmarks.plain_loop import Gear, Population
 from jaxshark.backend import jax
 from jaxshark.fitting.compiled import Posterior, evaluated
 from jaxshark.inference.mode import find_mode
 from tests import simulated
-from tests.plain_loop import Gear, Population
 from tests.simulated import YEARS, series
 
 seeds = st.integers(0, 2**32)

@@ -3,7 +3,7 @@ import pytest
 
 import jaxshark as js
 from benchmarks import shipped
-from tests.plain_loop import Gear, Population
+from benchmarks.plain_loop import Gear, Population
 from tests.simulated import series
 
 SCENARIO = "dusky2006/catch_free"

@@ -3,7 +3,7 @@
 import io
 import os
 import shutil
-import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from benchmarks import timing
 from jaxshark.models.base import Model
 
 PRESENT = shutil.which("jags") is not None
@@ -36,21 +37,28 @@ _MODEL = """model {
   for (j in 1:all_series) { log_qk[j] %(q)s }
 }"""
 _WATCHED = ("log_k", "r", "process_precision", "precision", "x")
+_SIDE_BY_SIDE = """
+import subprocess, sys
+chains = [subprocess.Popen(["jags", f"run{chain}"]) for chain in range(int(sys.argv[1]))]
+sys.exit(any([chain.wait() for chain in chains]))
+"""
 
 
 def sample(
-    model: Model, draws: int, burn_in: int, thin: int
-) -> Float[np.ndarray, "chain draw node"]:
-    """log K, r, the precisions and each year's log depletion, the last year's last."""
+    model: Model, draws: int, burn_in: int, thin: int, k: float | None = None
+) -> tuple[Float[np.ndarray, "chain draw node"], timing.Cost]:
+    """log K, r, the precisions and each year's log depletion, the last year's last.
+
+    The chains start at `k`, or else at 20 times the highest catch.
+    """
     closed = model.structure.indices.closed_q
     q = "<- mean(residual[first[j]:last[j]])" if closed else "~ dnorm(0, 1e-6)"
     with tempfile.TemporaryDirectory() as name:
         folder, chains = Path(name), range(os.cpu_count() or 1)
         (folder / "model.bug").write_text(_MODEL % {"priors": _priors(model), "q": q})
         (folder / "data.R").write_text(_dump(_data(model)))
-        processes = []
         for chain in chains:
-            start = {"log_k": np.log(20 * model.inputs.removals.recorded.max()), "r": 0.3}
+            start = {"log_k": np.log(k or 20 * model.inputs.removals.recorded.max()), "r": 0.3}
             start |= {"x": np.full(len(model.setup.years), -0.5), "`.RNG.seed`": chain + 1}
             generator = '`.RNG.name` <- "base::Mersenne-Twister"\n'
             (folder / f"start{chain}.R").write_text(_dump(start) + generator)
@@ -61,17 +69,10 @@ def sample(
                 *(f"update {draws}", f'coda *, stem("out{chain}")', "exit\n"),
             ]
             (folder / f"run{chain}").write_text("\n".join(script))
-            line = ["jags", f"run{chain}"]
-            processes.append(
-                subprocess.Popen(
-                    line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-                )
-            )
-        if any(process.wait() for process in processes):
-            raise RuntimeError("JAGS failed")
+        cost = timing.process([sys.executable, "-S", "-c", _SIDE_BY_SIDE, str(len(chains))], folder)
         texts = [io.StringIO((folder / f"out{chain}chain1.txt").read_text()) for chain in chains]
     columns = [pd.read_csv(text, sep=r"\s+", header=None)[1].to_numpy() for text in texts]
-    return np.array(columns).reshape(len(chains), -1, draws // thin).swapaxes(1, 2)
+    return np.array(columns).reshape(len(chains), -1, draws // thin).swapaxes(1, 2), cost
 
 
 def _priors(model: Model) -> str:

@@ -1,7 +1,9 @@
 """Equations 1 to 9 of the 2018 blacktip report, one month, fleet and age at a time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -10,34 +12,36 @@ ALL_YEAR = range(1, 13)
 
 @dataclass
 class Gear:
-    selectivity: list
-    months: list = ALL_YEAR
+    selectivity: list[float]
+    months: Sequence[int] = ALL_YEAR
     in_weight: bool = False
 
 
 @dataclass
 class Population:
-    m: list
-    pups: list
-    weight: list
+    m: list[float]
+    pups: list[float]
+    weight: list[float]
     spawning_month: int
     r0: float
     pup_survival: float
-    fleets: list
-    indices: list = field(default_factory=list)
+    fleets: list[Gear]
+    indices: list[Gear] = field(default_factory=list)
 
-    def unfished(self):
+    def unfished(self) -> list[float]:
         numbers = [self.r0 * math.exp(-sum(self.m[:age])) for age in range(len(self.m))]
         numbers[-1] /= 1 - math.exp(-self.m[-1])
         return numbers
 
-    def unfished_spawners(self):
+    def unfished_spawners(self) -> float:
         return sum(
             n * math.exp(-m * self.spawning_month / 12) * pups
             for n, m, pups in zip(self.unfished(), self.m, self.pups, strict=True)
         )
 
-    def year(self, numbers, fleet_f):
+    def year(
+        self, numbers: list[float], fleet_f: Any
+    ) -> tuple[list[float], float, list[float], list[float]]:
         """Next year's numbers, and this year's spawners, catches and indices per unit of q."""
         numbers = list(numbers)
         catch, index = [0.0] * len(self.fleets), [0.0] * len(self.indices)
@@ -63,7 +67,9 @@ class Population:
         following[-1] += oldest
         return following, spawners, catch, index
 
-    def history(self, fleet_f, recruitment_deviation=None, numbers=None):
+    def history(
+        self, fleet_f: Any, recruitment_deviation: Any = None, numbers: Any = None
+    ) -> dict[str, Any]:
         """Series by year from F as [fleet, year], starting unfished unless given numbers."""
         numbers = list(self.unfished() if numbers is None else numbers)
         rows = []

@@ -26,7 +26,7 @@ def compilations(work: Callable[[], object]) -> int:
     return events.count("/jax/core/compile/jaxpr_to_mlir_module_duration")
 
 
-def refits(quick: bool) -> pd.DataFrame:
+def compilation(quick: bool) -> pd.DataFrame:
     plan = blacktip.plan()
     jax.clear_caches()
     fits: list[js.Fit] = []

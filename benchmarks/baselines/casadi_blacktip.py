@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 from jaxtyping import Float
+from scipy.optimize import minimize
 
 from jaxshark.models.base import Model
 from jaxshark.models.space import named
@@ -20,32 +21,55 @@ HALF_LOG_TWO_PI = np.log(2 * np.pi) / 2
 class Tapes(NamedTuple):
     gradient: Any  # gives the objective too
     hessian: Any  # its upper triangle
-    solver: Any
 
 
 def tapes(model: Model) -> Tapes:
     x = ca.SX.sym("x", len(model.parameters.estimated))
     value = ca.cse(objective(model, x))
     hessian, gradient = ca.hessian(value, x)
-    upper = ca.Function("hessian", [x], [ca.triu(hessian)])
-    point, nothing, weight = ca.MX.sym("x", x.shape), ca.MX.sym("p", 0), ca.MX.sym("weight")
-    weighted = ca.Function(
-        "nlp_hess_l", [point, nothing, weight, ca.MX.sym("g", 0)], [weight * upper(point)]
+    return Tapes(
+        ca.Function("gradient", [x], [value, ca.densify(gradient)]),
+        ca.Function("hessian", [x], [ca.triu(hessian)]),
     )
-    quiet = {"print_level": 0, "sb": "yes", "tol": 1e-7, "mu_strategy": "adaptive"}
-    options = {"hess_lag": weighted, "print_time": False, "ipopt": quiet}
-    solver = ca.nlpsol("fit", "ipopt", {"x": x, "f": value}, options)
-    return Tapes(ca.Function("gradient", [x], [value, ca.densify(gradient)]), upper, solver)
+
+
+def fit(
+    model: Model, start: Float[np.ndarray, "free"], taped: Tapes | None = None
+) -> tuple[float, Float[np.ndarray, "free"]]:
+    """The least objective and its place: quasi-Newton steps, then the Hessian, as in ADMB and TMB.
+
+    That is quicker here than Newton's method in IPOPT.
+    """
+    taped, x, parameters = taped or tapes(model), start.copy(), model.parameters
+    swept = sweep(taped.gradient, x)
+
+    def value_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
+        x[:] = point
+        value, gradient = swept()
+        return value[0], gradient.copy()
+
+    bounds = np.column_stack([parameters.lower, parameters.upper])[parameters.space.free]
+    limits = {"ftol": 0.0, "gtol": 1e-4, "maxiter": 20_000, "maxfun": 20_000}
+    found = minimize(
+        value_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits
+    )
+    sweep(taped.hessian, found.x)()
+    return found.fun, found.x
 
 
 def sweep(tape: Any, x: Float[np.ndarray, "free"]) -> Any:
     """A call of the tape at x that copies and converts nothing."""
     buffer, run = tape.buffer()
     results = [np.empty(tape.nnz_out(at)) for at in range(tape.n_out())]
-    buffer.set_arg(0, memoryview(x))
+    buffer.set_arg(0, x.data)
     for at, result in enumerate(results):
-        buffer.set_res(at, memoryview(result))
-    return lambda _kept=(buffer, x): (run(), results)[1]
+        buffer.set_res(at, result.data)
+
+    def call(_alive: Any = (buffer, x)) -> list[np.ndarray]:
+        run()
+        return results
+
+    return call
 
 
 def objective(model: Model, x: Any) -> Any:
@@ -77,7 +101,7 @@ def objective(model: Model, x: Any) -> Any:
         five = (month**2) ** 2 * month
         twelve = five**2 * month**2
         exposed = numbers * natural * (1 - twelve) / (1 - month)
-        for fleet in np.flatnonzero(catch.seen[:, year]):
+        for fleet in np.flatnonzero(catch.seen[:, year]).tolist():
             catch_errors.append(
                 catch.log_value[fleet, year] - ca.log(ca.dot(taken[fleet], exposed))
             )

@@ -1,6 +1,5 @@
 """Whole processes of `jaxshark standardize`, beside R's glm on its final two models."""
 
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks import timing
+from benchmarks.baselines import r
 from benchmarks.simulated_sets import simulated
 
 _FINAL_MODELS_IN_R = """
@@ -18,17 +18,19 @@ rate <- coef(glm(log(catch / effort) ~ factor(year) + area + season, gaussian, d
 """
 
 
-def standardization(quick: bool) -> pd.DataFrame:
+def processes(quick: bool) -> pd.DataFrame:
     rows = []
     for sets in (100_000,) if quick else (100_000, 1_000_000):
         with tempfile.TemporaryDirectory() as folder:
             simulated(sets)[0].to_csv(Path(folder, "sets.csv"), index=False)
             ours = timing.process(
-                [sys.executable, "-m", "jaxshark", "standardize", "sets.csv"], cwd=folder
+                [sys.executable, "-m", "jaxshark", "standardize", "sets.csv"], Path(folder)
             )
-            theirs = float("nan"), float("nan")
-            if shutil.which("Rscript"):
-                theirs = timing.process(["Rscript", "-e", _FINAL_MODELS_IN_R], cwd=folder)
+            theirs = timing.Cost(float("nan"), float("nan"))
+            if r.PRESENT:
+                theirs = timing.process(["Rscript", "-e", _FINAL_MODELS_IN_R], Path(folder))
         rows.append((f"{sets:,}", *ours, *theirs, ours[0] / theirs[0]))
     columns = ["sets", "seconds", "peak MB", "R: seconds", "R: peak MB", "times R's time"]
-    return pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=columns)
+    table.attrs["absent"] = [r.HOW_TO_INSTALL] * (not r.PRESENT)
+    return table

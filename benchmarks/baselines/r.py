@@ -1,0 +1,59 @@
+"""Run one of the R scripts in this folder on NumPy arrays."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import timing
+
+PRESENT = shutil.which("Rscript") is not None
+HOW_TO_INSTALL = "R is absent. On Debian: apt-get install r-base-core libopenblas0"
+
+# The script defines `job`. Its first, small call makes R compile it.
+_FRAME = """
+{inputs}
+source("job.R")
+invisible(job(trial = TRUE))
+seconds <- system.time(result <- job(trial = FALSE), gcFirst = FALSE)[["elapsed"]]
+writeBin(c(seconds, result), "result.bin")
+"""
+
+
+class Job:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def process(self) -> timing.Cost:
+        return timing.process(["Rscript", "main.R"], self._folder, timing.KEEP_PAGES)
+
+    def __call__(self) -> timing.OwnTime:
+        """The time of the job alone, without R's start or the reading of its input."""
+        self.process()
+        return timing.OwnTime(np.fromfile(self._folder / "result.bin", count=1)[0])
+
+    def result(self) -> np.ndarray:
+        """Of the last call, in R's order."""
+        return np.fromfile(self._folder / "result.bin")[1:]
+
+
+@contextmanager
+def job(script: str, inputs: Mapping[str, Any]) -> Iterator[Job | None]:
+    """Each input becomes a variable. Without R there is no job."""
+    if not PRESENT:
+        yield None
+        return
+    with tempfile.TemporaryDirectory() as name:
+        folder, lines = Path(name), []
+        for key, value in inputs.items():
+            array = np.asarray(value, float)
+            array.ravel("F").tofile(folder / key)
+            lines.append(f'{key} <- readBin("{key}", "double", {array.size})')
+            lines += [f"dim({key}) <- c{array.shape}"] * (array.ndim > 1)
+        shutil.copy(Path(__file__).with_name(script), folder / "job.R")
+        (folder / "main.R").write_text(_FRAME.format(inputs="\n".join(lines)))
+        yield Job(folder)

@@ -1,0 +1,1 @@
+"""Time and memory beside the baselines: the tables of docs/benchmarks.md."""

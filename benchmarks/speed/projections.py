@@ -1,0 +1,129 @@
+"""The blacktip projections, beside NumPy and R."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import jaxshark as js
+from benchmarks import blacktip, shipped, timing
+from benchmarks.baselines import numpy_projection, r
+from jaxshark.advice.kernels import SHORTFALL, Path
+from jaxshark.advice.projection import statistics_of
+from jaxshark.advice.settings import ProjectionSettings, Schedule
+from jaxshark.advice.simulation import Simulation, simulation_for
+
+MAX_F = 3.0
+_PROJECT = """
+import sys, jaxshark as js
+fit = js.load(sys.argv[1])
+js.project(fit, **{settings})
+"""
+
+
+def _simulation(quick: bool) -> tuple[Simulation, ProjectionSettings]:
+    stated = blacktip.plan().projection
+    assert stated
+    settings = ProjectionSettings.parse(stated.plain() | ({"draws": 2000} if quick else {}))
+    return simulation_for(shipped.fitted(blacktip.NAME), settings, "projection"), settings
+
+
+def warm(quick: bool) -> pd.DataFrame:
+    """All start from the same draws of the stock. NumPy uses our summary code."""
+    simulation, settings = _simulation(quick)
+    catches, draws = np.array(settings.catch), _for_numpy(simulation)
+    schedules = [Schedule.parse({"catch": catch}) for catch in catches]
+
+    def ours() -> Iterator[Path]:
+        return (path for blocks in simulation.paths(schedules, settings.years) for path in blocks)
+
+    def numpy_table() -> list[Any]:
+        return [
+            statistics_of(
+                simulation,
+                iter([Path(b, f, taken, taken < catch * (1 - SHORTFALL))]),
+                settings.quantiles,
+            )
+            for catch, b, f, taken in zip(catches, *numpy(best), strict=True)
+        ]
+
+    numpy = partial(numpy_projection.project, draws, catches, settings.interim_years, MAX_F)
+    paths = np.array([path[:3] for path in ours()])
+    np.testing.assert_allclose(paths, numpy(256).swapaxes(0, 1), rtol=1e-6)
+    trials = timing.medians({str(size): partial(numpy, size) for size in (64, 128, 256)}, 1, False)
+    best = int(min(trials, key=trials.__getitem__))
+    rivals: dict[str, Callable[[], object]] = {
+        "paths": lambda: sum(1 for _ in ours()),
+        "NumPy paths": lambda: numpy(best),
+        "table": lambda: js.project(simulation.fit, **settings.plain()),
+        "NumPy table": numpy_table,
+        "drawing": lambda: Simulation(simulation.fit, settings),
+    }
+    with _r_job(draws, settings) as job:
+        seconds = timing.medians(rivals | ({"R paths": job} if job else {}), 1 if quick else 5)
+        if job:
+            theirs = job.result().reshape(3, settings.years, len(catches), -1)
+            np.testing.assert_allclose(paths, theirs.transpose(2, 0, 1, 3), rtol=1e-6)
+    works = {
+        "paths": f"simulate {settings.draws:,} x {len(catches)} x {settings.years}",
+        "table": "the same, with means, quantiles and probabilities",
+        "drawing": "before either: draw parameters, rebuild each draw's history",
+    }
+    table = pd.DataFrame({"work": works.values(), "jaxshark (s)": map(seconds.get, works)})
+    for peer in ("NumPy", "R"):
+        table[f"{peer} (s)"] = [seconds.get(f"{peer} {key}", np.nan) for key in works]
+        table[f"times {peer}"] = table[f"{peer} (s)"] / table["jaxshark (s)"]
+    table.attrs["absent"] = [r.HOW_TO_INSTALL] * (not r.PRESENT)
+    return table
+
+
+def command(python: Callable[..., timing.Cost], draws: int) -> timing.Cost:
+    """A Python process that loads the saved fit and projects it."""
+    stated = blacktip.plan().projection
+    assert stated
+    with tempfile.TemporaryDirectory() as folder:
+        shipped.fitted(blacktip.NAME).save(folder)
+        return python("-c", _PROJECT.format(settings=stated.plain() | {"draws": draws}), folder)
+
+
+def processes(quick: bool) -> pd.DataFrame:
+    """The baselines are given each draw's stock, and make no summary."""
+    simulation, settings = _simulation(quick)
+    draws, catches = _for_numpy(simulation), np.array(settings.catch)
+    with timing.fresh_cache() as python:
+        ours = command(python, settings.draws), command(python, settings.draws)
+    arguments = (draws, catches, settings.interim_years, MAX_F, 128)
+    others = {"NumPy": timing.called(numpy_projection.project, *arguments)}
+    with _r_job(draws, settings) as job:
+        others |= {"R": job.process()} if job else {}
+    return timing.whole_processes(*ours, others, [r.HOW_TO_INSTALL] * (not r.PRESENT))
+
+
+def _r_job(
+    draws: numpy_projection.Draws, settings: ProjectionSettings
+) -> AbstractContextManager[r.Job | None]:
+    policy = {"catches": settings.catch, "interim": settings.interim_years, "max_f": MAX_F}
+    return r.job("projection.R", draws._asdict() | policy)
+
+
+def _for_numpy(simulation: Simulation) -> numpy_projection.Draws:
+    def joined(chunked: Any) -> Any:
+        by_draw = np.moveaxis(np.asarray(chunked), 0, -2)
+        return by_draw.reshape(*by_draw.shape[:-2], -1)[..., : simulation.draws]
+
+    outlook = simulation._start.outlook
+    fishery = outlook.stock.fishery
+    return numpy_projection.Draws(
+        numbers=joined(outlook.state),
+        pattern=joined(fishery.pattern)[0],
+        polynomial=np.ascontiguousarray(joined(outlook.stock.catch_polynomial).T),
+        **{name: joined(value) for name, value in fishery.curve._asdict().items()},
+        last_f=simulation.f_now,
+        recruitment_factor=joined(simulation._errors(0)),
+        monthly_survival=joined(fishery.monthly_survival)[:, 0],
+        pups=joined(fishery.pups)[:, 0],
+    )
