@@ -31,13 +31,11 @@ def test_an_installed_copy_runs_the_blacktip_example_in_under_2_gb(kind, tmp_pat
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     # -S keeps an editable checkout off the path; the dependencies are found by their folder.
     path = os.pathsep.join([str(target), sysconfig.get_path("purelib")])
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": path}}
     jaxshark = [sys.executable, "-S", target / "bin" / "jaxshark"]
 
-    subprocess.run([*jaxshark, "example", "blacktip2018", "copy"], check=True, **options)
-    _, megabytes = timing.process(
-        [*jaxshark, "run", "copy/assessment.yaml", "--out", "out"], **options
-    )
+    timing.process([*jaxshark, "example", "blacktip2018", "copy"], tmp_path, {"PYTHONPATH": path})
+    run = [*jaxshark, "run", "copy/assessment.yaml", "--out", "out"]
+    _, megabytes = timing.process(run, tmp_path, {"PYTHONPATH": path})
     assert megabytes < 1900
     assert pd.read_csv(tmp_path / "out" / "summary.csv")["run"].nunique() == 7
     assert (tmp_path / "out" / "report.html").is_file()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxshark.backend import jnp
 from jaxshark.dynamics.calendar import MONTHS, Calendar
@@ -25,28 +26,31 @@ def capped(pulse: Float[Array, "..."]) -> Float[Array, "..."]:
 
 
 def fish_in_turn(
-    pulses: Float[Array, "fleet *rest"],
-) -> tuple[Float[Array, "fleet *rest"], Float[Array, "*rest"]]:
-    """The share of the month's fish that each fleet takes, and the share that escapes them all."""
-    escaped = jnp.ones_like(pulses[0])
+    pulses: Iterable[Float[Array, "*rest"]],
+) -> tuple[list[Float[Array, "*rest"]], Float[Array, "*rest"]]:
+    """The share of the month's fish that each fleet takes, and the share that escapes them all.
+
+    These and the stretches below are lists: XLA's derivative of a stack does not use vector lanes.
+    """
+    escaped: Any = 1.0
     taken = []
-    for pulse in pointwise(capped)(pulses):
+    for pulse in map(pointwise(capped), pulses):
         taken.append(escaped * pulse)
-        escaped = escaped * (1 - pulse)
-    return jnp.stack(taken), escaped
+        escaped = escaped - taken[-1]
+    return taken, escaped
 
 
 class Passage(NamedTuple):
     """What becomes of one fish that is alive at the start of the year."""
 
-    exposure: Float[Array, "stretch *rest"]  # alive when fishing starts, summed over the months
+    exposure: list[Float[Array, "*rest"]]  # alive when fishing starts, summed over each stretch
     to_spawning: Float[Array, "*rest"]
     survival: Float[Array, "*rest"]
 
 
 def pass_year(
     monthly_survival: Float[Array, "*#rest"],
-    escaped: Float[Array, "regime *rest"],
+    escaped: Float[Array, "regime *rest"] | Sequence[Float[Array, "*rest"]],
     calendar: Calendar,
 ) -> Passage:
     """The twelve monthly steps in closed form."""
@@ -58,7 +62,7 @@ def pass_year(
         )
         exposure.append(alive[-1] * monthly_survival * summed)
         alive.append(alive[-1] * power)
-    return Passage(jnp.stack(exposure), alive[calendar.stretches_before_spawning], alive[-1])
+    return Passage(exposure, alive[calendar.stretches_before_spawning], alive[-1])
 
 
 def _geometric(

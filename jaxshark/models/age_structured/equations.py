@@ -232,12 +232,20 @@ class AgeModel(Model):
         numbers, following = numbers_by_year(
             first, passage.survival, spawning_output, factor, self.curve(p)
         )
-        exposed = passage.exposure * numbers[None]
-        caught = sum(
-            taken[:, regime] * exposed[stretch][None]
-            for stretch, regime in enumerate(calendar.regimes)
+        exposed = [exposure * numbers for exposure in passage.exposure]
+        in_regime = [
+            sum(one for one, its in zip(exposed, calendar.regimes, strict=True) if its == regime)
+            for regime in range(len(escaped))
+        ]
+        caught = [
+            sum(own[fleet] * one for own, one in zip(taken, in_regime, strict=True))
+            for fleet in range(fleets)
+        ]
+        sampling = (selectivity * inputs.measure)[fleets:]
+        indexed = sum(
+            one @ (sampling.T * inputs.index_months[None, :, stretch])
+            for stretch, one in enumerate(exposed)
         )
-        sampling = inputs.index_months[:, :, None] * (selectivity * inputs.measure)[fleets:, None]
         return History(
             numbers=numbers,
             biomass=numbers @ inputs.weight,
@@ -245,9 +253,9 @@ class AgeModel(Model):
             spawners=(numbers * spawning_output).sum(axis=1),
             fleet_f=fleet_f,
             f=f,
-            catch=jnp.einsum("gya,ga->gy", caught, inputs.measure[:fleets]),
-            total_catch=jnp.einsum("gya,a->y", caught, inputs.catch_measure),
-            indexed=jnp.einsum("gsa,sya->gy", sampling, exposed),
+            catch=jnp.stack([own @ inputs.measure[at] for at, own in enumerate(caught)]),
+            total_catch=sum(caught) @ inputs.catch_measure,
+            indexed=jnp.transpose(indexed),
             survived=survived,
             more={},
         )
@@ -258,7 +266,10 @@ class AgeModel(Model):
     def fishery(self, p: Values, fleet_f: Float[Array, "fleet"]) -> Any:
         """The fleets as one, in these proportions."""
         taken, _, f = self._harvest(fleet_f[:, None], self.selectivity(p)[: len(fleet_f)])
-        pattern, pups = taken.sum(axis=0)[:, 0] / f[0], jnp.asarray(self.inputs.pups)
+        pattern, pups = (
+            jnp.concatenate([sum(own) for own in taken]) / f[0],
+            jnp.asarray(self.inputs.pups),
+        )
         return Fishery(jnp.exp(-self.m(p) / MONTHS), pups, pattern, self.curve(p))
 
     def equilibrium(self, fishery: Any, f: Float[Array, ""]) -> Equilibrium:
@@ -325,15 +336,18 @@ class AgeModel(Model):
 
     def _harvest(
         self, fleet_f: Float[Array, "fleet year"], selectivity: Float[Array, "fleet age"]
-    ) -> tuple[
-        Float[Array, "fleet regime year age"], Float[Array, "regime year age"], Float[Array, "year"]
-    ]:
-        """A month's share to each fleet, the share that escapes, and F at the most fished age."""
-        f_at_age = fleet_f[:, :, None] * selectivity[:, None, :]
-        taken, escaped = fish_in_turn(
-            f_at_age[:, None] * self.inputs.fleet_months[:, :, None, None]
+    ) -> tuple[tuple[Any, ...], tuple[Any, ...], Float[Array, "year"]]:
+        """For each regime, a month's share to each fleet and the share that escapes, by year and
+        age; and F at the most fished age."""
+        by_regime = (
+            fish_in_turn(
+                f[:, None] @ selected[None]
+                for f, selected in zip(months[:, None] * fleet_f, selectivity, strict=True)
+            )
+            for months in self.inputs.fleet_months.T
         )
-        return taken, escaped, f_at_age.sum(axis=0).max(axis=1)
+        taken, escaped = zip(*by_regime, strict=True)
+        return taken, escaped, (fleet_f.T @ selectivity).max(axis=1)
 
     def _last_fishery(self, p: Values, history: History) -> Any:
         last = self.inputs.last_fished

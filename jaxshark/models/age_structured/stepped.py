@@ -98,7 +98,7 @@ class Stepped(AgeStructured):
     def fishery(self, p: Values, fleet_f: Float[Array, "fleet"]) -> SteppedFishery:
         f_at_age = fleet_f[:, None, None, None] * self._selected(p)[: len(fleet_f)]
         taken = fish_in_turn(jnp.einsum("tg,gsra->gtsra", self.grid.fleet_steps, f_at_age))[0]
-        pattern = taken.sum(axis=0) / f_at_age.sum(axis=0).max()
+        pattern = sum(taken) / f_at_age.sum(axis=0).max()
         return SteppedFishery(self._life(p), pattern, self.curve(p))
 
     def equilibrium(self, fishery: Any, f: Float[Array, ""]) -> Equilibrium:
