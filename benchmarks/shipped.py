@@ -2,6 +2,7 @@
 
 import functools
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -26,14 +27,22 @@ def plan(scenario: str, run: str = "base", *changes: str) -> Plan:
 
 
 @functools.cache
-def fitted(scenario: str, run: str = "base", *changes: str) -> js.Fit:
-    planned = plan(scenario, run, *changes)
-    return js.fit(planned.model, planned.method, **planned.options)
+def _fitted(scenario: str, run: str, *changes: str) -> Any:
+    (planned,) = plans_for(read_runs([path(scenario)], changes, [run]))
+    if isinstance(planned, Plan):
+        return js.fit(planned.model, planned.method, **planned.options)
+    return js.life_table(**planned.settings)
+
+
+def fitted(scenario: str, run: str = "base", *changes: str) -> Any:
+    """The run's Fit or LifeTable, made once."""
+    return _fitted(scenario, run, *changes)
 
 
 @functools.cache
 def published(report: str) -> pd.DataFrame:
-    return pd.read_csv(ROOT / "benchmarks" / "published" / f"{report}.csv", dtype={"table": str})
+    table = pd.read_csv(ROOT / "benchmarks" / "published" / f"{report}.csv", dtype={"table": str})
+    return table if "stock" in table else table.assign(stock="blacktip")
 
 
 def figures(report: str, run: str, stock: str | None = None) -> dict[str, float]:

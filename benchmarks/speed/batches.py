@@ -3,8 +3,10 @@
 import inspect
 import shutil
 import tempfile
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +61,7 @@ def vmap(quick: bool) -> pd.DataFrame:
     stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *searches)
     limits, search = (ADAM_STEPS, MAX_STEPS, 0.0), inspect.unwrap(minimise)
     together = compiled(lambda *own: jax.vmap(lambda *one: search(*one, *limits).value)(*own))
-    rivals = {
+    rivals: dict[str, Callable[[], Any]] = {
         "in turn": lambda: np.array([minimise(*one, *limits).value for one in searches]),
         "as one vmap": lambda: np.asarray(together(*stacked)),
         "for scale: each run's whole fit": lambda: [js.fit(one, "mode") for one in models],

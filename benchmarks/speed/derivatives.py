@@ -81,7 +81,7 @@ def warm(quick: bool) -> pd.DataFrame:
     }
     rows = []
     for name, (ours, theirs, calls) in works.items():
-        rivals = {"ours": partial(waited, ours), "theirs": theirs}
+        rivals: dict[str, Callable[[], Any]] = {"ours": partial(waited, ours), "theirs": theirs}
         times = [1000 * one / calls for one in timing.medians(rivals, 5 if quick else 21).values()]
         rows.append((name, *times, times[1] / times[0]))
     return pd.DataFrame(rows, columns=["work", "jaxshark (ms)", "CasADi (ms)", "times as fast"])

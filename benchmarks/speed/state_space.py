@@ -60,7 +60,7 @@ def rates(quick: bool) -> pd.DataFrame:
                 [peers.medians(fit)[quantity] for quantity in ("k", "r", "depletion")],
             ]
         )
-        np.testing.assert_allclose(*pairs, rtol=0.25 if quick else 0.08)
+        np.testing.assert_allclose(pairs[0], pairs[1], rtol=0.25 if quick else 0.08)
         rows.append(
             (name, shipped.verdict(fit), ours, rate, ours / rate, *map(shipped.beside, *pairs))
         )

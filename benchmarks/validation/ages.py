@@ -3,8 +3,8 @@
 import pandas as pd
 
 import jaxshark as js
-from benchmarks.shipped import ROOT, beside, figures, fitted, plan, published, verdict
-from jaxshark.scenario.yaml_file import read_yaml
+from benchmarks.shipped import beside, figures, fitted, plan, published, verdict
+from benchmarks.validation.ledger import DUSKY_SEXES
 
 
 def _row(fit: js.Fit, printed: dict[str, float], names: dict[str, str]) -> dict[str, str]:
@@ -31,26 +31,15 @@ def catch_free(quick: bool) -> pd.DataFrame:
 
 
 def sex_structured(quick: bool) -> pd.DataFrame:
-    """Table 4.12, and Table 4.11 for the runs that only it has."""
-    runs = {
-        "base": "baseline_asm_inverse_cv",
-        "equal_weights": "baseline_asm_equal",
-        "alternative_catch": "alternative_catch_1_asm_equal",
-        "twice_alternative_catch": "alternative_catch_2_asm_equal",
-        "low_m": "low_m_asm_inverse_cv",
-        "from_1960": "start_1960_fixed_catch_asm_equal",
-        "estimated_historic_catch": "start_1974_estimated_catch_asm_equal",
-        "from_1960_estimated_historic_catch": "start_1960_estimated_catch_asm_equal",
-    }
+    """Table 4.12."""
     rows = []
-    for run, theirs in runs.items():
-        fit, printed = fitted("dusky2006/age_structured", run), figures("dusky2006", theirs)
-        printed.setdefault("b_over_b0", printed["n_over_n0"])
-        names = {"b_over_b0": "biomass_depletion", "pup_survival": "pup_survival"}
-        unfished = fit.trajectory().query("quantity == 'biomass'")["estimate"].iloc[0]
-        rows.append(
-            {"run": run} | _row(fit, printed, names) | {"B0 (kg)": beside(printed["b0"], unfished)}
-        )
+    for theirs, (run, *changes) in DUSKY_SEXES.items():
+        if not changes:
+            fit, printed = fitted("dusky2006/age_structured", run), figures("dusky2006", theirs)
+            names = {"b_over_b0": "biomass_depletion", "pup_survival": "pup_survival"}
+            unfished = fit.trajectory().query("quantity == 'biomass'")["estimate"].iloc[0]
+            size = {"B0 (kg)": beside(printed["b0"], unfished)}
+            rows.append({"run": run} | _row(fit, printed, names) | size)
     return pd.DataFrame(rows)
 
 
@@ -103,7 +92,6 @@ def projections_of_2002(quick: bool) -> pd.DataFrame:
 
 def life_table(quick: bool) -> pd.DataFrame:
     """Table 3.2."""
-    settings = read_yaml(ROOT / "scenarios" / "dusky2006" / "life_table.yaml")["life_table"]
     printed = figures("dusky2006", "demographic_monte_carlo")
     columns = {"mean": "estimate", "lcl": "lower", "ucl": "upper"}
     rows = [
@@ -112,6 +100,6 @@ def life_table(quick: bool) -> pd.DataFrame:
             ours: beside(printed[f"{row['quantity']}_{theirs}"], row[ours])
             for theirs, ours in columns.items()
         }
-        for row in js.life_table(**settings).summary().to_dict("records")
+        for row in fitted("dusky2006/life_table").summary().to_dict("records")
     ]
     return pd.DataFrame(rows)

@@ -22,7 +22,7 @@ def depletion(quick: bool) -> pd.DataFrame:
     rows = []
     for name, simulate in MODELS.items():
         fits = fits_of(simulate, 10 if quick else STOCKS)
-        truth, error = fits["truth"], fits["estimate"] - fits["truth"]
+        truth, error = fits["truth"], (fits["estimate"] - fits["truth"]).to_numpy()
         covered = ((fits["lower"] <= truth) & (truth <= fits["upper"])).mean()
         rows.append(
             {
@@ -31,7 +31,7 @@ def depletion(quick: bool) -> pd.DataFrame:
                 "stocks": len(fits),
                 "converged": fits["converged"].sum(),
                 "true depletion": f"{truth.min():.2f} to {truth.max():.2f}",
-                "bias": f"{error.mean():+.3f} ± {error.sem():.3f}",
+                "bias": f"{error.mean():+.3f} ± {error.std(ddof=1) / np.sqrt(len(fits)):.3f}",
                 "median relative bias": f"{(error / truth).median():+.1%}",
                 "RMSE": f"{np.sqrt((error**2).mean()):.3f}",
                 "coverage": f"{covered:.1%} ± {np.sqrt(covered * (1 - covered) / len(fits)):.1%}",

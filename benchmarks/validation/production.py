@@ -6,6 +6,7 @@ import jaxshark as js
 from benchmarks import peers
 from benchmarks.pages import Absent
 from benchmarks.shipped import beside, figures, fitted, plan, published, verdict
+from benchmarks.validation.ledger import DUSKY_PRODUCTION
 
 STOCKS = ("complex", "sandbar", "blacktip")
 CATCHES = ("updated", "baseline")
@@ -25,8 +26,7 @@ def _row_2002(stock: str, scenario: str, run: str, theirs: str) -> dict[str, str
         ours = fit.estimates[name] / unit if name in fit.estimates else None
         row[heading] = beside(printed.get(their_name), ours)
     row["F/F_MSY"] = beside(printed.get("f_over_fmsy"), fit.estimates["f_over_fmsy"])
-    agrees = (printed["n_over_k"] < 0.5) == (fit.estimates["depletion"] < 0.5)
-    return row | {"same side of K/2": "yes" if agrees else "no"}
+    return row
 
 
 def surplus_production_2002(quick: bool) -> pd.DataFrame:
@@ -126,14 +126,6 @@ def parrack_2002(quick: bool) -> pd.DataFrame:
 
 def dusky_2006(quick: bool) -> pd.DataFrame:
     """Tables 4.4 and 4.5."""
-    runs = {
-        "base": "inverse_variance",
-        "spreadsheet": "spreadsheet",
-        "state_space": "winbugs",
-        "equal": "method1_equal",
-        "input_variance": "method6_input_variance",
-        "common_sigma": "method10_common_sigma",
-    }
     names = {
         "k": "k",
         "c0": "c0",
@@ -142,7 +134,7 @@ def dusky_2006(quick: bool) -> pd.DataFrame:
         "f_over_fmsy": "f_over_fmsy",
     }
     rows = []
-    for run, theirs in runs.items():
+    for theirs, run in DUSKY_PRODUCTION.items():
         fit, printed = (
             fitted("dusky2006/production", run),
             figures("dusky2006", f"baseline_bsp_{theirs}"),

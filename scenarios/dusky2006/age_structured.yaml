@@ -63,7 +63,16 @@ runs:
   # ASSUMED: "equal CV weighting" is one sigma for all indices, as in catch_free.yaml.
   equal_weights: {model: &equal {weighting: common_sigma}}
 
-  # Table 4.11. ASSUMED: an estimated historical catch is log-uniform from 1,000 to 500,000 kg.
+  # Table 4.10: modes, as the indices are added one by one.
+  cpue_1: {data: {series: [vims]}, inference: &modal {method: mode, target_ess: null}}
+  cpue_1_to_2: {data: {series: [vims, lps]}, inference: *modal}
+  cpue_1_to_3: {data: {series: [vims, lps, bllop]}, inference: *modal}
+  cpue_1_to_4: {data: {series: [vims, lps, bllop, cfl]}, inference: *modal}
+  cpue_1_to_5: {inference: *modal}
+  cpue_5: {data: {series: [lpl]}, inference: *modal}
+
+  # The cases of Table 4.11, which has their modes.
+  # ASSUMED: an estimated historical catch is log-uniform from 1,000 to 500,000 kg.
   from_1960: {model: &early {<<: *equal, first_year: 1960}}
   estimated_historic_catch:
     model: *equal
