@@ -5,6 +5,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -74,18 +75,21 @@ def _decoded(raw: bytes) -> tuple[str, bool]:
     return "".join(lines), guessed
 
 
-def write_bytes(path: Path, content: bytes) -> None:
-    """Replace the file in one step, so that a reader never sees half of it."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def write_files(files: Mapping[Path, bytes]) -> None:
+    """Replace each in one step, and none until all are written, so a full disk loses nothing."""
+    partials = {path: path.with_name(f".{path.name}.{os.getpid()}.partial") for path in files}
     try:
-        partial.write_bytes(content)
-        partial.replace(path)
+        for path, content in files.items():
+            partials[path].write_bytes(content)
+        for path, partial in partials.items():
+            partial.replace(path)
     finally:
-        partial.unlink(missing_ok=True)
+        for partial in partials.values():
+            partial.unlink(missing_ok=True)
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_bytes(path, csv_bytes(table))
+def write_bytes(path: Path, content: bytes) -> None:
+    write_files({path: content})
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

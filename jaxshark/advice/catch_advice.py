@@ -39,7 +39,7 @@ class Advice:
         caution = [] if self.converged else [NOT_CONVERGED]
         return caution + [sentence for sentence, _ in self._findings]
 
-    def _beside(self, fit: Fit) -> list[str]:
+    def _after_status_of(self, fit: Fit) -> list[str]:
         """The sentences, without the probabilities that a sample's status gives already."""
         said = [sentence for sentence, figures in self._findings if "p_overfished" in figures]
         known = said if "p_overfished" in fit.diagnostics else []

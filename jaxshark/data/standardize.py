@@ -18,7 +18,7 @@ from jaxshark.data.numerals import DecimalMark
 from jaxshark.data.sets import Sets, read_sets
 from jaxshark.data.table import Source
 from jaxshark.errors import InputError, listed
-from jaxshark.files import write_csv
+from jaxshark.files import csv_bytes, write_files
 from jaxshark.settings import OneOrMore, Settings
 
 Z_95 = 1.959963984540054
@@ -73,8 +73,7 @@ class StandardizedIndex:
                     "name."
                 )
         path.parent.mkdir(parents=True, exist_ok=True)
-        for file, table in tables.items():
-            write_csv(file, table)
+        write_files({file: csv_bytes(table) for file, table in tables.items()})
 
     def __repr__(self) -> str:
         table = self._table.drop(columns="series").to_string(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError
-from jaxshark.files import csv_bytes, json_bytes, refuse_to_overwrite, write_bytes
+from jaxshark.files import csv_bytes, json_bytes, refuse_to_overwrite, write_files
 from jaxshark.version import __version__
 
 if TYPE_CHECKING:
@@ -32,8 +32,7 @@ def save(files: dict[str, bytes], folder: Path) -> None:
         folder, _FILES, proof=LIFE_TABLE if (folder / LIFE_TABLE).exists() else RECORD
     )
     folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        write_bytes(folder / name, content)
+    write_files({folder / name: content for name, content in files.items()})
     for of_another_kind in {RECORD, LIFE_TABLE, *_FILES} - set(files):
         (folder / of_another_kind).unlink(missing_ok=True)
 

@@ -82,7 +82,7 @@ class Plan:
             if fitted.converged:
                 raise
             warnings.append(f"Nothing is projected. {error}")
-        said = {"warnings": warnings, "advice": advice._beside(fitted) if advice else []}
+        said = {"warnings": warnings, "advice": advice._after_status_of(fitted) if advice else []}
         fitted = replace(
             fitted,
             diagnostics=fitted.diagnostics | said,

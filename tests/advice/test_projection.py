@@ -153,6 +153,14 @@ def test_quantiles_are_numpys(values, levels):
     np.testing.assert_allclose(quantiles_by_row(values, levels), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("share", [0.02, 0.4, 0.6])
+def test_quantiles_of_a_catch_that_most_draws_take_whole(share):
+    rng, levels = np.random.default_rng(0), [0.01, 0.025, 0.39, 0.5, 0.975]
+    values = np.minimum(rng.random((3, 500)) / share, 1) * 700
+    expected = np.quantile(values, levels, axis=1)
+    np.testing.assert_allclose(quantiles_by_row(values, levels), expected, rtol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from openpyxl import Workbook
@@ -62,6 +64,11 @@ def test_a_workbook_reads_as_its_tables(tmp_path):
     pd.testing.assert_frame_equal(data.indices, clean.indices)
     with pytest.raises(js.InputError, match="which sheet has the indices"):
         js.read_data(indices=path)
+
+
+def test_an_excel_97_workbook():
+    catch = js.read_data(catch=Path(__file__).with_name("excel_97.xls")).catch
+    assert catch["longline"].to_dict() == {2000: 1.5, 2001: 1234.25, 2002: 7}
 
 
 def test_numbers_typed_as_text_do_not_change_real_ones(tmp_path):

@@ -34,6 +34,21 @@ def test_a_users_file_is_not_overwritten(depleted_fit, tmp_path):
     assert (tmp_path / "summary.csv").read_text() == "mine"
 
 
+def test_a_full_disk_leaves_the_earlier_fit(depleted_fit, blacktip_fit, tmp_path, monkeypatch):
+    depleted_fit.save(tmp_path)
+    before, write = {path: path.read_bytes() for path in tmp_path.iterdir()}, Path.write_bytes
+
+    def until_full(path, content):
+        if "fit.npz" in path.name:
+            raise OSError(28, "No space left on device")
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", until_full)
+    with pytest.raises(OSError, match="No space"):
+        blacktip_fit.save(tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
 def test_a_damaged_or_later_fit_is_refused_in_words(depleted_fit, tmp_path):
     with pytest.raises(js.InputError, match="not a saved fit"):
         js.load(tmp_path)

@@ -1,0 +1,56 @@
+"""The benchmark command, the ledger of published runs, and calibration. Nothing here is timed."""
+
+import re
+import sys
+
+import pytest
+
+from benchmarks import __main__ as command
+from benchmarks import pages, simulated_stocks
+from benchmarks.baselines import jags
+from benchmarks.shipped import ROOT, path
+from benchmarks.validation import calibration, ledger
+from jaxshark.scenario.runs import read_runs
+
+DOCS = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
+
+
+def test_every_table_has_one_place_in_the_manual_and_is_filled_in():
+    assert sorted(re.findall(r"<!-- (\w+\.[\w.]+) -->\n\n\|", DOCS)) == sorted(command.TABLES)
+
+
+def test_a_table_and_its_machine_replace_the_old_ones_and_nothing_else(tmp_path):
+    text = "<!-- machine -->\n\n{}\n\n<!-- a -->\n\n| {} |\n\nWords.\n\n<!-- ab -->\n\n| 1 |\n"
+    (tmp_path / "page.md").write_text(text.format("Old.", "old |\n| older"))
+    pages.put(tmp_path, "a", "| new |", "New.")
+    assert (tmp_path / "page.md").read_text() == text.format("New.", "new")
+
+
+def test_an_absent_peer_is_skipped_with_how_to_install_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(jags, "PRESENT", False)
+    monkeypatch.setattr(command.timing, "keep_freed_memory", lambda: None)
+    monkeypatch.setattr(sys, "argv", ["", "speed.state_space", "--out", str(tmp_path / "t.md")])
+    command.main()
+    written = (tmp_path / "t.md").read_text()
+    assert written.count("apt-get install jags") == 2 and "jax 0." in written
+
+
+def test_every_published_run_is_a_shipped_one_or_has_no_data_and_the_manual_counts_it():
+    published = ledger.published_runs()
+    ours = [run for key in published if (run := ledger.our_run(*key))]
+    assert len(set(ours)) == len(ours) == sum(key[0] != "scs2007" for key in published)
+    for scenario in {run.scenario for run in ours}:
+        names = {run.name for run in read_runs([path(scenario)])}
+        assert {run.run[0] for run in ours if run.scenario == scenario} <= names
+    assert f"| all |  | {len(published)} |" in DOCS
+
+
+@pytest.mark.slow
+def test_the_production_models_limits_cover_the_truth():
+    """If 95% do, fewer than 52 of 60 would have a probability of 0.003."""
+    fits = calibration.fits_of(simulated_stocks.production, 60)
+    assert fits["converged"].all()
+    assert fits["truth"].between(fits["lower"], fits["upper"]).sum() >= 52
+    assert (fits["upper"] - fits["lower"]).median() < fits["truth"].max() - fits["truth"].min()
+    error = fits["estimate"] - fits["truth"]
+    assert abs(error.mean()) < 3 * error.sem()
