@@ -53,22 +53,44 @@ def connected(workers: int | None, scheduler: str | None, device: str | None) ->
 def results(
     client: Any, plans: Sequence[Plan | LifeTablePlan], device: str | None
 ) -> Iterator[work.Result]:
-    """Dask gives a killed worker's runs to the others, and gives up on one that kills several."""
+    """Dask gives a killed worker's runs to the others, and gives up on one that outlives several.
+
+    It blames every run that waited on those workers, so each of them gets another try, alone.
+    """
+    import distributed
+
+    suspects = []
+    for plan, outcome in _outcomes(client, plans, device):
+        if isinstance(outcome, distributed.KilledWorker):
+            suspects.append(plan)
+        else:
+            yield _result(plan, outcome)
+    for suspect in suspects:
+        yield _result(*next(_outcomes(client, [suspect], device)))
+
+
+def _result(plan: Plan | LifeTablePlan, outcome: work.Result | Exception) -> work.Result:
+    return work.failed(plan.run.name, outcome) if isinstance(outcome, Exception) else outcome
+
+
+def _outcomes(
+    client: Any, plans: Sequence[Plan | LifeTablePlan], device: str | None
+) -> Iterator[tuple[Plan | LifeTablePlan, work.Result | Exception]]:
     import distributed
 
     waiting, done = iter(plans), distributed.as_completed()
-    names: dict[str, str] = {}
+    sent: dict[str, Plan | LifeTablePlan] = {}
     while True:
-        room = max(LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER * len(client.nthreads())) - len(names)
+        room = max(LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER * len(client.nthreads())) - len(sent)
         for plan in itertools.islice(waiting, max(room, 0)):
             future = client.submit(work.on_a_worker, plan, work.engine(), device, pure=False)
-            names[future.key] = plan.run.name
+            sent[future.key] = plan
             done.add(future)
-        if not names:
+        if not sent:
             return
-        name = names.pop((future := next(done)).key)
+        plan = sent.pop((future := next(done)).key)
         try:
-            result = future.result()
+            outcome = future.result()
         except Exception as error:
-            result = work.failed(name, error)
-        yield result
+            outcome = error
+        yield plan, outcome

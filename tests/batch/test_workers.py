@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from benchmarks.shipped import ROOT
-from jaxshark.batch import work
+from jaxshark.batch import cluster, work
+from jaxshark.errors import InputError
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
 from tests.commands import jaxshark, schaefer_scenario
@@ -41,8 +43,8 @@ def test_a_worker_that_is_killed_midway_loses_no_run(tmp_path):
     (tmp_path / "elsewhere").mkdir()
     scenario, out = schaefer_scenario(tmp_path, grid=GRID), tmp_path / "there"
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=0, **local) as cluster, ExitStack() as stack:
-        address = cluster.scheduler_address
+    with distributed.LocalCluster(n_workers=0, **local) as scheduler, ExitStack() as stack:
+        address = scheduler.scheduler_address
         line = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
         line += [
             "--nthreads=1",
@@ -68,6 +70,29 @@ def test_a_worker_that_is_killed_midway_loses_no_run(tmp_path):
         assert batch.wait(200) == 0
     jaxshark("run", scenario, "--out", tmp_path / "here", "--no-report")
     same_results(tmp_path / "here", out)
+
+
+@pytest.mark.slow
+def test_a_run_that_kills_its_worker_fails_alone():
+    def plan(name):
+        def carry_out(progress):
+            if name == "fatal":
+                time.sleep(1)  # the others are then waiting on the same worker
+                os._exit(1)
+            raise InputError("it was carried out")
+
+        return SimpleNamespace(run=SimpleNamespace(name=name), carry_out=carry_out)
+
+    plans = [plan(name) for name in ("fatal", "second", "third")]
+    with (
+        pytest.importorskip("dask").config.set({"distributed.scheduler.allowed-failures": 0}),
+        cluster.connected(1, None, None) as client,
+    ):
+        said = {
+            one.overview.name: one.overview.failure for one in cluster.results(client, plans, None)
+        }
+    assert "KilledWorker" in said.pop("fatal")
+    assert said == dict.fromkeys(["second", "third"], "it was carried out")
 
 
 @pytest.mark.slow
