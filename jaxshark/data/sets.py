@@ -117,14 +117,10 @@ def _levels(table: Table, column: str) -> "pd.Categorical[str]":
     """An empty cell is a level of its own, so that its record is kept."""
 
     def level(cell: str) -> str:
+        if cell.casefold() in MISSING:
+            return "unknown"
         number = to_number(cell, table.decimal)
-        return (
-            "unknown"
-            if cell.casefold() in MISSING
-            else cell
-            if number is None
-            else f"{number:.15g}"
-        )
+        return (cell.rstrip(".") or cell) if number is None else f"{number:.15g}"
 
     spelling = {cell: level(cell) for cell in dict.fromkeys(table.columns[column])}
     table.columns[column] = [spelling[cell] for cell in table.columns[column]]

@@ -103,6 +103,12 @@ def test_years_and_levels_with_no_positive_set_or_no_other_are_handled():
     assert 2000 not in set(js.read_data(indices=index.table()).indices["year"])
 
 
+def test_a_level_is_one_however_it_is_typed(index):
+    area = SETS["area"].mask(SETS.index % 3 == 1, SETS["area"].str.upper() + ".")
+    typed = js.standardize(SETS.assign(area=area))
+    np.testing.assert_allclose(typed.table()["value"], index.table()["value"], rtol=1e-6)
+
+
 def test_a_factor_that_changed_with_the_years_is_warned_of():
     sets = SETS.assign(hook=np.where(SETS["year"] > 2004, "circle", "j"))
     index = js.standardize(sets, factors=["hook", "area"], stepwise=False)
