@@ -14,8 +14,9 @@ from jaxshark.backend import jax, jnp
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
-_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
-_MANTISSA_BITS = 52
+_MANTISSA_BITS, _BIAS = 52, 1023
+_BITS_OF_ONE, _BITS_OF_ROOT_HALF = _BIAS << _MANTISSA_BITS, 0x3FE6A09E667F3BCD
+_BITS_OF_WHOLE = (_BIAS + _MANTISSA_BITS) << _MANTISSA_BITS  # of 2**52, whose last bit is worth 1
 
 
 def log(x: Float[Any, "..."]) -> Float[Array, "..."]:
@@ -29,8 +30,11 @@ def log_of_positive(x: Any) -> Float[Array, "..."]:
     Inside a scan, JAX takes a second derivative through these steps and not by `log`'s own rule,
     so x is scaled by a product: a change to its bits would have no derivative.
     """
-    exponent = (jax.lax.bitcast_convert_type(x, jnp.int64) - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
-    near_one = x * jax.lax.bitcast_convert_type((1023 - exponent) << _MANTISSA_BITS, jnp.float64)
+    # Most processors have no vector form of a signed shift, or of turning an integer into a float.
+    cast = jax.lax.bitcast_convert_type
+    biased = (cast(x, jnp.uint64) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> _MANTISSA_BITS
+    near_one = x * cast((2 * _BIAS - biased) << _MANTISSA_BITS, jnp.float64)
+    exponent = cast(biased | _BITS_OF_WHOLE, jnp.float64) - (2.0**_MANTISSA_BITS + _BIAS)
     s = (near_one - 1) / (near_one + 1)
     series: Any = _series()[0]
     for term in _series()[1:]:
@@ -72,3 +76,18 @@ def softplus(x: Float[Array, "..."]) -> tuple[Float[Array, "..."], Float[Array, 
     small = jnp.exp(jnp.where(below, x, -x))
     value = jnp.where(below, 0.0, x) + jnp.where(small < 1e-8, small, log(1 + small))
     return value, jnp.where(below, small, 1.0) / (1 + small)
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Compiled. `function(*arguments)`, computed once and in loops of its own.
+
+    On a processor XLA copies cheap steps into every loop that uses them, and one look-up in a
+    table can make a whole loop scalar. It fuses across a barrier, but not across a branch.
+    """
+    if jax.default_backend() != "cpu":
+        return function(*arguments)
+
+    def never(*arguments: Any) -> Any:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
+
+    return jax.lax.cond(jax.lax.optimization_barrier(True), function, never, *arguments)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from jaxshark.arithmetic import apart
 from jaxshark.arithmetic import log_of_positive as log
 from jaxshark.backend import jax, jnp
 from jaxshark.inference.unbounded import Box, Frame
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float
+    from jaxtyping import Array, Bool, Float, Int
 
     Drawn = tuple[Float[Array, "parameter draw"], Float[Array, "draw"]]
 
@@ -23,7 +24,7 @@ KNOTS, _BITS_WITHIN_A_KNOT, _FIRST_KNOT = 33 * 64 + 1, 46, (1023 - 34) * 64
 
 
 def _open_uniform(key: Array, shape: tuple[int, ...]) -> Float[Array, "..."]:
-    return jax.random.uniform(key, shape, minval=1e-10, maxval=1 - 1e-10)
+    return apart(lambda key: jax.random.uniform(key, shape, minval=1e-10, maxval=1 - 1e-10), key)
 
 
 class Independent(NamedTuple):
@@ -53,14 +54,17 @@ class Independent(NamedTuple):
             for one in (knot, knot + 1)
         )
         place = (knot - _FIRST_KNOT + jnp.where(u > 0.5, KNOTS, 0)).astype(jnp.int32)
-        left, right = (
-            jnp.take_along_axis(self.quantiles, at, axis=1, mode="promise_in_bounds")
-            for at in (place, place + 1)
-        )
+        left, right = apart(self._neighbours, place)
         slope = (right - left) / (end - start)
         sizes = jnp.where(self.free[:, None], jnp.maximum(jnp.abs(slope), 1e-30), 1.0)
         fours = [math.prod(sizes[first : first + 4]) for first in range(0, len(sizes), 4)]
         return left + slope * (tail - start), -jnp.asarray(sum(map(log, fours)))
+
+    def _neighbours(self, place: Int[Array, "parameter draw"]) -> list[Array]:
+        return [
+            jnp.take_along_axis(self.quantiles, at, axis=1, mode="promise_in_bounds")
+            for at in (place, place + 1)
+        ]
 
 
 class StudentMixture(NamedTuple):
@@ -109,5 +113,5 @@ class StudentMixture(NamedTuple):
         )
         highest = parts.max(axis=0)
         log_density = highest + log(sum(jnp.exp(parts - highest[None])))
-        x, log_slopes = jax.vmap(self.box.squeezed, -1, -1)(u)
-        return x, log_density - log_slopes.sum(axis=0)
+        x, log_slopes = Box(*(side[:, None] for side in self.box)).squeezed(u)
+        return x, log_density - sum(log_slopes)
