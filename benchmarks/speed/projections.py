@@ -14,8 +14,9 @@ from benchmarks import blacktip, shipped, timing
 from benchmarks.baselines import numpy_projection, r
 from jaxshark.advice.kernels import SHORTFALL, Path
 from jaxshark.advice.projection import statistics_of
+from jaxshark.advice.sections import Sections
 from jaxshark.advice.settings import ProjectionSettings, Schedule
-from jaxshark.advice.simulation import Simulation, simulation_for
+from jaxshark.advice.simulation import Simulation
 
 MAX_F = 3.0
 _PROJECT = """
@@ -29,7 +30,7 @@ def _simulation(quick: bool) -> tuple[Simulation, ProjectionSettings]:
     stated = blacktip.plan().projection
     assert stated
     settings = ProjectionSettings.parse(stated.plain() | ({"draws": 2000} if quick else {}))
-    return simulation_for(shipped.fitted(blacktip.NAME), settings, "projection"), settings
+    return Sections(shipped.fitted(blacktip.NAME), settings, "projection").simulation(), settings
 
 
 def warm(quick: bool) -> pd.DataFrame:

@@ -13,8 +13,9 @@ import pandas as pd
 
 from jaxshark.advice import targets
 from jaxshark.advice.projection import NOT_CONVERGED
+from jaxshark.advice.sections import Sections
 from jaxshark.advice.settings import AdviceSettings
-from jaxshark.advice.simulation import Simulation, simulation_for
+from jaxshark.advice.simulation import Simulation
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
 
@@ -75,31 +76,37 @@ def advise(fit: Fit, **settings: Any) -> Advice:
         years, draws, seed, interim, process_error, uncertainty: as for `project`.
     """
     checked = AdviceSettings.parse(settings, "advice")
-    simulation = simulation_for(fit, checked, "advice")
-    findings: list[Finding] = [(warning, {}) for warning in simulation.warnings]
-    findings.append(_status(simulation))
+    sections = Sections(fit, checked, "advice")
+    findings: list[Finding] = [(warning, {}) for warning in sections.simulation().warnings]
+    findings.append(_status(sections))
     if below_bmsy := fit.estimates["b_over_bmsy"] < 1:
-        findings += _rebuilding(simulation, checked)
+        findings += _rebuilding(sections, checked)
     if fit.estimates["f_over_fmsy"] > 1:
-        findings += _ending_overfishing(simulation)
-    findings += _p_star(simulation, checked, below_bmsy)
+        findings += _ending_overfishing(sections)
+    findings += _p_star(sections, checked, below_bmsy)
     return Advice(findings, fit.converged)
 
 
-def _status(simulation: Simulation) -> Finding:
-    overfished = float(np.mean(simulation.b_now < simulation.reference["msst"]))
-    overfishing = float(np.mean(simulation.f_now > simulation.reference["fmsy"]))
+def _status(sections: Sections) -> Finding:
+    overfished, overfishing = sections.mean(
+        lambda one: [
+            np.mean(one.b_now < one.reference["msst"]),
+            np.mean(one.f_now > one.reference["fmsy"]),
+        ]
+    ).tolist()
     return (
-        f"In {simulation.first_year - 1} the stock is overfished in {overfished:.1%} of the draws, "
+        f"In {sections.first_year - 1} the stock is overfished in {overfished:.1%} of the draws, "
         f"and overfishing is occurring in {overfishing:.1%}.",
         {"p_overfished": overfished, "p_overfishing": overfishing},
     )
 
 
-def _rebuilding(simulation: Simulation, settings: AdviceSettings) -> Iterator[Finding]:
-    fit, first = simulation.fit, simulation.first_year + settings.interim_years
+def _rebuilding(sections: Sections, settings: AdviceSettings) -> Iterator[Finding]:
+    fit, first = sections.fit, sections.first_year + settings.interim_years
     goal = f"{fit.model.stock_measure}_MSY with {REBUILDING_PROBABILITY:.0%} probability"
-    year = targets.year_rebuilt_unfished(simulation, REBUILDING_PROBABILITY, settings.horizon)
+    year = targets.year_rebuilt_unfished(
+        sections, REBUILDING_PROBABILITY, settings.interim_years, settings.horizon
+    )
     if year is None:
         yield (
             f"Even with no fishing from {first}, the stock does not rebuild to {goal} within "
@@ -126,11 +133,15 @@ def _rebuilding(simulation: Simulation, settings: AdviceSettings) -> Iterator[Fi
         year += round(generation)
         reason = f"one generation of {generation:.1f} years later"
     yield f"The target year is {year}, {reason}.", {"rebuilding_target_year": year}
-    for probability in PROBABILITIES:
-        kinds = {"f": "F", "catch": "catch"} if fit.model.knows_its_size else {"f": "F"}
-        levels = {
-            kind: targets.rebuilding_level(simulation, kind, probability, year) for kind in kinds
-        }
+    kinds = {"f": "F", "catch": "catch"} if fit.model.knows_its_size else {"f": "F"}
+    solved = sections.levels(
+        lambda one: [
+            [targets.rebuilding_level(one, kind, probability, year) for kind in kinds]
+            for probability in PROBABILITIES
+        ]
+    )
+    for probability, own in zip(PROBABILITIES, solved, strict=True):
+        levels = dict(zip(kinds, own, strict=True))
         said = [f"the highest constant {kinds[kind]} is {_level(levels[kind])}" for kind in kinds]
         yield (
             f"For a {probability:.0%} probability of rebuilding by {year}, {' and '.join(said)}.",
@@ -138,29 +149,37 @@ def _rebuilding(simulation: Simulation, settings: AdviceSettings) -> Iterator[Fi
         )
 
 
-def _ending_overfishing(simulation: Simulation) -> Iterator[Finding]:
-    room = simulation.reference["fmsy"] / np.maximum(simulation.f_now, 1e-100)
-    for probability in PROBABILITIES:
-        cut = max(1 - float(targets.reached_with(probability, room)), 0.0)
+def _ending_overfishing(sections: Sections) -> Iterator[Finding]:
+    def shares_left(simulation: Simulation) -> list[Any]:
+        room = simulation.reference["fmsy"] / np.maximum(simulation.f_now, 1e-100)
+        return [targets.reached_with(probability, room) for probability in PROBABILITIES]
+
+    for probability, left in zip(PROBABILITIES, sections.mean(shares_left), strict=True):
+        cut = max(1 - float(left), 0.0)
         yield (
-            f"Cutting the F of {simulation.first_year - 1} by {cut:.1%} ends overfishing with "
+            f"Cutting the F of {sections.first_year - 1} by {cut:.1%} ends overfishing with "
             f"{probability:.0%} probability.",
             {f"f_reduction_{100 * probability:.0f}": cut},
         )
 
 
-def _p_star(
-    simulation: Simulation, settings: AdviceSettings, below_bmsy: bool
-) -> Iterator[Finding]:
+def _p_star(sections: Sections, settings: AdviceSettings, below_bmsy: bool) -> Iterator[Finding]:
     safe, years = 1 - settings.p_star, settings.years - settings.interim_years
-    first = simulation.first_year + settings.interim_years
-    f = float(targets.reached_with(safe, simulation.reference["fmsy"]))
+    first = sections.first_year + settings.interim_years
+
+    def solve(simulation: Simulation) -> list[Any]:
+        levels = [targets.reached_with(safe, simulation.reference["fmsy"])]
+        if sections.fit.model.knows_its_size:
+            first_catch = targets.first_catch_at_risk(simulation, safe)
+            return [*levels, first_catch, *targets.catches_within_limits(simulation, safe)]
+        return levels
+
+    f, *catches = sections.levels(solve)
     at_f = f"The probability of overfishing is {settings.p_star:.0%} (P*) at an F of {_level(f)}"
-    if not simulation.fit.model.knows_its_size:
+    if not catches:
         yield f"{at_f}. Without catches, the model gives no advice on catch.", {"p_star_f": f}
         return
-    first_catch = targets.first_catch_at_risk(simulation, safe)
-    catch, both = targets.catches_within_limits(simulation, safe)
+    first_catch, catch, both = catches
     yield (
         f"{at_f}, or at a catch in {first} of {_level(first_catch)}.",
         {"p_star_f": f, "p_star_first_catch": first_catch},
@@ -173,7 +192,7 @@ def _p_star(
     )
     if not below_bmsy:
         yield (
-            f"The highest that also keeps the stock above {simulation.fit.model.stock_measure}_MSY "
+            f"The highest that also keeps the stock above {sections.fit.model.stock_measure}_MSY "
             f"with {safe:.0%} probability is {_level(both)}.",
             {"sustaining_catch": both},
         )

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.advice.projection import project
+from jaxshark.advice.sections import Sections
 from jaxshark.advice.settings import EnsembleSettings, Futures
-from jaxshark.advice.simulation import simulation_for
+from jaxshark.advice.simulation import Simulation
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.evidence import improper_parts, log_evidence
@@ -21,7 +22,11 @@ DRAWS = 4000
 
 def status_draws(fit: Fit, draws: int = DRAWS) -> pd.DataFrame:
     """The last year's status, in draws from the fit's joint distribution."""
-    simulation = simulation_for(fit, Futures(draws=draws), "ensemble")
+    sections = Sections(fit, Futures(draws=draws), "ensemble")
+    return pd.concat(sections.each(_status_of), ignore_index=True)
+
+
+def _status_of(simulation: Simulation) -> pd.DataFrame:
     b, reference = simulation.b_now, simulation.reference
     ratios = {
         "depletion": b / reference["b0"],

@@ -13,8 +13,9 @@ import pandas as pd
 from jaxshark.advice.kernels import Path
 from jaxshark.advice.policies import named_schedules
 from jaxshark.advice.quantiles import quantiles_by_row
+from jaxshark.advice.sections import Sections
 from jaxshark.advice.settings import ProjectionSettings
-from jaxshark.advice.simulation import Simulation, simulation_for
+from jaxshark.advice.simulation import Simulation
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
@@ -106,20 +107,22 @@ def project(fit: Fit, **settings: Any) -> Projection:
         uncertainty: "joint", "bivariate", "bivariate_appendix" or "none".
     """
     checked = ProjectionSettings.parse(settings, "projection")
-    simulation = simulation_for(fit, checked, "projection")
+    sections = Sections(fit, checked, "projection")
     schedules = named_schedules(fit, checked)
-    results = [
-        statistics_of(simulation, blocks, checked.quantiles)
-        for blocks in simulation.paths(list(schedules.values()), checked.years)
-    ]
-    years = simulation.first_year + np.arange(checked.years)
-    index = pd.MultiIndex.from_product(
-        [list(schedules), list(years), list(results[0])], names=["policy", "year", "quantity"]
+    warnings = sections.simulation().warnings if fit.converged else [NOT_CONVERGED]
+    results = sections.each(
+        lambda simulation: [
+            statistics_of(simulation, blocks, checked.quantiles)
+            for blocks in simulation.paths(list(schedules.values()), checked.years)
+        ]
     )
-    values = np.array([list(result.values()) for result in results]).swapaxes(1, 2)
-    table = pd.DataFrame({"value": values.ravel()}, index=index).reset_index()
-    exhausted = {name: one["p_exhausted"][-1] for name, one in zip(schedules, results, strict=True)}
-    warnings = simulation.warnings if fit.converged else [NOT_CONVERGED]
+    years, quantities = sections.first_year + np.arange(checked.years), list(results[0][0])
+    values = sections.pooled([[list(one.values()) for one in own] for own in results])
+    index = pd.MultiIndex.from_product(
+        [list(schedules), list(years), quantities], names=["policy", "year", "quantity"]
+    )
+    table = pd.DataFrame({"value": values.swapaxes(1, 2).ravel()}, index=index).reset_index()
+    exhausted = dict(zip(schedules, values[:, quantities.index("p_exhausted"), -1], strict=True))
     return Projection(table, fit.converged, warnings + _exhaustion(exhausted, years[-1]))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -30,13 +29,13 @@ CPU_CHUNK = 32
 
 
 class Simulation:
-    """Attributes that are arrays have one value for each draw."""
+    """One section of the draws. Attributes that are arrays have one value for each draw."""
 
-    def __init__(self, fit: Fit, futures: Futures) -> None:
+    def __init__(self, fit: Fit, futures: Futures, section: int = 0) -> None:
         self.fit, self.futures, self.draws = fit, futures, futures.draws
         self.first_year = fit.model.setup.years[-1] + 1
         seed = fit.seed if futures.seed is None else futures.seed
-        parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2)
+        parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2 * section + 2)[-2:]
         self._posterior = devices.on_every_device(Posterior.of(fit.model))
         self._chunk = devices.chunk_size(
             CPU_CHUNK,
@@ -140,14 +139,3 @@ class Simulation:
 
     def _flat(self, chunked: Any) -> Float[np.ndarray, "draw"]:
         return np.asarray(chunked).ravel()[: self.draws]
-
-
-def simulation_for(fit: Fit, settings: Futures, key: str) -> Simulation:
-    """A projection and the advice that follows it share one simulation."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"{key}: this needs the result of fit or load, not {type(fit).__name__}.")
-    settings.check_against(fit.model, key)
-    return _latest(fit, Futures(**{name: getattr(settings, name) for name in Futures.model_fields}))
-
-
-_latest = functools.lru_cache(maxsize=1)(Simulation)

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from jaxshark.advice.kernels import Path
+from jaxshark.advice.sections import Sections
 from jaxshark.advice.settings import Schedule
-from jaxshark.advice.simulation import Simulation
+from jaxshark.advice.simulation import BLOCK, Simulation
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -31,15 +32,23 @@ def reached_with(probability: float, values: Float[Any, "... draw"]) -> Float[np
     return np.partition(values, rank, axis=-1)[..., rank]
 
 
-def year_rebuilt_unfished(simulation: Simulation, probability: float, horizon: int) -> int | None:
+def year_rebuilt_unfished(
+    sections: Sections, probability: float, interim: int, horizon: int
+) -> int | None:
     """The first year in which the stock is at B_MSY with this probability, if fishing stops."""
-    interim = simulation.futures.interim_years
-    elapsed = 0
-    for path in simulation.blocks(Schedule.parse({"f": 0}), interim + horizon):
-        for level in reached_with(probability, path.b / simulation.reference["bmsy"]):
-            if level >= 1 and elapsed >= interim:
-                return simulation.first_year + elapsed
-            elapsed += 1
+
+    def yearly(years: int, simulation: Simulation) -> Float[np.ndarray, "year"]:
+        blocks, bmsy = (
+            simulation.blocks(Schedule.parse({"f": 0}), years),
+            simulation.reference["bmsy"],
+        )
+        return np.hstack([reached_with(probability, path.b / bmsy) for path in blocks])
+
+    last = interim + horizon
+    for years in sorted({min(BLOCK, last), min(4 * BLOCK, last), last}):  # most rebuild early
+        levels = sections.mean(functools.partial(yearly, years))
+        if len(rebuilt := np.flatnonzero(levels[interim:] >= 1)):
+            return sections.first_year + interim + int(rebuilt[0])
     return None
 
 

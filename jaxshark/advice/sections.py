@@ -1,0 +1,70 @@
+"""Many draws as sections, simulated one after another, so that memory does not grow with them.
+
+A figure is the mean of the sections' own. That is exact for means and probabilities. A quantile,
+or a level solved from one, has the Monte Carlo error of all the draws, and a bias of about one rank
+of a section.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxshark.advice.settings import Futures
+from jaxshark.advice.simulation import Simulation
+from jaxshark.errors import InputError
+from jaxshark.fitting.result import Fit
+
+MOST_DRAWS = 10_000
+
+Result = TypeVar("Result")
+
+# The latest one: a projection and the advice that follows it then share their simulation.
+_kept: dict[tuple[Fit, Futures, int], Simulation] = {}
+
+
+class Sections:
+    def __init__(self, fit: Fit, settings: Futures, key: str) -> None:
+        if not isinstance(fit, Fit):
+            raise InputError(
+                f"{key}: this needs the result of fit or load, not {type(fit).__name__}."
+            )
+        settings.check_against(fit.model, key)
+        self.fit, self.first_year = fit, fit.model.setup.years[-1] + 1
+        self._futures = Futures(**{name: getattr(settings, name) for name in Futures.model_fields})
+        count = math.ceil(settings.draws / MOST_DRAWS)
+        self._sizes = [(settings.draws + section) // count for section in range(count)]
+
+    def simulation(self, section: int = 0) -> Simulation:
+        key = self.fit, self._futures.model_copy(update={"draws": self._sizes[section]}), section
+        if (simulation := _kept.get(key)) is None:
+            _kept.clear()  # first, or two would be in memory
+            simulation = _kept[key] = Simulation(*key)
+        return simulation
+
+    def each(self, figure: Callable[[Simulation], Result]) -> list[Result]:
+        return [figure(self.simulation(section)) for section in range(len(self._sizes))]
+
+    def mean(self, figures: Callable[[Simulation], Any]) -> Float[np.ndarray, "..."]:
+        return self.pooled(self.each(figures))
+
+    def pooled(self, figures: Any) -> Float[np.ndarray, "..."]:
+        """The mean over the first axis, which is sections."""
+        own = np.asarray(figures, float)
+        return own[0] if len(own) == 1 else np.average(own, axis=0, weights=self._sizes)
+
+    def levels(self, solve: Callable[[Simulation], Any]) -> list[Any]:
+        """`mean` for solved levels, which are NaN if not even 0 will do, and infinite if any will.
+
+        Either stands only if it is most sections' answer, with a tie going to the lower level.
+        """
+        own = np.array(self.each(solve), float)
+        none, unlimited = np.isnan(own), np.isinf(own)
+        finite = np.where(none | unlimited, 0.0, own)
+        level = self.pooled(np.where(unlimited, finite.max(axis=0), finite))
+        level = np.where(unlimited.mean(axis=0) > 0.5, np.inf, level)
+        return np.where(none.mean(axis=0) >= 0.5, np.nan, level).tolist()
