@@ -13,7 +13,7 @@ from jaxshark.errors import InputError
 from jaxshark.fitting.by_mode import best_start
 from jaxshark.fitting.compiled import Posterior, at_each_draw
 from jaxshark.fitting.deciding_bounds import deciding_bounds
-from jaxshark.fitting.tables import NO_YEAR, stacked
+from jaxshark.fitting.tables import NO_YEAR, rounded, stacked
 from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.models.base import Model
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 MOST_TABLED_DRAWS = 20_000
 HEADLINES = ("depletion", "b_over_bmsy", "f_over_fmsy", "msy")
+# A mean rests on its tail if it falls by so much without the highest draws, which are so few.
+TAIL_CHANGE, TAIL_SHARE = 0.1, 0.005
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,9 @@ def summarised(
         figures["p_overfished"] = float(np.mean(now["b_over_msst"] < 1))
         figures["p_overfishing"] = float(np.mean(now["f_over_fmsy"] > 1))
     figures["decided_by_bound"], warnings = deciding_bounds(model, tabled, headlines)
+    warnings += _means_in_the_tail(
+        {name: now[name] for name in (model.scale_parameter, *headlines) if name in now}
+    )
     ranks = np.argsort(np.argsort(list(headlines.values()))) / len(tabled)
     best = tabled[((ranks - 0.5) ** 2).sum(axis=0).argmin()]
 
@@ -111,6 +116,22 @@ def summarised(
     estimate, sd = median + values.mean(axis=1), values.std(axis=1)
     table = rows.assign(estimate=estimate, sd=sd, lower=lower, median=median, upper=upper)
     return table, Sample(x, best, statistics), figures, warnings
+
+
+def _means_in_the_tail(results: dict[str, Float[np.ndarray, "draw"]]) -> list[str]:
+    """Sound weights and well-mixed chains do not make such a mean repeatable."""
+    carried = [
+        f"{name} (mean {rounded(draws.mean())}, median {rounded(np.median(draws))})"
+        for name, draws in results.items()
+        if draws[draws <= np.quantile(draws, 1 - TAIL_SHARE)].mean()
+        < (1 - TAIL_CHANGE) * draws.mean()
+    ]
+    if not carried:
+        return []
+    return [
+        f"A few very high draws carry the mean of {' and of '.join(carried)}. Such a mean changes "
+        "with the seed: quote the median."
+    ]
 
 
 def _thinned(x: Float[np.ndarray, "draw parameter"]) -> Float[np.ndarray, "fewer parameter"]:

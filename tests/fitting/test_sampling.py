@@ -99,6 +99,16 @@ def test_a_bound_that_decides_the_result_is_named(by_sir):
     assert informed.diagnostics["decided_by_bound"] == []
 
 
+def test_a_mean_that_a_few_draws_carry_is_named(by_sir):
+    fit = js.fit(model(k=js.lognormal(median=10_000, cv=100)), seed=1)
+    k = np.sort(fit.draws(10_000)["k"])
+    assert k[-50:].sum() > 0.15 * k.sum()
+    (warning,) = (one for one in fit.warnings if "quote the median" in one)
+    assert "mean of k (" in warning
+    assert "depletion" not in warning
+    assert not any("quote the median" in one for one in by_sir.warnings)
+
+
 def test_priors_in_the_wrong_unit_are_refused_in_words():
     for importance in ("adaptive", "prior"):
         with pytest.raises(js.InputError, match="in the catches' unit"):
