@@ -13,7 +13,7 @@ _BOUND = "priors.k.loguniform=[1e5, 1e8]"
 
 
 def trials(quick: bool) -> pd.DataFrame:
-    rows = [*_low_peak(), *_upper_bound_of_k(), *_dusky_readings(), *_doubled_catch()]
+    rows = [*_low_peak(), *_upper_bound_of_k(), *_ridge(), *_dusky_readings(), *_doubled_catch()]
     if jags.PRESENT:
         rows += _blacktip_in_jags()
     table = pd.DataFrame(sorted(rows), columns=["see", "trial", "figure", "published / found"])
@@ -49,6 +49,19 @@ def _blacktip_in_jags() -> list[tuple[str, ...]]:
     draws = jags.sample(model, 50_000, 5000, 10, k=1000 * printed["k"])[0]
     trial = "JAGS on updated_common, with the report's chain lengths, from the published K"
     return [("E", trial, "depletion", beside(printed["n_over_k"], np.exp(draws[..., -1]).mean()))]
+
+
+def _ridge() -> list[tuple[str, ...]]:
+    run = ("lcs2002/sandbar_age_structured", "updated_fishery_dependent")
+    free, held = fitted(*run), fitted(*run, "priors.historic_f={fixed: 0.15}")
+    # Once it is fixed, the objective no longer counts the density of its uniform prior.
+    flat = np.log(np.ptp(free.model.stated_priors["historic_f"].support))
+    rise = held.diagnostics["objective"] + flat - free.diagnostics["objective"]
+    trial = "sandbar updated_fishery_dependent, historic_f held at 0.15"
+    return [
+        ("G", trial, "depletion", beside(None, held.estimates["depletion"])),
+        ("G", trial, "rise in the objective", beside(None, float(rise))),
+    ]
 
 
 def _dusky_readings() -> list[tuple[str, ...]]:
