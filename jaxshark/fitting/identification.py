@@ -112,8 +112,8 @@ def _open_scale(model: Model, mode: Mode, scale: int, ends: Float[np.ndarray, "2
         f"{model.scale_parameter} is poorly identified: values from "
         f"{'its lower bound of ' if bounded[0] else ''}{low} to "
         f"{'its upper bound of ' if bounded[1] else ''}{high} fit almost equally well. The "
-        f"stock's size and any catch advice {decider}; ratios are better known. "
-        "Give it an informative prior, or report ratios only."
+        f"stock's size and any catch advice {decider}. Give it an informative prior, or report "
+        "only those ratios whose limits are narrow."
     )
 
 
