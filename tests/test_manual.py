@@ -76,6 +76,7 @@ def test_the_published_schema_is_current_and_finds_slips():
         validator.validate(read_yaml(path))
     for slip in (
         "model: {shape: fix}",
+        "inference: {method: mode, target_ess: 5000}",
         "priors: {r: {lognorm: {}}}",
         "runs: {a: {projection: {years: 0}}}",
     ):

@@ -17,6 +17,8 @@ from jaxshark.models.registry import model_classes
 from jaxshark.scenario.schema import DataSection, ScenarioFile, Sections
 
 _LIMITS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+# A run that changes the method or the model removes the other's keys with null.
+_OR_REMOVED = {"additionalProperties": {"type": "null"}}
 _SECTIONS = {
     "data": DataSection,
     "projection": ProjectionSettings,
@@ -52,7 +54,7 @@ def json_schema() -> dict[str, Any]:
     def one_of(key: str, kinds: dict[str, Any]) -> dict[str, Any]:
         return {
             "anyOf": [
-                {"properties": {key: {"const": name}, **keys(kind)}, "additionalProperties": False}
+                {"properties": {key: {"const": name}, **keys(kind)}, **_OR_REMOVED}
                 for name, kind in kinds.items()
             ]
         }
