@@ -121,7 +121,7 @@ def keep_freed_memory() -> None:
 
 
 def machine() -> str:
-    from jaxshark.backend import jax
+    from jaxshark.runtime.backend import jax
 
     processor = platform.processor()
     with suppress(OSError, StopIteration):

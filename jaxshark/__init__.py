@@ -11,15 +11,9 @@ from jaxshark.version import __version__
 
 if TYPE_CHECKING:
     from jaxshark import plots
-    from jaxshark.advice.catch_advice import Advice, advise
-    from jaxshark.advice.ensemble import Ensemble, ensemble
-    from jaxshark.advice.projection import Projection, project
-    from jaxshark.biology.catch_at_age import age_length_key, catch_curve, fit_selectivity
-    from jaxshark.biology.from_samples import Curve, fit_growth, fit_maturity
     from jaxshark.biology.life_history import life_history
     from jaxshark.biology.mortality import natural_mortality
     from jaxshark.cli.main import main
-    from jaxshark.data.standardize import StandardizedIndex, standardize
     from jaxshark.data.stock_data import Data, read_data
     from jaxshark.diagnostics.influence import influence
     from jaxshark.diagnostics.jitter import jitter
@@ -33,8 +27,10 @@ if TYPE_CHECKING:
     from jaxshark.diagnostics.suite import checklist
     from jaxshark.errors import InputError
     from jaxshark.fitting.api import fit, load
-    from jaxshark.fitting.life_table import LifeTable, life_table
     from jaxshark.fitting.result import Fit
+    from jaxshark.management.catch_advice import Advice, advise
+    from jaxshark.management.ensemble import Ensemble, ensemble
+    from jaxshark.management.projection import Projection, project
     from jaxshark.models.age_structured import AgeStructured
     from jaxshark.models.catch_free import CatchFree
     from jaxshark.models.delay_difference import DelayDifference
@@ -51,6 +47,10 @@ if TYPE_CHECKING:
     )
     from jaxshark.models.state_space_production import StateSpaceProduction
     from jaxshark.models.surplus_production import SurplusProduction
+    from jaxshark.preparation.catch_at_age import age_length_key, catch_curve, fit_selectivity
+    from jaxshark.preparation.from_samples import Curve, fit_growth, fit_maturity
+    from jaxshark.preparation.life_table import LifeTable, life_table
+    from jaxshark.preparation.standardize import StandardizedIndex, standardize
 
 __all__ = [
     "Advice",
@@ -125,10 +125,10 @@ _HOMES = {
     "models.catch_free": "CatchFree",
     "biology.life_history": "life_history",
     "biology.mortality": "natural_mortality",
-    "biology.from_samples": "Curve fit_growth fit_maturity",
-    "biology.catch_at_age": "age_length_key catch_curve fit_selectivity",
-    "fitting.life_table": "LifeTable life_table",
-    "data.standardize": "StandardizedIndex standardize",
+    "preparation.from_samples": "Curve fit_growth fit_maturity",
+    "preparation.catch_at_age": "age_length_key catch_curve fit_selectivity",
+    "preparation.life_table": "LifeTable life_table",
+    "preparation.standardize": "StandardizedIndex standardize",
     "diagnostics.residuals": "posterior_predictive residuals",
     "diagnostics.parameters": "correlations prior_posterior",
     "diagnostics.mcmc": "mcmc",
@@ -139,11 +139,11 @@ _HOMES = {
     "diagnostics.simulation": "self_test simulate",
     "diagnostics.influence": "influence",
     "diagnostics.suite": "checklist",
-    "advice.ensemble": "Ensemble ensemble",
+    "management.ensemble": "Ensemble ensemble",
     "fitting.result": "Fit",
     "fitting.api": "fit load",
-    "advice.projection": "Projection project",
-    "advice.catch_advice": "Advice advise",
+    "management.projection": "Projection project",
+    "management.catch_advice": "Advice advise",
 }
 
 

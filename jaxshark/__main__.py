@@ -1,7 +1,7 @@
 """The `jaxshark` command, which `python -m jaxshark` runs too."""
 
-from jaxshark import traces
 from jaxshark.cli.main import main
+from jaxshark.runtime import traces
 
 
 def command() -> None:

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import jaxshark as js
 from benchmarks import blacktip
-from jaxshark.backend import jax
+from jaxshark.runtime.backend import jax
 from tests import simulated
 
 jax.config.update("jax_numpy_rank_promotion", "raise")

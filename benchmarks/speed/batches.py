@@ -13,12 +13,12 @@ import pandas as pd
 
 import jaxshark as js
 from benchmarks import shipped, timing
-from jaxshark.backend import compiled, jax, jnp
 from jaxshark.fitting.by_mode import best_start
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.methods import MAX_STEPS
 from jaxshark.inference.mode import ADAM_STEPS
 from jaxshark.inference.newton import minimise
+from jaxshark.runtime.backend import compiled, jax, jnp
 
 _NO_DASK = 'Dask is absent, so there are no workers: pip install ".[dask]"'
 _FLAGS = ("--set=inference.method=mode", "--set=projection=null", "--no-report")

@@ -11,12 +11,12 @@ import pandas as pd
 import jaxshark as js
 from benchmarks import blacktip, timing
 from benchmarks.pages import Absent
-from jaxshark.backend import compiled, jax, jnp, serial_blas
 from jaxshark.fitting.by_mode import best_start
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.methods import MAX_STEPS
 from jaxshark.inference.mode import find_mode
 from jaxshark.inference.newton import by_columns
+from jaxshark.runtime.backend import compiled, jax, jnp, serial_blas
 
 IN_A_LOOP = 100
 

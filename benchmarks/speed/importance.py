@@ -11,11 +11,11 @@ import pandas as pd
 
 from benchmarks import shipped, timing
 from benchmarks.baselines import numpy_importance, r
-from jaxshark.backend import serial_blas
 from jaxshark.fitting.by_sir import weighed_draws
 from jaxshark.fitting.methods import SirOptions
 from jaxshark.inference.tally import Tally
 from jaxshark.models.base import Model
+from jaxshark.runtime.backend import serial_blas
 
 COMPLEX, DISCRETE = "lcs2002/complex", "model.time=discrete"
 TARGET = 5000

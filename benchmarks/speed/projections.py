@@ -12,11 +12,11 @@ import pandas as pd
 import jaxshark as js
 from benchmarks import blacktip, shipped, timing
 from benchmarks.baselines import numpy_projection, r
-from jaxshark.advice.kernels import SHORTFALL, Path
-from jaxshark.advice.projection import statistics_of
-from jaxshark.advice.sections import Sections
-from jaxshark.advice.settings import ProjectionSettings, Schedule
-from jaxshark.advice.simulation import Simulation
+from jaxshark.management.kernels import SHORTFALL, Path
+from jaxshark.management.projection import statistics_of
+from jaxshark.management.sections import Sections
+from jaxshark.management.settings import ProjectionSettings, Schedule
+from jaxshark.management.simulation import Simulation
 
 MAX_F = 3.0
 _PROJECT = """

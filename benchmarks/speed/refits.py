@@ -8,7 +8,7 @@ import pandas as pd
 
 import jaxshark as js
 from benchmarks import blacktip
-from jaxshark.backend import jax
+from jaxshark.runtime.backend import jax
 
 
 def compilations(work: Callable[[], object]) -> int:

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from jaxshark.backend import use_device
 from jaxshark.batch import work
 from jaxshark.errors import InputError
+from jaxshark.runtime.backend import use_device
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 CONNECT_WITHIN = 10  # seconds

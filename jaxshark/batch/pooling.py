@@ -26,8 +26,8 @@ def pooled(
 
 def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Result:
     """Every run is projected as the first one is, so that their policies match."""
-    from jaxshark.advice.ensemble import ensemble  # brings JAX with it
     from jaxshark.fitting.api import load
+    from jaxshark.management.ensemble import ensemble  # brings JAX with it
 
     members = [plan for plan in plans if plan.run.name in pool.members and isinstance(plan, Plan)]
     if len(members) < len(pool.members):

@@ -11,14 +11,14 @@ from importlib.metadata import version
 
 import numpy as np
 
-from jaxshark import traces
-from jaxshark.backend import use_device
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes
 from jaxshark.fitting import store
-from jaxshark.fitting.life_table import LifeTable
+from jaxshark.preparation.life_table import LifeTable
 from jaxshark.report.overview import Overview
+from jaxshark.runtime import traces
+from jaxshark.runtime.backend import use_device
 from jaxshark.scenario.plan import LifeTablePlan, Outcome, Plan
 
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every device of its process

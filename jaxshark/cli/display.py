@@ -8,9 +8,9 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from jaxshark.advice.settings import KINDS
 from jaxshark.batch.runner import Batch
 from jaxshark.fitting.tables import rounded
+from jaxshark.management.settings import KINDS
 from jaxshark.report.overview import STATUS_HEADINGS, warnings_by_runs
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 

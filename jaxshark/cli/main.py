@@ -247,7 +247,7 @@ def standardize(
     ] = None,
 ) -> None:
     """Make a delta-lognormal index of abundance from set-by-set records."""
-    from jaxshark.data import standardize as delta
+    from jaxshark.preparation import standardize as delta
 
     out = out or Path(f"{sets.stem}_index.csv")
     with _explained():

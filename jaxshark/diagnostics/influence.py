@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxshark.backend import jax, serial_blas
 from jaxshark.data.stock_data import Data
 from jaxshark.diagnostics.common import Check, headlines, judged, status_of, without
 from jaxshark.diagnostics.residuals import residuals
@@ -16,6 +15,7 @@ from jaxshark.diagnostics.slopes import slopes_of
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.result import Fit
+from jaxshark.runtime.backend import jax, serial_blas
 
 NUDGE = 1e-6
 FRAGILE = 3  # observations

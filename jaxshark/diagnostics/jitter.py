@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from jaxshark.backend import serial_blas
 from jaxshark.diagnostics.common import Check, headlines, judged, mode_of
 from jaxshark.diagnostics.settings import Jitter
 from jaxshark.fitting.api import fit as fit_model
@@ -14,6 +13,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import latest
 from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.models.base import Model
+from jaxshark.runtime.backend import serial_blas
 
 SAME = 0.01  # in the objective
 RIVAL = 3.0  # another optimum this close holds a real share of the probability

@@ -10,7 +10,6 @@ import equinox as eqx
 import numpy as np
 import pandas as pd
 
-from jaxshark.backend import jax, jnp, serial_blas
 from jaxshark.diagnostics.common import Check, judged, mode_of
 from jaxshark.diagnostics.settings import Profile
 from jaxshark.errors import InputError, suggest
@@ -22,6 +21,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import labelled, rounded, row_positions, stacked
 from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.models.base import Model
+from jaxshark.runtime.backend import jax, jnp, serial_blas
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from jaxshark.backend import compiled, jax
 from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
@@ -18,6 +17,7 @@ from jaxshark.fitting.compiled import Posterior, at_each_draw
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.models.base import Compared, Model
+from jaxshark.runtime.backend import compiled, jax
 
 if TYPE_CHECKING:
     from jaxtyping import Float

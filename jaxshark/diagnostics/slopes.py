@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import equinox as eqx
 import numpy as np
 
-from jaxshark.backend import compiled, jax, jnp
 from jaxshark.errors import InputError
 from jaxshark.fitting.by_mode import AroundMode, linearised
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import latest, rows_of_draws
 from jaxshark.inference.mode import inverse
+from jaxshark.runtime.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

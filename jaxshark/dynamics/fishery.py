@@ -7,12 +7,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.backend import jnp
 from jaxshark.biology.life_table import numbers_per_recruit
 from jaxshark.dynamics.calendar import Calendar
 from jaxshark.dynamics.cohorts import StockRecruit, grow_older
 from jaxshark.dynamics.harvest import Passage, pass_year
 from jaxshark.dynamics.recruitment import equilibrium_spawners
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

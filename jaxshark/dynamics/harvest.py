@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxshark.backend import jnp
 from jaxshark.dynamics.calendar import MONTHS, Calendar
 from jaxshark.dynamics.pointwise import pointwise
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

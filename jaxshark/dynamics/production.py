@@ -6,8 +6,8 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxshark.arithmetic import exprel, log
-from jaxshark.backend import jax, jnp
+from jaxshark.runtime.arithmetic import exprel, log
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxshark.backend import jax, jnp
 from jaxshark.dynamics.cohorts import StockRecruit
 from jaxshark.dynamics.fishery import Equilibrium
 from jaxshark.dynamics.recruitment import equilibrium_spawners
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

@@ -5,7 +5,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from jaxshark.backend import serial_blas
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.fitting import store
@@ -15,6 +14,7 @@ from jaxshark.fitting.status import Status
 from jaxshark.fitting.tables import summary_and_trajectory
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
+from jaxshark.runtime.backend import serial_blas
 
 
 def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: Any) -> Fit:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxshark.backend import jax
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import Posterior, evaluated, quantities_and_slopes
 from jaxshark.fitting.identification import open_scale_interval, review_mode
@@ -20,6 +19,7 @@ from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.inference.profile import Profile, profile_of
 from jaxshark.models.base import Model, Quantities
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jax
 
 if TYPE_CHECKING:
     from jaxtyping import Float

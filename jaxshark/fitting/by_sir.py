@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxshark import devices
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.methods import SirOptions
@@ -21,6 +20,7 @@ from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, Studen
 from jaxshark.inference.tally import Tally, resampled
 from jaxshark.inference.unbounded import Frame, around
 from jaxshark.models.base import Model
+from jaxshark.runtime import devices
 
 RESAMPLED_DRAWS = 10_000
 TRIAL_DRAWS = 32_768

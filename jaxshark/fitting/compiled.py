@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import equinox as eqx
 import numpy as np
 
-from jaxshark import devices
-from jaxshark.backend import compiled, jax, jnp
 from jaxshark.inference.newton import by_columns
 from jaxshark.models.base import Compared, Model, Quantities
 from jaxshark.models.space import Blocks, Space, Values, named
+from jaxshark.runtime import devices
+from jaxshark.runtime.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

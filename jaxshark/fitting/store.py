@@ -18,8 +18,8 @@ from jaxshark.files import csv_bytes, json_bytes, refuse_to_overwrite, write_fil
 from jaxshark.version import __version__
 
 if TYPE_CHECKING:
-    from jaxshark.fitting.life_table import LifeTable
     from jaxshark.fitting.result import Fit
+    from jaxshark.preparation.life_table import LifeTable
 
 FORMAT_VERSION = 1
 RECORD, ARRAYS, LIFE_TABLE = "fit.json", "fit.npz", "life_table.json"

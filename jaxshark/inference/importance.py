@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 import equinox as eqx
 import numpy as np
 
-from jaxshark import devices
-from jaxshark.backend import compiled, jnp
-from jaxshark.inference import bits
 from jaxshark.inference.tally import Tally
+from jaxshark.runtime import bits, devices
+from jaxshark.runtime.backend import compiled, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxshark.backend import serial_blas
 from jaxshark.inference.mode import Mode, flat_coordinates, inverse
 from jaxshark.inference.profile import Profile
 from jaxshark.inference.truncated import truncated_normal
+from jaxshark.runtime.backend import serial_blas
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpyro.infer import hmc_util
 
-from jaxshark import devices
-from jaxshark.backend import compiled, jax, jnp
-from jaxshark.inference import bits
 from jaxshark.inference.unbounded import Frame, Unbounded
+from jaxshark.runtime import bits, devices
+from jaxshark.runtime.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int

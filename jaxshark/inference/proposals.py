@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxshark.arithmetic import apart
-from jaxshark.arithmetic import log_of_positive as log
-from jaxshark.backend import jax, jnp
 from jaxshark.inference.unbounded import Box, Frame
+from jaxshark.runtime.arithmetic import apart
+from jaxshark.runtime.arithmetic import log_of_positive as log
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int

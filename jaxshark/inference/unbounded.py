@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxshark.arithmetic import log, softplus
-from jaxshark.backend import compiled, jax, jnp
 from jaxshark.inference.mode import Mode
+from jaxshark.runtime.arithmetic import log, softplus
+from jaxshark.runtime.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from jaxshark.backend import jax, jnp
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
@@ -18,6 +17,7 @@ from jaxshark.errors import InputError, Problems
 from jaxshark.models.parameters import Parameter, Parameters
 from jaxshark.models.priors import Prior
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Settings
 
 if TYPE_CHECKING:

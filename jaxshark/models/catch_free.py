@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from jaxshark.backend import jnp
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
 from jaxshark.models.age_structured import checks, starts
@@ -23,6 +22,7 @@ from jaxshark.models.parts.gear import Gear, gears_for
 from jaxshark.models.parts.likelihood import Deviations, Observations
 from jaxshark.models.priors import Prior
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Positive, Settings, Year
 
 if TYPE_CHECKING:

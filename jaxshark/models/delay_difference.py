@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from jaxshark.backend import jnp
 from jaxshark.dynamics.recruitment import beverton_holt
 from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.states import StateSpaceModel, StateSpaceSettings
 from jaxshark.models.priors import uniform
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Whole
 
 if TYPE_CHECKING:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxshark.backend import jnp
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
@@ -17,6 +16,7 @@ from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.likelihood import normal_penalty
 from jaxshark.models.priors import Prior
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Settings
 
 if TYPE_CHECKING:

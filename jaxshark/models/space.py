@@ -6,9 +6,9 @@ import itertools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from jaxshark.arithmetic import log
-from jaxshark.backend import jnp
 from jaxshark.models.priors import Density
+from jaxshark.runtime.arithmetic import log
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     import numpy as np

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pydantic
 
-from jaxshark.arithmetic import log_of_positive
-from jaxshark.backend import jax, jnp
 from jaxshark.dynamics.production import (
     HIGHEST_CONTINUOUS_F,
     Production,
@@ -20,6 +18,8 @@ from jaxshark.models.base import Outlook
 from jaxshark.models.parts.biomass import GONE, History, Stock
 from jaxshark.models.parts.shapes import ProductionModel, ShapeSettings
 from jaxshark.models.space import Values
+from jaxshark.runtime.arithmetic import log_of_positive
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxshark.advice.ensemble import status_draws
-from jaxshark.advice.projection import Projection
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import curves_at
 from jaxshark.fitting.result import Fit
+from jaxshark.management.ensemble import status_draws
+from jaxshark.management.projection import Projection
 from jaxshark.plots import style
 from jaxshark.plots.style import BLUE, GREY, WIDE, figure
 

@@ -12,7 +12,7 @@ from typing import Any
 from jaxshark.biology.life_history import life_history
 from jaxshark.data.stock_data import TABLES, Data, read_data
 from jaxshark.errors import InputError, Problems
-from jaxshark.fitting.life_table import LifeTable, life_table
+from jaxshark.preparation.life_table import LifeTable, life_table
 from jaxshark.scenario.schema import DataSection, Sections
 from jaxshark.scenario.yaml_file import read_yaml
 
@@ -115,7 +115,7 @@ def _table(folder: Path, name: str, given: Any, notes: list[str]) -> Any:
         if isinstance(given, dict) and name == "life_history":
             return life_history(**_with_fitted_curves(folder, given, notes))
         if isinstance(given, dict) and name == "indices":
-            from jaxshark.data.standardize import standardize  # slow to import
+            from jaxshark.preparation.standardize import standardize  # slow to import
 
             settings = dict(given)
             index = standardize(_path(folder, settings.pop("sets", None)), **settings)
@@ -131,7 +131,7 @@ def _with_fitted_curves(folder: Path, given: dict[str, Any], notes: list[str]) -
         if name == "male" and isinstance(stated, dict):
             settings[name] = _with_fitted_curves(folder, stated, notes)
         elif name in ("growth", "maturity") and isinstance(stated, dict) and "samples" in stated:
-            from jaxshark.biology import from_samples  # slow to import
+            from jaxshark.preparation import from_samples  # slow to import
 
             rest = dict(stated)
             samples = _path(folder, rest.pop("samples"))
@@ -145,7 +145,7 @@ def _with_fitted_curves(folder: Path, given: dict[str, Any], notes: list[str]) -
 
 
 def _selectivity(folder: Path, given: Any) -> Any:
-    from jaxshark.biology.catch_at_age import fit_selectivity  # slow to import
+    from jaxshark.preparation.catch_at_age import fit_selectivity  # slow to import
 
     settings = dict(given) if isinstance(given, dict) else {"lengths": given}
     if "aged" in settings:

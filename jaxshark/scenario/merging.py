@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 from typing import Any
 
-from jaxshark.advice.settings import KINDS
+from jaxshark.management.settings import KINDS
 from jaxshark.models.parts.gear import FORMS
 from jaxshark.models.priors import FAMILIES
 

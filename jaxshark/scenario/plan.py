@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxshark.advice.settings import AdviceSettings, Futures, ProjectionSettings
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.fitting.life_table import LifeTable, checked_life_table, life_table
 from jaxshark.fitting.methods import options_for
+from jaxshark.management.settings import AdviceSettings, Futures, ProjectionSettings
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
+from jaxshark.preparation.life_table import LifeTable, checked_life_table, life_table
 from jaxshark.scenario.inputs import Inputs
 from jaxshark.scenario.runs import Run
 from jaxshark.scenario.schema import FORMAT_VERSION, Sections
@@ -21,9 +21,9 @@ from jaxshark.scenario.schema import FORMAT_VERSION, Sections
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxshark.advice.catch_advice import Advice
-    from jaxshark.advice.projection import Projection
     from jaxshark.fitting.result import Fit
+    from jaxshark.management.catch_advice import Advice
+    from jaxshark.management.projection import Projection
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,10 @@ class Plan:
 
     def carry_out(self, progress: Callable[[str], None]) -> Outcome:
         # Imported here, since they bring JAX with them.
-        from jaxshark.advice.catch_advice import advise
-        from jaxshark.advice.projection import project
         from jaxshark.diagnostics.suite import diagnosed
         from jaxshark.fitting.api import fit
+        from jaxshark.management.catch_advice import advise
+        from jaxshark.management.projection import project
 
         progress("fitting")
         fitted = fit(self.model, self.method, **self.options)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from jaxshark.advice.settings import EnsembleSettings
 from jaxshark.errors import InputError, Problems, suggest
+from jaxshark.management.settings import EnsembleSettings
 from jaxshark.scenario.merging import merged, nested
 from jaxshark.scenario.schema import ScenarioFile, Sections
 from jaxshark.scenario.yaml_file import parse_yaml, read_yaml

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from jaxshark.advice.settings import EnsembleSettings
 from jaxshark.data.stock_data import DataOptions
+from jaxshark.management.settings import EnsembleSettings
 from jaxshark.settings import Settings, Whole
 
 FORMAT_VERSION = 1

@@ -120,7 +120,7 @@ def test_the_order_of_runs_changes_nothing(tmp_path):
 
 
 def test_a_missing_gpu_is_said_before_anything_is_written(run, tmp_path):
-    from jaxshark.backend import jax
+    from jaxshark.runtime.backend import jax
 
     if jax.default_backend() == "gpu":
         pytest.skip("there is a GPU")

@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 
 import jaxshark as js
 from benchmarks.speed.refits import compilations
-from jaxshark.backend import jax
+from jaxshark.runtime.backend import jax
 from tests import biomass_stock as stock
 from tests import simulated
 from tests.diagnostics import faults

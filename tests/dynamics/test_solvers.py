@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxshark.backend import jax, jnp
 from jaxshark.dynamics.harvest import capped
 from jaxshark.dynamics.solvers import maximise, solve_concave
+from jaxshark.runtime.backend import jax, jnp
 
 peak = jax.jit(jax.value_and_grad(lambda a: maximise(lambda a, x: x * jnp.exp(-x / a), a, 3.0)))
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import jaxshark as js
-from jaxshark.backend import jax
 from jaxshark.fitting.compiled import Posterior, quantities_and_slopes
+from jaxshark.runtime.backend import jax
 from tests import simulated
 from tests.simulated import series
 

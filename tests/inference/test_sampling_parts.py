@@ -8,15 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from jaxshark.arithmetic import exprel, log
-from jaxshark.backend import jax, jnp
 from jaxshark.fitting.by_nuts import review_chains
-from jaxshark.inference import bits
 from jaxshark.inference.mixing import mixing_of
 from jaxshark.inference.nuts import Chains
 from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
 from jaxshark.inference.tally import Tally, resampled
 from jaxshark.inference.unbounded import Box, Frame, Unbounded
+from jaxshark.runtime import bits
+from jaxshark.runtime.arithmetic import exprel, log
+from jaxshark.runtime.backend import jax, jnp
 
 OPEN = Box(np.full(2, -1e6), np.full(2, 1e6), np.ones(2))
 

@@ -8,9 +8,9 @@ from scipy.stats import multivariate_normal, norm
 
 import jaxshark as js
 from benchmarks.plain_loop import Gear, Population
-from jaxshark.backend import jax
 from jaxshark.fitting.compiled import Posterior, evaluated
 from jaxshark.inference.mode import find_mode
+from jaxshark.runtime.backend import jax
 from tests import simulated
 from tests.simulated import YEARS, series
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxshark as js
-from jaxshark.backend import jnp
 from jaxshark.models.parameters import Parameter, Parameters
+from jaxshark.runtime.backend import jnp
 
 
 def parameters(priors, *declared):

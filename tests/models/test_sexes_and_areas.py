@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxshark as js
-from jaxshark.backend import jax, jnp
 from jaxshark.fitting.compiled import Posterior
+from jaxshark.runtime.backend import jax, jnp
 from tests import simulated
 from tests.simulated import BIOLOGY, YEARS
 

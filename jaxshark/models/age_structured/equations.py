@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxshark.arithmetic import log
-from jaxshark.backend import jax, jnp
 from jaxshark.biology.life_table import (
     LEAST_ALPHA,
     births_per_recruit,
@@ -26,6 +24,8 @@ from jaxshark.models.age_structured.inputs import Inputs, Structure
 from jaxshark.models.base import Compared, Model, Outlook, Quantities
 from jaxshark.models.parts.gear import with_estimates
 from jaxshark.models.space import Values
+from jaxshark.runtime.arithmetic import log
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from jaxshark.backend import jnp
 from jaxshark.errors import InputError
 from jaxshark.models.age_structured import checks, starts
 from jaxshark.models.age_structured.equations import AgeModel, History
@@ -16,6 +15,7 @@ from jaxshark.models.age_structured.settings import AgeStructuredSettings
 from jaxshark.models.age_structured.setup import prepare
 from jaxshark.models.base import Compared, Outlook, Predict, Quantities, Setup
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     import pandas as pd

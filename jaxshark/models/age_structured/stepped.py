@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from jaxshark.backend import jax, jnp
 from jaxshark.dynamics.fishery import Equilibrium, catch_at
 from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE, capped, fish_in_turn
 from jaxshark.dynamics.steps import Life, Seasons, SteppedFishery, a_year_older, pass_steps
@@ -13,6 +12,7 @@ from jaxshark.models.age_structured.inputs import ExactCatches, Grid
 from jaxshark.models.age_structured.model import AgeStructured
 from jaxshark.models.base import Quantities
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

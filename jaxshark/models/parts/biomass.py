@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from jaxshark.arithmetic import log
-from jaxshark.backend import jnp
 from jaxshark.data.names import name_key
 from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
 from jaxshark.models.parameters import Parameter
@@ -20,6 +18,8 @@ from jaxshark.models.parts.removals import Removals, removals_of
 from jaxshark.models.parts.weighting import IndexSettings, weighted_indices
 from jaxshark.models.priors import Prior, lognormal
 from jaxshark.models.space import Values
+from jaxshark.runtime.arithmetic import log
+from jaxshark.runtime.backend import jnp
 from jaxshark.settings import NonNegative, Number, Year
 
 if TYPE_CHECKING:

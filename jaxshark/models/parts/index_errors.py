@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxshark.arithmetic import log
-from jaxshark.backend import jax, jnp
 from jaxshark.models.base import Compared, Quantities
 from jaxshark.models.space import Values
+from jaxshark.runtime.arithmetic import log
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxshark.arithmetic import log
-from jaxshark.backend import jnp
 from jaxshark.models.base import Compared
+from jaxshark.runtime.arithmetic import log
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int

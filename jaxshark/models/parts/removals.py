@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.backend import jnp
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.models.base import MOST_YEARS, Quantities
@@ -14,6 +13,7 @@ from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.likelihood import normal_penalty
 from jaxshark.models.priors import lognormal
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float

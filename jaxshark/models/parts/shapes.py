@@ -6,12 +6,12 @@ import math
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from jaxshark.backend import jnp
 from jaxshark.dynamics.production import Production, theta_for
 from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.biomass import BiomassModel, BiomassSettings
 from jaxshark.models.priors import Prior, lognormal
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxshark.arithmetic import log
-from jaxshark.backend import jnp
 from jaxshark.models.base import Outlook, Quantities, Setup
 from jaxshark.models.parameters import Parameter
 from jaxshark.models.parts.biomass import BiomassModel, BiomassSettings, History
@@ -16,6 +14,8 @@ from jaxshark.models.parts.likelihood import normal_penalty
 from jaxshark.models.parts.weighting import WeightingName
 from jaxshark.models.priors import inverse_gamma
 from jaxshark.models.space import Values
+from jaxshark.runtime.arithmetic import log
+from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Positive
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ import numpy as np
 import pydantic
 from pydantic import Field
 
-from jaxshark.backend import compiled, jax, jnp
 from jaxshark.biology.life_history import FemaleShare
 from jaxshark.biology.mortality import Mortality
 from jaxshark.biology.traits import Age, LitterSize, Traits
 from jaxshark.errors import InputError
+from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.settings import OneOrMore, Positive, Seed, Settings, Whole
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import jaxshark as js
-from jaxshark.advice import sections
-from jaxshark.advice.ensemble import status_draws
-from jaxshark.advice.sections import Sections
-from jaxshark.advice.settings import Futures, Schedule
+from jaxshark.management import sections
+from jaxshark.management.ensemble import status_draws
+from jaxshark.management.sections import Sections
+from jaxshark.management.settings import Futures, Schedule
 
 
 @pytest.fixture

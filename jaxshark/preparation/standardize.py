@@ -12,13 +12,13 @@ from scipy.special import expit
 from scipy.stats import linregress
 
 from jaxshark.data.assembly import Period
-from jaxshark.data.delta_part import Part, Term, Yearly
 from jaxshark.data.names import by_name
 from jaxshark.data.numerals import DecimalMark
-from jaxshark.data.sets import Sets, read_sets
 from jaxshark.data.table import Source
 from jaxshark.errors import InputError, listed
 from jaxshark.files import csv_bytes, write_files
+from jaxshark.preparation.delta_part import Part, Term, Yearly
+from jaxshark.preparation.sets import Sets, read_sets
 from jaxshark.settings import OneOrMore, Settings
 
 Z_95 = 1.959963984540054

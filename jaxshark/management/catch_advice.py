@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxshark.advice import targets
-from jaxshark.advice.projection import NOT_CONVERGED
-from jaxshark.advice.sections import Sections
-from jaxshark.advice.settings import AdviceSettings
-from jaxshark.advice.simulation import Simulation
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
+from jaxshark.management import targets
+from jaxshark.management.projection import NOT_CONVERGED
+from jaxshark.management.sections import Sections
+from jaxshark.management.settings import AdviceSettings
+from jaxshark.management.simulation import Simulation
 
 PROBABILITIES = (0.5, 0.7)
 REBUILDING_PROBABILITY = 0.7

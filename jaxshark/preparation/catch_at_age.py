@@ -11,13 +11,13 @@ import pydantic
 from pydantic import AfterValidator
 from scipy.stats import linregress
 
-from jaxshark.biology.from_samples import Curve, by_least_squares
 from jaxshark.biology.selectivity import CURVES
 from jaxshark.biology.traits import Age, MeasuredGrowth
 from jaxshark.data.numerals import DecimalMark
-from jaxshark.data.samples import read_samples
 from jaxshark.data.table import Source
 from jaxshark.errors import InputError
+from jaxshark.preparation.from_samples import Curve, by_least_squares
+from jaxshark.preparation.samples import read_samples
 from jaxshark.settings import Positive, Settings, ordered_or_equal
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import jaxshark as js
-from jaxshark import devices
-from jaxshark.advice.settings import Futures
-from jaxshark.advice.simulation import Simulation
-from jaxshark.backend import jnp
+from jaxshark.management.settings import Futures
+from jaxshark.management.simulation import Simulation
+from jaxshark.runtime import devices
+from jaxshark.runtime.backend import jnp
 from tests import biomass_stock as stock
 
 

@@ -33,7 +33,7 @@ def keep() -> None:
 
 
 def _sources() -> list[Path]:
-    return sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix)
+    return sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
 
 
 @functools.cache

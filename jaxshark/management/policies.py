@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.advice.settings import KINDS, Futures, ProjectionSettings, Schedule
 from jaxshark.errors import InputError
 from jaxshark.fitting.result import Fit
+from jaxshark.management.settings import KINDS, Futures, ProjectionSettings, Schedule
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int

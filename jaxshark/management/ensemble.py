@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxshark.advice.projection import project
-from jaxshark.advice.sections import Sections
-from jaxshark.advice.settings import EnsembleSettings, Futures
-from jaxshark.advice.simulation import Simulation
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.evidence import improper_parts, log_evidence
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import STATISTICS, rounded
+from jaxshark.management.projection import project
+from jaxshark.management.sections import Sections
+from jaxshark.management.settings import EnsembleSettings, Futures
+from jaxshark.management.simulation import Simulation
 
 DRAWS = 4000
 

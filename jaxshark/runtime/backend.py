@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, TypeVarTuple
 
 import platformdirs
 
-from jaxshark import traces
 from jaxshark.errors import InputError
+from jaxshark.runtime import traces
 
 __all__ = ["compiled", "jax", "jnp", "serial_blas", "use_device"]
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from jaxshark.data.glm import regress
 from jaxshark.data.numerals import DecimalMark
-from jaxshark.data.samples import read_samples
 from jaxshark.data.table import Source
 from jaxshark.errors import InputError
+from jaxshark.preparation.glm import regress
+from jaxshark.preparation.samples import read_samples
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import brentq
 
-from jaxshark.advice.kernels import Path
-from jaxshark.advice.sections import Sections
-from jaxshark.advice.settings import Schedule
-from jaxshark.advice.simulation import BLOCK, Simulation
+from jaxshark.management.kernels import Path
+from jaxshark.management.sections import Sections
+from jaxshark.management.settings import Schedule
+from jaxshark.management.simulation import BLOCK, Simulation
 
 if TYPE_CHECKING:
     from jaxtyping import Float

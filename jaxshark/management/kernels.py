@@ -7,12 +7,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxshark.advice.policies import Policy
-from jaxshark.backend import compiled, jax, jnp
-from jaxshark.devices import each_chunk
 from jaxshark.fitting.compiled import Posterior
+from jaxshark.management.policies import Policy
 from jaxshark.models.base import Outlook
 from jaxshark.models.space import Values
+from jaxshark.runtime.backend import compiled, jax, jnp
+from jaxshark.runtime.devices import each_chunk
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 from jaxtyping import Float
 
-from jaxshark.advice.settings import Futures
-from jaxshark.advice.simulation import Simulation
 from jaxshark.errors import InputError
 from jaxshark.fitting.result import Fit
+from jaxshark.management.settings import Futures
+from jaxshark.management.simulation import Simulation
 
 MOST_DRAWS = 10_000
 

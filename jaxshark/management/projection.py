@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxshark.advice.kernels import Path
-from jaxshark.advice.policies import named_schedules
-from jaxshark.advice.quantiles import quantiles_by_row
-from jaxshark.advice.sections import Sections
-from jaxshark.advice.settings import ProjectionSettings
-from jaxshark.advice.simulation import Simulation
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
+from jaxshark.management.kernels import Path
+from jaxshark.management.policies import named_schedules
+from jaxshark.management.quantiles import quantiles_by_row
+from jaxshark.management.sections import Sections
+from jaxshark.management.settings import ProjectionSettings
+from jaxshark.management.simulation import Simulation
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

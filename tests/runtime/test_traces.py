@@ -9,9 +9,9 @@ import equinox as eqx
 import numpy as np
 import pytest
 
-from jaxshark import traces
-from jaxshark.backend import jax, jnp
 from jaxshark.inference.importance import _Chunk
+from jaxshark.runtime import traces
+from jaxshark.runtime.backend import jax, jnp
 from tests.commands import schaefer_scenario
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from jaxshark.biology.demography import LifeTableSettings, simulated_rates
 from jaxshark.errors import InputError, listed, suggest
 from jaxshark.fitting import store
 from jaxshark.fitting.tables import rounded
 from jaxshark.models.priors import Prior, lognormal, normal
+from jaxshark.preparation.demography import LifeTableSettings, simulated_rates
 
 PRIORS = {"r": "r", "steepness": "steepness", "bmsy_over_k": "inflection_point"}
 

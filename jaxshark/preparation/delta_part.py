@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.stats import chi2
 
-from jaxshark.data.glm import Family, Regression, independent_columns, regress, regress_mixed
+from jaxshark.preparation.glm import Family, Regression, independent_columns, regress, regress_mixed
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxshark import devices
-from jaxshark.advice import kernels
-from jaxshark.advice.kernels import Path
-from jaxshark.advice.paired_normals import paired_draws
-from jaxshark.advice.policies import Policy, policy_for
-from jaxshark.advice.settings import Futures, ProcessError, Schedule
-from jaxshark.backend import jax, jnp
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.result import Fit
+from jaxshark.management import kernels
+from jaxshark.management.kernels import Path
+from jaxshark.management.paired_normals import paired_draws
+from jaxshark.management.policies import Policy, policy_for
+from jaxshark.management.settings import Futures, ProcessError, Schedule
+from jaxshark.runtime import devices
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -1,0 +1,1 @@
+"""From field data to inputs: standardised catch rates, life tables, and curves from samples."""

@@ -1,0 +1,1 @@
+"""How JAX is run: its settings, devices and caches, and all that depends on XLA's internals."""
