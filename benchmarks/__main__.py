@@ -7,6 +7,8 @@ from pathlib import Path
 
 from benchmarks import pages, timing
 from benchmarks.shipped import ROOT
+from jaxshark.runtime import process
+from jaxshark.runtime.scope import jax_scope
 
 # Each is a function of `quick`, in the module that its name gives.
 TABLES = (
@@ -95,4 +97,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    process.own()  # measure with the command line's devices and flags
+    with jax_scope():
+        main()

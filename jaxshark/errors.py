@@ -46,3 +46,9 @@ def listed(items: Sequence[object], most: int = 6) -> str:
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def install_extra(extra: str) -> str:
+    """A command that installs one of pyproject.toml's extras, however jaxshark was installed."""
+    packages = {"cuda": "jax[cuda12]", "dask": "distributed"}
+    return f'pip install "{packages[extra]}"'

@@ -5,9 +5,14 @@ from hypothesis import HealthCheck, settings
 
 import jaxshark as js
 from benchmarks import blacktip
+from jaxshark.runtime import process
 from jaxshark.runtime.backend import jax
+from jaxshark.runtime.scope import jax_scope
 from tests import simulated
 
+process.own()
+process.configure_if_owned()
+jax.config.update("jax_enable_x64", True)  # many tests call the inner functions directly
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile(
     "seeded",
@@ -18,6 +23,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache():
+    with jax_scope():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from jaxshark.batch import work
-from jaxshark.errors import InputError
-from jaxshark.runtime.backend import use_device
+from jaxshark.errors import InputError, install_extra
+from jaxshark.runtime.process import use_device
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 CONNECT_WITHIN = 10  # seconds
@@ -22,9 +22,7 @@ def connected(workers: int | None, scheduler: str | None, device: str | None) ->
     try:
         import distributed
     except ImportError:
-        raise InputError(
-            '--workers and --scheduler need Dask: pip install "jaxshark[dask]"'
-        ) from None
+        raise InputError(f"--workers and --scheduler need Dask: {install_extra('dask')}") from None
     with ExitStack() as stack:
         address: Any = scheduler
         if workers:

@@ -11,7 +11,7 @@ from jaxshark.batch.folder import ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
 from jaxshark.errors import InputError, suggest
 from jaxshark.report.overview import Overview
-from jaxshark.runtime.backend import use_device
+from jaxshark.runtime.process import use_device
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 Progress = Callable[[int, str, str], None]  # how many runs are done, a run, and what it is at

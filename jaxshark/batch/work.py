@@ -17,8 +17,9 @@ from jaxshark.files import csv_bytes
 from jaxshark.fitting import store
 from jaxshark.preparation.life_table import LifeTable
 from jaxshark.report.overview import Overview
-from jaxshark.runtime import traces
-from jaxshark.runtime.backend import use_device
+from jaxshark.runtime import process, traces
+from jaxshark.runtime.process import use_device
+from jaxshark.runtime.scope import jax_scope
 from jaxshark.scenario.plan import LifeTablePlan, Outcome, Plan
 
 _ONE_AT_A_TIME = threading.Lock()  # a run uses every device of its process
@@ -35,6 +36,7 @@ def failed(name: str, error: BaseException) -> Result:
     return Result(Overview.failed(name, f"{kind}{error}"))
 
 
+@jax_scope()
 def carried_out(plan: Plan | LifeTablePlan, progress: Callable[[str], None]) -> Result:
     try:
         return _packed(plan.run.name, plan.carry_out(progress))
@@ -47,6 +49,7 @@ def on_a_worker(plan: Plan | LifeTablePlan, expected: str, device: str | None) -
         raise InputError(
             f"a worker has {engine()}, and this machine {expected}. Install the same on both."
         )
+    process.own()
     traces.keep()
     with _ONE_AT_A_TIME:
         if device:

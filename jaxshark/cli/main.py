@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from jaxshark.errors import InputError
+from jaxshark.runtime import process
 from jaxshark.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -272,4 +273,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a user's name
             stream.reconfigure(errors="backslashreplace")
+    process.own()
     app(prog_name="jaxshark")

@@ -16,6 +16,7 @@ from jaxshark.errors import InputError, listed
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.result import Fit
 from jaxshark.runtime.backend import jax, serial_blas
+from jaxshark.runtime.scope import jax_scope
 
 NUDGE = 1e-6
 FRAGILE = 3  # observations
@@ -27,6 +28,7 @@ _TABLES = {
 }
 
 
+@jax_scope()
 @serial_blas()
 def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
     """The percent by which each result moves if one input rises by one percent, with no refit.

@@ -14,11 +14,13 @@ from jaxshark.fitting.sample import latest
 from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas
+from jaxshark.runtime.scope import jax_scope
 
 SAME = 0.01  # in the objective
 RIVAL = 3.0  # another optimum this close holds a real share of the probability
 
 
+@jax_scope()
 @serial_blas()
 def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
     """Where the search ends from each start; row 0 is the fit's own mode.

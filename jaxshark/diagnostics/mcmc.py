@@ -10,6 +10,7 @@ from jaxshark.errors import listed
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import Sample
 from jaxshark.inference import chain_tests
+from jaxshark.runtime.scope import jax_scope
 
 LAGS = (1, 5, 10, 50)
 COLUMNS = [
@@ -20,6 +21,7 @@ COLUMNS = [
 ]
 
 
+@jax_scope()
 def mcmc(fit: Fit, accuracy: float = 0.0125) -> pd.DataFrame:
     """A row for each chain of each parameter that has no year, with R's coda's figures.
 

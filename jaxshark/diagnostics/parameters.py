@@ -8,10 +8,12 @@ from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import Arguments, Correlations
 from jaxshark.errors import listed
 from jaxshark.fitting.result import Fit
+from jaxshark.runtime.scope import jax_scope
 
 CONFLICT_SCORE = 2.576  # outside the prior's middle 99%
 
 
+@jax_scope()
 def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
     """The pairs of estimated parameters that are correlated above this, apart from pairs of
     yearly values."""
@@ -34,6 +36,7 @@ def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
     return judged(table, fit, check)
 
 
+@jax_scope()
 def prior_posterior(fit: Fit) -> pd.DataFrame:
     """How far the data moved each prior.
 

@@ -10,12 +10,14 @@ from jaxshark.diagnostics.common import Check, judged, refit, without
 from jaxshark.diagnostics.settings import Hindcast, Peels
 from jaxshark.errors import listed
 from jaxshark.fitting.result import Fit
+from jaxshark.runtime.scope import jax_scope
 
 # Hurtado-Ferro and others (2015), for long-lived species.
 LEAST_RHO, MOST_RHO = -0.15, 0.2
 SERIES = ("b", "f", "depletion", "b_over_bmsy", "f_over_fmsy")
 
 
+@jax_scope()
 def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     """The stock and F by year, from all data and from the data up to each earlier year.
 
@@ -78,6 +80,7 @@ def _until(data: Data, year: int, in_place: bool) -> Data:
     )
 
 
+@jax_scope()
 def hindcast(fit: Fit, peels: int = 5) -> pd.DataFrame:
     """Each index's skill one year ahead, from fits with the catches but without the later indices.
 

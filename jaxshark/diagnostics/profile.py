@@ -22,6 +22,7 @@ from jaxshark.fitting.tables import labelled, rounded, row_positions, stacked
 from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import jax, jnp, serial_blas
+from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -45,6 +46,7 @@ class Held(eqx.Module):
         return self.posterior(x) + ((jnp.log(value) - self.target) / self.slack) ** 2 / 2
 
 
+@jax_scope()
 @serial_blas()
 def profile(
     fit: Fit, quantities: str | Sequence[str] | None = None, values: Sequence[float] | None = None

@@ -10,11 +10,13 @@ from jaxshark.diagnostics.settings import CrossCheck, LeaveOneOut
 from jaxshark.errors import listed
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.result import Fit
+from jaxshark.runtime.scope import jax_scope
 
 CONTRADICTS = 3.0
 FEW_PARAMETERS = 12
 
 
+@jax_scope()
 def leave_one_out(fit: Fit) -> pd.DataFrame:
     """The status without each index in turn.
 
@@ -71,6 +73,7 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
     return judged(table, fit, check)
 
 
+@jax_scope()
 def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
     """The medians and limits by a second method. `difference` is in sds of the logarithm.
 

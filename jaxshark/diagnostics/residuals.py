@@ -18,6 +18,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.models.base import Compared, Model
 from jaxshark.runtime.backend import compiled, jax
+from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -58,6 +59,7 @@ def _at_draws(fit: Fit) -> dict[str, Compared]:
     return at_each_draw(Posterior.of(fit.model), "compared", x)
 
 
+@jax_scope()
 def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataFrame:
     """Each series' RMSE, deviance, runs test and largest residual; or every residual by year.
 
@@ -138,6 +140,7 @@ def runs_test(residual: Float[np.ndarray, "point"]) -> float:
     return ways / math.comb(up + down, up)
 
 
+@jax_scope()
 def posterior_predictive(fit: Fit) -> pd.DataFrame:
     """For each series, how often data simulated from a draw are more extreme than the real ones:
     in their spread, in their largest residual, and in the autocorrelation of their residuals."""

@@ -19,6 +19,7 @@ from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import latest, rows_of_draws
 from jaxshark.models.base import Model
+from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 LARGE_BIAS = 0.1
 
 
+@jax_scope()
 def simulate(fit: Fit, *, seed: int | None = None) -> Data:
     """New observations of the fitted stock, in the same years and with the fitted errors.
 
@@ -51,6 +53,7 @@ def _observed(model: Model, x: Float[np.ndarray, "parameter"], rng: np.random.Ge
     )
 
 
+@jax_scope()
 def self_test(fit: Fit, replicates: int = 20) -> pd.DataFrame:
     """The median relative error and the 95% limits' coverage, over fits of simulated data.
 

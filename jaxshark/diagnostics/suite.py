@@ -28,6 +28,7 @@ from jaxshark.errors import InputError, listed
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.models.base import Model
+from jaxshark.runtime.scope import jax_scope
 
 DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
     function.__name__: function
@@ -39,6 +40,7 @@ DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
 }
 
 
+@jax_scope()
 def checklist(fit: Fit, *tables: pd.DataFrame) -> pd.DataFrame:
     """Passed, warning or failed, and what to try next: for the fit, and for each table."""
     Arguments.checked("checklist", fit)

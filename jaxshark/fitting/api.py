@@ -15,8 +15,10 @@ from jaxshark.fitting.tables import summary_and_trajectory
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
 from jaxshark.runtime.backend import serial_blas
+from jaxshark.runtime.scope import jax_scope
 
 
+@jax_scope()
 def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: Any) -> Fit:
     """Fit a model. One that does not converge is returned too, and says so.
 

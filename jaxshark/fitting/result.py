@@ -17,6 +17,7 @@ from jaxshark.fitting import store
 from jaxshark.fitting.status import Status
 from jaxshark.fitting.tables import flagged, rounded, row_positions
 from jaxshark.models.base import Model
+from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -91,6 +92,7 @@ class Fit:
         """Every yearly series, with one row for each year and quantity."""
         return flagged(self._trajectory, self.converged)
 
+    @jax_scope()
     def correlations(self, quantities: Sequence[str] | None = None) -> pd.DataFrame:
         """Correlations among these quantities, or among all estimated parameters.
 
@@ -108,6 +110,7 @@ class Fit:
         unit = chosen / np.where(sd > 0, sd, np.nan)
         return pd.DataFrame(unit @ unit.T, index=list(quantities), columns=list(quantities))
 
+    @jax_scope()
     def draws(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
         """Draws of the estimated parameters from their joint distribution, one a row."""
         rng = np.random.default_rng(self.seed if seed is None else seed)
@@ -116,6 +119,7 @@ class Fit:
         table = pd.DataFrame(values, columns=parameters.names)[parameters.estimated]
         return flagged(table, self.converged)
 
+    @jax_scope()
     def to_arviz(self) -> Any:
         """The draws of the parameters and the summary's quantities, as ArviZ's `InferenceData`."""
         from jaxshark.fitting.export import inference_data

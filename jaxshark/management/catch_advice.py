@@ -18,6 +18,7 @@ from jaxshark.management.projection import NOT_CONVERGED
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import AdviceSettings
 from jaxshark.management.simulation import Simulation
+from jaxshark.runtime.scope import jax_scope
 
 PROBABILITIES = (0.5, 0.7)
 REBUILDING_PROBABILITY = 0.7
@@ -64,6 +65,7 @@ class Advice:
         return "".join(f"<p>{html.escape(sentence)}</p>" for sentence in self.sentences)
 
 
+@jax_scope()
 def advise(fit: Fit, **settings: Any) -> Advice:
     """Solve for the P* catch, for the cut that ends overfishing, and for a rebuilding plan.
 

@@ -16,10 +16,12 @@ from jaxshark.management.projection import project
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import EnsembleSettings, Futures
 from jaxshark.management.simulation import Simulation
+from jaxshark.runtime.scope import jax_scope
 
 DRAWS = 4000
 
 
+@jax_scope()
 def status_draws(fit: Fit, draws: int = DRAWS) -> pd.DataFrame:
     """The last year's status, in draws from the fit's joint distribution."""
     sections = Sections(fit, Futures(draws=draws), "ensemble")
@@ -104,6 +106,7 @@ class Ensemble:
         return f"Weights: {weights}\n{table.to_string()}\nKobe quadrants: {quadrants}"
 
 
+@jax_scope()
 def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equal") -> Ensemble:
     """Pool named fits that end in one year, by "equal", "evidence" or your own weights."""
     if (

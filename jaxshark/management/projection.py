@@ -19,6 +19,7 @@ from jaxshark.management.quantiles import quantiles_by_row
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import ProjectionSettings
 from jaxshark.management.simulation import Simulation
+from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -89,6 +90,7 @@ class Projection:
         return f"<ul>{warnings}</ul>{self._overview().to_html()}"
 
 
+@jax_scope()
 def project(fit: Fit, **settings: Any) -> Projection:
     """Project a fitted stock under each policy.
 

@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
@@ -12,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.result import Fit
+from jaxshark.runtime.scope import jax_scope, shared_by_threads
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
@@ -32,6 +34,11 @@ STYLE: Any = {
 }
 
 
+@shared_by_threads
+def styled() -> AbstractContextManager[None]:
+    return mpl.rc_context(STYLE)
+
+
 def new_axes(size: tuple[float, float]) -> Axes:
     return Figure(size, layout="constrained").add_subplot()
 
@@ -48,7 +55,7 @@ def figure(
                 raise InputError(f"{draw.__name__} needs a fit, not {type(fit).__name__}.")
             if args and isinstance(args[-1], Axes):
                 ax, args = args[-1], args[:-1]
-            with mpl.rc_context(STYLE):
+            with jax_scope(), styled():
                 axes = ax or new_axes(size)
                 draw(fit, *args, ax=axes, **kwargs)
                 if not fit.converged:

@@ -13,6 +13,7 @@ from jaxshark.fitting import store
 from jaxshark.fitting.tables import rounded
 from jaxshark.models.priors import Prior, lognormal, normal
 from jaxshark.preparation.demography import LifeTableSettings, simulated_rates
+from jaxshark.runtime.scope import jax_scope
 
 PRIORS = {"r": "r", "steepness": "steepness", "bmsy_over_k": "inflection_point"}
 
@@ -82,6 +83,7 @@ def checked_life_table(settings: Any) -> dict[str, Any]:
     return LifeTableSettings.parse(settings, "life_table").plain()
 
 
+@jax_scope()
 def life_table(**settings: Any) -> LifeTable:
     """Simulate life tables of females, from vital rates and their uncertainty.
 

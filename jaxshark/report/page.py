@@ -4,21 +4,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
-import matplotlib as mpl
 import pandas as pd
 
 from jaxshark.fitting import store
 from jaxshark.fitting.tables import STATISTICS
-from jaxshark.plots.style import STYLE
+from jaxshark.plots.style import styled
 from jaxshark.report.blocks import Grid, Picture
 from jaxshark.report.chapter import Chapter
 from jaxshark.report.comparison import comparison
 from jaxshark.report.overview import STATUS_HEADINGS, Overview, warnings_by_runs
+from jaxshark.runtime.scope import jax_scope
 from jaxshark.version import __version__
 
 MOST_BRIEFS = 60  # beyond these, the table and the shared warnings stand for a batch's runs
 
 
+@jax_scope()
 def report_files(
     folder: Path, overviews: Sequence[Overview], only: Sequence[str]
 ) -> dict[str, bytes]:
@@ -28,7 +29,7 @@ def report_files(
         for one in overviews
         if not one.failure and (folder / one.name / store.RECORD).is_file()
     ]
-    with mpl.rc_context(STYLE):
+    with styled():
         chapters = {name: Chapter(folder / name) for name in only or fitted[:1] if name in fitted}
         ax = comparison(overviews)
         compared = (

@@ -21,6 +21,8 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+from jaxshark.runtime.cache import TRACES
+
 _LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "numpyro", "optax", "scipy")
 _TRUSTED = {"jaxshark", "builtins", "collections", "copyreg", "jax", "jaxlib", "equinox", "numpy"}
 _STARTED = time.time()
@@ -112,7 +114,7 @@ def _path(function: Callable[..., Any], structure: Any, shapes: list[Any]) -> Pa
         *([device.device_kind for device in jax.local_devices()], sorted(settings.items())),
     ]
     key = hashlib.sha256(repr(context).encode() + described.getvalue()).hexdigest()
-    return Path(folder, "traces", f"{function.__name__.lstrip('_')}-{key}")
+    return Path(folder, TRACES, f"{function.__name__.lstrip('_')}-{key}")
 
 
 @functools.cache

@@ -125,5 +125,5 @@ def test_a_missing_gpu_is_said_before_anything_is_written(run, tmp_path):
     if jax.default_backend() == "gpu":
         pytest.skip("there is a GPU")
     result = run("--device", "gpu")
-    assert (result.exit_code, "jaxshark[cuda]" in result.output) == (2, True)
+    assert (result.exit_code, "jax[cuda12]" in result.output) == (2, True)
     assert not (tmp_path / "out").exists()

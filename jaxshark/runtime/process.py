@@ -1,0 +1,64 @@
+"""Settings that last as long as a process. Only the command line and its workers make them."""
+
+import functools
+import os
+from contextlib import suppress
+
+from jaxshark.errors import InputError, install_extra
+
+# More host devices than this leave each too few draws to pay for its dispatch.
+MOST_HOST_DEVICES = 16
+# A loop that touches less than this becomes one kernel, not a call for each operation. Only the
+# environment can set it; an XLA that does not know the key ignores it.
+_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+_owned = False
+
+
+def own() -> None:
+    """Declare that this process is jaxshark's. JAX is configured when it is first needed."""
+    global _owned
+    _owned = True
+
+
+def is_owned() -> bool:
+    return _owned
+
+
+def configure_if_owned() -> None:
+    if _owned:
+        _configure()
+
+
+@functools.cache
+def _configure() -> None:
+    import jax
+
+    flags = os.environ.get("XLA_FLAGS", "")
+    # XLA_FLAGS may also be the name of a file of flags.
+    if "xla_backend_extra_options" not in flags and flags.lstrip()[:2] in ("", "--"):
+        os.environ["XLA_FLAGS"] = f"{flags} {_WHOLE_LOOPS}".strip()
+    if jax.config.values["jax_num_cpu_devices"] < 0 and "device_count" not in flags:
+        # XLA runs a loop on one core, so each core becomes a device. JAX refuses once it has
+        # run anything, and then one device does all the work.
+        with suppress(RuntimeError):
+            jax.config.update("jax_num_cpu_devices", min(_cores(), MOST_HOST_DEVICES))
+
+
+def use_device(kind: str) -> None:
+    """Call it before anything is computed. JAX takes a GPU by itself, if it finds one."""
+    import jax
+
+    configure_if_owned()
+    if kind == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+    elif jax.default_backend() != "gpu":
+        raise InputError(
+            "--device gpu: JAX finds no GPU here. Leave out --device; or, for an NVIDIA card, "
+            f"install its driver and run: {install_extra('cuda')}"
+        )
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
