@@ -1,31 +1,47 @@
 """The base of every group of settings, whether it comes from YAML or from keyword arguments."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 import pydantic
 from pydantic import BeforeValidator, Field
+from pydantic_core import ErrorDetails
 
 from jaxshark.errors import InputError, listed, suggest
 
+LONGEST_LIST = 1_000_000
+Range = TypeVar("Range", bound=tuple[float, float | None])
 
-def _not_boolean(value: Any) -> Any:
+
+def _not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number.")
     return value
 
 
-def _as_list(value: Any) -> Any:
-    if isinstance(value, str | Mapping) or not hasattr(value, "__iter__"):
+def _as_list(value: object) -> list[object]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         return [value]
-    return list(value)
+    items = list(itertools.islice(value, LONGEST_LIST + 1))  # a range may be endless in effect
+    if len(items) > LONGEST_LIST:
+        raise ValueError(f"this list has over {LONGEST_LIST:,} values. Give fewer.")
+    return items
 
 
-def ordered_or_equal(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+def ordered_or_equal(pair: Range) -> Range:
     if pair[1] is not None and pair[0] > pair[1]:
         raise ValueError(f"give the lower one first: {pair[0]} is above {pair[1]}.")
     return pair
+
+
+def within(count: object, least: int, most: int, key: str) -> int:
+    """For a count that is a function's argument, and in no group of settings."""
+    if not isinstance(count, Integral) or not least <= int(count) <= most:
+        raise InputError(f"{key}: found {count!r}. Give a whole number from {least} to {most:,}.")
+    return int(count)
 
 
 Item = TypeVar("Item")
@@ -51,7 +67,7 @@ class Settings(pydantic.BaseModel):
     )
 
     @classmethod
-    def parse(cls, value: Any, key: str = "") -> Self:
+    def parse(cls, value: object, key: str = "") -> Self:
         """Check `value`, which the user gave under `key`, and word any fault for them."""
         try:
             return cls.model_validate({} if value is None else value)
@@ -73,7 +89,7 @@ class Settings(pydantic.BaseModel):
 
     @pydantic.model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, value: Any) -> Any:
+    def _known_keys(cls, value: object) -> object:
         if not isinstance(value, Mapping):
             return value
         known = cls.model_fields
@@ -91,7 +107,7 @@ class Settings(pydantic.BaseModel):
         }
 
 
-def _worded(fault: Any, key: str) -> str:
+def _worded(fault: ErrorDetails, key: str) -> str:
     path = key
     for step in fault["loc"]:
         if step != "[key]":
@@ -102,6 +118,9 @@ def _worded(fault: Any, key: str) -> str:
         message = str(fault["ctx"]["error"])
     elif fault["type"] == "missing":
         message = "this is missing. Add it."
+    elif fault["type"] == "less_than_equal" and type(fault["input"]) is int:
+        limit = fault["ctx"]["le"]
+        message = f"found {given}, but it should be at most {limit:{',' if limit > 9999 else ''}}."
     elif fault["type"] in ("model_type", "dict_type"):
         message = f"expected keys with values, such as {{key: value}}, but found {given}."
     else:

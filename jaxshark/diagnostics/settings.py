@@ -70,7 +70,7 @@ class Hindcast(Peels):
 
 class Profile(Arguments):
     quantities: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
-    values: Annotated[OneOrMore[Number], Field(min_length=1)] | None = None
+    values: Annotated[OneOrMore[Number], Field(min_length=1, max_length=1000)] | None = None
 
     @pydantic.model_validator(mode="after")
     def _values_of_one(self) -> Self:

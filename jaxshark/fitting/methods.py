@@ -1,15 +1,17 @@
 """The fitting methods and their options. Checking them does not import the methods."""
 
 import importlib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from jaxshark.errors import InputError, listed, suggest
 from jaxshark.models.base import Model
 from jaxshark.settings import Positive, Probability, Seed, Settings, Whole
 
 MAX_STEPS = 300
+MOST_IMPORTANCE_DRAWS = 500_000_000
+MOST_NUTS_DRAWS = 10_000_000  # over all chains, whose draws are held in memory
 
 
 class Options(Settings):
@@ -25,9 +27,9 @@ class ModeOptions(Options):
 
 class SirOptions(Options):
     importance: Literal["adaptive", "prior", "t"] = "adaptive"
-    draws: Annotated[Whole, Field(ge=100, le=10**10)] | None = None
-    target_ess: Annotated[Whole, Field(ge=400, le=10**9)] = 10_000
-    max_draws: Annotated[Whole, Field(ge=100, le=10**10)] = 10_000_000
+    draws: Annotated[Whole, Field(ge=100, le=MOST_IMPORTANCE_DRAWS)] | None = None
+    target_ess: Annotated[Whole, Field(ge=400, le=MOST_IMPORTANCE_DRAWS)] = 10_000
+    max_draws: Annotated[Whole, Field(ge=100, le=MOST_IMPORTANCE_DRAWS)] = 10_000_000
     variance_expansion: Positive = 2.0
 
     def check_against(self, model: Model) -> None:
@@ -45,6 +47,16 @@ class NutsOptions(Options):
     target_ess: Annotated[Whole, Field(ge=400, le=1_000_000)] = 1000
     target_accept: Probability | None = None
     max_tree_depth: Annotated[Whole, Field(ge=1, le=12)] = 10
+
+    @model_validator(mode="after")
+    def _within_the_limit(self) -> Self:
+        for key in ("warmup", "draws"):
+            if (total := self.chains * (getattr(self, key) or 0)) > MOST_NUTS_DRAWS:
+                raise ValueError(
+                    f"chains times {key} is {total:,}, and the limit is {MOST_NUTS_DRAWS:,}. "
+                    "Lower one of them."
+                )
+        return self
 
 
 # Each has a module fitting/by_<method>.py, with `run(model, options)` and `UNCERTAINTY`.

@@ -18,9 +18,12 @@ from jaxshark.fitting.status import Status
 from jaxshark.fitting.tables import flagged, rounded, row_positions
 from jaxshark.models.base import Model
 from jaxshark.runtime.scope import jax_scope
+from jaxshark.settings import within
 
 if TYPE_CHECKING:
     from jaxtyping import Float
+
+MOST_DRAWS = 10_000_000
 
 
 class Uncertainty(Protocol):
@@ -113,6 +116,7 @@ class Fit:
     @jax_scope()
     def draws(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
         """Draws of the estimated parameters from their joint distribution, one a row."""
+        draws = within(draws, 0, MOST_DRAWS, "draws")
         rng = np.random.default_rng(self.seed if seed is None else seed)
         parameters = self.model.parameters
         values = parameters.space.values(self._uncertainty.draw(self.model, rng, draws))

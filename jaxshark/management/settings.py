@@ -19,6 +19,7 @@ from jaxshark.settings import (
 )
 
 KINDS = ("catch", "f", "catch_multiple", "f_multiple", "fmsy_multiple")
+MOST_POLICIES, MOST_POLICY_YEARS, MOST_SIMULATED_YEARS = 1000, 100_000, 10**10
 Years = Annotated[Whole, Field(ge=1, le=1000)]
 
 
@@ -137,7 +138,29 @@ class Futures(Settings):
 
 class ProjectionSettings(Futures, Levels):
     schedules: dict[str, Schedule] = Field(default_factory=dict)
-    quantiles: OneOrMore[Probability] = (0.025, 0.3, 0.5, 0.7, 0.975)
+    quantiles: Annotated[OneOrMore[Probability], Field(max_length=100)] = (
+        0.025,
+        0.3,
+        0.5,
+        0.7,
+        0.975,
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _within_the_limits(self) -> Self:
+        policies = len(self.schedules) + sum(len(getattr(self, kind) or ()) for kind in KINDS)
+        for what, size, most in (
+            ("policies", policies, MOST_POLICIES),
+            ("policies times years", policies * self.years, MOST_POLICY_YEARS),
+            (
+                "policies times years times draws",
+                policies * self.years * self.draws,
+                MOST_SIMULATED_YEARS,
+            ),
+        ):
+            if size > most:
+                raise ValueError(f"{what} come to {size:,}, and the limit is {most:,}. Take fewer.")
+        return self
 
     @pydantic.model_validator(mode="after")
     def _schedules_fit(self) -> Self:
