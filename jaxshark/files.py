@@ -7,7 +7,6 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -20,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+STAMP = ".jaxshark.json"  # lists the files that a command wrote into a folder
 MOST_BYTES = 500_000_000
 _FORMULA = r"^([=+\-@\t\r])"
 
@@ -102,13 +102,13 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.to_csv(index=False, header=headings, lineterminator="\n").encode()
 
 
-def json_bytes(content: Any, indent: int | None = 1) -> bytes:
+def json_bytes(content: object, indent: int | None = 1) -> bytes:
     """Strict JSON, in which a number that is not finite becomes null."""
     text = json.dumps(_finite(content), indent=indent, ensure_ascii=False, allow_nan=False)
     return (text + "\n").encode()
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

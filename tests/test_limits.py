@@ -11,7 +11,7 @@ from tests.diagnostics.faults import fitted
     ("method", "options", "message"),
     [
         ("sir", {"draws": 10**9}, "inference.draws.*at most 500,000,000"),
-        ("sir", {"max_draws": 10**9}, "inference.max_draws.*at most 500,000,000"),
+        ("sir", {"target_ess": 10**9}, "inference.target_ess.*at most 500,000,000"),
         ("nuts", {"chains": 1000, "draws": 10**6}, "chains times draws.*limit is 10,000,000"),
         ("nuts", {"chains": 1000, "warmup": 10**6}, "chains times warmup"),
     ],

@@ -62,7 +62,7 @@ def to_a_target(quick: bool) -> pd.DataFrame:
         tally, spent = adaptive()
         before = timing.medians({"": adaptive}, 3)[""]
         start = time.perf_counter()
-        options = SirOptions(importance="prior", target_ess=target, max_draws=5 * 10**8)
+        options = SirOptions(importance="prior", target_ess=target, max_draws=10**9)
         plain = weighed_draws(model, options, rng)[0]
         share = target / plain.weights.effective_size  # it is not charged for any overshoot
         theirs = (time.perf_counter() - start) * share

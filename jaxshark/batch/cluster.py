@@ -1,16 +1,25 @@
 """Send runs to Dask workers, and take their results as they come."""
 
+from __future__ import annotations
+
 import itertools
 import logging
 import os
-from collections.abc import Iterator, Sequence
+import signal
+import sys
+import threading
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from multiprocessing import resource_tracker
+from typing import TYPE_CHECKING
 
 from jaxshark.batch import work
 from jaxshark.errors import InputError, install_extra
 from jaxshark.runtime.process import use_device
 from jaxshark.scenario.plan import LifeTablePlan, Plan
+
+if TYPE_CHECKING:
+    from distributed import Client, LocalCluster
 
 CONNECT_WITHIN = 10  # seconds
 LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER = 32, 4  # enough to keep workers busy, and memory flat
@@ -18,24 +27,13 @@ _LOOPBACK = "127.0.0.1"
 
 
 @contextmanager
-def connected(workers: int | None, scheduler: str | None, device: str | None) -> Iterator[Any]:
+def connected(workers: int | None, scheduler: str | None, device: str | None) -> Iterator[Client]:
     try:
         import distributed
     except ImportError:
         raise InputError(f"--workers and --scheduler need Dask: {install_extra('dask')}") from None
     with ExitStack() as stack:
-        address: Any = scheduler
-        if workers:
-            os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # they share any GPU
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                memory_limit=0,
-                host=_LOOPBACK,
-                dashboard_address=f"{_LOOPBACK}:0",
-                silence_logs=logging.CRITICAL,
-            )
-            address = stack.enter_context(cluster)
+        address = _local_cluster(workers, stack).scheduler_address if workers else scheduler
         try:
             client = stack.enter_context(distributed.Client(address, timeout=CONNECT_WITHIN))
         except (OSError, ValueError):
@@ -48,8 +46,52 @@ def connected(workers: int | None, scheduler: str | None, device: str | None) ->
         yield client
 
 
+def _local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
+    import distributed
+
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # they share any GPU
+    with _ctrl_c_deferred():
+        cluster = distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=0,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",
+            silence_logs=logging.CRITICAL,
+        )
+        stack.callback(_close, cluster)
+    return cluster
+
+
+def _close(cluster: LocalCluster) -> None:
+    with _ctrl_c_deferred():
+        cluster.close()
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Hold Ctrl-C until the end. Processes that start meanwhile never get it.
+
+    A terminal sends it to the workers too, and each would print a traceback.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with ExitStack() as stack:
+        pressed: list[int] = []
+        handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+        stack.callback(signal.signal, signal.SIGINT, handler)
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # starting it later would unblock the signal
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
 def results(
-    client: Any, plans: Sequence[Plan | LifeTablePlan], device: str | None
+    client: Client, plans: Sequence[Plan | LifeTablePlan], device: str | None
 ) -> Iterator[work.Result]:
     """Dask gives a killed worker's runs to the others, and gives up on one that outlives several.
 
@@ -72,12 +114,12 @@ def _result(plan: Plan | LifeTablePlan, outcome: work.Result | Exception) -> wor
 
 
 def _outcomes(
-    client: Any, plans: Sequence[Plan | LifeTablePlan], device: str | None
+    client: Client, plans: Sequence[Plan | LifeTablePlan], device: str | None
 ) -> Iterator[tuple[Plan | LifeTablePlan, work.Result | Exception]]:
     import distributed
 
     waiting, done = iter(plans), distributed.as_completed()
-    sent: dict[str, Plan | LifeTablePlan] = {}
+    sent: dict[Hashable, Plan | LifeTablePlan] = {}
     while True:
         room = max(LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER * len(client.nthreads())) - len(sent)
         for plan in itertools.islice(waiting, max(room, 0)):

@@ -1,72 +1,170 @@
-"""The results folder: one folder a run, and a summary for all the runs in it."""
+"""The results folder: one folder a run, and a summary of those that are up to date."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import filelock
 import pandas as pd
 
 from jaxshark.batch import owned
+from jaxshark.batch.provenance import NOT_FOUND, Origin, Scenarios
 from jaxshark.batch.work import Result
 from jaxshark.errors import InputError
-from jaxshark.files import csv_bytes, refuse_to_overwrite
+from jaxshark.files import csv_bytes, refuse_to_overwrite, write_bytes
+from jaxshark.fitting.store import OUT_OF_DATE, RECORD
 from jaxshark.fitting.tables import STATISTICS
-from jaxshark.report.overview import Overview
+from jaxshark.report.overview import Contents, Overview
 
-LOCK, REPORT = ".jaxshark.lock", "report.html"
+LOCK, REPORT, INCOMPLETE = ".jaxshark.lock", "report.html", "INCOMPLETE.txt"
+NOT_REDONE = "a command that was to fit it again did not finish"
+FAILED_SINCE = "a later attempt at this run failed"
+REPLACED = "its saved fit has been replaced or removed"
+_SUMMARY_COLUMNS = ["run", "quantity", *STATISTICS, "converged"]
 
 
 class ResultsFolder:
-    """A run's stamp has its overview, and the fingerprint of all that its result follows from."""
+    """A run's stamp has its overview, its origin, and the fingerprint of all it follows from.
+
+    The folder's own stamp has `runs`, in the order shown, and `due`: the fingerprints that a
+    command set out to reach, which show what is missing after a kill.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.kept: list[Path] = []  # users' files that had to make way
+        self._differences: dict[str, str] = {}
+        self._unchecked: list[str] = []
 
-    def finished(self, name: str, fingerprint: str) -> Overview | None:
+    @property
+    def names(self) -> list[str]:
+        return owned.stamp_of(self.path).get("runs", [])
+
+    def finished(self, name: str, fingerprint: str, origin: Origin) -> Overview | None:
         stamp = owned.stamp_of(self.path / name)
-        if stamp.get("fingerprint") == fingerprint and owned.is_whole(self.path / name, stamp):
-            return Overview(**stamp["overview"] | {"name": name})
-        return None
+        if stamp.get("fingerprint") != fingerprint or not owned.is_whole(self.path / name, stamp):
+            return None
+        if stamp.get("origin") != asdict(origin):
+            owned.amend(self.path / name, origin=asdict(origin))
+        return Overview(**stamp["overview"] | {"name": name})
 
-    def add(self, result: Result, fingerprint: str | None, members: Sequence[str] = ()) -> None:
+    def origin(self, name: str) -> Origin | None:
+        """Folders from the first release do not record it."""
+        recorded = owned.stamp_of(self.path / name).get("origin")
+        return Origin(**recorded) if recorded else None
+
+    def review(self, besides: Collection[str] = ()) -> None:
+        """Compare the saved runs with their scenarios as those are now."""
+        scenarios, differences = Scenarios(self.path), {}
+        for name in self.names:
+            if name not in besides and "overview" in owned.stamp_of(self.path / name):
+                origin = self.origin(name)
+                differences[name] = scenarios.difference(origin) if origin else NOT_FOUND
+        if not besides and set(differences.values()) == {NOT_FOUND}:
+            # The folder has been sent elsewhere. What was known of its runs still holds.
+            differences = {name: self._marked(name) for name in differences}
+            self._unchecked = [name for name, reason in differences.items() if not reason]
+        self._differences = {name: reason for name, reason in differences.items() if reason}
+
+    def begin(self, order: Sequence[str], due: Mapping[str, str], asked: Collection[str]) -> None:
+        """Record a command's runs before any is fitted. `order` leads; `due` are fingerprints."""
+        earlier = {
+            name: fingerprint
+            for name, fingerprint in owned.stamp_of(self.path).get("due", {}).items()
+            if name not in asked and (self.path / name).exists()
+        }
+        names = list(dict.fromkeys([*order, *self.names]))
+        owned.amend(self.path, runs=names, due=earlier | dict(due))
+
+    def add(
+        self, result: Result, fingerprint: str, origin: Origin, members: Sequence[str] = ()
+    ) -> None:
         """`members` are the runs that an ensemble pools."""
-        folder, overview = self.path / result.overview.name, asdict(result.overview)
-        if result.overview.failure and not owned.stamp_of(folder):
-            self.kept += owned.replace_files(folder, {}, overview=overview)
-        elif result.overview.failure:  # an earlier result stays, but is no longer shown
-            owned.amend(folder, fingerprint=None, overview=overview)
+        folder = self.path / result.overview.name
+        record = {"overview": asdict(result.overview), "origin": asdict(origin)}
+        if not result.overview.failure:
+            self.kept += owned.replace_files(
+                folder, result.files, fingerprint=fingerprint, members=list(members), **record
+            )
+            self._mark(folder.name, None)
+        elif owned.stamp_of(folder):  # an earlier result stays, but is no longer shown
+            owned.amend(folder, fingerprint=None, **record)
         else:
-            record = {"fingerprint": fingerprint, "overview": overview, "members": list(members)}
-            self.kept += owned.replace_files(folder, result.files, **record)
+            self.kept += owned.replace_files(folder, {}, **record)
 
     def drop_ensembles_of(self, names: Collection[str]) -> None:
         for stamp in self.path.glob(f"*ensemble/{owned.STAMP}"):
             if set(owned.stamp_of(stamp.parent).get("members", ())) & set(names):
                 self.kept += owned.replace_files(stamp.parent, {})
 
-    def overviews(self) -> list[Overview]:
-        """Of every run in the folder, so that running one again keeps the others' rows."""
-        names = owned.stamp_of(self.path).get("runs", [])
-        stamps = ((name, owned.stamp_of(self.path / name)) for name in names)
-        return [
-            Overview(**one["overview"] | {"name": name})
-            for name, one in stamps
-            if "overview" in one
-        ]
+    def contents(self) -> Contents:
+        """Every run in the folder, so that running one again keeps the others' rows."""
+        due = owned.stamp_of(self.path).get("due", {})
+        contents = Contents(unchecked=self._unchecked)
+        for name in self.names:
+            stamp, reason = owned.stamp_of(self.path / name), self._differences.get(name)
+            failed = stamp.get("overview", {}).get("failure")
+            if name in due and due[name] != stamp.get("fingerprint") and not (failed or reason):
+                contents.unfinished.append(name)
+                reason = NOT_REDONE
+            if "overview" not in stamp:
+                continue
+            if not (reason or failed or owned.is_whole(self.path / name, stamp, only=RECORD)):
+                reason = REPLACED
+            overview = Overview(**stamp["overview"] | {"name": name})
+            if reason:
+                contents.out_of_date.append(replace(overview, out_of_date=reason))
+            else:
+                contents.current.append(overview)
+        return contents
 
-    def summarise(self, overviews: Sequence[Overview], report: dict[str, bytes]) -> None:
-        rows = [(one.name, *row, one.converged) for one in overviews for row in one.summary]
-        summary = pd.DataFrame(rows, columns=["run", "quantity", *STATISTICS, "converged"])
-        runs = owned.stamp_of(self.path)["runs"]
-        page = {name: content for name, content in report.items() if name == REPORT}
+    def summarise(self, contents: Contents, report: Mapping[str, bytes]) -> None:
+        files = {"summary.csv": csv_bytes(_summary(contents))}
+        if contents.out_of_date:
+            files["out_of_date.csv"] = csv_bytes(_out_of_date(contents))
+        if contents.unfinished:
+            files[INCOMPLETE] = f"{contents.incomplete}\n".encode()
+        if REPORT in report:
+            files[REPORT] = report[REPORT]
+        stamp = owned.stamp_of(self.path)
+        due = {name: stamp["due"][name] for name in contents.unfinished}
+        self.kept += owned.replace_files(self.path, files, runs=stamp["runs"], due=due)
         figures = {name: content for name, content in report.items() if name != REPORT}
         if figures or owned.stamp_of(self.path / "figures"):
             self.kept += owned.replace_files(self.path / "figures", figures)
-        files = {"summary.csv": csv_bytes(summary), **page}
-        self.kept += owned.replace_files(self.path, files, runs=runs)
+        for run in (*contents.current, *contents.out_of_date):
+            earlier_files = run.failure and owned.stamp_of(self.path / run.name).get("files")
+            self._mark(run.name, run.out_of_date or (FAILED_SINCE if earlier_files else None))
+
+    def _mark(self, name: str, reason: str | None) -> None:
+        """For whoever opens the run's own folder, and for `load`."""
+        if reason is None:
+            (self.path / name / OUT_OF_DATE).unlink(missing_ok=True)
+        elif reason != self._marked(name):
+            write_bytes(self.path / name / OUT_OF_DATE, f"{reason}\n".encode())
+
+    def _marked(self, name: str) -> str | None:
+        marker = self.path / name / OUT_OF_DATE
+        return marker.read_text("utf-8", "replace").strip() if marker.is_file() else None
+
+
+def _summary(contents: Contents) -> pd.DataFrame:
+    rows = [(run.name, *row, run.converged) for run in contents.current for row in run.summary]
+    summary = pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)
+    if not contents.unfinished:
+        return summary
+    warning = f"runs are missing: see {INCOMPLETE}"
+    return summary.reindex(range(max(len(rows), 1))).assign(warning=warning)
+
+
+def _out_of_date(contents: Contents) -> pd.DataFrame:
+    rows = [
+        (run.name, *row, run.converged, run.out_of_date)
+        for run in contents.out_of_date
+        for row in run.summary
+    ]
+    return pd.DataFrame(rows, columns=[*_SUMMARY_COLUMNS, "out_of_date"])
 
 
 @contextmanager
@@ -75,7 +173,7 @@ def opened(path: Path, names: Sequence[str] = ()) -> Iterator[ResultsFolder]:
     refuse_to_overwrite(path, ("summary.csv", REPORT), proof=owned.STAMP)
     for name in names:
         proof = owned.STAGE if (path / name / owned.STAGE).exists() else owned.STAMP
-        refuse_to_overwrite(path / name, ("summary.csv", "fit.json"), proof=proof)
+        refuse_to_overwrite(path / name, ("summary.csv", RECORD), proof=proof)
     path.mkdir(parents=True, exist_ok=True)
     try:
         held = filelock.FileLock(path / LOCK).acquire(timeout=0)
@@ -88,6 +186,4 @@ def opened(path: Path, names: Sequence[str] = ()) -> Iterator[ResultsFolder]:
         folder = ResultsFolder(path)
         for stage in [path / owned.STAGE, *path.glob(f"*/{owned.STAGE}")]:
             folder.kept += owned.finish(stage.parent)
-        earlier = owned.stamp_of(path).get("runs", [])
-        owned.amend(path, runs=list(dict.fromkeys([*earlier, *names])))
         yield folder

@@ -13,12 +13,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxshark.files import json_bytes, write_bytes
+from jaxshark.files import STAMP, json_bytes, write_bytes
 
-STAMP, STAGE = ".jaxshark.json", ".jaxshark.staged"
+STAGE = ".jaxshark.staged"
+Stamp = dict[str, Any]  # as read from JSON
 
 
-def stamp_of(folder: Path) -> dict[str, Any]:
+def stamp_of(folder: Path) -> Stamp:
     """Empty, if the folder has none that can be read."""
     try:
         stamp = json.loads((folder / STAMP).read_bytes())
@@ -27,11 +28,16 @@ def stamp_of(folder: Path) -> dict[str, Any]:
     return stamp if isinstance(stamp, dict) and isinstance(stamp.get("files"), dict) else {}
 
 
-def is_whole(folder: Path, stamp: dict[str, Any]) -> bool:
-    return all(_digest(folder / name) == digest for name, digest in stamp["files"].items())
+def is_whole(folder: Path, stamp: Stamp, only: str | None = None) -> bool:
+    """Whether the stamp's files, or the `only` one if it lists that, are as they were written."""
+    return all(
+        _digest(folder / name) == digest
+        for name, digest in stamp["files"].items()
+        if only in (None, name)
+    )
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], **record: Any) -> list[Path]:
+def replace_files(folder: Path, files: Mapping[str, bytes], **record: object) -> list[Path]:
     """Returns where any file was moved that stood in the way, or that a user had changed."""
     kept, stage = finish(folder), folder / STAGE
     stage.mkdir(parents=True)
@@ -46,7 +52,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes], **record: Any) -> li
     return [*kept, *finish(folder)]
 
 
-def amend(folder: Path, **record: Any) -> None:
+def amend(folder: Path, **record: object) -> None:
     """Change what the stamp says, and no file."""
     stamp = (stamp_of(folder) or {"files": {}}) | record
     write_bytes(folder / STAMP, json_bytes(stamp, indent=None))

@@ -41,6 +41,6 @@ def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Res
             tables["decision_table"] = whole.decision_table(**projection.plain()).reset_index()
         except InputError as error:
             warnings.append(f"There is no pooled decision table. {error}")
-    said = {"converged": True, "status": whole.status(), "warnings": warnings}
+    diagnostics = {"converged": True, "status": whole.status(), "warnings": warnings}
     files = {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
-    return Result(Overview.of(pool.name, summary, said), files)
+    return Result(Overview.of(pool.name, summary, diagnostics), files)

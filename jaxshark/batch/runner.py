@@ -1,18 +1,21 @@
 """Carry out the runs that are not finished, here or on workers. One that fails stops no other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from jaxshark.batch import cluster, owned, work
-from jaxshark.batch.folder import ResultsFolder, opened
+from jaxshark.batch.folder import REPORT, ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
+from jaxshark.batch.provenance import Origin, inputs_digest, pool_digest
 from jaxshark.errors import InputError, suggest
-from jaxshark.report.overview import Overview
+from jaxshark.report.overview import Contents, Overview
+from jaxshark.report.template import placeholder_page
 from jaxshark.runtime.process import use_device
 from jaxshark.scenario.plan import LifeTablePlan, Plan
+from jaxshark.scenario.runs import Pool, Run
 
 Progress = Callable[[int, str, str], None]  # how many runs are done, a run, and what it is at
 
@@ -26,78 +29,134 @@ class Machines:
 
 @dataclass(frozen=True)
 class Batch:
+    """`overviews` are of this command's runs, and `contents` is of the whole folder."""
+
     overviews: list[Overview]
+    contents: Contents
     skipped: int
     kept: list[Path]
 
 
 def run_all(
     plans: Sequence[Plan | LifeTablePlan],
+    runs: Sequence[Run],
     out: Path,
     report: bool,
     progress: Progress,
     machines: Machines,
 ) -> Batch:
+    """`runs` are all that the scenarios have, and `plans` those that are asked for."""
     if machines.device and not machines.scheduler:
         use_device(machines.device)
-    prints = {plan.run.name: work.fingerprint(plan, machines.device) for plan in plans}
-    pools = {plan.run.pool.name: plan.run.pool for plan in plans if plan.run.pool}
-    pools = {name: pool for name, pool in pools.items() if prints.keys() >= set(pool.members)}
-    with opened(out, [*prints, *pools]) as folder:
-        done = {name: one for name in prints if (one := folder.finished(name, prints[name]))}
+    fingerprints = {plan.run.name: work.fingerprint(plan, machines.device) for plan in plans}
+    pools = {
+        pool.name: pool
+        for pool in {run.pool.name: run.pool for run in runs if run.pool}.values()
+        if fingerprints.keys() >= set(pool.members)
+    }
+    origins = _origins(plans, pools, out)
+    with opened(out, list(origins)) as folder:
+        done = {
+            name: overview
+            for name, fingerprint in fingerprints.items()
+            if (overview := folder.finished(name, fingerprint, origins[name]))
+        }
         due = [plan for plan in plans if plan.run.name not in done]
+        fingerprints |= {name: origins[name].inputs for name in pools}
+        folder.review(besides=origins)
+        wanted = {name: fingerprints[name] for name in origins if name not in done}
+        folder.begin(_order(runs, origins, folder), wanted, asked=origins)
         try:
             folder.drop_ensembles_of([plan.run.name for plan in due])
+            _summarise_without_figures(folder, report)  # so that a kill leaves nothing untrue
             with ExitStack() as stack:
-                if due and (machines.workers or machines.scheduler):
-                    progress(len(done), "workers", "waiting for the first result")
-                    workers = machines.workers and min(machines.workers, len(due))
-                    client = cluster.connected(workers, machines.scheduler, machines.device)
-                    results = cluster.results(stack.enter_context(client), due, machines.device)
-                else:
-                    results = (
-                        work.carried_out(plan, partial(progress, len(done), plan.run.name))
-                        for plan in due
-                    )
-                for result in results:
-                    folder.add(result, prints[name := result.overview.name])
+                for result in _results(due, machines, progress, len(done), stack):
+                    name = result.overview.name
+                    folder.add(result, fingerprints[name], origins[name])
                     progress(len(done), name, "failed" if result.overview.failure else "done")
                     done[name] = result.overview
             for name, pool in pools.items():
                 progress(len(plans) - 1, name, "pooling the runs")
-                folder.add(result := pooled(pool, plans, done, out), None, pool.members)
+                result = pooled(pool, plans, done, out)
+                folder.add(result, fingerprints[name], origins[name], pool.members)
                 done[name] = result.overview
+            contents = folder.contents()
+            if report:
+                progress(len(plans) - 1, "report", "drawing")
+            folder.summarise(contents, _report(folder, contents, ()) if report else {})
         except BaseException:
             with suppress(OSError):  # what is finished is shown, at once
-                folder.summarise(folder.overviews(), {})
+                _summarise_without_figures(folder, report)
             raise
-        if report:
-            progress(len(plans) - 1, "report", "drawing")
-        _summarise(folder, folder.overviews(), report, ())
-    return Batch([done[name] for name in (*prints, *pools)], len(plans) - len(due), folder.kept)
+    return Batch([done[name] for name in origins], contents, len(plans) - len(due), folder.kept)
 
 
-def redraw(out: Path, only: Sequence[str]) -> list[Path]:
+def redraw(out: Path, only: Sequence[str]) -> tuple[Contents, list[Path]]:
+    """What the folder holds, and where any file of the user's was moved."""
     if "runs" not in owned.stamp_of(out):
         raise InputError(f'{out} holds no results. Give the folder that "jaxshark run" wrote to.')
     with opened(out) as folder:
-        overviews = folder.overviews()
-        names = [overview.name for overview in overviews]
+        folder.review()
+        contents = folder.contents()
+        names = [run.name for run in (*contents.current, *contents.out_of_date)]
         for name in only:
             if name not in names:
                 raise InputError(f'--only: there is no run "{name}". {suggest(name, names)}')
-        _summarise(folder, overviews, True, only)
-    return folder.kept
+        if contents.out_of_date or contents.unfinished:
+            _summarise_without_figures(folder, report=True)  # the old page may lead with one
+        folder.summarise(contents, _report(folder, contents, only))
+    return contents, folder.kept
 
 
-def _summarise(
-    folder: ResultsFolder, overviews: list[Overview], report: bool, only: Sequence[str]
-) -> None:
-    files = {}
-    try:
-        if report:
-            from jaxshark.report.page import report_files  # brings matplotlib with it
+def _origins(
+    plans: Sequence[Plan | LifeTablePlan], pools: Mapping[str, Pool], out: Path
+) -> dict[str, Origin]:
+    runs = {plan.run.name: plan.run for plan in plans}
+    origins = {
+        name: Origin.of(plan.run, name, inputs_digest(plan), out)
+        for name, plan in zip(runs, plans, strict=True)
+    }
+    for name, pool in pools.items():
+        inputs = pool_digest(pool, [origins[member].inputs for member in pool.members])
+        origins[name] = Origin.of(runs[pool.members[0]], name, inputs, out)
+    return origins
 
-            files = report_files(folder.path, overviews, only)
-    finally:
-        folder.summarise(overviews, files)
+
+def _order(runs: Sequence[Run], asked: Mapping[str, Origin], folder: ResultsFolder) -> list[str]:
+    """The scenarios' own order. A run that --only leaves out leads only if its --set agrees."""
+
+    def agrees(run: Run) -> bool:
+        origin = folder.origin(run.name)
+        return origin is not None and tuple(origin.changes) == run.changes
+
+    return [*(run.name for run in runs if run.name in asked or agrees(run)), *asked]
+
+
+def _results(
+    due: Sequence[Plan | LifeTablePlan],
+    machines: Machines,
+    progress: Progress,
+    skipped: int,
+    stack: ExitStack,
+) -> Iterator[work.Result]:
+    """Any workers last as long as `stack`."""
+    if not due or not (machines.workers or machines.scheduler):
+        return (
+            work.carried_out(plan, partial(progress, position, plan.run.name))
+            for position, plan in enumerate(due, skipped)
+        )
+    progress(skipped, "workers", "waiting for the first result")
+    workers = machines.workers and min(machines.workers, len(due))
+    client = stack.enter_context(cluster.connected(workers, machines.scheduler, machines.device))
+    return cluster.results(client, due, machines.device)
+
+
+def _report(folder: ResultsFolder, contents: Contents, only: Sequence[str]) -> dict[str, bytes]:
+    from jaxshark.report.page import report_files  # brings matplotlib with it
+
+    return report_files(folder.path, contents, only)
+
+
+def _summarise_without_figures(folder: ResultsFolder, report: bool) -> None:
+    contents = folder.contents()
+    folder.summarise(contents, {REPORT: placeholder_page(folder.path, contents)} if report else {})

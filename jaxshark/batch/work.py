@@ -1,8 +1,6 @@
 """One run as a piece of work that any machine can do: a plan goes in, and files come out."""
 
 import functools
-import hashlib
-import inspect
 import json
 import threading
 from collections.abc import Callable
@@ -11,7 +9,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from jaxshark.data.stock_data import Data
+from jaxshark.batch.provenance import digest, inputs_digest
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes
 from jaxshark.fitting import store
@@ -81,24 +79,6 @@ def engine() -> str:
 
 
 def fingerprint(plan: Plan | LifeTablePlan, device: str | None) -> str:
-    """It follows the data as they were read, so saving a file in another form redoes nothing."""
-    parts: list[object] = [engine(), np.__version__, device == "gpu", plan.run.sections]
-    if isinstance(plan, Plan):
-        priors = {name: prior.plain() for name, prior in plan.model.stated_priors.items()}
-        parts += [_of_data(plan.model.data), plan.model.settings.plain(), priors, plan.notes]
-        parts.append(_source_of(type(plan.model)))
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
-
-
-@functools.lru_cache(maxsize=8)
-def _of_data(data: Data) -> str:
-    return json.dumps(data.to_plain(), default=str)
-
-
-@functools.cache
-def _source_of(kind: type) -> str:
-    """A user's model is not covered by `engine`."""
-    try:
-        return inspect.getsource(kind)
-    except (OSError, TypeError):
-        return kind.__qualname__
+    """Of all that a run's files follow from: its inputs, their warnings, and the software."""
+    notes = [*plan.notes, *plan.model.data.notes] if isinstance(plan, Plan) else []
+    return digest([engine(), np.__version__, device == "gpu", inputs_digest(plan), notes])

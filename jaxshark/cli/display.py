@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from jaxshark.batch.runner import Batch
 from jaxshark.fitting.tables import rounded
 from jaxshark.management.settings import KINDS
-from jaxshark.report.overview import STATUS_HEADINGS, warnings_by_runs
+from jaxshark.report.overview import STATUS_HEADINGS, Contents, warnings_by_runs
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 # Beyond these, the terminal points to the files.
@@ -49,8 +50,10 @@ def progress(total: int) -> Iterator[Callable[[int, str, str], None]]:
         yield update
 
 
-def kept(paths: Sequence[Path]) -> None:
-    for path in paths:
+def folder_notes(contents: Contents, kept: Sequence[Path]) -> None:
+    for caveat in contents.caveats:
+        _console().print(caveat, style="bold yellow")
+    for path in kept:
         _console().print(f"A file that was changed or added by hand is kept as {path}")
 
 
@@ -65,13 +68,13 @@ def results(batch: Batch, out: Path) -> None:
     if len(overviews) > MOST_ROWS:
         shown = sorted(overviews, key=lambda overview: overview.converged)[:MOST_ROWS]
     rows = [list(STATUS_HEADINGS), *(overview.status_row for overview in shown)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     console.print()
     for row, style in zip(
         rows, ["bold", *("" if one.converged else "red" for one in shown)], strict=True
     ):
         cells = [cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True)]
-        console.print("  ".join([row[0].ljust(widths[0]), *cells]), style=style)
+        console.print("  ".join([set_cell_size(row[0], widths[0]), *cells]), style=style)
     if len(shown) < len(overviews):
         unsound = sum(not overview.converged for overview in overviews)
         console.print(
@@ -106,7 +109,7 @@ def results(batch: Batch, out: Path) -> None:
     console.print(f"\nResults are in {out}")
     if batch.skipped:
         console.print(f"Finished already, and unchanged: {batch.skipped} of the runs.")
-    kept(batch.kept)
+    folder_notes(batch.contents, batch.kept)
 
 
 def understood(plans: Sequence[Plan | LifeTablePlan]) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -94,7 +95,8 @@ def run(
     changes: Changes = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Start this many local Dask workers.")
+        int | None,
+        typer.Option(metavar="N", min=1, max=1024, help="Start this many local Dask workers."),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
@@ -107,19 +109,20 @@ def run(
     from jaxshark.batch.runner import Machines, run_all
     from jaxshark.cli import display
     from jaxshark.scenario.plan import plans_for
-    from jaxshark.scenario.runs import read_runs
+    from jaxshark.scenario.runs import read_runs, selected
 
     with _explained():
         if workers and scheduler:
             raise InputError("Give --workers for this machine or --scheduler, not both.")
         machines = Machines(workers, scheduler, device and device.value)
-        plans = plans_for(read_runs(scenarios, changes or (), only or ()))
+        runs = read_runs(scenarios, changes or ())
+        plans = plans_for(selected(runs, only or ()))
         first = scenarios[0].resolve()
         out = out or Path(
             "results", f"{first.parent.name}_{first.stem}" if len(scenarios) == 1 else "batch"
         )
         with display.progress(len(plans)) as progress:
-            batch = run_all(plans, out, not no_report, progress, machines)
+            batch = run_all(plans, runs, out, not no_report, progress, machines)
     display.results(batch, out)
     if not all(overview.converged for overview in batch.overviews):
         raise typer.Exit(FAILED)
@@ -138,7 +141,7 @@ def report(
     from jaxshark.cli import display
 
     with _explained():
-        display.kept(redraw(folder, only or ()))
+        display.folder_notes(*redraw(folder, only or ()))
     typer.echo(f"The report is {folder / 'report.html'}")
 
 
@@ -268,10 +271,16 @@ def standardize(
     typer.echo(f"{index}\n\nThe index is in {out}, with the deviance table beside it.")
 
 
+def _without_source(message: Warning | str, *_: object, **__: object) -> str:
+    """A library's warning, without the file and line of code that Python would show."""
+    return f"Warning: {message}\n"
+
+
 def main() -> None:
     """The command line. A script that defines a model of its own ends by calling this."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a user's name
             stream.reconfigure(errors="backslashreplace")
     process.own()
+    warnings.formatwarning = _without_source
     app(prog_name="jaxshark")

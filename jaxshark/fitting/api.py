@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.fitting import store
@@ -53,16 +55,20 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
 
 def load(folder: str | os.PathLike[str]) -> Fit:
     """Open a fit written by `Fit.save`, or one run's folder written by `jaxshark run`."""
-    record, arrays = store.read(Path(folder))
+    with store.opened(Path(folder)) as (record, arrays):
+        return _rebuilt(record, arrays)
+
+
+def _rebuilt(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
     settings = dict(record["model"])
     kind = model_class(settings.pop("type"))
     model = kind(Data.from_plain(record["data"]), priors=record["priors"], **settings)
     if model.parameters.names != record["parameters"]:
         raise InputError(
-            f"{folder} was saved by another version of the model {kind.type_name}, with other "
+            f"this fit was saved by another version of the model {kind.type_name}, with other "
             "parameters. Fit it again."
         )
-    options_for(record["method"], record["options"])
+    options_for(record["method"], {})  # its own options may lie beyond later limits
     return Fit(
         model,
         record["method"],

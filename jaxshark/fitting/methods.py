@@ -29,7 +29,7 @@ class SirOptions(Options):
     importance: Literal["adaptive", "prior", "t"] = "adaptive"
     draws: Annotated[Whole, Field(ge=100, le=MOST_IMPORTANCE_DRAWS)] | None = None
     target_ess: Annotated[Whole, Field(ge=400, le=MOST_IMPORTANCE_DRAWS)] = 10_000
-    max_draws: Annotated[Whole, Field(ge=100, le=MOST_IMPORTANCE_DRAWS)] = 10_000_000
+    max_draws: Annotated[Whole, Field(ge=100, le=10**10)] = 10_000_000  # a ceiling, not a request
     variance_expansion: Positive = 2.0
 
     def check_against(self, model: Model) -> None:

@@ -6,35 +6,74 @@ import hashlib
 import io
 import json
 import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import pydantic
 
 from jaxshark.errors import InputError
-from jaxshark.files import csv_bytes, json_bytes, refuse_to_overwrite, write_files
+from jaxshark.files import csv_bytes, json_bytes
+from jaxshark.fitting.overwriting import ARRAYS, LIFE_TABLE, RECORD, digests, save
 from jaxshark.version import __version__
 
 if TYPE_CHECKING:
     from jaxshark.fitting.result import Fit
     from jaxshark.preparation.life_table import LifeTable
 
+__all__ = ["OUT_OF_DATE", "RECORD", "files_of_fit", "files_of_life_table", "opened", "save"]
+
 FORMAT_VERSION = 1
-RECORD, ARRAYS, LIFE_TABLE = "fit.json", "fit.npz", "life_table.json"
-_FILES = (ARRAYS, "summary.csv", "trajectory.csv", "diagnostics.json")
+OUT_OF_DATE = "OUT_OF_DATE.txt"  # `jaxshark run` puts it in a run's folder, with the reason
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile)
 
 
-def save(files: dict[str, bytes], folder: Path) -> None:
-    """The record goes first: it marks the folder as ours, and its digest shows a save cut short."""
-    refuse_to_overwrite(
-        folder, _FILES, proof=LIFE_TABLE if (folder / LIFE_TABLE).exists() else RECORD
-    )
-    folder.mkdir(parents=True, exist_ok=True)
-    write_files({folder / name: content for name, content in files.items()})
-    for of_another_kind in {RECORD, LIFE_TABLE, *_FILES} - set(files):
-        (folder / of_another_kind).unlink(missing_ok=True)
+class _Status(pydantic.BaseModel):
+    year: int
+    overfished: bool | None
+    overfishing: bool | None
+    sentence: str
+
+
+class _Diagnostics(pydantic.BaseModel):
+    converged: bool
+    warnings: list[str]
+    status: _Status
+
+
+class _Summary(pydantic.BaseModel):
+    quantity: list[str]
+    estimate: list[float | None]
+    sd: list[float | None]
+    lower: list[float | None]
+    median: list[float | None]
+    upper: list[float | None]
+
+
+class _Trajectory(_Summary):
+    year: list[float]
+
+
+class _Record(pydantic.BaseModel):
+    """What fit.json must have. It may have more."""
+
+    versions: dict[str, str]
+    method: str
+    seed: int
+    options: dict[str, object]
+    scenario: dict[str, object] | None
+    model: dict[str, object]
+    priors: dict[str, object]
+    data: dict[str, object]
+    parameters: list[str]
+    diagnostics: _Diagnostics
+    summary: _Summary
+    trajectory: _Trajectory
+    arrays_sha256: str
 
 
 def files_of_fit(fit: Fit) -> dict[str, bytes]:
@@ -57,13 +96,13 @@ def files_of_fit(fit: Fit) -> dict[str, bytes]:
         "trajectory": fit._trajectory.to_dict("list"),
         "arrays_sha256": hashlib.sha256(packed.getvalue()).hexdigest(),
     }
-    return {
-        RECORD: json_bytes(record, indent=None),
+    tables = {
         "summary.csv": csv_bytes(fit.summary()),
         "trajectory.csv": csv_bytes(fit.trajectory()),
         "diagnostics.json": json_bytes(fit.diagnostics),
-        ARRAYS: packed.getvalue(),
     }
+    record |= {"model_sha256": _model_digest(record), "files": digests(tables)}
+    return {RECORD: json_bytes(record, indent=None), **tables, ARRAYS: packed.getvalue()}
 
 
 def files_of_life_table(table: LifeTable) -> dict[str, bytes]:
@@ -75,37 +114,69 @@ def files_of_life_table(table: LifeTable) -> dict[str, bytes]:
         "diagnostics": diagnostics,
         "summary": table.summary().to_dict("list"),
     }
-    return {
-        LIFE_TABLE: json_bytes(record, indent=None),
+    tables = {
         "summary.csv": csv_bytes(table.summary()),
         "diagnostics.json": json_bytes(diagnostics),
     }
+    return {LIFE_TABLE: json_bytes(record | {"files": digests(tables)}, indent=None), **tables}
 
 
-def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The record, with its tables as DataFrames, and the arrays."""
+@contextmanager
+def opened(folder: Path) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
+    """The record, with its tables as DataFrames, and the arrays.
+
+    Rebuild the fit inside this block, so that whatever the files lack is reported as damage.
+    """
     if not (folder / RECORD).is_file():
         runs = sorted(path.parent for path in folder.glob(f"*/{RECORD}"))
         hint = f"Load one of its runs, such as {runs[0]}." if runs else "Check the path."
         raise InputError(f"{folder} is not a saved fit: it has no {RECORD}. {hint}")
     try:
-        record = json.loads((folder / RECORD).read_bytes())
-        if record["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{folder} was saved in format {record['format_version']}, by a later jaxshark. "
-                "Upgrade jaxshark to open it."
-            )
-        packed = (folder / ARRAYS).read_bytes()
-        if hashlib.sha256(packed).hexdigest() != record["arrays_sha256"]:
-            raise ValueError(f"{ARRAYS} does not belong with {RECORD}")
-        for name in ("summary", "trajectory"):
-            table = pd.DataFrame(record[name])
-            numbers = table.columns.difference(["year", "quantity"])
-            record[name] = table.astype(dict.fromkeys(numbers, float))
-        return record, dict(np.load(io.BytesIO(packed), allow_pickle=False))
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        yield _read(folder)
+    except InputError as error:
+        raise InputError(*(f"{folder}: {problem}" for problem in error.problems)) from None
+    except _UNREADABLE as error:
         raise InputError(
-            f"{folder}: the saved fit is damaged ({error}). Restore it, or fit it again."
-        ) from None
+            f"{folder}: the saved fit is damaged ({_damage(error)}). Restore it, or fit it again."
+        ) from error
+
+
+def _read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    record = json.loads((folder / RECORD).read_bytes())
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"this fit was saved in format {record['format_version']}, by a later jaxshark. "
+            "Upgrade jaxshark to open it."
+        )
+    _Record.model_validate(record)
+    packed = (folder / ARRAYS).read_bytes()
+    if hashlib.sha256(packed).hexdigest() != record["arrays_sha256"]:
+        raise ValueError(f"{ARRAYS} does not belong with {RECORD}")
+    # A setting or prior that is lost would take its default, and change projections in silence.
+    if "model_sha256" in record and record["model_sha256"] != _model_digest(record):
+        raise ValueError(f"the model, priors or data in {RECORD} have been changed")
+    for name in ("summary", "trajectory"):
+        table = pd.DataFrame(record[name])
+        numbers = table.columns.difference(["year", "quantity"])
+        record[name] = table.astype(dict.fromkeys(numbers, float))
+    if (marker := folder / OUT_OF_DATE).is_file():
+        reason = marker.read_text("utf-8", "replace").strip()
+        record["diagnostics"]["warnings"].insert(0, f"This run is out of date: {reason}.")
+    return record, dict(np.load(io.BytesIO(packed), allow_pickle=False))
+
+
+def _model_digest(record: Mapping[str, object]) -> str:
+    as_saved = json.loads(json_bytes([record[key] for key in ("model", "priors", "data")], None))
+    return hashlib.sha256(json.dumps(as_saved, sort_keys=True).encode()).hexdigest()
+
+
+def _damage(error: Exception) -> str:
+    if isinstance(error, pydantic.ValidationError):
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"]))
+        return f'{RECORD} {"lacks" if fault["type"] == "missing" else "has a bad"} "{key}"'
+    if isinstance(error, KeyError):
+        return f'it lacks "{error.args[0]}"'
+    if isinstance(error, OSError):
+        return f"{Path(error.filename or '').name}: {error.strerror}"
+    return str(error) if type(error) is ValueError else "it is not as jaxshark wrote it"

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +20,7 @@ from jaxshark.fitting.api import load
 from jaxshark.plots.fits import with_priors
 from jaxshark.plots.inputs import AT_AGE, fitted_indices
 from jaxshark.plots.stock import last_status
-from jaxshark.plots.style import label_of, policy_name
+from jaxshark.plots.style import RED, label_of, policy_name
 from jaxshark.report.blocks import Grid, Picture, Section, percent
 
 MOST_PRIORS = 12
@@ -29,6 +30,7 @@ _TEXT = dict.fromkeys(["policy", "series", "name", "left_out", "quantity"], str)
 @dataclass
 class Chapter:
     folder: Path
+    out_of_date: bool = False
     pictures: list[Picture] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
@@ -60,10 +62,13 @@ class Chapter:
     def _draw(self, caption: str, plot: Callable[..., Any], *arguments: Any) -> list[Picture]:
         """Nothing, where this model or this fit has no such figure."""
         words = [plot.__name__, *(one for one in arguments if isinstance(one, str))]
-        stem = re.sub(r"[^\w-]+", "_", "_".join(words))[:60]
-        file = f"{self.folder.name}.{len(self.pictures) + 1:02}_{stem}.svg"
+        stem = _shortened(re.sub(r"[^\w-]+", "_", "_".join(words)), 60)
+        file = f"{_shortened(self.folder.name, 160)}.{len(self.pictures) + 1:02}_{stem}.svg"
         try:
-            self.pictures.append(Picture.of(file, caption, plot(self.fit, *arguments)))
+            ax = plot(self.fit, *arguments)
+            if self.out_of_date:
+                ax.figure.suptitle("Out of date", color=RED, weight="bold")
+            self.pictures.append(Picture.of(file, caption, ax))
         except InputError:
             return []
         except Exception as error:  # the rest of the page is still worth having
@@ -186,3 +191,10 @@ class Chapter:
             "opens it."
         )
         return Section("To repeat this run", lead, code=f"{fit.model}\n\n{text.getvalue()}")
+
+
+def _shortened(name: str, most_bytes: int) -> str:
+    """A file name's limit is in bytes. A checksum keeps long names apart."""
+    if len(encoded := name.encode()) <= most_bytes:
+        return name
+    return f"{encoded[: most_bytes - 9].decode(errors='ignore')}_{zlib.crc32(encoded):08x}"

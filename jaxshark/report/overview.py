@@ -22,13 +22,13 @@ STATUS_HEADINGS = (
     "overfishing",
     "checklist",
 )
-_SAID = ("converged", "status", "advice", "warnings", "checklist")
+_FROM_DIAGNOSTICS = ("converged", "status", "advice", "warnings", "checklist")
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
 
 @dataclass(frozen=True)
 class Overview:
-    """`failure` says why a run gave no result."""
+    """`failure` says why a run gave no result, and `out_of_date` why its result is not current."""
 
     name: str
     converged: bool = False
@@ -38,12 +38,13 @@ class Overview:
     warnings: list[str] = field(default_factory=list)
     checklist: list[dict[str, str]] = field(default_factory=list)
     failure: str | None = None
+    out_of_date: str | None = None
 
     @classmethod
     def of(cls, name: str, summary: pd.DataFrame, diagnostics: dict[str, Any]) -> Self:
         rows = summary[["quantity", *STATISTICS]].to_numpy().tolist()
-        said = {key: diagnostics[key] for key in _SAID if key in diagnostics}
-        return cls(name, summary=rows, **said)
+        stated = {key: diagnostics[key] for key in _FROM_DIAGNOSTICS if key in diagnostics}
+        return cls(name, summary=rows, **stated)
 
     @classmethod
     def failed(cls, name: str, reason: str) -> Self:
@@ -75,6 +76,42 @@ class Overview:
             *verdicts,
             self.worst_check,
         ]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A results folder's runs. `unchecked` ones count as current, but lack their scenario."""
+
+    current: list[Overview] = field(default_factory=list)
+    out_of_date: list[Overview] = field(default_factory=list)
+    unfinished: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+
+    @property
+    def incomplete(self) -> str:
+        return (
+            f"These results are incomplete. The summary and the report lack "
+            f"{listed(self.unfinished)}, which a command had not finished when they were written. "
+            "If it has stopped, give it again, and it goes on."
+        )
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader must know before any result."""
+        caveats = [self.incomplete] if self.unfinished else []
+        by_reason: dict[str | None, list[str]] = {}
+        for run in self.out_of_date:
+            by_reason.setdefault(run.out_of_date, []).append(run.name)
+        caveats += [
+            f"Out of date, and left out of the summary: {listed(names)} ({reason})."
+            for reason, names in by_reason.items()
+        ]
+        if self.unchecked:
+            caveats.append(
+                "The scenario was not found, so these results were not checked against its "
+                "present data and settings."
+            )
+        return caveats
 
 
 def warnings_by_runs(overviews: Sequence[Overview]) -> dict[str, list[str]]:

@@ -1,9 +1,9 @@
 """report.html, as one self-contained page, and each of its figures as a file."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 
 from jaxshark.fitting import store
@@ -12,51 +12,47 @@ from jaxshark.plots.style import styled
 from jaxshark.report.blocks import Grid, Picture
 from jaxshark.report.chapter import Chapter
 from jaxshark.report.comparison import comparison
-from jaxshark.report.overview import STATUS_HEADINGS, Overview, warnings_by_runs
+from jaxshark.report.overview import Contents, Overview, warnings_by_runs
+from jaxshark.report.template import rendered
 from jaxshark.runtime.scope import jax_scope
-from jaxshark.version import __version__
 
 MOST_BRIEFS = 60  # beyond these, the table and the shared warnings stand for a batch's runs
 
 
 @jax_scope()
-def report_files(
-    folder: Path, overviews: Sequence[Overview], only: Sequence[str]
-) -> dict[str, bytes]:
-    """The runs in `only` are drawn in full; by default, the first that has a fit."""
-    fitted = [
-        one.name
-        for one in overviews
-        if not one.failure and (folder / one.name / store.RECORD).is_file()
-    ]
-    with styled():
-        chapters = {name: Chapter(folder / name) for name in only or fitted[:1] if name in fitted}
-        ax = comparison(overviews)
-        compared = (
-            [Picture.of("comparison.svg", "The last year in each run that converged.", ax)]
-            if ax
-            else []
-        )
-    briefs = [one for one in overviews if one.name not in chapters]
-    briefs = briefs if len(briefs) <= MOST_BRIEFS else []
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxshark.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    page = environment.get_template("page.html").render(
-        version=__version__,
-        title=folder.resolve().name,
-        headings=STATUS_HEADINGS,
-        runs=overviews,
+def report_files(folder: Path, contents: Contents, only: Sequence[str]) -> dict[str, bytes]:
+    """The runs in `only` are drawn in full; by default, the first current one that has a fit."""
+
+    def with_fits(runs: Sequence[Overview]) -> list[Overview]:
+        return [
+            run for run in runs if not run.failure and (folder / run.name / store.RECORD).is_file()
+        ]
+
+    runs, fitted = contents.current, with_fits(contents.current)
+    chosen = [run for run in fitted if run.name in only] if only else fitted[:1]
+    chosen += [run for run in with_fits(contents.out_of_date) if run.name in only]
+    with styled(), warnings.catch_warnings():
+        # Text stays text in the SVG, so the browser's fonts draw what matplotlib's lack.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        chapters = [(run, Chapter(folder / run.name, bool(run.out_of_date))) for run in chosen]
+        ax, caption = comparison(runs), "The last year in each run that converged."
+        compared = [Picture.of("comparison.svg", caption, ax)] if ax else []
+    in_full = {run.name for run in chosen}
+    others = [run for run in runs if run.name not in in_full]
+    briefs = others if len(others) <= MOST_BRIEFS else []
+    page = rendered(
+        folder,
+        contents,
+        placeholder=False,
         compared=compared,
-        chapters=[(one, chapters[one.name]) for one in overviews if one.name in chapters],
-        briefs=[(one, _estimates(one)) for one in briefs],
-        shown={*chapters, *(one.name for one in briefs)},
-        shared={} if briefs or len(overviews) == len(chapters) else warnings_by_runs(overviews),
+        chapters=[(run, chapter) for run, chapter in chapters if not run.out_of_date],
+        old_chapters=[(run, chapter) for run, chapter in chapters if run.out_of_date],
+        briefs=[(run, _estimates(run)) for run in briefs],
+        shown=in_full | {run.name for run in briefs},
+        shared=warnings_by_runs(runs) if others and not briefs else {},
     )
-    pictures = [*compared, *(one for chapter in chapters.values() for one in chapter.pictures)]
-    return {"report.html": page.encode()} | {picture.file: picture.svg for picture in pictures}
+    pictures = [*compared, *(picture for _, chapter in chapters for picture in chapter.pictures)]
+    return {"report.html": page} | {picture.file: picture.svg for picture in pictures}
 
 
 def _estimates(run: Overview) -> Grid:

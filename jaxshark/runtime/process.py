@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from contextlib import suppress
 
 from jaxshark.errors import InputError, install_extra
@@ -33,6 +34,8 @@ def configure_if_owned() -> None:
 def _configure() -> None:
     import jax
 
+    # The entry is compiled afresh, and repaired by the next command.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     flags = os.environ.get("XLA_FLAGS", "")
     # XLA_FLAGS may also be the name of a file of flags.
     if "xla_backend_extra_options" not in flags and flags.lstrip()[:2] in ("", "--"):

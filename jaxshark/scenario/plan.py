@@ -82,10 +82,13 @@ class Plan:
             if fitted.converged:
                 raise
             warnings.append(f"Nothing is projected. {error}")
-        said = {"warnings": warnings, "advice": advice._after_status_of(fitted) if advice else []}
+        findings = {
+            "warnings": warnings,
+            "advice": advice._after_status_of(fitted) if advice else [],
+        }
         fitted = replace(
             fitted,
-            diagnostics=fitted.diagnostics | said,
+            diagnostics=fitted.diagnostics | findings,
             scenario={"version": FORMAT_VERSION, **self.run.sections},
         )
         return Outcome(fitted, projection, advice, tables)
@@ -98,7 +101,7 @@ def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
     inputs = Inputs()
     for run in runs:
         try:
-            plans.append(_plan(run, inputs))
+            plans.append(plan_for(run, inputs))
         except InputError as error:
             for problem in error.problems:
                 affected.setdefault((run.file, problem), []).append(run.name)
@@ -110,7 +113,7 @@ def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
     return plans
 
 
-def _plan(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
+def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
     sections = Sections.parse(run.sections)
     if sections.life_table is not None and not sections.model:
         if sections.data or sections.priors or sections.projection or sections.advice:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,13 +11,11 @@ from typing import Any
 from jaxshark.errors import InputError, Problems, suggest
 from jaxshark.management.settings import EnsembleSettings
 from jaxshark.scenario.merging import merged, nested
+from jaxshark.scenario.run_names import fault_of, folded, slug
 from jaxshark.scenario.schema import ScenarioFile, Sections
 from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
 
 MOST_RUNS = 100_000
-# A run's name is a folder's, on any system.
-_NAME = re.compile(r"\w([\w .,=+()-]{0,150}[\w)+-])?")
-_TAKEN = re.compile(r"summary\.csv|report\.html|figures|con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,13 +29,18 @@ class Pool:
 
 @dataclass(frozen=True)
 class Run:
-    """`declared` is its name under `runs`; a grid, or a second file, makes `name` longer."""
+    """`declared` is its name under `runs`; a grid, or a second file, makes `name` longer.
+
+    `prefix` is what a second file puts before it, and `changes` are the --set that `sections` hold.
+    """
 
     name: str
     declared: str
     file: Path
     sections: dict[str, Any]
     pool: Pool | None = None
+    prefix: str = ""
+    changes: tuple[str, ...] = ()
 
     @property
     def notes(self) -> list[str]:
@@ -56,13 +58,15 @@ def read_runs(
     problems = Problems()
     for file in files:
         label = file.stem if stems[file.stem] == 1 else f"{file.resolve().parent.name}_{file.stem}"
-        prefix = f"{_slug(label)}." if len(files) > 1 else ""
+        prefix = f"{slug(label)}." if len(files) > 1 else ""
         with problems.gathered():
             scenario, content = _scenario(file)
             own = [
-                replace(run, name=prefix + run.name)
+                replace(run, name=prefix + run.name, prefix=prefix, changes=tuple(changes))
                 for run in _runs_of(file, scenario, content, overrides)
             ]
+            for run in own:
+                _check_name(file, run.name)
             if "ensemble" in content:
                 with problems.gathered(f"{file}: "):
                     pool = _pool(f"{prefix}ensemble", scenario.ensemble or EnsembleSettings(), own)
@@ -71,16 +75,26 @@ def read_runs(
                     ]
             runs += own
     problems.raise_any()
-    for name, count in Counter(run.name.casefold() for run in runs).items():
+    for name, count in Counter(folded(run.name) for run in runs).items():
         if count > 1:
             raise InputError(
                 f'Two runs would share the folder "{name}". Rename one, or give it once.'
             )
+    return selected(runs, only)
+
+
+def selected(runs: Sequence[Run], only: Sequence[str]) -> list[Run]:
+    """Those that --only names, or all of them."""
     known = dict.fromkeys(name for run in runs for name in (run.declared, run.name))
     for name in only:
         if name not in known:
             raise InputError(f'--only: there is no run "{name}". {suggest(name, known)}')
     return [run for run in runs if not only or {run.name, run.declared} & set(only)]
+
+
+def _check_name(file: Path, name: str) -> None:
+    if fault := fault_of(name):
+        raise InputError(f'{file}: runs: "{name}" cannot name a folder. {fault}')
 
 
 def _override(change: str) -> dict[str, Any]:
@@ -100,7 +114,7 @@ def _pool(name: str, asked: EnsembleSettings, runs: list[Run]) -> Pool:
             raise InputError(f'ensemble: there is no run "{one}". {suggest(one, sizes)}')
     if stated and (set(stated) != set(chosen) or not sum(stated.values())):
         raise InputError("ensemble.weights: give each pooled run a weight, and not all zero.")
-    if any(run.name.casefold() == name.casefold() for run in runs):
+    if any(folded(run.name) == folded(name) for run in runs):
         raise InputError('runs: "ensemble" is the name of the pooled results. Rename that run.')
     members = [run for run in runs if run.declared in chosen]
     shares = {run.name: stated[run.declared] / sizes[run.declared] for run in members if stated}
@@ -136,22 +150,15 @@ def _runs_of(
         for key, values in scenario.grid.items()
     ]
     for (name, own), point in itertools.product(declared.items(), itertools.product(*axes)):
-        if not _NAME.fullmatch(name) or _TAKEN.fullmatch(name):
-            raise InputError(
-                f'{file}: runs: "{name}" cannot name a folder. Use letters, digits, "_" and "-".'
-            )
+        _check_name(file, name)
         sections = merged(common, own or {})
         for change in [*(nested(key, value) for key, _, value in point), *overrides]:
             sections = merged(sections, change)
-        labels = [f"{_slug(key)}={_label(position, value)}" for key, position, value in point]
+        labels = [f"{slug(key)}={_label(position, value)}" for key, position, value in point]
         yield Run(",".join([name, *labels]), name, file, sections)
 
 
-def _label(position: int, value: Any) -> str:
+def _label(position: int, value: object) -> str:
     if isinstance(value, dict | list):
         return f"({position + 1})"
-    return f"{value:.15g}" if isinstance(value, float) else _slug(str(value))
-
-
-def _slug(text: str) -> str:
-    return re.sub(r"[^\w.+-]+", "_", text).strip(".")
+    return f"{value:.15g}" if isinstance(value, float) else slug(str(value))

@@ -70,7 +70,11 @@ def test_a_full_disk_leaves_the_earlier_results_whole(run, tmp_path, monkeypatch
     monkeypatch.setattr(Path, "write_bytes", nearly_full)
     result = run("--set", "inference.seed=2")
     assert (result.exit_code, "No space left" in result.output) == (2, True)
-    assert contents(tmp_path / "out") == before
+    for name in RUNS:
+        after = contents(tmp_path / "out" / name)
+        assert after.pop(tmp_path / "out" / name / "OUT_OF_DATE.txt")
+        assert after == {path: old for path, old in before.items() if path.parent.name == name}
+    assert pd.read_csv(tmp_path / "out" / "summary.csv")["warning"].str.contains("missing").all()
 
 
 def test_ctrl_c_keeps_the_finished_runs(run, tmp_path, monkeypatch):
@@ -83,7 +87,9 @@ def test_ctrl_c_keeps_the_finished_runs(run, tmp_path, monkeypatch):
         patch.setattr(work, "carried_out", interrupted)
         assert run().exit_code == 130
     assert set(pd.read_csv(tmp_path / "out" / "summary.csv")["run"]) == {"base"}
+    assert "lack slow" in (tmp_path / "out" / "INCOMPLETE.txt").read_text()
     assert fitted(run()) == ["slow"]
+    assert not (tmp_path / "out" / "INCOMPLETE.txt").exists()
 
 
 @pytest.mark.parametrize("moves", range(4))

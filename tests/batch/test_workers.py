@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import time
@@ -70,6 +71,21 @@ def test_a_worker_that_is_killed_midway_loses_no_run(tmp_path):
         assert batch.wait(200) == 0
     jaxshark("run", scenario, "--out", tmp_path / "here", "--no-report")
     same_results(tmp_path / "here", out)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
+@pytest.mark.parametrize(("after", "delay"), [("waiting", 0.3), ("waiting", 1.5), ("done", 0)])
+def test_ctrl_c_with_workers_prints_one_line(tmp_path, after, delay):
+    scenario = schaefer_scenario(tmp_path, grid={"inference.seed": list(range(300))})
+    line = command(scenario, tmp_path / "out", "--workers", "2")
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as batch:
+        next(shown for shown in batch.stderr if after in shown)
+        time.sleep(delay)
+        os.killpg(batch.pid, signal.SIGINT)  # as a terminal does
+        rest = [shown for shown in batch.stderr if not shown.endswith(": done\n")]
+    assert (batch.returncode, len(rest)) == (130, 1), "".join(rest)
+    assert rest[0].startswith("Stopped.")
 
 
 @pytest.mark.slow

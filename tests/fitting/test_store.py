@@ -1,4 +1,6 @@
+import copy
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +34,41 @@ def test_a_users_file_is_not_overwritten(depleted_fit, tmp_path):
     with pytest.raises(js.InputError, match="was not written by jaxshark"):
         depleted_fit.save(tmp_path)
     assert (tmp_path / "summary.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "trajectory.csv", "diagnostics.json", "fit.json"])
+def test_a_saved_fit_vouches_for_no_file_that_it_did_not_write(depleted_fit, tmp_path, name):
+    depleted_fit.save(tmp_path)
+    (tmp_path / name).write_text('{"mine": 1}')
+    with pytest.raises(js.InputError, match=f"{name} was not written by jaxshark"):
+        depleted_fit.save(tmp_path)
+    assert (tmp_path / name).read_text() == '{"mine": 1}'
+
+
+@pytest.mark.parametrize("folder", sorted(RELEASED.glob("*/")), ids=lambda path: path.name)
+def test_a_fit_in_a_released_format_can_be_saved_over(folder, depleted_fit, tmp_path):
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    depleted_fit.save(tmp_path)
+    assert js.load(tmp_path).estimates == depleted_fit.estimates
+
+
+def test_a_saved_fit_that_lacks_a_key_is_refused_in_words(depleted_fit, tmp_path):
+    depleted_fit.save(tmp_path)
+    whole = json.loads((tmp_path / "fit.json").read_text())
+    paths = [(key,) for key in whole.keys() - {"files", "model_sha256"}]
+    for key in ("model", "priors", "data", "summary", "trajectory"):
+        paths += [(key, inner) for inner in whole[key]]
+    paths += [("diagnostics", inner) for inner in ("converged", "warnings", "status")]
+    for *outer, key in paths:
+        record = copy.deepcopy(whole)
+        del (record[outer[0]] if outer else record)[key]
+        (tmp_path / "fit.json").write_text(json.dumps(record))
+        with pytest.raises(js.InputError, match="damaged"):
+            js.load(tmp_path)
+    del whole["model_sha256"], whole["model"]["type"]  # the first release has no such digest
+    (tmp_path / "fit.json").write_text(json.dumps(whole))
+    with pytest.raises(js.InputError, match='lacks "type"'):
+        js.load(tmp_path)
 
 
 def test_a_full_disk_leaves_the_earlier_fit(depleted_fit, blacktip_fit, tmp_path, monkeypatch):

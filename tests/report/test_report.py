@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxshark as js
-from jaxshark.report.overview import Overview
+from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.page import report_files
 from tests import biomass_stock as stock
 from tests.commands import jaxshark, schaefer_scenario
@@ -68,7 +68,7 @@ def test_another_run_is_drawn_from_its_saved_results(results, tmp_path):
 def test_a_thousand_runs_make_a_small_page(tmp_path):
     rows = [[name, 1.0, 0.1, 0.8, 1.0, 1.2] for name in ("b_over_bmsy", "f_over_fmsy")]
     runs = [Overview(f"run{at}", True, rows, warnings=[f"Figure {at}."]) for at in range(1000)]
-    page = report_files(tmp_path, runs, ())["report.html"]
+    page = report_files(tmp_path, Contents(runs), ())["report.html"]
     assert b"run999" in page
     assert len(page) < 1e6
 

@@ -66,6 +66,14 @@ def test_naming_another_prior_replaces_the_old_one(change, expected):
         ("", "not a scenario"),
         ("runs: {../up: {}}", "cannot name a folder"),
         ("runs: {summary.csv: {}}", "cannot name a folder"),
+        ("runs: {NUL: {}}", "Windows reserves"),
+        ("runs: {con.2020: {}}", "Windows reserves"),
+        ("runs: {COM¹: {}}", "Windows reserves"),
+        ("runs: {'a?': {}}", "Leave out the character '\\?'"),
+        ("runs: {base.: {}}", "without a dot"),
+        ("runs: {" + "鲨" * 90 + ": {}}", "270 bytes"),
+        ("runs: {a: {}}\ngrid: {note: [" + "x" * 300 + "]}", "Shorten it, or its grid"),
+        ("runs: {\u00e9: {}, e\u0301: {}}", "would share the folder"),
         ("runs: {a: {}, A: {}}", "would share the folder"),
         ("grid: {" + ", ".join(f"k{i}: [1, 2]" for i in range(30)) + "}", "Keep to 100,000"),
         ("model: &a {self: *a}", "nested too deeply"),
@@ -74,6 +82,15 @@ def test_naming_another_prior_replaces_the_old_one(change, expected):
 def test_a_bad_scenario_file_is_refused_in_words(runs, text, message):
     with pytest.raises(js.InputError, match=message):
         runs(text)
+
+
+@pytest.mark.parametrize("name", ["基准、高", "आधार", "ฐานที่", "پیش\u200cفرض", "l'été", "console"])
+def test_a_run_may_be_named_in_any_script(runs, name):
+    assert list(runs(f'runs: {{"{name}": }}')) == [name]
+
+
+def test_grid_values_that_differ_by_a_vowel_mark_get_their_own_folders(runs):
+    assert list(runs("grid: {note: [कि, की]}")) == ["base,note=कि", "base,note=की"]
 
 
 def test_every_problem_is_reported_once_with_its_key():

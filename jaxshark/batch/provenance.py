@@ -1,0 +1,116 @@
+"""Where a saved run came from, and whether its scenario would still give it."""
+
+import functools
+import hashlib
+import inspect
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from jaxshark.data.stock_data import Data
+from jaxshark.errors import InputError
+from jaxshark.scenario.inputs import Inputs
+from jaxshark.scenario.plan import LifeTablePlan, Plan, plan_for
+from jaxshark.scenario.runs import Pool, Run, read_runs
+
+REMOVED = "the scenario no longer has this run"
+CHANGED = "its data or settings have changed"
+UNREADABLE = "its scenario or data now have an error"
+NOT_FOUND = "its scenario cannot be found"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """`name` is the run's in its file alone, `changes` are its --set, and `inputs` is a digest.
+
+    The file has two paths, so that it is found whether it moves with the results or stays.
+    """
+
+    relative_file: str
+    absolute_file: str
+    changes: list[str]
+    name: str
+    inputs: str
+
+    @classmethod
+    def of(cls, run: Run, name: str, inputs: str, out: Path) -> Self:
+        # Data are found beside the path as given, even if the file itself is a link.
+        relative = absolute = str(run.file.parent.resolve() / run.file.name)
+        with suppress(ValueError):  # on another drive
+            relative = Path(os.path.relpath(absolute, out.resolve())).as_posix()
+        return cls(relative, absolute, list(run.changes), name.removeprefix(run.prefix), inputs)
+
+
+class Scenarios:
+    """The scenario files behind a results folder, as they are now. Each is read once."""
+
+    def __init__(self, out: Path) -> None:
+        self._out, self._inputs = out.resolve(), Inputs()
+        self._read: dict[tuple[Path, tuple[str, ...]], dict[str, Run | Pool] | None] = {}
+
+    def difference(self, origin: Origin) -> str | None:
+        """Why a result of this origin is not what its scenario asks for now."""
+        places = (self._out / origin.relative_file, Path(origin.absolute_file))
+        if not (file := next(filter(os.path.isfile, places), None)):
+            return NOT_FOUND
+        if (named := self._named(file, tuple(origin.changes))) is None:
+            return UNREADABLE
+        if origin.name not in named:
+            return REMOVED
+        try:
+            return None if self._digest(origin.name, named) == origin.inputs else CHANGED
+        except InputError:
+            return UNREADABLE
+
+    def _named(self, file: Path, changes: tuple[str, ...]) -> dict[str, Run | Pool] | None:
+        if (file, changes) not in self._read:
+            self._read[file, changes] = None
+            with suppress(InputError):
+                runs = read_runs([file], changes)
+                named: dict[str, Run | Pool] = {run.name: run for run in runs}
+                self._read[file, changes] = named | {r.pool.name: r.pool for r in runs if r.pool}
+        return self._read[file, changes]
+
+    def _digest(self, name: str, named: Mapping[str, Run | Pool]) -> str:
+        if isinstance(found := named[name], Pool):
+            return pool_digest(found, [self._digest(member, named) for member in found.members])
+        return inputs_digest(plan_for(found, self._inputs))
+
+
+def inputs_digest(plan: Plan | LifeTablePlan) -> str:
+    """It follows the data as they were read, so saving a file in another form changes nothing."""
+    parts: list[object] = [plan.run.sections]
+    if isinstance(plan, Plan):
+        model = plan.model
+        priors = {name: prior.plain() for name, prior in model.stated_priors.items()}
+        parts += [_data_digest(model.data), model.settings.plain(), priors, _source(type(model))]
+    return digest(parts)
+
+
+def pool_digest(pool: Pool, members: Sequence[str]) -> str:
+    """`members` are their `inputs_digest`s."""
+    weights = pool.weights
+    return digest([members, list(weights.values()) if isinstance(weights, dict) else weights])
+
+
+def digest(parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+@functools.lru_cache(maxsize=8)
+def _data_digest(data: Data) -> str:
+    # Notes name files by paths that depend on where the command was given.
+    return digest(json.dumps(data.to_plain() | {"notes": None}, default=str))
+
+
+@functools.cache
+def _source(kind: type) -> str:
+    """A user's own model is one of their inputs."""
+    if not kind.__module__.startswith("jaxshark."):
+        with suppress(OSError, TypeError):
+            return inspect.getsource(kind)
+    return kind.__qualname__

@@ -1,0 +1,31 @@
+"""Fill in page.html. This needs neither matplotlib nor JAX."""
+
+from pathlib import Path
+
+import jinja2
+
+from jaxshark.report.overview import STATUS_HEADINGS, Contents
+from jaxshark.version import __version__
+
+
+def rendered(folder: Path, contents: Contents, **parts: object) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxshark.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = environment.get_template("page.html").render(
+        version=__version__,
+        title=folder.resolve().name,
+        headings=STATUS_HEADINGS,
+        contents=contents,
+        runs=contents.current,
+        **parts,
+    )
+    return page.encode(errors="replace")
+
+
+def placeholder_page(folder: Path, contents: Contents) -> bytes:
+    """Stands for the report while a command works, and says so if the command never ends."""
+    nothing = dict.fromkeys(("compared", "chapters", "old_chapters", "briefs", "shown"), ())
+    return rendered(folder, contents, placeholder=True, shared={}, **nothing)
