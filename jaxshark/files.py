@@ -1,5 +1,7 @@
 """Read text however it was saved; write files whole or not at all."""
 
+from __future__ import annotations
+
 import codecs
 import json
 import math
@@ -7,10 +9,12 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from jaxshark.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -96,7 +100,9 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """A table in which no text, nor any heading, can be taken for a spreadsheet formula."""
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
-        if any(isinstance(one, str) and re.match(_FORMULA, one) for one in table[column].unique()):
+        if any(
+            isinstance(cell, str) and re.match(_FORMULA, cell) for cell in table[column].unique()
+        ):
             safe[column] = table[column].replace(_FORMULA, r"'\1", regex=True)
     headings = [re.sub(_FORMULA, r"'\1", str(column)) for column in table.columns]
     return safe.to_csv(index=False, header=headings, lineterminator="\n").encode()

@@ -1,6 +1,6 @@
 """`life_history`: the table at age, from a species' parameters."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ class LifeHistorySettings(Traits):
         return self
 
 
-def life_history(**settings: Any) -> pd.DataFrame:
+def life_history(**settings: object) -> pd.DataFrame:
     """A life history for `read_data`: age, m, maturity, fecundity, and weight if that is known.
 
     Fecundity is `litter_size` times `female_share`, over the `cycle` in years. The settings are

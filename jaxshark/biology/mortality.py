@@ -12,6 +12,7 @@ import pandas as pd
 import pydantic
 from pydantic import Field
 
+from jaxshark.biology.growth import LengthKind
 from jaxshark.biology.traits import Age, Traits, one_for_each
 from jaxshark.errors import InputError, suggest
 from jaxshark.settings import Number, OneOrMore, Positive, Settings
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 Temperature = Annotated[Number, Field(gt=0, lt=45)]
 
 
-class Known(NamedTuple):
+class MethodInputs(NamedTuple):
     traits: Traits
     ages: AtAge
     temperature: float | None
@@ -45,17 +46,17 @@ class Known(NamedTuple):
         return 1000 * self.traits.weight_at(self.ages, self.method)
 
 
-def _pauly(known: Known) -> float:
+def _pauly(inputs: MethodInputs) -> float:
     """It is for total length, which is used if there is a conversion to it."""
-    growth = known.needed("growth")
-    kind: Any = "total" if known.traits.length_conversion else growth.length_kind
-    (linf,) = known.traits.length_at(np.array([np.inf]), kind, known.method)
-    return 10**-0.0066 * linf**-0.279 * growth.k**0.6543 * known.needed("temperature") ** 0.4634
+    growth = inputs.needed("growth")
+    kind: LengthKind = "total" if inputs.traits.length_conversion else growth.length_kind
+    (linf,) = inputs.traits.length_at(np.array([np.inf]), kind, inputs.method)
+    return 10**-0.0066 * linf**-0.279 * growth.k**0.6543 * inputs.needed("temperature") ** 0.4634
 
 
-def _chen_watanabe(known: Known) -> AtAge:
+def _chen_watanabe(inputs: MethodInputs) -> AtAge:
     """After growth ends, the mean over the remaining ages, as the dusky report takes it."""
-    growth, ages = known.needed("growth"), known.ages
+    growth, ages = inputs.needed("growth"), inputs.ages
     k, t0 = growth.k, growth.t0
     if t0 >= 0:
         raise InputError("growth.t0: chen_watanabe needs it to be below 0. Choose another method.")
@@ -69,32 +70,36 @@ def _chen_watanabe(known: Known) -> AtAge:
     )
 
 
-METHODS: dict[str, Callable[[Known], Any]] = {
+METHODS: dict[str, Callable[[MethodInputs], AtAge | float]] = {
     "pauly": _pauly,
-    "hoenig": lambda known: math.exp(1.46) * known.needed("lifespan") ** -1.01,
-    "jensen_maturity": lambda known: 1.65 / known.age_at_maturity,
-    "jensen_k": lambda known: 1.5 * known.needed("growth").k,
-    "rikhter_efanov": lambda known: 1.521 * known.age_at_maturity**-0.72 - 0.155,
-    "peterson_wroblewski": lambda known: 1.92 * known.grams**-0.25,
+    "hoenig": lambda inputs: math.exp(1.46) * inputs.needed("lifespan") ** -1.01,
+    "jensen_maturity": lambda inputs: 1.65 / inputs.age_at_maturity,
+    "jensen_k": lambda inputs: 1.5 * inputs.needed("growth").k,
+    "rikhter_efanov": lambda inputs: 1.521 * inputs.age_at_maturity**-0.72 - 0.155,
+    "peterson_wroblewski": lambda inputs: 1.92 * inputs.grams**-0.25,
     "chen_watanabe": _chen_watanabe,
-    "lorenzen": lambda known: 3.69 * known.grams**-0.305,
-    "then_lifespan": lambda known: 4.899 * known.needed("lifespan") ** -0.916,
-    "then_growth": lambda known: (
-        4.118 * known.needed("growth").k ** 0.73 * known.needed("growth").linf ** -0.33
+    "lorenzen": lambda inputs: 3.69 * inputs.grams**-0.305,
+    "then_lifespan": lambda inputs: 4.899 * inputs.needed("lifespan") ** -0.916,
+    "then_growth": lambda inputs: (
+        4.118 * inputs.needed("growth").k ** 0.73 * inputs.needed("growth").linf ** -0.33
     ),
 }
-COMBINATIONS: dict[str, Any] = {"minimum": np.min, "mean": np.mean, "maximum": np.max}
+COMBINATIONS: dict[str, Callable[..., AtAge]] = {
+    "minimum": np.min,
+    "mean": np.mean,
+    "maximum": np.max,
+}
 
 
-def _by(known: Known) -> AtAge:
-    if known.method not in METHODS:
+def _mortality_by_method(inputs: MethodInputs) -> AtAge:
+    if inputs.method not in METHODS:
         raise InputError(
-            f'methods: there is no method "{known.method}". {suggest(known.method, METHODS)}'
+            f'methods: there is no method "{inputs.method}". {suggest(inputs.method, METHODS)}'
         )
-    m = METHODS[known.method](known) + np.zeros(len(known.ages))
+    m = METHODS[inputs.method](inputs) + np.zeros(len(inputs.ages))
     if (m <= 0).any():
         raise InputError(
-            f"methods: {known.method} gives a natural mortality of {m.min():.3g} for this life "
+            f"methods: {inputs.method} gives a natural mortality of {m.min():.3g} for this life "
             "history, which is not above zero. Leave that method out."
         )
     return m
@@ -113,7 +118,7 @@ class Mortality(Settings):
 
     @pydantic.model_validator(mode="before")
     @classmethod
-    def _bare_number(cls, value: Any) -> Any:
+    def _bare_number(cls, value: object) -> object:
         return {"m": value} if isinstance(value, int | float) else value
 
     @pydantic.model_validator(mode="after")
@@ -125,8 +130,10 @@ class Mortality(Settings):
     def at(self, ages: AtAge, traits: Traits) -> AtAge:
         if self.methods:
             each = [
-                _by(Known(traits, ages, self.temperature, self.lifespan, one))
-                for one in self.methods
+                _mortality_by_method(
+                    MethodInputs(traits, ages, self.temperature, self.lifespan, method)
+                )
+                for method in self.methods
             ]
             return COMBINATIONS[self.combine](each, axis=0)
         if self.table is not None:
@@ -141,7 +148,7 @@ class _Comparison(Traits):
     lifespan: Positive | None = None
 
 
-def natural_mortality(**settings: Any) -> pd.DataFrame:
+def natural_mortality(**settings: object) -> pd.DataFrame:
     """M from age 0 to `last_age` by each indirect method, with their minimum, mean and maximum.
 
     Args:
@@ -154,7 +161,9 @@ def natural_mortality(**settings: Any) -> pd.DataFrame:
     ages, table = np.arange(given.last_age + 1.0), {}
     for method in given.methods or METHODS:
         with suppress(*(() if given.methods else (InputError,))):
-            table[method] = _by(Known(given, ages, given.temperature, given.lifespan, method))
+            table[method] = _mortality_by_method(
+                MethodInputs(given, ages, given.temperature, given.lifespan, method)
+            )
     if not table:
         raise InputError("No method has what it needs. Give growth, maturity or lifespan.")
     combined = {name: how(list(table.values()), axis=0) for name, how in COMBINATIONS.items()}

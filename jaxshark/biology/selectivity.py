@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
     import numpy as np
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 def logistic(ages: AtAge, a50: Scalar, b: Scalar) -> AtAge:
     """Rises through one half at age a50, more slowly as b grows."""
-    xp: Any = ages.__array_namespace__()
+    xp: ModuleType = ages.__array_namespace__()
     return xp.exp(-xp.logaddexp(0.0, (a50 - ages) / b))  # cannot overflow, however steep
 
 
@@ -26,7 +27,7 @@ def double_logistic(ages: AtAge, a50: Scalar, b: Scalar, c50: Scalar, d: Scalar)
 
 def gamma(ages: AtAge, shape: Scalar, scale: Scalar) -> AtAge:
     """A dome that reaches 1 at the age shape * scale."""
-    xp: Any = ages.__array_namespace__()
+    xp: ModuleType = ages.__array_namespace__()
     relative_age = xp.maximum(ages, 1e-9) / (shape * scale)
     return xp.exp(shape * (xp.log(relative_age) + 1 - relative_age))
 

@@ -133,7 +133,7 @@ class LitterSize(Settings):
 
     @pydantic.model_validator(mode="before")
     @classmethod
-    def _bare_number(cls, value: Any) -> Any:
+    def _bare_number(cls, value: object) -> object:
         return {"mean": value} if isinstance(value, int | float) else value
 
     @pydantic.model_validator(mode="after")

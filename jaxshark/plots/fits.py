@@ -32,9 +32,9 @@ def residuals(fit: Fit, *, ax: Axes) -> None:
     points = residual_table(fit, by="year").query("kind != 'catch'")
     rows, names = pd.factorize(points["series"])
     score = points["standardized"].to_numpy()
-    for own, colour, marker in ((score > 0, style.BLUE, "^"), (score <= 0, style.RED, "v")):
-        areas = 30 * np.abs(score[own]).clip(0.05, 6)
-        ax.scatter(points["year"][own], rows[own], areas, colour, marker=marker, linewidths=0)
+    for subset, colour, marker in ((score > 0, style.BLUE, "^"), (score <= 0, style.RED, "v")):
+        areas = 30 * np.abs(score[subset]).clip(0.05, 6)
+        ax.scatter(points["year"][subset], rows[subset], areas, colour, marker=marker, linewidths=0)
     ax.scatter([], [], 60, style.BLUE, marker="^", linewidths=0, label="2 sd above the fit")
     ax.scatter([], [], 60, style.RED, marker="v", linewidths=0, label="2 sd below")
     style.row_names(ax, list(names))
@@ -81,9 +81,11 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes) -> None
 def retrospective(fit: Fit, table: pd.DataFrame, quantity: str = "b", *, ax: Axes) -> None:
     """The table of `jaxshark.retrospective`, with a mark where each peel ends."""
     style.known(quantity, list(table.columns), "quantity")
-    for (_, own), look in zip(table.groupby("peel"), style.lines(), strict=False):
-        label = f"to {own['year'].max()}{'' if own['converged'].all() else ', did not converge'}"
-        ax.plot(own["year"], own[quantity], label=label, markevery=[-1], **look)
+    for (_, subset), line_style in zip(table.groupby("peel"), style.lines(), strict=False):
+        label = (
+            f"to {subset['year'].max()}{'' if subset['converged'].all() else ', did not converge'}"
+        )
+        ax.plot(subset["year"], subset[quantity], label=label, markevery=[-1], **line_style)
     style.by_year(ax, style.label_of(fit, quantity))
     style.legend_beside(ax)
 
@@ -93,16 +95,16 @@ def profile(fit: Fit, table: pd.DataFrame, quantity: str | None = None, *, ax: A
     """The table of `jaxshark.profile`, with the components that change most."""
     quantity = quantity or table["quantity"].iloc[0]
     style.known(quantity, set(table["quantity"]), "profile of")
-    own = table[(table["quantity"] == quantity) & table["converged"]].set_index("value")
-    parts = own.select_dtypes("number").drop(columns="objective")
-    for name, look in zip(
+    subset = table[(table["quantity"] == quantity) & table["converged"]].set_index("value")
+    parts = subset.select_dtypes("number").drop(columns="objective")
+    for name, line_style in zip(
         (parts.max() - parts.min()).nlargest(6).index, style.lines(), strict=False
     ):
-        ax.plot(parts[name] - parts[name].min(), label=short(name), linewidth=1, **look)
-    ax.plot(own["objective"], color="black", linewidth=2.5, label="all")
+        ax.plot(parts[name] - parts[name].min(), label=short(name), linewidth=1, **line_style)
+    ax.plot(subset["objective"], color="black", linewidth=2.5, label="all")
     ax.axhline(1.92, color=style.GREY, linestyle=":", label="95% limit")
-    _along(ax, style.label_of(fit, quantity), 0 < 20 * own.index.min() < own.index.max())
-    ax.set(ylabel="Rise in the objective", ylim=(min(-0.1, own["objective"].min()), 6))
+    _along(ax, style.label_of(fit, quantity), 0 < 20 * subset.index.min() < subset.index.max())
+    ax.set(ylabel="Rise in the objective", ylim=(min(-0.1, subset["objective"].min()), 6))
     style.legend_beside(ax)
 
 

@@ -24,7 +24,7 @@ AT_AGE = {
 def fitted_indices(fit: Fit) -> dict[str, pd.DataFrame]:
     data = fit.model.data
     rows = data.indices[data.indices["year"].isin(fit.model.setup.years)].dropna(subset="value")
-    return {name: own for name in data.series if len(own := rows[rows["series"] == name])}
+    return {name: points for name in data.series if len(points := rows[rows["series"] == name])}
 
 
 @figure(WIDE)
@@ -36,8 +36,8 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
             np.r_[data.catch.index, data.catch.index[-1] + 1] - 0.5,
             np.zeros(len(data.catch)),
         )
-        looks = itertools.cycle(itertools.product((None, "///", "..."), style.COLOURS))
-        for (fleet, catch), (hatch, colour) in zip(data.catch.items(), looks, strict=False):
+        fills = itertools.cycle(itertools.product((None, "///", "..."), style.COLOURS))
+        for (fleet, catch), (hatch, colour) in zip(data.catch.items(), fills, strict=False):
             top = below + catch.to_numpy()
             ax.stairs(
                 top,
@@ -52,8 +52,8 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
         style.by_year(ax, style.label_of(fit, "catch"))
     elif (table := data.effort if data.effort is not None else data.fleet_records) is not None:
         efforts = table if data.effort is not None else table.filter(regex="_effort$")
-        for (fleet, effort), look in zip(efforts.items(), style.lines(), strict=False):
-            ax.plot(effort / effort.max(), label=short(fleet), **look)
+        for (fleet, effort), line_style in zip(efforts.items(), style.lines(), strict=False):
+            ax.plot(effort / effort.max(), label=short(fleet), **line_style)
         style.by_year(ax, "Effort / its highest")
     else:
         raise InputError("This fit has no catches or effort to draw.")
@@ -62,10 +62,10 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
 
 @figure(WIDE)
 def indices(fit: Fit, *, ax: Axes) -> None:
-    """Every fitted index, over its own mean. A gap in a series is a gap in its line."""
-    for (name, rows), look in zip(fitted_indices(fit).items(), style.lines(), strict=False):
+    """Every fitted index, over its points mean. A gap in a series is a gap in its line."""
+    for (name, rows), line_style in zip(fitted_indices(fit).items(), style.lines(), strict=False):
         values = rows.set_index("year")["value"].reindex(fit.model.setup.years)
-        ax.plot(values / values.mean(), label=short(name), linewidth=1, **look)
+        ax.plot(values / values.mean(), label=short(name), linewidth=1, **line_style)
     style.by_year(ax, "Index / its mean")
     style.legend_beside(ax)
 
@@ -81,8 +81,8 @@ def coverage(fit: Fit, *, ax: Axes) -> None:
     ):
         for name, values in table.items() if table is not None else ():
             rows[f"{name} ({kind})"] = values.index[values > 0], style.ORANGE, "s"
-    for name, own in fitted_indices(fit).items():
-        rows[name] = pd.Index(own["year"]), style.BLUE, "o"
+    for name, points in fitted_indices(fit).items():
+        rows[name] = pd.Index(points["year"]), style.BLUE, "o"
     for at, (years, colour, marker) in enumerate(rows.values()):
         ax.plot(years, np.full(len(years), at), marker, color=colour, markersize=4)
     style.row_names(ax, rows)
@@ -109,13 +109,13 @@ def selectivity(fit: Fit, *, ax: Axes) -> None:
     for at, name in enumerate([*labels["fleet"], *labels["series"]]):
         if at < len(labels["fleet"]) or name in fit.model.data.series:
             gears.setdefault(tuple(curves["selectivity"][at]), []).append(name)
-    for (curve, names), look in zip(gears.items(), style.lines(), strict=False):
+    for (curve, names), line_style in zip(gears.items(), style.lines(), strict=False):
         ax.plot(
             curves["age"],
             curve,
             label=",\n".join(map(short, dict.fromkeys(names[:3])))
             + " and others" * (len(names) > 3),
-            **look,
+            **line_style,
         )
     _by_age(ax, "Selectivity")
     style.legend_beside(ax)

@@ -118,7 +118,7 @@ def trajectory(fit: Fit, quantity: str = "b", *, ax: Axes) -> None:
 
 @figure()
 def yield_curve(fit: Fit, *, ax: Axes) -> None:
-    """The lasting yield at each stock size, at the mode or at the most typical draw."""
+    """The equilibrium yield at each stock size, at the mode or at the most typical draw."""
     curves = curves_at(fit.model, fit._uncertainty.best)
     if "yield" not in curves:
         raise InputError("This model has no yield curve to draw.")
@@ -132,9 +132,9 @@ def yield_curve(fit: Fit, *, ax: Axes) -> None:
     ax.margins(y=0.2)
     style.from_zero(
         ax,
-        style.label_of(fit, "catch").replace("Catch", "Lasting yield")
+        style.label_of(fit, "catch").replace("Catch", "Equilibrium yield")
         if sized
-        else "Lasting yield / its highest",
+        else "Equilibrium yield / its highest",
     )
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
 
@@ -155,22 +155,24 @@ def projection(
     ax.fill_between(past.index, past["lower"], past["upper"], color=GREY, alpha=0.2, linewidth=0)
     ax.plot(past["estimate"], color="black", label="fitted")
     chosen = policies or dict.fromkeys([names[0], names[len(names) // 2], names[-1]])
-    for policy, look in zip(chosen, style.lines(), strict=False):
+    for policy, line_style in zip(chosen, style.lines(), strict=False):
         style.known(str(policy), names, "policy")
-        own = table[table["policy"] == str(policy)].pivot(
+        rows = table[table["policy"] == str(policy)].pivot(
             index="year", columns="quantity", values="value"
         )
-        ends = own.filter(regex=f"^{quantity}_q")
+        ends = rows.filter(regex=f"^{quantity}_q")
         ax.fill_between(
-            own.index,
+            rows.index,
             ends.min(axis=1),
             ends.max(axis=1),
-            color=look["color"],
+            color=line_style["color"],
             alpha=0.2,
             linewidth=0,
         )
         ax.plot(
-            own[quantity], color=look["color"], label=style.short(style.policy_name(str(policy)))
+            rows[quantity],
+            color=line_style["color"],
+            label=style.short(style.policy_name(str(policy))),
         )
     if fit.model.has_reference_points:
         ax.axhline(1, color="black", linestyle="--", linewidth=1, label="at MSY")

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import TypedDict
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#0
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 GREY = "#666666"
 SMALL, WIDE = (3.9, 2.8), (7.8, 3.2)  # inches
-STYLE: Any = {
+STYLE: dict[str, object] = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
@@ -34,9 +34,16 @@ STYLE: Any = {
 }
 
 
+class LineStyle(TypedDict):
+    color: str
+    linestyle: str
+    marker: str
+    markersize: float
+
+
 @shared_by_threads
 def styled() -> AbstractContextManager[None]:
-    return mpl.rc_context(STYLE)
+    return mpl.rc_context(STYLE)  # type: ignore[arg-type]
 
 
 def new_axes(size: tuple[float, float]) -> Axes:
@@ -45,12 +52,12 @@ def new_axes(size: tuple[float, float]) -> Axes:
 
 def figure(
     size: tuple[float, float] = SMALL,
-) -> Callable[[Callable[..., Any]], Callable[..., Axes]]:
+) -> Callable[[Callable[..., None]], Callable[..., Axes]]:
     """Gives a drawing function its axes, if the caller has none."""
 
-    def decorate(draw: Callable[..., Any]) -> Callable[..., Axes]:
+    def decorate(draw: Callable[..., None]) -> Callable[..., Axes]:
         @functools.wraps(draw)
-        def drawn(fit: Fit, *args: Any, ax: Axes | None = None, **kwargs: Any) -> Axes:
+        def drawn(fit: Fit, *args: object, ax: Axes | None = None, **kwargs: object) -> Axes:
             if not isinstance(fit, Fit):
                 raise InputError(f"{draw.__name__} needs a fit, not {type(fit).__name__}.")
             if args and isinstance(args[-1], Axes):
@@ -67,8 +74,8 @@ def figure(
     return decorate
 
 
-def lines() -> Iterator[dict[str, Any]]:
-    """28 looks that differ by colour or by dash and marker."""
+def lines() -> Iterator[LineStyle]:
+    """28 line styles that differ by colour or by dash and marker."""
     marks = zip(("-", "--", ":", "-."), "os^D", strict=True)
     for (dash, marker), colour in itertools.cycle(itertools.product(marks, COLOURS)):
         yield {"color": colour, "linestyle": dash, "marker": marker, "markersize": 3}

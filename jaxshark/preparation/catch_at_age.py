@@ -3,6 +3,7 @@ Appendix 1). It assumes a stock at equilibrium, with one mortality at every age.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -49,7 +50,7 @@ def age_length_key(
     return counts.div(counts.sum(axis=1), axis=0)
 
 
-def catch_curve(lengths: Source, **settings: Any) -> Curve:
+def catch_curve(lengths: Source, **settings: object) -> Curve:
     """Total mortality `z`, from the fall in the log of the catch over the fully selected ages.
 
     Args:
@@ -62,7 +63,7 @@ def catch_curve(lengths: Source, **settings: Any) -> Curve:
     return _catch_curve(lengths, _Ageing.parse(settings))[0]
 
 
-def fit_selectivity(lengths: Source, **settings: Any) -> Curve:
+def fit_selectivity(lengths: Source, **settings: object) -> Curve:
     """A gear's selectivity, from the catch at each age over what its catch curve predicts.
 
     It takes the settings of `catch_curve`, and `form`: "double_logistic" or "logistic".
@@ -75,8 +76,8 @@ def fit_selectivity(lengths: Source, **settings: Any) -> Curve:
     # A ratio's variance is about one over the count that was predicted, or 1% where that is large.
     weight = (1 / table["fitted"].to_numpy() + 0.01) ** -0.5
 
-    def selected(x: Any) -> Any:
-        shape = CURVES[given.form](ages, *x)
+    def selected(x: Sequence[float] | np.ndarray) -> np.ndarray:
+        shape = np.asarray(CURVES[given.form](ages, *x))
         return shape / shape.max() if dome else shape
 
     size, oldest = 4 if dome else 2, 2 * ages[-1] + 10
@@ -122,10 +123,8 @@ def _catch_curve(lengths: Source, given: _Ageing) -> tuple[Curve, tuple[int, int
         "fully_selected": (first, last),
     }
     errors = {"z": float(line.stderr), "intercept": float(line.intercept_stderr)}
-    return Curve(settings, errors, counts.to_frame("count").assign(fitted=fitted), warnings), (
-        first,
-        last,
-    )
+    table = counts.to_frame("count").assign(fitted=fitted)
+    return Curve(settings, errors, table, warnings), (first, last)
 
 
 def _ages_of(fish: pd.DataFrame, given: _Ageing) -> tuple[pd.Series, list[str]]:
@@ -146,6 +145,5 @@ def _ages_of(fish: pd.DataFrame, given: _Ageing) -> tuple[pd.Series, list[str]]:
     if lost > 0.5:
         raise InputError(f"{lost:.0%} of the lengths {why}. Check that all lengths have one unit.")
     counts = counts.reindex(range(counts.index.min(), counts.index.max() + 1), fill_value=0.0)
-    return counts.rename_axis("age"), [
-        f"{lost:.1%} of the lengths {why}, and are left out."
-    ] * bool(lost)
+    warnings = [f"{lost:.1%} of the lengths {why}, and are left out."] if lost else []
+    return counts.rename_axis("age"), warnings

@@ -29,14 +29,14 @@ class Yearly(NamedTuple):
 
     mean: pd.Series
     variance: pd.Series
-    spread: float  # of a record about its mean, with that of any random effects
+    record_variance: float  # of a record about its mean, with that of any random effects
     coefficients: pd.DataFrame
     confounded: list[str]
     converged: bool
 
 
 class _Cells(NamedTuple):
-    design: Any
+    design: sparse.csc_matrix
     names: pd.DataFrame  # each column's term and level
     mean: Float[np.ndarray, "cell"]
     records: Float[np.ndarray, "cell"]
@@ -130,7 +130,7 @@ class Part:
         return Yearly(
             mean=pd.Series(margins @ fit.coefficients, years),
             variance=pd.Series(((margins @ fit.covariance) * margins).sum(axis=1), years),
-            spread=fit.dispersion + sum(variances),
+            record_variance=fit.dispersion + sum(variances),
             coefficients=pd.concat([table, pd.DataFrame(sds)]) if interactions else table,
             confounded=confounded,
             converged=fit.converged,
@@ -148,15 +148,15 @@ class Part:
 
     def _row(self, fit: Regression, smaller: Regression, null: Regression) -> dict[str, float]:
         own, before, first = (
-            one.deviance / one.freedom if one.freedom > 0 else math.inf
+            one.deviance / one.residual_df if one.residual_df > 0 else math.inf
             for one in (fit, smaller, null)
         )
         statistic = smaller.deviance - fit.deviance
         if self.family == "normal":
             statistic = len(self.response) * math.log(smaller.deviance / max(fit.deviance, 1e-300))
-        added = round(smaller.freedom - fit.freedom)
+        added = round(smaller.residual_df - fit.residual_df)
         return {
-            "df": round(fit.freedom),
+            "df": round(fit.residual_df),
             "deviance": fit.deviance,
             "deviance_per_df": own,
             "reduction_percent": 100 * (1 - own / first),
@@ -195,7 +195,7 @@ class Part:
 
     def _columns(
         self, term: Term, records: np.ndarray, count: np.ndarray, mean: np.ndarray
-    ) -> tuple[Any, list[Any]]:
+    ) -> tuple[sparse.csc_matrix, list[Any]]:
         first = self.terms[term[0]]
         if not _is_factor(first):
             values = (first.to_numpy()[records] - first.mean()) / (first.std() or 1.0)

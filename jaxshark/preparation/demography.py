@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
 import pydantic
@@ -43,7 +43,7 @@ class Lifespan(Settings):
 
     @pydantic.model_validator(mode="before")
     @classmethod
-    def _bare_number(cls, value: Any) -> Any:
+    def _bare_number(cls, value: object) -> object:
         bare = isinstance(value, int | float)
         return {"likeliest": value, "least_likely": value} if bare else value
 
@@ -74,7 +74,7 @@ class LifeTableSettings(Traits):
         """From age 0: the likeliest and the least likely survival, maturity, and litter size."""
         ages = np.arange(max(self.lifespan.likeliest, self.lifespan.least_likely) + 1.0)
         either = (self.mortality, self.least_likely_mortality or self.mortality)
-        likeliest, least_likely = (np.exp(-one.at(ages, self)) for one in either)
+        likeliest, least_likely = (np.exp(-mortality.at(ages, self)) for mortality in either)
         return likeliest, least_likely, self.maturity_at(ages), self.litter_size.at(ages)
 
 
@@ -89,22 +89,24 @@ def simulated_rates(given: LifeTableSettings) -> dict[str, Float[np.ndarray, "dr
         raise InputError("maturity: no female matures within the lifespan. Check both.")
     for _ in range(0, given.draws, DRAWS_AT_ONCE):
         ends = given.lifespan.likeliest, given.lifespan.least_likely
-        lifespan = np.round(_falling(rng, ends[0], ends[1], (DRAWS_AT_ONCE, 1)))
+        lifespan = np.round(_triangular(rng, ends[0], ends[1], (DRAWS_AT_ONCE, 1)))
         daughters = _litters(rng, given.litter_size, litter, shape) / rng.choice(given.cycle, shape)
-        survival = _falling(rng, likeliest, least_likely, shape)
+        survival = _triangular(rng, likeliest, least_likely, shape)
         fecundity = daughters * breeding * (ages <= lifespan)
         parts.append(_rates(survival, fecundity, maturity < 0.5, given.count_pup_survival_twice))
     return dict(zip(QUANTITIES, np.concatenate(parts, axis=1)[:, : given.draws], strict=True))
 
 
-def _falling(rng: np.random.Generator, likeliest: Any, least: Any, shape: tuple[int, int]) -> Any:
-    """From a density that falls in a straight line to zero at the least likely value."""
+def _triangular(
+    rng: np.random.Generator, likeliest: AtAge | int, least: AtAge | int, shape: tuple[int, int]
+) -> Float[np.ndarray, "draw age"]:
+    """The density falls from the likeliest value to zero at the least likely."""
     return least + (likeliest - least) * np.sqrt(rng.random(shape))
 
 
 def _litters(
     rng: np.random.Generator, stated: LitterSize, mean: AtAge, shape: tuple[int, int]
-) -> Any:
+) -> Float[np.ndarray, "... age"]:
     from scipy.special import ndtr, ndtri  # slow to import, and `check` does not need it
 
     if not stated.sd:
@@ -118,16 +120,19 @@ def _litters(
 
 @compiled
 def _rates(
-    survival: Float[Any, "draw age"], fecundity: Float[Any, "draw age"], young: Any, twice: bool
+    survival: Float[np.ndarray, "draw age"],
+    fecundity: Float[np.ndarray, "draw age"],
+    young: Bool[np.ndarray, "age"],
+    twice: bool,
 ) -> Float[Array, "quantity draw"]:
     return jax.vmap(_of_one_table, (0, 0, None, None), 1)(survival, fecundity, young, twice)
 
 
 def _of_one_table(
-    survival: Float[Array, "age"],
-    fecundity: Float[Array, "age"],
-    young: Bool[Array, "age"],
-    twice: Any,
+    survival: Float[np.ndarray | Array, "age"],
+    fecundity: Float[np.ndarray | Array, "age"],
+    young: Bool[np.ndarray | Array, "age"],
+    twice: Bool[Array, ""] | bool,
 ) -> Float[Array, "quantity"]:
     ages = jnp.arange(len(survival))
     births = jnp.cumprod(jnp.concatenate([jnp.ones(1), survival[:-1]])) * fecundity

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -17,7 +17,7 @@ from jaxshark.preparation.glm import regress
 from jaxshark.preparation.samples import read_samples
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +54,7 @@ def by_least_squares(
     starts: list[list[float]],
     bounds: tuple[list[float], list[float]],
     points: float,
-) -> tuple[list[float], list[float], Any]:
+) -> tuple[list[float], list[float], Bool[np.ndarray, "parameter"]]:
     """The best of the fits from these starts: estimates, standard errors, and which are bounded."""
     best = min(
         (
@@ -75,7 +75,7 @@ def fit_growth(samples: Source, *, decimal: DecimalMark | None = None) -> Curve:
     if len(np.unique(age)) < 4:
         raise InputError("A growth curve needs fish of at least four ages. Add more samples.")
 
-    def expected(x: Any) -> Float[np.ndarray, "fish"]:
+    def expected(x: Sequence[float] | np.ndarray) -> Float[np.ndarray, "fish"]:
         return x[0] * -np.expm1(-x[1] * (age - x[2]))
 
     longest = length.max()
@@ -85,7 +85,9 @@ def fit_growth(samples: Source, *, decimal: DecimalMark | None = None) -> Curve:
         lambda x: (length - expected(x)) * count**0.5, starts, bounds, count.sum()
     )
     vague = bounded.any() or errors[0] > 0.25 * x[0] or x[0] > 2 * longest
-    warnings = ["These fish hardly determine the curve. Add older and younger ones."] * bool(vague)
+    warnings = (
+        ["These fish hardly determine the curve. Add older and younger ones."] if vague else []
+    )
     names = ("linf", "k", "t0")
     return Curve(
         dict(zip(names, x, strict=True)),

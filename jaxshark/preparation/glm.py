@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,13 +25,13 @@ class Regression(NamedTuple):
     covariance: Float[np.ndarray, "column column"]
     fitted: Float[np.ndarray, "cell"]
     deviance: float
-    freedom: float
+    residual_df: float
     dispersion: float
     converged: bool
 
 
 def regress(
-    design: Any,
+    design: sparse.csc_matrix | Float[np.ndarray, "cell column"],
     mean: Float[np.ndarray, "cell"],
     count: Float[np.ndarray, "cell"],
     family: Family,
@@ -45,42 +45,42 @@ def regress(
         within: for the normal family, the records' sum of squares about their cells' means.
         ridge: each coefficient's prior precision, times the dispersion.
     """
-    design = sparse.csc_matrix(design)
+    matrix = sparse.csc_matrix(design)
     penalty = np.maximum(np.broadcast_to(ridge, design.shape[1]), FAINT_RIDGE)
-    coefficients = _coefficients(design, mean, count, family, penalty, start)
-    fitted = design @ coefficients
+    coefficients = _coefficients(matrix, mean, count, family, penalty, start)
+    fitted = matrix @ coefficients
     if family == "binomial":
         fitted = expit(np.clip(fitted, -35, 35))
     weight = count * (fitted * (1 - fitted) if family == "binomial" else 1.0)
-    information = (design.T @ design.multiply(weight[:, None])).toarray()
+    information = (matrix.T @ matrix.multiply(weight[:, None])).toarray()
     inverse = np.linalg.inv(information + np.diag(penalty))
-    gradient = design.T @ (count * (mean - fitted)) - penalty * coefficients
+    gradient = matrix.T @ (count * (mean - fitted)) - penalty * coefficients
     if family == "binomial":
         deviance = -2 * count @ (xlogy(mean, fitted) + xlogy(1 - mean, 1 - fitted))
     else:
         deviance = within + count @ (mean - fitted) ** 2
     shrunk = np.where(penalty > FAINT_RIDGE, penalty * np.diag(inverse), 0.0).sum()
-    freedom = count.sum() - design.shape[1] + shrunk
-    dispersion = 1.0 if family == "binomial" else deviance / max(freedom, 1e-9)
+    residual_df = count.sum() - design.shape[1] + shrunk
+    dispersion = 1.0 if family == "binomial" else deviance / max(residual_df, 1e-9)
     converged = bool(gradient @ inverse @ gradient < 1e-3 * dispersion + 1e-12)
     return Regression(
         coefficients,
         inverse * dispersion,
         fitted,
         float(deviance),
-        float(freedom),
+        float(residual_df),
         dispersion,
         converged,
     )
 
 
 def _coefficients(
-    design: Any,
+    design: sparse.csc_matrix,
     mean: np.ndarray,
     count: np.ndarray,
     family: Family,
     penalty: np.ndarray,
-    start: Any,
+    start: np.ndarray | None,
 ) -> Float[np.ndarray, "column"]:
     from glum import GeneralizedLinearRegressor  # slow to import
 
@@ -108,7 +108,7 @@ def _coefficients(
 
 
 def regress_mixed(
-    design: Any,
+    design: sparse.csc_matrix,
     mean: Float[np.ndarray, "cell"],
     count: Float[np.ndarray, "cell"],
     family: Family,
@@ -124,14 +124,14 @@ def regress_mixed(
             variances,
             [
                 max(
-                    (fit.coefficients[own] ** 2).sum()
-                    / max(own.sum() - np.diag(fit.covariance)[own].sum() / variance, 1e-6),
+                    (fit.coefficients[group] ** 2).sum()
+                    / max(group.sum() - np.diag(fit.covariance)[group].sum() / variance, 1e-6),
                     1e-8,
                 )
-                for own, variance in zip(random, variances, strict=True)
+                for group, variance in zip(random, variances, strict=True)
             ],
         )
-        precision = sum(own / variance for own, variance in zip(random, variances, strict=True))
+        precision = sum(group / variance for group, variance in zip(random, variances, strict=True))
         fit = regress(
             design,
             mean,
@@ -146,7 +146,7 @@ def regress_mixed(
     return fit, variances
 
 
-def independent_columns(design: Any) -> Bool[np.ndarray, "column"]:
+def independent_columns(design: sparse.csc_matrix) -> Bool[np.ndarray, "column"]:
     """Those that are no combination of the columns before them."""
     rest = (design.T @ design).toarray()
     size, kept = np.diag(rest).copy(), np.zeros(len(rest), bool)

@@ -71,20 +71,20 @@ class LifeTable:
 
     def __repr__(self) -> str:
         table = self.summary().set_index("quantity").map(rounded).rename_axis(None)
-        return "\n".join([table.to_string(), *(f"Warning: {one}" for one in self.warnings)])
+        return "\n".join([table.to_string(), *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
         return f"<ul>{warnings}</ul>{self.summary().to_html(index=False, float_format=rounded)}"
 
 
-def checked_life_table(settings: Any) -> dict[str, Any]:
+def checked_life_table(settings: object) -> dict[str, Any]:
     """The settings with their defaults. This does not need JAX."""
     return LifeTableSettings.parse(settings, "life_table").plain()
 
 
 @jax_scope()
-def life_table(**settings: Any) -> LifeTable:
+def life_table(**settings: object) -> LifeTable:
     """Simulate life tables of females, from vital rates and their uncertainty.
 
     The settings are the keys of a scenario's `life_table` section; docs/life-history.md has them.

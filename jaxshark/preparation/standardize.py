@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -87,7 +87,7 @@ class StandardizedIndex:
         return "\n".join([*lines, table, *trends, *(f"Warning: {one}" for one in self.warnings)])
 
 
-def standardize(sets: Source, **options: Any) -> StandardizedIndex:
+def standardize(sets: Source, **options: object) -> StandardizedIndex:
     """A yearly index from a table with a row for each set: `year`, `catch`, `effort` and factors.
 
     Args:
@@ -121,7 +121,7 @@ def standardize(sets: Source, **options: Any) -> StandardizedIndex:
             "An index needs positive sets in at least two years, several in some year, and catch "
             f"rates that vary. There are {positive.sum()} in all. Check the catch column."
         )
-    for few, said in (
+    for few, message in (
         (
             positive == 0,
             "No set is positive in {}, so the index is 0 there, with no CV. A fit leaves such "
@@ -132,7 +132,8 @@ def standardize(sets: Source, **options: Any) -> StandardizedIndex:
             f"Fewer than {FEW_POSITIVE_SETS} sets are positive in {{}}, so those values are rough.",
         ),
     ):
-        warnings += [said.format(listed(list(table.index[few])))] * bool(few.any())
+        if few.any():
+            warnings.append(message.format(listed(list(table.index[few]))))
 
     parts = _parts(records, year.isin(table.index[positive > 0]).to_numpy())
     terms, steps, yearly = {}, {}, {}
@@ -203,7 +204,7 @@ def _chosen(part: Part, given: _Options) -> tuple[list[Term], pd.DataFrame]:
 def _combined(yearly: dict[str, Yearly]) -> pd.DataFrame:
     """The share positive times the mean of a lognormal, less the bias of its own uncertainty."""
     rate = yearly["positive_rate"]
-    log_value, variance = rate.mean + (rate.spread - rate.variance) / 2, rate.variance
+    log_value, variance = rate.mean + (rate.record_variance - rate.variance) / 2, rate.variance
     if share := yearly.get("proportion_positive"):
         positive = expit(share.mean)
         log_value, variance = (

@@ -4,7 +4,6 @@ import base64
 import io
 import re
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -36,13 +35,13 @@ class Picture:
 
     @classmethod
     def of(cls, file: str, caption: str, ax: Axes) -> "Picture":
-        whole, saved = ax.figure, io.BytesIO()
-        assert isinstance(whole, Figure)
-        if layout := whole.get_layout_engine():  # savefig would draw it all twice to lay it out
-            layout.execute(whole)
-            whole.set_layout_engine(None)
-        whole.savefig(saved, format="svg", metadata={"Date": None, "Creator": None})
-        return cls(file, caption, saved.getvalue(), whole.get_figwidth())
+        figure, svg = ax.figure, io.BytesIO()
+        assert isinstance(figure, Figure)
+        if layout := figure.get_layout_engine():  # savefig would draw it all twice to lay it out
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        return cls(file, caption, svg.getvalue(), figure.get_figwidth())
 
     @property
     def source(self) -> str:
@@ -80,7 +79,7 @@ class Section:
     code: str = ""
 
 
-def _cell(column: str, value: Any) -> tuple[str, str]:
+def _cell(column: str, value: str | float) -> tuple[str, str]:
     if pd.isna(value):
         return "", ""
     if isinstance(value, bool):

@@ -7,9 +7,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from ruamel.yaml import YAML
 
 import jaxshark.plots as plots
@@ -43,14 +43,18 @@ class Chapter:
         parts = (self._data(), self._fits(), self._history(), self._priors(), self._biology())
         parts_after = (self._future(), self._diagnostics(), self._repeating())
         self.sections = [
-            one for one in (*parts, *parts_after) if one.pictures or one.grids or one.code
+            part for part in (*parts, *parts_after) if part.pictures or part.grids or part.code
         ]
 
     @property
     def probability(self) -> str:
         """A sample's status sentence has its own, and so has advice."""
-        said = self.fit.diagnostics
-        if self.fit.status.overfished is None or "p_overfished" in said or said.get("advice"):
+        diagnostics = self.fit.diagnostics
+        if (
+            self.fit.status.overfished is None
+            or "p_overfished" in diagnostics
+            or diagnostics.get("advice")
+        ):
             return ""
         draws = last_status(self.fit)
         return (
@@ -59,9 +63,9 @@ class Chapter:
             f"{percent((draws['f_over_fmsy'] > 1).mean())}."
         )
 
-    def _draw(self, caption: str, plot: Callable[..., Any], *arguments: Any) -> list[Picture]:
+    def _draw(self, caption: str, plot: Callable[..., Axes], *arguments: object) -> list[Picture]:
         """Nothing, where this model or this fit has no such figure."""
-        words = [plot.__name__, *(one for one in arguments if isinstance(one, str))]
+        words = [plot.__name__, *(word for word in arguments if isinstance(word, str))]
         stem = _shortened(re.sub(r"[^\w-]+", "_", "_".join(words)), 60)
         file = f"{_shortened(self.folder.name, 160)}.{len(self.pictures) + 1:02}_{stem}.svg"
         try:
@@ -76,9 +80,11 @@ class Chapter:
             return []
         return self.pictures[-1:]
 
-    def _each(self, plot: Callable[..., Any], captions: dict[str, str]) -> list[Picture]:
+    def _each(self, plot: Callable[..., Axes], captions: dict[str, str]) -> list[Picture]:
         return [
-            one for name, caption in captions.items() for one in self._draw(caption, plot, name)
+            picture
+            for name, caption in captions.items()
+            for picture in self._draw(caption, plot, name)
         ]
 
     def _table(self, key: str) -> pd.DataFrame | None:
@@ -186,7 +192,7 @@ class Chapter:
         versions = json.loads((self.folder / store.RECORD).read_bytes())["versions"]
         lead = (
             f"Fitted by {fit.method} with the seed {fit.seed}, using "
-            f"{', '.join(f'{name} {one}' for name, one in versions.items())}. "
+            f"{', '.join(f'{name} {version}' for name, version in versions.items())}. "
             f"{self.folder.name}/{store.RECORD} holds the data and every setting; jaxshark.load "
             "opens it."
         )

@@ -57,7 +57,7 @@ class Overview:
     @property
     def worst_check(self) -> str:
         results = {check["result"] for check in self.checklist}
-        return next((one for one in ("failed", "warning", "passed") if one in results), "-")
+        return next((grade for grade in ("failed", "warning", "passed") if grade in results), "-")
 
     @property
     def status_row(self) -> list[str]:

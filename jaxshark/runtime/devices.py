@@ -9,14 +9,16 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jax.core import ShapedArray
+    from jax.extend.core import Jaxpr
+    from jaxtyping import Array, Float, Int, PyTree
 
 ACCELERATOR_CHUNK = 16_384
 MEMORY_SHARE, ASSUMED_MEMORY = 0.5, 2**32  # the rest is left for results
@@ -27,7 +29,7 @@ def mesh() -> jax.sharding.Mesh:
     return jax.sharding.Mesh(jax.local_devices(), ("chunk",))
 
 
-def chunk_size(on_cpu: int, draws: int, one_draw: Callable[[], Any]) -> int:
+def chunk_size(on_cpu: int, draws: int, one_draw: Callable[[], object]) -> int:
     """A processor wants chunks that fit its cache; an accelerator, as many draws as it can hold.
 
     `one_draw` does a draw's work. It is only traced, to see how much memory that takes.
@@ -45,16 +47,17 @@ def _accelerator_memory() -> float | None:
     return min(limit or ASSUMED_MEMORY for limit in limits)
 
 
-def bytes_for(work: Callable[[], Any]) -> int:
+def bytes_for(work: Callable[[], object]) -> int:
     """Of every array that it makes, as if none were fused away or freed."""
     from jax.extend.core import jaxprs_in_params
 
-    def total(program: Any) -> int:
-        return sum(
-            sum(made.aval.size * made.aval.dtype.itemsize for made in step.outvars)
-            + sum(map(total, jaxprs_in_params(step.params)))
-            for step in program.eqns
-        )
+    def total(program: Jaxpr) -> int:
+        size = 0
+        for equation in program.eqns:
+            outputs = [cast("ShapedArray", output.aval) for output in equation.outvars]
+            size += sum(output.size * output.dtype.itemsize for output in outputs)
+            size += sum(map(total, jaxprs_in_params(equation.params)))
+        return size
 
     return max(total(jax.make_jaxpr(work)().jaxpr), 1)
 
@@ -65,35 +68,40 @@ def chunked(values: Float[np.ndarray, "draw *rest"], size: int) -> Float[np.ndar
     return values[np.arange(chunks * size) % len(values)].reshape(chunks, size, *values.shape[1:])
 
 
-def shared_out(arrays: Any) -> Any:
+def shared_out(arrays: PyTree) -> PyTree:
     """Put arrays whose first axis is chunks on the devices that will use them."""
     return jax.device_put(arrays, jax.NamedSharding(mesh(), jax.P("chunk")))
 
 
-def on_every_device(arrays: Any) -> Any:
+def on_every_device(arrays: PyTree) -> PyTree:
     """Copy what all chunks share once, rather than at every call."""
     return jax.device_put(arrays, jax.NamedSharding(mesh(), jax.P()))
 
 
-def each_chunk(function: Callable[..., Any], common: Any, chunks: Any, count: Any = None) -> Any:
+def each_chunk(
+    function: Callable[..., PyTree],
+    common: PyTree,
+    chunks: PyTree,
+    count: Int[Array, ""] | int | None = None,
+) -> PyTree:
     """Compiled. `function(common, chunk)` for every chunk, or for each device's first `count`."""
 
-    def on_one_device(shared: tuple[Any, Any], own: Any) -> Any:
+    def on_one_device(shared: tuple[PyTree, PyTree], local: PyTree) -> PyTree:
         common, count = shared
         if count is None:
-            return jax.lax.map(lambda chunk: function(common, chunk), own)
-        one, room = jax.jit(function), len(jax.tree.leaves(own)[0])
+            return jax.lax.map(lambda chunk: function(common, chunk), local)
+        jitted, capacity = jax.jit(function), len(jax.tree.leaves(local)[0])
 
-        def result(place: Any) -> Any:
-            taken = functools.partial(jax.lax.dynamic_index_in_dim, index=place, keepdims=False)
-            return one(common, jax.tree.map(taken, own))
+        def result(index: Int[Array, ""]) -> PyTree:
+            read = functools.partial(jax.lax.dynamic_index_in_dim, index=index, keepdims=False)
+            return jitted(common, jax.tree.map(read, local))
 
-        def put(place: Any, done: Any) -> Any:
-            placed = functools.partial(jax.lax.dynamic_update_index_in_dim, index=place, axis=0)
-            return jax.tree.map(placed, done, result(place))
+        def put(index: Int[Array, ""], results: PyTree) -> PyTree:
+            write = functools.partial(jax.lax.dynamic_update_index_in_dim, index=index, axis=0)
+            return jax.tree.map(write, results, result(index))
 
         shapes = jax.eval_shape(result, count)
-        empty = jax.tree.map(lambda leaf: jnp.zeros((room, *leaf.shape), leaf.dtype), shapes)
+        empty = jax.tree.map(lambda leaf: jnp.zeros((capacity, *leaf.shape), leaf.dtype), shapes)
         return jax.lax.fori_loop(0 * count, count, put, empty)
 
     specs = (jax.P(), jax.P("chunk"))
@@ -103,7 +111,7 @@ def each_chunk(function: Callable[..., Any], common: Any, chunks: Any, count: An
     return mapped((common, count), chunks)
 
 
-def shards(array: Any) -> list[np.ndarray]:
+def shards(array: Array) -> list[np.ndarray]:
     """Each device's chunks, in order. On a CPU, nothing is copied."""
     parts = sorted(array.addressable_shards, key=lambda shard: shard.index[0].start or 0)
     return [np.asarray(part.data) for part in parts]

@@ -10,7 +10,6 @@ from __future__ import annotations
 import functools
 import hashlib
 import io
-import os
 import pickle
 import time
 import zlib
@@ -18,10 +17,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
-from types import FunctionType
-from typing import Any
+from types import FunctionType, NotImplementedType
+from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
 
+from jaxshark.files import write_bytes
 from jaxshark.runtime.cache import TRACES
+
+if TYPE_CHECKING:
+    from jax import Array, ShapeDtypeStruct
+    from jax.tree_util import PyTreeDef
+
+Arguments = TypeVarTuple("Arguments")
+Result = TypeVar("Result")
 
 _LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "numpyro", "optax", "scipy")
 _TRUSTED = {"jaxshark", "builtins", "collections", "copyreg", "jax", "jaxlib", "equinox", "numpy"}
@@ -46,14 +53,14 @@ def source_digest() -> str:
     return digest.hexdigest()
 
 
-def traced(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def traced(function: Callable[[*Arguments], Result], arguments: tuple[*Arguments]) -> Result:
     """Inside `jax.jit`: `function(*arguments)`, through its kept trace if there can be one."""
     import jax
 
     leaves, structure = jax.tree.flatten(arguments)
     shapes = [
-        jax.ShapeDtypeStruct(one.shape, one.dtype, weak_type=one.weak_type)
-        for one in map(jax.typeof, leaves)
+        jax.ShapeDtypeStruct(aval.shape, aval.dtype, weak_type=aval.weak_type)
+        for aval in map(jax.typeof, leaves)
     ]
     if not _keeping or (path := _path(function, structure, shapes)) is None:
         return function(*arguments)
@@ -63,21 +70,19 @@ def traced(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         program, result = _exported(function, structure, shapes)
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            aside = path.with_suffix(f".{os.getpid()}")
-            aside.write_bytes(zlib.compress(pickle.dumps((program, result))))
-            aside.replace(path)
+            write_bytes(path, zlib.compress(pickle.dumps((program, result))))
     return result.unflatten(jax.export.deserialize(program).call(*leaves))
 
 
 def _exported(
-    function: Callable[..., Any], structure: Any, shapes: list[Any]
-) -> tuple[bytearray, Any]:
+    function: Callable[..., object], structure: PyTreeDef, shapes: list[ShapeDtypeStruct]
+) -> tuple[bytearray, PyTreeDef]:
     """The program, as a function of flat arrays, and the structure of its result."""
     import jax
 
     results = []
 
-    def flat(*leaves: Any) -> list[Any]:
+    def flat(*leaves: Array) -> list[Array]:
         values, result = jax.tree.flatten(function(*structure.unflatten(leaves)))
         results.append(result)
         return values
@@ -86,14 +91,16 @@ def _exported(
 
 
 class _OwnCodeOnly(pickle.Pickler):
-    def reducer_override(self, part: Any) -> Any:
+    def reducer_override(self, part: object) -> NotImplementedType:
         named = part if isinstance(part, type | FunctionType) else type(part)
         if named.__module__.partition(".")[0] not in _TRUSTED:
             raise pickle.PicklingError(named.__qualname__)
         return NotImplemented
 
 
-def _path(function: Callable[..., Any], structure: Any, shapes: list[Any]) -> Path | None:
+def _path(
+    function: Callable[..., object], structure: PyTreeDef, shapes: list[ShapeDtypeStruct]
+) -> Path | None:
     import jax
 
     settings = jax.config.values

@@ -4,6 +4,7 @@ It is strict about keys, choices and ranges. It requires no key, since a run sta
 changes, and it leaves short forms such as `retrospective: 5` to `jaxshark check`.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic.json_schema import models_json_schema
@@ -15,11 +16,12 @@ from jaxshark.models.priors import Prior
 from jaxshark.models.registry import model_classes
 from jaxshark.preparation.demography import LifeTableSettings
 from jaxshark.scenario.schema import DataSection, ScenarioFile, Sections
+from jaxshark.settings import Settings
 
 _LIMITS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 # A run that changes the method or the model removes the other's keys with null.
 _OR_REMOVED = {"additionalProperties": {"type": "null"}}
-_SECTIONS = {
+_SECTIONS: dict[str, type[Settings]] = {
     "data": DataSection,
     "projection": ProjectionSettings,
     "advice": AdviceSettings,
@@ -34,7 +36,7 @@ def json_schema() -> dict[str, Any]:
         for name, kind in sorted(model_classes().items())
         if kind.__module__.startswith("jaxshark.")
     }
-    classes: list[Any] = [
+    classes: list[type[Settings]] = [
         ScenarioFile,
         Sections,
         Prior,
@@ -45,13 +47,13 @@ def json_schema() -> dict[str, Any]:
     references, whole = models_json_schema([(one, "validation") for one in classes])
     definitions = _loosened(whole["$defs"])
 
-    def reference(kind: Any) -> dict[str, Any]:
+    def reference(kind: type[Settings]) -> dict[str, Any]:
         return references[kind, "validation"]
 
-    def keys(kind: Any) -> dict[str, Any]:
+    def keys(kind: type[Settings]) -> dict[str, Any]:
         return definitions[reference(kind)["$ref"].split("/")[-1]]["properties"]
 
-    def one_of(key: str, kinds: dict[str, Any]) -> dict[str, Any]:
+    def one_of(key: str, kinds: Mapping[str, type[Settings]]) -> dict[str, Any]:
         return {
             "anyOf": [
                 {"properties": {key: {"const": name}, **keys(kind)}, **_OR_REMOVED}
