@@ -134,6 +134,7 @@ def _description(plan: Plan | LifeTablePlan) -> list[str]:
     options = "".join(f", {key} {value}" for key, value in plan.options.items())
     lines = [
         f"Data: {', '.join(f'{key} {value}' for key, value in data.items())}",
+        *(line for table in plan.model.data.roles for line in table.splitlines()),
         *repr(plan.model.data).splitlines(),
         *repr(plan.model).splitlines(),
         f"Method: {plan.method}{options}",

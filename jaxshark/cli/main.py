@@ -160,20 +160,30 @@ def check(scenarios: Scenarios, only: Only = None, changes: Changes = None) -> N
 @app.command()
 def init(
     catch: Annotated[Path, typer.Argument(help="The table of catches.")],
-    indices: Annotated[Path, typer.Argument(help="The table of abundance indices.")],
+    indices: Annotated[
+        Path | None,
+        typer.Argument(help="The table of abundance indices. [default: in the table of catches]"),
+    ] = None,
     index_errors: Annotated[
         Path | None, typer.Argument(metavar="[SE]", help="Their errors, as JABBA has them.")
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario.")] = Path(
         "assessment.yaml"
     ),
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A data setting: data.stock=north. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Write a commented scenario for your own data, which runs as it is."""
     from jaxshark.scenario.starter import write_starter
 
     with _explained():
-        for note in write_starter(out, catch, indices, index_errors):
-            typer.echo(f"Warning: {note}")
+        data = write_starter(out, catch, indices, index_errors, changes or ())
+    for line in (*data.roles, *(f"Warning: {note}" for note in data.notes)):
+        typer.echo(line)
     typer.echo(f'Wrote {out}. Read its priors, and then: jaxshark run "{out}"')
 
 

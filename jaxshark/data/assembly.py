@@ -1,42 +1,28 @@
 """Put a stock's catches together from what was recorded, as the reports do."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import TypeVar
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator
 
 from jaxshark.data.names import by_name
+from jaxshark.data.options import DataOptions, FromEffort
 from jaxshark.errors import InputError, listed
-from jaxshark.settings import NonNegative, Positive, Settings, Year, ordered_or_equal
 
-Period = Annotated[tuple[Year, Year], AfterValidator(ordered_or_equal)]
-# One number stands for every year from the year 0.
-ByYear = Annotated[
-    dict[Year, Positive], BeforeValidator(lambda one: one if isinstance(one, Mapping) else {0: one})
-]
-
-
-class FromEffort(Settings):
-    """In `years`, the catch is the effort times its mean ratio to effort in `ratio_years`."""
-
-    ratio_years: Period
-    years: Period | None = None
-    effort: str | None = None
-    afterwards: NonNegative | None = None  # each later catch, as a share of the last one rebuilt
+Value = TypeVar("Value")
 
 
 def assembled(
-    catch: pd.DataFrame, effort: pd.DataFrame | None, options: Any, notes: list[str]
+    catch: pd.DataFrame, effort: pd.DataFrame | None, options: DataOptions, notes: list[str]
 ) -> pd.DataFrame:
     """Rebuilt from effort; then multiplied; then turned from weight into numbers."""
 
-    def by_fleet(key: str) -> dict[str, Any]:
-        return by_name(getattr(options, key) or {}, catch.columns, f"data.{key}", "fleet")
+    def by_fleet(given: Mapping[str, Value] | None, key: str) -> dict[str, Value]:
+        return by_name(given or {}, catch.columns, f"data.{key}", "fleet")
 
     rebuilt = {
         fleet: _from_effort(catch[fleet], effort, recipe, f"data.catch_from_effort.{fleet}")
-        for fleet, recipe in by_fleet("catch_from_effort").items()
+        for fleet, recipe in by_fleet(options.catch_from_effort, "catch_from_effort").items()
     }
     if rebuilt:
         first = min(catch.index[0], *(series.index[0] for series in rebuilt.values()))
@@ -48,9 +34,9 @@ def assembled(
         for fleet, series in rebuilt.items():
             catch.loc[series.index, fleet] = series
     catch = catch * options.catch_multiplier
-    for fleet, multiplier in by_fleet("fleet_multipliers").items():
+    for fleet, multiplier in by_fleet(options.fleet_multipliers, "fleet_multipliers").items():
         catch[fleet] *= multiplier
-    for fleet, stated in by_fleet("mean_weight").items():
+    for fleet, stated in by_fleet(options.mean_weight, "mean_weight").items():
         weights = pd.Series(stated).sort_index()
         # A year without a mean weight has the latest before it, or else the first.
         places = (weights.index.searchsorted(catch.index, side="right") - 1).clip(0)

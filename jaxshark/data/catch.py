@@ -1,87 +1,193 @@
 """The catch table: one row a year and one column a fleet, or `year, fleet, catch`."""
 
-import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
-from jaxshark.data.table import Table, heading_key
-from jaxshark.errors import InputError, listed
+from jaxshark.data import headings
+from jaxshark.data.catch_columns import catch_columns, other_than_catch, totals_among
+from jaxshark.data.layout import Layout
+from jaxshark.data.names import name_key
+from jaxshark.data.records import name_columns, records_of
+from jaxshark.data.sums import parts_of
+from jaxshark.errors import listed
 
-_FLEET = ("fleet", "gear", "fishery")
-_TOTAL = re.compile(r"(^|_)(totals?|sum)(_|$)|^all(_fleets)?$")
-_NOT_CATCH = re.compile(r"(^|_)(cv|se|sd|cpue|index|effort)(_|$)")
+MOST_FLEETS = 200
 
 
-def catch_by_fleet(table: Table) -> pd.DataFrame:
-    """Catches with one row for every year, in order, and one column a fleet."""
-    years = table.keys()
-    fleet = table.find(_FLEET) if len(table.columns) > 2 else None
-    columns = [column for column in table.columns if column not in (table.key, fleet)]
-    if not columns or (fleet and len(columns) > 1):
-        raise InputError(
-            f'{table.name}: give "year" and one column a fleet, or "year", "fleet" and "catch".'
+def catch_by_fleet(layout: Layout, shared: bool, converted: Collection[str]) -> pd.DataFrame:
+    """Catches with one row for every year, in order, and one column a fleet.
+
+    `converted` are the fleets whose unit the user's settings change.
+    """
+    table = layout.table
+    names = name_columns(layout, "fleet")
+    if not names:
+        _check_fleet_count(layout, len(layout.stated.value or layout.numeric))
+    columns = catch_columns(layout, shared)
+    records = records_of(layout, names, columns, "catch")
+    fleets = list(records["name"].unique())
+    _check_fleet_count(layout, len(fleets))
+    for position, column, value in records.loc[
+        records["value"] < 0, ["position", "column", "value"]
+    ].itertuples(index=False):
+        problem = f"a catch of {value:g} is negative. Give the catch; 0 means that none was taken."
+        table.complain(position, column, problem)
+    table.problems.raise_any()
+    catch = _by_year(layout, records)[fleets]
+    if names and not (layout.stated.value and layout.stated.name):
+        catch = _without_other_rows(layout, catch)
+    _check_units(layout, records[records["name"].isin(catch.columns)], converted)
+    return _without_gaps(layout, catch)
+
+
+def _check_fleet_count(layout: Layout, count: int) -> None:
+    if count > MOST_FLEETS:
+        raise layout.refuse(f"it has {count:,} fleets, and the limit is {MOST_FLEETS}. Group them.")
+
+
+def _by_year(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:
+    table, filled = layout.table, records.dropna(subset="value")
+    if filled.empty:
+        raise layout.refuse("every catch is empty. Check the file.")
+    seasonal = filled.duplicated(["name", "year"]).any()
+    if not seasonal and (decimal := filled[filled["decimal"]]).size:
+        raise layout.refuse(
+            f"{table.columns[table.key][decimal['position'].iloc[0]]} is a time within a year, "
+            "and catches are by whole years. Give the year in which each catch was taken."
         )
-    for column in columns:
-        if _NOT_CATCH.search(heading_key(column)):
-            table.problems.append(
-                f'{table.name}: column "{column}" does not look like a catch, but every column '
-                "would count as a fleet. Remove it, or rename it if it is one."
+    if seasonal:
+        filled = _seasons_to_sum(layout, filled)
+    elif layout.season:
+        layout.pass_over(layout.season, "there is one season a year")
+    if seasonal and layout.season:
+        layout.assign(layout.season, "season (summed)")
+    catch = filled.pivot_table("value", "year", "name", aggfunc="sum")
+    years = pd.RangeIndex(records["year"].min(), records["year"].max() + 1, name="year")
+    return catch.reindex(index=years, columns=list(records["name"].unique())).rename_axis(
+        columns=None
+    )
+
+
+def _seasons_to_sum(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:
+    table = layout.table
+    by_season = records.pivot_table("value", ["name", "year"], "part", aggfunc="sum")
+    largest = by_season.sum().idxmax()
+    whole_year = headings.is_total(str(largest)) or name_key(largest) in ("annual", "year", "")
+    named = whole_year and layout.season is not None
+    found = parts_of(by_season, str(largest), named)
+    if found and len(found.parts) == by_season.shape[1] - 1 > 1 and not found.differs:
+        table.caution(f'the season "{largest}" sums the others and is left out.')
+        records = records[records["part"] != largest]
+    elif named:
+        raise layout.refuse(
+            f'the season "{largest}" looks like the whole year, but is not the sum of the others. '
+            f"Choose the rows with {table.setting('rows', 'where')}."
+        )
+    table.note("the catches within each year are summed.")
+    counts = records.groupby("year")["part"].nunique()
+    if len(short := counts.index[counts < counts.median()]):
+        table.caution(
+            f"the catch of {listed(list(short))} has fewer seasons than the usual "
+            f"{counts.median():g}, and may be incomplete. Leave out an unfinished year with "
+            f"{table.setting('rows', 'years')}."
+        )
+    return records
+
+
+def _without_other_rows(layout: Layout, catch: pd.DataFrame) -> pd.DataFrame:
+    """In a long table, a "fleet" may be a total or a quota, as a column may."""
+    for fleet in catch.columns:
+        if catch.shape[1] > 1 and (kind := other_than_catch(fleet)):
+            layout.table.caution(f'"{fleet}" looks like {kind}, not a catch, and is left out.')
+            catch = catch.drop(columns=fleet)
+    for total, (parts, declared) in totals_among(layout, catch, "fleet").items():
+        say = layout.table.note if declared else layout.table.caution
+        say(f'"{total}" sums {listed(parts)} and is left out.')
+        catch = catch.drop(columns=total)
+    return catch
+
+
+def _check_units(layout: Layout, records: pd.DataFrame, converted: Collection[str]) -> None:
+    """Weight and numbers may stand together, since an age-structured model has a unit a fleet."""
+    units: dict[str, tuple[str, float]] = {}
+    written: dict[str, str] = {}
+    declared = records.loc[records["value"] > 0, ["name", "column", "unit"]].drop_duplicates()
+    for fleet, column, text in declared.itertuples(index=False):
+        unit = (
+            headings.unit_of(text)
+            or headings.unit_of(fleet, is_heading=True)
+            or headings.unit_of(column, is_heading=True)
+            or ((name_key(text), 1.0) if text else None)
+        )
+        if unit and units.setdefault(fleet, unit) != unit:
+            raise layout.refuse(
+                f'"{fleet}" is in {written[fleet]} in some rows and in {text} in others. Give it '
+                "in one unit."
             )
-    values = {column: _catches(table, column) for column in columns}
-    if fleet:
-        fleets = table.names(fleet)
-        table.forbid_repeats(
-            [f"{year} of {name}" for year, name in zip(years, fleets, strict=True)]
+        written[fleet] = text
+    units = {fleet: unit for fleet, unit in units.items() if name_key(fleet) not in converted}
+    examples = {unit: fleet for fleet, unit in reversed(units.items())}
+    if len(examples) < 2:
+        return
+    fleets = [
+        f'"{one}" ({written[one]})' if written[one] else f'"{one}"' for one in examples.values()
+    ]
+    problem = f"{listed(fleets[::-1])} are in different units"
+    if len({kind for kind, _ in examples}) < len(examples):
+        raise layout.refuse(
+            f"{problem}. Convert one with data.fleet_multipliers; or, if they are the same catch, "
+            f"name one in {layout.setting('value')}."
         )
-        table.problems.raise_any()
-        long = pd.Series(values[columns[0]], index=[years, fleets])
-        catch = long.unstack()[list(dict.fromkeys(fleets))]
-    else:
-        table.forbid_repeats([str(year) for year in years])
-        table.problems.raise_any()
-        catch = pd.DataFrame(values, index=years)
-    catch = catch.reindex(range(years.min(), years.max() + 1)).rename_axis("year")
-    return _without_gaps(table, _without_total(table, catch))
+    layout.table.caution(
+        f"{problem}, and are added as they are unless the model gives each fleet its unit. Convert "
+        "one with data.fleet_multipliers or data.mean_weight."
+    )
 
 
-def _catches(table: Table, column: str) -> Float[np.ndarray, "row"]:
-    values = table.numbers(column)
-    for position in np.flatnonzero(values < 0):
-        problem = f"a catch of {values[position]:g} is negative. Give the catch, or 0 for none."
-        table.complain(int(position), column, problem)
-    return values
-
-
-def _without_total(table: Table, catch: pd.DataFrame) -> pd.DataFrame:
-    """Drop a column that sums the others, which would count every fish twice."""
-    for column in catch.columns:
-        others = catch.drop(columns=column)
-        if others.empty or not _TOTAL.search(heading_key(column)):
-            continue
-        total = catch[column].dropna()
-        differs = ~np.isclose(total, others.sum(axis=1)[total.index], rtol=0.01)
-        if not differs.any():
-            table.note(f'column "{column}" sums the others and is left out.')
-            return others
-        table.problems.append(
-            f'{table.name}: column "{column}" is not the sum of the others in '
-            f"{listed(list(total.index[differs]))}. Remove it if it is a total, or rename it if "
-            "it is a fleet."
+def _without_gaps(layout: Layout, catch: pd.DataFrame) -> pd.DataFrame:
+    table = layout.table
+    known = catch.index[catch.notna().any(axis=1)]
+    if len(before := catch.index[catch.index < known[0]]):
+        table.note(f"there is no catch for {_years(before)}, so the catches start in {known[0]}.")
+    if len(after := catch.index[catch.index > known[-1]]):
+        table.caution(
+            f"the catch of {_years(after)} is not known, so the catches end in {known[-1]}. Give "
+            "an estimate of it to assess a later year."
+        )
+    catch = catch.loc[known[0] : known[-1]]
+    if len(missing := catch.index.difference(known)):
+        raise layout.refuse(
+            f"there is no catch for {listed(list(missing))}.{_stray(layout, known)} Write 0 only "
+            "if nothing was caught. A catch that is not known needs an estimate, or a later start "
+            f"with {table.setting('rows', 'years')}."
+        )
+    for fleet in catch.columns[catch.isna().any()]:
+        years = list(catch.index[catch[fleet].isna()])
+        # A fleet that stops in the very last year may only be late with its figures.
+        late = years[-1] == known[-1] and catch[fleet].iloc[-2:].sum() > 0
+        say = table.caution if late else table.note
+        say(f'"{fleet}" is empty in {listed(years)}; read as no catch.')
+    catch = catch.fillna(0.0)
+    totals = catch.sum(axis=1).to_numpy()
+    if len(totals) > 1 and totals[-1] == 0 and totals[-2] > 0:
+        table.caution(
+            f"the catch of {known[-1]} is 0, so that year has no fishing. If it is not yet known, "
+            "leave the cell empty."
         )
     return catch
 
 
-def _without_gaps(table: Table, catch: pd.DataFrame) -> pd.DataFrame:
-    missing = catch.index[catch.isna().all(axis=1)]
-    if len(missing):
-        table.problems.append(
-            f'{table.name}, column "{table.key}": there is no catch for {listed(list(missing))}. '
-            "Give every year a row, with 0 if nothing was caught."
-        )
-    table.problems.raise_any()
-    for fleet in catch.columns[catch.isna().any()]:
-        years = list(catch.index[catch[fleet].isna()])
-        table.note(f'"{fleet}" is empty in {listed(years)}; read as no catch.')
-    return catch.fillna(0.0)
+def _years(years: pd.Index) -> str:
+    return f"{years[0]}-{years[-1]}" if len(years) > 1 else str(years[0])
+
+
+def _stray(layout: Layout, known: pd.Index) -> str:
+    """A first or last year that stands far from the rest, as 2091 typed for 2019 does."""
+    gaps = np.diff(known)
+    for year, gap in ((known[-1], gaps[-1]), (known[0], gaps[0])):
+        if gap > 5:
+            row = layout.table.rows[[time.year for time in layout.times].index(year)]
+            return f" Check the year {year}, in row {row}."
+    return ""

@@ -1,34 +1,101 @@
-"""The effort table: one row a year and one column a fleet, in any unit."""
+"""The effort table: one column a fleet, in any unit. With the catches, it can make an index."""
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
+from jaxshark.data import headings
+from jaxshark.data.layout import Layout
+from jaxshark.data.names import name_key
+from jaxshark.data.records import name_columns, records_of
 from jaxshark.data.table import Table
 from jaxshark.errors import listed
 
 
-def effort_by_fleet(table: Table) -> pd.DataFrame:
-    """Effort with one row for every year, in order, and one column a fleet."""
-    effort = by_year(table, {column: column for column in table.columns if column != table.key})
+def effort_by_fleet(layout: Layout, taken: Collection[str]) -> pd.DataFrame:
+    """Effort with one row for every year, in order; NaN where it is not known.
+
+    `taken` are the columns of this file that are read as another table.
+    """
+    names = name_columns(layout, "fleet")
+    if not layout.stated.value:
+        for column in layout.numeric:
+            if column in taken:
+                layout.pass_over(column, "it belongs to another table")
+        named = [column for column in layout.numeric if headings.is_effort(column)]
+        for column in [column for column in layout.numeric if named and column not in named]:
+            if taken or names or headings.is_catch(column) or headings.is_index(column):
+                layout.leave_out(column, "is not named as effort", caution=True)
+    columns = list(layout.stated.value or layout.numeric)
+    if not columns:
+        raise layout.refuse(f"it has no column of effort. Name it in {layout.setting('value')}.")
+    for column in [column for column in layout.numeric if column not in columns]:
+        layout.leave_out(column, f"is not in {layout.setting('value')}")
+    return effort_of(layout, names, columns)
+
+
+def effort_of(layout: Layout, names: list[str], columns: list[str]) -> pd.DataFrame:
+    table = layout.table
+    records = records_of(layout, names, columns, "effort")
+    for position, column, value in records.loc[
+        records["value"] < 0, ["position", "column", "value"]
+    ].itertuples(index=False):
+        table.complain(position, column, f"{value:g} is negative. Correct the cell.")
+    table.problems.raise_any()
+    filled = records.dropna(subset="value")
+    if filled.duplicated(["name", "year"]).any():
+        table.note("the effort within each year is summed.")
+    elif filled["decimal"].any():
+        raise layout.refuse("effort is by whole years, and it has times within a year. Give years.")
+    if layout.season:
+        layout.assign(layout.season, "season (summed)")
+    effort = records.groupby(["year", "name"])["value"].sum(min_count=1).unstack()
+    years = pd.RangeIndex(records["year"].min(), records["year"].max() + 1, name="year")
+    return effort.reindex(index=years, columns=records["name"].unique()).rename_axis(columns=None)
+
+
+def forbid_gaps(table: Table, effort: pd.DataFrame) -> None:
     for fleet in effort.columns[effort.isna().any()]:
         table.problems.append(
             f'{table.name}, column "{fleet}": there is no effort for '
             f"{listed(list(effort.index[effort[fleet].isna()]))}. Give it, or 0 for no fishing."
         )
     table.problems.raise_any()
-    return effort
 
 
-def by_year(table: Table, names: dict[str, str]) -> pd.DataFrame:
-    """These columns, none of them negative, under new names and with a row for every year."""
-    years = table.keys()
-    table.forbid_repeats([str(year) for year in years])
-    values = {}
-    for column, name in names.items():
-        values[name] = table.numbers(column)
-        for position in np.flatnonzero(values[name] < 0):
-            problem = f"{values[name][position]:g} is negative. Correct the cell."
-            table.complain(int(position), column, problem)
-    table.problems.raise_any()
-    frame = pd.DataFrame(values, index=years)
-    return frame.reindex(range(years.min(), years.max() + 1)).rename_axis("year")
+def catch_rates(layout: Layout, catch: pd.DataFrame, effort: pd.DataFrame) -> pd.DataFrame:
+    """Each fleet's catch per unit of effort, as observations of an index."""
+    table = layout.table
+    unnamed = headings.CATCH | headings.EFFORT | headings.EFFORT_UNIT
+
+    def fleet_of(name: str) -> tuple[str, ...]:
+        bare = headings.all_words(headings.heading_key(name))
+        return tuple(word for word in bare if word not in unnamed) or (name_key(name),)
+
+    fleets = {fleet_of(fleet): fleet for fleet in catch.columns}
+    series = []
+    for column in effort.columns:
+        fleet = fleets.get(fleet_of(column))
+        if fleet is None and effort.shape[1] > 1:
+            raise layout.refuse(
+                f'there are no indices, so catch over effort would be one, but "{column}" is not a '
+                f"fleet of the catches ({listed(list(catch.columns))}). Name it after its fleet, "
+                "or give data.indices."
+            )
+        caught = catch[fleet] if fleet else catch.sum(axis=1)
+        rate = (caught / effort[column].where(effort[column] > 0)).reindex(effort.index)
+        of_all = fleet is None and catch.shape[1] > 1
+        whose = "the total catch" if of_all else f'"{fleet or catch.columns[0]}"'
+        name = f"{fleet}_cpue" if effort.shape[1] > 1 else "cpue"
+        say = table.caution if of_all else table.note
+        say(f'there are no indices, so {whose} over "{column}" is fitted as the index "{name}".')
+        if len(lacking := rate.index[~(rate > 0) & effort[column].notna()]):
+            table.note(f'"{name}" has no value in {listed(list(lacking))}: no catch, or no effort.')
+        rate = rate[rate > 0]
+        series.append(
+            pd.DataFrame(
+                {"series": name, "year": rate.index, "value": rate.to_numpy(), "cv": np.nan}
+            )
+        )
+    return pd.concat(series, ignore_index=True)

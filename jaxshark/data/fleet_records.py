@@ -2,9 +2,9 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
-from jaxshark.data.effort import by_year
 from jaxshark.data.table import Table, heading_key
 from jaxshark.errors import listed
 
@@ -29,4 +29,19 @@ def records_by_year(table: Table) -> pd.DataFrame:
                 f'{table.name}: column "{column}" is not understood. Name it after its fleet, '
                 f"followed by one of {listed([f'_{record}' for record in RECORDS])}."
             )
-    return by_year(table, names)
+    return _by_year(table, names)
+
+
+def _by_year(table: Table, names: dict[str, str]) -> pd.DataFrame:
+    """These columns, none of them negative, under new names and with a row for every year."""
+    years = table.keys()
+    table.forbid_repeats([str(year) for year in years])
+    values = {}
+    for column, name in names.items():
+        values[name] = table.numbers(column)
+        for position in np.flatnonzero(values[name] < 0):
+            problem = f"{values[name][position]:g} is negative. Correct the cell."
+            table.complain(int(position), column, problem)
+    table.problems.raise_any()
+    frame = pd.DataFrame(values, index=years)
+    return frame.reindex(range(years.min(), years.max() + 1)).rename_axis("year")

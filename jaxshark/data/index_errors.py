@@ -1,38 +1,125 @@
-"""Standard errors in a table of their own, with a column for each series, as JABBA has them."""
+"""The errors of indices as CVs, from the index table or from one of their own, as JABBA has."""
 
 import numpy as np
 import pandas as pd
 
+from jaxshark.data import headings
+from jaxshark.data.headings import ErrorScale
+from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
-from jaxshark.data.table import Table
-from jaxshark.errors import InputError, listed
+from jaxshark.data.records import name_columns, records_of
+from jaxshark.errors import listed
+
+# The median CV of a series reaches 3 in published assessments of sharks.
+LARGEST_CV = 3.5
+_ROLES = {
+    "cv": "CV",
+    "percent": "CV in per cent",
+    "log_se": "standard error of the logarithm",
+    "se": "standard error in the index's unit",
+}
+_SETTLE = "Say what they are with data.errors: cv, percent, log_se or se (in the index's unit)."
 
 
-def with_errors(table: Table, observations: pd.DataFrame, of: Table) -> pd.DataFrame:
+def as_cvs(
+    layout: Layout, column: str, observations: pd.DataFrame, stated: ErrorScale | None
+) -> pd.Series:
+    """`observations` has the series, value and error of each row of this column."""
+    # An error of zero or -999 is a code for "not known".
+    errors = observations["error"].where(observations["error"] > 0)
+    known = observations.assign(error=errors)[(errors > 0) & (observations["value"] > 0)]
+    scale = stated or _scale_of(layout, column, known)
+    layout.assign(column, _ROLES[scale])
+    if scale == "se":
+        return errors / observations["value"]
+    return errors / 100 if scale == "percent" else errors
+
+
+def _scale_of(layout: Layout, column: str, known: pd.DataFrame) -> ErrorScale:
+    table = layout.table
+    heading = f"{column} ({table.units.get(column, '')})"
+    named = headings.error_scale(heading)
+    if known.empty:
+        return named or "cv"
+    medians = known.groupby("series")["error"].median()
+    largest = f'column "{column}" has errors of about {medians.max():.3g} for "{medians.idxmax()}"'
+    if named == "percent":
+        if medians.max() < 1:
+            raise layout.refuse(f"{largest}, too small for per cent. {_SETTLE}")
+        table.note(f'column "{column}" is read as CVs in per cent.')
+        return named
+    ratios = (known["error"] / known["value"]).groupby(known["series"]).median()
+    # Whether they would be ordinary CVs, once divided by the index.
+    could_be_natural = named is None and bool(ratios.between(0.01, 1.5).all())
+    if medians.max() > LARGEST_CV:
+        if not (could_be_natural and headings.is_error(column)):
+            raise layout.refuse(f"{largest}, too large for CVs. {_SETTLE}")
+        table.caution(f"{largest}, so they are taken to be in the index's unit. {_SETTLE}")
+        return "se"
+    # A table of errors, as JABBA has it, is on the log scale unless its values cannot be.
+    if could_be_natural and headings.is_error(column) and _follow_the_index(known):
+        table.caution(
+            f'column "{column}" rises and falls with the index, as errors in its unit do, but is '
+            f"read as errors of its logarithm. {_SETTLE}"
+        )
+    elif medians.min() > 1.5 or (named is None and medians.max() > 1):
+        table.caution(f"{largest}, which are read as CVs, though few are so large. {_SETTLE}")
+    return named or "log_se"
+
+
+def _follow_the_index(known: pd.DataFrame) -> bool:
+    logs = known[["value", "error"]].apply(np.log)
+    centred = logs - logs.groupby(known["series"]).transform("mean")
+    if len(centred) < 8 or not (centred.std() > 1e-9).all():
+        return False
+    return bool(centred["value"].corr(centred["error"]) > 0.7)
+
+
+def with_errors(
+    layout: Layout, observations: pd.DataFrame, of: Layout, stated: ErrorScale | None
+) -> pd.DataFrame:
     """Columns pair by name. Those left over pair by position, if they have years in common."""
-    years = table.keys()
-    table.forbid_repeats([str(year) for year in years])
+    table = layout.table
     if observations["cv"].notna().any():
-        raise InputError(f"{table.name}: {of.name} has CVs already. Give them in one place.")
-    columns = [column for column in table.columns if column != table.key]
-    errors = pd.DataFrame({column: table.numbers(column) for column in columns}, index=years)
-    table.problems.raise_any()
-    headings = [column for column in of.columns if column != of.key]
-    named = {name_key(column): column for column in columns}
-    cv = pd.Series(np.nan, observations.index)
+        raise layout.refuse(f"{of.table.name} has CVs already. Give them in one place.")
+    names = name_columns(layout, "series")
+    columns = list(layout.stated.value or layout.stated.error or layout.numeric)
+    if not columns or (names and len(columns) > 1):
+        raise layout.refuse(f"name the column of errors in {layout.setting('value')}.")
+    for column in [column for column in layout.numeric if column not in columns]:
+        layout.leave_out(column, f"is not in {layout.setting('value')}")
+    records = records_of(layout, names, columns, "errors")
+    if records.dropna(subset="value").duplicated(["name", "year"]).any():
+        raise layout.refuse("it has several errors a year. Give them in the table of indices.")
+    errors = records.groupby(["year", "name"], sort=False)["value"].first().unstack()
+    given = list(records["name"].unique())
+    in_order = [column for column in of.table.columns if of.roles.get(column) == "index"]
+    named = {name_key("_".join(headings.stem(one))): one for one in given if headings.is_error(one)}
+    named |= {name_key(one): one for one in given}
+    found = observations.assign(error=np.nan, column="")
+    paired = set()
     for series in observations["series"].unique():
         rows = observations[observations["series"] == series]
-        column = named.get(name_key(series))
-        if column is None and len(headings) == len(columns) and series in headings:
-            placed = columns[headings.index(series)]
-            spare = name_key(placed) not in map(name_key, headings)
+        name = named.get(name_key(series)) or named.get("_".join(headings.all_words(series)))
+        if name is None and len(in_order) == len(given) and series in in_order:
+            placed = given[in_order.index(series)]
+            spare = name_key(placed) not in map(name_key, in_order)
             if spare and errors[placed].reindex(rows["year"]).notna().any():
-                column = placed
-                table.note(f'"{column}" is taken for the errors of "{series}", by its position.')
-        if column is None:
-            raise InputError(
-                f'{table.name}: there is no column for the series "{series}", only '
-                f"{listed(columns)}. Name each column after its series."
+                name = placed
+                table.note(f'"{name}" is taken for the errors of "{series}", by its position.')
+        if name is None:
+            raise layout.refuse(
+                f'there is no column for the series "{series}", only {listed(given)}. Name each '
+                "column after its series."
             )
-        cv[rows.index] = errors[column].reindex(rows["year"]).to_numpy()
-    return observations.assign(cv=cv.where(cv > 0))
+        paired.add(name)
+        found.loc[rows.index, "error"] = errors[name].reindex(rows["year"]).to_numpy()
+        found.loc[rows.index, "column"] = columns[0] if names else name
+    for name in [one for one in given if one not in paired and errors[one].notna().any()]:
+        if names:
+            table.note(f'"{name}" is not a series of the indices, and is left out.')
+        else:
+            layout.used.remove(name)
+            layout.leave_out(name, "matches no series of the indices")
+    cvs = [as_cvs(layout, str(one), rows, stated) for one, rows in found.groupby("column")]
+    return observations.assign(cv=pd.concat(cvs))

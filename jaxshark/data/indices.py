@@ -1,91 +1,150 @@
 """The table of abundance indices: `series, year, value[, cv]`, or one column a series."""
 
-import re
+import itertools
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
+from jaxshark.data import headings
+from jaxshark.data.headings import ErrorScale
+from jaxshark.data.index_columns import index_columns, other_than_index
+from jaxshark.data.index_errors import as_cvs
+from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
-from jaxshark.data.table import Table, heading_key
-from jaxshark.errors import InputError, listed
+from jaxshark.data.records import name_columns, records_of
+from jaxshark.errors import listed
 
-_SERIES = ("series", "name", "survey", "fleet", "index_name")
-_VALUE = ("value", "obs", "observed", "cpue", "index")
-_CV = ("cv", "se", "se_log", "log_se")
-_CV_OF_SERIES = re.compile(r"^(?:cv|se)[_.](.+)$|^(.+)[_.](?:cv|se)$")
+MOST_SERIES = 500
+COLUMNS = ["series", "year", "value", "cv"]
 
 
-def index_observations(table: Table) -> pd.DataFrame:
-    """Usable observations, in columns series, year, value and cv, in order of year by series."""
-    years = table.keys()
-    series = _series_column(table)
-    if series:
-        names = table.names(series)
-        table.forbid_repeats([f"{year} of {name}" for year, name in zip(years, names, strict=True)])
-        value = table.find([heading for heading in _VALUE if heading != heading_key(series)])
-        if value is None:
-            raise InputError(f'{table.name}: there is no "value" column. Add or rename one.')
-        parts = [_observations(table, names, value, table.find(_CV))]
-    else:
-        table.forbid_repeats([str(year) for year in years])
-        parts = [_observations(table, name, name, cv) for name, cv in _wide_columns(table).items()]
+def index_observations(
+    layout: Layout, taken: Collection[str], scale: ErrorScale | None
+) -> pd.DataFrame | None:
+    """Usable observations, in order of year by series; None if it has no column of indices."""
+    table = layout.table
+    names = name_columns(layout, "series")
+    _check_series_count(layout, len(layout.numeric) // 2)  # before each is judged; some are errors
+    columns = index_columns(layout, bool(names), taken)
+    if not columns:
+        return None
+    records = records_of(layout, names, list(columns), "index").rename(columns={"name": "series"})
+    _check_series_count(layout, records["series"].nunique())
+    cvs = []
+    for column, rows in records.groupby("column", sort=False):
+        if error := columns[str(column)]:
+            cvs.append(as_cvs(layout, error, rows.assign(error=table.numbers(error)), scale))
     table.problems.raise_any()
-    found = pd.concat([part.assign(year=years) for part in parts])
-    usable = []
-    for name, rows in found.groupby("series", sort=False):
-        rows = rows.sort_values("year")
-        if rows["value"].isna().all():
-            table.note(f'"{name}" has no values, and is left out.')
-        unusable = rows[rows["value"] <= 0]
-        if len(unusable):
-            table.note(
-                f'"{name}" is zero or negative in {listed(list(unusable["year"]))}; '
-                "left out, as an index is fitted on the log scale."
-            )
-        usable.append(rows[rows["value"] > 0])
-    if not any(len(rows) for rows in usable):
-        raise InputError(f"{table.name}: there is no index value above zero. Check the file.")
-    return pd.concat(usable, ignore_index=True)[["series", "year", "value", "cv"]]
+    records["cv"] = pd.concat(cvs) if cvs else np.nan
+    if layout.season:
+        layout.pass_over(layout.season, "the model sets the time within the year")
+    usable = [
+        _one_a_year(layout, str(name), rows)
+        for name, own in records.groupby("series", sort=False)
+        if len(rows := _usable(layout, str(name), own, len(names) > 0 and not layout.stated.name))
+    ]
+    if not usable:
+        raise layout.refuse("there is no index value above zero. Check the file.")
+    if (
+        layout.season
+        and layout.season not in layout.used
+        and len(layout.distinct(layout.season)) > 1
+    ):
+        layout.leave_out(layout.season, "is a time within the year, which the model sets,")
+    observations = pd.concat(usable, ignore_index=True)[COLUMNS]
+    if not layout.stated.value:
+        _caution_of_twins(layout, observations)
+    return observations
 
 
-def _series_column(table: Table) -> str | None:
-    """The column of series' names, if the table is long. "index" is one only beside "value"."""
-    headings = {heading_key(column) for column in table.columns}
-    if "series" in headings:
-        return table.find(["series"])
-    if "value" in headings:
-        return table.find([*_SERIES, "index"])
-    return table.find(_SERIES) if headings.intersection(_VALUE) else None
-
-
-def _wide_columns(table: Table) -> dict[str, str | None]:
-    """Each series' column, with its column of CVs."""
-    lone_cv = table.find(_CV)
-    columns = [column for column in table.columns if column not in (table.key, lone_cv)]
-    cv_of = {}
-    for column in columns:
-        if match := _CV_OF_SERIES.match(name_key(column)):
-            cv_of[match[1] or match[2]] = column
-    cvs = {name: cv_of.get(name_key(name)) for name in columns}
-    series = {name: cv for name, cv in cvs.items() if name not in cvs.values()}
-    if not series or (lone_cv and len(series) > 1):
-        raise InputError(
-            f"{table.name}: cannot tell which columns are series. Use the columns series, year, "
-            'value and cv, or one column a series with its CVs in a column named "<series>_cv".'
+def _check_series_count(layout: Layout, count: int) -> None:
+    if count > MOST_SERIES:
+        raise layout.refuse(
+            f"it has more than the limit of {MOST_SERIES} series. Check which column names them, "
+            f"and state it in {layout.setting('name')}."
         )
-    for name in series:
-        if name_key(name).endswith("_cv") or name_key(name).startswith("cv_"):
-            table.problems.append(
-                f'{table.name}: column "{name}" looks like CVs, but no series has that name. '
-                "Rename it after its series."
-            )
-    return dict.fromkeys(series, lone_cv) if lone_cv else series
 
 
-def _observations(
-    table: Table, series: str | list[str], value: str, cv: str | None
-) -> pd.DataFrame:
-    values = table.numbers(value)
-    cvs = table.numbers(cv) if cv else np.full(len(values), np.nan)
-    # A CV of zero or -999 is a code for "not known".
-    return pd.DataFrame({"series": series, "value": values, "cv": np.where(cvs > 0, cvs, np.nan)})
+def _usable(layout: Layout, name: str, rows: pd.DataFrame, judge_name: bool) -> pd.DataFrame:
+    table = layout.table
+    rows = rows.dropna(subset="value").sort_values("year", kind="stable")
+    if rows.empty:
+        table.note(f'"{name}" has no values, and is left out.')
+    elif judge_name and (kind := other_than_index(name)) in ("a catch", "effort"):
+        table.caution(
+            f'"{name}" is fitted as an index, but is named like {kind}. Choose the series with '
+            f"{table.setting('rows', 'where')}, or confirm them with {layout.setting('name')}."
+        )
+    if (decimal := rows[rows["decimal"]]).size:
+        raise layout.refuse(
+            f"{table.columns[table.key][decimal['position'].iloc[0]]} is a time within a year, and "
+            "indices are by whole years. Give the year alone; where the model has a setting for "
+            "the time of a survey, use that."
+        )
+    if (
+        len(units := {headings.unit_of(one) or name_key(one): one for one in rows["unit"] if one})
+        > 1
+    ):
+        raise layout.refuse(
+            f'"{name}" changes its unit ({listed(list(units.values()))}). Give it in one unit, or '
+            f"make a series of each by naming the column of units in {layout.setting('name')}."
+        )
+    if len(unusable := rows[rows["value"] <= 0]):
+        # Codes such as -999 repeat. Different negative values are logarithms or anomalies.
+        say = table.caution if unusable["value"].nunique() > 2 else table.note
+        say(
+            f'"{name}" is zero or negative in {listed(list(unusable["year"]))}; '
+            "left out, as an index is fitted on the log scale."
+        )
+    return rows[rows["value"] > 0]
+
+
+def _one_a_year(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Regular seasons are a series each. A year that happens to have two surveys has their mean."""
+    counts = rows["year"].value_counts(sort=False)
+    if counts.max() == 1:
+        return rows
+    if layout.season:
+        layout.assign(layout.season, "season")
+    if (counts > 1).mean() > 0.5 and rows["part"].value_counts().min() > 1:
+        prefix = f"{name}_{headings.heading_key(layout.season)}_" if layout.season else f"{name}_"
+        rows = rows.assign(series=prefix + rows["part"])
+        seasons = [own for _, own in rows.groupby("series", sort=False)]
+        layout.table.note(
+            f'"{name}" has several values a year, and becomes a series for each season: '
+            f"{listed(list(rows['series'].unique()))}."
+        )
+        return pd.concat(seasons)
+    layout.table.note(
+        f'"{name}" has several values in {listed(list(counts.index[counts > 1]))}; their geometric '
+        "mean is used, weighted by their CVs if they have any."
+    )
+    return pd.concat([_mean(own) for _, own in rows.groupby("year")])
+
+
+def _mean(rows: pd.DataFrame) -> pd.DataFrame:
+    if len(rows) == 1:
+        return rows
+    precision = rows["cv"] ** -2.0
+    weights = precision if precision.notna().all() else None
+    value = np.exp(np.average(np.log(rows["value"]), weights=weights))
+    return rows.head(1).assign(value=value, cv=precision.sum(min_count=1) ** -0.5)
+
+
+def _caution_of_twins(layout: Layout, observations: pd.DataFrame) -> None:
+    """One index in two units, or scaled to its mean, would count twice."""
+    logs = observations.pivot(index="year", columns="series", values="value").apply(np.log)
+    varied = logs.loc[:, (logs.count() >= 8) & (logs.std() > 0.02)]
+    by_years: dict[bytes, list[str]] = {}
+    for name in varied.columns:
+        by_years.setdefault(varied[name].isna().to_numpy().tobytes(), []).append(name)
+    values = {name: varied[name].dropna().to_numpy() for name in varied.columns}
+    for names in by_years.values():
+        for first, second in itertools.combinations(names, 2):
+            if np.std(values[first] - values[second]) < 0.03 * np.std(values[first]):
+                layout.table.caution(
+                    f'"{first}" and "{second}" are in a constant ratio, so they may be one index '
+                    "that is counted twice. If so, name one in data.series."
+                )
+                break

@@ -1,36 +1,22 @@
 """`read_data`, and the checked tables that it returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import pandas as pd
 
-from jaxshark.data.assembly import ByYear, FromEffort, assembled
-from jaxshark.data.catch import catch_by_fleet
-from jaxshark.data.effort import effort_by_fleet
-from jaxshark.data.fleet_records import records_by_year
-from jaxshark.data.index_errors import with_errors
-from jaxshark.data.indices import index_observations
-from jaxshark.data.life_history import AGE, biology_at_age
+from jaxshark.data.assembly import assembled
+from jaxshark.data.cells import Source
+from jaxshark.data.headings import ErrorScale
+from jaxshark.data.indices import COLUMNS
 from jaxshark.data.names import by_name
 from jaxshark.data.numerals import DecimalMark
-from jaxshark.data.table import YEAR, Source, Table, read_table
-from jaxshark.errors import InputError, Problems, listed
-from jaxshark.settings import NonNegative, OneOrMore, Positive, Settings
+from jaxshark.data.options import DataOptions
+from jaxshark.data.reading import Reading
+from jaxshark.errors import InputError, listed
 
 TABLES = ("catch", "indices", "life_history", "effort", "fleet_records")
-
-
-class DataOptions(Settings):
-    series: OneOrMore[str] | None = None
-    catch_multiplier: Positive = 1.0
-    fleet_multipliers: dict[str, NonNegative] | None = None
-    mean_weight: dict[str, ByYear] | None = None
-    catch_from_effort: dict[str, FromEffort] | None = None
-    decimal: DecimalMark | None = None
-    unit: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +24,10 @@ class Data:
     """A stock's checked tables. Make one with `read_data`.
 
     `indices` keeps every series, and `series` names those to fit, so that runs on different
-    series have one shape and share compiled code. `notes` say what the reader had to decide.
+    series have one shape and share compiled code. `notes` say what the reader had to decide, and
+    `cautions` are those of them that could change the answer. `roles` has a line for each table,
+    on what its columns were taken for. `effort_used` says that the effort has served to rebuild
+    catches or to make an index.
     """
 
     catch: pd.DataFrame | None
@@ -49,19 +38,23 @@ class Data:
     effort: pd.DataFrame | None = None
     fleet_records: pd.DataFrame | None = None
     unit: str | None = None
+    cautions: tuple[str, ...] = ()
+    roles: tuple[str, ...] = ()
+    effort_used: bool = False
 
     @property
     def all_series(self) -> tuple[str, ...]:
         return tuple(self.indices["series"].unique())
 
     def to_plain(self) -> dict[str, Any]:
-        """Lists and numbers from which `from_plain` rebuilds the data exactly."""
+        """Lists and numbers from which `from_plain` rebuilds the data, all but `roles`."""
         tables = {name: getattr(self, name) for name in TABLES}
         plain = {
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
         }
-        return {**plain, "series": list(self.series), "notes": list(self.notes), "unit": self.unit}
+        lists = {name: list(getattr(self, name)) for name in ("series", "notes", "cautions")}
+        return {**plain, **lists, "unit": self.unit, "effort_used": self.effort_used}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> Self:
@@ -78,6 +71,8 @@ class Data:
             effort=keyed("effort", "year"),
             fleet_records=keyed("fleet_records", "year"),
             unit=plain.get("unit"),
+            cautions=tuple(plain.get("cautions", ())),
+            effort_used=plain.get("effort_used", False),
         )
 
     def __repr__(self) -> str:
@@ -122,6 +117,10 @@ def read_data(
     catch_from_effort: Mapping[str, Mapping[str, Any]] | None = None,
     decimal: DecimalMark | None = None,
     unit: str | None = None,
+    stock: str | None = None,
+    errors: ErrorScale | None = None,
+    columns: Mapping[str, Mapping[str, str | Sequence[str]]] | None = None,
+    rows: Mapping[str, Mapping[str, object]] | None = None,
 ) -> Data:
     """Read and check a stock's tables, each from a file, a workbook's sheet or a DataFrame.
 
@@ -130,7 +129,7 @@ def read_data(
         indices: `series, year, value[, cv]`; or `year`, then one column a series.
         index_errors: `year`, then the CVs of each series, as in JABBA's `se` file.
         life_history: `age, m, maturity, fecundity[, weight]`, for age-structured models.
-        effort: `year`, then one column a fleet, for the catch-free model.
+        effort: `year`, then one column a fleet. With no indices, catch over effort is one.
         fleet_records: `year`, then `<fleet>_effort`, `<fleet>_catch` and so on, for Parrack's.
         series: the indices to fit. By default, all.
         catch_multiplier: multiplies every catch, such as 1000 for a table in thousands.
@@ -139,6 +138,10 @@ def read_data(
         catch_from_effort: how to rebuild a fleet's early catches; see docs/data.md.
         decimal: the decimal mark, needed only where a file leaves it in doubt.
         unit: what the catches are counted in, such as "t", for the figures' axes.
+        stock: the stock to take from tables that have several.
+        errors: what the indices' errors are: "cv", "percent", "log_se", or "se" in their own unit.
+        columns: each table's headings by role, such as `{"catch": {"value": ["Landings"]}}`.
+        rows: each table's rows to take, such as `{"indices": {"where": {"Area": "north"}}}`.
     """
     options = DataOptions.parse(
         {
@@ -149,46 +152,40 @@ def read_data(
             "catch_from_effort": catch_from_effort,
             "decimal": decimal,
             "unit": unit,
+            "stock": stock,
+            "errors": errors,
+            "columns": columns,
+            "rows": rows,
         },
         "data",
     )
-    problems = Problems()
-    notes: list[str] = []
-    tables: dict[str, Table] = {}
-
-    def read(
-        source: Source | None,
-        kind: str,
-        key_headings: tuple[str, ...],
-        interpret: Callable[[Table], pd.DataFrame],
-    ) -> pd.DataFrame | None:
-        if source is not None:
-            with problems.gathered():
-                table = tables[kind] = read_table(source, kind, key_headings, options.decimal)
-                frame = interpret(table)
-                notes.extend(table.notes)
-                return frame
-        return None
-
-    catches = read(catch, "catch", YEAR, catch_by_fleet)
-    observations = read(indices, "indices", YEAR, index_observations)
-    if index_errors is not None and observations is not None:
-        joined = partial(with_errors, observations=observations, of=tables["indices"])
-        observations = read(index_errors, "index errors", YEAR, joined)
-    elif index_errors is not None and indices is None:
-        problems.append("data.index_errors: there are no indices. Give them too.")
-    biology = read(life_history, "life history", AGE, biology_at_age)
-    efforts = read(effort, "effort", YEAR, effort_by_fleet)
-    records = read(fleet_records, "fleet records", YEAR, records_by_year)
-    problems.raise_any()
-    if observations is None:
-        observations = pd.DataFrame(columns=["series", "year", "value", "cv"])
+    sources = {
+        "catch": catch,
+        "indices": indices,
+        "index_errors": index_errors,
+        "life_history": life_history,
+        "effort": effort,
+        "fleet_records": fleet_records,
+    }
+    read = Reading({key: one for key, one in sources.items() if one is not None}, options)
+    observations = pd.DataFrame(columns=COLUMNS) if read.indices is None else read.indices
     names = tuple(observations["series"].unique())
     if options.series is not None:
         chosen = by_name(dict.fromkeys(options.series), names, "data.series", "series")
         names = tuple(name for name in names if name in chosen)
         if not names:
             raise InputError("data.series: it is empty. Name a series, or leave it out for all.")
-    if catches is not None:
-        catches = assembled(catches, efforts, options, notes)
-    return Data(catches, observations, biology, names, tuple(notes), efforts, records, options.unit)
+    notes = read.notes
+    return Data(
+        catch=None if read.catch is None else assembled(read.catch, read.effort, options, notes),
+        indices=observations,
+        life_history=read.life_history,
+        series=names,
+        notes=tuple(notes),
+        effort=read.effort,
+        fleet_records=read.fleet_records,
+        unit=options.unit,
+        cautions=read.cautions,
+        roles=read.roles,
+        effort_used=read.effort_made_an_index or bool(options.catch_from_effort),
+    )

@@ -1,58 +1,58 @@
-"""One reader for every table: finds the header, and remembers each cell's row for messages."""
+"""One reader for every table. It remembers each cell's row, for messages."""
 
 import csv
-import functools
-import io
 import itertools
-import math
-import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from jaxshark.data import stock_synthesis, workbook
+from jaxshark.data import headings, reshape
+from jaxshark.data.cells import Cells, Row, Source, cells_of
+from jaxshark.data.header import Found, find_table
+from jaxshark.data.headings import YEAR, heading_key
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import MISSING, DecimalMark, decimal_mark, is_number, to_number
+from jaxshark.data.numerals import (
+    MISSING,
+    DecimalMark,
+    decimal_mark,
+    is_number,
+    may_be_grouped,
+    to_number,
+    without_footnote,
+)
+from jaxshark.data.remarks import Remarks
+from jaxshark.data.rows import data_rows, rows_named
+from jaxshark.data.times import Time, to_times
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.files import is_workbook, read_bytes, text_of
 
-Source = str | os.PathLike[str] | pd.DataFrame
-Row = tuple[int, list[str]]
+__all__ = ["YEAR", "Source", "Table", "heading_key", "read_table", "table_of"]
 
-YEAR = ("year", "yr", "years", "ano", "anio", "annee", "jahr")
-_REMARKS = frozenset({"note", "notes", "comment", "comments", "remarks", "source", "unit", "units"})
-_FOOTERS = frozenset({"total", "totals", "sum", "mean", "average", "grand_total"})
-MOST_PROBLEMS = 200
-HEADER_WITHIN = 500  # rows
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-
-
-def heading_key(heading: str) -> str:
-    """A heading without a comment sign or a unit in brackets: "#Age (years)" is "age"."""
-    return name_key(re.sub(r"[(\[].*", "", heading).lstrip("#"))
+MOST_COLUMNS = 2_000
+MOST_ROWS = 200_000  # of a table by year; sets and samples may have more
+MOST_ALIKE = 3  # faults in one column that are listed one by one
+_FAR = 100  # years from all the others, at which a year is taken for a slip
 
 
 @dataclass
-class Table:
-    """A table's cells as text. Reading a column adds what is wrong with it to `problems`."""
+class Table(Remarks):
+    """A table's cells as text. Reading a column adds what is wrong with it to `problems`.
 
-    name: str
+    `asides` are the columns of notes, sources and units, and `units` is the row under the header.
+    """
+
     columns: dict[str, list[str]]
     rows: list[int]
     key: str
     decimal: DecimalMark
+    yearly: bool = True
+    asides: dict[str, list[str]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     problems: Problems = field(default_factory=Problems)
-    notes: list[str] = field(default_factory=list)
-
-    def note(self, remark: str) -> None:
-        """Notes are saved with a fit, so they name the file without its folders."""
-        self.notes.append(f"{Path(self.name).name}: {remark}")
+    _faults: Counter[str] = field(default_factory=Counter)
 
     def find(self, headings: Collection[str]) -> str | None:
         """The column that has one of these headings."""
@@ -63,38 +63,70 @@ class Table:
             )
         return found[0] if found else None
 
+    def keep(self, kept: Bool[np.ndarray, "row"]) -> None:
+        self.rows = list(itertools.compress(self.rows, kept))
+        for group in (self.columns, self.asides):
+            for column, cells in group.items():
+                group[column] = list(itertools.compress(cells, kept))
+
     def complain(self, position: int, column: str, problem: str) -> None:
-        if len(self.problems) < MOST_PROBLEMS:
+        """A fault that runs down a column is reported once, and not for each row."""
+        self._faults[column] += 1
+        if self._faults[column] <= MOST_ALIKE:
             where = f'{self.name}, row {self.rows[position]}, column "{column}"'
             self.problems.append(f"{where}: {problem}")
-        elif len(self.problems) == MOST_PROBLEMS:
-            self.problems.append(
-                f"{self.name}: more cells are wrong. Correct these, and try again."
-            )
+        elif self._faults[column] == MOST_ALIKE + 1:
+            own = [one for one in self.problems if f', column "{column}": ' in one]
+            self.problems[:] = [one for one in self.problems if one not in own]
+            self.problems.append(f"{own[0]} Several more rows of this column are wrong too.")
+
+    def peek(self, column: str) -> Float[np.ndarray, "row"]:
+        """The column's numbers, and NaN for every other cell, without complaint."""
+        cells = self.columns[column]
+        read = {cell: to_number(cell, self.decimal) for cell in set(cells)}
+        for cell in [cell for cell, number in read.items() if number is None]:
+            read[cell] = to_number(without_footnote(cell), self.decimal)
+        return np.array([read[cell] for cell in cells], dtype=float)
 
     def numbers(self, column: str) -> Float[np.ndarray, "row"]:
         """The column's numbers, NaN where a cell is empty or says NA."""
-        values = np.full(len(self.rows), np.nan)
-        for position, cell in enumerate(self.columns[column]):
-            number = to_number(cell, self.decimal)
-            if number is not None:
-                values[position] = number
-            elif cell.casefold() not in MISSING:
-                self.complain(position, column, f'"{cell}" is not a number. Correct the cell.')
+        values, cells = self.peek(column), self.columns[column]
+        for position in np.flatnonzero(np.isnan(values)).tolist():
+            if cells[position].casefold() not in MISSING:
+                problem = f'"{cells[position]}" is not a number. Correct the cell.'
+                self.complain(position, column, problem)
+        marked = {cell for cell in set(cells) if to_number(cell, self.decimal) is None}
+        self._note_footnotes(column, [cell in marked for cell in cells] & ~np.isnan(values))
         return values
 
-    def keys(self) -> Int[np.ndarray, "row"]:
-        """The years or ages. Nothing else can be checked without them, so a fault stops here."""
-        values = np.zeros(len(self.rows), dtype=int)
-        for position, cell in enumerate(self.columns[self.key]):
-            number = to_number(cell, self.decimal)
-            if number is None or not number.is_integer() or not 0 <= number <= 9999:
-                problem = f'"{cell}" is not a whole number from 0 to 9999. Correct the cell.'
-                self.complain(position, self.key, problem)
-            else:
-                values[position] = number
+    def times(self) -> list[Time]:
+        """Nothing else can be checked without them, so a fault stops here."""
+        cells = self.columns[self.key]
+        times = to_times(cells, self.decimal)
+        for position, time in enumerate(times):
+            if time is None or time.year < 0:
+                problem = f'"{cells[position]}" is not a whole number from 0 to 9999.'
+                self.complain(position, self.key, f"{problem} Correct the cell.")
         self.problems.raise_any()
-        return values
+        read = [time for time in times if time]
+        if self.yearly:
+            self._forbid_stray_years(np.array([time.year for time in read]))
+        self._note_footnotes(self.key, np.array([time.form == "footnoted" for time in read]))
+        for cell, time in zip(cells, read, strict=True):
+            if time.form == "fishing year":
+                self.note(f"a fishing year is read as its first year: {cell} is {time.year}.")
+                break
+        return read
+
+    def keys(self) -> Int[np.ndarray, "row"]:
+        """The whole years or ages."""
+        times = self.times()
+        for position, time in enumerate(times):
+            if time.form == "decimal":
+                problem = f'"{self.columns[self.key][position]}" is not a whole number.'
+                self.complain(position, self.key, f"{problem} Correct the cell.")
+        self.problems.raise_any()
+        return np.array([time.year for time in times])
 
     def names(self, column: str) -> list[str]:
         """The column's names, each in the spelling with which it first appears."""
@@ -114,6 +146,19 @@ class Table:
                 problem = f"{label} is also in row {self.rows[earlier]}. Keep one of the two."
                 self.complain(position, self.key, problem)
 
+    def _note_footnotes(self, column: str, marked: Bool[np.ndarray, "row"]) -> None:
+        if cells := [f'"{cell}"' for cell in itertools.compress(self.columns[column], marked)]:
+            self.note(f'in column "{column}", {listed(cells, 3)} is read without its footnote.')
+
+    def _forbid_stray_years(self, years: Int[np.ndarray, "row"]) -> None:
+        distinct = np.unique(years)
+        clusters = np.split(distinct, np.flatnonzero(np.diff(distinct) > _FAR) + 1)
+        main = max(clusters, key=lambda cluster: (len(cluster), -abs(cluster[0] - 2000)))
+        for position in np.flatnonzero(~np.isin(years, main)).tolist():
+            problem = f"{years[position]} is far from the other years, {main[0]}-{main[-1]}."
+            self.complain(position, self.key, f"{problem} Correct the cell.")
+        self.problems.raise_any()
+
 
 def read_table(
     source: Source,
@@ -123,181 +168,175 @@ def read_table(
     least_columns: int = 2,
 ) -> Table:
     """Read a table whose rows are keyed by a column with one of `key_headings`."""
-    layouts: Iterator[tuple[str, Iterator[Row]]]
-    guessed = False
-    if isinstance(source, pd.DataFrame):
-        name, decimal = f"the {kind} table", decimal or "."
-        layouts = iter([(",", _frame_rows(source))])
-    elif not isinstance(source, str | os.PathLike):
-        raise InputError(f"{kind}: give a file's path or a DataFrame, not {type(source).__name__}.")
-    else:
-        name, (path, sheet) = os.fspath(source), workbook.split_sheet(os.fspath(source))
-        if is_workbook(raw := read_bytes(path)):
-            sheet, grid = workbook.sheet_cells(raw, path, sheet, kind)
-            name, (decimal, cell_rows) = f"{path}#{sheet}", _sheet_rows(grid, decimal)
-            layouts = iter([("\t", iter(cell_rows))])
-        else:
-            text, guessed = text_of(raw, path)
-            if kind in ("catch", "indices") and stock_synthesis.is_data_file(text):
-                header, body, notes = stock_synthesis.section(text, name, kind)
-                table = _table(name, header, 0, body, ",", ".")
-                for note in notes:
-                    table.note(note)
-                return table
-            layouts = ((delimiter, _text_rows(text, delimiter)) for delimiter in _DELIMITERS)
-        del raw
-    found = None
-    for delimiter, later in layouts:
-        try:
-            rows = list(itertools.islice(later, HEADER_WITHIN))
-        except csv.Error:
-            continue
-        for position, (_, header) in enumerate(rows):
-            keyed = [at for at, cell in enumerate(header) if heading_key(cell) in key_headings]
-            below = [cells for _, cells in rows[position + 1 :]] if keyed else []
-            if len(header) >= least_columns and _starts_table(below, keyed, key_headings):
-                if found is None or len(header) > 1:
-                    found = (
-                        header,
-                        keyed[0],
-                        itertools.chain(rows[position + 1 :], later),
-                        delimiter,
-                    )
-                break
-        if found and len(found[0]) > 1:  # one column may be several, under another delimiter
-            break
+    return table_of(cells_of(source, kind, decimal), kind, key_headings, least_columns)
+
+
+def table_of(
+    cells: Cells,
+    kind: str,
+    key_headings: tuple[str, ...],
+    least_columns: int = 2,
+    lines: tuple[int, int] | None = None,
+) -> Table:
+    remarks = Remarks(cells.name, kind)
+    found = find_table(cells, key_headings, least_columns, lines)
     if found is None:
         others = " and at least one other column" if least_columns > 1 else ""
+        stated = f" Name any other heading of the years in {remarks.setting('columns', 'year')}."
         raise InputError(
-            f"{name}: found no {kind} table. It needs a header row with "
+            f"{cells.name}: found no {kind} table. It needs a header row with "
             f'"{key_headings[0]}"{others}, and rows of numbers below it.'
+            + stated
+            * (remarks.has_settings and key_headings == YEAR)
+        )
+    if len(found.header) > MOST_COLUMNS:
+        raise InputError(
+            f"{cells.name}: it has {len(found.header):,} columns, and the limit is "
+            f"{MOST_COLUMNS:,}. Keep those of one stock."
         )
     try:
-        table = _table(name, *found, decimal)
+        table = _table(found, remarks, cells.decimal)
     except csv.Error as error:
         raise InputError(
-            f"{name}: this cannot be read as a table ({error}). Check its quotes."
+            f"{cells.name}: this cannot be read as a table ({error}). Check its quotes."
         ) from None
-    if guessed:
+    table.yearly = key_headings == YEAR or remarks.has_settings
+    if cells.guessed_code_page:
         _note_code_page(table)
     return table
 
 
-def _note_code_page(table: Table) -> None:
-    texts = [text for name, cells in table.columns.items() for text in (name, *cells)]
-    names = [text for text in texts if text != table.key and not is_number(text)]
-    if foreign := [name for name in dict.fromkeys(names) if not name.isascii()]:
-        table.note(
-            f"it is not UTF-8, and was read as Western European. If {listed(foreign, 3)} should "
-            "read otherwise, save the file as UTF-8."
-        )
-
-
-def _starts_table(below: list[list[str]], keyed: list[int], key_headings: tuple[str, ...]) -> bool:
-    """Whether numbers come before another header, as they do not below a title."""
-    for cells in below:
-        if len(cells) > keyed[0] and any(map(is_number, cells)) and not cells[0].startswith("#"):
-            return True
-        if len(cells) > 1 and any(heading_key(cell) in key_headings for cell in cells):
-            return False
-    return False
-
-
-def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
-    if delimiter == " ":
-        text = text.replace("\t", " ")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        if any(tidied := list(map(_tidy, cells))):
-            yield reader.line_num, tidied
-
-
-@functools.lru_cache(maxsize=2**16)  # cells repeat, and then share their memory too
-def _tidy(cell: str) -> str:
-    return " ".join(cell.replace("\u200b", "").split())
-
-
-def _sheet_rows(grid: pd.DataFrame, decimal: DecimalMark | None) -> tuple[DecimalMark, list[Row]]:
-    """Only numbers typed as text have a decimal mark. The others are written with theirs."""
-    lines = grid.to_numpy().tolist()
-    typed = Counter(cell for line in lines for cell in line if isinstance(cell, str))
-    mark, doubtful = decimal_mark(typed, "\t")
-    mark = decimal or mark
-
-    def text(cell: object) -> str:
-        if isinstance(cell, float):
-            return repr(cell).replace(".", mark)
-        return f"{cell} (as text)" if cell == doubtful and not decimal else _tidy(str(cell))
-
-    rows = [(number, list(map(text, line))) for number, line in enumerate(lines, 1)]
-    return mark, [row for row in rows if any(row[1])]
-
-
-def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
-    if any(frame.index.names):
-        frame = frame.reset_index(drop=frame.index.name in frame.columns)
-
-    def text(cell: object) -> str:
-        missing = cell is None or cell is pd.NA or (isinstance(cell, float) and math.isnan(cell))
-        return "" if missing else _tidy(str(cell))
-
-    lines: Iterable[Iterable[object]] = itertools.chain(
-        [frame.columns], frame.itertuples(index=False)
-    )
-    return ((number, list(map(text, cells))) for number, cells in enumerate(lines))
-
-
-def _table(
-    name: str,
-    header: list[str],
-    key: int,
-    rows: Iterable[Row],
-    delimiter: str,
-    decimal: DecimalMark | None,
-) -> Table:
-    while not header[-1]:
+def _table(found: Found, remarks: Remarks, decimal: DecimalMark | None) -> Table:
+    if remarks.has_settings:
+        found = found._replace(below=_within_limit(found, remarks.name))
+    above = [
+        number
+        for number, cells in found.above
+        if not cells[0].startswith("#") and sum(map(is_number, cells)) > 1
+    ]
+    if len(above) > 1:
+        remarks.caution(f"{rows_named(above)} above the header, row {found.row}, and left out.")
+    if found.key is None:
+        key, (header, rows) = 0, reshape.years_down(found, remarks)
+    elif remarks.has_settings:
+        header, key, rows = reshape.stacked(found.header, found.key, list(found.below))
+    else:
+        header, key, rows = found.header, found.key, list(found.below)
+    full_width = len(header)
+    while not header[-1] and len(header) > key + 1:
         header = header[:-1]
-    body = [row for row in rows if _holds_data(row[1], header, key)]
-    problems = Problems()
+    body, units = data_rows(rows, header, key, remarks)
     if not body:
-        problems.append(f"{name}: there are no rows of data below the header. Add them.")
+        raise InputError(f"{remarks.name}: there are no rows of data below the header. Add them.")
+    _check_widths(body, header, full_width, found.delimiter, remarks.name)
+    named = _named_columns(header, key, body, remarks.name)
+    everything = {
+        heading: [cells[at] if at < len(cells) else "" for _, cells in body]
+        for at, heading in named.items()
+    }
+    asides = headings.REMARK | headings.UNIT
+    columns = {one: cells for one, cells in everything.items() if heading_key(one) not in asides}
+    return Table(
+        remarks.name,
+        remarks.kind,
+        columns,
+        [number for number, _ in body],
+        named[key],
+        decimal or _decimal_of(columns, found.delimiter, remarks.name),
+        asides={one: cells for one, cells in everything.items() if one not in columns},
+        units={named[at]: unit for at, unit in enumerate(units) if unit and at in named},
+        notes=remarks.notes,
+        cautions=remarks.cautions,
+    )
+
+
+def _within_limit(found: Found, name: str) -> list[Row]:
+    per_row = 1 if found.key is not None else len(found.header)
+    rows = list(itertools.islice(found.below, MOST_ROWS + 1))
+    if len(rows) > MOST_ROWS or len(rows) * per_row > 10 * MOST_ROWS:
+        raise InputError(
+            f"{name}: it is over the limit of {MOST_ROWS:,} rows. Give one stock's totals by "
+            'year; "jaxshark standardize" makes an index from set-by-set records.'
+        )
+    return rows
+
+
+def _check_widths(
+    body: list[Row], header: list[str], full_width: int, delimiter: str, name: str
+) -> None:
+    usual = max(full_width, Counter(len(cells) for _, cells in body).most_common(1)[0][0])
+    wrong = []
     for number, cells in body:
         if len(cells) == len(header) and cells[-1][:1] not in ("", "#"):
             continue
         width = max(at for at, cell in enumerate(cells) if cell and not cell.startswith("#")) + 1
-        if width > len(header) or (delimiter == " " and width < len(header)):
-            problems.append(
-                f"{name}, row {number}: {width} cells under {len(header)} headings. Give every "
-                "column a heading and a value, and put quotes around a number with a comma in it."
-            )
-    columns: dict[str, list[str]] = {}
+        # An unquoted 1,300 can spill into an empty cell beside it.
+        spilt = (
+            delimiter == ","
+            and len(cells) > usual
+            and not cells[-1]
+            and re.search(r",[1-9]\d{0,2},\d{3}(\.\d+)?,", ",".join(cells))
+        )
+        if spilt or width > len(header) or (delimiter == " " and width < len(header)):
+            wrong.append((number, len(cells) if spilt else width))
+    if wrong:
+        (number, width), *others = wrong
+        more = f", as in {len(others)} more rows" if others else ""
+        raise InputError(
+            f"{name}, row {number}: {width} cells under {len(header)} headings{more}. Give every "
+            "column a heading and a value, and put quotes around a number with a comma in it."
+        )
+
+
+def _named_columns(header: list[str], key: int, body: list[Row], name: str) -> dict[int, str]:
+    """The heading at each position. A "CV" or a "lower" after each series is numbered."""
+    named: dict[int, str] = {}
+    seen: Counter[str] = Counter()
+    problems = Problems()
     for at, heading in enumerate(header):
-        column = [cells[at] if at < len(cells) else "" for _, cells in body]
         if not heading or heading.startswith("Unnamed: "):
-            if at > key and any(column):  # before the key, it is R's or pandas' row numbers
+            cells = [cells[at] for _, cells in body if at < len(cells) and cells[at]]
+            if at == key:
+                named[at] = "year"
+            elif cells and not (at < key and _are_row_names(cells)):
                 problems.append(f"{name}: column {at + 1} has no heading. Name it or remove it.")
-        elif name_key(heading) in map(name_key, columns):
+            continue
+        seen[name_key(heading)] += 1
+        if (count := seen[name_key(heading)]) == 1:
+            named[at] = heading
+        elif headings.says_only(heading, headings.ERROR | headings.LIMIT | {"log", "percent"}):
+            named[at] = f"{heading} #{count}"
+        else:
             problems.append(f'{name}: two columns are named "{heading}". Rename or remove one.')
-        elif heading_key(heading) not in _REMARKS:
-            columns[heading] = column
-    if decimal is None:
-        counted = Counter(itertools.chain.from_iterable(columns.values()))
-        decimal, doubtful = decimal_mark(counted, delimiter)
-        if doubtful:
-            problems.append(
-                f'{name}: "{doubtful}" could have decimals or grouped thousands. Name the decimal '
-                'mark with the data setting decimal: "." or decimal: ",".'
-            )
     problems.raise_any()
-    return Table(name, columns, [number for number, _ in body], header[key], decimal)
+    return named
 
 
-def _holds_data(cells: list[str], header: list[str], key: int) -> bool:
-    """False for comments, notes, a row of units, a repeated header and a row of totals."""
-    if not any(cells) or cells[0].startswith("#") or cells[: len(header)] == header:
-        return False
-    if key < len(cells) and is_number(cells[key]):
-        return True
-    label = name_key(next(cell for cell in cells if cell)).rstrip(":")
-    prose = label.startswith(("source", "note", "*"))
-    return any(map(is_number, cells)) and label not in _FOOTERS and not prose
+def _are_row_names(cells: Sequence[str]) -> bool:
+    """R's are all different; pandas' are whole numbers, which repeat where tables were joined."""
+    return all(map(str.isdigit, cells)) or (
+        len(set(cells)) == len(cells) and not all(map(is_number, cells))
+    )
+
+
+def _decimal_of(columns: dict[str, list[str]], delimiter: str, name: str) -> DecimalMark:
+    counted = Counter(itertools.chain.from_iterable(columns.values()))
+    decimal, doubtful = decimal_mark(counted, delimiter)
+    for cells in columns.values():
+        doubtful = doubtful or may_be_grouped(cells, decimal)
+    if doubtful:
+        raise InputError(
+            f'{name}: "{doubtful}" could have decimals or grouped thousands. Name the decimal '
+            'mark with the data setting decimal: "." or decimal: ",".'
+        )
+    return decimal
+
+
+def _note_code_page(table: Table) -> None:
+    texts = [text for name, cells in table.columns.items() for text in (name, *cells)]
+    names = [text for text in dict.fromkeys(texts) if text != table.key and not is_number(text)]
+    if foreign := [name for name in names if not name.isascii()]:
+        table.note(
+            f"it is not UTF-8, and was read as Western European. If {listed(foreign, 3)} should "
+            "read otherwise, save the file as UTF-8."
+        )

@@ -22,7 +22,7 @@ STATUS_HEADINGS = (
     "overfishing",
     "checklist",
 )
-_FROM_DIAGNOSTICS = ("converged", "status", "advice", "warnings", "checklist")
+_FROM_DIAGNOSTICS = ("converged", "status", "advice", "warnings", "cautions", "checklist")
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -39,6 +39,7 @@ class Overview:
     checklist: list[dict[str, str]] = field(default_factory=list)
     failure: str | None = None
     out_of_date: str | None = None
+    cautions: list[str] = field(default_factory=list)  # warnings that could change the answer
 
     @classmethod
     def of(cls, name: str, summary: pd.DataFrame, diagnostics: dict[str, Any]) -> Self:
@@ -94,6 +95,18 @@ class Contents:
             f"{listed(self.unfinished)}, which a command had not finished when they were written. "
             "If it has stopped, give it again, and it goes on."
         )
+
+    @property
+    def cautions(self) -> list[str]:
+        """Each once, with the runs that it concerns, unless it concerns all."""
+        runs_with: dict[str, list[str]] = {}
+        for run in self.current:
+            for caution in run.cautions:
+                runs_with.setdefault(caution, []).append(run.name)
+        return [
+            caution if len(names) == len(self.current) else f"{caution} (In {listed(names)}.)"
+            for caution, names in runs_with.items()
+        ]
 
     @property
     def caveats(self) -> list[str]:

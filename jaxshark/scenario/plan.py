@@ -85,6 +85,7 @@ class Plan:
         findings = {
             "warnings": warnings,
             "advice": advice._after_status_of(fitted) if advice else [],
+            "cautions": list(self.model.data.cautions),
         }
         fitted = replace(
             fitted,

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from jaxshark.data.stock_data import DataOptions
+from jaxshark.data.options import DataOptions
 from jaxshark.management.settings import EnsembleSettings
 from jaxshark.settings import Settings, Whole
 

@@ -2,15 +2,21 @@
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
-from jaxshark.data.stock_data import read_data
+from jaxshark.data.stock_data import TABLES, Data
 from jaxshark.errors import InputError
 from jaxshark.files import json_bytes, write_bytes
 from jaxshark.models.registry import model_class
+from jaxshark.scenario.inputs import Inputs
 from jaxshark.scenario.json_schema import json_schema
+from jaxshark.scenario.merging import merged, nested
+from jaxshark.scenario.yaml_file import parse_yaml
 
 SCHEMA = "scenario.schema.json"
+_WITH_ERRORS = "added_variance  # the indices' own errors, plus one that is estimated"
+_WITHOUT_ERRORS = "common_sigma  # one error for all indices; series_sigma gives each its own"
 _TEXT = """\
 # yaml-language-server: $schema={schema}
 # This runs as it is, but its priors are only scaled to the catches. Put in what you know.
@@ -22,7 +28,7 @@ data:  # paths are relative to this file
 model:
   type: surplus_production  # state_space_production adds process error
   shape: schaefer  # or fox, pella_tomlinson, theta_logistic
-  weighting: common_sigma  # one error for all indices; series_sigma gives each its own
+  weighting: {weighting}
 priors:  # sd is that of the logarithm
   # The unfished stock, in the unit of the catches. The median is ten times the highest catch.
   k: {{lognormal: {{median: {k:.3g}, sd: 1}}}}
@@ -44,21 +50,35 @@ runs:  # each changes only what it names
 """
 
 
-def write_starter(out: Path, catch: Path, indices: Path, index_errors: Path | None) -> list[str]:
-    """Returns the reader's notes."""
+def write_starter(
+    out: Path,
+    catch: Path,
+    indices: Path | None,
+    index_errors: Path | None,
+    changes: Sequence[str] = (),
+) -> Data:
+    """`changes` are data settings, as KEY=VALUE. Returns the data as they were read."""
     if out.exists():
         raise InputError(f"{out} exists and would be overwritten. Choose another name with --out.")
-    data = read_data(catch=catch, indices=indices, index_errors=index_errors)
+    tables = {"catch": catch, "indices": indices, "index_errors": index_errors}
+    section: dict[str, object] = {key: str(path) for key, path in tables.items() if path}
+    for change in changes:
+        section = merged(section, _data_setting(change))
+    if "indices" not in section and "effort" not in section:
+        section["indices"] = section.get("catch")
+    data = Inputs().data(Path(), section)
+    for key, path in section.items():
+        if key in (*TABLES, "index_errors") and isinstance(path, str):
+            section[key] = _beside(Path(path).expanduser(), out)
     years = model_class("surplus_production")(data).setup.years
     assert data.catch is not None
     total = data.catch.sum(axis=1)
     recent = total[total > 0].tail(1)
-    tables = {"catch": catch, "indices": indices, "index_errors": index_errors}
+    has_errors = data.indices.loc[data.indices["series"].isin(data.series), "cv"].notna().any()
     text = _TEXT.format(
         schema=SCHEMA,
-        tables="\n".join(
-            f"  {key}: {_quoted(_beside(path, out))}" for key, path in tables.items() if path
-        ),
+        tables="\n".join(f"  {key}: {_quoted(value)}" for key, value in section.items()),
+        weighting=_WITH_ERRORS if has_errors else _WITHOUT_ERRORS,
         series=_quoted(list(data.series)),
         k=10 * total.max(),
         first=years[0],
@@ -70,7 +90,17 @@ def write_starter(out: Path, catch: Path, indices: Path, index_errors: Path | No
     write_bytes(out, text.encode())
     if not out.with_name(SCHEMA).exists():
         write_bytes(out.with_name(SCHEMA), json_bytes(json_schema()))
-    return list(data.notes)
+    return data
+
+
+def _data_setting(change: str) -> dict[str, object]:
+    key, _, value = change.partition("=")
+    if not key.strip().startswith("data.") or not value.strip():
+        raise InputError(
+            f'--set: "{change}" is not a data setting, such as data.stock=north. Put any other '
+            "into the scenario once it is written."
+        )
+    return nested(key.strip().removeprefix("data."), parse_yaml(value, f"--set {key}"))
 
 
 def _beside(path: Path, out: Path) -> str:

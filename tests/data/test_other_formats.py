@@ -11,37 +11,6 @@ from tests import biomass_stock as stock
 
 needs_peers = pytest.mark.skipif(not peers.PRESENT, reason="the peers' data are not shipped")
 
-SYNTHESIS = """#C two seasons, two fleets, a bycatch fleet and two surveys
-2000 #_StartYr
-2002
-2
-6 6
-2 1 1 10 1
-5
-1 -1 1 1 0 trawl
-1 -1 1 1 0 line
-2 -1 1 1 0 shrimp
-3 1 1 1 0 survey
-3 1 1 1 0 effort
-3 1 1 0 0 0
--999 1 1 50 0.1
-2000 1 1 10 0.1
-2000 2 1 5 0.1
-2002 1 2 7 0.1
--2001 1 2 99 0.1
--9999 0 0 0 0
-1 1 0 0
-2 1 0 0
-3 1 0 0
-4 1 -1 0
-5 2 0 0
-2000 7 4 20 5
-2001 7 -4 99 5
-2002 7 4 10 1
-2002 7 5 3 0.2
--9999 1 1 1 1
-"""
-
 
 def workbook(path, **sheets):
     book = Workbook()
@@ -88,20 +57,6 @@ def test_a_doubtful_cell_is_named_by_sheet_and_row(tmp_path, cell):
         js.read_data(catch=path)
 
 
-def test_a_stock_synthesis_file_gives_its_catches_and_indices(tmp_path):
-    (path := tmp_path / "data.ss").write_text(SYNTHESIS)
-    data = js.read_data(catch=path, indices=path)
-    assert data.catch.to_dict("list") == {"trawl": [15, 0, 0], "line": [0, 0, 7]}
-    assert data.indices.to_numpy().tolist() == [
-        ["survey", 2000, 20, 0.25],
-        ["survey", 2002, 10, 0.1],
-    ]
-    assert all(word in " ".join(data.notes) for word in ("equilibrium", "shrimp", '"effort"'))
-    path.write_text(SYNTHESIS.replace("2002 1 2 7", "2002 1 2 x"))
-    with pytest.raises(js.InputError, match='row 17: found "x"'):
-        js.read_data(catch=path)
-
-
 def test_errors_join_by_year_and_name():
     cpue = pd.DataFrame({"year": [2000, 2001], "a": [1, 2], "b": [3, 4]})
     errors = pd.DataFrame({"Yr": [2001, 2000], "B": [0.4, 0.3], "a": [0.2, 0.1]})
@@ -126,14 +81,6 @@ def test_jabbas_files_read_as_they_are(name):
     tidy = js.read_data(catch=folder / "catch.csv", indices=folder / "indices.csv")
     assert data.catch.to_numpy() == pytest.approx(tidy.catch.to_numpy())
     pd.testing.assert_frame_equal(*(one.indices.drop(columns="series") for one in (data, tidy)))
-
-
-@needs_peers
-def test_a_real_stock_synthesis_file():
-    path = peers.FOLDER / "ss3_simple_small" / "data.ss"
-    data = js.read_data(catch=path, indices=path)
-    assert data.catch.shape == (12, 1)
-    assert data.indices["series"].value_counts().to_dict() == {"SURVEY2": 12, "SURVEY1": 4}
 
 
 @pytest.mark.parametrize(("median", "warned"), [(10, True), (1e4, False), (1e7, True)])

@@ -74,7 +74,7 @@ def test_a_catch_file_as_people_save_it_reads_as_the_clean_one(read, text):
         (CATCH.replace("1300", "1,300"), "row 3: 4 cells under 3 headings"),
         (CATCH.replace("recreación", "Comercial"), "two columns are named"),
         (CATCH.replace("recreación", "total"), "not the sum of the others in 2001, 2002 and 2003"),
-        (CATCH.replace("recreación", "cpue"), "does not look like a catch"),
+        ("year,cpue\n2001,5\n2002,6\n", "does not look like a catch"),
         ("year\tcatch\n2001\t1,200\n2002\t1,300\n", "could have decimals or grouped thousands"),
         ("2001,5\n2002,6\n", "found no catch table"),
         ("", "found no catch table"),

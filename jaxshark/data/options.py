@@ -1,0 +1,68 @@
+"""The settings of `read_data`: which rows and columns to take, and how to assemble the catches."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator
+
+from jaxshark.data.headings import ErrorScale
+from jaxshark.data.numerals import DecimalMark
+from jaxshark.settings import (
+    NonNegative,
+    OneOrMore,
+    Positive,
+    Settings,
+    Whole,
+    Year,
+    ordered_or_equal,
+)
+
+TableKey = Literal["catch", "indices", "index_errors", "effort"]
+Cell = Annotated[str, BeforeValidator(lambda one: str(one) if isinstance(one, bool) else one)]
+Period = Annotated[tuple[Year, Year], AfterValidator(ordered_or_equal)]
+# One number stands for every year from the year 0.
+ByYear = Annotated[
+    dict[Year, Positive], BeforeValidator(lambda one: one if isinstance(one, Mapping) else {0: one})
+]
+
+
+class FromEffort(Settings):
+    """In `years`, the catch is the effort times its mean ratio to effort in `ratio_years`."""
+
+    ratio_years: Period
+    years: Period | None = None
+    effort: str | None = None
+    afterwards: NonNegative | None = None  # each later catch, as a share of the last one rebuilt
+
+
+class Columns(Settings):
+    """Headings, by role. A role that is left out is worked out from the table."""
+
+    year: str | None = None
+    value: OneOrMore[str] | None = None
+    name: OneOrMore[str] | None = None
+    error: OneOrMore[str] | None = None
+    season: str | None = None
+    ignore: OneOrMore[str] | None = None
+
+
+class Rows(Settings):
+    """`lines` are numbered as in an editor or a spreadsheet, and include the header."""
+
+    where: dict[str, OneOrMore[Cell]] | None = None
+    years: Period | None = None
+    lines: Annotated[tuple[Whole, Whole], AfterValidator(ordered_or_equal)] | None = None
+
+
+class DataOptions(Settings):
+    series: OneOrMore[str] | None = None
+    catch_multiplier: Positive = 1.0
+    fleet_multipliers: dict[str, NonNegative] | None = None
+    mean_weight: dict[str, ByYear] | None = None
+    catch_from_effort: dict[str, FromEffort] | None = None
+    decimal: DecimalMark | None = None
+    unit: str | None = None
+    stock: str | None = None
+    errors: ErrorScale | None = None
+    columns: dict[TableKey, Columns] | None = None
+    rows: dict[TableKey, Rows] | None = None

@@ -1,0 +1,235 @@
+"""Read a stock's tables together, since one file may hold several, and check them on each other."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.data import headings, stock_synthesis
+from jaxshark.data.catch import catch_by_fleet
+from jaxshark.data.cells import Source, cells_of
+from jaxshark.data.effort import catch_rates, effort_by_fleet, effort_of, forbid_gaps
+from jaxshark.data.fleet_records import records_by_year
+from jaxshark.data.index_errors import with_errors
+from jaxshark.data.indices import index_observations
+from jaxshark.data.layout import Layout, layout_of
+from jaxshark.data.life_history import AGE, biology_at_age
+from jaxshark.data.names import name_key
+from jaxshark.data.options import Columns, DataOptions, Rows, TableKey
+from jaxshark.data.table import Table, read_table, table_of
+from jaxshark.errors import Problems, listed
+
+
+class Reading:
+    """The tables of `sources`, each None if it is not given. All faults are raised at once."""
+
+    def __init__(self, sources: Mapping[str, Source], options: DataOptions) -> None:
+        self._sources, self._options = sources, options
+        self._layouts: dict[TableKey, Layout] = {}
+        self._others: list[Table] = []
+        self._problems = Problems()
+        self.catch: pd.DataFrame | None = None
+        self.indices: pd.DataFrame | None = None
+        self.effort: pd.DataFrame | None = None
+        self.life_history: pd.DataFrame | None = None
+        self.fleet_records: pd.DataFrame | None = None
+        self.effort_made_an_index = False
+        for key, read in (
+            ("catch", self._read_catch),
+            ("indices", self._read_indices),
+            ("index_errors", self._read_index_errors),
+            ("life_history", self._read_life_history),
+            ("effort", self._read_effort),
+            ("fleet_records", self._read_fleet_records),
+        ):
+            if key in sources:
+                with self._problems.gathered():
+                    read()
+        self._problems.raise_any()
+        self._forbid_idle_settings()
+        self._forbid_catch_as_index()
+        self._problems.raise_any()
+        self._name_what_is_left_out()
+        tables = [*(layout.table for layout in self._layouts.values()), *self._others]
+        self.notes = list(dict.fromkeys(note for table in tables for note in table.notes))
+        self.cautions = tuple(dict.fromkeys(note for table in tables for note in table.cautions))
+        self.roles = tuple(map(_roles_of, self._layouts.values()))
+
+    def _layout(self, key: TableKey) -> Layout:
+        options, kind = self._options, key.replace("_", " ")
+        stated = (options.columns or {}).get(key, Columns())
+        rows = (options.rows or {}).get(key, Rows())
+        cells = cells_of(self._sources[key], kind, options.decimal)
+        if key in ("catch", "indices") and cells.text and stock_synthesis.is_data_file(cells.text):
+            table, roles = stock_synthesis.table_of(cells.text, cells.name, kind)
+            stated = Columns.parse(roles.plain() | stated.plain())
+        else:
+            named = (name_key(stated.year),) if stated.year else headings.YEAR
+            table = table_of(cells, kind, named, lines=rows.lines)
+        self._layouts[key] = layout_of(table, stated, rows, options.stock)
+        return self._layouts[key]
+
+    def _sharing(self, key: TableKey) -> list[TableKey]:
+        """The other tables that are in the same file, or on the same sheet."""
+
+        def identity(other: TableKey) -> object:
+            if other in self._layouts and not isinstance(self._sources[other], pd.DataFrame):
+                return os.path.realpath(self._layouts[other].table.name)
+            source = self._sources[other]
+            return os.path.realpath(source) if isinstance(source, str | os.PathLike) else id(source)
+
+        keys: tuple[TableKey, ...] = ("catch", "indices", "effort")
+        return [
+            other
+            for other in keys
+            if other != key and other in self._sources and identity(other) == identity(key)
+        ]
+
+    def _taken(self, key: TableKey) -> set[str]:
+        """The columns of this file that another table has read as its values, or as their total."""
+        others = [self._layouts[one] for one in self._sharing(key) if one in self._layouts]
+        rows = set(self._layouts[key].table.rows)
+        return {
+            column
+            for layout in others
+            if not rows.isdisjoint(layout.table.rows)  # other rows may share a column of values
+            for column, role in layout.roles.items()
+            if role in ("catch", "index") or role.startswith("left out: it sums")
+        }
+
+    def _read_catch(self) -> None:
+        options, layout = self._options, self._layout("catch")
+        sharing = self._sharing("catch")
+        for other in sharing:
+            stated = (options.columns or {}).get(other, Columns())
+            theirs = {name_key(one) for one in (*(stated.value or ()), *(stated.error or ()))}
+            for column in layout.numeric:
+                if name_key(column) in theirs and len(layout.numeric) > 1:
+                    layout.leave_out(column, "belongs to another table")
+        converted = {*(options.fleet_multipliers or {}), *(options.mean_weight or {})}
+        self.catch = catch_by_fleet(layout, bool(sharing), set(map(name_key, converted)))
+
+    def _read_indices(self) -> None:
+        if "catch" in self._sharing("indices") and self.catch is None:
+            return  # its faults are those of the catch table, which have been reported
+        layout = self._layout("indices")
+        self.indices = index_observations(layout, self._taken("indices"), self._options.errors)
+        if self.indices is not None:
+            return
+        efforts = [column for column in layout.left_out if headings.is_effort(column)]
+        if efforts and self.catch is not None:
+            names = [one for one, role in layout.roles.items() if role.startswith("name of")]
+            self.indices = catch_rates(layout, self.catch, effort_of(layout, names, efforts))
+            self.effort_made_an_index = "effort" in self._sharing("indices")
+        elif "catch" in self._sources and self.catch is None and efforts:
+            return
+        else:
+            raise layout.refuse(
+                f"none of its columns looks like an index. Name them in {layout.setting('value')}."
+            )
+
+    def _read_index_errors(self) -> None:
+        if "indices" not in self._sources:
+            self._problems.append("data.index_errors: there are no indices. Give them too.")
+        elif self.indices is not None:
+            layout, of = self._layout("index_errors"), self._layouts["indices"]
+            self.indices = with_errors(layout, self.indices, of, self._options.errors)
+
+    def _read_effort(self) -> None:
+        layout = self._layout("effort")
+        effort = effort_by_fleet(layout, self._taken("effort"))
+        for_an_index = "catch" in self._sources and "indices" not in self._sources
+        if not for_an_index or self._options.catch_from_effort:
+            forbid_gaps(layout.table, effort)
+        elif self.catch is not None:
+            self.indices = catch_rates(layout, self.catch, effort)
+            self.effort_made_an_index = True
+        # An index may have gaps, but a model that is driven by effort can have none.
+        self.effort = None if effort.isna().any(axis=None) else effort
+
+    def _read_life_history(self) -> None:
+        source, decimal = self._sources["life_history"], self._options.decimal
+        self._others.append(read_table(source, "life history", AGE, decimal))
+        self.life_history = biology_at_age(self._others[-1])
+
+    def _read_fleet_records(self) -> None:
+        source, decimal = self._sources["fleet_records"], self._options.decimal
+        self._others.append(read_table(source, "fleet records", headings.YEAR, decimal))
+        self.fleet_records = records_by_year(self._others[-1])
+
+    def _forbid_idle_settings(self) -> None:
+        options = self._options
+        for group, stated in (("columns", options.columns), ("rows", options.rows)):
+            for key in (stated or {}).keys() - self._sources.keys():
+                self._problems.append(f"data.{group}.{key}: there is no such table. Give it too.")
+        for key in ("catch", "effort"):
+            if key in self._layouts and self._layouts[key].stated.error:
+                self._problems.append(
+                    f"data.columns.{key}.error: only indices have one. Remove it."
+                )
+        stocks = {name_key(one.stock): one for one in self._layouts.values() if one.stock}
+        if options.stock and not stocks:
+            self._problems.append(
+                'data.stock: no table has a "stock" column. Choose rows by another column with '
+                "data.rows, or columns with data.columns."
+            )
+        elif len(stocks) > 1 and not options.stock:
+            first, second, *_ = stocks.values()
+            second.table.caution(
+                f'it is of the stock "{second.stock}", and {Path(first.table.name).name} of '
+                f'"{first.stock}". Check that they are the same.'
+            )
+        if options.errors and (self.indices is None or self.indices["cv"].isna().all()):
+            self._problems.append(
+                "data.errors: the indices have no errors. Name their column in "
+                "data.columns.indices.error, or remove this."
+            )
+
+    def _forbid_catch_as_index(self) -> None:
+        """Whatever they are called, the same numbers are not both a catch and an index."""
+        layouts = [self._layouts.get(key) for key in ("catch", "indices")]
+        if self.catch is None or self.indices is None or not layouts[0] or not layouts[1]:
+            return
+        if layouts[0].stated.value and layouts[1].stated.value:
+            return
+        catches = self.catch.assign(**{"the total catch": self.catch.sum(axis=1)})
+        for name, rows in self.indices.groupby("series", sort=False):
+            values = rows["value"].to_numpy()[:, None]
+            same = np.isclose(catches.reindex(rows["year"]).to_numpy(), values, rtol=1e-3, atol=0)
+            if len(set(values.flat)) >= 5 and same.all(axis=0).any():
+                self._problems.append(
+                    f'{layouts[1].table.name}: the index "{name}" has the same values as '
+                    f'"{catches.columns[same.all(axis=0)][0]}" in the catch table. Say which is '
+                    "which in data.columns.catch.value and data.columns.indices.value."
+                )
+
+    def _name_what_is_left_out(self) -> None:
+        for key, layout in self._layouts.items():
+            others = [self._layouts[one] for one in self._sharing(key) if one in self._layouts]
+            for column, (reason, caution) in layout.left_out.items():
+                if column in layout.used:
+                    continue
+                if any(column in other.used for other in others):
+                    layout.roles[column] = "not used: it belongs to another table"
+                    continue
+                remark = f'column "{column}" {reason} and is left out.'
+                if caution:
+                    role = "error" if headings.is_error(column) else "value"
+                    layout.table.caution(
+                        f"{remark} To confirm this, name it in {layout.setting('ignore')}; to use "
+                        f"it, in {layout.setting(role)}."
+                    )
+                else:
+                    layout.table.note(remark)
+
+
+def _roles_of(layout: Layout) -> str:
+    table = layout.table
+    by_role: dict[str, list[str]] = {}
+    for column in dict.fromkeys([*table.columns, *table.asides]):
+        role = layout.roles.get(column, "not used").rstrip(",")
+        by_role.setdefault(role, []).append(f'"{column}"')
+    lines = [f"  {listed(columns, 24)}: {role}" for role, columns in by_role.items()]
+    return "\n".join([f"Columns of the {table.kind} table, {Path(table.name).name}:", *lines])

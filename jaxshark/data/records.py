@@ -1,0 +1,128 @@
+"""A table by year, whether wide or long, as one record for each name and time."""
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.data import headings
+from jaxshark.data.layout import Layout
+from jaxshark.data.names import name_key
+from jaxshark.data.numerals import MISSING, is_number
+from jaxshark.errors import listed
+
+_FEWEST_ROWS = 3  # of each label, for it to be taken for a possible series
+
+
+def name_columns(layout: Layout, noun: str) -> list[str]:
+    """The columns that name each row's fleet or series. Every other label is accounted for."""
+    table = layout.table
+    vocabulary = headings.FLEET if noun == "fleet" else headings.SERIES | {"gear", "fishery"}
+    names = list(layout.stated.name or ())
+    if layout.stated.name is None:
+        known = [column for column in layout.labels if headings.mentions(column, vocabulary)]
+        known.sort(
+            key=lambda one: (
+                headings.heading_key(one) != noun or is_number(table.columns[one][0]),
+                -len(layout.distinct(one)),
+                is_number(table.columns[one][0]),
+            )
+        )
+        names = known[:1]
+        # A source may be what tells the series apart.
+        asides = [one for one in table.asides if headings.heading_key(one) == "source"]
+        table.columns |= {column: table.asides[column] for column in asides}
+        others = [column for column in (*layout.labels, *asides) if column not in known]
+        for column in [*known[1:], *others]:
+            repeats = layout.repeats(names)
+            if repeats > 1 and layout.repeats([*names, column]) < repeats:
+                if column not in known:
+                    _doubt_the_name(layout, column, noun)
+                names.append(column)
+        if noun == "series":
+            for column in [one for one in (*known, *others) if one not in names]:
+                _caution_if_it_splits(layout, names, column)
+    for column in names:
+        layout.assign(column, f"name of the {noun}")
+    for column in layout.labels:
+        if any(map(is_number, table.columns[column])) and len(layout.distinct(column)) > 1:
+            layout.leave_out(column, "holds codes")
+        else:
+            layout.pass_over(column, "text")
+    return names
+
+
+def _doubt_the_name(layout: Layout, column: str, noun: str) -> None:
+    table = layout.table
+    found = f'column "{column}" tells rows of one year apart ({listed(layout.distinct(column))})'
+    choose = f"choose rows with {table.setting('rows', 'where')}"
+    if noun == "fleet":
+        raise layout.refuse(
+            f"{found}. To add them up as the fleets of one stock, name the column in "
+            f"{layout.setting('name')}; or else {choose}."
+        )
+    table.caution(f"{found}, and each is read as a series of this stock. If it is not, {choose}.")
+
+
+def _caution_if_it_splits(layout: Layout, names: list[str], column: str) -> None:
+    """Two surveys that follow one another have two catchabilities, though no year repeats."""
+    cells = pd.Series([name_key(cell) for cell in layout.table.columns[column]])
+    owners = pd.Series(layout.row_names(names) if names else "", cells.index)
+    for _, own in cells.groupby(owners):
+        if (own[~own.isin(MISSING)].value_counts() >= _FEWEST_ROWS).sum() > 1:
+            layout.table.caution(
+                f'column "{column}" changes within a series ({listed(layout.distinct(column))}), '
+                f"which is still read as one. If they are different series, name the column in "
+                f"{layout.setting('name')}."
+            )
+            return
+
+
+def records_of(layout: Layout, names: list[str], columns: list[str], role: str) -> pd.DataFrame:
+    """A record for each cell of these columns, with its name, year, part of the year and unit."""
+    table = layout.table
+    unit_columns = [one for one in table.asides if headings.says_only(one, headings.UNIT)]
+    row_names = layout.row_names(names) if names else None
+    common = pd.DataFrame(
+        {
+            "position": np.arange(len(table.rows)),
+            "year": [time.year for time in layout.times],
+            "part": layout.parts_of_year(),
+            "decimal": [time.form == "decimal" for time in layout.times],
+        }
+    )
+    parts = []
+    for column in columns:
+        layout.assign(column, role)
+        name: str | list[str] = row_names or column
+        if row_names and len(columns) > 1:
+            name = [f"{one}_{column}" for one in row_names]
+        unit = table.asides[unit_columns[0]] if unit_columns else table.units.get(column, "")
+        parts.append(
+            common.assign(name=name, column=column, value=table.numbers(column), unit=unit)
+        )
+    records = pd.concat(parts, ignore_index=True)
+    _forbid_repeats(layout, records.dropna(subset="value"), bool(names))
+    table.problems.raise_any()
+    return records
+
+
+def _forbid_repeats(layout: Layout, records: pd.DataFrame, named: bool) -> None:
+    table, same = layout.table, ["name", "year", "part"]
+    again = records.duplicated(same)
+    if not again.any():
+        return
+    first = records.groupby(same)["position"].transform("first")
+    repeated = records[again].assign(first=first[again]).drop_duplicates("position")
+    for position, year, name, earlier in (
+        repeated[["position", "year", "name", "first"]].head(3).itertuples(index=False)
+    ):
+        problem = f"{year}{f' of {name}' if named else ''} is also in row {table.rows[earlier]}"
+        if len(repeated) > 3:
+            table.complain(
+                position,
+                table.key,
+                f"{problem}, and {len(repeated) - 1:,} more rows repeat a year. Name the column "
+                f"that tells them apart in {layout.setting('name')} or {layout.setting('season')}, "
+                f"or choose one table with {table.setting('rows', 'lines')}.",
+            )
+            return
+        table.complain(position, table.key, f"{problem}. Keep one of the two, or add them up.")

@@ -1,0 +1,129 @@
+"""Sort the rows below a header into data and the rest. No row of numbers is skipped in silence."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from jaxshark.data import headings
+from jaxshark.data.cells import Row
+from jaxshark.data.names import name_key
+from jaxshark.data.numerals import MISSING, is_number, to_number, without_footnote
+from jaxshark.data.remarks import Remarks
+from jaxshark.data.times import calendar_year, to_time
+from jaxshark.errors import InputError, listed
+
+_FOOTERS = headings.TOTAL | {"mean", "average", "avg", "median", "min", "max", "grand", "years"}
+_PROSE = ("source", "note", "*")
+
+
+def data_rows(
+    rows: Iterable[Row], header: list[str], key: int, remarks: Remarks
+) -> tuple[list[Row], list[str]]:
+    """The rows of data, and the row of units under the header, if there is one."""
+    body: list[Row] = []
+    units: list[str] = []
+    commented, skipped, unkeyed = [], [], []
+    captions: list[Row] = []
+    pending: list[Row] = []  # text since the last row of data
+    for row in rows:
+        number, cells = row
+        keyed = key < len(cells) and _is_key(cells[key])
+        if cells[0].startswith("#"):
+            bare = [cells[0].lstrip("# "), *cells[1:]]
+            bare = bare if bare[0] else bare[1:]
+            if len(bare) > key and calendar_year(bare[key]) and sum(map(is_number, bare)) > 1:
+                commented.append(number)
+            continue
+        if not keyed:
+            if cells[: len(header)] == header:
+                continue
+            if not body and _are_units(cells, key):
+                units = cells
+                continue
+            if not _has_numbers(cells, key):
+                if body:
+                    pending.append(row)
+                elif sum(map(bool, cells)) > 1 or not cells[0]:
+                    units = cells
+                continue
+            label = next(cell for cell in cells if cell)
+            if headings.says_only(label, _FOOTERS) or name_key(label).startswith(_PROSE):
+                if any(is_number(cell) and not calendar_year(cell) for cell in cells):
+                    skipped.append(row)
+                continue
+            unkeyed.append(row)
+        for text in pending:
+            _forbid_second_table(text, header, remarks)
+        captions += pending
+        pending = []
+        body.append(row)
+    if len(unkeyed) == 1 and unkeyed[0] is body[-1] and _sums(body, key):
+        skipped.append(body.pop())
+    if commented:
+        remarks.caution(f"{rows_named(commented)} commented out with #, and left out.")
+    if skipped:
+        labels = [f'{number} ("{_first(cells)}")' for number, cells in skipped]
+        remarks.note(f"{rows_named(labels)} taken for a total or a note, and left out.")
+    if captions := [row for row in captions if not name_key(_first(row[1])).startswith(_PROSE)]:
+        labels = [f'{number} ("{_first(cells)}")' for number, cells in captions]
+        remarks.caution(
+            f"{rows_named(labels)} text among the data, and skipped. If another fleet, series or "
+            "stock starts there, give it a column of its own."
+        )
+    return body, units
+
+
+def rows_named(numbers: list[int] | list[str]) -> str:
+    """ "row 3 is", or "rows 3 and 4 are"."""
+    return f"rows {listed(numbers)} are" if len(numbers) > 1 else f"row {numbers[0]} is"
+
+
+def _first(cells: list[str]) -> str:
+    return next(cell for cell in cells if cell)[:30]
+
+
+def _is_key(cell: str) -> bool:
+    return is_number(cell) or to_time(cell) is not None
+
+
+def _are_units(cells: list[str], key: int) -> bool:
+    others = [cell for at, cell in enumerate(cells) if cell and at != key]
+    return bool(others) and all(headings.unit_of(cell) for cell in others) and "1000" not in others
+
+
+def _has_numbers(cells: list[str], key: int) -> bool:
+    """A row of mistyped numbers counts: "2O19, 45O"."""
+    if any(is_number(without_footnote(cell)) for cell in cells if cell):
+        return True
+    mistyped = [cell for cell in cells if len(cell) < 12 and re.match(r"\d.*\d", cell)]
+    return len(mistyped) > 1 and key < len(cells) and cells[key] in mistyped
+
+
+def _forbid_second_table(row: Row, header: list[str], remarks: Remarks) -> None:
+    number, cells = row
+    filled = [cell for cell in cells if cell.casefold() not in MISSING]
+    same = list(map(name_key, cells[: len(header)])) == list(map(name_key, header))
+    if len(filled) > 1 and not same and not name_key(filled[0]).startswith(_PROSE):
+        choice = f", or choose one with {remarks.setting('rows', 'lines')}: [first, last]"
+        raise InputError(
+            f'{remarks.name}, row {number}: another table seems to start here ("{filled[0]}", '
+            f'"{filled[1]}"). Give each table a file of its own{choice * remarks.has_settings}.'
+        )
+
+
+def _sums(body: list[Row], key: int) -> bool:
+    """Whether the last row holds the sums of the others, whatever it is called."""
+    *others, (_, last) = body
+    for decimal in (".", ","):
+        matches = [
+            math.isclose(
+                total,
+                sum(to_number(cells[at], decimal) or 0 for _, cells in others if at < len(cells)),
+                rel_tol=0.005,
+            )
+            for at, cell in enumerate(last)
+            if at != key and (total := to_number(cell, decimal))
+        ]
+        if len(others) > 2 and matches and all(matches):
+            return True
+    return False

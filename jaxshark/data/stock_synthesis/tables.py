@@ -1,0 +1,179 @@
+"""A data file's catches and indices as tables, with a warning of all that does not carry over."""
+
+from collections import defaultdict
+
+from jaxshark.data.options import Columns
+from jaxshark.data.remarks import Remarks
+from jaxshark.data.rows import rows_named
+from jaxshark.data.stock_synthesis.data_file import (
+    EQUILIBRIUM,
+    DataFile,
+    FleetType,
+    Form,
+    Record,
+    read_data_file,
+)
+from jaxshark.data.table import Table
+from jaxshark.errors import InputError, listed
+
+_OF_ABUNDANCE = (0, 1, 30)  # an index's unit: numbers, biomass, spawning biomass
+_NORMAL = -1  # an index's error type
+_AS_CATCH, _FRACTION = 1, 2  # the unit of discards
+
+Rows = list[tuple[int, tuple[object, ...]]]
+
+
+def table_of(text: str, name: str, kind: str) -> tuple[Table, Columns]:
+    """The "catch" or "indices" table, and the roles of its columns."""
+    file, remarks = read_data_file(text, name), Remarks(name, kind)
+    # Stock Synthesis itself takes a "year" of under 11.9 months for a season.
+    if (months := sum(file.season_months)) < 11.9:
+        raise InputError(
+            f'{name}: each of its "years", {file.years[0]}-{file.years[-1]}, is a season of '
+            f"{months:g} months. Give the catches and indices by calendar year, in tables."
+        )
+    header: tuple[str, ...]
+    if kind == "catch":
+        header, rows = ("year", "fleet", "catch"), _catches(file, remarks)
+        roles = Columns(name=("fleet",), value=("catch",))
+    else:
+        header, rows = ("year", "month", "series", "value", "cv"), _indices(file, remarks)
+        roles = Columns(name=("series",), value=("value",), error=("cv",), season="month")
+    if not rows:
+        raise InputError(f"{name}: it has no {kind} to take. Give another file.")
+    table = Table(
+        name,
+        kind,
+        {heading: [str(cells[at]) for _, cells in rows] for at, heading in enumerate(header)},
+        [line for line, _ in rows],
+        "year",
+        ".",
+        notes=remarks.notes,
+        cautions=remarks.cautions,
+    )
+    return table, roles
+
+
+def _switched_on(records: list[Record], remarks: Remarks) -> list[Record]:
+    def is_on(record: Record) -> bool:
+        return record.fleet > 0 and (record.year > 0 or record.year == EQUILIBRIUM)
+
+    if off := [record.line for record in records if not is_on(record) and record.value]:
+        remarks.note(f"{rows_named(off)} switched off by a negative year or fleet, and left out.")
+    return list(filter(is_on, records))
+
+
+def _catches(file: DataFile, remarks: Remarks) -> Rows:
+    fleets = file.fleets
+    totals: dict[tuple[int, int], float] = defaultdict(float)
+    lines: dict[int, int] = {}
+    unused = []
+    records = _switched_on(file.catches, remarks)
+    for record in records:
+        if record.year in file.years and fleets[record.fleet].type <= FleetType.BYCATCH:
+            totals[record.year, record.fleet] += record.value
+            lines.setdefault(record.year, record.line)
+        elif record.value and record.year != EQUILIBRIUM:
+            unused.append(record.line)
+    if unused:
+        remarks.note(
+            f"{rows_named(list(dict.fromkeys(unused)))} left out: a catch outside the years  "
+            f"{file.years[0]}-{file.years[-1]}, or of a survey."
+        )
+    if any(record.year == EQUILIBRIUM and record.value > 0 for record in records):
+        remarks.caution(
+            "its equilibrium catch is left out. The stock was fished before the first year, so "
+            "give a prior for its depletion then."
+        )
+    if bycatch := [fleet.name for fleet in fleets.values() if fleet.type == FleetType.BYCATCH]:
+        remarks.caution(f"the discards of {listed(bycatch)} are not in its catch section.")
+    landed = sorted({fleet for (_, fleet), total in totals.items() if total})
+    if in_numbers := [fleets[at].name for at in landed if fleets[at].in_numbers]:
+        say = remarks.caution if len(in_numbers) < len(landed) else remarks.note
+        say(
+            f"the catch of {listed(in_numbers)} is in thousands of fish. Any other fleet's is in "
+            "tonnes, and needs a mean_weight before the two can be added."
+        )
+    if multiplied := [fleets[at].name for at in landed if fleets[at].has_multiplier]:
+        remarks.caution(
+            f"the catch of {listed(multiplied)} has a multiplier in the control file, which is not "
+            "applied. Stock Synthesis divides the catch by it: give its inverse in "
+            "data.fleet_multipliers."
+        )
+    _caution_of_discards(file, totals, remarks)
+    return [  # a year that it does not list had no catch
+        (lines.get(year, 0), (year, fleets[at].name, totals.get((year, at), 0)))
+        for year in file.years
+        for at in landed
+    ]
+
+
+def _caution_of_discards(
+    file: DataFile, landings: dict[tuple[int, int], float], remarks: Remarks
+) -> None:
+    for number, form in file.discard_forms.items():
+        by_year: dict[int, list[float]] = defaultdict(list)
+        for record in file.discards:
+            if record.fleet == number and record.year > 0 and record.value > 0:
+                by_year[record.year].append(record.value)
+        if number not in file.fleets:
+            continue
+        shares = {
+            year: max(values)
+            if form.unit == _FRACTION
+            else sum(values) / (sum(values) + landings.get((year, number), 0))
+            for year, values in by_year.items()
+        }
+        size = ""
+        if shares and form.unit in (_AS_CATCH, _FRACTION):
+            year = max(shares, key=shares.__getitem__)
+            size = f", which reach {shares[year]:.0%} of its catch in {year},"
+        remarks.caution(
+            f'the discards of "{file.fleets[number].name}"{size} are left out, so its catch is '
+            "only what was retained. Add those that die with data.fleet_multipliers, or give a "
+            "table of total removals."
+        )
+
+
+def _indices(file: DataFile, remarks: Remarks) -> Rows:
+    rows: Rows = []
+    single = _switched_on(_outside_super_periods(file, remarks), remarks)
+    for number, fleet in file.fleets.items():
+        own = [record for record in single if record.fleet == number and record.year > 0]
+        form = file.index_forms.get(number, Form(0, 0))
+        if own and form.unit not in _OF_ABUNDANCE:
+            remarks.note(f'"{fleet.name}" is not an index of abundance, and is left out.')
+            continue
+        seen: dict[tuple[int, float], int] = defaultdict(int)
+        for line, year, month, _, value, error in own:
+            cv = error / value if form.error_type == _NORMAL and value else error
+            seen[year, month] += 1
+            again = f"_{seen[year, month]}" if seen[year, month] > 1 else ""
+            rows.append((line, (year, f"{month:g}{again}", fleet.name, value, cv)))
+    return rows
+
+
+def _outside_super_periods(file: DataFile, remarks: Remarks) -> list[Record]:
+    """A negative month opens a super-period, and the fleet's next one closes it."""
+    outside = []
+    opened: dict[int, Record] = {}
+    periods: dict[int, list[str]] = defaultdict(list)
+    for record in file.indices:
+        fleet = abs(record.fleet)
+        if record.month >= 0:
+            outside += [] if fleet in opened else [record]
+        elif first := opened.pop(fleet, None):
+            periods[fleet].append(f"{abs(first.year)}-{abs(record.year)}")
+        else:
+            opened[fleet] = record
+    for record in opened.values():
+        raise InputError(
+            f"{remarks.name}, row {record.line}: a negative month opens a super-period that no "
+            "other closes. Correct the month."
+        )
+    for fleet, spans in periods.items():
+        remarks.caution(
+            f'"{file.fleets[fleet].name}" has one value for the whole of {listed(spans)} (a '
+            "super-period), which belongs to no single year, and is left out."
+        )
+    return outside
