@@ -13,7 +13,7 @@ from jaxtyping import Float
 import jaxshark as js
 from benchmarks.plain_loop import Gear, Population
 from jaxshark.models.base import Model
-from jaxshark.models.priors import Prior
+from jaxshark.core.priors import Prior
 
 YEARS, FIRST_YEAR, K = 30, 1990, 10_000.0
 R_MEDIAN, R_SD, R_BOUNDS = 0.25, 0.4, (0.03, 0.75)

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from scipy.optimize import minimize
 
 from jaxshark.models.base import Model
-from jaxshark.models.space import named
+from jaxshark.core.space import named
 
 HALF_LOG_TWO_PI = np.log(2 * np.pi) / 2
 

@@ -15,7 +15,7 @@ import jaxshark as js
 from benchmarks import shipped, timing
 from jaxshark.fitting.by_mode import best_start
 from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.methods import MAX_STEPS
+from jaxshark.fitting.options import MAX_STEPS
 from jaxshark.inference.mode import ADAM_STEPS
 from jaxshark.inference.newton import minimise
 from jaxshark.runtime.backend import compiled, jax, jnp

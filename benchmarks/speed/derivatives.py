@@ -13,7 +13,7 @@ from benchmarks import blacktip, timing
 from benchmarks.pages import Absent
 from jaxshark.fitting.by_mode import best_start
 from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.methods import MAX_STEPS
+from jaxshark.fitting.options import MAX_STEPS
 from jaxshark.inference.mode import find_mode
 from jaxshark.inference.newton import by_columns
 from jaxshark.runtime.backend import compiled, jax, jnp, serial_blas

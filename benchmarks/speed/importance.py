@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks import shipped, timing
 from benchmarks.baselines import numpy_importance, r
 from jaxshark.fitting.by_sir import weighed_draws
-from jaxshark.fitting.methods import SirOptions
+from jaxshark.fitting.options import SirOptions
 from jaxshark.inference.tally import Tally
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas

@@ -10,7 +10,7 @@ from jaxshark.data.stock_data import Data
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.by_mode import AroundMode, search
 from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.methods import MAX_STEPS
+from jaxshark.fitting.options import MAX_STEPS
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.inference.mode import Mode
@@ -32,7 +32,7 @@ def judged(table: pd.DataFrame, fit: Fit, check: Check, /, **figures: Any) -> pd
 
 
 def headlines(fit: Fit) -> list[str]:
-    if not fit.model.has_reference_points:
+    if not fit.model.setup.has_reference_points:
         return ["b", "f"]
     return ["depletion", "b_over_bmsy", "f_over_fmsy", "msy"]
 

@@ -50,7 +50,7 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
     table["year"] = table["year"].astype("Int64")
     removed = (
         _fewest_to_flip(fit, table, most_removed)
-        if fit.model.has_reference_points and data.series
+        if fit.model.setup.has_reference_points and data.series
         else []
     )
     table["flips_status"] = table.index.isin(removed)
@@ -62,7 +62,7 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
     points = [f"{name} in {year}" for name, year in table.loc[removed, ["name", "year"]].to_numpy()]
     if points:
         finding += f" The status changes without {len(points)} index values: {listed(points)}."
-    elif most_removed and fit.model.has_reference_points:
+    elif most_removed and fit.model.setup.has_reference_points:
         finding += f" No {most_removed} index values were found whose removal changes the status."
     fragile = 0 < len(points) <= FRAGILE
     check = Check(

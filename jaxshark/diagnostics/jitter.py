@@ -8,7 +8,7 @@ from jaxshark.diagnostics.settings import Jitter
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.by_mode import linearised
 from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.methods import MAX_STEPS
+from jaxshark.fitting.options import MAX_STEPS
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import latest
 from jaxshark.inference.mode import Mode, find_mode

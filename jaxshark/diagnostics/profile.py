@@ -16,7 +16,7 @@ from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.by_mode import linearised
 from jaxshark.fitting.compiled import Posterior, evaluated, quantities_and_slopes
 from jaxshark.fitting.identification import HALF_CHI_SQUARE_95
-from jaxshark.fitting.methods import MAX_STEPS
+from jaxshark.fitting.options import MAX_STEPS
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import labelled, rounded, row_positions, stacked
 from jaxshark.inference.mode import Mode, find_mode

@@ -10,7 +10,7 @@ import numpy as np
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.fitting import store
-from jaxshark.fitting.methods import implementation, options_for
+from jaxshark.fitting.options import implementation, options_for
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.status import Status
 from jaxshark.fitting.tables import summary_and_trajectory

@@ -12,13 +12,13 @@ import pandas as pd
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import Posterior, evaluated, quantities_and_slopes
 from jaxshark.fitting.identification import open_scale_interval, review_mode
-from jaxshark.fitting.methods import ModeOptions
+from jaxshark.fitting.options import ModeOptions
 from jaxshark.fitting.tables import labelled, stacked
-from jaxshark.inference.laplace import draw_around_mode
+from jaxshark.inference.approximation import draw_around_mode
 from jaxshark.inference.mode import Mode, find_mode
 from jaxshark.inference.profile import Profile, profile_of
 from jaxshark.models.base import Model, Quantities
-from jaxshark.models.space import Values
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jax
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError
-from jaxshark.fitting.methods import NutsOptions
+from jaxshark.fitting.options import NutsOptions
 from jaxshark.fitting.sample import Sample, posterior_and_mode, summarised
 from jaxshark.inference.mixing import Mixing, mixing_of
 from jaxshark.inference.nuts import Chains, Trace, joined
@@ -68,7 +68,7 @@ def sampled(model: Model, options: NutsOptions) -> tuple[Chains, Trace, Mixing]:
     """Warm up, and sample. What the options leave open is raised until the sample is sound."""
     if not model.parameters.estimated:
         raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
-    knee = None if model.scale_knee is None else np.log(model.scale_knee)
+    knee = None if model.setup.scale_knee is None else np.log(model.setup.scale_knee)
     special = knee is not None or type(model).least_scale is not Model.least_scale
     target, frame = around(
         *posterior_and_mode(model), model.scale_position if special else None, knee

@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.methods import SirOptions
+from jaxshark.fitting.options import SirOptions
 from jaxshark.fitting.sample import Sample, posterior_and_mode, summarised
 from jaxshark.inference.adaptation import adapted
 from jaxshark.inference.importance import weigh
@@ -76,7 +76,7 @@ def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -
         devices.on_every_device(Posterior.of(model, sampling=True)),
         tilt=model.parameters.jacobian_slope,
         rng=rng,
-        quick=model.quick_draws,
+        quick=model.setup.quick_draws,
     )
     spent = 0
     proposal: Any
@@ -89,7 +89,7 @@ def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -
         proposal = StudentMixture.of(target.box, [Frame(frame.centre, widened)], [1.0])
         if options.importance == "adaptive":
             first = [proposal, *([] if model.parameters.without_a_prior else [_priors(model)])]
-            trial = TRIAL_DRAWS if model.quick_draws else TRIAL_DRAWS // 8
+            trial = TRIAL_DRAWS if model.setup.quick_draws else TRIAL_DRAWS // 8
             proposal, spent = adapted(target.box, first, partial(draw, most_draws=trial), rng)
 
     def enough(tally: Tally) -> bool:

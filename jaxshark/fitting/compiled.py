@@ -11,14 +11,14 @@ import numpy as np
 
 from jaxshark.inference.newton import by_columns
 from jaxshark.models.base import Compared, Model, Quantities
-from jaxshark.models.space import Blocks, Space, Values, named
+from jaxshark.core.space import Blocks, Space, Values, named
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
-    from jaxshark.models.space import Vector
+    from jaxshark.core.space import Vector
 
 CPU_CHUNK, DRAWS_AT_ONCE = 32, 1024
 STATUS_RATIOS = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxshark.fitting.tables import rounded
 from jaxshark.models.base import Model
-from jaxshark.models.priors import Prior
+from jaxshark.core.priors import Prior
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

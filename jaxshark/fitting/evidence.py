@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.by_sir import weighed_draws
-from jaxshark.fitting.methods import SirOptions
+from jaxshark.fitting.options import SirOptions
 from jaxshark.fitting.sample import posterior_and_mode
 from jaxshark.models.base import Model
 

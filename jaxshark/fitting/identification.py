@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxshark.errors import listed
 from jaxshark.fitting.tables import rounded
-from jaxshark.inference.laplace import fine_profile
+from jaxshark.inference.approximation import fine_profile
 from jaxshark.inference.mode import CONVERGED_GRADIENT, Mode
 from jaxshark.inference.profile import Profile
 from jaxshark.models.base import Model

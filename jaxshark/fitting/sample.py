@@ -98,7 +98,7 @@ def summarised(
         "b": now["b"].copy()
     }
     figures: dict[str, Any] = {}
-    if model.has_reference_points:
+    if model.setup.has_reference_points:
         figures["p_overfished"] = float(np.mean(now["b_over_msst"] < 1))
         figures["p_overfishing"] = float(np.mean(now["f_over_fmsy"] > 1))
     figures["decided_by_bound"], warnings = deciding_bounds(model, tabled, headlines)

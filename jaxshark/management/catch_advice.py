@@ -105,7 +105,7 @@ def _status(sections: Sections) -> Finding:
 
 def _rebuilding(sections: Sections, settings: AdviceSettings) -> Iterator[Finding]:
     fit, first = sections.fit, sections.first_year + settings.interim_years
-    goal = f"{fit.model.stock_measure}_MSY with {REBUILDING_PROBABILITY:.0%} probability"
+    goal = f"{fit.model.setup.stock_measure}_MSY with {REBUILDING_PROBABILITY:.0%} probability"
     year = targets.year_rebuilt_unfished(
         sections, REBUILDING_PROBABILITY, settings.interim_years, settings.horizon
     )
@@ -135,7 +135,7 @@ def _rebuilding(sections: Sections, settings: AdviceSettings) -> Iterator[Findin
         year += round(generation)
         reason = f"one generation of {generation:.1f} years later"
     yield f"The target year is {year}, {reason}.", {"rebuilding_target_year": year}
-    kinds = {"f": "F", "catch": "catch"} if fit.model.knows_its_size else {"f": "F"}
+    kinds = {"f": "F", "catch": "catch"} if fit.model.setup.knows_its_size else {"f": "F"}
     solved = sections.levels(
         lambda one: [
             [targets.rebuilding_level(one, kind, probability, year) for kind in kinds]
@@ -171,7 +171,7 @@ def _p_star(sections: Sections, settings: AdviceSettings, below_bmsy: bool) -> I
 
     def solve(simulation: Simulation) -> list[Any]:
         levels = [targets.reached_with(safe, simulation.reference["fmsy"])]
-        if sections.fit.model.knows_its_size:
+        if sections.fit.model.setup.knows_its_size:
             first_catch = targets.first_catch_at_risk(simulation, safe)
             return [*levels, first_catch, *targets.catches_within_limits(simulation, safe)]
         return levels
@@ -194,7 +194,7 @@ def _p_star(sections: Sections, settings: AdviceSettings, below_bmsy: bool) -> I
     )
     if not below_bmsy:
         yield (
-            f"The highest that also keeps the stock above {sections.fit.model.stock_measure}_MSY "
+            f"The highest that also keeps the stock above {sections.fit.model.setup.stock_measure}_MSY "
             f"with {safe:.0%} probability is {_level(both)}.",
             {"sustaining_catch": both},
         )

@@ -117,7 +117,7 @@ def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equa
         raise InputError('ensemble: give it fits by name, such as {"base": fit, "low": other}.')
     stated, problems = EnsembleSettings.parse({"weights": weights}, "ensemble").weights, Problems()
     for name, fit in fits.items():
-        if not (fit.converged and fit.model.has_reference_points):
+        if not (fit.converged and fit.model.setup.has_reference_points):
             problems.append(
                 f'ensemble: "{name}" did not converge, or has no reference points. Leave it out.'
             )

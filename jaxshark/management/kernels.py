@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jaxshark.fitting.compiled import Posterior
 from jaxshark.management.policies import Policy
 from jaxshark.models.base import Outlook
-from jaxshark.models.space import Values
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.devices import each_chunk
 
@@ -41,7 +41,7 @@ def start_of(posterior: Posterior, draw: tuple[Float[Array, "parameter"], Any]) 
     model, p = posterior.model, posterior.values(x)
     outlook = model.outlook(p) if paired is None else model.paired_outlook(p, paired)
     points = model.reference_points(p)
-    wanted = ("b0", "bmsy", "msst", "fmsy", "msy") if model.has_reference_points else ()
+    wanted = ("b0", "bmsy", "msst", "fmsy", "msy") if model.setup.has_reference_points else ()
     reference = {name: points[name] for name in wanted}
     f_rows = jnp.concatenate([jnp.array([1.0, reference.get("fmsy", 0.0)]), outlook.f])
     last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])

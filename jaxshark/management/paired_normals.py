@@ -5,7 +5,7 @@ import numpy as np
 from jaxshark.errors import InputError
 from jaxshark.fitting.result import Fit
 from jaxshark.inference.truncated import truncated_normal
-from jaxshark.models.space import Values
+from jaxshark.core.space import Values
 
 
 def paired_draws(fit: Fit, rng: np.random.Generator, draws: int, both: bool) -> Values:
@@ -18,7 +18,7 @@ def paired_draws(fit: Fit, rng: np.random.Generator, draws: int, both: bool) -> 
     summary, parameters = fit.summary().set_index("quantity"), fit.model.parameters
     bounds = dict(zip(parameters.names, parameters.bounds.T, strict=True))
     drawn: Values = {}
-    for pair in fit.model.normal_pairs:
+    for pair in fit.model.setup.normal_pairs:
         drawn |= {name: np.full(draws, fit.estimates[name]) for name in pair}
         varied = [name for name in pair[: 1 + both] if summary["sd"][name] > 0]
         if varied:

@@ -131,7 +131,7 @@ def project(fit: Fit, **settings: Any) -> Projection:
 def statistics_of(
     simulation: Simulation, blocks: Iterator[Path], quantiles: Sequence[float]
 ) -> dict[str, Float[np.ndarray, "year"]]:
-    reference, sized = simulation.reference, simulation.fit.model.knows_its_size
+    reference, sized = simulation.reference, simulation.fit.model.setup.knows_its_size
     ever_capped = np.zeros(simulation.draws, bool)
     parts = []
     for b, f, catch, capped in blocks:

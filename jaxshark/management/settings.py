@@ -118,18 +118,18 @@ class Futures(Settings):
                     f"{key}{where}.reference_year: {levels.reference_year} is not a year of the "
                     f"model. Choose one from {years[0]} to {years[-1]}."
                 )
-            if (levels.catch or levels.catch_multiple) and not model.knows_its_size:
+            if (levels.catch or levels.catch_multiple) and not model.setup.knows_its_size:
                 raise InputError(
                     f"{key}{where}: the model {model.type_name} has no catches, so it does not "
                     "know the stock's size and cannot project a catch. Use f, f_multiple or "
                     "fmsy_multiple."
                 )
-            if levels.fmsy_multiple and not model.has_reference_points:
+            if levels.fmsy_multiple and not model.setup.has_reference_points:
                 raise InputError(
                     f"{key}{where}.fmsy_multiple: the model {model.type_name} has no F_MSY. Use f "
                     "or f_multiple."
                 )
-        if self.uncertainty.startswith("bivariate") and not model.normal_pairs:
+        if self.uncertainty.startswith("bivariate") and not model.setup.normal_pairs:
             raise InputError(
                 f"{key}.uncertainty: the model {model.type_name} has no bivariate normals. "
                 'Use "joint".'
@@ -184,7 +184,7 @@ class AdviceSettings(Futures):
     generation_time: Annotated[Positive, Field(le=200)] | None = None
 
     def check_against(self, model: Model, key: str) -> None:
-        if not model.has_reference_points:
+        if not model.setup.has_reference_points:
             raise InputError(
                 f"{key}: the model {model.type_name} has no MSY reference points to give advice "
                 "by. Project it instead."

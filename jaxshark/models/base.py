@@ -14,9 +14,9 @@ from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.errors import InputError, Problems
-from jaxshark.models.parameters import Parameter, Parameters
-from jaxshark.models.priors import Prior
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter, Parameters
+from jaxshark.core.priors import Prior
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Settings
 

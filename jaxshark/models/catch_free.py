@@ -17,11 +17,11 @@ from jaxshark.models.age_structured.equations import AgeModel, History
 from jaxshark.models.age_structured.population import population, process_parameters
 from jaxshark.models.age_structured.settings import AgeSettings
 from jaxshark.models.base import MOST_YEARS, Predict, Quantities, Setup
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.gear import Gear, gears_for
-from jaxshark.models.parts.likelihood import Deviations, Observations
-from jaxshark.models.priors import Prior
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.models.age_structured.gear import Gear, gears_for
+from jaxshark.likelihoods.blocks import Deviations, Observations
+from jaxshark.core.priors import Prior
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Positive, Settings, Year
 

@@ -12,10 +12,10 @@ import numpy as np
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.likelihood import normal_penalty
-from jaxshark.models.priors import Prior
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.likelihoods.blocks import normal_penalty
+from jaxshark.core.priors import Prior
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Settings
 

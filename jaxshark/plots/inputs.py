@@ -31,7 +31,7 @@ def fitted_indices(fit: Fit) -> dict[str, pd.DataFrame]:
 def fishing(fit: Fit, *, ax: Axes) -> None:
     """Catches by fleet; or effort, for a model that has no catches."""
     data = fit.model.data
-    if data.catch is not None and fit.model.knows_its_size:
+    if data.catch is not None and fit.model.setup.knows_its_size:
         edges, below = (
             np.r_[data.catch.index, data.catch.index[-1] + 1] - 0.5,
             np.zeros(len(data.catch)),

@@ -122,7 +122,7 @@ def yield_curve(fit: Fit, *, ax: Axes) -> None:
     curves = curves_at(fit.model, fit._uncertainty.best)
     if "yield" not in curves:
         raise InputError("This model has no yield curve to draw.")
-    sized, harvest = fit.model.knows_its_size, curves["yield"]
+    sized, harvest = fit.model.setup.knows_its_size, curves["yield"]
     ax.plot(
         curves["depletion"], harvest if sized else harvest / max(harvest.max(), 1e-300), color=BLUE
     )
@@ -150,7 +150,7 @@ def projection(
     """Fans between the outer quantiles. By default, of the first, middle and last policy."""
     table = projected.table() if isinstance(projected, Projection) else projected
     names = list(table["policy"].unique())
-    quantity = "b_over_bmsy" if fit.model.has_reference_points else "b"
+    quantity = "b_over_bmsy" if fit.model.setup.has_reference_points else "b"
     past = series_of(fit, quantity)
     ax.fill_between(past.index, past["lower"], past["upper"], color=GREY, alpha=0.2, linewidth=0)
     ax.plot(past["estimate"], color="black", label="fitted")
@@ -174,7 +174,7 @@ def projection(
             color=line_style["color"],
             label=style.short(style.policy_name(str(policy))),
         )
-    if fit.model.has_reference_points:
+    if fit.model.setup.has_reference_points:
         ax.axhline(1, color="black", linestyle="--", linewidth=1, label="at MSY")
     style.by_year(ax, style.label_of(fit, quantity))
     style.legend_beside(ax)

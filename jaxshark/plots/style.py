@@ -128,10 +128,10 @@ def compact(value: float, _: object = None) -> str:
 
 def label_of(fit: Fit, quantity: str) -> str:
     model, unit = fit.model, fit.model.data.unit
-    b = model.stock_measure
+    b = model.setup.stock_measure
     in_unit = f" ({unit})" if unit else ""
     return {
-        "b": f"Stock, {b}{in_unit if b == 'B' else '' if model.knows_its_size else ' per recruit'}",
+        "b": f"Stock, {b}{in_unit if b == 'B' else '' if model.setup.knows_its_size else ' per recruit'}",
         "f": "Fishing mortality, F (per year)",
         "catch": f"Catch{in_unit}",
         "depletion": f"{b} / unfished {b}",

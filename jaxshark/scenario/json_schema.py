@@ -10,9 +10,9 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from jaxshark.diagnostics.settings import DiagnosticSettings
-from jaxshark.fitting.methods import METHODS
+from jaxshark.fitting.options import METHODS
 from jaxshark.management.settings import AdviceSettings, ProjectionSettings
-from jaxshark.models.priors import Prior
+from jaxshark.core.priors import Prior
 from jaxshark.models.registry import model_classes
 from jaxshark.preparation.demography import LifeTableSettings
 from jaxshark.scenario.schema import DataSection, ScenarioFile, Sections

@@ -4,8 +4,8 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from jaxshark.management.settings import KINDS
-from jaxshark.models.parts.gear import FORMS
-from jaxshark.models.priors import FAMILIES
+from jaxshark.models.age_structured.gear import FORMS
+from jaxshark.core.priors import FAMILIES
 
 # Under these keys, naming one alternative drops the others, and what went with them.
 _ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (

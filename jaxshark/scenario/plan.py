@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.fitting.methods import options_for
+from jaxshark.fitting.options import options_for
 from jaxshark.management.settings import AdviceSettings, Futures, ProjectionSettings
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
@@ -141,7 +141,7 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
         if sections.projection is not None:
             projection = ProjectionSettings.parse(sections.projection, "projection")
     with problems.gathered():
-        if sections.advice is not None or (projection and model and model.has_reference_points):
+        if sections.advice is not None or (projection and model and model.setup.has_reference_points):
             inherited = projection.plain() if projection else {}
             shared = {key: inherited[key] for key in Futures.model_fields if key in inherited}
             advice = AdviceSettings.parse(shared | (sections.advice or {}), "advice")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 from scipy.stats import gamma, truncnorm
 
-from jaxshark.inference.laplace import draw_around_mode
+from jaxshark.inference.approximation import draw_around_mode
 from jaxshark.inference.mode import find_mode
 from jaxshark.inference.profile import profile_of
 from jaxshark.inference.truncated import truncated_normal

@@ -231,7 +231,7 @@ def test_the_2002_options_agree_with_a_plain_loop():
         ours["predicted_index_{series}"][0], 0.05 * expected["index"][0], rtol=1e-7
     )
     assert "q_adults" not in model.parameters.estimated
-    assert model.stock_measure == "SSB"
+    assert model.setup.stock_measure == "SSB"
 
 
 def test_no_fishing_at_all_is_exact():

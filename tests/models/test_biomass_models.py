@@ -7,7 +7,7 @@ from scipy import integrate, optimize, stats
 import jaxshark as js
 from jaxshark.dynamics.production import Production, continuous_f, continuous_year, theta_for
 from jaxshark.fitting.compiled import Posterior
-from jaxshark.models.parts.weighting import WEIGHTINGS
+from jaxshark.likelihoods.weighting import WEIGHTINGS
 from jaxshark.runtime.backend import jax, jnp
 from tests import biomass_stock as simulated
 from tests.biomass_stock import CATCH, YEARS, index_misfit, path

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxshark as js
-from jaxshark.models.parameters import Parameter, Parameters
+from jaxshark.core.parameters import Parameter, Parameters
 from jaxshark.runtime.backend import jnp
 
 

@@ -22,8 +22,8 @@ from jaxshark.dynamics.recruitment import steepness
 from jaxshark.dynamics.solvers import maximise, solve_concave
 from jaxshark.models.age_structured.inputs import Inputs, Structure
 from jaxshark.models.base import Compared, Model, Outlook, Quantities
-from jaxshark.models.parts.gear import with_estimates
-from jaxshark.models.space import Values
+from jaxshark.models.age_structured.gear import with_estimates
+from jaxshark.core.space import Values
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 

@@ -14,7 +14,7 @@ from jaxshark.errors import InputError
 from jaxshark.models.age_structured.inputs import Grid
 from jaxshark.models.age_structured.settings import AgeStructuredSettings
 from jaxshark.models.base import Setup
-from jaxshark.models.parts.gear import Named
+from jaxshark.models.age_structured.gear import Named
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
     from jaxshark.dynamics.calendar import Calendar
-    from jaxshark.models.parts.gear import Curve
-    from jaxshark.models.parts.index_errors import Form
-    from jaxshark.models.parts.likelihood import Deviations, Observations
+    from jaxshark.models.age_structured.gear import Curve
+    from jaxshark.likelihoods.weighted_indices import Form
+    from jaxshark.likelihoods.blocks import Deviations, Observations
 
 
 class Structure(NamedTuple):

@@ -14,7 +14,7 @@ from jaxshark.models.age_structured.inputs import Efforts
 from jaxshark.models.age_structured.settings import AgeStructuredSettings
 from jaxshark.models.age_structured.setup import prepare
 from jaxshark.models.base import Compared, Outlook, Predict, Quantities, Setup
-from jaxshark.models.space import Values
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:

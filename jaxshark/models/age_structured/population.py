@@ -16,12 +16,12 @@ from jaxshark.dynamics.calendar import MONTHS, calendar_for
 from jaxshark.errors import InputError
 from jaxshark.models.age_structured.inputs import Inputs, Structure
 from jaxshark.models.base import Setup
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.gear import Named, flat_selectivity_note, selectivities
-from jaxshark.models.parts.indices import index_cvs, index_values
-from jaxshark.models.parts.likelihood import Deviations, Observations
-from jaxshark.models.parts.weighting import IndexSettings, weighted_indices
-from jaxshark.models.priors import Prior
+from jaxshark.core.parameters import Parameter
+from jaxshark.models.age_structured.gear import Named, flat_selectivity_note, selectivities
+from jaxshark.likelihoods.index_layout import index_cvs, index_values
+from jaxshark.likelihoods.blocks import Deviations, Observations
+from jaxshark.likelihoods.weighting import IndexSettings, weighted_indices
+from jaxshark.core.priors import Prior
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

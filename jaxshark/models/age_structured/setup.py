@@ -16,10 +16,10 @@ from jaxshark.models.age_structured.inputs import Efforts, ExactCatches, Inputs
 from jaxshark.models.age_structured.population import population, process_parameters, ranks
 from jaxshark.models.age_structured.settings import AgeStructuredSettings, Fleet, Index
 from jaxshark.models.base import MOST_YEARS, Setup
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.gear import gears_for
-from jaxshark.models.parts.likelihood import Deviations, Observations
-from jaxshark.models.priors import Prior
+from jaxshark.core.parameters import Parameter
+from jaxshark.models.age_structured.gear import gears_for
+from jaxshark.likelihoods.blocks import Deviations, Observations
+from jaxshark.core.priors import Prior
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

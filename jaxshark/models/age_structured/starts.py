@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxshark.models.age_structured.inputs import Efforts, Inputs
 from jaxshark.models.base import Predict
-from jaxshark.models.parameters import Parameters
-from jaxshark.models.parts.likelihood import Observations
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameters
+from jaxshark.likelihoods.blocks import Observations
+from jaxshark.core.space import Values
 
 SIZES, SIZES_FOR_EXACT_CATCHES = 7, 30
 PASSES = 12

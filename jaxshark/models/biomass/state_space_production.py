@@ -1,7 +1,7 @@
 """The surplus production model with process and observation error (Meyer and Millar 1999)."""
 
-from jaxshark.models.parts.shapes import ProductionModel, ShapeSettings
-from jaxshark.models.parts.states import StateSpaceModel, StateSpaceSettings
+from jaxshark.models.biomass.shapes import ProductionModel, ShapeSettings
+from jaxshark.models.biomass.states import StateSpaceModel, StateSpaceSettings
 
 
 class StateSpaceProductionSettings(StateSpaceSettings, ShapeSettings):

@@ -12,9 +12,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from jaxshark.biology.selectivity import CURVES
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, listed
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.priors import Prior
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.core.priors import Prior
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import NonNegative, Number, Positive, Settings, Whole, ordered_or_equal
 

@@ -6,7 +6,7 @@ import itertools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from jaxshark.models.priors import Density
+from jaxshark.core.priors import Density
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jnp
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems
-from jaxshark.models.priors import Density, Prior
-from jaxshark.models.space import Blocks, Space, Values, named
+from jaxshark.core.priors import Density, Prior
+from jaxshark.core.space import Blocks, Space, Values, named
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

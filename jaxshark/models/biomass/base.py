@@ -12,12 +12,12 @@ from pydantic import Field
 
 from jaxshark.data.names import name_key
 from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.index_errors import Fitted, Form, IndexErrors
-from jaxshark.models.parts.removals import Removals, removals_of
-from jaxshark.models.parts.weighting import IndexSettings, weighted_indices
-from jaxshark.models.priors import Prior, lognormal
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.likelihoods.weighted_indices import Fitted, Form, IndexErrors
+from jaxshark.models.biomass.removals import Removals, removals_of
+from jaxshark.likelihoods.weighting import IndexSettings, weighted_indices
+from jaxshark.core.priors import Prior, lognormal
+from jaxshark.core.space import Values
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import NonNegative, Number, Year

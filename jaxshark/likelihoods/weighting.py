@@ -10,10 +10,10 @@ import numpy as np
 from jaxshark.data.names import by_name
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.index_errors import LEAST_SD, Form, IndexErrors
-from jaxshark.models.parts.indices import index_cvs, index_values
-from jaxshark.models.priors import Prior
+from jaxshark.core.parameters import Parameter
+from jaxshark.likelihoods.weighted_indices import LEAST_SD, Form, IndexErrors
+from jaxshark.likelihoods.index_layout import index_cvs, index_values
+from jaxshark.core.priors import Prior
 from jaxshark.settings import NonNegative, Settings
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 from pydantic import Field
 
 from jaxshark.dynamics.recruitment import beverton_holt
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.states import StateSpaceModel, StateSpaceSettings
-from jaxshark.models.priors import uniform
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.models.biomass.states import StateSpaceModel, StateSpaceSettings
+from jaxshark.core.priors import uniform
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Whole
 

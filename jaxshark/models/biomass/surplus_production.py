@@ -15,9 +15,9 @@ from jaxshark.dynamics.production import (
 )
 from jaxshark.dynamics.solvers import lowest_positive
 from jaxshark.models.base import Outlook
-from jaxshark.models.parts.biomass import GONE, History, Stock
-from jaxshark.models.parts.shapes import ProductionModel, ShapeSettings
-from jaxshark.models.space import Values
+from jaxshark.models.biomass.base import GONE, History, Stock
+from jaxshark.models.biomass.shapes import ProductionModel, ShapeSettings
+from jaxshark.core.space import Values
 from jaxshark.runtime.arithmetic import log_of_positive
 from jaxshark.runtime.backend import jax, jnp
 

@@ -7,10 +7,10 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from jaxshark.dynamics.production import Production, theta_for
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.biomass import BiomassModel, BiomassSettings
-from jaxshark.models.priors import Prior, lognormal
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.models.biomass.base import BiomassModel, BiomassSettings
+from jaxshark.core.priors import Prior, lognormal
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxshark.models.base import Compared, Quantities
-from jaxshark.models.space import Values
+from jaxshark.core.space import Values
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 

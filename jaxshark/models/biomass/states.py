@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.models.base import Outlook, Quantities, Setup
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.biomass import BiomassModel, BiomassSettings, History
-from jaxshark.models.parts.likelihood import normal_penalty
-from jaxshark.models.parts.weighting import WeightingName
-from jaxshark.models.priors import inverse_gamma
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.models.biomass.base import BiomassModel, BiomassSettings, History
+from jaxshark.likelihoods.blocks import normal_penalty
+from jaxshark.likelihoods.weighting import WeightingName
+from jaxshark.core.priors import inverse_gamma
+from jaxshark.core.space import Values
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Positive

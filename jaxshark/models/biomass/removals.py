@@ -9,10 +9,10 @@ import numpy as np
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.models.base import MOST_YEARS, Quantities
-from jaxshark.models.parameters import Parameter
-from jaxshark.models.parts.likelihood import normal_penalty
-from jaxshark.models.priors import lognormal
-from jaxshark.models.space import Values
+from jaxshark.core.parameters import Parameter
+from jaxshark.likelihoods.blocks import normal_penalty
+from jaxshark.core.priors import lognormal
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from jaxshark.models.age_structured.equations import History, Stock
 from jaxshark.models.age_structured.inputs import ExactCatches, Grid
 from jaxshark.models.age_structured.model import AgeStructured
 from jaxshark.models.base import Quantities
-from jaxshark.models.space import Values
+from jaxshark.core.space import Values
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Observation blocks, catchability and weighting, and the density of deviations."""
