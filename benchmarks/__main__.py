@@ -26,7 +26,6 @@ TABLES = (
     "speed.scaling.model_size",
     "speed.refits.compilation",
     "speed.batches.grids",
-    "speed.batches.vmap",
     "speed.standardization.processes",
     "validation.ledger.counts",
     "validation.ledger.runs",

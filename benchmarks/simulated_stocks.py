@@ -12,8 +12,8 @@ from jaxtyping import Float
 
 import jaxshark as js
 from benchmarks.plain_loop import Gear, Population
-from jaxshark.models.base import Model
 from jaxshark.core.priors import Prior
+from jaxshark.models.base import Model
 
 YEARS, FIRST_YEAR, K = 30, 1990, 10_000.0
 R_MEDIAN, R_SD, R_BOUNDS = 0.25, 0.4, (0.03, 0.75)

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.optimize import minimize
 
-from jaxshark.models.base import Model
 from jaxshark.core.space import named
+from jaxshark.models.base import Model
 
 HALF_LOG_TWO_PI = np.log(2 * np.pi) / 2
 
@@ -130,7 +130,7 @@ def _normal(errors: list[Any], variance: Any) -> Any:
 
 def _named_and_prior(model: Model, x: Any) -> tuple[dict[str, Any], Any]:
     space, total = model.parameters.space, 0
-    values, prior = np.array(space.held, object), space.prior
+    values, prior = np.array(space.typical, object), space.prior
     for place, at in enumerate(np.flatnonzero(space.free)):
         values[at] = ca.exp(x[place]) if space.on_log[at] else x[place]
         total -= prior.constant[at]

@@ -94,8 +94,9 @@ def _priors(model: Model) -> str:
 
 def _data(model: Model) -> dict[str, Any]:
     (removals, indices, *_), priors = model.inputs, model.parameters.priors
-    counted = indices.counted
-    series = np.unique(indices.series[counted], return_inverse=True)[1]
+    counted = indices.seen
+    rows, years = np.nonzero(counted)
+    series = np.unique(rows, return_inverse=True)[1]
     variance = series * model.structure.indices.by_series
     last = np.cumsum(np.bincount(series))
     gammas = [priors[f"{kind}_variance"].inverse_gamma for kind in ("process", "observation")]
@@ -108,7 +109,7 @@ def _data(model: Model) -> dict[str, Any]:
         "points": counted.sum(),
         "log_index": indices.centred[counted],
         "log_index_again": indices.centred[counted],
-        "year": indices.year[counted] + 1,
+        "year": years + 1,
         "series": series + 1,
         "all_series": len(last),
         "first": last - np.bincount(series) + 1,

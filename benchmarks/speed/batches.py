@@ -1,24 +1,14 @@
 """Grids of production-model runs: ten times as many, and two workers beside one."""
 
-import inspect
 import shutil
 import tempfile
-from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import jaxshark as js
 from benchmarks import shipped, timing
-from jaxshark.fitting.by_mode import best_start
-from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.options import MAX_STEPS
-from jaxshark.inference.mode import ADAM_STEPS
-from jaxshark.inference.newton import minimise
-from jaxshark.runtime.backend import compiled, jax, jnp
 
 _NO_DASK = 'Dask is absent, so there are no workers: pip install ".[dask]"'
 _FLAGS = ("--set=inference.method=mode", "--set=projection=null", "--no-report")
@@ -45,33 +35,6 @@ def grids(quick: bool) -> pd.DataFrame:
     table[["time, over the row above", "memory, over the row above"]] = ratios
     table.attrs["absent"] = [_NO_DASK] * (len(table) < 4)
     return table
-
-
-def vmap(quick: bool) -> pd.DataFrame:
-    """What joining the runs' searches for the mode into one batch would save, and cost."""
-    count = 8 if quick else 32
-    models = [
-        shipped.plan("lcs2002/sandbar", "baseline", f"{_PRIOR}={one}").model
-        for one in _medians(count)
-    ]
-    searches = [
-        (posterior, best_start(model, posterior), model.parameters.lower, model.parameters.upper)
-        for model, posterior in zip(models, map(Posterior.of, models), strict=True)
-    ]
-    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *searches)
-    limits, search = (ADAM_STEPS, MAX_STEPS, 0.0), inspect.unwrap(minimise)
-    together = compiled(lambda *own: jax.vmap(lambda *one: search(*one, *limits).value)(*own))
-    rivals: dict[str, Callable[[], Any]] = {
-        "in turn": lambda: np.array([minimise(*one, *limits).value for one in searches]),
-        "as one vmap": lambda: np.asarray(together(*stacked)),
-        "for scale: each run's whole fit": lambda: [js.fit(one, "mode") for one in models],
-    }
-    np.testing.assert_allclose(rivals["in turn"](), rivals["as one vmap"](), rtol=1e-9)
-    seconds = timing.medians(rivals, 3)
-    return pd.DataFrame(
-        [(name, 1000 * one / count) for name, one in seconds.items()],
-        columns=[f"{count} searches for the mode", "milliseconds a run"],
-    )
 
 
 def _medians(runs: int) -> list[float]:

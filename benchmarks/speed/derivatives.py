@@ -11,30 +11,30 @@ import pandas as pd
 import jaxshark as js
 from benchmarks import blacktip, timing
 from benchmarks.pages import Absent
-from jaxshark.fitting.by_mode import best_start
-from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.options import MAX_STEPS
-from jaxshark.inference.mode import find_mode
-from jaxshark.inference.newton import by_columns
+from jaxshark.core.problem import Problem
+from jaxshark.fitting.searches import search_all
+from jaxshark.inference.linear_algebra import by_columns
+from jaxshark.inference.search import Effort
+from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import compiled, jax, jnp, serial_blas
 
 IN_A_LOOP = 100
 
 
 @compiled
-def gradients(posterior: Posterior, points: Any) -> Any:
+def gradients(posterior: Problem, points: Any) -> Any:
     """One after another, as the optimiser and NUTS ask for them."""
     return jax.lax.map(jax.value_and_grad(posterior), points)
 
 
 @compiled
-def _gradient(posterior: Posterior, x: Any) -> Any:
+def _gradient(posterior: Problem, x: Any) -> Any:
     return jax.value_and_grad(posterior)(x)
 
 
 @compiled
-def _hessian(posterior: Posterior, x: Any) -> Any:
-    return by_columns(jax.linearize(jax.grad(posterior), x)[1], len(x))
+def _hessian(posterior: Problem, x: Any) -> Any:
+    return by_columns(jax.linearize(jax.grad(posterior), x)[1], jnp.eye(len(x)))
 
 
 def _baseline() -> Any:
@@ -47,13 +47,11 @@ def _baseline() -> Any:
 @serial_blas()
 def warm(quick: bool) -> pd.DataFrame:
     baseline, model = _baseline(), blacktip.plan().model
-    posterior, parameters, free = Posterior.of(model), model.parameters, model.parameters.space.free
-    x, tapes = best_start(model, posterior), baseline.tapes(model)
+    posterior, free = problem_of(model), model.parameters.space.free
+    x, tapes = np.asarray(posterior.start), baseline.tapes(model)
     points = jnp.tile(x, (IN_A_LOOP, 1))
     their_gradient = baseline.sweep(tapes.gradient, x[free])
-    search = partial(
-        find_mode, posterior, x, parameters.lower, parameters.upper, max_steps=MAX_STEPS
-    )
+    search = partial(search_all, [posterior], Effort(profile=False), [x], estimates=False)
     their_search = partial(baseline.fit, model, x[free], tapes)
 
     value, gradient = jax.device_get(_gradient(posterior, x))
@@ -62,7 +60,7 @@ def warm(quick: bool) -> pd.DataFrame:
     )
     upper = np.triu(np.asarray(_hessian(posterior, x))[np.ix_(free, free)])
     np.testing.assert_allclose(tapes.hessian(x[free]).full(), upper, rtol=1e-7, atol=1e-7)
-    np.testing.assert_allclose(their_search()[0], search().value, atol=1e-6)
+    np.testing.assert_allclose(their_search()[0], search()[0].mode.value, atol=1e-6)
 
     works: dict[str, tuple[Callable[[], Any], Callable[[], Any], int]] = {
         "objective and gradient, in a compiled loop": (
@@ -72,7 +70,11 @@ def warm(quick: bool) -> pd.DataFrame:
         ),
         "the same, called from Python": (lambda: _gradient(posterior, x), their_gradient, 1),
         "Hessian": (lambda: _hessian(posterior, x), baseline.sweep(tapes.hessian, x[free]), 1),
-        "fit: the mode and its Hessian, from one start": (lambda: search().value, their_search, 1),
+        "fit: the mode and its Hessian, from one start": (
+            lambda: search()[0].mode.value,
+            their_search,
+            1,
+        ),
         "js.fit: also its starts, R0's profile and all standard errors": (
             lambda: js.fit(model).converged,
             their_search,
@@ -97,7 +99,7 @@ def processes(quick: bool) -> pd.DataFrame:
     flags = ("--only=base", "--no-report", "--set=projection=null", "--set=advice=null")
     with timing.fresh_cache() as python:
         cold, later = (timing.run_command(python, blacktip.SCENARIO, *flags) for _ in range(2))
-    start = best_start(model, Posterior.of(model))[model.parameters.space.free]
+    start = np.asarray(model.problem().start)[model.parameters.space.free]
     return timing.whole_processes(
         cold, later, {"CasADi": timing.called(baseline.fit, model, start)}
     )

@@ -10,8 +10,8 @@ import jaxshark as js
 from benchmarks import simulated_stocks, timing
 from benchmarks.speed import importance, projections
 from benchmarks.speed.derivatives import IN_A_LOOP, gradients, waited
-from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.tables import rounded
+from jaxshark.models.base import problem_of
 
 
 def draws(quick: bool) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def model_size(quick: bool) -> pd.DataFrame:
         fit = js.fit(model)
         assert fit.converged
         points = np.tile(fit._uncertainty.best, (IN_A_LOOP, 1))
-        gradient = partial(gradients, Posterior.of(model), points)
+        gradient = partial(gradients, problem_of(model), points)
         rivals[f"gradient {at}"] = partial(waited, gradient)
         rivals[f"fit {at}"] = partial(js.fit, model)
         rivals[f"projection {at}"] = partial(_projected_afresh, fit, iter(range(100)))

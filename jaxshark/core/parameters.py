@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from jaxshark.core.priors import Density, Prior
+from jaxshark.core.space import Blocks, Space, Values, joined, named
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems
-from jaxshark.core.priors import Density, Prior
-from jaxshark.core.space import Blocks, Space, Values, named
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -32,6 +32,7 @@ class Parameter:
         limits: what is possible, whatever the bounds; `why_limited` explains them.
         exists: which elements these data and settings need. The rest are held at `absent`.
         spreads_a_process: whether it is the sd or the variance of yearly deviations.
+        random: whether it is a state or a deviation, whose density `process_penalty` gives.
     """
 
     name: str
@@ -45,13 +46,15 @@ class Parameter:
     exists: bool | np.bool | Bool[np.ndarray, "..."] = True
     absent: float = 0.0
     spreads_a_process: bool = False
+    random: bool = False
 
     @classmethod
     def deviation(
         cls, name: str, by: str | None = None, *, exists: Bool[np.ndarray, "... year"]
     ) -> Self:
-        """A yearly departure from zero. The model's `process_penalty` gives its density."""
-        return cls(name, Prior(), 0.0, by, True, False, (-math.inf, math.inf), exists=exists)
+        """A yearly departure from zero."""
+        unlimited = (-math.inf, math.inf)
+        return cls(name, Prior(), 0.0, by, True, False, unlimited, exists=exists, random=True)
 
 
 class Element(NamedTuple):
@@ -73,7 +76,14 @@ class Element(NamedTuple):
 
 
 class Parameters:
-    """A model's parameters with their priors: names, bounds and starting values, in one order."""
+    """A model's parameters with their priors: names, bounds and starting values, in one order.
+
+    Attributes:
+        priors: the stated ones and the defaults, by key. They give the same model of other data.
+        layout: what decides the rows of the parameters in a table.
+        chosen: each element's prior.
+        bounds: the lower and the upper bound of each element's value.
+    """
 
     def __init__(
         self,
@@ -85,38 +95,34 @@ class Parameters:
         self.blocks: Blocks = tuple((one.name, _shape(one, labels, years)) for one in declared)
         self.elements = [e for one in declared for e in _elements(one, labels, years)]
         self.names = [element.name for element in self.elements]
+        self.layout = self.blocks, bytes(element.exists for element in self.elements)
         self.notes: list[str] = []
+
         keys = dict.fromkeys(key for e in self.elements for key in reversed(e.keys))
         stated = by_name(priors, keys, "priors", "parameter")
-        self.priors = {one.name: one.default for one in declared if np.any(one.exists)} | stated
+        in_use = {key for e in self.elements if e.exists for key in e.keys}
+        self.notes += [
+            f"priors.{key} has no effect: these data and settings do not use it."
+            for key in stated
+            if key not in in_use
+        ]
+        self.priors = {one.name: one.default for one in declared if one.name in in_use} | stated
         for one in declared:
-            reached = [key for e in self.elements if e.parameter is one for key in e.keys]
-            if not np.any(one.exists) and stated.keys() & reached:
-                self.notes.append(
-                    f"priors.{one.name} has no effect: these data and settings do not use it."
-                )
+            if one.name in stated:
+                self.priors[one.name] = _laid_over(stated[one.name], one.default)
 
         problems = Problems()
-        chosen, bounds = [], []
+        self.chosen: list[Prior] = []
+        bounds = []
         for element in self.elements:
+            self.chosen.append(prior := _prior_of(element, stated))
             key = next((key for key in element.keys if key in stated), element.parameter.name)
-            prior = _over_default(stated.get(key), element.parameter.default)
-            chosen.append(prior if element.exists else Prior(fixed=element.parameter.absent))
             with problems.gathered(f"priors.{key}: "):
                 bounds.append(self._bounds(element, prior, key) if element.exists else (0.0, 0.0))
         problems.raise_any()
-
-        self.chosen: list[Prior] = chosen
-        self._starts = np.array([np.nan if one.start is None else one.start for one in chosen])
-        free = np.array([prior.fixed is None for prior in chosen])
-        self.space = Space(
-            free=free,
-            on_log=np.array([e.parameter.on_log for e in self.elements]) & free,
-            held=np.array([prior.fixed or 0.0 for prior in chosen]),
-            prior=Density(*map(np.array, zip(*(prior.density for prior in chosen), strict=True))),
-        )
         self.bounds = np.array(bounds).T
-        self.lower, self.upper = (self._working(side) for side in self.bounds)
+        self.space = self._space()
+        self.lower, self.upper = np.asarray(self.space.lower), np.asarray(self.space.upper)
 
     def _bounds(self, element: Element, prior: Prior, key: str) -> tuple[float, float]:
         parameter = element.parameter
@@ -131,31 +137,53 @@ class Parameters:
             raise InputError(f"it is confined to [{low:g}, {high:g}], but {possible}.")
         if 0 < low < least * 0.9999 or most * 1.0001 < high < math.inf:
             note = f"priors.{key}: the bounds are narrowed, because {possible}."
-            self.notes += [] if note in self.notes else [note]
+            if note not in self.notes:
+                self.notes.append(note)
         if parameter.on_log or prior.density.power:
             least, most = max(least, SMALLEST), min(most, LARGEST)
         return max(low, least), min(high, most)
 
-    def _working(self, values: Float[np.ndarray, "parameter"]) -> Float[np.ndarray, "parameter"]:
-        working = np.log(values, out=values.astype(float), where=self.space.on_log)
-        return np.where(self.space.free, working, 0.0)
+    def _space(self) -> Space:
+        both = list(zip(self.elements, self.chosen, strict=True))
+        free = np.array([prior.fixed is None for prior in self.chosen])
+        on_log = np.array([element.parameter.on_log for element in self.elements]) & free
+
+        def working(values: Float[np.ndarray, "parameter"]) -> Float[np.ndarray, "parameter"]:
+            return np.where(free, np.log(values, out=values.astype(float), where=on_log), 0.0)
+
+        middles = [e.parameter.typical if one.typical is None else one.typical for e, one in both]
+        starts = [np.nan if prior.start is None else prior.start for prior in self.chosen]
+        # "No prior" means flat on the working scale, so it needs no Jacobian. A prior that was
+        # flat in each catchability would otherwise pull the stock down once for every series.
+        # A state's process gives its density on the working scale already.
+        needs_jacobian = [bool(one.family) and not e.parameter.random for e, one in both]
+        densities = zip(*(_density(element, prior) for element, prior in both), strict=True)
+        return Space(
+            free=free,
+            on_log=on_log,
+            typical=np.array(middles, float),
+            stated_start=working(np.clip(starts, *self.bounds)),
+            lower=working(self.bounds[0]),
+            upper=working(self.bounds[1]),
+            log_jacobian_slope=1.0 * (on_log & needs_jacobian),
+            prior=Density(*map(np.array, densities)),
+        )
 
     def to_working(self, values: Values) -> Float[np.ndarray, "parameter"]:
         """The point nearest to these values that the bounds allow. A stated `start` wins."""
-        parts = [np.broadcast_to(values[name], shape).ravel() for name, shape in self.blocks]
-        flat = np.where(np.isnan(self._starts), np.concatenate(parts), self._starts)
-        return self._working(np.clip(flat, *self.bounds))
+        return np.asarray(self.space.nearest(joined(values, self.blocks, np)))
 
     def at(self, x: Float[np.ndarray, "parameter"]) -> Values:
         return named(self.space.values(x), self.blocks)
 
     def typical(self) -> Values:
         """The middle of each informative prior, or else the model's own typical value."""
-        middles = [
-            element.parameter.typical if prior.typical is None else prior.typical
-            for element, prior in zip(self.elements, self.chosen, strict=True)
-        ]
-        return self.at(self.to_working(named(np.array(middles), self.blocks)))
+        return self.at(np.asarray(self.space.nearest(self.space.typical)))
+
+    def keys_after(self, year: int) -> list[str]:
+        """The keys of `priors` that name a later year."""
+        later = {e.name for e in self.elements if e.year is not None and e.year > year}
+        return [key for key in self.priors if key in later]
 
     @property
     def estimated(self) -> list[str]:
@@ -170,32 +198,24 @@ class Parameters:
     @property
     def without_a_prior(self) -> list[str]:
         """Those that are estimated, and have neither a distribution nor two bounds."""
-        improper = self.space.free & (
-            (self.lower <= math.log(SMALLEST)) | (self.upper >= math.log(LARGEST))
-        )
-        chosen = zip(self.elements, self.chosen, improper, strict=True)
+        open_ended = (self.lower <= math.log(SMALLEST)) | (self.upper >= math.log(LARGEST))
         return list(
             dict.fromkeys(
-                e.quantity
-                for e, prior, open_ended in chosen
-                if prior.family is None and (open_ended or e.year)
+                self.elements[at].quantity
+                for at in np.flatnonzero(self.space.free)
+                if self.chosen[at].family is None and (open_ended[at] or self.elements[at].year)
             )
         )
-
-    @property
-    def jacobian_slope(self) -> Float[np.ndarray, "parameter"]:
-        """A density over the working scale is the named one times exp(jacobian_slope @ x).
-
-        "No prior" means flat on the working scale, so it needs no Jacobian. A prior that was flat
-        in each catchability would otherwise pull the stock down once for every series.
-        """
-        has_prior = np.array([prior.family is not None for prior in self.chosen])
-        return np.where(has_prior & self.space.on_log, 1.0, 0.0)
 
 
 def _shape(
     parameter: Parameter, labels: Mapping[str, Sequence[str]], years: Sequence[int]
 ) -> tuple[int, ...]:
+    if parameter.by and parameter.by not in labels:
+        raise InputError(
+            f'The parameter {parameter.name} is by "{parameter.by}", and the model has no such '
+            f"labels. It has: {', '.join(labels) or 'none'}."
+        )
     rows = (len(labels[parameter.by]),) if parameter.by else ()
     return (*rows, len(years)) if parameter.yearly else rows
 
@@ -210,10 +230,29 @@ def _elements(
             yield Element(parameter, parameter.name + suffix, year, bool(next(exists)))
 
 
-def _over_default(stated: Prior | None, default: Prior) -> Prior:
-    """A starting value alone keeps the default prior; anything more replaces it."""
-    if stated is None:
-        return default
-    if stated.start is not None and not (stated.family or stated.bounds) and default.fixed is None:
-        return default.model_copy(update={"start": stated.start})
+def _prior_of(element: Element, stated: Mapping[str, Prior]) -> Prior:
+    parameter = element.parameter
+    if not element.exists:
+        return Prior(fixed=parameter.absent)
+    prior = parameter.default
+    for key in dict.fromkeys(reversed(element.keys)):
+        if key in stated:
+            prior = _laid_over(stated[key], prior)
+    if parameter.random and prior.family in ("uniform", "loguniform"):
+        # Its process gives it a density, to which a flat prior adds nothing but the bounds.
+        return Prior(bounds=prior.support, start=prior.start)
+    return prior
+
+
+def _laid_over(stated: Prior, below: Prior) -> Prior:
+    """A starting value alone keeps the more general prior; anything more replaces it."""
+    if stated.start is not None and not (stated.family or stated.bounds) and below.fixed is None:
+        return below.model_copy(update={"start": stated.start})
     return stated
+
+
+def _density(element: Element, prior: Prior) -> Density:
+    """A prior on a state acts as one more observation of it: a lognormal one, of its logarithm."""
+    if element.parameter.random and prior.lognormal:
+        return prior.density._replace(power=0.0)
+    return prior.density

@@ -1,19 +1,21 @@
 """What the diagnostics share: their verdicts, and fitting again."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.stock_data import Data
-from jaxshark.fitting.api import fit as fit_model
-from jaxshark.fitting.by_mode import AroundMode, search
-from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.options import MAX_STEPS
+from jaxshark.fitting.api import fit_many
+from jaxshark.fitting.around_mode import AroundMode
+from jaxshark.fitting.many import Fits
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.searches import search_all
 from jaxshark.fitting.tables import flagged
 from jaxshark.inference.mode import Mode
+from jaxshark.inference.search import Effort
+from jaxshark.models.base import Model, problem_of
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,15 @@ class Check:
     finding: str
     next: str = ""
 
+    def given(self, caution: str | None) -> "Check":
+        """For a check that rests on draws, with their caution if they have one."""
+        if not caution:
+            return self
+        finding = f"{self.finding} It rests on draws from a normal approximation that fails here."
+        return Check(self.check, "warning", finding, self.next or 'Fit by "nuts".')
 
-def judged(table: pd.DataFrame, fit: Fit, check: Check, /, **figures: Any) -> pd.DataFrame:
+
+def judged(table: pd.DataFrame, fit: Fit, check: Check, /, **figures: object) -> pd.DataFrame:
     """The table, with the verdict and any overall figures in its `attrs`."""
     table = flagged(table.reset_index(drop=True), fit.converged)
     table.attrs = dict([("check", asdict(check)), *figures.items()])
@@ -37,20 +46,16 @@ def headlines(fit: Fit) -> list[str]:
     return ["depletion", "b_over_bmsy", "f_over_fmsy", "msy"]
 
 
-def refit(fit: Fit, data: Data) -> Fit:
-    return fit_model(fit.model.with_data(data), fit.method, seed=fit.seed, **fit.options)
-
-
-def without(data: Data, rows: Any) -> Data:
-    """These rows of the indices keep their places, so that the model keeps its compiled code."""
-    return replace(data, indices=data.indices.assign(value=data.indices["value"].mask(rows)))
+def refits(fit: Fit, models: Sequence[Model]) -> Fits:
+    """By the fit's own method, options and seed."""
+    return fit_many(models, fit.method, seed=fit.seed, **fit.options)
 
 
 def mode_of(fit: Fit) -> Mode:
     """The fit's own mode; or, for a sample, that of its model."""
     if isinstance(fit._uncertainty, AroundMode):
         return fit._uncertainty.mode
-    return search(fit.model, Posterior.of(fit.model), MAX_STEPS).mode
+    return search_all([problem_of(fit.model)], Effort())[0].mode
 
 
 def log_medians(fit: Fit, names: list[str]) -> tuple[pd.Series, pd.Series]:

@@ -1,27 +1,27 @@
 """How much each input moves the status, and how few observations the status rests on."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxshark.core.problem import Problem
 from jaxshark.data.stock_data import Data
-from jaxshark.diagnostics.common import Check, headlines, judged, status_of, without
+from jaxshark.diagnostics.common import Check, headlines, judged, refits, status_of
 from jaxshark.diagnostics.residuals import residuals
+from jaxshark.diagnostics.sensitivities import Sensitivities, sensitivities_of
 from jaxshark.diagnostics.settings import Influence
-from jaxshark.diagnostics.slopes import slopes_of
 from jaxshark.errors import InputError, listed
-from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.result import Fit
+from jaxshark.models.other_data import without
 from jaxshark.runtime.backend import jax, serial_blas
 from jaxshark.runtime.scope import jax_scope
 
 NUDGE = 1e-6
 FRAGILE = 3  # observations
 _TABLES = {
-    "catch": "catch",
     "effort": "effort",
     "fleet_records": "record",
     "life_history": "biology",
@@ -39,14 +39,13 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
     """
     most_removed = Influence.checked("influence", fit, most_removed=most_removed).most_removed
     names, data = headlines(fit), fit.model.data
-    slopes = slopes_of(fit, names)
+    derivatives = sensitivities_of(fit, names)
     rows = [
-        (*label, *_effect(fit, slopes, nudged))
-        for label, nudged in _nudged(data, fit.model.setup.years)
+        *_of_indices_and_catches(fit, derivatives),
+        *((*label, *_effect(fit, derivatives.leaves, nudged)) for label, nudged in _nudged(data)),
+        *_of_priors(fit, derivatives.leaves),
     ]
-    table = pd.DataFrame(
-        [*rows, *_of_priors(fit, slopes)], columns=["kind", "name", "year", *names]
-    )
+    table = pd.DataFrame(rows, columns=["kind", "name", "year", *names])
     table["year"] = table["year"].astype("Int64")
     removed = (
         _fewest_to_flip(fit, table, most_removed)
@@ -69,20 +68,32 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
         "influence",
         "warning" if fragile else "passed",
         finding,
-        "Check those values, and report the status as a probability." * fragile,
+        "Check those values, and report the status as a probability." if fragile else "",
     )
     return judged(table, fit, check, fewest_to_flip=len(points) or None)
 
 
-def _nudged(data: Data, years: range) -> Iterator[tuple[tuple[str, str, int], Data]]:
-    """The data with one value at a time a little lower, since a share may be at 1 already."""
-    indices = data.indices
-    for row in indices.index[indices["series"].isin(data.series) & indices["year"].isin(years)]:
-        value = indices["value"] * np.where(indices.index == row, 1 - NUDGE, 1.0)
-        yield (
-            ("index", indices["series"][row], indices["year"][row]),
-            replace(data, indices=indices.assign(value=value)),
-        )
+def _of_indices_and_catches(fit: Fit, derivatives: Sensitivities) -> Iterator[tuple[object, ...]]:
+    data, years = fit.model.data, fit.model.setup.years
+    fitted = data.indices["series"].isin(data.series) & data.indices["year"].isin(years)
+    for series, year in data.indices.loc[fitted, ["series", "year"]].to_numpy():
+        effect = derivatives.log_indices[:, data.all_series.index(series), years.index(year)]
+        yield "index", series, year, *effect
+    if data.catch is None or not derivatives.log_catch.size:
+        return
+    catch, by_fleet = data.catch.to_numpy(), derivatives.log_catch.ndim == 3
+    for row, fleet in zip(*np.nonzero(catch > 0), strict=True):
+        effect = np.zeros(len(derivatives.log_catch))
+        if (year := data.catch.index[row]) in years and by_fleet:
+            effect = derivatives.log_catch[:, fleet, years.index(year)]
+        elif year in years:
+            share = catch[row, fleet] / np.nansum(catch[row])
+            effect = derivatives.log_catch[:, years.index(year)] * share
+        yield "catch", data.catch.columns[fleet], year, *effect
+
+
+def _nudged(data: Data) -> Iterator[tuple[tuple[str, str, int], Data]]:
+    """The other tables with one value at a time a little lower, since a share may be at 1."""
     for field, kind in _TABLES.items():
         if (table := getattr(data, field)) is not None:
             for row, column in zip(*np.nonzero(table.to_numpy() > 0), strict=True):
@@ -94,27 +105,27 @@ def _nudged(data: Data, years: range) -> Iterator[tuple[tuple[str, str, int], Da
                 )
 
 
-def _effect(fit: Fit, slopes: Any, data: Data) -> np.ndarray:
+def _effect(fit: Fit, gradients: Problem, data: Data) -> np.ndarray:
     """The model's own `prepare` says how its arrays follow from the data."""
-    model = object.__new__(type(fit.model))
-    vars(model).update(vars(fit.model), data=data)
-    trees = (slopes.inputs, fit.model.inputs, model.prepare().inputs)
-    slope, before, after = (
+    model = copy.copy(fit.model)
+    model.data = data
+    trees = (gradients.model.inputs, fit.model.inputs, model.prepare().inputs)
+    gradient, before, after = (
         jax.tree.leaves(tree, is_leaf=lambda leaf: leaf is None) for tree in trees
     )
-    effect = np.zeros(len(slopes.space.held))
-    for own, first, second in zip(slope, before, after, strict=True):
-        if own is not None and (changed := np.asarray(first != second)).any():
+    effect = np.zeros(len(gradients.space.typical))
+    for own, first, second in zip(gradient, before, after, strict=True):
+        if own is not None and (changed := np.abs(first - second) > 0).any():
             effect += own[:, changed] @ np.asarray(first - second)[changed] / NUDGE
     return effect
 
 
-def _of_priors(fit: Fit, slopes: Any) -> Iterator[tuple[Any, ...]]:
-    parameters, by = fit.model.parameters, slopes.space
+def _of_priors(fit: Fit, gradients: Problem) -> Iterator[tuple[object, ...]]:
+    parameters, by = fit.model.parameters, gradients.space
     for at, (element, prior) in enumerate(zip(parameters.elements, parameters.chosen, strict=True)):
         density = prior.density
         if element.exists and prior.fixed:
-            yield "fixed", element.quantity, element.year, *by.held[:, at] * prior.fixed
+            yield "fixed", element.quantity, element.year, *by.typical[:, at] * prior.fixed
         elif prior.fixed is None and prior.typical:
             moved = by.prior.centre[:, at] * (1.0 if density.of_log else density.centre)
             yield (
@@ -143,10 +154,7 @@ def _fewest_to_flip(fit: Fit, table: pd.DataFrame, most: int) -> list[int]:
 
     def flips(rows: list[int]) -> bool:
         try:
-            model = fit.model.with_data(
-                without(data, every.isin(keys[rows])), fit.model.parameters.priors
-            )
-            again = fit_model(model, fit.method, seed=fit.seed, **fit.options)
+            (again,) = refits(fit, [fit.model.with_data(without(data, every.isin(keys[rows])))])
         except InputError:
             return False
         return again.converged and status_of(again) != status_of(fit)

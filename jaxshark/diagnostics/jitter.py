@@ -6,13 +6,12 @@ import pandas as pd
 from jaxshark.diagnostics.common import Check, headlines, judged, mode_of
 from jaxshark.diagnostics.settings import Jitter
 from jaxshark.fitting.api import fit as fit_model
-from jaxshark.fitting.by_mode import linearised
-from jaxshark.fitting.compiled import Posterior
-from jaxshark.fitting.options import MAX_STEPS
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.sample import latest
-from jaxshark.inference.mode import Mode, find_mode
-from jaxshark.models.base import Model
+from jaxshark.fitting.searches import search_all
+from jaxshark.fitting.tables import rows_of
+from jaxshark.inference.mode import Mode
+from jaxshark.inference.search import Effort
+from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import serial_blas
 from jaxshark.runtime.scope import jax_scope
 
@@ -29,23 +28,29 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
     those that have a prior from it instead. `attrs["fit"]` is the fit from the best optimum.
     """
     given = Jitter.checked("jitter", fit, starts=starts, sd=sd)
-    model, rng, posterior = fit.model, np.random.default_rng(fit.seed), Posterior.of(fit.model)
-    modes = [mode := mode_of(fit)]
-    for count in range(given.starts):
-        start = _start(model, mode, rng, given.sd, from_priors=count % 2 == 1)
-        for _ in range(5):  # from where the stock dies out, fall back toward the mode
-            found = find_mode(posterior, start, mode.lower, mode.upper, max_steps=MAX_STEPS)
-            if np.isfinite(found.value):
-                break
-            start = (start + mode.x) / 2
-        modes.append(found)
-    rows = []
-    for number, found in enumerate(modes):
-        names, values, _ = linearised(model, posterior, found.x)
-        now = latest(model, names, values)
+    model, rng, mode = fit.model, np.random.default_rng(fit.seed), mode_of(fit)
+    problem, effort = problem_of(model), Effort(profile=False)
+    points = [_start(model, mode, rng, given.sd, count % 2 == 1) for count in range(given.starts)]
+    searched = search_all([problem], Effort(0, 0, False), [mode.x])
+    searched += search_all([problem] * len(points), effort, points)
+    for _ in range(4):  # from where the stock dies out, fall back toward the mode
+        failed = [at for at, one in enumerate(searched[1:]) if not np.isfinite(one.mode.value)]
+        for at in failed:
+            points[at] = (points[at] + mode.x) / 2
+        again = search_all([problem] * len(failed), effort, [points[at] for at in failed])
+        for at, one in zip(failed, again, strict=True):
+            searched[at + 1] = one
+    modes, rows = [one.mode for one in searched], []
+    for number, (one, found) in enumerate(zip(searched, modes, strict=True)):
+        entries, statistics = one.statistics
+        layout = rows_of(model, entries)
         rows.append(
-            {"start": number, "objective": found.value - mode.value, "converged": found.converged}
-            | {name: float(now[name]) for name in headlines(fit)}
+            {
+                "start": number,
+                "objective": found.value - modes[0].value,
+                "converged": found.converged,
+            }
+            | {name: statistics[layout.place[layout.by_name[name]], 0] for name in headlines(fit)}
         )
     table = pd.DataFrame(rows)
 

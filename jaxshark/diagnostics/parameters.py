@@ -89,4 +89,4 @@ def prior_posterior(fit: Fit) -> pd.DataFrame:
         check = Check(
             "prior_posterior", "warning", finding, "Check that prior and its unit, and the catches."
         )
-    return judged(table, fit, check)
+    return judged(table, fit, check.given(draws.attrs.get("warning")))

@@ -1,15 +1,14 @@
 """Fit again without the last years: would it have said the same, and seen them coming?"""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.stock_data import Data
-from jaxshark.diagnostics.common import Check, judged, refit, without
+from jaxshark.diagnostics.common import Check, judged, refits
 from jaxshark.diagnostics.settings import Hindcast, Peels
 from jaxshark.errors import listed
 from jaxshark.fitting.result import Fit
+from jaxshark.models.base import Model
+from jaxshark.models.other_data import without
 from jaxshark.runtime.scope import jax_scope
 
 # Hurtado-Ferro and others (2015), for long-lived species.
@@ -24,14 +23,11 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     `attrs["mohn_rho"]` has each one's mean relative error in the peels' last years.
     """
     peels = Peels.checked("retrospective", fit, peels=peels).peels
-    last, in_place = fit.model.setup.years[-1], fit.model.ignores_empty_years(fit.method != "mode")
-    parts = []
-    for peel in range(peels + 1):
-        own = refit(fit, _until(fit.model.data, last - peel, in_place)) if peel else fit
+    model, last, parts = fit.model, fit.model.setup.years[-1], []
+    peeled = refits(fit, [model.until(last - peel) for peel in range(1, peels + 1)])
+    for peel, own in enumerate([fit, *peeled]):
         yearly = own.trajectory().pivot(index="year", columns="quantity", values="estimate")
-        kept = yearly.loc[: last - peel, [name for name in SERIES if name in yearly]].rename_axis(
-            columns=None
-        )
+        kept = yearly[[name for name in SERIES if name in yearly]].rename_axis(columns=None)
         parts.append(kept.assign(peel=peel, converged=own.converged))
     table = pd.concat(parts).reset_index()
     names = [name for name in SERIES if name in table]
@@ -40,6 +36,8 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     rho = {name: float(errors[name].replace(np.inf, np.nan).mean()) for name in names}
 
     finding = f"Mohn's rho is {rho['b']:.2f} for the stock and {rho['f']:.2f} for F."
+    if dropped := model.parameters.keys_after(last - peels):
+        finding += f" A peel leaves out any prior on a year that it cuts off: {listed(dropped, 4)}."
     check = Check("retrospective", "passed", finding)
     if len(ends) < peels:
         check = Check(
@@ -61,25 +59,6 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     return judged(table[["peel", "year", *names, "converged"]], fit, check, mohn_rho=rho)
 
 
-def _until(data: Data, year: int, in_place: bool) -> Data:
-    """Later years are cut off; or, to keep the model's shape, left with no fishing or indices."""
-    later = data.indices["year"] > year
-    if in_place and data.catch is not None:
-        return replace(without(data, later), catch=data.catch.mul(data.catch.index <= year, axis=0))
-    tables = {
-        name: table.loc[:year]
-        for name in ("catch", "effort", "fleet_records")
-        if (table := getattr(data, name)) is not None
-    }
-    indices = data.indices[~later]
-    return replace(
-        data,
-        indices=indices,
-        series=tuple(name for name in data.series if name in set(indices["series"])),
-        **tables,
-    )
-
-
 @jax_scope()
 def hindcast(fit: Fit, peels: int = 5) -> pd.DataFrame:
     """Each index's skill one year ahead, from fits with the catches but without the later indices.
@@ -90,11 +69,19 @@ def hindcast(fit: Fit, peels: int = 5) -> pd.DataFrame:
     data, last = fit.model.data, fit.model.setup.years[-1]
     indices = data.indices[data.indices["series"].isin(data.series)]
     indices = indices.assign(naive=indices.groupby("series")["value"].shift())
+    known = indices.dropna(subset=["value", "naive"])
+    years = [year for year in range(last - peels + 1, last + 1) if (known["year"] == year).any()]
+
+    def before(year: int) -> Model:
+        """A prior on a later year's state would give the answer away, as a later index would."""
+        parameters = fit.model.parameters
+        gone = parameters.keys_after(year - 1)
+        priors = {key: prior for key, prior in parameters.priors.items() if key not in gone}
+        return fit.model.with_data(without(data, data.indices["year"] >= year), priors)
+
     rows = []
-    for year in range(last - peels + 1, last + 1):
-        if (due := indices[indices["year"] == year].dropna(subset=["value", "naive"])).empty:
-            continue
-        own = refit(fit, without(data, data.indices["year"] >= year))
+    for year, own in zip(years, refits(fit, list(map(before, years))), strict=True):
+        due = known[known["year"] == year]
         predicted = own.trajectory().set_index(["quantity", "year"])["median"]
         for series, value, naive in due[["series", "value", "naive"]].to_numpy():
             if own.converged and (key := (f"predicted_index_{series}", year)) in predicted:

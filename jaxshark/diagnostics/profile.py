@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
 import pandas as pd
 
+from jaxshark.core.problem import Problem
 from jaxshark.diagnostics.common import Check, judged, mode_of
 from jaxshark.diagnostics.settings import Profile
 from jaxshark.errors import InputError, suggest
-from jaxshark.fitting.by_mode import linearised
-from jaxshark.fitting.compiled import Posterior, evaluated, quantities_and_slopes
-from jaxshark.fitting.identification import HALF_CHI_SQUARE_95
-from jaxshark.fitting.options import MAX_STEPS
+from jaxshark.fitting.compiled import values_at
+from jaxshark.fitting.reported import HALF_CHI_SQUARE_95, reported
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.tables import labelled, rounded, row_positions, stacked
+from jaxshark.fitting.searches import changes_along, search_all
+from jaxshark.fitting.tables import labelled, rounded, rows_of
 from jaxshark.inference.mode import Mode, find_mode
-from jaxshark.models.base import Model
-from jaxshark.runtime.backend import jax, jnp, serial_blas
+from jaxshark.inference.search import Effort
+from jaxshark.models.base import Model, problem_of
+from jaxshark.runtime.backend import jnp, serial_blas
 from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
@@ -33,17 +35,18 @@ CONFLICT = 2 * HALF_CHI_SQUARE_95
 
 
 class Held(eqx.Module):
-    """The objective, with a stiff spring that holds the log of one derived quantity at `target`."""
+    """The objective, with a stiff spring that holds one derived quantity at `target`."""
 
-    posterior: Posterior
-    leaf: int = eqx.field(static=True)
+    problem: Problem
+    on_log: bool = eqx.field(static=True)
     place: int
     target: float
     slack: float
 
     def __call__(self, x: Float[Array, "parameter"]) -> Float[Array, ""]:
-        value = jax.tree.leaves(self.posterior.quantities(x))[self.leaf].ravel()[self.place]
-        return self.posterior(x) + ((jnp.log(value) - self.target) / self.slack) ** 2 / 2
+        value = jnp.asarray(reported(self.problem, x).values)[self.place]
+        distance = (jnp.log(value) if self.on_log else value) - self.target
+        return self.problem(x) + (distance / self.slack) ** 2 / 2
 
 
 @jax_scope()
@@ -88,40 +91,41 @@ def profile(
 
 
 def _profile(model: Model, mode: Mode, name: str, values: Sequence[float] | None) -> pd.DataFrame:
-    posterior = Posterior.of(model)
-    rows, estimates, gradients = linearised(model, posterior, mode.x)
-    places = row_positions(rows)
+    problem = problem_of(model)
+    changes = changes_along(problem, mode.x, np.eye(len(mode.x)))
+    rows = rows_of(model, changes.statistics.entries)
+    estimates = np.asarray(changes.statistics.values)[rows.place, 0]
+    gradients, places = np.asarray(changes.covariance_factor)[rows.place], rows.by_name
     if name not in places:
         raise InputError(f'profile: there is no quantity "{name}". {suggest(name, places)}')
-    row, parameter = places[name], int(rows["parameter"][places[name]])
-    on_log = parameter < 0 or model.parameters.space.on_log[parameter]
+    row, parameter = places[name], int(rows.parameter[places[name]])
+    on_log = bool(rows.on_log[row] if parameter < 0 else model.parameters.space.on_log[parameter])
     if not np.abs(gradients[row, mode.free]).max(initial=0) > 0 or (
         on_log and min([estimates[row], *(values or ())]) <= 0
     ):
         raise InputError(
-            f"profile: {name} must be estimated, and above zero unless it is a parameter that may "
-            "be negative. To vary a fixed value, use a grid."
+            f"profile: {name} must be estimated, and above zero unless it may be "
+            "negative. To vary a fixed value, use a grid."
         )
-    scale: Any = np.log if on_log else np.asarray
-    sd = np.linalg.norm(gradients[row, mode.free] @ mode.spread[mode.free]) / (
-        estimates[row] if on_log else 1
-    )
-    sd = min(np.nan_to_num(sd, nan=0.2), 0.7)
-    solve = (
-        _parameter_at(posterior, mode, parameter)
-        if parameter >= 0
-        else _derived_at(model, posterior, mode, row, sd)
-    )
+    scale: Callable[..., np.ndarray] = np.log if on_log else np.asarray
+    sd = float(np.linalg.norm(gradients[row, mode.free] @ mode.covariance_factor[mode.free]))
+    if on_log:
+        sd = min(np.nan_to_num(sd / estimates[row], nan=0.2), 0.7)
+    else:
+        size = max(abs(estimates[row]), 1.0)
+        sd = min(np.nan_to_num(sd, nan=0.2 * size), 0.7 * size)
+    if parameter >= 0:
+        solve = _parameter_at(problem, mode, parameter)
+    else:
+        solve = _derived_at(Held(problem, on_log, int(rows.place[row]), 0.0, float(sd / 20)), mode)
 
-    def point(found: Mode) -> dict[str, Any]:
-        misfit, process, priors = jax.device_get(evaluated(posterior, found.x).terms)
-        parts = {key: float(one) for key, one in labelled(model, misfit | process)} | {
-            "priors": float(priors)
-        }
+    def point(found: Mode) -> dict[str, float]:
+        _, every, terms = values_at(model, found.x)
+        parts = {key: float(one) for key, one in labelled(model, terms.data | terms.process)}
+        parts["priors"] = float(terms.priors)
         parts.pop("stock_died_out", None)
-        value = linearised(model, posterior, found.x)[1][row]
         return {
-            "value": value,
+            "value": every[row],
             "converged": found.largest_gradient < 0.01 and np.isfinite(found.value),
             "objective": sum(parts.values()),
             **parts,
@@ -157,38 +161,28 @@ def _outward(centre: float, stride: float) -> Iterator[float]:
     return (centre + distance for distance in itertools.accumulate(strides))
 
 
-def _parameter_at(posterior: Posterior, mode: Mode, at: int) -> Callable[[Any, float], Mode]:
-    def solve(start: Any, target: float) -> Mode:
+def _parameter_at(problem: Problem, mode: Mode, at: int) -> Callable[[np.ndarray, float], Mode]:
+    def solve(start: Float[np.ndarray, "parameter"], target: float) -> Mode:
         lower, upper = mode.lower.copy(), mode.upper.copy()
         lower[at] = upper[at] = np.clip(target, lower[at], upper[at])
+        held = dataclasses.replace(problem, space=problem.space._replace(lower=lower, upper=upper))
+
+        def search(x: Float[np.ndarray, "parameter"], effort: Effort) -> Mode:
+            return search_all([held], effort, [x], estimates=False)[0].mode
+
         x = start
         if mode.positive_definite:  # the others move with it, which keeps the start in the valley
             x = start + (lower[at] - start[at]) * mode.tangent(at)
-        found = find_mode(posterior, x, lower, upper, max_steps=MAX_STEPS, adam_steps=0)
-        return (
-            found
-            if np.isfinite(found.value)
-            else find_mode(posterior, start, lower, upper, max_steps=MAX_STEPS)
-        )
+        found = search(x, Effort(adam_steps=0, profile=False))
+        return found if np.isfinite(found.value) else search(start, Effort(profile=False))
 
     return solve
 
 
-def _derived_at(
-    model: Model, posterior: Posterior, mode: Mode, row: int, sd: float
-) -> Callable[[Any, float], Mode]:
-    leaves, tree = jax.tree.flatten(quantities_and_slopes(posterior, mode.x)[0])
-    addresses = [
-        np.stack(np.broadcast_arrays(at, np.arange(leaf.size).reshape(leaf.shape)), -1)
-        for at, leaf in enumerate(leaves)
-    ]
-    leaf, place = stacked(
-        model, jax.tree.unflatten(tree, addresses), np.zeros((len(mode.x), 2), int)
-    )[1][row]
-
-    def solve(start: Any, target: float) -> Mode:
-        held = Held(posterior, int(leaf), int(place), float(target), float(sd / 20))
-        return find_mode(held, start, mode.lower, mode.upper, max_steps=MAX_STEPS, adam_steps=0)
+def _derived_at(held: Held, mode: Mode) -> Callable[[np.ndarray, float], Mode]:
+    def solve(start: Float[np.ndarray, "parameter"], target: float) -> Mode:
+        moved = dataclasses.replace(held, target=float(target))
+        return find_mode(moved, start, mode.lower, mode.upper, Effort(adam_steps=0))
 
     return solve
 

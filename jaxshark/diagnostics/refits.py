@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxshark.diagnostics.common import Check, headlines, judged, log_medians, refit, status_of
+from jaxshark.diagnostics.common import Check, headlines, judged, log_medians, refits, status_of
 from jaxshark.diagnostics.settings import CrossCheck, LeaveOneOut
 from jaxshark.errors import listed
 from jaxshark.fitting.api import fit as fit_model
@@ -27,25 +27,21 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
     data, names = fit.model.data, headlines(fit)
     (centre,), (sd,) = log_medians(fit, names[:1])
     rows, sides = [], {}
-    for series in data.series:
-        if series not in fit.model.setup.unused.get("series", ()):
-            own = refit(
-                fit, replace(data, series=tuple(one for one in data.series if one != series))
-            )
-            (moved,), (wider,) = log_medians(own, names[:1])
-            pull = (
-                (centre - moved) / np.sqrt(max(wider**2 - sd**2, sd**2 / 4, 1e-12))
-                if own.converged
-                else np.nan
-            )
-            if abs(pull) > 1 or (own.converged and abs(centre - moved) > sd):
-                sides[series] = "higher" if pull > 0 else "lower"
-            flips = own.converged and status_of(own) != status_of(fit)
-            rows.append(
-                {"left_out": series, "converged": own.converged}
-                | {name: own.estimates[name] for name in names}
-                | {"pull": pull, "changes_status": flips, "group": ""}
-            )
+    fitted = [one for one in data.series if one not in fit.model.setup.unused.get("series", ())]
+    others = [tuple(one for one in data.series if one != series) for series in fitted]
+    models = [fit.model.with_data(replace(data, series=kept)) for kept in others]
+    for series, own in zip(fitted, refits(fit, models), strict=True):
+        (moved,), (wider,) = log_medians(own, names[:1])
+        by_chance = np.sqrt(max(wider**2 - sd**2, sd**2 / 4, 1e-12))
+        pull = (centre - moved) / by_chance if own.converged else np.nan
+        if abs(pull) > 1 or (own.converged and abs(centre - moved) > sd):
+            sides[series] = "higher" if pull > 0 else "lower"
+        flips = own.converged and status_of(own) != status_of(fit)
+        rows.append(
+            {"left_out": series, "converged": own.converged}
+            | {name: own.estimates[name] for name in names}
+            | {"pull": pull, "changes_status": flips, "group": ""}
+        )
     table = pd.DataFrame(rows)
     if (table["pull"].abs() > CONTRADICTS).any():
         table["group"] = table["left_out"].map(sides).fillna("")
@@ -116,7 +112,8 @@ def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
             "Run it on its own, and read its warnings.",
         )
     elif apart or status_of(other) != status_of(fit):
-        apart += ["the status"] * (status_of(other) != status_of(fit))
+        if status_of(other) != status_of(fit):
+            apart.append("the status")
         remedy = "Prefer a sample to a mode. If two samples differ, jitter to find a second peak."
         check = Check(
             "cross_check", "warning", f"The fit by {method} differs in {listed(apart)}.", remedy

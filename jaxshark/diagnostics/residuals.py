@@ -3,45 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from jaxshark.core.equations import Block
+from jaxshark.core.problem import Problem
 from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
-from jaxshark.fitting.compiled import Posterior, at_each_draw
+from jaxshark.fitting.compiled import at_each_draw, observations_at
+from jaxshark.fitting.predictive import predictive_blocks
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.sample import Sample
 from jaxshark.fitting.tables import flagged
-from jaxshark.models.base import Compared, Model
-from jaxshark.runtime.backend import compiled, jax
+from jaxshark.likelihoods.blocks import Normal
+from jaxshark.models.base import Model, problem_of
+from jaxshark.runtime.backend import jax
 from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Float, Int
 
 DRAWS = 1024
 # The chance that a sound fit is warned of, over all its series or points.
 FALSE_ALARMS = 0.05
 
 
-@compiled
-def _compared(posterior: Posterior, x: Any) -> dict[str, Compared]:
-    return posterior.compared(x)
-
-
-def compared_at(model: Model, x: Float[np.ndarray, "parameter"]) -> dict[str, Compared]:
-    return jax.device_get(_compared(Posterior.of(model), x))
-
-
 def _by_series(
-    model: Model, compared: dict[str, Compared]
-) -> Iterator[tuple[str, str, Any, Compared]]:
+    model: Model, blocks: Mapping[str, Block]
+) -> Iterator[tuple[str, str, Int[np.ndarray, "point"], Normal]]:
     """Each series' kind, name, years and points. Any draws stay on the last axis."""
-    for key, block in sorted(compared.items(), reverse=True):
+    for key, block in sorted(blocks.items(), reverse=True):
+        if not isinstance(block, Normal):
+            continue
         kind, axis = key.rstrip("}").split("_{")
         for row, name in enumerate(model.setup.labels[axis]):
             seen = block.seen[row].reshape(len(model.setup.years), -1)[:, 0]
@@ -50,13 +48,8 @@ def _by_series(
                     kind,
                     name,
                     np.array(model.setup.years)[seen],
-                    Compared(*(part[row][seen] for part in block)),
+                    Normal(*(part[row][seen] for part in block)),
                 )
-
-
-def _at_draws(fit: Fit) -> dict[str, Compared]:
-    x = fit._uncertainty.draw(fit.model, np.random.default_rng(fit.seed), DRAWS)
-    return at_each_draw(Posterior.of(fit.model), "compared", x)
 
 
 @jax_scope()
@@ -72,17 +65,20 @@ def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataF
 
 
 def residual_points(fit: Fit) -> pd.DataFrame:
-    if fit.method == "mode":
-        compared = compared_at(fit.model, fit._uncertainty.best)
+    model = fit.model
+    if isinstance(fit._uncertainty, Sample):
+        x = fit._uncertainty.draw(model, np.random.default_rng(fit.seed), DRAWS).x
+        every = at_each_draw(Problem.observations, problem_of(model), x)
+        blocks = jax.tree.map(lambda part: part.mean(axis=-1).astype(part.dtype), every)
     else:
-        compared = jax.tree.map(lambda part: part.mean(axis=-1).astype(part.dtype), _at_draws(fit))
+        blocks = observations_at(model, fit._uncertainty.best)
     rows = [
         (kind, name, *point)
-        for kind, name, years, own in _by_series(fit.model, compared)
-        for point in zip(years, own.observed - own.predicted, own.variance**0.5, strict=True)
+        for kind, name, years, own in _by_series(model, blocks)
+        for point in zip(years, own.residuals, own.variance**0.5, strict=True)
     ]
     if not rows:
-        raise InputError(f"residuals: the model {fit.model.type_name} does not define `compared`.")
+        raise InputError(f"residuals: the model {fit.model.type_name} has no `observations`.")
     points = pd.DataFrame(rows, columns=["kind", "series", "year", "residual", "sd"])
     return points.assign(standardized=points["residual"] / points["sd"])
 
@@ -95,11 +91,15 @@ def residuals_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
     free = table[table["kind"] != "catch"]  # efforts make a catch's residuals tiny and patterned
     runs = free[free["runs_p"] < FALSE_ALARMS / max(free["runs_p"].count(), 1)]
     outliers = table[table["largest"].abs() > -ndtri(FALSE_ALARMS / 2 / len(points))]
-    findings = [
-        f"The residuals of {listed(list(runs['series']))} stay on one side for too long."
-    ] * len(runs[:1])
-    far = [f"{name} in {year}" for name, year in outliers[["series", "largest_year"]].to_numpy()]
-    findings += [f"The fit misses {listed(far)} by more than chance allows."] * bool(far)
+    findings = []
+    if len(runs):
+        findings.append(
+            f"The residuals of {listed(list(runs['series']))} stay on one side for too long."
+        )
+    if far := [
+        f"{name} in {year}" for name, year in outliers[["series", "largest_year"]].to_numpy()
+    ]:
+        findings.append(f"The fit misses {listed(far)} by more than chance allows.")
     remedy = "Check those values. If catchability changed, split the series or add to its variance."
     check = (
         Check("residuals", "warning", " ".join(findings), remedy)
@@ -109,7 +109,7 @@ def residuals_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
     return judged(table, fit, check)
 
 
-def _of_series(points: np.ndarray) -> dict[str, Any]:
+def _of_series(points: np.ndarray) -> dict[str, object]:
     residual, score = points["residual"], points["standardized"]
     worst = int(np.abs(score).argmax())
     return {
@@ -146,10 +146,13 @@ def posterior_predictive(fit: Fit) -> pd.DataFrame:
     in their spread, in their largest residual, and in the autocorrelation of their residuals."""
     Arguments.checked("posterior_predictive", fit)
     rng, rows = np.random.default_rng(fit.seed), []
-    for kind, name, _, own in _by_series(fit.model, _at_draws(fit)):
-        real = (own.observed - own.predicted) / np.sqrt(own.variance)
+    x, caution = fit._uncertainty.draw(fit.model, rng, DRAWS)
+    for kind, name, _, own in _by_series(fit.model, predictive_blocks(fit.model, x, rng)):
+        real = own.residuals / np.sqrt(own.variance)
         if kind != "catch":
-            beyond = _discrepancies(rng.standard_normal(real.shape)) >= _discrepancies(real)
+            beyond = _discrepancies(rng.standard_normal(real.shape)) >= _discrepancies(
+                np.asarray(real)
+            )
             rows.append((kind, name, *beyond.mean(axis=1)))
     names = ["p_spread", "p_largest", "p_autocorrelation"]
     table = pd.DataFrame(rows, columns=["kind", "series", *names])
@@ -164,7 +167,7 @@ def posterior_predictive(fit: Fit) -> pd.DataFrame:
         check = Check(
             "posterior_predictive", "warning", finding, "Look at those residuals by year."
         )
-    return judged(table, fit, check)
+    return judged(table, fit, check.given(caution))
 
 
 def _discrepancies(score: Float[np.ndarray, "point draw"]) -> Float[np.ndarray, "3 draw"]:

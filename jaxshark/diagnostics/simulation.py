@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from jaxshark.core.equations import Block, Quantities
 from jaxshark.data.stock_data import Data
-from jaxshark.diagnostics.common import Check, headlines, judged
-from jaxshark.diagnostics.residuals import compared_at
+from jaxshark.diagnostics.common import Check, headlines, judged, refits
 from jaxshark.diagnostics.settings import Arguments, SelfTest
 from jaxshark.errors import InputError, listed
-from jaxshark.fitting.api import fit as fit_model
-from jaxshark.fitting.by_mode import linearised
-from jaxshark.fitting.compiled import Posterior
+from jaxshark.fitting.compiled import observations_at, values_at, values_at_draws
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.sample import latest, rows_of_draws
+from jaxshark.fitting.sample import Sample
 from jaxshark.models.base import Model
+from jaxshark.runtime import bits
+from jaxshark.runtime.backend import compiled, jax
 from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Array, Float, UInt32
 
 LARGE_BIAS = 0.1
 
@@ -40,17 +41,16 @@ def simulate(fit: Fit, *, seed: int | None = None) -> Data:
     )
 
 
+@compiled
+def _drawn(blocks: Mapping[str, Block], seed: UInt32[Array, "2"]) -> Quantities:
+    keys = jax.random.split(bits.key(seed), len(blocks))
+    return {name: blocks[name].draw(key) for name, key in zip(sorted(blocks), keys, strict=True)}
+
+
 def _observed(model: Model, x: Float[np.ndarray, "parameter"], rng: np.random.Generator) -> Data:
-    if not (compared := compared_at(model, x)):
-        raise InputError(f"simulate: the model {model.type_name} does not define `compared`.")
-    return model.data_with(
-        {
-            key: np.where(
-                seen, predicted + np.sqrt(variance) * rng.standard_normal(seen.shape), np.nan
-            )
-            for key, (_, predicted, variance, seen) in compared.items()
-        }
-    )
+    if not (blocks := observations_at(model, x)):
+        raise InputError(f"simulate: the model {model.type_name} has no `observations`.")
+    return model.data_with(jax.device_get(_drawn(blocks, bits.seeds(rng, 1)[0])))
 
 
 @jax_scope()
@@ -62,22 +62,18 @@ def self_test(fit: Fit, replicates: int = 20) -> pd.DataFrame:
     replicates = SelfTest.checked("self_test", fit, replicates=replicates).replicates
     model, rng, names = fit.model, np.random.default_rng(fit.seed), ["b", *headlines(fit)]
     names = list(dict.fromkeys(names))
-    if fit.method == "mode":
-        points = np.tile(fit._uncertainty.best, (replicates, 1))
-        rows, values, _ = linearised(model, Posterior.of(model), points[0])
-        values = np.tile(values[:, None], replicates)
+    if isinstance(fit._uncertainty, Sample):
+        points = fit._uncertainty.draw(model, rng, replicates).x
+        rows, values = values_at_draws(model, points)
     else:
-        points = fit._uncertainty.draw(model, rng, replicates)
-        rows, values = rows_of_draws(model, points)
-    truths, errors, covered = latest(model, rows, values), [], []
-    for at, x in enumerate(points):
-        simulated = model.with_data(_observed(model, x, rng), model.parameters.priors)
-        own = fit_model(simulated, fit.method, seed=fit.seed + at + 1, **fit.options)
+        points = np.tile(fit._uncertainty.best, (replicates, 1))
+        rows, values, _ = values_at(model, points[0])
+        values = np.tile(values[:, None], replicates)
+    truths, errors, covered = values[[rows.by_name[name] for name in names]].T, [], []
+    simulated = [model.with_data(_observed(model, x, rng)) for x in points]
+    for own, truth in zip(refits(fit, simulated), truths, strict=True):
         if own.converged:
-            summary, truth = (
-                own.summary().set_index("quantity").loc[names],
-                [truths[name][at] for name in names],
-            )
+            summary = own.summary().set_index("quantity").loc[names]
             errors.append(summary["median"] / truth - 1)
             covered.append(
                 summary["lower"].le(np.multiply(truth, 1 + 1e-9))
@@ -97,11 +93,13 @@ def self_test(fit: Fit, replicates: int = 20) -> pd.DataFrame:
     beyond_chance = table["bias"].abs() > 3 * 1.25 * table["error_sd"] / max(fits, 1) ** 0.5
     biased = list(table["quantity"][beyond_chance & (table["bias"].abs() > LARGE_BIAS)])
     narrow = list(table["quantity"][bdtr((table["coverage"] * fits).round(), fits, 0.95) < 0.005])
-    findings = [f"The estimates of {listed(biased)} are biased by over {LARGE_BIAS:.0%}."] * bool(
-        biased
-    )
-    findings += [f"The limits of {listed(narrow)} miss the truth too often."] * bool(narrow)
-    findings += [f"Only {fits} of {replicates} fits converged."] * (fits < 0.8 * replicates)
+    findings = []
+    if biased:
+        findings.append(f"The estimates of {listed(biased)} are biased by over {LARGE_BIAS:.0%}.")
+    if narrow:
+        findings.append(f"The limits of {listed(narrow)} miss the truth too often.")
+    if fits < 0.8 * replicates:
+        findings.append(f"Only {fits} of {replicates} fits converged.")
     check = Check("self_test", "passed", f"{fits} fits of simulated data give the truth back.")
     if findings:
         check = Check(

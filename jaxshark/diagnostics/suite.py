@@ -27,7 +27,6 @@ from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
-from jaxshark.models.base import Model
 from jaxshark.runtime.scope import jax_scope
 
 DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
@@ -52,12 +51,12 @@ def checklist(fit: Fit, *tables: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_the_fit(fit: Fit) -> list[Check]:
-    said = fit.diagnostics
+    figures = fit.diagnostics
     checks = [Check("convergence", "passed", f"The fit by {fit.method} converged.")]
     if not fit.converged:
         finding, _, remedy = fit.warnings[0].partition(". ")
         checks = [Check("convergence", "failed", f"{finding}.", remedy)]
-    bounded = [*said.get("at_bound", ()), *said.get("decided_by_bound", ())]
+    bounded = [*figures.get("at_bound", ()), *figures.get("decided_by_bound", ())]
     checks.append(
         Check(
             "bounds",
@@ -68,8 +67,8 @@ def _of_the_fit(fit: Fit) -> list[Check]:
         if bounded
         else Check("bounds", "passed", "No bound decides an estimate.")
     )
-    if "unidentified" in said:
-        vague = said["unidentified"]
+    if "unidentified" in figures:
+        vague = figures["unidentified"]
         checks.append(
             Check(
                 "identification",
@@ -96,9 +95,8 @@ def diagnosed(
             skipped.append(asdict(Check(key, "failed", f"It could not be run. {error}")))
         else:
             fit = tables[key].attrs.pop("fit", fit)
-    points = None if type(fit.model).compared is Model.compared else residual_points(fit)
-    if points is not None:
-        tables["residuals"] = residuals_by_series(fit, points)
+    points = residual_points(fit)
+    tables["residuals"] = residuals_by_series(fit, points)
     checks = [*checklist(fit, *tables.values()).to_dict("records"), *skipped]
     figures = {
         str(name): one
@@ -106,7 +104,6 @@ def diagnosed(
         for name, one in table.attrs.items()
         if name != "check"
     }
-    if points is not None:
-        tables["residuals_by_year"] = flagged(points, fit.converged)
+    tables["residuals_by_year"] = flagged(points, fit.converged)
     tables["checklist"] = pd.DataFrame(checks)
     return replace(fit, diagnostics=fit.diagnostics | figures | {"checklist": checks}), tables

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.roots import with_implicit_derivatives
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Bool, Float, Int
 
     Curve: TypeAlias = Callable[[Float[Array, "*draw"]], Float[Array, "*draw"]]
 
@@ -24,26 +25,47 @@ def _with_slope(
     return jax.jvp(curve, (x,), (jnp.ones_like(x),))
 
 
+class _Newton(NamedTuple):
+    x: Float[Array, "*draw"]
+    before: Float[Array, "*draw"]
+    slope: Float[Array, "*draw"]
+    steps: Int[Array, ""]
+
+
 def solve_concave(
     curve: Curve, target: Float[Array, "*draw"], most: Float[Array, "*draw"]
 ) -> Float[Array, "*draw"]:
     """Where a rising, concave curve through the origin reaches `target`, or `most` if it does not.
 
     Newton's steps from zero approach the root from below, so they need no safeguard. They stop
-    when the next would be about 1e-10, so this is for projections and has no reverse derivative.
+    when the next would be about 1e-10.
     """
+    goal, limit = jax.lax.stop_gradient((target, most))
 
-    def step(state: tuple[Any, Any, int]) -> tuple[Any, Any, int]:
-        x, _, count = state
-        value, slope = _with_slope(curve, x)
-        return jnp.clip(x + (target - value) / jnp.maximum(slope, 1e-200), 0.0, most), x, count + 1
+    def step(newton: _Newton) -> _Newton:
+        value, slope = jax.lax.stop_gradient(_with_slope(curve, newton.x))
+        slope = jnp.maximum(slope, 1e-100)
+        x = jnp.clip(newton.x + (goal - value) / slope, 0.0, limit)
+        return _Newton(x, newton.x, slope, newton.steps + 1)
 
-    def moving(state: tuple[Any, Any, int]) -> Any:
-        x, before, count = state
-        return (count < 2) | ((count < 50) & (jnp.abs(x - before) > 1e-5).any())
+    def moving(newton: _Newton) -> Bool[Array, ""]:
+        far = (jnp.abs(newton.x - newton.before) > 1e-5).any()
+        return (newton.steps < 2) | ((newton.steps < 50) & far)
 
-    start = jnp.zeros_like(most)
-    return jax.lax.while_loop(moving, step, (start, start, 0))[0]
+    zero = jnp.zeros_like(limit, float)
+    root, _, slope, _ = jax.lax.while_loop(moving, step, _Newton(zero, zero, zero, jnp.array(0)))
+    reached = root < limit
+    slope = jnp.where(reached, slope, jnp.inf)
+    return jnp.where(
+        reached, with_implicit_derivatives(root, lambda x: (curve(x) - target) / slope), most
+    )
+
+
+class _Bracket(NamedTuple):
+    x: Float[Array, ""]
+    low: Float[Array, ""]
+    high: Float[Array, ""]
+    curvature: Float[Array, ""]
 
 
 def maximise(
@@ -53,8 +75,7 @@ def maximise(
 ) -> Float[Array, ""]:
     """Where a smooth curve peaks on (0, most], differentiable in its parameters.
 
-    A grid of ratios finds the highest peak, Newton's steps within its bracket refine it, and a
-    last step gives the derivative by the implicit function theorem.
+    A grid of ratios finds the highest peak, and Newton's steps within its bracket refine it.
     """
     held, limit = jax.lax.stop_gradient((parameters, most))
     ratio, points = 1.8, 24
@@ -64,19 +85,19 @@ def maximise(
     def slope(parameters: Parameters, x: Float[Array, ""]) -> Float[Array, ""]:
         return _with_slope(partial(curve, parameters), x)[1]
 
-    def refine(_: int, state: tuple[Float[Array, ""], ...]) -> tuple[Float[Array, ""], ...]:
-        x, low, high, _curvature = state
+    def refine(_: int, bracket: _Bracket) -> _Bracket:
+        x = bracket.x
         rise, curvature = _with_slope(partial(slope, held), x)
-        low, high = jnp.where(rise > 0, x, low), jnp.where(rise > 0, high, x)
+        low, high = jnp.where(rise > 0, x, bracket.low), jnp.where(rise > 0, bracket.high, x)
         newton = x - rise / curvature
         trusted = (curvature < 0) & (newton >= low * (1 - 1e-9)) & (newton <= high * (1 + 1e-9))
-        return jnp.where(trusted, newton, (low + high) / 2), low, high, curvature
+        return _Bracket(jnp.where(trusted, newton, (low + high) / 2), low, high, curvature)
 
-    start = (best, best / ratio, jnp.minimum(best * ratio, limit), jnp.zeros(()))
-    peak, _, _, curvature = jax.lax.fori_loop(0, 8, refine, start)
-    rise = slope(parameters, peak)
-    shift = (rise - jax.lax.stop_gradient(rise)) / jnp.where(curvature < 0, curvature, -jnp.inf)
-    return jnp.where(peak < limit * (1 - 1e-9), peak - shift, most)
+    start = _Bracket(best, best / ratio, jnp.minimum(best * ratio, limit), jnp.zeros(()))
+    found = jax.lax.fori_loop(0, 8, refine, start)
+    curvature = jnp.where(found.curvature < 0, found.curvature, -jnp.inf)
+    peak = with_implicit_derivatives(found.x, lambda x: slope(parameters, x) / curvature)
+    return jnp.where(found.x < limit * (1 - 1e-9), peak, most)
 
 
 def lowest_positive(
@@ -92,7 +113,7 @@ def lowest_positive(
     held, low, high = jax.lax.stop_gradient((parameters, low, high))
     points = 8
 
-    def narrow(_: int, ends: tuple[Any, Any]) -> tuple[Any, Any]:
+    def narrow(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         low, width = ends[0], (ends[1] - ends[0]) / (points + 1)
         values = jax.vmap(partial(curve, held))(low + width * jnp.arange(1, points + 1))
         low += width * (points - (values > 0).sum())

@@ -1,19 +1,20 @@
-"""`fit` and `load`: the two ways to come by a `Fit`."""
+"""`fit`, `fit_many` and `load`: the ways to come by a `Fit`."""
 
 import os
-from dataclasses import asdict
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxshark.data.stock_data import Data
-from jaxshark.errors import InputError
+from jaxshark.errors import InputError, listed
 from jaxshark.fitting import store
-from jaxshark.fitting.options import implementation, options_for
+from jaxshark.fitting.many import Fits
+from jaxshark.fitting.methods import outcomes, uncertainty_class
+from jaxshark.fitting.options import options_for
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.status import Status
-from jaxshark.fitting.tables import summary_and_trajectory
+from jaxshark.fitting.tables import Tables
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
 from jaxshark.runtime.backend import serial_blas
@@ -30,27 +31,58 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
         seed: decides every random number of this fit, and of its projections.
         **options: those of the method, such as `draws`; docs/fitting.md lists them.
     """
-    if not isinstance(model, Model):
+    return _fit_all("fit", [0], [model], method, {"seed": seed, **options})[0]
+
+
+@jax_scope()
+def fit_many(
+    models: Iterable[Model] | Mapping[Hashable, Model],
+    method: str | None = None,
+    *,
+    seed: int = 0,
+    **options: Any,
+) -> Fits:
+    """Fit many models, each as `fit` would with these arguments. One that fails stops no other.
+
+    By "mode", models of one shape are fitted together, as one `vmap` in chunks. They may differ in
+    their catches, indices, priors, bounds, fixed parameters and series. The samplers take one
+    model at a time.
+
+    Args:
+        models: in a list, or by name.
+        method: by default, the usual method that the models have in common.
+    """
+    if isinstance(models, Model) or not isinstance(models, Iterable):
+        raise InputError("fit_many needs a list of models. For one, use fit.")
+    named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
+    return _fit_all(
+        "fit_many", list(named), list(named.values()), method, {"seed": seed, **options}
+    )
+
+
+def _fit_all(
+    caller: str,
+    runs: list[Hashable],
+    models: list[Model],
+    method: str | None,
+    given: dict[str, Any],
+) -> Fits:
+    for model in models:
+        if not isinstance(model, Model):
+            raise InputError(
+                f"{caller} needs a model, such as AgeStructured(data), not {type(model).__name__}."
+            )
+    usual = {model.default_method for model in models}
+    if method is None and len(usual) > 1:
         raise InputError(
-            f"fit needs a model, such as AgeStructured(data), not {type(model).__name__}."
+            f"fit_many: these models' usual methods are {listed(sorted(usual))}. Name one."
         )
-    method = method or model.default_method
-    checked = options_for(method, {"seed": seed, **options})
-    checked.check_against(model)
+    method = method or min(usual, default="mode")
+    checked = options_for(method, given)
+    for model in models:
+        checked.check_against(model)
     with serial_blas():
-        table, uncertainty, figures, warnings = implementation(method).run(model, checked)
-    summary, trajectory = summary_and_trajectory(model, table)
-    estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
-    yearly = trajectory.pivot(index="year", columns="quantity", values="estimate")
-    diagnostics = {
-        "converged": figures["converged"],
-        "warnings": [*warnings, *model.review(estimates, yearly), *model.notes],
-        "status": asdict(Status.of(model, estimates, figures)),
-        "method": method,
-        **figures,
-    }
-    kept = {key: value for key, value in checked.plain().items() if key != "seed"}
-    return Fit(model, method, checked.seed, kept, diagnostics, summary, trajectory, uncertainty)
+        return Fits(runs, models, method, checked, outcomes(method, models, checked))
 
 
 def load(folder: str | os.PathLike[str]) -> Fit:
@@ -75,8 +107,7 @@ def _rebuilt(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         record["seed"],
         record["options"],
         record["diagnostics"],
-        record["summary"],
-        record["trajectory"],
-        implementation(record["method"]).UNCERTAINTY.from_arrays(arrays),
+        Tables.of_frames(record["summary"], record["trajectory"]),
+        uncertainty_class(record["method"]).from_arrays(arrays),
         record["scenario"],
     )

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
+from jaxshark.core.equations import HasLeastScale
 from jaxshark.errors import InputError
 from jaxshark.fitting.options import NutsOptions
+from jaxshark.fitting.outcome import Findings, Finished
 from jaxshark.fitting.sample import Sample, posterior_and_mode, summarised
 from jaxshark.inference.mixing import Mixing, mixing_of
 from jaxshark.inference.nuts import Chains, Trace, joined
@@ -26,10 +25,7 @@ LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT_SHARE = 1.01, 400, 0.001
 UNCERTAINTY = Sample
 
 
-def run(
-    model: Model, options: NutsOptions
-) -> tuple[pd.DataFrame, Sample, dict[str, Any], list[str]]:
-    """The table of estimates, the uncertainty, the method's figures, and its warnings."""
+def run(model: Model, options: NutsOptions) -> Finished:
     chains, trace, mixing = sampled(model, options)
     statistics = {
         "diverging": trace.diverging,
@@ -38,7 +34,7 @@ def run(
         "acceptance_rate": trace.acceptance,
         "n_steps": trace.steps,
     }
-    table, sample, figures, warnings = summarised(model, trace.x, statistics)
+    tables, (sample, figures, warnings) = summarised(model, trace.x, statistics)
     faults = review_chains(model.parameters.estimated, trace, mixing)
     if (divergences := int(trace.diverging.sum())) and not faults:
         warnings.append(
@@ -61,7 +57,8 @@ def run(
         name: dict(zip(Mixing._fields, map(float, row), strict=True))
         for name, row in zip(model.parameters.estimated, np.transpose(mixing), strict=True)
     }
-    return table, sample, own | figures | {"mixing": by_parameter}, faults + warnings
+    figures = own | figures | {"mixing": by_parameter}
+    return Finished(tables, Findings(sample, figures, faults + warnings))
 
 
 def sampled(model: Model, options: NutsOptions) -> tuple[Chains, Trace, Mixing]:
@@ -69,7 +66,7 @@ def sampled(model: Model, options: NutsOptions) -> tuple[Chains, Trace, Mixing]:
     if not model.parameters.estimated:
         raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
     knee = None if model.setup.scale_knee is None else np.log(model.setup.scale_knee)
-    special = knee is not None or type(model).least_scale is not Model.least_scale
+    special = knee is not None or isinstance(model, HasLeastScale)
     target, frame = around(
         *posterior_and_mode(model), model.scale_position if special else None, knee
     )

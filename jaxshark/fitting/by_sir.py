@@ -5,34 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxshark.errors import InputError
-from jaxshark.fitting.compiled import Posterior
 from jaxshark.fitting.options import SirOptions
+from jaxshark.fitting.outcome import Findings, Finished
 from jaxshark.fitting.sample import Sample, posterior_and_mode, summarised
 from jaxshark.inference.adaptation import adapted
 from jaxshark.inference.importance import weigh
+from jaxshark.inference.pareto import LARGEST_PARETO_K, LEAST_CV
 from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
 from jaxshark.inference.tally import Tally, resampled
 from jaxshark.inference.unbounded import Frame, around
-from jaxshark.models.base import Model
+from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime import devices
 
 RESAMPLED_DRAWS = 10_000
 TRIAL_DRAWS = 32_768
-LEAST_ESS, LARGEST_SHARE, LARGEST_PARETO_K = 400, 0.005, 0.7
+LEAST_ESS, LARGEST_SHARE = 400, 0.005
 
 UNCERTAINTY = Sample
 
 
-def run(
-    model: Model, options: SirOptions
-) -> tuple[pd.DataFrame, Sample, dict[str, Any], list[str]]:
-    """The table of estimates, the uncertainty, the method's figures, and its warnings."""
+def run(model: Model, options: SirOptions) -> Finished:
     rng = np.random.default_rng(options.seed)
     tally, adaptation_draws = weighed_draws(model, options, rng)
     if not tally.possible:
@@ -42,8 +38,8 @@ def run(
             "unit."
         )
     x = resampled(rng, *tally.sample(), RESAMPLED_DRAWS)
-    table, sample, figures, warnings = summarised(model, x[None], {})
-    faults, weights = _faults(tally), tally.weights
+    tables, (sample, figures, warnings) = summarised(model, x[None], {})
+    faults, weights = faults_of(tally), tally.weights
     if faults:
         remedy = "more draws" if options.importance == "adaptive" else "importance: adaptive"
         warnings.insert(
@@ -66,20 +62,20 @@ def run(
         "largest_weight": tally.largest_share,
         "cv_ratio": weights.cv / tally.densities.cv if tally.densities.cv else math.nan,
     }
-    return table, sample, own | figures, warnings
+    return Finished(tables, Findings(sample, own | figures, warnings))
 
 
 def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -> tuple[Tally, int]:
     """The tally of the final importance function's draws, and the draws spent on finding it."""
     draw = partial(
         weigh,
-        devices.on_every_device(Posterior.of(model, sampling=True)),
-        tilt=model.parameters.jacobian_slope,
+        devices.on_every_device(problem_of(model, sampling=True)),
+        log_jacobian_slope=np.asarray(model.parameters.space.log_jacobian_slope),
         rng=rng,
         quick=model.setup.quick_draws,
     )
     spent = 0
-    proposal: Any
+    proposal: Independent | StudentMixture
     if options.importance == "prior" or not model.parameters.estimated:
         proposal = _priors(model)
     else:
@@ -93,7 +89,7 @@ def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -
             proposal, spent = adapted(target.box, first, partial(draw, most_draws=trial), rng)
 
     def enough(tally: Tally) -> bool:
-        return tally.weights.effective_size >= options.target_ess and not _faults(tally)
+        return tally.weights.effective_size >= options.target_ess and not faults_of(tally)
 
     if options.draws:
         return draw(proposal, most_draws=options.draws), spent
@@ -115,7 +111,7 @@ def _priors(model: Model) -> Independent:
     )
 
 
-def _faults(tally: Tally) -> list[str]:
+def faults_of(tally: Tally) -> list[str]:
     faults, weights = [], tally.weights
     if weights.effective_size < LEAST_ESS:
         faults.append(
@@ -123,7 +119,6 @@ def _faults(tally: Tally) -> list[str]:
         )
     if tally.largest_share > LARGEST_SHARE:
         faults.append(f"one has {tally.largest_share:.2%} of the weight, over {LARGEST_SHARE:.1%}")
-    # Weights that hardly vary have no tail to speak of, whatever its shape.
-    if weights.cv > 0.1 and tally.pareto_k > LARGEST_PARETO_K:
+    if weights.cv > LEAST_CV and tally.pareto_k > LARGEST_PARETO_K:
         faults.append(f"Pareto k is {tally.pareto_k:.2f}, over {LARGEST_PARETO_K}")
     return faults

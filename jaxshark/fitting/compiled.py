@@ -1,154 +1,98 @@
-"""A model as an argument of compiled functions: arrays as leaves, and its shape as their key."""
+"""A model's results at one point of its parameters, or at each of many draws."""
 
 from __future__ import annotations
 
-from collections import OrderedDict
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
 
-import equinox as eqx
+import jax
 import numpy as np
 
-from jaxshark.inference.newton import by_columns
-from jaxshark.models.base import Compared, Model, Quantities
-from jaxshark.core.space import Blocks, Space, Values, named
+from jaxshark.core.equations import Block, Quantities
+from jaxshark.core.problem import Problem, Terms
+from jaxshark.fitting.reported import Reported, reported
+from jaxshark.fitting.tables import Rows, rows_of
+from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime import devices
-from jaxshark.runtime.backend import compiled, jax, jnp
+from jaxshark.runtime.backend import compiled
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Float, PyTree
 
     from jaxshark.core.space import Vector
 
 CPU_CHUNK, DRAWS_AT_ONCE = 32, 1024
-STATUS_RATIOS = {
-    "b_over_bmsy": ("b", "bmsy"),
-    "b_over_msst": ("b", "msst"),
-    "f_over_fmsy": ("f", "fmsy"),
-    "depletion": ("b", "b0"),
-}
 
-
-class Posterior(eqx.Module):
-    """Calling it gives the objective: the negative log posterior density."""
-
-    kind: type[Model] = eqx.field(static=True)
-    structure: Hashable = eqx.field(static=True)
-    blocks: Blocks = eqx.field(static=True)
-    inputs: Any
-    space: Space
-
-    @classmethod
-    def of(cls, model: Model, sampling: bool = False) -> Self:
-        """For `sampling` it is the density of the working scale, and so has the Jacobian."""
-        space = model.parameters.space
-        power = space.prior.power + sampling * model.parameters.jacobian_slope
-        space = space._replace(prior=space.prior._replace(power=power))
-        arrays = jax.device_put((model.inputs_for_sampling if sampling else model.inputs, space))
-        return cls(type(model), model.structure, model.parameters.blocks, *arrays)
-
-    @property
-    def model(self) -> Model:
-        return self.kind.for_tracing(self.structure, self.inputs)
-
-    def values(self, x: Vector) -> Values:
-        return named(self.space.values(x), self.blocks)
-
-    def terms(self, x: Vector) -> tuple[Quantities, Quantities, Float[Array, ""]]:
-        """The objective's parts: the data's, the process deviations' and the priors'."""
-        model, p = self.model, self.values(x)
-        return model.misfit(p), model.process_penalty(p), -self.space.log_prior(x).sum()
-
-    def __call__(self, x: Vector) -> Float[Array, ""]:
-        return _total(self.terms(x))
-
-    def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
-        """The objective at each column."""
-        space = jax.tree.map(lambda leaf: leaf[:, None], self.space)
-        misfit = self.model.misfit_of_draws(named(space.values(x), self.blocks))
-        return misfit - jnp.ones(len(x)) @ space.log_prior(x)
-
-    def least(self, x: Vector) -> Float[Array, ""] | None:
-        """The log of the smallest scale at which the stock survives, for a model that has one."""
-        least = self.model.least_scale(self.values(x))
-        return None if least is None else jnp.log(least)
-
-    def compared(self, x: Vector) -> dict[str, Compared]:
-        return self.model.compared(self.values(x))
-
-    def quantities(self, x: Vector) -> tuple[Quantities, Quantities]:
-        """The yearly series, status first, and the reference points."""
-        model, p = self.model, self.values(x)
-        yearly, reference = model.yearly(p), model.reference_points(p)
-        status = {
-            name: yearly[series] / reference[point]
-            for name, (series, point) in STATUS_RATIOS.items()
-            if point in reference
-        }
-        # JAX sorts a plain dict's keys.
-        return OrderedDict(status | yearly), OrderedDict(reference)
-
-
-class Evaluation(NamedTuple):
-    objective: Float[Array, ""]
-    terms: tuple[Quantities, Quantities, Float[Array, ""]]
-    yearly: Quantities
+Result = TypeVar("Result")
 
 
 @compiled
-def evaluated(posterior: Posterior, x: Vector) -> Evaluation:
-    terms = posterior.terms(x)
-    return Evaluation(_total(terms), terms, posterior.model.yearly(posterior.values(x)))
+def _reported_and_terms(problem: Problem, x: Vector) -> tuple[Reported, Terms]:
+    return reported(problem, x), problem.terms(x)
 
 
-def _total(terms: Any) -> Float[Array, ""]:
-    return sum(map(jnp.sum, jax.tree.leaves(terms)), start=jnp.zeros(()))
-
-
-@compiled
-def quantities_and_slopes(posterior: Posterior, x: Vector) -> tuple[Any, Any]:
-    """Every quantity, and its gradient along one more, last axis."""
-    quantities, change = jax.linearize(posterior.quantities, x)
-    slopes = by_columns(change, len(x))
-    return quantities, jax.tree.map(lambda slope: jnp.moveaxis(slope, 0, -1), slopes)
+def values_at(model: Model, x: Vector) -> tuple[Rows, Float[np.ndarray, "row"], Terms]:
+    """Every reported number, and the objective's parts."""
+    every, terms = jax.device_get(_reported_and_terms(problem_of(model), x))
+    rows = rows_of(model, every.entries)
+    return rows, every.values[rows.place], terms
 
 
 @compiled
-def _curves(posterior: Posterior, x: Vector) -> Quantities:
-    return posterior.model.curves(posterior.values(x))
+def _curves(problem: Problem, x: Vector) -> Quantities:
+    return problem.curves(x)
 
 
-def curves_at(model: Model, x: Vector) -> Quantities:
-    return jax.device_get(_curves(Posterior.of(model), x))
-
-
-class _Method(eqx.Module):
-    name: str = eqx.field(static=True)
+def curves_at(model: Model, x: Vector) -> dict[str, np.ndarray]:
+    return jax.device_get(_curves(problem_of(model), x))
 
 
 @compiled
-def _by_chunk(
-    posterior: Posterior, method: _Method, x: Float[Array, "chunk draw parameter"]
-) -> Any:
-    return devices.each_chunk(
-        jax.vmap(getattr(Posterior, method.name), (None, 0), -1), posterior, x
+def _observations(problem: Problem, x: Vector) -> Mapping[str, Block]:
+    return problem.observations(x)
+
+
+def observations_at(model: Model, x: Vector) -> Mapping[str, Block]:
+    return jax.device_get(_observations(problem_of(model), x))
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Static:
+    function: Callable[[Problem, Vector], PyTree]
+
+
+@compiled
+def _by_chunk(problem: Problem, work: _Static, x: Float[Array, "chunk draw parameter"]) -> PyTree:
+    return devices.each_chunk(jax.vmap(work.function, (None, 0), -1), problem, x)
+
+
+def at_each_draw(
+    work: Callable[[Problem, Vector], Result],
+    problem: Problem,
+    x: Float[np.ndarray, "draw parameter"],
+) -> Result:
+    """`work`, a named function, with the draws along one more, last axis of each result."""
+    size = devices.chunk_size(
+        CPU_CHUNK, DRAWS_AT_ONCE, lambda: work(problem, jax.numpy.asarray(x[0]))
     )
-
-
-def at_each_draw(posterior: Posterior, method: str, x: Float[np.ndarray, "draw parameter"]) -> Any:
-    """The result of one of the posterior's methods, with the draws along one more, last axis."""
-    work = getattr(posterior, method)
-    size = devices.chunk_size(CPU_CHUNK, DRAWS_AT_ONCE, lambda: work(jnp.asarray(x[0])))
-    posterior, parts = devices.on_every_device(posterior), []
+    on_devices, parts = devices.on_every_device(problem), []
     for start in range(0, len(x), DRAWS_AT_ONCE):  # one shape, however many draws there are
-        some = x[np.arange(start, start + DRAWS_AT_ONCE) % len(x)]
-        parts.append(
-            _by_chunk(posterior, _Method(method), devices.shared_out(devices.chunked(some, size)))
-        )
+        some = devices.chunked(x[np.arange(start, start + DRAWS_AT_ONCE) % len(x)], size)
+        parts.append(_by_chunk(on_devices, _Static(work), devices.shared_out(some)))
 
-    def joined(*pieces: Any) -> np.ndarray:
+    def joined(*pieces: Array) -> np.ndarray:
         moved = [np.moveaxis(np.asarray(piece), 0, -2) for piece in pieces]
         flat = [one.reshape(*one.shape[:-2], -1)[..., :DRAWS_AT_ONCE] for one in moved]
         return np.concatenate(flat, axis=-1)[..., : len(x)]
 
     return jax.tree.map(joined, *parts)
+
+
+def values_at_draws(
+    model: Model, x: Float[np.ndarray, "draw parameter"]
+) -> tuple[Rows, Float[np.ndarray, "row draw"]]:
+    every = at_each_draw(reported, problem_of(model), x)
+    rows = rows_of(model, every.entries)
+    return rows, np.asarray(every.values)[rows.place]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxshark.core.priors import Prior
 from jaxshark.fitting.tables import rounded
 from jaxshark.models.base import Model
-from jaxshark.core.priors import Prior
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

@@ -18,7 +18,13 @@ def improper_parts(model: Model) -> set[str]:
     """What has no proper prior. Its arbitrary constant cancels only where models share it."""
     parameters = model.parameters
     yearly = {element.quantity for element in parameters.elements if element.year is not None}
-    return (set(parameters.without_a_prior) - yearly) | model.closed_forms
+    # Nor is the constant known of a prior that is laid on top of a state's own process.
+    on_states = {
+        f"the prior of {element.name} ({prior})"
+        for element, prior in zip(parameters.elements, parameters.chosen, strict=True)
+        if element.parameter.random and prior.family not in (None, "fixed")
+    }
+    return (set(parameters.without_a_prior) - yearly) | set(model.setup.closed_forms) | on_states
 
 
 def log_evidence(model: Model, seed: int) -> float:

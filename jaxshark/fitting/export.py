@@ -2,43 +2,64 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxshark.errors import InputError
-from jaxshark.fitting.sample import Sample, rows_of_draws
-from jaxshark.fitting.tables import NO_YEAR
+from jaxshark.errors import InputError, install_extra
+from jaxshark.fitting.compiled import observations_at, values_at_draws
+from jaxshark.fitting.outcome import Uncertainty
+from jaxshark.fitting.predictive import predictive_blocks
+from jaxshark.fitting.sample import Sample
+from jaxshark.fitting.tables import NO_YEAR, labelled
+from jaxshark.models.base import Model
 
 if TYPE_CHECKING:
-    from jaxshark.fitting.result import Fit
+    from arviz import InferenceData
+    from jaxtyping import Float
 
 
-def inference_data(fit: Fit) -> Any:
+def inference_data(
+    model: Model, sample: Uncertainty, method: str, converged: bool, seed: int
+) -> InferenceData:
     try:
         import arviz
     except ImportError:
-        raise InputError('This needs ArviZ. Install it with: pip install "arviz<1"') from None
-    sample = fit._uncertainty
+        raise InputError(f"This needs ArviZ: {install_extra('arviz')}") from None
     if not isinstance(sample, Sample):
-        raise InputError(f'A fit by {fit.method} has no posterior sample. Fit by "nuts" or "sir".')
-    rows, values = rows_of_draws(fit.model, sample.flat)
-    years = fit.model.setup.years
-    posterior, dims = {}, {}
-    for name, own in rows.groupby("quantity", sort=False):
-        by_chain = values[own.index].T.reshape(*sample.x.shape[:2], -1)
-        if (own["year"] == NO_YEAR).all():
-            posterior[name] = by_chain[..., 0]
-        elif not str(name).startswith("predicted_"):
-            posterior[name], dims[name] = (
-                np.full((*sample.x.shape[:2], len(years)), np.nan),
-                ["year"],
-            )
-            posterior[name][..., own["year"].to_numpy() - years[0]] = by_chain
+        raise InputError(f'A fit by {method} has no posterior sample. Fit by "nuts" or "sir".')
+    rows, values = values_at_draws(model, sample.flat)
+    years, shape = model.setup.years, sample.x.shape[:2]
+    posterior = {
+        rows.quantity[at]: values[at].reshape(shape) for at in np.flatnonzero(rows.year == NO_YEAR)
+    }
+    dims = {"observations": ["observation"]}
+    for name, own in rows.series.items():
+        if not name.startswith("predicted_"):
+            posterior[name], dims[name] = np.full((*shape, len(years)), np.nan), ["year"]
+            posterior[name][..., rows.year[own] - years[0]] = values[own].T.reshape(*shape, -1)
+    pointwise = _log_likelihood(model, sample, seed)
     return arviz.from_dict(
         posterior=posterior,
         sample_stats=sample.statistics or None,
-        coords={"year": list(years)},
+        log_likelihood={"observations": np.stack(list(pointwise.values()), -1).reshape(*shape, -1)},
+        coords={"year": list(years), "observation": list(pointwise)},
         dims=dims,
-        posterior_attrs={"method": fit.method, "converged": str(fit.converged)},
+        posterior_attrs={"method": method, "converged": str(converged)},
     )
+
+
+def _log_likelihood(
+    model: Model, sample: Sample, seed: int
+) -> dict[str, Float[np.ndarray, "draw"]]:
+    """Of each observation, by a name such as "index_trawl_1990"."""
+    blocks = observations_at(model, sample.best)
+    every = predictive_blocks(model, sample.flat, np.random.default_rng(seed))
+    pointwise = {}
+    for key, block in every.items():
+        terms = -np.asarray(block.negative_log_likelihood())
+        seen = dict(labelled(model, {key: np.asarray(blocks[key].seen)}))
+        for name, series in labelled(model, {key: terms}):
+            for at in np.flatnonzero(seen[name]):
+                pointwise[f"{name}_{model.setup.years[at]}"] = series[at]
+    return pointwise

@@ -7,29 +7,32 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.errors import listed
+from jaxshark.fitting.reported import POOR_CV
 from jaxshark.fitting.tables import rounded
-from jaxshark.inference.approximation import fine_profile
-from jaxshark.inference.mode import CONVERGED_GRADIENT, Mode
+from jaxshark.inference.curvature import CONVERGED_GRADIENT
+from jaxshark.inference.mode import Mode
 from jaxshark.inference.profile import Profile
 from jaxshark.models.base import Model
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
-# A 95% interval that spans a factor of 7 or more.
-POOR_CV = 0.5
+    from jaxshark.core.equations import Numeric
+
 # The data add little if they leave this share of the prior's standard deviation.
 UNMOVED = 0.9
-HALF_CHI_SQUARE_95 = 1.9207
 
 
 def review_mode(
-    model: Model, mode: Mode, profile: Profile | None
+    model: Model, mode: Mode, profile: Profile | None, open_interval: Float[Numeric, "2"] | None
 ) -> tuple[dict[str, list[str]], list[str]]:
-    """The parameters that deserve a look, by reason, and the warnings that say so."""
+    """The parameters that deserve a look, by reason, and the warnings that say so.
+
+    `open_interval` is the scale's 95% profile interval, if it is wide or a bound closes it.
+    """
     names = np.array(model.parameters.names)
     at_bound = mode.free & ~mode.interior
-    sd = np.linalg.norm(mode.spread, axis=1)
+    sd, factor = mode.sd, mode.covariance_factor
     vague, from_prior = _vague(model, mode, sd), _from_prior(model, mode, sd)
     warnings = _convergence(model, mode)
 
@@ -40,11 +43,11 @@ def review_mode(
                 f"The profile of {model.scale_parameter} could not be followed from the mode, so "
                 "projections rest on a normal approximation alone."
             )
-        elif (ends := open_scale_interval(model, mode, profile)) is not None:
-            warnings.append(_open_scale(model, mode, scale, ends[:, scale]))
+        elif open_interval is not None:
+            warnings.append(_open_scale(model, mode, scale, np.asarray(open_interval)))
             vague[scale], on_their_own[scale] = True, False
         if sd[scale] > 0:  # a catchability is as vague as the scale, and needs no second warning
-            given_scale = sd**2 - (mode.spread @ mode.spread[scale] / sd[scale]) ** 2
+            given_scale = sd**2 - (factor @ factor[scale] / sd[scale]) ** 2
             on_their_own &= _vague(model, mode, np.sqrt(np.maximum(given_scale, 0.0)))
     if at_bound.any():
         warnings.append(
@@ -87,21 +90,6 @@ def _convergence(model: Model, mode: Mode) -> list[str]:
             "Fix one of these, or give it a prior."
         )
     return found
-
-
-def open_scale_interval(
-    model: Model, mode: Mode, profile: Profile | None
-) -> Float[np.ndarray, "2 parameter"] | None:
-    """The ends of the scale's 95% profile interval, if it is wide or a bound closes it."""
-    scale = model.scale_position
-    if scale is None or profile is None or len(profile.value) < 2:
-        return None
-    grid, value = fine_profile(profile, scale)
-    ends = grid[value < mode.value + HALF_CHI_SQUARE_95][[0, -1]]
-    vague = _vague(model, mode, np.linalg.norm(mode.spread, axis=1))[scale]
-    if not (vague or np.isclose(ends, [mode.lower[scale], mode.upper[scale]]).any()):
-        return None
-    return np.array([np.interp(ends, profile.x[:, scale], column) for column in profile.x.T]).T
 
 
 def _open_scale(model: Model, mode: Mode, scale: int, ends: Float[np.ndarray, "2"]) -> str:

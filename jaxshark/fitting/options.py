@@ -1,15 +1,14 @@
 """The fitting methods and their options. Checking them does not import the methods."""
 
-import importlib
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from jaxshark.errors import InputError, listed, suggest
+from jaxshark.inference.search import MAX_STEPS
 from jaxshark.models.base import Model
 from jaxshark.settings import Positive, Probability, Seed, Settings, Whole
 
-MAX_STEPS = 300
 MOST_IMPORTANCE_DRAWS = 500_000_000
 MOST_NUTS_DRAWS = 10_000_000  # over all chains, whose draws are held in memory
 
@@ -59,7 +58,6 @@ class NutsOptions(Options):
         return self
 
 
-# Each has a module fitting/by_<method>.py, with `run(model, options)` and `UNCERTAINTY`.
 METHODS: dict[str, type[Options]] = {"mode": ModeOptions, "sir": SirOptions, "nuts": NutsOptions}
 
 
@@ -69,7 +67,3 @@ def options_for(method: object, given: dict[str, Any]) -> Options:
             f'inference.method: there is no method "{method}". {suggest(method, METHODS)}'
         )
     return METHODS[method].parse(given, "inference")
-
-
-def implementation(method: str) -> Any:
-    return importlib.import_module(f"jaxshark.fitting.by_{method}")

@@ -7,47 +7,24 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting import store
+from jaxshark.fitting.outcome import Uncertainty
 from jaxshark.fitting.status import Status
-from jaxshark.fitting.tables import flagged, rounded, row_positions
+from jaxshark.fitting.tables import Tables, flagged, rounded
 from jaxshark.models.base import Model
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.settings import within
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from arviz import InferenceData
 
 MOST_DRAWS = 10_000_000
-
-
-class Uncertainty(Protocol):
-    """What a method knows of the joint distribution, on the parameters' working scale."""
-
-    @property
-    def best(self) -> Float[np.ndarray, "parameter"]:
-        """The single best point."""
-
-    @property
-    def usable(self) -> bool:
-        """Whether there is a distribution to draw from."""
-
-    def draw(
-        self, model: Model, rng: np.random.Generator, draws: int
-    ) -> Float[np.ndarray, "draw parameter"]: ...
-
-    def spread(self, model: Model) -> tuple[pd.DataFrame, Float[np.ndarray, "row factor"]]:
-        """The rows of `tables.stacked`, and a matrix S for which S S' is their covariance."""
-
-    def to_arrays(self) -> dict[str, np.ndarray]: ...
-
-    @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,8 +42,7 @@ class Fit:
     seed: int
     options: dict[str, Any]
     diagnostics: dict[str, Any]
-    _summary: pd.DataFrame
-    _trajectory: pd.DataFrame
+    _tables: Tables
     _uncertainty: Uncertainty
     scenario: dict[str, Any] | None = field(default=None)
 
@@ -81,11 +57,19 @@ class Fit:
     @property
     def estimates(self) -> dict[str, float]:
         """The estimate of each quantity in the summary."""
-        return dict(zip(self._summary["quantity"], self._summary["estimate"], strict=True))
+        return dict(self._tables.estimates)
 
     @property
     def status(self) -> Status:
         return Status(**self.diagnostics["status"])
+
+    @property
+    def _summary(self) -> pd.DataFrame:
+        return self._tables.summary
+
+    @property
+    def _trajectory(self) -> pd.DataFrame:
+        return self._tables.trajectory
 
     def summary(self) -> pd.DataFrame:
         """Status in the last data year, reference points and parameters, with 95% limits."""
@@ -101,40 +85,46 @@ class Fit:
 
         A yearly quantity is named with its year, as "b_1990"; without one it means the last.
         """
-        rows, spread = self._uncertainty.spread(self.model)
-        position = row_positions(rows)
+        rows, factor = self._uncertainty.covariance_factor(self.model)
+        position = rows.by_name
         if quantities is None:
             quantities = self.model.parameters.estimated
         for name in quantities:
             if name not in position:
                 raise InputError(f'There is no quantity "{name}". {suggest(name, position)}')
-        chosen = spread[[position[name] for name in quantities]]
+        chosen = factor[[position[name] for name in quantities]]
         sd = np.linalg.norm(chosen, axis=1, keepdims=True)
         unit = chosen / np.where(sd > 0, sd, np.nan)
         return pd.DataFrame(unit @ unit.T, index=list(quantities), columns=list(quantities))
 
     @jax_scope()
     def draws(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
-        """Draws of the estimated parameters from their joint distribution, one a row."""
+        """Draws of the estimated parameters from their joint distribution, one a row.
+
+        Where they rest on an approximation that fails, `attrs["warning"]` says so.
+        """
         draws = within(draws, 0, MOST_DRAWS, "draws")
         rng = np.random.default_rng(self.seed if seed is None else seed)
         parameters = self.model.parameters
-        values = parameters.space.values(self._uncertainty.draw(self.model, rng, draws))
-        table = pd.DataFrame(values, columns=parameters.names)[parameters.estimated]
-        return flagged(table, self.converged)
+        x, caution = self._uncertainty.draw(self.model, rng, draws)
+        table = pd.DataFrame(parameters.space.values(x), columns=parameters.names)
+        table = flagged(table[parameters.estimated], self.converged)
+        if caution:
+            table.attrs["warning"] = caution
+        return table
 
     @jax_scope()
-    def to_arviz(self) -> Any:
-        """The draws of the parameters and the summary's quantities, as ArviZ's `InferenceData`."""
+    def to_arviz(self) -> InferenceData:
+        """The draws of every result, and each observation's log likelihood, for ArviZ."""
         from jaxshark.fitting.export import inference_data
 
-        return inference_data(self)
+        return inference_data(self.model, self._uncertainty, self.method, self.converged, self.seed)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, and all that `load` needs, into a folder."""
         store.save(store.files_of_fit(self), Path(folder))
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: object) -> Self:
         return self  # it never changes, and pandas copies whatever a table's attrs hold
 
     def _heading(self) -> list[str]:

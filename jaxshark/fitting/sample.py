@@ -7,15 +7,17 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import pandas as pd
 
+from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
-from jaxshark.fitting.by_mode import best_start
-from jaxshark.fitting.compiled import Posterior, at_each_draw
+from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.deciding_bounds import deciding_bounds
-from jaxshark.fitting.tables import NO_YEAR, rounded, stacked
-from jaxshark.inference.mode import Mode, find_mode
-from jaxshark.models.base import Model
+from jaxshark.fitting.outcome import Draws, Findings
+from jaxshark.fitting.searches import search_all
+from jaxshark.fitting.tables import Rows, Tables, rounded
+from jaxshark.inference.mode import Mode
+from jaxshark.inference.search import Effort
+from jaxshark.models.base import Model, problem_of
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -39,14 +41,11 @@ class Sample:
     def flat(self) -> Float[np.ndarray, "draw parameter"]:
         return self.x.reshape(-1, self.x.shape[-1])
 
-    def draw(
-        self, model: Model, rng: np.random.Generator, draws: int
-    ) -> Float[np.ndarray, "draw parameter"]:
-        """No draw is taken twice until all have been taken once."""
-        return self.flat[np.resize(rng.permutation(len(self.flat)), draws)]
+    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
+        return Draws(cycled(rng, self.flat, draws))
 
-    def spread(self, model: Model) -> tuple[pd.DataFrame, Float[np.ndarray, "row factor"]]:
-        rows, values = rows_of_draws(model, _thinned(self.flat))
+    def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
+        rows, values = values_at_draws(model, _thinned(self.flat))
         values = values - values[:, :1]  # so that a constant is exactly zero
         return rows, (values - values.mean(axis=1, keepdims=True)) / math.sqrt(values.shape[1])
 
@@ -59,11 +58,17 @@ class Sample:
         return cls(rest.pop("draws"), rest.pop("best"), rest)
 
 
-def posterior_and_mode(model: Model) -> tuple[Posterior, Mode]:
+def cycled(
+    rng: np.random.Generator, x: Float[np.ndarray, "kept parameter"], draws: int
+) -> Float[np.ndarray, "draw parameter"]:
+    """No draw is taken twice until all have been taken once."""
+    return x[np.resize(rng.permutation(len(x)), draws)]
+
+
+def posterior_and_mode(model: Model) -> tuple[Problem, Mode]:
     """The density of the working scale, and its mode, from which a sampler sets out."""
-    posterior, parameters = Posterior.of(model, sampling=True), model.parameters
-    start = best_start(model, posterior)
-    mode = find_mode(posterior, start, parameters.lower, parameters.upper, max_steps=100)
+    posterior = problem_of(model, sampling=True)
+    mode = search_all([posterior], Effort(max_steps=100, profile=False), estimates=False)[0].mode
     if not np.isfinite(mode.value):
         raise InputError(
             "No starting value within the priors' bounds is possible: the stock cannot have given "
@@ -73,27 +78,14 @@ def posterior_and_mode(model: Model) -> tuple[Posterior, Mode]:
     return posterior, mode
 
 
-def rows_of_draws(
-    model: Model, x: Float[np.ndarray, "draw parameter"]
-) -> tuple[pd.DataFrame, Float[np.ndarray, "row draw"]]:
-    quantities = at_each_draw(Posterior.of(model), "quantities", x)
-    return stacked(model, quantities, np.asarray(model.parameters.space.values(x)).T)
-
-
-def latest(model: Model, rows: pd.DataFrame, values: np.ndarray) -> dict[str, np.ndarray]:
-    """Each quantity that has no year, or is of the last year."""
-    chosen = rows[rows["year"].isin([NO_YEAR, model.setup.years[-1]])]
-    return {name: values[at] for at, name in zip(chosen.index, chosen["quantity"], strict=True)}
-
-
 @np.errstate(all="ignore")  # a quantity without limit has no mean, and is shown so
 def summarised(
     model: Model, x: Float[np.ndarray, "chain draw parameter"], statistics: dict[str, np.ndarray]
-) -> tuple[pd.DataFrame, Sample, dict[str, Any], list[str]]:
-    """The table, the sample, and the figures and warnings that any sample has."""
+) -> tuple[Tables, Findings]:
+    """The tables, the sample, and the figures and warnings that any sample has."""
     tabled = _thinned(x.reshape(-1, x.shape[-1]))
-    rows, values = rows_of_draws(model, tabled)
-    now = latest(model, rows, values)
+    rows, values = values_at_draws(model, tabled)
+    now: dict[str, np.ndarray] = {rows.quantity[at]: values[at] for at in rows.in_summary}
     headlines = {name: now[name].copy() for name in HEADLINES if name in now} or {
         "b": now["b"].copy()
     }
@@ -103,7 +95,7 @@ def summarised(
         figures["p_overfishing"] = float(np.mean(now["f_over_fmsy"] > 1))
     figures["decided_by_bound"], warnings = deciding_bounds(model, tabled, headlines)
     warnings += _means_in_the_tail(
-        {name: now[name] for name in (model.scale_parameter, *headlines) if name in now}
+        {name: now[name] for name in (model.scale_parameter or "", *headlines) if name in now}
     )
     ranks = np.argsort(np.argsort(list(headlines.values()))) / len(tabled)
     best = tabled[((ranks - 0.5) ** 2).sum(axis=0).argmin()]
@@ -114,8 +106,8 @@ def summarised(
     lower, median, upper = (left + share * (right - left)).T
     values -= median[:, None]  # so that a constant stays exactly itself
     estimate, sd = median + values.mean(axis=1), values.std(axis=1)
-    table = rows.assign(estimate=estimate, sd=sd, lower=lower, median=median, upper=upper)
-    return table, Sample(x, best, statistics), figures, warnings
+    tables = Tables(rows, np.stack([estimate, sd, lower, median, upper], axis=1))
+    return tables, Findings(Sample(x, best, statistics), figures, warnings)
 
 
 def _means_in_the_tail(results: dict[str, Float[np.ndarray, "draw"]]) -> list[str]:

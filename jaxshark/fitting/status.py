@@ -23,7 +23,7 @@ class Status:
 
     @classmethod
     def of(cls, model: Model, estimates: Mapping[str, float], figures: Mapping[str, Any]) -> Self:
-        year, b = model.setup.years[-1], model.setup.stock_measure
+        year, b = model.setup.years[model.last], model.setup.stock_measure
         stock, fishing = (estimates.get(name, 0.0) for name in ("b_over_msst", "f_over_fmsy"))
         if not figures["converged"] or math.isnan(stock + fishing):
             return cls(year, None, None, "The fit did not converge, so the status is unknown.")

@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError
-from jaxshark.models.base import Model, Quantities
+from jaxshark.models.base import Model
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float, Int, Shaped
+
+    from jaxshark.fitting.reported import Entry
 
 STATISTICS = ["estimate", "sd", "lower", "median", "upper"]
 NO_YEAR = -1
+NOT_CONVERGED = "the fit did not converge"
+MOST_LAYOUTS = 64
+
+Value = TypeVar("Value")
 
 
-def labelled(model: Model, quantities: Quantities) -> Iterator[tuple[str, Any]]:
+def labelled(model: Model, quantities: Mapping[str, Value]) -> Iterator[tuple[str, Value]]:
     """Spell out keys such as f_{fleet}, and leave out the labels that are not in use."""
     for key, values in quantities.items():
         if not (match := re.fullmatch(r"(.*)\{(\w+)\}", key)):
@@ -32,51 +41,122 @@ def labelled(model: Model, quantities: Quantities) -> Iterator[tuple[str, Any]]:
                 yield stem + label, row
 
 
-def stacked(
-    model: Model, quantities: tuple[Quantities, Quantities], parameters: Float[np.ndarray, "..."]
-) -> tuple[pd.DataFrame, Float[np.ndarray, "row ..."]]:
-    """One row for every number: a table of quantity, year and parameter, and the values.
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What each reported number is. Fits of one shape with the same names share one."""
 
-    Axes after a quantity's own, such as draws or a gradient's, are kept. `parameter` is the
-    position in the parameter vector, or -1 for a derived quantity.
-    """
-    yearly, constant = quantities
-    rows, values = [], []
-    for name, series in labelled(model, yearly):
-        rows += [(name, year, -1) for year in model.setup.years]
-        values.append(np.asarray(series))
-    for name, value in labelled(model, constant):
-        rows.append((name, NO_YEAR, -1))
-        values.append(np.asarray(value)[None])
-    kept = [
-        at
-        for at, element in enumerate(model.parameters.elements)
-        if element.exists and element.parameter.name not in yearly  # a state is a series already
-    ]
-    for at in kept:
-        element = model.parameters.elements[at]
-        rows.append((element.quantity, NO_YEAR if element.year is None else element.year, at))
+    quantity: Shaped[np.ndarray, "row"]
+    year: Int[np.ndarray, "row"]  # or NO_YEAR
+    parameter: Int[np.ndarray, "row"]  # its place in the parameter vector, or -1 if it is derived
+    place: Int[np.ndarray, "row"]  # in `Reported.values`
+    on_log: Bool[np.ndarray, "row"]  # whether it is a derived quantity that is declared positive
+    last_year: int
+
+    @cached_property
+    def in_summary(self) -> Int[np.ndarray, "fewer"]:
+        """What is constant, and the stock's series in the last year."""
+        predicted = np.array([name.startswith("predicted_") for name in self.quantity])
+        last = (self.parameter < 0) & ~predicted & (self.year == self.last_year)
+        return np.flatnonzero((self.year == NO_YEAR) | last)
+
+    @cached_property
+    def by_name(self) -> dict[str, int]:
+        """A yearly row is "b_1990", and "b" alone is the last year's."""
+        both = list(zip(self.quantity, self.year, strict=True))
+        dated = {f"{name}_{year}": at for at, (name, year) in enumerate(both) if year != NO_YEAR}
+        return {name: at for at, name in enumerate(self.quantity)} | dated
+
+    @cached_property
+    def series(self) -> dict[str, slice]:
+        """The rows of each yearly quantity."""
+        starts = np.flatnonzero(np.r_[True, self.quantity[1:] != self.quantity[:-1]])
+        return {
+            self.quantity[start]: slice(start, end)
+            for start, end in zip(starts, [*starts[1:], len(self.year)], strict=True)
+            if self.year[start] != NO_YEAR
+        }
+
+
+_layouts: dict[object, Rows] = {}
+
+
+def rows_of(model: Model, entries: tuple[Entry, ...]) -> Rows:
+    setup, parameters = model.setup, model.parameters
+    names = [[(axis, *own) for axis, own in by.items()] for by in (setup.labels, setup.unused)]
+    key = entries, *map(tuple, names), setup.years, int(model.last), parameters.layout
+    if (rows := _layouts.get(key)) is None:
+        if len(_layouts) >= MOST_LAYOUTS:
+            _layouts.clear()
+        rows = _layouts[key] = _laid_out(model, entries)
+    return rows
+
+
+def _laid_out(model: Model, entries: tuple[Entry, ...]) -> Rows:
+    years, start = model.setup.years[: model.last + 1], 0
+    rows: list[tuple[str, int, int, int, bool]] = []
+    for entry in entries:
+        places = start + np.arange(size := math.prod(entry.shape)).reshape(entry.shape)
+        start += size
+        for name, own in labelled(model, {entry.name: places}):
+            dated = zip(years, own, strict=False) if entry.yearly else [(NO_YEAR, own)]
+            rows += [(name, year, -1, int(at), entry.scale != "linear") for year, at in dated]
+    series = {entry.name for entry in entries if entry.yearly}
+    for at, element in enumerate(model.parameters.elements):
+        if element.exists and element.parameter.name not in series:  # a state is a series already
+            year = NO_YEAR if element.year is None else element.year
+            rows.append((element.quantity, year, at, start + at, False))
     for (name, _), count in Counter(row[:2] for row in rows).items():
         if count > 1:
             raise InputError(f'Two results would be named "{name}". Rename that fleet or series.')
-    index = pd.DataFrame(rows, columns=["quantity", "year", "parameter"])
-    return index, np.concatenate([*values, parameters[kept]])
+    quantity, *others = zip(*rows, strict=True)
+    year_of, parameter, place, on_log = map(np.array, others)
+    return Rows(np.array(quantity, object), year_of, parameter, place, on_log, years[-1])
 
 
-def summary_and_trajectory(model: Model, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The summary has what is constant, and the stock's series in the last year."""
-    constant = table["year"] == NO_YEAR
-    of_the_stock = (table["parameter"] < 0) & ~table["quantity"].str.startswith("predicted_")
-    last = of_the_stock & (table["year"] == model.setup.years[-1])
-    return (
-        table.loc[constant | last, ["quantity", *STATISTICS]].reset_index(drop=True),
-        table.loc[~constant, ["year", "quantity", *STATISTICS]].reset_index(drop=True),
-    )
+class Tables:
+    """A fit's numbers. Its two data frames are made when they are first read."""
+
+    def __init__(self, rows: Rows, statistics: Float[np.ndarray, "row 5"]) -> None:
+        self.rows, self.statistics = rows, statistics
+
+    @classmethod
+    def of_frames(cls, summary: pd.DataFrame, trajectory: pd.DataFrame) -> Self:
+        """As they were saved, which a later release may lay out in another way."""
+        tables = cls.__new__(cls)
+        tables.summary, tables.trajectory = summary, trajectory
+        tables.estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
+        return tables
+
+    @cached_property
+    def estimates(self) -> dict[str, float]:
+        chosen = self.rows.in_summary
+        values = self.statistics[chosen, 0].tolist()
+        return dict(zip(self.rows.quantity[chosen], values, strict=True))
+
+    @property
+    def yearly(self) -> dict[str, Float[np.ndarray, "year"]]:
+        """The estimates of each yearly quantity."""
+        return {name: self.statistics[own, 0] for name, own in self.rows.series.items()}
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        chosen = self.rows.in_summary
+        return frame({"quantity": self.rows.quantity[chosen]}, self.statistics[chosen])
+
+    @cached_property
+    def trajectory(self) -> pd.DataFrame:
+        rows, chosen = self.rows, self.rows.year != NO_YEAR
+        keys = {"year": rows.year[chosen], "quantity": rows.quantity[chosen]}
+        return frame(keys, self.statistics[chosen])
+
+
+def frame(keys: Mapping[str, np.ndarray], statistics: Float[np.ndarray, "row 5"]) -> pd.DataFrame:
+    return pd.DataFrame({**keys, **dict(zip(STATISTICS, statistics.T, strict=True))})
 
 
 def flagged(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
     """A copy that, if the fit did not converge, says so in every row."""
-    return table.copy() if converged else table.assign(warning="the fit did not converge")
+    return table.copy() if converged else table.assign(warning=NOT_CONVERGED)
 
 
 def rounded(value: float) -> str:
@@ -85,11 +165,3 @@ def rounded(value: float) -> str:
         return "-"
     short = float(f"{value:.3g}")
     return f"{short:,.0f}" if 1000 <= abs(short) < 1e12 else f"{short:.3g}"
-
-
-def row_positions(rows: pd.DataFrame) -> dict[str, int]:
-    """Each row of `stacked` by name. A yearly one is "b_1990", and "b" alone is the last."""
-    dated = rows["quantity"].where(
-        rows["year"] < 0, rows["quantity"] + "_" + rows["year"].astype(str)
-    )
-    return {name: at for names in (rows["quantity"], dated) for at, name in enumerate(names)}

@@ -1,4 +1,4 @@
-"""Draws from the joint distribution around a mode.
+"""An approximation to the joint distribution around a mode.
 
 A normal distribution misleads where one coordinate is bounded by the data on one side only, as
 a stock's size often is. That coordinate is drawn from its profile instead, and the others from a
@@ -7,71 +7,111 @@ normal distribution about their best values given it. Every draw lies within the
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from jaxshark.inference.mode import Mode, flat_coordinates, inverse
+from jaxshark.inference.mode import Quadratic, flat_coordinates, inverse
 from jaxshark.inference.profile import Profile
-from jaxshark.inference.truncated import truncated_normal
-from jaxshark.runtime.backend import serial_blas
+from jaxshark.inference.truncated import truncated_normal, truncated_normal_proposal
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
-FINE_GRID = 2001
 WIDE = 1.0  # the sd of a logarithm
 
 
-@serial_blas()
-def draw_around_mode(
-    rng: np.random.Generator,
-    draws: int,
-    mode: Mode,
-    tilt: Float[np.ndarray, "parameter"],
-    profile: Profile | None = None,
-    profiled: int | None = None,
-    additive: Bool[np.ndarray, "parameter"] | None = None,
-) -> Float[np.ndarray, "draw parameter"]:
-    """Draws from the density exp(tilt @ x - objective); the tilt is a Jacobian's logarithm.
+@dataclass(frozen=True)
+class Approximation:
+    """Of the density exp(log_jacobian_slope @ x - objective)."""
 
-    `additive` marks logarithms of values whose prior allows nearly zero. Where the data do too, the
-    objective is flat below the mode and steep above it, and far nearer a parabola in the value.
-    """
-    varied = mode.free.copy()
-    if profile is None or profiled is None or len(profile.value) < 2:
-        profile, profiled = Profile(mode.x[None], np.zeros(1), mode.gradient[None]), None
-    else:
-        varied[profiled] = False
-    if flat_coordinates(mode.hessian, varied).any():
-        varied &= mode.interior  # no normal distribution fits those at a bound, so they stay there
-    covariance = inverse(mode.hessian[np.ix_(varied, varied)])
-    wide = np.zeros_like(varied)
-    wide[varied] = np.diag(covariance) > WIDE**2
-    if additive is not None and (wide := wide & additive).any():
+    mode: Quadratic
+    log_jacobian_slope: Float[np.ndarray, "parameter"]
+    profile: Profile
+    profiled: int | None
+    varied: Bool[np.ndarray, "parameter"]  # those that are normal, given the profiled one
+    covariance: Float[np.ndarray, "varied varied"]
+    unlogged: Bool[np.ndarray, "parameter"]  # those that are normal in exp(x)
+    complete: bool  # whether every free coordinate varies
+
+    @classmethod
+    def of(
+        cls,
+        mode: Quadratic,
+        log_jacobian_slope: Float[np.ndarray, "parameter"],
+        profile: Profile | None = None,
+        profiled: int | None = None,
+        additive: Bool[np.ndarray, "parameter"] | None = None,
+    ) -> Self:
+        """`additive` marks logarithms of values whose prior allows nearly zero. Where the data do
+        too, the objective is flat below the mode and steep above it, and far nearer a parabola in
+        the value."""
+        varied = mode.free.copy()
+        if profile is None or profiled is None or len(profile.value) < 2:
+            profile, profiled = Profile(mode.x[None], np.zeros(1), mode.gradient[None]), None
+        else:
+            varied[profiled] = False
+        wanted = varied.sum()
+        if flat_coordinates(mode.hessian, varied).any():
+            varied &= mode.interior  # no normal distribution fits those at a bound, so they stay
+        covariance = inverse(mode.hessian[np.ix_(varied, varied)])
+        wide = np.zeros_like(varied)
+        if additive is not None:
+            wide[varied] = additive[varied] & (np.diag(covariance) > WIDE**2)
+        if not wide.any():
+            complete = bool(varied.sum() == wanted)
+            return cls(
+                mode, log_jacobian_slope, profile, profiled, varied, covariance, wide, complete
+            )
         mode, profile = _unlogged(mode, profile, wide, varied)
-        x = draw_around_mode(rng, draws, mode, np.where(wide, 0.0, tilt), profile, profiled)
-        x[:, wide] = np.log(x[:, wide])
-        return x
+        in_values = cls.of(mode, np.where(wide, 0.0, log_jacobian_slope), profile, profiled)
+        return replace(in_values, unlogged=wide, complete=bool(in_values.varied.sum() == wanted))
 
-    # The minimum of the quadratic, which lies beyond the bound of a coordinate pressed against it.
-    centres = profile.x.copy()
-    centres[:, varied] += (tilt - profile.gradient)[:, varied] @ covariance
-    shares = np.ones((1, draws))
-    if profiled is not None:
-        knots, drawn = profile.x[:, profiled], _draw_profiled(rng, draws, profile, profiled, tilt)
-        shares = np.array([np.interp(drawn, knots, tent) for tent in np.eye(len(knots))])
-    x = centres.T @ shares
-    x[varied] = truncated_normal(rng, x[varied], covariance, mode.lower[varied], mode.upper[varied])
-    return np.clip(x, mode.lower[:, None], mode.upper[:, None], out=x).T
+    def draw(
+        self, rng: np.random.Generator, draws: int, with_density: bool
+    ) -> tuple[Float[np.ndarray, "draw parameter"], Float[np.ndarray, "draw"] | None]:
+        """With their log density up to a constant, if that is asked for and they have one."""
+        mode, varied, profile = self.mode, self.varied, self.profile
+        # The minimum of the quadratic, which lies beyond the bound of a coordinate pressed there.
+        centres = np.array(profile.x)
+        pull = self.log_jacobian_slope - profile.gradient
+        centres[:, varied] += pull[:, varied] @ self.covariance
+        shares, log_density = np.ones((1, draws)), np.zeros(draws)
+        if self.profiled is not None:
+            drawn, log_density = self._draw_profiled(rng, draws, self.profiled)
+            knots = profile.x[:, self.profiled]
+            shares = np.array([np.interp(drawn, knots, tent) for tent in np.eye(len(knots))])
+        x = centres.T @ shares
+        normal = rng, x[varied], self.covariance, mode.lower[varied], mode.upper[varied]
+        if with_density := with_density and self.complete:
+            x[varied], given_profiled = truncated_normal_proposal(*normal)
+            log_density += given_profiled
+        else:
+            x[varied] = truncated_normal(*normal)
+        np.clip(x, mode.lower[:, None], mode.upper[:, None], out=x)
+        x[self.unlogged] = np.log(x[self.unlogged])
+        return x.T, log_density + x[self.unlogged].sum(axis=0) if with_density else None
+
+    def _draw_profiled(
+        self, rng: np.random.Generator, draws: int, profiled: int
+    ) -> tuple[Float[np.ndarray, "draw"], Float[np.ndarray, "draw"]]:
+        knots, (grid, value) = np.asarray(self.profile.x), self.profile.fine(profiled)
+        log_density = np.interp(grid, knots[:, profiled], knots @ self.log_jacobian_slope) - value
+        density = np.exp(log_density - log_density.max())
+        mass = np.cumsum([0.0, *(np.diff(grid) * (density[1:] + density[:-1]))])
+        # One draw from each slice of probability: this coordinate causes most Monte Carlo error.
+        slices = (rng.permutation(draws) + rng.random(draws)) / draws
+        drawn = np.interp(slices * mass[-1], mass, grid)
+        return drawn, np.interp(drawn, grid, log_density)
 
 
 def _unlogged(
-    mode: Mode,
+    mode: Quadratic,
     profile: Profile,
     wide: Bool[np.ndarray, "parameter"],
     varied: Bool[np.ndarray, "parameter"],
-) -> tuple[Mode, Profile]:
+) -> tuple[Quadratic, Profile]:
     """With the `wide` coordinates as values. Those that the data push toward zero stay there."""
 
     def value(x: np.ndarray) -> np.ndarray:
@@ -83,42 +123,8 @@ def _unlogged(
     if flat_coordinates(hessian, varied & ~held & (mode.interior | wide)).any():
         held = wide
     lower, upper = (np.where(held, x, value(limit)) for limit in (mode.lower, mode.upper))
-    knots = value(profile.x)
+    knots = value(np.asarray(profile.x))
     return (
-        Mode(x, mode.value, mode.gradient / slope, hessian, lower, upper, mode.steps),
+        Quadratic(x, mode.value, mode.gradient / slope, hessian, lower, upper),
         Profile(knots, profile.value, profile.gradient / np.where(wide, knots, 1.0)),
     )
-
-
-def fine_profile(
-    profile: Profile, profiled: int
-) -> tuple[Float[np.ndarray, "fine"], Float[np.ndarray, "fine"]]:
-    """A fine grid and the profile on it, by the cubics that match its values and slopes."""
-    knots = profile.x[:, profiled]
-    grid = np.interp(np.linspace(0, len(knots) - 1, FINE_GRID), np.arange(len(knots)), knots)
-    left = np.clip(np.searchsorted(knots, grid) - 1, 0, len(knots) - 2)
-    width, rise = np.diff(knots)[left], np.diff(profile.value)[left]
-    t = (grid - knots[left]) / width
-    # Slopes of at most three times the chord's keep each cubic between its two values.
-    least, most = np.sort([0 * rise, 3 * rise], axis=0)
-    first, last = (
-        np.clip(profile.gradient[left + end, profiled] * width, least, most) - rise
-        for end in (0, 1)
-    )
-    return grid, profile.value[left] + t * rise + t * (1 - t) * ((1 - t) * first - t * last)
-
-
-def _draw_profiled(
-    rng: np.random.Generator,
-    draws: int,
-    profile: Profile,
-    profiled: int,
-    tilt: Float[np.ndarray, "parameter"],
-) -> Float[np.ndarray, "draw"]:
-    grid, value = fine_profile(profile, profiled)
-    log_density = np.interp(grid, profile.x[:, profiled], profile.x @ tilt) - value
-    density = np.exp(log_density - log_density.max())
-    mass = np.cumsum([0.0, *(np.diff(grid) * (density[1:] + density[:-1]))])
-    # One draw from each slice of probability: this coordinate causes most of the Monte Carlo error.
-    slices = (rng.permutation(draws) + rng.random(draws)) / draws
-    return np.interp(slices * mass[-1], mass, grid)

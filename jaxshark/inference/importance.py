@@ -35,40 +35,46 @@ def _drawn(proposal: Any, chunk: _Chunk, seeds: Any, count: Any) -> Any:
 
 
 @compiled
-def _weighed(objective: Any, tilt: Float[Any, "parameter"], drawn: Any, count: Any) -> Any:
+def _weighed(
+    objective: Any, log_jacobian_slope: Float[Any, "parameter"], drawn: Any, count: Any
+) -> Any:
     def one_chunk(common: Any, chunk: tuple[Float[Array, "parameter draw"], Any]) -> Any:
-        (objective, tilt), (x, log_proposal) = common, chunk
+        (objective, log_jacobian_slope), (x, log_proposal) = common, chunk
         log_density = -objective.at_draws(x)
         log_density = jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf)
-        return log_density - log_proposal, log_density - tilt @ x
+        return log_density - log_proposal, log_density - log_jacobian_slope @ x
 
-    return devices.each_chunk(one_chunk, (objective, tilt), drawn, count)
+    return devices.each_chunk(one_chunk, (objective, log_jacobian_slope), drawn, count)
 
 
 def weigh(
     objective: Any,
     proposal: Any,
-    tilt: Float[np.ndarray, "parameter"],
+    log_jacobian_slope: Float[np.ndarray, "parameter"],
     rng: np.random.Generator,
     quick: bool,
     most_draws: int,
     enough: Callable[[Tally], bool] = lambda _: False,
 ) -> Tally:
-    """Draw until there is `enough`. The tally's densities are exp(-objective - tilt @ x).
+    """Draw until there is `enough`. The tally's densities are without the Jacobian.
 
     `objective` is a pytree whose `at_draws` gives the negative log density of each column.
     """
-    largest = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(tilt))) if quick else SLOW_BATCH
+    largest = (
+        2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(log_jacobian_slope))) if quick else SLOW_BATCH
+    )
     size = devices.chunk_size(
         CPU_CHUNK if quick else SLOW_CPU_CHUNK,
         largest,
-        lambda: objective.at_draws(jnp.zeros((len(tilt), 1))),
+        lambda: objective.at_draws(jnp.zeros((len(log_jacobian_slope), 1))),
     )
     ways = devices.mesh().size
     room = math.ceil(largest / size / ways)
     for_seeds, for_tally = rng.spawn(2)
-    tally = Tally(for_tally, len(tilt))
-    objective, proposal, tilt = devices.on_every_device((objective, proposal, tilt))
+    tally = Tally(for_tally, len(log_jacobian_slope))
+    objective, proposal, log_jacobian_slope = devices.on_every_device(
+        (objective, proposal, log_jacobian_slope)
+    )
 
     def started(draws: int) -> tuple[int, int, Any]:
         # Chunks that only fill up the devices are not tallied, so their number changes no result.
@@ -77,7 +83,7 @@ def weigh(
         places = (np.arange(ways)[:, None] * count + np.arange(room)).ravel() % chunks
         seeds = devices.shared_out(bits.seeds(for_seeds, chunks)[places])
         drawn = _drawn(proposal, _Chunk(size), seeds, count)
-        return draws, int(count), (drawn[0], *_weighed(objective, tilt, drawn, count))
+        return draws, int(count), (drawn[0], *_weighed(objective, log_jacobian_slope, drawn, count))
 
     batches = map(started, _batch_sizes(min(FIRST_BATCH, largest), largest, most_draws))
     following = next(batches, None)

@@ -2,90 +2,70 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxshark.inference.mode import Mode, find_mode
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Array, Float, Int
 
-    from jaxshark.inference.newton import Objective
+    from jaxshark.core.equations import Numeric
 
-# Points further above the minimum than this hold too little of the density to matter.
-DEPTH = 7.0
-MOST_POINTS_A_SIDE = 12
-LONGEST_STRIDE = 0.7
-CLOSE_ENOUGH = 0.2  # a gain this small is left to one step on the quadratic approximation
+FINE_GRID = 2001
 
 
 class Profile(NamedTuple):
-    """Points in rising order of the profiled coordinate."""
+    """Points in rising order of the profiled coordinate.
 
-    x: Float[np.ndarray, "point parameter"]
-    value: Float[np.ndarray, "point"]
-    gradient: Float[np.ndarray, "point parameter"]
+    Compiled code keeps a fixed number of places, and those that it has not filled are infinite.
+    """
 
+    x: Float[Numeric, "point parameter"]
+    value: Float[Numeric, "point"]
+    gradient: Float[Numeric, "point parameter"]
 
-def profile_of(objective: Objective, mode: Mode, coordinate: int, tilt: float = 0.0) -> Profile:
-    """Walk each way from the mode until a bound, or until exp(tilt x - objective) has faded."""
-    points = [mode]
-    for direction in (-1, 1):
-        limit = (mode.lower, mode.upper)[direction > 0][coordinate]
-        point, least = mode, mode.value - tilt * mode.x[coordinate]
-        for count in range(MOST_POINTS_A_SIDE):
-            if point.x[coordinate] == limit:
-                break
-            following = _next_point(objective, mode, point, coordinate, direction, count)
-            if following is None:
-                break
-            points.append(point := following)
-            height = point.value - tilt * point.x[coordinate]
-            least = min(least, height)
-            if height > least + DEPTH:
-                break
-    points.sort(key=lambda point: point.x[coordinate])
-    return Profile(
-        *(np.array([getattr(point, part) for point in points]) for part in Profile._fields)
-    )
+    def filled(self) -> Profile:
+        return Profile(*(np.asarray(part)[np.isfinite(self.value)] for part in self))
 
+    def between(
+        self, coordinate: int, left: Int[Numeric, "at"], t: Float[Numeric, "at"]
+    ) -> Float[Numeric, "at"]:
+        """At a share `t` of the way to the next point, by the cubic that matches both."""
+        xp: Any = t.__array_namespace__()
+        width = self.x[left + 1, coordinate] - self.x[left, coordinate]
+        rise = self.value[left + 1] - self.value[left]
+        # Slopes of at most three times the chord's keep each cubic between its two values.
+        least, most = xp.minimum(3 * rise, 0.0), xp.maximum(3 * rise, 0.0)
+        first, last = (
+            xp.clip(self.gradient[left + end, coordinate] * width, least, most) - rise
+            for end in (0, 1)
+        )
+        return self.value[left] + t * rise + t * (1 - t) * ((1 - t) * first - t * last)
 
-def _next_point(
-    objective: Objective, mode: Mode, point: Mode, coordinate: int, direction: int, count: int
-) -> Mode | None:
-    tangent = point.tangent(coordinate)
-    curvature = tangent @ point.hessian @ tangent
-    slope = max(direction * point.gradient[coordinate], 0.0)
-    # About one standard error, and less where the profile is steep. A long flat tail is crossed
-    # in ever longer strides.
-    stride = min(1.2 / np.sqrt(max(curvature, 1e-6)), 3 / (slope + 1e-9))
-    stride = min(stride, LONGEST_STRIDE * 1.5 ** max(count - 3, 0))
-    for _ in range(3):
-        start = np.clip(point.x + direction * stride * tangent, mode.lower, mode.upper)
-        lower, upper = mode.lower.copy(), mode.upper.copy()
-        lower[coordinate] = upper[coordinate] = start[coordinate]
-        for least_gain in (CLOSE_ENOUGH, 0.0):
-            found = find_mode(
-                objective, start, lower, upper, max_steps=30, adam_steps=0, least_gain=least_gain
-            )
-            if polished := _polished(found):
-                return polished
-            start = found.x
-        stride /= 3
-    return None
+    def fine(self, coordinate: int) -> tuple[Float[np.ndarray, "fine"], Float[np.ndarray, "fine"]]:
+        """A fine grid, and the profile on it."""
+        points = len(self.value)
+        place = np.linspace(0, points - 1, FINE_GRID)
+        left = np.minimum(place.astype(int), points - 2)
+        grid = np.interp(place, np.arange(points), self.x[:, coordinate])
+        return grid, np.asarray(self.between(coordinate, left, place - left))
 
+    def interval(self, coordinate: int, level: Float[Array, ""]) -> Float[Array, "2 parameter"]:
+        """Compiled. The outermost points at this level, or the last ones if it is not reached."""
+        below, places = self.value < level, jnp.arange(len(self.value))
+        inner = jnp.stack(
+            [jnp.where(below, places, len(places) - 1).min(), jnp.where(below, places, 0).max()]
+        )
+        outer = jnp.clip(inner + jnp.array([-1, 1]), 0, len(places) - 1)
+        outer = jnp.where(jnp.isfinite(self.value[outer]), outer, inner)
 
-def _polished(point: Mode) -> Mode | None:
-    """The minimum of the quadratic approximation, if it is near and within the bounds."""
-    if not (np.isfinite(point.value) and point.positive_definite):
-        return None
-    inside = point.interior
-    step = np.zeros_like(point.x)
-    step[inside] = -np.linalg.solve(point.hessian[np.ix_(inside, inside)], point.gradient[inside])
-    x, gain = point.x + step, -step @ point.gradient / 2
-    if gain > CLOSE_ENOUGH or (x < point.lower).any() or (x > point.upper).any():
-        return None
-    gradient = np.where(inside, 0.0, point.gradient + point.hessian @ step)
-    return replace(point, x=x, value=point.value - gain, gradient=gradient)
+        def halve(count: Int[Array, ""], out: Float[Array, "2"]) -> Float[Array, "2"]:
+            trial = out + 0.5 ** (count + 1.0)
+            t = jnp.where(outer < inner, 1 - trial, trial)
+            height = self.between(coordinate, jnp.minimum(inner, outer), t)
+            return jnp.where(height < level, trial, out)
+
+        out = jax.lax.fori_loop(0, 20, halve, jnp.zeros(2))
+        return self.x[inner] + out[:, None] * (self.x[outer] - self.x[inner])

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxshark.inference.pareto import pareto_fit, tail_length
+
 if TYPE_CHECKING:
     from jaxtyping import Float
 
@@ -112,23 +114,9 @@ class Tally:
     @property
     def pareto_k(self) -> float:
         """The shape of the largest weights' tail (Vehtari and others 2024)."""
-        count = self.weights.count
-        length = math.ceil(min(count / 5, 3 * math.sqrt(count), LONGEST_TAIL))
-        tail = np.exp(np.sort(np.concatenate(self._tail))[-length - 1 :] - self.weights.log_largest)
-        if len(tail) < 6 or tail[len(tail) // 4] == tail[0]:
-            return math.inf
-        return _pareto_shape(tail[1:] - tail[0])
-
-
-def _pareto_shape(excess: Float[np.ndarray, "tail"]) -> float:
-    """Zhang and Stephens' (2009) estimate from sorted values, shrunk a little toward 0.5."""
-    n, points = len(excess), 30 + int(math.sqrt(len(excess)))
-    quartile = max(excess[int(n / 4 + 0.5) - 1], 1e-100)
-    rates = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
-    shapes = np.array([np.log1p(-rate * excess).mean() for rate in rates])
-    profile = n * (np.log(-rates / shapes) - shapes - 1)
-    rate = np.average(rates, weights=np.exp(profile - profile.max()))
-    return float((n * np.log1p(-rate * excess).mean() + 5) / (n + 10))
+        length = min(tail_length(self.weights.count), LONGEST_TAIL)
+        tail = np.sort(np.concatenate(self._tail))[-length - 1 :]
+        return pareto_fit(np.exp(tail - self.weights.log_largest))[0]
 
 
 def resampled(

@@ -109,7 +109,7 @@ def around(
 ) -> tuple[Unbounded, Frame]:
     """Coordinates that suit the curvature at the mode, and the normal approximation in them."""
     free = mode.free
-    spread = mode.spread
+    spread = mode.covariance_factor
     if not np.isfinite(spread).all():
         curvature = np.abs(np.nan_to_num(np.diag(mode.hessian), posinf=0.0, neginf=0.0))
         spread = np.diag(free / np.sqrt(curvature + 1))

@@ -1,87 +1,86 @@
-"""Lognormal observations and autocorrelated deviations."""
+"""Blocks of observations beside their predictions. Each gives its density, residuals and a draw."""
 
 from __future__ import annotations
 
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-import numpy as np
-
-from jaxshark.models.base import Compared
 from jaxshark.runtime.arithmetic import log
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float, Int
+    from jax.typing import ArrayLike
+    from jaxtyping import Array, Bool, Float
+
+    from jaxshark.core.equations import Numeric
 
 
-def normal_penalty(
-    residual: Float[Array, "... year"],
-    variance: Float[Any, "..."],
-    counted: Bool[Any, "..."],
-) -> Float[Array, "..."]:
-    """The negative log density of the counted residuals, summed over years."""
+def normal_terms(residual: Float[Array, "..."], variance: ArrayLike, counted: ArrayLike) -> Array:
+    """The negative log density of each residual, and zero for those that are not counted."""
     variance = jnp.where(counted, variance, 1.0)
-    terms = (residual**2 / variance + log(2 * math.pi * variance)) / 2
-    return jnp.where(counted, terms, 0.0).sum(axis=-1)
+    return jnp.where(counted, (residual**2 / variance + log(2 * math.pi * variance)) / 2, 0.0)
 
 
-class Observations(NamedTuple):
-    """Series by year. A point's CV is its `relative_cv` times the CV of its kind of data."""
+class Normal(NamedTuple):
+    observed: Float[Numeric, "series year"]
+    predicted: Float[Numeric, "series year"]
+    variance: Float[Numeric, "series year"]
+    seen: Bool[Numeric, "series year"]
 
-    log_value: Float[np.ndarray, "series year"]
-    seen: Bool[np.ndarray, "series year"]
-    relative_cv: Float[np.ndarray, "series year"]
+    @property
+    def residuals(self) -> Float[Numeric, "series year"]:
+        return self.observed - self.predicted
+
+    def negative_log_likelihood(self) -> Float[Array, "series year"]:
+        return normal_terms(jnp.asarray(self.residuals), self.variance, self.seen)
+
+    def draw(self, key: Array) -> Float[Array, "series year"]:
+        errors = jnp.sqrt(self.variance) * jax.random.normal(key, self.seen.shape)
+        return jnp.where(self.seen, self.predicted + errors, jnp.nan)
+
+
+class Lognormal(Normal):
+    """Its fields, residuals and density are those of the logarithms."""
+
+    def draw(self, key: Array) -> Float[Array, "series year"]:
+        logs = jnp.where(self.seen, super().draw(key), 0.0)  # exp(NaN) would spoil a gradient
+        return jnp.where(self.seen, jnp.exp(logs), jnp.nan)
+
+
+class LognormalSeries(NamedTuple):
+    """Data by year. A point's CV is its `relative_cv` times the CV of its kind of data."""
+
+    value: Float[Numeric, "series year"]  # NaN where there is none
+    log_value: Float[Numeric, "series year"]
+    seen: Bool[Numeric, "series year"]
+    relative_cv: Float[Numeric, "series year"]
 
     @classmethod
-    def of(
-        cls, values: Float[np.ndarray, "series year"], relative_cv: Float[np.ndarray, "series year"]
-    ) -> Self:
+    def of(cls, values: Float[Numeric, "series year"], relative_cv: Float[Numeric, "..."]) -> Self:
         """Only values above zero are seen."""
-        seen = np.nan_to_num(values) > 0
-        return cls(np.log(np.where(seen, values, 1.0)), seen, np.where(seen, relative_cv, 1.0))
+        xp: Any = values.__array_namespace__()
+        seen = values > 0
+        return cls(
+            xp.where(seen, values, xp.nan),
+            xp.log(xp.where(seen, values, 1.0)),
+            seen,
+            xp.broadcast_to(xp.where(relative_cv > 0, relative_cv, 1.0), values.shape),
+        )
 
-    def misfit(
+    def with_values(self, values: Float[Array, "series year"]) -> Self:
+        return self.of(values, self.relative_cv)
+
+    def block(
         self, predicted: Float[Array, "series year"], variance: Float[Array, "series year"]
-    ) -> Float[Array, "series"]:
-        residual = self.log_value - log(jnp.where(self.seen, predicted, 1.0))
-        return normal_penalty(residual, variance, self.seen)
+    ) -> Lognormal:
+        logs = log(jnp.where(self.seen, predicted, 1.0))
+        return Lognormal(self.log_value, logs, variance, self.seen)
 
-    def compared(
-        self, predicted: Float[Array, "series year"], variance: Float[Array, "series year"]
-    ) -> Compared:
-        return Compared(self.log_value, log(predicted), variance, self.seen)
+    def log_ratio(self, predicted: Float[Numeric, "series year"]) -> Float[Numeric, "series year"]:
+        """The log of observed over predicted, and zero where nothing was seen."""
+        xp: Any = predicted.__array_namespace__()
+        return self.log_value - xp.log(xp.where(self.seen, xp.maximum(predicted, 1e-200), 1.0))
 
-    def log_ratio(
-        self, predicted: Float[np.ndarray, "series year"]
-    ) -> Float[np.ndarray, "series year"]:
-        """The log of observed over predicted, and zero where nothing was seen. For host code."""
-        return self.log_value - np.log(np.where(self.seen, np.maximum(predicted, 1e-200), 1.0))
-
-    def mean(self, values: Float[np.ndarray, "series year"]) -> Float[np.ndarray, "series"]:
-        """Each series' mean over the years in which it was seen. For host code."""
-        return np.where(self.seen, values, 0.0).sum(axis=1) / np.maximum(self.seen.sum(axis=1), 1)
-
-
-class Deviations(NamedTuple):
-    """The years in which an AR(1) process has a deviation. They may have gaps between them."""
-
-    active: Bool[np.ndarray, "... year"]
-    previous: Int[np.ndarray, "... year"]  # the last active year before this one, or -1
-
-    @classmethod
-    def of(cls, active: Bool[np.ndarray, "... year"]) -> Self:
-        latest = np.maximum.accumulate(np.where(active, np.arange(active.shape[-1]), -1), axis=-1)
-        return cls(active, np.insert(latest[..., :-1], 0, -1, axis=-1))
-
-    def penalty(
-        self, deviation: Float[Array, "... year"], variance: Float[Array, ""], rho: Float[Array, ""]
-    ) -> Float[Array, "..."]:
-        """`variance` is that of the innovations. The first deviation has the stationary one."""
-        gap = jnp.broadcast_to(jnp.arange(deviation.shape[-1]), deviation.shape) - self.previous
-        # A power below 2 has no finite second derivative at rho = 0.
-        carried = jnp.where(gap == 1, rho, rho ** jnp.maximum(gap, 2.0))
-        carried = jnp.where(self.previous < 0, 0.0, carried)
-        before = jnp.take_along_axis(deviation, jnp.maximum(self.previous, 0), axis=-1)
-        spread = variance * (1 - carried**2) / (1 - rho**2)
-        return normal_penalty(deviation - carried * before, spread, self.active)
+    def mean(self, values: Float[Numeric, "series year"]) -> Float[Array, "series"]:
+        """Each series' mean over the years in which it was seen."""
+        return jnp.where(self.seen, values, 0.0).sum(axis=1) / jnp.maximum(self.seen.sum(axis=1), 1)

@@ -2,184 +2,221 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxshark.models.base import Compared, Quantities
-from jaxshark.core.space import Values
+from jaxshark.likelihoods.blocks import Lognormal
 from jaxshark.runtime.arithmetic import log
-from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float, Int
+    from jax.typing import ArrayLike
+    from jaxtyping import Array, Bool, Float
+
+    from jaxshark.core.equations import Numeric, Quantities
+    from jaxshark.core.space import Values
 
 # With no floor, a short series that can be fitted exactly would have all the posterior.
 LEAST_SD = 0.01
 
 
-class Form(NamedTuple):
-    """What the equations depend on."""
+class IndexForm(NamedTuple):
+    """Static options of the index likelihood."""
 
     additive: bool  # whether a part of the variance is known
     closed_variance: bool
     by_series: bool
     closed_q: bool
-    years: tuple[tuple[int, ...], ...]  # the positions of each series' points
 
 
-class Fitted(NamedTuple):
-    misfit: Float[Array, "series"]
+class IndexFit(NamedTuple):
+    negative_log_likelihood: Float[Array, "series"]
     log_q: Float[Array, "series"]
-    variance: Float[Array, "point"]
+    variance: Float[Array, "series year"]
 
 
-class IndexErrors(NamedTuple):
-    """A point's variance is `known` plus `relative` times the estimated variance."""
+class Weights(NamedTuple):
+    """A point's variance is `known` plus the estimated variance times its share of `scaling`."""
 
-    series: Int[np.ndarray, "point"]
-    year: Int[np.ndarray, "point"]
-    counted: Bool[np.ndarray, "point"]
-    centred: Float[np.ndarray, "point"]  # the log of the index, less its series' `level`
-    known: Float[np.ndarray, "point"]
-    relative: Float[np.ndarray, "point"]
-    level: Float[np.ndarray, "series"]
-    points: Float[np.ndarray, "series"]
-    integrated: Float[np.ndarray, "series"]  # its share of a q that is integrated out
-    same_q: Float[np.ndarray, "series series"] | None
-    same_variance: Float[np.ndarray, "series series"] | None
+    scaling: Float[Numeric, "series year"]
+    known: Float[Numeric, "series year"] | None
+    same_q: Float[Numeric, "series series"] | None
+    same_variance: Float[Numeric, "series series"] | None
+    common: Bool[Numeric, ""]  # whether all series have one estimated variance
+    integrate: Bool[Numeric, ""]  # over the closed forms, rather than maximise
+
+
+class WeightedIndices(NamedTuple):
+    """The values and their weights, with what follows from them whatever the parameters."""
+
+    value: Float[Numeric, "series year"]  # NaN where there is none
+    weights: Weights
+    centred: Float[Numeric, "series year"]  # the log of the index, less its series' `level`
+    precision: Float[Numeric, "series year"]  # for an estimated variance of 1; zero if unseen
+    level: Float[Numeric, "series"]
+    points: Float[Numeric, "series"]
+    total_precision: Float[Numeric, "series"]
+    log_variances: Float[Numeric, "series"]  # the sum of log(1 / precision)
+    integrated: Float[Numeric, "series"]  # its share of a q that is integrated out
+
+    @classmethod
+    def of(cls, values: Float[Numeric, "series year"], weights: Weights) -> Self:
+        xp: Any = values.__array_namespace__()
+        seen = values > 0
+        points, logs = 1.0 * seen.sum(axis=1), xp.log(xp.where(seen, values, 1.0))
+
+        def pooled(sums: Float[Numeric, "series"]) -> Float[Numeric, "series"]:
+            return xp.where(weights.common, sums.sum(), _shared(weights.same_variance, sums))
+
+        # The estimated variance is then the harmonic mean of the points' variances.
+        precision = seen / weights.scaling
+        mean = pooled(precision.sum(axis=1)) / xp.maximum(pooled(points), 1)
+        precision = precision / xp.where(mean > 0, mean, 1.0)[:, None]
+        same_q = weights.same_q
+        level = _shared(same_q, logs.sum(axis=1)) / xp.maximum(_shared(same_q, points), 1)
+        sharing = xp.maximum(_shared(same_q, 1.0 * (points > 0)), 1)
+        return cls(
+            value=xp.where(seen, values, xp.nan),
+            weights=weights,
+            centred=xp.where(seen, logs - level[:, None], 0.0),
+            precision=precision,
+            level=level,
+            points=points,
+            total_precision=precision.sum(axis=1),
+            log_variances=-xp.log(xp.where(seen, precision, 1.0)).sum(axis=1),
+            integrated=weights.integrate * (points > 0) / sharing,
+        )
+
+    @property
+    def seen(self) -> Bool[Numeric, "series year"]:
+        return self.precision > 0
+
+    def with_values(self, values: Float[Array, "series year"]) -> Self:
+        return self.of(values, self.weights)
+
+    def integrating(self) -> Self:
+        """The same, but with each closed form integrated over rather than maximised."""
+        return self.of(self.value, self.weights._replace(integrate=np.array(True)))
 
     def fit(
-        self, form: Form, log_stock: Float[Array, "*series year"], log_unit: Any, p: Values
-    ) -> Fitted:
+        self,
+        form: IndexForm,
+        log_stock: Float[Array, "*series year"],
+        log_unit: Float[Array, ""],
+        p: Values,
+    ) -> IndexFit:
         """The indices follow exp(log_stock + log_unit), with `log_stock` near zero."""
-        points = self.points
-        scale: Any = p.get("observation_variance", 0.0 if form.additive else 1.0)
-        if jnp.ndim(scale):
-            scale = jnp.where(points > 0, _shared(self.same_variance, scale), 1.0)
-        shape: Any = self.relative
-        if form.additive:
-            shape, scale = self.known + shape * self._at_points(scale), 1.0
-        places = self.year if log_stock.ndim == 1 else (self.series, self.year)
-        weight, residual = self.counted / shape, self.centred - _taken(log_stock, places)
-        total, first, second = (self._by_series(weight * residual**power) for power in range(3))
+        points, weights = self.points, self.weights
+        scale = jnp.asarray(p.get("observation_variance", 0.0 if form.additive else 1.0))
+        if scale.ndim:
+            scale = jnp.where(points > 0, _shared(weights.same_variance, scale), 1.0)
+        relative = 1 / jnp.where(self.seen, self.precision, 1.0)
+        precision, total, log_variances = self.precision, self.total_precision, self.log_variances
+        if weights.known is not None:
+            relative = jnp.where(self.seen, weights.known + relative * scale.reshape(-1, 1), 1.0)
+            precision, scale = self.seen / relative, jnp.ones(())
+            total, log_variances = precision.sum(axis=1), log(relative).sum(axis=1)
 
-        if not form.closed_q:
-            q = jnp.where(points > 0, _shared(self.same_q, p["q"]), 1.0)
+        residual = self.centred - jnp.atleast_2d(log_stock)
+        first, second = ((precision * residual**power).sum(axis=1) for power in (1, 2))
+        if form.closed_q:
+            above, below = (_shared(weights.same_q, sums / scale) for sums in (first, total))
+            offset = above / jnp.where(below > 0, below, 1.0)
+        else:
+            q = jnp.where(points > 0, _shared(weights.same_q, p["q"]), 1.0)
             offset = log(q) + log_unit - self.level
-        else:
-            above, below = (_shared(self.same_q, sums / scale) for sums in (first, total))
-            offset = above / (below + 1e-50)
         squares = second - offset * (2 * first - offset * total)
-
         if form.closed_variance:
-            pooled = partial(_shared, self.same_variance) if form.by_series else jnp.sum
-            scale = _closed_variance(pooled(squares), pooled(points - self.integrated))
-        misfit = _misfit(squares, points, scale) + self._by_series(self.counted * log(shape)) / 2
-        misfit += self._width_of_q(_shared(self.same_q, total / scale))
-        return Fitted(misfit, offset + self.level - log_unit, shape * self._at_points(scale))
+            both = squares, points - self.integrated
+            scale = _closed_variance(
+                *(_shared(weights.same_variance, x) if form.by_series else x.sum() for x in both)
+            )
+        value = _normal_sum(squares, points, scale) + log_variances / 2
+        value += self._width_of_q(_shared(weights.same_q, total / scale))
+        return IndexFit(value, offset + self.level - log_unit, relative * scale.reshape(-1, 1))
 
-    def misfit_of_draws(
-        self, form: Form, log_stock: Float[Array, "year draw"], p: Values
+    def takes_draws(self, form: IndexForm) -> bool:
+        """Whether `total_of_draws` serves for this form."""
+        unshared = self.weights.same_q is None and self.weights.same_variance is None
+        return unshared and form.closed_q and not form.additive
+
+    def total_of_draws(
+        self, form: IndexForm, log_stock: Float[Array, "year draw"], p: Values
     ) -> Float[Array, "draw"]:
-        """The sum of `fit`'s misfits, for a `plain` form.
-
-        The points are written out one by one, so that XLA keeps a series' sums in registers.
-        """
-        weight, places = self.counted / self.relative, itertools.count()
-        total, freedom = self._by_series(weight), self.points - self.integrated
-        weighted, per_weight = weight * self.centred, 1 / (total + 1e-50)
-        first, second = self._by_series(weighted), self._by_series(weighted * self.centred)
-        squares = []
-        for series, years in enumerate(form.years):
-            pairs = list(zip(years, places, strict=False))
-            residuals = first[series] - sum(weight[at] * log_stock[year] for year, at in pairs)
-            squares.append(second[series] - residuals**2 * per_weight[series])
-            for year, at in pairs if form.by_series else ():
-                squares[-1] += log_stock[year] * (weight[at] * log_stock[year] - 2 * weighted[at])
-        if not form.by_series:  # then one term serves all the points of a year
-            a, b = (jnp.zeros(len(log_stock)).at[self.year].add(one) for one in (weight, weighted))
-            squares += [row * (a[year] * row - 2 * b[year]) for year, row in enumerate(log_stock)]
-
-        scale: Any
+        """The sum of `fit`'s negative log likelihoods, as products of matrices."""
+        precision, freedom = self.precision, self.points - self.integrated
+        weighted = precision * self.centred
+        total = jnp.where(self.points > 0, self.total_precision, 1.0)
+        first = weighted.sum(axis=1)[:, None] - precision @ log_stock
+        squares = (weighted * self.centred).sum(axis=1)[:, None] - first**2 / total[:, None]
+        variance = p.get("observation_variance")
         if form.by_series:
-            own, points = jnp.zeros((len(squares), len(log_stock[0]))), freedom[:, None]
-            for series, row in enumerate(squares):
-                own = own.at[series].set(row)
-            scale = jnp.where(points > 0, p.get("observation_variance", 1.0), 1.0)
-        else:
-            own, points = jnp.asarray(sum(squares))[None], freedom.sum()
-            scale = p["observation_variance"][None] if "observation_variance" in p else 1.0
-        scale = _closed_variance(own, points) if form.closed_variance else scale
-        # Integrating over a q takes one point's variance out of the misfit.
-        constant = (self.counted * log(self.relative)).sum() / 2 + (
-            self._width_of_q(total) + self.integrated * math.log(2 * math.pi) / 2
-        ).sum()
-        return sum(_misfit(own, points, scale)) + constant
+            squares += precision @ log_stock**2 - 2 * weighted @ log_stock
+            points = freedom[:, None]
+            scale = jnp.where(points > 0, 1.0 if variance is None else variance, 1.0)
+        else:  # then one term serves all the points of a year
+            a, b = (sums.sum(axis=0)[:, None] for sums in (precision, weighted))
+            squares = jnp.asarray(sum(squares) + sum(log_stock * (a * log_stock - 2 * b)))[None]
+            points, scale = freedom.sum(), jnp.ones(()) if variance is None else variance[None]
+        if form.closed_variance:
+            scale = _closed_variance(squares, points)
+        # Integrating over a q takes one point's variance out of the sum.
+        widths = self._width_of_q(total) + self.integrated * math.log(2 * math.pi) / 2
+        constant = self.log_variances.sum() / 2 + widths.sum()
+        return constant + sum(_normal_sum(squares, points, scale))
 
-    def compared(self, fitted: Fitted, predicted: Float[Array, "series year"]) -> Compared:
-        def spread(values: Any) -> Float[Array, "series year"]:
-            return jnp.zeros_like(predicted).at[self.series, self.year].add(self.counted * values)
+    def block(self, fitted: IndexFit, predicted: Float[Array, "series year"]) -> Lognormal:
+        logs = log(jnp.where(self.seen, predicted, 1.0))
+        return Lognormal(self.centred + self.level[:, None], logs, fitted.variance, self.seen)
 
-        observed = spread(self.centred + self.level[self.series])
-        return Compared(observed, log(predicted), spread(fitted.variance), spread(1.0) > 0)
+    def best_q(self, stock: Float[Array, "*series year"]) -> Float[Array, "series"]:
+        """The geometric mean of each series' values over the stock."""
+        logs = jnp.log(jnp.maximum(jnp.atleast_2d(stock), 1e-200))
+        ratio = jnp.where(self.seen, self.centred - logs, 0.0)
+        return jnp.exp(self.level + ratio.sum(axis=1) / jnp.maximum(self.points, 1))
 
-    def closed_forms(self, form: Form) -> set[str]:
-        how = "an integrated" if self.integrated.any() else "a closed-form"
-        groups = [
-            same is not None and same.argmax(axis=1).tolist()
-            for same in (self.same_q, self.same_variance)
-        ]
-        names = {f"{how} q {groups[0] or 'by series'}"} if form.closed_q else set()
-        sigma = f"{how} sigma {groups[1] or 'by series' if form.by_series else 'in common'}"
-        return names | ({sigma} if form.closed_variance else set())
-
-    def integrating(self) -> IndexErrors:
-        """The same, but with each closed form integrated over rather than maximised."""
-        shares = np.ones_like(self.points) if self.same_q is None else self.same_q.sum(axis=1)
-        return self._replace(integrated=(self.points > 0) / shares)
-
-    def mean_log_ratio(self, predicted: Float[np.ndarray, "point"]) -> Float[np.ndarray, "series"]:
-        """Of each series' values to these. For host code."""
-        ratio = np.where(self.counted, self.centred - np.log(np.maximum(predicted, 1e-200)), 0.0)
-        return self.level + np.bincount(self.series, ratio) / np.maximum(self.points, 1)
-
-    def plain(self, form: Form) -> bool:
-        unshared = self.same_q is None and self.same_variance is None
-        return unshared and form.closed_q and not form.additive and len(self.year) <= 1000
-
-    def figures(self, form: Form, fitted: Fitted) -> Quantities:
+    def estimates(self, form: IndexForm, fitted: IndexFit) -> Quantities:
         """Each series' sd, from the harmonic mean of its variances, and any closed-form q."""
-        precision = self._by_series(self.counted / fitted.variance)
-        sigma = jnp.sqrt((self.points + 1e-50) / (precision + 1e-50))
+        precision = jnp.where(self.points > 0, (self.seen / fitted.variance).sum(axis=1), 1.0)
         derived = {"q_{series}": jnp.exp(fitted.log_q)} if form.closed_q else {}
-        return derived | {"sigma_{series}": sigma}
+        return derived | {"sigma_{series}": jnp.sqrt(jnp.maximum(self.points, 1) / precision)}
+
+    def closed_forms(self, form: IndexForm) -> dict[str, int]:
+        """What is maximised or integrated over here, in words, and how many values each is."""
+        how = "an integrated" if self.weights.integrate else "a closed-form"
+        used, forms = np.flatnonzero(self.points), {}
+
+        def groups(same: Float[Numeric, "series series"] | None) -> tuple[str, int]:
+            if same is None:
+                return "by series", len(used)
+            leaders = np.argmax(same, axis=1)
+            return str(leaders.tolist()), len(set(leaders[used]))
+
+        if form.closed_q:
+            grouping, count = groups(self.weights.same_q)
+            forms[f"{how} q {grouping}"] = count
+        if form.closed_variance:
+            by_series = groups(self.weights.same_variance)
+            grouping, count = by_series if form.by_series else ("in common", 1)
+            forms[f"{how} sigma {grouping}"] = count
+        return forms
 
     def _width_of_q(self, precision: Float[Array, "series"]) -> Float[Array, "series"]:
-        """What integrating over log q adds to the misfit at the best q."""
+        """What integrating over log q adds to the negative log likelihood at the best q."""
         return self.integrated * log(jnp.where(self.points > 0, precision, 1.0) / (2 * math.pi)) / 2
 
-    def _by_series(self, values: Float[Any, "point"]) -> Float[Array, "series"]:
-        return jax.ops.segment_sum(values, self.series, len(self.level), mode="promise_in_bounds")
 
-    def _at_points(self, values: Any) -> Any:
-        return _taken(values, self.series) if jnp.ndim(values) else values
-
-
-def _closed_variance(squares: Any, points: Any) -> Any:
+def _closed_variance(squares: Array, points: ArrayLike) -> Array:
     return jnp.maximum(squares * (1 / jnp.maximum(points, 1)), LEAST_SD**2)
 
 
-def _misfit(squares: Any, points: Any, variance: Any) -> Any:
+def _normal_sum(squares: Array, points: ArrayLike, variance: Array) -> Array:
+    """The negative log density of so many normal residuals, with this sum of squares."""
     return (squares / variance + points * log(2 * math.pi * variance)) / 2
 
 
-def _taken(values: Float[Array, "..."], places: Any) -> Float[Array, "point"]:
-    return values.at[places].get(mode="promise_in_bounds")
-
-
-def _shared(same: Float[np.ndarray, "series series"] | None, values: Any) -> Any:
+def _shared(same: Float[Numeric, "series series"] | None, values: Any) -> Any:
+    """Each series' sum over its group."""
     return values if same is None else same @ values

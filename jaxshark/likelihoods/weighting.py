@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from jaxshark.core.parameters import Parameter
+from jaxshark.core.priors import Prior
 from jaxshark.data.names import by_name
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
-from jaxshark.core.parameters import Parameter
-from jaxshark.likelihoods.weighted_indices import LEAST_SD, Form, IndexErrors
 from jaxshark.likelihoods.index_layout import index_cvs, index_values
-from jaxshark.core.priors import Prior
+from jaxshark.likelihoods.weighted_indices import LEAST_SD, IndexForm, WeightedIndices, Weights
 from jaxshark.settings import NonNegative, Settings
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def weighted_indices(
     stated: Collection[str],
     variance_prior: Prior | None,
     notes: list[str],
-) -> tuple[IndexErrors, Form, list[Parameter]]:
+) -> tuple[WeightedIndices, IndexForm, list[Parameter]]:
     """`stated` are the keys under `priors`. A `variance_prior` replaces any closed form."""
 
     def has_prior(name: str) -> bool:
@@ -84,12 +84,8 @@ def weighted_indices(
     same_q, same_variance = q_owner[:, None] == q_owner, owner[:, None] == owner
     points = same_variance @ seen.sum(axis=1)
 
-    squared_cv = np.where(seen, index_cvs(data, years, notes) ** 2 if weighting.cv else 1.0, 1.0)
-    relative = np.ones_like(values)
-    if weighting.cv == "scales":  # so that the estimated part is the harmonic mean of the variances
-        mean_weight = same_variance @ (seen / squared_cv).sum(axis=1) / np.maximum(points, 1)
-        relative = np.where(seen, squared_cv * mean_weight[:, None], 1.0)
-    known = settings.extra_sd**2 + squared_cv * (weighting.cv == "adds")
+    ones = np.ones_like(values)
+    squared_cv = index_cvs(data, years, notes) ** 2 if weighting.cv else ones
     additive = bool(settings.extra_sd or weighting.cv == "adds")
     closed = weighting.closed_form and not (
         additive
@@ -98,29 +94,24 @@ def weighted_indices(
         or (same_q & ~same_variance & used).any()
     )
 
-    log_value = np.log(np.where(seen, values, 1.0))
-    level = same_q @ log_value.sum(axis=1) / np.maximum(same_q @ seen.sum(axis=1), 1)
-    # Every row of the table has a place, so that leaving some out compiles nothing.
-    row = data.indices["series"].map(names.index).to_numpy(int)
-    year = data.indices["year"].to_numpy(int) - years[0]
-    column = np.clip(year, 0, len(years) - 1)
-    counted = seen[row, column] & (year == column)
-    places = tuple(tuple(column[row == at].tolist()) for at in range(len(names)))
-    form = Form(additive, closed, weighting.estimated == "by_series", not has_prior("q"), places)
+    form = IndexForm(additive, closed, weighting.estimated == "by_series", not has_prior("q"))
     leads = [used & (one == np.arange(len(names))) for one in (q_owner, owner)]
-    errors = IndexErrors(
-        series=row,
-        year=column,
-        counted=counted,
-        centred=np.where(counted, log_value[row, column] - level[row], 0.0),
-        known=known[row, column],
-        relative=relative[row, column],
-        level=level,
-        points=seen.sum(axis=1) * 1.0,
-        integrated=np.zeros(len(names)),
+    weights = Weights(
+        scaling=squared_cv if weighting.cv == "scales" else ones,
+        known=settings.extra_sd**2 + squared_cv * (weighting.cv == "adds") if additive else None,
         same_q=same_q * 1.0 if settings.shared_catchability else None,
         same_variance=same_variance * 1.0 if settings.shared_variance else None,
+        common=np.array(not form.by_series),
+        integrate=np.array(False),
     )
+    if not weighting.cv:
+        notes += unused_cv_notes(data, settings, "input_variance or added_variance")
+    if settings.shared_variance and not form.by_series:
+        notes.append(
+            f"model.shared_variance has no effect: the weighting {settings.weighting} estimates "
+            "no variance by series."
+        )
+
     parameters = []
     if not form.closed_q:
         parameters.append(Parameter("q", by="series", exists=leads[0], limits=(1e-100, np.inf)))
@@ -142,7 +133,17 @@ def weighted_indices(
             "may pass through by chance and then trust too much. Use shared_variance, or give "
             "observation_variance a prior."
         )
-    return errors, form, parameters
+    return WeightedIndices.of(values, weights), form, parameters
+
+
+def unused_cv_notes(data: Data, settings: Settings, choices: str) -> list[str]:
+    """For a weighting that ignores CVs. One that the user chose needs no warning."""
+    if "weighting" in settings.model_fields_set or not data.indices["cv"].notna().any():
+        return []
+    return [
+        "The indices' CVs are not used, because the default weighting ignores them. Set "
+        f"model.weighting to {choices} to use them, or state the default to keep it."
+    ]
 
 
 def _owners(

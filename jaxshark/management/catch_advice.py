@@ -79,7 +79,8 @@ def advise(fit: Fit, **settings: Any) -> Advice:
     """
     checked = AdviceSettings.parse(settings, "advice")
     sections = Sections(fit, checked, "advice")
-    findings: list[Finding] = [(warning, {}) for warning in sections.simulation().warnings]
+    caution = sections.simulation().caution
+    findings: list[Finding] = [(caution, {"draws_are_reliable": 0.0})] if caution else []
     findings.append(_status(sections))
     if below_bmsy := fit.estimates["b_over_bmsy"] < 1:
         findings += _rebuilding(sections, checked)
@@ -182,19 +183,21 @@ def _p_star(sections: Sections, settings: AdviceSettings, below_bmsy: bool) -> I
         yield f"{at_f}. Without catches, the model gives no advice on catch.", {"p_star_f": f}
         return
     first_catch, catch, both = catches
+    doubt = ", by draws that may be far off" if sections.simulation().caution else ""
     yield (
         f"{at_f}, or at a catch in {first} of {_level(first_catch)}.",
         {"p_star_f": f, "p_star_first_catch": first_catch},
     )
     yield (
         f"The highest constant catch that keeps it at or below {settings.p_star:.0%} in every year "
-        f"from {first} to {first + years - 1} is {_level(catch)}."
+        f"from {first} to {first + years - 1} is {_level(catch)}{doubt}."
         + (" This alone may not rebuild the stock." if below_bmsy else ""),
         {"p_star_catch": catch},
     )
     if not below_bmsy:
+        measure = sections.fit.model.setup.stock_measure
         yield (
-            f"The highest that also keeps the stock above {sections.fit.model.setup.stock_measure}_MSY "
+            f"The highest that also keeps the stock above {measure}_MSY "
             f"with {safe:.0%} probability is {_level(both)}.",
             {"sustaining_catch": both},
         )

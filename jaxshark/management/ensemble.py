@@ -1,7 +1,7 @@
 """`ensemble`: several fits of one stock, pooled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from jaxshark.management.projection import project
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import EnsembleSettings, Futures
 from jaxshark.management.simulation import Simulation
+from jaxshark.models.base import Model
 from jaxshark.runtime.scope import jax_scope
 
 DRAWS = 4000
@@ -23,9 +24,13 @@ DRAWS = 4000
 
 @jax_scope()
 def status_draws(fit: Fit, draws: int = DRAWS) -> pd.DataFrame:
-    """The last year's status, in draws from the fit's joint distribution."""
+    """The last year's status, in draws from the fit's joint distribution, with any caution about
+    them as `attrs["warning"]`."""
     sections = Sections(fit, Futures(draws=draws), "ensemble")
-    return pd.concat(sections.each(_status_of), ignore_index=True)
+    caution = sections.simulation().caution
+    table = pd.concat(sections.each(_status_of), ignore_index=True)
+    table.attrs = {"warning": caution} if caution else {}
+    return table
 
 
 def _status_of(simulation: Simulation) -> pd.DataFrame:
@@ -45,6 +50,7 @@ class Ensemble:
     fits: dict[str, Fit]
     weights: dict[str, float]
     _draws: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> pd.DataFrame:
         """The pooled status in the last year, with the columns of a fit's summary."""
@@ -60,13 +66,14 @@ class Ensemble:
         weight = self._draws["weight"]
         low = float(weight[self._draws["b_over_msst"] < 1].sum())
         high = float(weight[self._draws["f_over_fmsy"] > 1].sum())
+        cautions = "".join(f" {warning}" for warning in self.warnings)
         return {
             "overfished": low > 0.5,
             "overfishing": high > 0.5,
             "p_overfished": low,
             "p_overfishing": high,
             "sentence": f"Over {len(self.fits)} runs, the probability that the stock is overfished "
-            f"is {low:.0%}, and that of overfishing is {high:.0%}.",
+            f"is {low:.0%}, and that of overfishing is {high:.0%}.{cautions}",
         }
 
     def kobe(self) -> pd.DataFrame:
@@ -103,7 +110,8 @@ class Ensemble:
         weights = ", ".join(f"{name} {weight:.3g}" for name, weight in self.weights.items())
         quadrants = ", ".join(f"{name} {share:.0%}" for name, *_, share in self.kobe().to_numpy())
         table = self.summary().set_index("quantity").map(rounded).rename_axis(None)
-        return f"Weights: {weights}\n{table.to_string()}\nKobe quadrants: {quadrants}"
+        lines = [f"Weights: {weights}", table.to_string(), f"Kobe quadrants: {quadrants}"]
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
 @jax_scope()
@@ -133,17 +141,24 @@ def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equa
     else:
         shares = _by_evidence(fits) if stated == "evidence" else dict.fromkeys(fits, 1.0)
     shares = {name: shares[name] / sum(shares.values()) for name in fits}
+    own = {name: status_draws(fit) for name, fit in fits.items()}
     draws = pd.concat(
-        [status_draws(fit).assign(weight=shares[name] / DRAWS) for name, fit in fits.items()],
+        [table.assign(weight=shares[name] / DRAWS) for name, table in own.items()],
         ignore_index=True,
     )
-    return Ensemble(dict(fits), shares, draws)
+    warnings = []
+    if rough := [name for name, table in own.items() if table.attrs and shares[name]]:
+        warnings.append(
+            f"The draws of {listed(rough)} rest on a normal approximation that fails there, so the "
+            'pooled figures may be far off. Fit by "nuts".'
+        )
+    return Ensemble(dict(fits), shares, draws, warnings)
 
 
 def _by_evidence(fits: Mapping[str, Fit]) -> dict[str, float]:
     (first, model), logs = next((name, fit.model) for name, fit in fits.items()), {}
 
-    def observed(other: Any) -> Any:
+    def observed(other: Model) -> tuple[object, ...]:
         tables = [getattr(other.data, name) for name in ("catch", "indices", "fleet_records")]
         return (
             other.setup.observations,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.errors import InputError
+from jaxshark.errors import InputError, listed
 from jaxshark.fitting.result import Fit
 from jaxshark.management.settings import KINDS, Futures, ProjectionSettings, Schedule
 
@@ -33,13 +33,21 @@ def policy_for(fit: Fit, futures: Futures, schedule: Schedule, years: int) -> Po
     return Policy(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def named_schedules(fit: Fit, settings: ProjectionSettings) -> dict[str, Schedule]:
-    year = settings.reference_year or fit.model.setup.years[-1]
+def named_schedules(
+    fit: Fit, settings: ProjectionSettings
+) -> tuple[dict[str, Schedule], list[str]]:
+    """Each policy by its name, and any warnings about them."""
+    setup, notes = fit.model.setup, []
+    year = settings.reference_year or setup.years[-1]
     levels = {kind: getattr(settings, kind) or () for kind in KINDS}
     if not any(levels.values()) and not settings.schedules:
-        levels["catch_multiple" if fit.model.setup.recorded_catch else "f_multiple"] = (
-            DEFAULT_MULTIPLES
-        )
+        levels["catch_multiple" if setup.recorded_catch else "f_multiple"] = DEFAULT_MULTIPLES
+        if not settings.reference_year and (fished := _years_fished(fit)) and fished[-1] != year:
+            year = fished[-1]
+            notes.append(
+                f"Nothing was caught in {setup.years[-1]}, so the default policies are multiples "
+                f"of {year}, the last year with fishing. Set reference_year for another."
+            )
     names = {
         "catch": "{}",
         "f": "f_{}",
@@ -54,7 +62,23 @@ def named_schedules(fit: Fit, settings: ProjectionSettings) -> dict[str, Schedul
     }
     for name in settings.schedules.keys() & constant.keys():
         raise InputError(f'projection.schedules: another policy is named "{name}". Rename it.')
-    return constant | settings.schedules
+    schedules = constant | settings.schedules
+    bases = {
+        one.reference_year or setup.years[-1]
+        for one in schedules.values()
+        if one.kind in ("catch_multiple", "f_multiple") and any(one.values)
+    }
+    if idle := sorted(bases and bases.difference(_years_fished(fit))):
+        notes.append(
+            f"Nothing was caught in {listed(idle)}, so every multiple of that year's catch or F is "
+            "zero. Set reference_year to a year with fishing."
+        )
+    return schedules, notes
+
+
+def _years_fished(fit: Fit) -> list[int]:
+    series = fit._trajectory
+    return series["year"][(series["quantity"] == "f") & (series["estimate"] > 0)].tolist()
 
 
 def _yearly(fit: Fit, schedule: Schedule, years: int) -> Policy:

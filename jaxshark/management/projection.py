@@ -106,11 +106,12 @@ def project(fit: Fit, **settings: Any) -> Projection:
         years (30), draws (10,000), seed (the fit's), quantiles.
         interim: the years before a policy starts, such as {"years": 3, "f_multiple": 1}.
         process_error: {"sd": ..., "rho": ...}; by default, the model's.
-        uncertainty: "joint", "bivariate", "bivariate_appendix" or "none".
+        uncertainty: "joint", "bivariate", "bivariate_appendix", "bootstrap" or "none".
+        refits: for the bootstrap (1,000).
     """
     checked = ProjectionSettings.parse(settings, "projection")
     sections = Sections(fit, checked, "projection")
-    schedules = named_schedules(fit, checked)
+    schedules, notes = named_schedules(fit, checked)
     warnings = sections.simulation().warnings if fit.converged else [NOT_CONVERGED]
     results = sections.each(
         lambda simulation: [
@@ -125,7 +126,7 @@ def project(fit: Fit, **settings: Any) -> Projection:
     )
     table = pd.DataFrame({"value": values.swapaxes(1, 2).ravel()}, index=index).reset_index()
     exhausted = dict(zip(schedules, values[:, quantities.index("p_exhausted"), -1], strict=True))
-    return Projection(table, fit.converged, warnings + _exhaustion(exhausted, years[-1]))
+    return Projection(table, fit.converged, warnings + notes + _exhaustion(exhausted, years[-1]))
 
 
 def statistics_of(
@@ -153,7 +154,9 @@ def statistics_of(
             }
         for name, values in ((series or {"b": b}) | ({"catch": catch} if sized else {})).items():
             part[name] = values.mean(axis=1)
-            for q, row in zip(quantiles, quantiles_by_row(values, quantiles), strict=True):
+            for q, row in zip(
+                quantiles, quantiles_by_row(np.asarray(values), quantiles), strict=True
+            ):
                 part[f"{name}_q{100 * q:.6g}"] = row
         happens |= {
             "p_b_gt_b_now": b > simulation.b_now * (1 + SAME),
@@ -166,7 +169,7 @@ def statistics_of(
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _share(happens: Bool[Any, "year draw"]) -> Float[np.ndarray, "year"]:
+def _share(happens: Bool[np.ndarray, "year draw"]) -> Float[np.ndarray, "year"]:
     return np.array([np.count_nonzero(year) for year in happens]) / happens.shape[1]
 
 

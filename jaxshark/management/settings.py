@@ -92,7 +92,8 @@ class Futures(Settings):
     seed: Seed | None = None
     interim: Interim | None = None
     process_error: ProcessError | None = None
-    uncertainty: Literal["joint", "bivariate", "bivariate_appendix", "none"] = "joint"
+    uncertainty: Literal["joint", "bivariate", "bivariate_appendix", "bootstrap", "none"] = "joint"
+    refits: Annotated[Whole, Field(ge=10, le=100_000)] | None = None
 
     @pydantic.model_validator(mode="after")
     def _years_left_for_a_policy(self) -> Self:
@@ -101,6 +102,8 @@ class Futures(Settings):
                 f"the {self.interim_years} interim years leave none of the {self.years} for a "
                 "policy. Project more years."
             )
+        if self.refits and self.uncertainty != "bootstrap":
+            raise ValueError("refits is for uncertainty: bootstrap. Set that, or remove refits.")
         return self
 
     @property

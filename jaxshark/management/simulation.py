@@ -2,30 +2,42 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from jaxshark.errors import InputError
-from jaxshark.fitting.compiled import Posterior
+from jaxshark.fitting.bootstrap import bootstrap
+from jaxshark.fitting.outcome import Draws
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.sample import cycled
 from jaxshark.management import kernels
 from jaxshark.management.kernels import Path
 from jaxshark.management.paired_normals import paired_draws
 from jaxshark.management.policies import Policy, policy_for
 from jaxshark.management.settings import Futures, ProcessError, Schedule
+from jaxshark.models.base import problem_of
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Array, Float
 
 # Years advance in blocks of one length, so that every horizon runs the same compiled code.
 BLOCK = 30
 CPU_CHUNK = 32
+REFITS = 1000
+
+
+@functools.lru_cache(maxsize=1)  # every section draws from the same refits
+def _bootstrapped(fit: Fit, seed: int, refits: int) -> Draws:
+    if not fit.converged:
+        raise InputError("The fit did not converge, so there is no stock to simulate data from.")
+    return bootstrap(fit.model, fit._uncertainty.best, np.random.default_rng(seed), refits)
 
 
 class Simulation:
@@ -36,24 +48,27 @@ class Simulation:
         self.first_year = fit.model.setup.years[-1] + 1
         seed = fit.seed if futures.seed is None else futures.seed
         parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2 * section + 2)[-2:]
-        self._posterior = devices.on_every_device(Posterior.of(fit.model))
+        self._problem = devices.on_every_device(problem_of(fit.model))
         self._chunk = devices.chunk_size(
             CPU_CHUNK,
             self.draws,
-            lambda: kernels.start_of(self._posterior, (jnp.asarray(fit._uncertainty.best), None)),
+            lambda: kernels.start_of(self._problem, (jnp.asarray(fit._uncertainty.best), None)),
         )
 
         paired = None
         if futures.uncertainty == "joint":
-            x = fit._uncertainty.draw(fit.model, parameter_rng, self.draws)
+            x, self.caution = fit._uncertainty.draw(fit.model, parameter_rng, self.draws)
+        elif futures.uncertainty == "bootstrap":
+            refits, self.caution = _bootstrapped(fit, seed, futures.refits or REFITS)
+            x = cycled(parameter_rng, refits, self.draws)
         else:
-            x = np.tile(fit._uncertainty.best, (self.draws, 1))
+            x, self.caution = np.tile(fit._uncertainty.best, (self.draws, 1)), None
         if futures.uncertainty.startswith("bivariate"):
             paired = paired_draws(
                 fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
             )
         chunks = devices.shared_out(jax.tree.map(self._chunked, (x, paired)))
-        self._start = start = kernels.starts(self._posterior, *chunks)
+        self._start = start = kernels.starts(self._problem, *chunks)
 
         self.reference = {name: self._flat(value) for name, value in start.reference.items()}
         self.b_now, self.f_now = self._flat(start.outlook.b), self._flat(start.outlook.f)
@@ -67,21 +82,11 @@ class Simulation:
         self._sd = self._flat(start.outlook.process_sd) if error.sd is None else error.sd
         self._rho = self._flat(start.outlook.process_rho) if error.rho is None else error.rho
         self._deviation = self._flat(start.outlook.last_deviation)
-        self._factors: list[Any] = []
+        self._factors: list[Array] = []
 
     @property
     def warnings(self) -> list[str]:
-        """Draws around a mode are an approximation, which can miss the fit altogether."""
-        if self.fit.method != "mode" or not self.reference or self.draws < 20:
-            return []
-        drawn = float(np.median(self.b_now / self.reference["b0"]))
-        fitted = self.fit.summary().set_index("quantity").loc["depletion"]
-        if not (drawn < 0.98 * fitted["lower"] or drawn > 1.02 * fitted["upper"]):
-            return []
-        return [
-            f"The draws start from a median depletion of {drawn:.3g}, outside the fit's own "
-            'limits, so what follows from them cannot be trusted. Fit by "nuts".'
-        ]
+        return [self.caution] if self.caution else []
 
     def blocks(self, schedule: Schedule, years: int) -> Iterator[Path]:
         """The path under the interim and then the schedule, a block of years at a time."""
@@ -106,22 +111,24 @@ class Simulation:
         for block in range(blocks):
             part = Policy(*(one[block * BLOCK : (block + 1) * BLOCK] for one in policy))
             state, path = kernels.advance(
-                self._posterior, part, self._start, state, self._errors(block)
+                self._problem, part, self._start, state, self._errors(block)
             )
             yield path
 
     def _fetched(self, paths: Iterator[Path], years: int) -> Iterator[Path]:
         for block, path in enumerate(paths):
-            yield Path(*(self._by_year(part)[: years - block * BLOCK] for part in path))
+            yield Path(
+                *(self._by_year(cast("Array", part))[: years - block * BLOCK] for part in path)
+            )
 
-    def _by_year(self, chunked: Any) -> Any:
+    def _by_year(self, chunked: Array) -> np.ndarray:
         """From [chunk, year, draw] on the devices to [year, draw] here, in one copy."""
         chunks, years, size = chunked.shape
         joined = np.empty((years, chunks, size), chunked.dtype)
         np.concatenate([one.swapaxes(0, 1) for one in devices.shards(chunked)], axis=1, out=joined)
         return joined.reshape(years, -1)[:, : self.draws]
 
-    def _errors(self, block: int) -> Any:
+    def _errors(self, block: int) -> Float[Array, "chunk year draw"]:
         """exp of the AR(1) deviations, which carry on from each draw's last one."""
         while len(self._factors) <= block:
             deviations = self._error_rng.standard_normal((BLOCK, self.draws))
@@ -137,5 +144,5 @@ class Simulation:
     ) -> Float[np.ndarray, "chunk size *rest"]:
         return devices.chunked(values, self._chunk)
 
-    def _flat(self, chunked: Any) -> Float[np.ndarray, "draw"]:
+    def _flat(self, chunked: Array) -> Float[np.ndarray, "draw"]:
         return np.asarray(chunked).ravel()[: self.draws]

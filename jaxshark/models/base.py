@@ -1,142 +1,218 @@
-"""What every model provides: a log density, quantities to report, and a population step."""
+"""`Model`: parameters, a first state, a step and its observations. The rest has defaults."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
+import copy
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
-import pandas as pd
 
+from jaxshark.core.equations import Block, Inputs, Outlook, Quantities, Scale, State, Stock
+from jaxshark.core.parameters import Parameter, Parameters
+from jaxshark.core.priors import Prior
+from jaxshark.core.space import Values
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.errors import InputError, Problems
-from jaxshark.core.parameters import Parameter, Parameters
-from jaxshark.core.priors import Prior
-from jaxshark.core.space import Values
+from jaxshark.models import from_step, input_notes, other_data
+from jaxshark.models.setup import Setup
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.scope import require_float64
 from jaxshark.settings import Settings
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float
+    from jaxtyping import Array, Float, Int
 
-MOST_YEARS = 500
-MOST_SCALE_OVER_CATCH = 500
+    from jaxshark.core.equations import Numeric
+    from jaxshark.core.problem import Problem
 
-# A key that ends in _{fleet} holds one row for each of the model's labels "fleet".
-Quantities: TypeAlias = dict[str, Any]
-Predict: TypeAlias = Callable[[Values], tuple[Values, Quantities]]
+    Scalar = Float[Array, ""]
 
 
-@dataclass
-class Setup:
-    """A model's reading of its data and settings, made with NumPy alone.
+class Model:
+    """The base of every model, and of one of your own; docs/new-model.md has an example.
+
+    A subclass gives a `type_name` and four methods: `declare_parameters`, `first_state`, `step`
+    and `observe`. It is then fitted to catches and indices, with F solved from each year's catch,
+    and its reference points are found from the equilibria of `step`.
+
+    A model is a pytree. Its leaves are `inputs` and `last`, and its class and `structure` are
+    static. The methods marked "compiled" are pure JAX functions of those and their arguments, and
+    see no other attribute, so that data cannot become constants of compiled code by mistake.
 
     Attributes:
-        inputs: a tree of arrays. They are arguments of compiled code, so they may change freely.
-        structure: whatever else the equations depend on. A change to it compiles them again.
-        labels: the names along each axis, such as "fleet"; `unused` ones are not reported.
-        observations: how many data points the likelihood has.
-        recorded_catch: each year's total, in the unit of a projected catch, where it is known.
-    """
-
-    years: range
-    inputs: Any
-    parameters: Sequence[Parameter]
-    observations: int
-    structure: Hashable = None
-    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    unused: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    recorded_catch: Mapping[int, float] = field(default_factory=dict)
-    notes: Sequence[str] = ()
-
-
-class Compared(NamedTuple):
-    """Observations beside their predictions, on the scale on which their errors are normal."""
-
-    observed: Float[Any, "series year"]
-    predicted: Float[Any, "series year"]
-    variance: Float[Any, "series year"]
-    seen: Bool[Any, "series year"]
-
-
-class Outlook(NamedTuple):
-    """All that a projection needs from one draw of the parameters."""
-
-    stock: Any  # what `step` needs and does not change
-    state: Any  # the population expected at the start of the year after the data
-    b: Float[Array, "year"]
-    f: Float[Array, "year"]
-    max_f: Float[Array, ""]
-    process_sd: Float[Array, ""]  # of the deviations themselves, not of their innovations
-    process_rho: Float[Array, ""]
-    last_deviation: Float[Array, ""]
-
-
-class Model(ABC):
-    """A model of one stock: its data, settings and priors, checked on construction.
-
-    The methods marked "compiled" are pure JAX functions of `self.inputs`, `self.structure` and
-    their arguments. No other attribute exists while they are traced, so data cannot become
-    constants of the compiled code by mistake.
+        type_name: its name in scenario files and saved fits.
+        scale_parameter: the parameter that sets the stock's size, which a fit profiles.
+        max_f: the highest F that `step` may be given.
+        scales: "log" or "logit" for quantities of its own that are positive or are shares. The
+            limits of any other are symmetric.
     """
 
     type_name: ClassVar[str]
-    settings_class: ClassVar[type[Settings]]
+    scale_parameter: ClassVar[str | None] = None
+    max_f: ClassVar[float] = 0.99
+    scales: ClassVar[Mapping[str, Scale]] = {}
     default_method: ClassVar[str] = "mode"
-    stock_measure: ClassVar[str] = "B"  # what `b` is called in sentences
-    scale_parameter: ClassVar[str | None] = None  # the one that sets the stock's size
-    least_scale_over_catch: ClassVar[float] = 1.0  # below it, their units are in doubt
-    has_reference_points: ClassVar[bool] = True
-    knows_its_size: ClassVar[bool] = True  # without catches, only ratios and F mean anything
-    quick_draws: ClassVar[bool] = False  # a draw costs microseconds, and so needs big batches
-    normal_pairs: ClassVar[tuple[tuple[str, str], ...]] = ()  # see `paired_outlook`
+    settings_class: ClassVar[type[Settings]] = from_step.StepSettings
 
+    # Each family of models narrows these three to types of its own.
+    settings: Any
     inputs: Any
     structure: Any
+    last: Int[Numeric, ""]  # the position of the last year in use
 
     def __init__(
         self,
         data: Data,
         *,
-        priors: Mapping[str, Prior | Mapping[str, Any]] | None = None,
-        **settings: Any,
+        priors: Mapping[str, Prior | Mapping[str, object]] | None = None,
+        **settings: object,
     ) -> None:
         if not isinstance(data, Data):
             raise InputError(f"A model needs the result of read_data, not {type(data).__name__}.")
-        self.data = data
-        self.settings: Any = None
-        self.stated_priors: dict[str, Prior] = {}
-        problems = Problems()
+        if not hasattr(type(self), "type_name"):
+            self._lacks('a type_name, such as type_name = "my_model"')
+        problems, stated = Problems(), {}
         with problems.gathered():
             self.settings = self.settings_class.parse(settings, "model")
         for name, prior in (priors or {}).items():
             with problems.gathered():
                 if prior is not None:
-                    self.stated_priors[str(name)] = Prior.parse(prior, f"priors.{name}")
+                    stated[str(name)] = Prior.parse(prior, f"priors.{name}")
         problems.raise_any()
-        self.setup = setup = self.prepare()
-        self.inputs, self.structure = setup.inputs, setup.structure
-        self.parameters = Parameters(
-            setup.parameters, setup.labels, setup.years, self.stated_priors
-        )
-        self.notes = (*data.notes, *setup.notes, *self.parameters.notes, *self._unit_notes())
+        self._read(data, stated)
 
-    def _unit_notes(self) -> list[str]:
-        prior = self.stated_priors.get(self.scale_parameter or "")
-        if prior is None or not (peak := max(self.setup.recorded_catch.values(), default=0)):
-            return []
-        centre = prior.fixed or prior.typical
-        low, high = (centre, centre) if centre else prior.support
-        if high >= self.least_scale_over_catch * peak and low <= MOST_SCALE_OVER_CATCH * peak:
+    # What a model of one's own gives.
+
+    def declare_parameters(self) -> Sequence[Parameter]:
+        """The parameters of the population, with default priors. It may read `self.data`."""
+        self._lacks("the method declare_parameters(self), which returns a list of js.Parameter")
+
+    def first_state(self, p: Values) -> State:
+        """Compiled. The population at the start of the first year: an array, or a tuple or dict."""
+        self._lacks("the method first_state(self, p), which returns the first year's population")
+
+    def step(self, stock: Stock, state: State, f: Scalar) -> tuple[State, Scalar, Scalar]:
+        """Compiled. Fish for a year: next year's state, and this year's `b` and catch.
+
+        `stock` is the parameters, unless `outlook` gives something else. `b` is what status is
+        judged by. The catch is zero at an `f` of zero, and rises with it.
+        """
+        self._lacks("the method step(self, p, state, f), which returns (next state, b, catch)")
+
+    def observe(self, p: Values, state: State) -> Scalar | Mapping[str, Scalar]:
+        """Compiled. What the indices are in proportion to: one number, or several by name."""
+        self._lacks("the method observe(self, p, state), which returns what the indices see")
+
+    def perturb(self, state: State, factor: Scalar) -> State:
+        """Compiled. The state at the start of a year, after that year's process error."""
+        return jax.tree.map(lambda leaf: leaf * factor, state)
+
+    # What the engine calls. A model with other data, or with closed forms, replaces these.
+
+    def prepare(self) -> Setup:
+        """Turn `self.data` and `self.settings` into arrays and parameters, or raise InputError."""
+        return from_step.prepare(
+            self.data, self.settings, self.stated_priors, self.declare_parameters()
+        )
+
+    def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
+        """Compiled. Candidates along a first axis. `allowed` brings values within their bounds."""
+        return from_step.starting_values(self, typical, allowed)
+
+    def negative_log_likelihood(self, p: Values) -> Quantities:
+        """Compiled. Of the data, by component."""
+        history = from_step.history(self, p)
+        return {
+            "index_{series}": from_step.index_fit(self, p, history).negative_log_likelihood,
+            "stock_died_out": jnp.where(history.survived, 0.0, jnp.inf),
+        }
+
+    def process_penalty(self, p: Values) -> Quantities:
+        """Compiled. The negative log density of the states or deviations, by component."""
+        return from_step.process_penalty(self, p)
+
+    def observations(self, p: Values) -> Mapping[str, Block]:
+        """Compiled. The data beside their predictions, with keys such as "index_{series}"."""
+        fitted = from_step.index_fit(self, p, from_step.history(self, p))
+        predicted = self.yearly(p)["predicted_index_{series}"]
+        return {"index_{series}": self.inputs.indices.block(fitted, predicted)}
+
+    def yearly(self, p: Values) -> Quantities:
+        """Compiled. Series with years along the last axis: at least `b` and `f`."""
+        history = from_step.history(self, p)
+        q = jnp.exp(from_step.index_fit(self, p, history).log_q)
+        own = {"b": history.b, "f": history.f, "catch": history.catch}
+        return own | history.parts | {"predicted_index_{series}": q[:, None] * history.indexed}
+
+    def reference_points(self, p: Values) -> Quantities:
+        """Compiled. Figures without a year: `b0`, `bmsy`, `fmsy`, `msy`, `msst`, and any more."""
+        return from_step.reference_points(self, p)
+
+    def curves(self, p: Values) -> Quantities:
+        """Compiled. For figures: the equilibrium `yield` at each `depletion`, and any `selectivity`
+        of the fleets and then the indices at each `age`."""
+        return from_step.yield_curve(self, p)
+
+    def outlook(self, p: Values) -> Outlook:
+        """Compiled. Where a projection starts."""
+        return from_step.outlook(self, p)
+
+    def f_for_catch(self, stock: Stock, state: State, catch: Scalar, max_f: Scalar) -> Scalar:
+        """Compiled. The F that takes this catch, or `max_f` if none does."""
+        return solve_concave(lambda f: self.step(stock, state, f)[2], catch, max_f)
+
+    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+        """Warnings about a fit's estimates that only this model can give."""
+        if estimates.get("fmsy", 0.0) < self.max_f * (1 - 1e-6):
             return []
         return [
-            f"The prior of {self.scale_parameter}, {prior}, and the highest catch, {peak:,.6g}, "
-            "look to be in different units. Check both, and data.catch_multiplier."
+            f"Yield still rises at the model's max_f, {self.max_f:g}, so F_MSY is that limit and "
+            "not a peak."
         ]
+
+    def data_with(self, observed: Mapping[str, Float[np.ndarray, "series year"]]) -> Data:
+        """The data, with these draws of the blocks of `observations`. NaN changes nothing."""
+        return other_data.with_observed(self.data, self.setup, observed)
+
+    # What every model has.
+
+    def problem(self, *, until: int | None = None) -> Problem:
+        """The model as a pytree, for `solve` and for JAX's transformations, in float64.
+
+        Args:
+            until: the last year whose data count. The problem keeps its shape, so that the peels
+                of a retrospective analysis stack; read their series at that year.
+        """
+        require_float64()
+        return problem_of(self if until is None else self.until(until))
+
+    def with_data(self, data: Data, priors: Mapping[str, Prior] | None = None) -> Self:
+        """The same model of other data. Its priors stay as they are, the default ones too."""
+        other = copy.copy(self)
+        other._read(data, self.parameters.priors if priors is None else priors, self._until)
+        return other
+
+    def until(self, year: int) -> Self:
+        """The same model without the data, parameters and priors of later years."""
+        if year not in self.setup.years[1:]:
+            first, last = self.setup.years[1], self.setup.years[-1]
+            raise InputError(f"until: {year} is not a year from {first} to {last}. Choose one.")
+        gone, peel = self.parameters.keys_after(year), copy.copy(self)
+        priors = {key: prior for key, prior in self.parameters.priors.items() if key not in gone}
+        peel._read(other_data.until(self.data, year), priors, year)
+        return peel
+
+    def in_use(self, years: range) -> np.ndarray:
+        """For `prepare`: which of these years a peel has left."""
+        return np.array(years) <= (years[-1] if self._until is None else self._until)
+
+    def with_inputs(self, inputs: Inputs) -> Self:
+        """The model as compiled code sees it, with other arrays."""
+        return _unflatten((type(self), self.structure), (inputs, self.last))
 
     @property
     def scale_position(self) -> int | None:
@@ -146,142 +222,33 @@ class Model(ABC):
         position = self.parameters.names.index(self.scale_parameter)
         return position if self.parameters.space.free[position] else None
 
-    @property
-    def inputs_for_sampling(self) -> Any:
-        """`inputs`, changed where samplers integrate over what a mode maximises."""
-        return self.inputs
+    def _read(self, data: Data, priors: Mapping[str, Prior], until: int | None = None) -> None:
+        self.data, self.stated_priors, self._until = data, dict(priors), until
+        self.setup = setup = self.prepare()
+        in_use = self.in_use(setup.years)
+        self.inputs, self.structure = setup.inputs, setup.structure
+        self.last = np.asarray(in_use.sum() - 1)
+        declared = [
+            replace(one, exists=one.exists & in_use) if one.yearly else one
+            for one in setup.parameters
+        ]
+        self.parameters = Parameters(declared, setup.labels, setup.years, self.stated_priors)
+        if self.scale_parameter not in (None, *self.parameters.names):
+            self._lacks(f'the parameter "{self.scale_parameter}", which its scale_parameter names')
+        self.notes = (
+            *data.notes,
+            *setup.notes,
+            *self.parameters.notes,
+            *input_notes.unused_tables(data, setup, self.type_name),
+            *input_notes.doubtful_units(setup, self.scale_parameter, self.stated_priors),
+        )
 
-    @property
-    def closed_forms(self) -> set[str]:
-        """Names for what the likelihood maximises or integrates over by itself."""
-        return set()
-
-    @property
-    def scale_knee(self) -> float | None:
-        """A scale below which the density depends on its reciprocal, not its logarithm."""
-        return None
-
-    @classmethod
-    def for_tracing(cls, structure: Hashable, inputs: Any) -> Self:
-        """The model as compiled code sees it."""
-        model = object.__new__(cls)
-        model.structure, model.inputs = structure, inputs
-        return model
-
-    @abstractmethod
-    def prepare(self) -> Setup:
-        """Turn `self.data` and `self.settings` into arrays and parameters, or raise InputError."""
-
-    def starting_values(self, predict: Predict) -> Iterator[Values]:
-        """Candidates, of which the fit takes the best.
-
-        `predict` returns the given values as the bounds allow them, and `yearly` at those.
-        """
-        yield self.parameters.typical()
-
-    def with_data(self, data: Data, priors: Mapping[str, Prior] | None = None) -> Self:
-        """The same model of other data. By default, its default priors follow those data."""
-        priors = self.stated_priors if priors is None else priors
-        return type(self)(data, priors=priors, **self.settings.plain())
-
-    def data_with(self, observed: Mapping[str, Float[np.ndarray, "series year"]]) -> Data:
-        """The data, with these values in place of those of `compared`. NaN changes nothing."""
-        data, years = self.data, self.setup.years
-        if (logs := observed.get("index_{series}")) is not None:
-            new = pd.DataFrame(np.exp(logs), list(self.setup.labels["series"]), years).stack()
-            values = new.reindex(
-                pd.MultiIndex.from_frame(data.indices[["series", "year"]])
-            ).to_numpy()
-            data = replace(
-                data,
-                indices=data.indices.assign(
-                    value=np.where(np.isnan(values), data.indices["value"], values)
-                ),
-            )
-        if (logs := observed.get("catch_{fleet}")) is not None and data.catch is not None:
-            catch = pd.DataFrame(np.exp(logs).T, years, data.catch.columns)
-            data = replace(data, catch=catch.reindex(data.catch.index).fillna(data.catch))
-        return data
-
-    def ignores_empty_years(self, sampling: bool) -> bool:
-        """Whether years with no fishing and no indices, after the data, change no estimate. If so,
-        a retrospective peel keeps the model's shape, and its compiled code."""
-        return False
-
-    def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
-        """Warnings about a fit's estimates that only this model can give."""
-        return []
-
-    @abstractmethod
-    def misfit(self, p: Values) -> Quantities:
-        """Compiled. The data's negative log likelihood, by component."""
-
-    def process_penalty(self, p: Values) -> Quantities:
-        """Compiled. The negative log density of the process deviations, by component."""
-        return {}
-
-    def misfit_of_draws(self, p: Values) -> Float[Array, "draw"]:
-        """Compiled. The sum of `misfit` and `process_penalty`, with draws on the values' last axis.
-
-        A model may write it out for that layout, which fills vector lanes as `vmap` does not.
-        """
-
-        def total(p: Values) -> Any:
-            return sum(map(jnp.sum, jax.tree.leaves((self.misfit(p), self.process_penalty(p)))))
-
-        return jax.vmap(total, in_axes=-1)(p)
-
-    def compared(self, p: Values) -> dict[str, Compared]:
-        """Compiled. The logs of "index_{series}" and of any fitted "catch_{fleet}"."""
-        return {}
-
-    def curves(self, p: Values) -> Quantities:
-        """Compiled. For figures: the lasting `yield` at each `depletion`, and any `selectivity` of
-        the fleets and then the indices at each `age`."""
-        return {}
-
-    def least_scale(self, p: Values) -> Float[Array, ""] | None:
-        """Compiled. Where `misfit` is infinite below some `scale_parameter`, that value."""
-        return None
-
-    @abstractmethod
-    def yearly(self, p: Values) -> Quantities:
-        """Compiled. Series with years along the last axis: at least `b` and `f`."""
-
-    @abstractmethod
-    def reference_points(self, p: Values) -> Quantities:
-        """Compiled. Figures without a year.
-
-        If it `has_reference_points`: `b0`, `bmsy`, `fmsy`, `msy`, and the overfished limit `msst`.
-        """
-
-    @abstractmethod
-    def outlook(self, p: Values) -> Outlook:
-        """Compiled. Where a projection starts."""
-
-    def paired_outlook(self, p: Values, drawn: Values) -> Outlook:
-        """Compiled. The outlook at `p`, but for the `drawn` quantities of `normal_pairs`."""
-        raise NotImplementedError
-
-    # The arrays in these three have one more axis than in `outlook`: the draws, last.
-
-    @abstractmethod
-    def perturb(self, state: Any, factor: Float[Array, "draw"]) -> Any:
-        """Compiled. The state at the start of a year, after that year's process error."""
-
-    @abstractmethod
-    def step(
-        self, stock: Any, state: Any, f: Float[Array, "draw"]
-    ) -> tuple[Any, Float[Array, "draw"], Float[Array, "draw"]]:
-        """Compiled. Fish for a year: next year's state, and this year's `b` and catch."""
-
-    def f_for_catch(
-        self, stock: Any, state: Any, catch: Float[Array, "draw"], max_f: Float[Array, "draw"]
-    ) -> Float[Array, "draw"]:
-        """Compiled. The F that takes this catch, or `max_f` if none does."""
-        return solve_concave(lambda f: self.step(stock, state, f)[2], catch, max_f)
+    def _lacks(self, what: str) -> NoReturn:
+        raise InputError(f"The model {type(self).__name__} lacks {what}.")
 
     def __repr__(self) -> str:
+        if "setup" not in vars(self):
+            return f"Model {self.type_name}, as compiled code sees it"
         years, parameters = self.setup.years, self.parameters
         lines = [
             f"Model {self.type_name}, {years[0]}-{years[-1]}: {self.setup.observations} "
@@ -291,3 +258,35 @@ class Model(ABC):
         for name, prior in parameters.priors.items():
             lines.append(f"  {name}: {prior}{'' if name_key(name) in stated else ' (default)'}")
         return "\n".join(lines)
+
+
+def problem_of(model: Model, sampling: bool = False) -> Problem:
+    """For `sampling` it is the density of the working scale, and so has the Jacobian."""
+    from jaxshark.core.problem import Problem  # brings JAX with it
+
+    _register(type(model))
+    space, inputs = model.parameters.space, model.inputs
+    if sampling:
+        space, inputs = space.with_jacobian(), model.setup.sampling_inputs or inputs
+    return Problem(model.with_inputs(inputs), space, model.parameters.blocks)
+
+
+_registered: set[type[Model]] = set()
+
+
+def _register(kind: type[Model]) -> None:
+    """On first use, because defining a model must not import JAX."""
+    if kind not in _registered:
+        jax.tree_util.register_pytree_node(kind, _flatten, _unflatten)
+        _registered.add(kind)
+
+
+def _flatten(model: Model) -> tuple[tuple[Inputs, Numeric], tuple[type, Hashable]]:
+    return (model.inputs, model.last), (type(model), model.structure)
+
+
+def _unflatten(static: tuple[type, Hashable], leaves: tuple[Inputs, Numeric]) -> Any:
+    kind, structure = static
+    model: Model = object.__new__(kind)
+    model.structure, (model.inputs, model.last) = structure, leaves
+    return model

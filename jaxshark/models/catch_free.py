@@ -2,31 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from jaxshark.data.names import name_key
-from jaxshark.errors import InputError
-from jaxshark.models.age_structured import checks, starts
-from jaxshark.models.age_structured.equations import AgeModel, History
-from jaxshark.models.age_structured.population import population, process_parameters
-from jaxshark.models.age_structured.settings import AgeSettings
-from jaxshark.models.base import MOST_YEARS, Predict, Quantities, Setup
+from jaxshark.core.equations import Quantities
 from jaxshark.core.parameters import Parameter
-from jaxshark.models.age_structured.gear import Gear, gears_for
-from jaxshark.likelihoods.blocks import Deviations, Observations
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
-from jaxshark.runtime.backend import jnp
+from jaxshark.data.names import name_key
+from jaxshark.errors import InputError
+from jaxshark.likelihoods.blocks import LognormalSeries
+from jaxshark.likelihoods.deviations import Deviations
+from jaxshark.models.age_structured import checks, starts
+from jaxshark.models.age_structured.equations import AgeModel
+from jaxshark.models.age_structured.history import History
+from jaxshark.models.age_structured.inputs import AgeInputs, RelativeEfforts
+from jaxshark.models.age_structured.population import (
+    population,
+    process_parameters,
+    with_closed_forms,
+)
+from jaxshark.models.age_structured.settings import AgeSettings
+from jaxshark.models.gear import Gear, gears_for
+from jaxshark.models.setup import MOST_YEARS, Setup
+from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Positive, Settings, Year
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float
+    from jaxtyping import Array, Float
 
 
 class EffortFleet(Gear):
@@ -47,14 +55,6 @@ class CatchFreeSettings(AgeSettings):
     depletion_prior: dict[Year, KnownDepletion] = Field(default_factory=dict)
 
 
-class Removals(NamedTuple):
-    historic: Float[np.ndarray, "fleet year"]  # F for each unit of historic_q
-    modern: Float[np.ndarray, "fleet year"]  # ... and of fleet_q
-    follows_historic: Bool[np.ndarray, "fleet 1"]  # whether that unit is historic_q
-    deviations: Deviations
-    depletion: Observations
-
-
 class CatchFree(AgeModel):
     """An age-structured model for a stock whose catches are unknown.
 
@@ -65,7 +65,6 @@ class CatchFree(AgeModel):
 
     type_name = "catch_free"
     settings_class = CatchFreeSettings
-    knows_its_size = False
 
     def prepare(self) -> Setup:
         data, settings = self.data, self.settings
@@ -91,15 +90,18 @@ class CatchFree(AgeModel):
             np.array([[getattr(gear, key)] for *_, gear in fleets])
             for key in ("historic", "modern")
         )
-        historic = np.where(before == "effort", effort, 1.0) * ~modern
+        in_use = self.in_use(years)
+        historic = np.where(before == "effort", effort, 1.0) * ~modern * in_use
+        modern_in_use = modern & in_use
         follows, last = after == "last_historic", historic[:, modern.argmax() - 1, None]
-        if (follows & (last == 0)).any():
+        if (follows & (last == 0)).any() and modern_in_use.any():
             raise InputError(
                 "model.fleets: modern: last_historic needs fishing in the year before "
                 "first_modern_year. Set that year, or use effort."
             )
-        recent = np.where(after == "effort", effort, np.where(follows, last, 1.0)) * modern
-        varies = modern & (priors.get("recruitment_sd", Prior(fixed=0.0)).fixed != 0)
+        recent = np.where(after == "effort", effort, np.where(follows, last, 1.0)) * modern_in_use
+        deviates = priors.get("recruitment_sd", Prior(fixed=0.0)).fixed != 0
+        varies = modern_in_use & deviates
         setup = population(
             data, settings, priors, years, (fleets, indices), historic + recent > 0, varies
         )
@@ -110,10 +112,14 @@ class CatchFree(AgeModel):
             float,
         )
         median, cv = known.reindex(years).to_numpy().T[:, None]
-        removals = Removals(
-            historic, recent, follows, Deviations.of(recent > 0), Observations.of(median, cv)
+        removals = RelativeEfforts(
+            historic,
+            recent,
+            follows,
+            Deviations.of(recent > 0),
+            LognormalSeries.of(median * in_use, cv),
         )
-        inputs = setup.inputs._replace(removals=removals)
+        inputs = cast(AgeInputs, setup.inputs)._replace(removals=removals)
 
         def coefficient(name: str, units: Float[np.ndarray, "fleet year"]) -> Parameter:
             most = units.max() or 1.0
@@ -128,17 +134,15 @@ class CatchFree(AgeModel):
             coefficient("fleet_q", recent),
             *process_parameters(inputs, "effort", 0.1**0.5, 0.5, True),
             *process_parameters(inputs, "recruitment", 0.0, 0.0, True, 0.0),
-            *(
-                [Parameter.deviation("recruitment_deviation", exists=varies)]
-                if varies.any()
-                else []
-            ),
+            *([Parameter.deviation("recruitment_deviation", exists=varies)] if deviates else []),
             Parameter.deviation("effort_deviation", "fleet", exists=recent > 0),
         ]
-        unused = ["The catches are not used, as this model is catch-free."] * (
-            data.catch is not None
+        tables = ("effort", "indices", "life_history")
+        return with_closed_forms(
+            replace(
+                setup, inputs=inputs, parameters=parameters, tables=tables, knows_its_size=False
+            )
         )
-        return replace(setup, inputs=inputs, parameters=parameters, notes=[*setup.notes, *unused])
 
     def _effort(self) -> pd.DataFrame:
         """The table; or, if no fleet needs one, ones from the first year to the last index."""
@@ -166,35 +170,31 @@ class CatchFree(AgeModel):
             )
         return table.loc[first:]
 
-    def starting_values(self, predict: Predict) -> Iterator[Values]:
-        typical = self.parameters.typical()
-        for early in (0.1, 1.0):
-            for late in (0.03, 0.1, 0.3, 1.0, 3.0):
-                p = {
-                    "historic_q": typical["historic_q"] * early,
-                    "fleet_q": typical["fleet_q"] * late,
-                }
-                yield starts.fit_indices(self.inputs, typical | p, predict)
+    def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
+        def candidate(levels: Float[Array, "2"]) -> Values:
+            early, late = typical["historic_q"] * levels[0], typical["fleet_q"] * levels[1]
+            p = allowed(typical | {"historic_q": early, "fleet_q": late})
+            return starts.fitting_the_indices(self.inputs, p, self.yearly(p))
 
-    def ignores_empty_years(self, sampling: bool) -> bool:
-        return False  # a constant F goes on whatever the effort
+        levels = [(early, late) for early in (0.1, 1.0) for late in (0.03, 0.1, 0.3, 1.0, 3.0)]
+        return jax.lax.map(candidate, jnp.array(levels))
 
-    def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
+    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
         return checks.of_reference_points(estimates)
 
-    def fleet_f(self, p: Values) -> Float[Array, "fleet year"]:
-        removals, historic_q = self.inputs.removals, p["historic_q"][:, None]
+    @property
+    def removals(self) -> RelativeEfforts:
+        return cast(RelativeEfforts, self.inputs.removals)
+
+    def fishing(self, p: Values) -> Float[Array, "fleet year"]:
+        removals, historic_q = self.removals, p["historic_q"][:, None]
         q = p["fleet_q"][:, None] * jnp.where(removals.follows_historic, historic_q, 1.0)
         return historic_q * removals.historic + q * removals.modern * jnp.exp(p["effort_deviation"])
 
-    def removals_misfit(self, p: Values, history: History) -> Quantities:
-        known, depletion = (
-            self.inputs.removals.depletion,
-            history.biomass / self.unfished_biomass(p),
-        )
-        return {
-            "depletion_prior": known.misfit(depletion[None], jnp.log1p(known.relative_cv**2))[0]
-        }
+    def other_data(self, p: Values, history: History) -> Quantities:
+        known, depletion = self.removals.depletion, history.biomass / self.unfished_biomass(p)
+        block = known.block(depletion[None], jnp.log1p(known.relative_cv**2))
+        return {"depletion_prior": block.negative_log_likelihood().sum()}
 
     def yearly(self, p: Values) -> Quantities:
         return {name: one for name, one in super().yearly(p).items() if "catch" not in name}

@@ -3,52 +3,68 @@ effort. The 2002 report describes it in words alone; docs/parrack.md says what w
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxshark.data.stock_data import Data
-from jaxshark.errors import InputError, Problems, listed
-from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
+from jaxshark.core.equations import Outlook, Quantities, Scale, StepsManyDraws
 from jaxshark.core.parameters import Parameter
-from jaxshark.likelihoods.blocks import normal_penalty
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
-from jaxshark.runtime.backend import jnp
+from jaxshark.data.stock_data import Data
+from jaxshark.errors import InputError, Problems, listed
+from jaxshark.likelihoods.blocks import Normal
+from jaxshark.models.base import Model
+from jaxshark.models.setup import Setup
+from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
     from jaxtyping import Array, Bool, Float
 
-HIGHEST_F = 0.99
+    from jaxshark.core.equations import Numeric
+
+# A normal error can take a simulated record below zero, where no record can be.
+LEAST_SHARE_OF_A_RECORD = 1e-3
 
 
-class Inputs(NamedTuple):
+class ParrackInputs(NamedTuple):
     """A fleet's record of a year is its mean weight if it has one, or else its catch."""
 
-    effort: Float[np.ndarray, "fleet year"]
-    by_weight: Bool[np.ndarray, "fleet year"]
-    seen: Bool[np.ndarray, "fleet year"]
-    observed: Float[np.ndarray, "fleet year"]
-    variance: Float[np.ndarray, "fleet year"]
-    landed_weight: Float[np.ndarray, "fleet year"]
+    effort: Float[Numeric, "fleet year"]
+    by_weight: Bool[Numeric, "fleet year"]
+    seen: Bool[Numeric, "fleet year"]
+    record: Float[Numeric, "fleet year"]
+    variance: Float[Numeric, "fleet year"]
+    landed_weight: Float[Numeric, "fleet year"]
 
     @property
-    def catch(self) -> Float[np.ndarray, "fleet year"]:
-        fish = np.where(
-            self.by_weight, self.landed_weight / np.maximum(self.observed, 1e-100), self.observed
-        )
-        return fish * self.seen
+    def catch(self) -> Float[Numeric, "fleet year"]:
+        return self._converted(self.record) * self.seen
+
+    def observed(self, kind: str) -> Float[Numeric, "fleet year"] | None:
+        return self.catch if kind == "catch" else None
+
+    def with_observed(self, kind: str, values: Float[Array, "fleet year"]) -> ParrackInputs:
+        values = jnp.where(self.seen, values, 1.0)
+        if kind == "catch":
+            return self._replace(record=self._converted(values))
+        return self._replace(record=jnp.maximum(values, LEAST_SHARE_OF_A_RECORD * self.record))
+
+    def _converted(self, values: Float[Numeric, "fleet year"]) -> Float[Numeric, "fleet year"]:
+        """From catches to records, or back: a mean weight is the landed weight over the catch."""
+        xp: Any = values.__array_namespace__()
+        return xp.where(self.by_weight, self.landed_weight / xp.maximum(values, 1e-50), values)
 
 
 class ParrackSettings(Settings):
     pass
 
 
-class Parrack(Model):
+class Parrack(Model, StepsManyDraws):
     """Maximum likelihood abundance from effort, with catches or mean weights; `b` is in fish.
 
     `Parrack(data, priors=...)` needs `read_data(fleet_records=...)`. It has no density dependence,
@@ -57,12 +73,10 @@ class Parrack(Model):
 
     type_name = "parrack"
     settings_class = ParrackSettings
-    stock_measure = "N"
     scale_parameter = "initial_n"
-    has_reference_points = False
-    quick_draws = True
+    scales: ClassVar[Mapping[str, Scale]] = {"b_next_year": "log", "b_over_initial_b": "log"}
 
-    inputs: Inputs
+    inputs: ParrackInputs
 
     def prepare(self) -> Setup:
         if (records := self.data.fleet_records) is None:
@@ -71,35 +85,42 @@ class Parrack(Model):
                 "yield and mean weight, and their variances. Add the table."
             )
         fleets = tuple(dict.fromkeys(column.rpartition(".")[0] for column in records.columns))
-        problems, rows = Problems(), []
+        problems, rows, years = Problems(), [], range(records.index[0], records.index[-1] + 1)
         for fleet in fleets:
             with problems.gathered(f'data.fleet_records: the fleet "{fleet}" '):
-                rows.append(_of_fleet(records, fleet))
+                rows.append(_of_fleet(records, fleet, bool(self.in_use(years).all())))
         problems.raise_any()
-        inputs = Inputs(*map(np.array, zip(*rows, strict=True)))
-        total, peak = inputs.catch.sum(axis=0), inputs.catch.sum(axis=0).max()
-        complete = (inputs.seen | (inputs.effort == 0)).all(axis=0)
+        inputs = ParrackInputs(*map(np.array, zip(*rows, strict=True)))
+        total, seen = np.sum(inputs.catch, axis=0), np.asarray(inputs.seen)
+        peak = float(total.max())
+        complete = (seen | np.equal(inputs.effort, 0)).all(axis=0)
         return Setup(
-            years=range(records.index[0], records.index[-1] + 1),
+            years=years,
             inputs=inputs,
             parameters=[
                 Parameter("initial_n", Prior(bounds=(peak, 1e4 * peak)), typical=20 * peak),
                 Parameter("m", Prior(bounds=(0.0, 1.0)), 0.02, on_log=False, limits=(-5.0, 5.0)),
-                Parameter("q", by="fleet", limits=(1e-100, np.inf)),
+                Parameter("q", by="fleet", exists=seen.any(axis=1), limits=(1e-100, np.inf)),
             ],
             observations=int(inputs.seen.sum()),
+            tables=("fleet_records",),
             labels={"fleet": fleets},
+            stock_measure="N",
+            has_reference_points=False,
+            quick_draws=True,
             recorded_catch=dict(zip(records.index[complete], total[complete], strict=True)),
         )
 
-    def starting_values(self, predict: Predict) -> Iterator[Values]:
-        inputs, typical = self.inputs, self.parameters.typical()
-        rate = inputs.catch.sum(axis=1) / (inputs.effort * inputs.seen).sum(axis=1)
-        for size in typical["initial_n"] * np.geomspace(0.1, 100, 16):
-            for m in (0.0, 0.05, 0.2):
-                yield {"initial_n": size, "m": m, "q": rate / size}
+    def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
+        inputs = self.inputs
+        effort = (inputs.effort * inputs.seen).sum(axis=1)
+        rate = inputs.catch.sum(axis=1) / jnp.where(effort > 0, effort, 1.0)
+        sizes, m = np.repeat(np.geomspace(0.1, 100, 16), 3), np.tile([0.0, 0.05, 0.2], 16)
+        return jax.vmap(lambda size, m: {"initial_n": size, "m": m, "q": rate / size})(
+            typical["initial_n"] * sizes, m
+        )
 
-    def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
+    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
         if estimates["f"] <= estimates["replacement_f"]:
             return []
         return [
@@ -110,8 +131,8 @@ class Parrack(Model):
     def data_with(self, observed: Mapping[str, Float[np.ndarray, "fleet year"]]) -> Data:
         assert self.data.fleet_records is not None
         records, inputs = self.data.fleet_records.copy(), self.inputs
-        # A normal error can go below zero, and a record cannot.
-        values = np.maximum(observed["records_{fleet}"], 1e-3 * inputs.observed)
+        least = LEAST_SHARE_OF_A_RECORD * inputs.record
+        values = np.maximum(observed["records_{fleet}"], least)
         for row, year in zip(*np.nonzero(inputs.seen), strict=True):
             record = "mean_weight" if inputs.by_weight[row, year] else "catch"
             records.loc[records.index[year], f"{self.setup.labels['fleet'][row]}.{record}"] = (
@@ -119,18 +140,22 @@ class Parrack(Model):
             )
         return replace(self.data, fleet_records=records)
 
-    def compared(self, p: Values) -> dict[str, Compared]:
+    def observations(self, p: Values) -> dict[str, Normal]:
         inputs = self.inputs
         catch = jnp.where(inputs.seen, self.yearly(p)["predicted_catch_{fleet}"], 1.0)
         predicted = jnp.where(inputs.by_weight, inputs.landed_weight / catch, catch)
-        return {
-            "records_{fleet}": Compared(inputs.observed, predicted, inputs.variance, inputs.seen)
-        }
+        return {"records_{fleet}": Normal(inputs.record, predicted, inputs.variance, inputs.seen)}
 
-    def misfit(self, p: Values) -> Quantities:
-        observed, predicted, variance, seen = self.compared(p)["records_{fleet}"]
+    def process_penalty(self, p: Values) -> Quantities:
+        return {}
+
+    def curves(self, p: Values) -> Quantities:
+        return {}
+
+    def negative_log_likelihood(self, p: Values) -> Quantities:
+        records = self.observations(p)["records_{fleet}"]
         return {
-            "records_{fleet}": normal_penalty(observed - predicted, variance, seen),
+            "records_{fleet}": records.negative_log_likelihood().sum(axis=1),
             "stock_died_out": jnp.where(self.yearly(p)["f"].max() < 1, 0.0, jnp.inf),
         }
 
@@ -149,10 +174,10 @@ class Parrack(Model):
         }
 
     def reference_points(self, p: Values) -> Quantities:
-        outlook = self.outlook(p)
+        b, f = (self.yearly(p)[name][self.last] for name in ("b", "f"))
         return {
-            "b_next_year": outlook.state,
-            "b_over_initial_b": outlook.b[-1] / p["initial_n"],
+            "b_next_year": self.step(jnp.exp(p["m"] / 2), b, f)[0],
+            "b_over_initial_b": b / p["initial_n"],
             "replacement_f": -jnp.expm1(-p["m"]),
         }
 
@@ -161,17 +186,15 @@ class Parrack(Model):
         half_year = jnp.exp(p["m"] / 2)
         following = self.step(half_year, yearly["b"][-1], yearly["f"][-1])[0]
         return Outlook(
-            half_year, following, yearly["b"], yearly["f"], zero + HIGHEST_F, zero, zero, zero
+            half_year, following, yearly["b"], yearly["f"], zero + self.max_f, zero, zero, zero
         )
 
-    def perturb(self, state: Any, factor: Float[Array, "draw"]) -> Any:
-        return state * factor
-
-    def step(self, stock: Any, state: Any, f: Float[Array, "draw"]) -> tuple[Any, Any, Any]:
+    def step(self, stock: Array, state: Array, f: Array) -> tuple[Array, Array, Array]:
+        """`stock` is half a year's growth."""
         return state * stock * (1 - f) * stock, state, state * stock * f
 
 
-def _of_fleet(records: pd.DataFrame, fleet: str) -> Inputs:
+def _of_fleet(records: pd.DataFrame, fleet: str, whole: bool) -> ParrackInputs:
     def column(record: str) -> Float[np.ndarray, "year"]:
         return records.reindex(columns=[f"{fleet}.{record}"]).to_numpy(float)[:, 0]
 
@@ -191,9 +214,9 @@ def _of_fleet(records: pd.DataFrame, fleet: str) -> Inputs:
     refuse(
         by_weight & (column("catch") >= 0), "has both a catch and a mean weight in {}. Keep one."
     )
-    if not (observed[seen] > 0).any():
+    if whole and not (observed[seen] > 0).any():  # a peel may leave out a late fleet
         raise InputError("has no catch or mean weight in any year. Add one, or remove the fleet.")
     filled = (
         np.where(seen, np.nan_to_num(one), 1.0) for one in (observed, variance, column("yield"))
     )
-    return Inputs(effort, by_weight, seen, *filled)
+    return ParrackInputs(effort, by_weight, seen, *filled)

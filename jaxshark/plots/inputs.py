@@ -51,7 +51,7 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
             below = top
         style.by_year(ax, style.label_of(fit, "catch"))
     elif (table := data.effort if data.effort is not None else data.fleet_records) is not None:
-        efforts = table if data.effort is not None else table.filter(regex="_effort$")
+        efforts = table if data.effort is not None else table.filter(regex=r"\.effort$")
         for (fleet, effort), line_style in zip(efforts.items(), style.lines(), strict=False):
             ax.plot(effort / effort.max(), label=short(fleet), **line_style)
         style.by_year(ax, "Effort / its highest")
@@ -62,7 +62,7 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
 
 @figure(WIDE)
 def indices(fit: Fit, *, ax: Axes) -> None:
-    """Every fitted index, over its points mean. A gap in a series is a gap in its line."""
+    """Every fitted index, over its own mean. A gap in a series is a gap in its line."""
     for (name, rows), line_style in zip(fitted_indices(fit).items(), style.lines(), strict=False):
         values = rows.set_index("year")["value"].reindex(fit.model.setup.years)
         ax.plot(values / values.mean(), label=short(name), linewidth=1, **line_style)

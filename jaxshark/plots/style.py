@@ -130,8 +130,9 @@ def label_of(fit: Fit, quantity: str) -> str:
     model, unit = fit.model, fit.model.data.unit
     b = model.setup.stock_measure
     in_unit = f" ({unit})" if unit else ""
+    per_recruit = "" if model.setup.knows_its_size else " per recruit"
     return {
-        "b": f"Stock, {b}{in_unit if b == 'B' else '' if model.setup.knows_its_size else ' per recruit'}",
+        "b": f"Stock, {b}{in_unit if b == 'B' else per_recruit}",
         "f": "Fishing mortality, F (per year)",
         "catch": f"Catch{in_unit}",
         "depletion": f"{b} / unfished {b}",

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.process import cores
 
 if TYPE_CHECKING:
     from jax.core import ShapedArray
@@ -27,6 +28,16 @@ MEMORY_SHARE, ASSUMED_MEMORY = 0.5, 2**32  # the rest is left for results
 @functools.cache
 def mesh() -> jax.sharding.Mesh:
     return jax.sharding.Mesh(jax.local_devices(), ("chunk",))
+
+
+def for_chunks() -> list[jax.Device | None]:
+    """Where chunks of fits run, a thread for each. None is JAX's default device, which on a
+    processor runs the calls of several threads at once."""
+    return [None] * cores() if jax.default_backend() == "cpu" else [*jax.local_devices()]
+
+
+def for_lone_fits() -> list[jax.Device | None]:
+    return [None] * cores()
 
 
 def chunk_size(on_cpu: int, draws: int, one_draw: Callable[[], object]) -> int:

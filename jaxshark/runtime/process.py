@@ -44,7 +44,7 @@ def _configure() -> None:
         # XLA runs a loop on one core, so each core becomes a device. JAX refuses once it has
         # run anything, and then one device does all the work.
         with suppress(RuntimeError):
-            jax.config.update("jax_num_cpu_devices", min(_cores(), MOST_HOST_DEVICES))
+            jax.config.update("jax_num_cpu_devices", min(cores(), MOST_HOST_DEVICES))
 
 
 def use_device(kind: str) -> None:
@@ -61,7 +61,7 @@ def use_device(kind: str) -> None:
         )
 
 
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

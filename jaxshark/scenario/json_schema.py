@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
+from jaxshark.core.priors import Prior
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.fitting.options import METHODS
 from jaxshark.management.settings import AdviceSettings, ProjectionSettings
-from jaxshark.core.priors import Prior
 from jaxshark.models.registry import model_classes
 from jaxshark.preparation.demography import LifeTableSettings
 from jaxshark.scenario.schema import DataSection, ScenarioFile, Sections

@@ -3,9 +3,9 @@
 from fnmatch import fnmatchcase
 from typing import Any
 
-from jaxshark.management.settings import KINDS
-from jaxshark.models.age_structured.gear import FORMS
 from jaxshark.core.priors import FAMILIES
+from jaxshark.management.settings import KINDS
+from jaxshark.models.gear import FORMS
 
 # Under these keys, naming one alternative drops the others, and what went with them.
 _ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (

@@ -141,7 +141,9 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
         if sections.projection is not None:
             projection = ProjectionSettings.parse(sections.projection, "projection")
     with problems.gathered():
-        if sections.advice is not None or (projection and model and model.setup.has_reference_points):
+        if sections.advice is not None or (
+            projection and model and model.setup.has_reference_points
+        ):
             inherited = projection.plain() if projection else {}
             shared = {key: inherited[key] for key in Futures.model_fields if key in inherited}
             advice = AdviceSettings.parse(shared | (sections.advice or {}), "advice")

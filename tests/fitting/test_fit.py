@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import jaxshark as js
-from jaxshark.fitting.compiled import Posterior, quantities_and_slopes
+from jaxshark.fitting.searches import changes_along
+from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax
 from tests import simulated
 from tests.simulated import series
@@ -35,16 +36,15 @@ def test_errors_over_simulated_stocks_are_as_large_as_the_standard_errors_say():
     np.testing.assert_allclose(np.std(scores, axis=0), 1, atol=3 * 0.13)
 
 
-def test_delta_method_slopes_agree_with_finite_differences(depleted_fit):
-    posterior, x = Posterior.of(depleted_fit.model), depleted_fit._uncertainty.best
-    direction = np.random.default_rng(0).normal(size=len(x))
-    (ahead, _), (behind, _), (_, slopes) = (
-        jax.device_get(quantities_and_slopes(posterior, x + step * direction))
-        for step in (1e-6, -1e-6, 0)
+def test_the_delta_methods_derivatives_agree_with_finite_differences(depleted_fit):
+    problem, x = problem_of(depleted_fit.model), depleted_fit._uncertainty.best
+    direction, identity = np.random.default_rng(0).normal(size=len(x)), np.eye(len(x))
+    ahead, behind, at = (
+        changes_along(problem, x + step * direction, identity) for step in (1e-6, -1e-6, 0)
     )
-    for slope, high, low in zip(*map(jax.tree.leaves, (slopes, ahead, behind)), strict=True):
-        difference = (high - low) / 2e-6
-        np.testing.assert_allclose(slope @ direction, difference, atol=1e-6 * np.abs(high).max())
+    high, low = ahead.statistics.values[:, 0], behind.statistics.values[:, 0]
+    errors = at.covariance_factor @ direction - (high - low) / 2e-6
+    assert (np.abs(errors) <= 1e-5 * np.abs(high) + 1e-8).all()
 
 
 def test_standard_errors_and_correlations_agree_with_the_draws(depleted_fit):

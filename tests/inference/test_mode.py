@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 from scipy.stats import gamma, truncnorm
 
-from jaxshark.inference.approximation import draw_around_mode
-from jaxshark.inference.mode import find_mode
-from jaxshark.inference.profile import profile_of
+from jaxshark.inference.approximation import Approximation
+from jaxshark.inference.mode import Mode, find_mode
+from jaxshark.inference.search import Effort, search
 from jaxshark.inference.truncated import truncated_normal
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 
 WIDE = np.full(4, 100.0)
 
@@ -37,18 +37,18 @@ def regression(seed):
 
 def test_a_regression_has_its_closed_form_estimates_and_covariance():
     problem = regression(0)
-    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
+    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, Effort(50))
     covariance = np.linalg.inv(problem.design.T @ problem.design)
     assert mode.converged
     np.testing.assert_allclose(mode.x, covariance @ problem.design.T @ problem.observed, rtol=1e-6)
-    np.testing.assert_allclose(mode.spread @ mode.spread.T, covariance)
+    np.testing.assert_allclose(mode.covariance_factor @ mode.covariance_factor.T, covariance)
 
 
 @given(st.integers(0, 2**32))
 def test_bounded_least_squares_agree_with_scipy(seed):
     problem, bound = regression(seed), np.full(4, 0.5)
     peer = lsq_linear(problem.design, problem.observed, (-bound, bound), method="bvls")
-    mode = find_mode(problem, np.zeros(4), -bound, bound, max_steps=50)
+    mode = find_mode(problem, np.zeros(4), -bound, bound, Effort(50))
     assert mode.converged
     np.testing.assert_allclose(mode.x, peer.x, atol=1e-6)
     assert mode.interior.tolist() == (peer.active_mask == 0).tolist()
@@ -57,7 +57,7 @@ def test_bounded_least_squares_agree_with_scipy(seed):
 def test_confounded_coordinates_are_named_and_are_not_converged():
     problem = regression(0)
     problem.design[:, 3] = 2 * problem.design[:, 1]
-    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
+    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, Effort(50))
     assert mode.largest_gradient < 1e-6
     assert not mode.converged
     assert mode.undetermined.tolist() == [False, True, False, True]
@@ -65,19 +65,23 @@ def test_confounded_coordinates_are_named_and_are_not_converged():
 
 def test_a_standard_error_does_not_vanish_as_a_bound_reaches_the_estimate():
     problem = regression(0)
-    free = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
+    free = find_mode(problem, np.zeros(4), -WIDE, WIDE, Effort(50))
     upper = np.array([free.x[0] - 1e-4, 100, 100, 100])
-    pressed = find_mode(problem, np.zeros(4), -WIDE, upper, max_steps=50)
+    pressed = find_mode(problem, np.zeros(4), -WIDE, upper, Effort(50))
     assert not pressed.interior[0]
     np.testing.assert_allclose(
-        pressed.spread @ pressed.spread.T, free.spread @ free.spread.T, rtol=1e-3
+        pressed.covariance_factor @ pressed.covariance_factor.T,
+        free.covariance_factor @ free.covariance_factor.T,
+        rtol=1e-3,
     )
 
 
 def test_draws_follow_a_skewed_and_curved_density():
-    mode = find_mode(Banana(), np.array([-2.0, 3.0]), -WIDE[:2], WIDE[:2], max_steps=50)
-    profile = profile_of(Banana(), mode, 0)
-    draws = draw_around_mode(np.random.default_rng(0), 20_000, mode, np.zeros(2), profile, 0)
+    bounds = jnp.asarray(-WIDE[:2]), jnp.asarray(WIDE[:2])
+    found = jax.jit(lambda x: search(Banana(), x, *bounds, Effort(), 0))(jnp.array([-2.0, 3.0]))
+    mode = Mode.of(found, -WIDE[:2], WIDE[:2])
+    approximation = Approximation.of(mode, np.zeros(2), found.profile.filled(), 0)
+    draws = approximation.draw(np.random.default_rng(0), 20_000, False)[0]
     levels = [0.025, 0.3, 0.5, 0.975]
     np.testing.assert_allclose(
         np.quantile(np.exp(draws[:, 0]), levels), gamma(2).ppf(levels), rtol=0.02
@@ -86,11 +90,11 @@ def test_draws_follow_a_skewed_and_curved_density():
     assert np.std(draws[:, 1] - np.sin(draws[:, 0])) == pytest.approx(0.1, rel=0.15)
 
 
-def test_the_tilt_turns_a_mode_without_a_jacobian_into_the_right_distribution():
+def test_the_log_jacobian_turns_a_mode_without_a_jacobian_into_the_right_distribution():
     # Over log x, a standard lognormal's density without its Jacobian peaks at -1.
     problem = LeastSquares(np.eye(9, 4), np.full(9, -1.0))
-    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, max_steps=50)
-    draws = draw_around_mode(np.random.default_rng(0), 40_000, mode, np.ones(4))
+    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, Effort(50))
+    draws = Approximation.of(mode, np.ones(4)).draw(np.random.default_rng(0), 40_000, False)[0]
     np.testing.assert_allclose(draws.mean(axis=0), 0, atol=4 / 200)
 
 

@@ -8,8 +8,9 @@ from scipy.stats import multivariate_normal, norm
 
 import jaxshark as js
 from benchmarks.plain_loop import Gear, Population
-from jaxshark.fitting.compiled import Posterior, evaluated
-from jaxshark.inference.mode import find_mode
+from jaxshark.fitting.searches import search_all
+from jaxshark.inference.search import Effort
+from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax
 from tests import simulated
 from tests.simulated import YEARS, series
@@ -17,10 +18,15 @@ from tests.simulated import YEARS, series
 seeds = st.integers(0, 2**32)
 
 
+@jax.jit
+def evaluated(problem, x):
+    terms = problem.terms(x)
+    return terms.data | terms.process | problem.model.yearly(problem.values(x))
+
+
 def evaluate(model, **values):
     x = model.parameters.to_working(model.parameters.typical() | values)
-    _, (misfit, penalty, _), yearly = jax.device_get(evaluated(Posterior.of(model), x))
-    return misfit | penalty | yearly
+    return jax.device_get(evaluated(problem_of(model), x))
 
 
 @pytest.mark.parametrize(
@@ -167,18 +173,19 @@ def test_deviations_have_the_density_of_a_stationary_ar1_across_gaps(seed, rho):
 def test_gradient_and_hessian_agree_with_finite_differences():
     free = {"selectivity_a50_longline": js.bounded(1, 5), "effort_rho": js.bounded(-0.9, 0.9)}
     model = simulated.model(simulated.stock(), priors=free)
-    posterior, parameters = Posterior.of(model), model.parameters
+    posterior, parameters = problem_of(model), model.parameters
     rng = np.random.default_rng(1)
     near = {"r0": 1200, "q": [1e-3, 0.02], "fleet_q": 0.1, "effort_rho": 0.2}
     x = parameters.to_working(parameters.typical() | near)
     x = x + rng.normal(0, 0.05, len(x)) * parameters.space.free
 
     def at(x):
-        wide = np.full(len(x), 1e3)
-        return find_mode(posterior, x, -wide, wide, max_steps=0, adam_steps=0)
+        return search_all([posterior], Effort(0, 0, False), [x], estimates=False)[0].mode
 
     centre, step = at(x), 1e-5
-    for direction in [*np.eye(len(x))[:12], *rng.normal(size=(8, len(x)))]:
+    for direction in [*np.eye(len(x))[:12], *rng.normal(size=(8, len(x)))] * parameters.space.free[
+        None
+    ]:
         ahead, behind = at(x + step * direction), at(x - step * direction)
         slope = (ahead.value - behind.value) / (2 * step)
         assert centre.gradient @ direction == pytest.approx(slope, rel=1e-6, abs=1e-4)

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import jaxshark as js
+from jaxshark.core.problem import Problem
 from jaxshark.dynamics.production import Production, continuous_f, continuous_year, theta_for
-from jaxshark.fitting.compiled import Posterior
 from jaxshark.likelihoods.weighting import WEIGHTINGS
+from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax, jnp
 from tests import biomass_stock as simulated
 from tests.biomass_stock import CATCH, YEARS, index_misfit, path
@@ -22,7 +23,7 @@ def values(model, **given):
 
 
 def misfit(model, p):
-    return float(sum(map(jnp.sum, jax.jit(model.misfit)(p).values())))
+    return float(sum(map(jnp.sum, jax.jit(model.negative_log_likelihood)(p).values())))
 
 
 def variance_by_the_reports(weighting, stock):
@@ -53,10 +54,10 @@ def test_each_weighting_agrees_with_a_plain_loop_for_one_draw_and_for_many(weigh
     expected = index_misfit(TABLE, stock, variance_by_the_reports(weighting, stock))[0]
     assert misfit(model, p) == pytest.approx(expected, rel=1e-10)
 
-    many = {name: jnp.stack([value, value], axis=-1) for name, value in p.items()}
-    many["k"] = jnp.array([11_000.0, 4000.0])
-    traced = Posterior.of(model).model
-    assert jax.jit(traced.misfit_of_draws)(many).tolist() == pytest.approx(
+    problem, parameters = problem_of(model), model.parameters
+    x = np.transpose([parameters.to_working(p | {"k": k}) for k in (11_000.0, 4000.0)])
+    priors = problem.space.log_prior(x[:, 0]).sum()
+    assert (jax.jit(Problem.at_draws)(problem, x) + priors).tolist() == pytest.approx(
         [expected, np.inf], rel=1e-10
     )
 
@@ -66,7 +67,7 @@ def test_integrating_q_is_integrating_the_likelihood_over_its_logarithm(weightin
     table = TABLE[TABLE["series"] == "gillnet"]
     stock = simulated.data(series=["gillnet"])
     model = simulated.model(stock=stock, weighting=weighting)
-    traced = Posterior.of(model, sampling=True).model
+    traced = problem_of(model, sampling=True).model
     log_q, log_variance = np.meshgrid(np.linspace(-4.5, -1.5, 601), np.linspace(-4, 4, 201))
     closed, ours, integrals = weighting == "inverse_variance", [], []
     variance = np.exp(log_variance)[..., None] * table["cv"].to_numpy() ** 2 if closed else 0.11
@@ -74,7 +75,7 @@ def test_integrating_q_is_integrating_the_likelihood_over_its_logarithm(weightin
         p = values(model, k=k, **({} if closed else {"observation_variance": VARIANCES}))
         ours.append(misfit(traced, p))
         many = {name: value[..., None] for name, value in p.items()}
-        assert traced.misfit_of_draws(many)[0] == pytest.approx(ours[-1])
+        assert traced.total_of_draws(many)[0] == pytest.approx(ours[-1])
         ratio = np.log(table["value"] * k / 11_000 / path(k, 0.27)[table["year"] - 1990]).to_numpy()
         density = stats.norm(log_q[..., None], variance**0.5).pdf(ratio).prod(axis=-1)
         integrals.append(-np.log(density.sum()))
@@ -148,7 +149,7 @@ def test_pragers_year_solves_the_differential_equation_and_f_follows_from_the_ca
 
 def test_the_continuous_models_gradient_and_hessian_agree_with_finite_differences():
     model = simulated.model({"initial_depletion": js.uniform(0.5, 1)}, time="continuous")
-    posterior, x = Posterior.of(model), np.log([11_000, 0.27, 0.9, 1])
+    posterior, x = problem_of(model), np.log([11_000, 0.27, 0.9, 1])
     value = jax.jit(lambda x: posterior(x))
     gradient = jax.jit(jax.grad(value))
     steps = 1e-6 * np.eye(4)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxshark as js
-from jaxshark.fitting.compiled import Posterior
+from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax, jnp
 from tests import simulated
 from tests.simulated import BIOLOGY, YEARS
@@ -35,16 +35,16 @@ def projected(posterior, p, catch):
         return following, said
 
     f = model.f_for_catch(one.stock, one.state, jnp.array([catch]), one.max_f)
-    taken = one.stock.fishery._fished(one.state, f, model._seasons, one.stock.fishery.life.births)[
-        2
-    ]
+    taken = one.stock.fishery._fished(
+        one.state, f, model.year.seasons, one.stock.fishery.life.births
+    )[2]
     settled = [series[-1, 0] for series in jax.lax.scan(year, one.state, length=300)[1]]
     return settled, taken.sum(), f[0] < one.max_f[0]
 
 
 def at(model, function=evaluated, *more, **values):
     p = model.parameters.at(model.parameters.to_working(model.parameters.typical() | values))
-    return jax.device_get(function(Posterior.of(model), p, *more))
+    return jax.device_get(function(problem_of(model), p, *more))
 
 
 def complicated(seed, catch=None):
@@ -189,7 +189,7 @@ def test_what_makes_no_difference_equals_the_plain_model(layout, seed):
 
 def test_a_catch_that_the_stock_cannot_give_has_no_weight():
     model = complicated(0, np.full((2, len(YEARS)), 2e4))[0]
-    misfit = at(model, jax.jit(lambda posterior, p: posterior.model.misfit(p)))
+    misfit = at(model, jax.jit(lambda posterior, p: posterior.model.negative_log_likelihood(p)))
     assert misfit["stock_died_out"] == np.inf
 
 

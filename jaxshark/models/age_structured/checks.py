@@ -1,29 +1,30 @@
 """Ways in which a converged age-structured fit can still mislead."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from jaxshark.errors import listed
-from jaxshark.models.age_structured.inputs import Efforts
-from jaxshark.models.base import Setup
+from jaxshark.models.age_structured.inputs import AgeInputs, Efforts
 
 CATCH_TOLERANCE = 0.2
 
 
-def of_catches(setup: Setup, yearly: pd.DataFrame) -> list[str]:
-    if not isinstance(removals := setup.inputs.removals, Efforts):
+def of_catches(
+    inputs: AgeInputs, fleets: Sequence[str], years: range, yearly: Mapping[str, np.ndarray]
+) -> list[str]:
+    if not isinstance(removals := inputs.removals, Efforts):
         return []
-    fleets = setup.labels["fleet"]
-    predicted = yearly[[f"predicted_catch_{fleet}" for fleet in fleets]].to_numpy().T
+    predicted = np.array([yearly[f"predicted_catch_{fleet}"] for fleet in fleets])
+    unknown = len(years) - predicted.shape[1]  # the years that a peel has left out
+    predicted = np.pad(predicted, ((0, 0), (0, unknown)))
     missed = np.abs(removals.catch.log_ratio(predicted)) > np.log1p(CATCH_TOLERANCE)
     if not missed.any():
         return []
-    years = list(yearly.index[missed.any(axis=0)])
+    when = np.array(years)[missed.any(axis=0)].tolist()
     return [
         f"The model's catch is more than {CATCH_TOLERANCE:.0%} from the recorded catch of "
-        f"{listed(list(np.array(fleets)[missed.any(axis=1)]))} in {listed(years)}. Check that "
+        f"{listed(list(np.array(fleets)[missed.any(axis=1)]))} in {listed(when)}. Check that "
         "the prior on r0 is in the catches' units; or give the catches less error, or the "
         "effort deviations more."
     ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from jaxshark.data.names import by_name
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, months_of
 from jaxshark.errors import InputError
-from jaxshark.models.age_structured.inputs import Grid
-from jaxshark.models.age_structured.settings import AgeStructuredSettings
-from jaxshark.models.base import Setup
-from jaxshark.models.age_structured.gear import Named
+from jaxshark.models.age_structured.inputs import AgeInputs, Grid
+from jaxshark.models.age_structured.settings import AgeStructuredSettings, Fleet, Sex
+from jaxshark.models.gear import Named
+from jaxshark.models.setup import Setup
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-SEXES = ("female", "male")
+SEXES: tuple[Sex, Sex] = ("female", "male")
 
 
 def with_grid(
@@ -30,12 +30,15 @@ def with_grid(
 ) -> Setup:
     """The setup as the stepped model needs it, if the settings call for that."""
     assert data.life_history is not None
-    biology, inputs, steps = data.life_history.loc[1:], setup.inputs, settings.steps_per_year
+    biology, steps = data.life_history.loc[1:], settings.steps_per_year
+    inputs = cast(AgeInputs, setup.inputs)
     reach = np.array([_reach(key, gear, settings) for own in gears for key, _, gear in own])
     movement = _movement(settings, len(biology) + 1)
     notes = list(setup.notes)
     if settings.sexes == 1 and {"male_m", "male_weight"}.intersection(biology.columns):
         notes.append("The life history's males are not used, as model.sexes is 1.")
+    if settings.sexes == 1 and settings.female_share != 0.5:
+        notes.append("model.female_share has no effect, as model.sexes is 1.")
     if not settings.stepped:
         return replace(setup, notes=notes)
     if settings.catches == "exact" and any(
@@ -71,7 +74,9 @@ def with_grid(
             **{name: np.insert(getattr(inputs, name), 0, 0.0, axis=-1) for name in measured}
         )
     labels = {**setup.labels, "area": list(settings.areas)}
-    return replace(setup, inputs=inputs._replace(grid=grid), labels=labels, notes=notes)
+    return replace(
+        setup, inputs=inputs._replace(grid=grid), labels=labels, notes=notes, normal_pairs=()
+    )
 
 
 def _area(name: str, settings: AgeStructuredSettings, key: str) -> int:
@@ -81,7 +86,7 @@ def _area(name: str, settings: AgeStructuredSettings, key: str) -> int:
     return list(settings.areas).index(found)
 
 
-def _reach(key: str, gear: Any, settings: AgeStructuredSettings) -> Float[np.ndarray, "sex area"]:
+def _reach(key: str, gear: Fleet, settings: AgeStructuredSettings) -> Float[np.ndarray, "sex area"]:
     areas = np.ones(len(settings.areas) or 1)
     if gear.area is not None:
         areas = np.eye(len(areas))[_area(gear.area, settings, f"{key}.area")]

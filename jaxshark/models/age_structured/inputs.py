@@ -2,36 +2,50 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     import numpy as np
-    from jaxtyping import Bool, Float, Int
+    from jaxtyping import Array, Bool, Float, Int
 
+    from jaxshark.core.equations import Numeric
     from jaxshark.dynamics.calendar import Calendar
-    from jaxshark.models.age_structured.gear import Curve
-    from jaxshark.likelihoods.weighted_indices import Form
-    from jaxshark.likelihoods.blocks import Deviations, Observations
+    from jaxshark.likelihoods.blocks import LognormalSeries
+    from jaxshark.likelihoods.deviations import Deviations
+    from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
+    from jaxshark.models.gear import Curve
 
 
-class Structure(NamedTuple):
+class AgeStructure(NamedTuple):
     calendar: Calendar
     curves: tuple[Curve, ...]
     has_weight: bool
-    indices: Form | None  # None where their variance follows from the parameter `cv`
+    indices: IndexForm | None  # None where their variance follows from the parameter `cv`
 
 
 class Efforts(NamedTuple):
     """Catches that are fitted, with an effort for every fleet and year."""
 
-    catch: Observations
+    catch: LognormalSeries
     deviations: Deviations
     modern_share: Float[np.ndarray, "year"]  # 0 gives the historic effort, 1 the modern
 
 
 class ExactCatches(NamedTuple):
-    recorded: Float[np.ndarray, "fleet year"]
+    recorded: Float[Numeric, "fleet year"]
     historic_share: Float[np.ndarray, "fleet year"]  # of the parameter historic_catch
+
+
+class RelativeEfforts(NamedTuple):
+    """Fishing whose catches are unknown, and what is known of the stock's depletion."""
+
+    historic: Float[np.ndarray, "fleet year"]  # F for each unit of historic_q
+    modern: Float[np.ndarray, "fleet year"]  # ... and of fleet_q
+    follows_historic: Bool[np.ndarray, "fleet 1"]  # whether that unit is historic_q
+    deviations: Deviations
+    depletion: LognormalSeries
 
 
 class Grid(NamedTuple):
@@ -47,7 +61,7 @@ class Grid(NamedTuple):
     movement: Float[np.ndarray, "step sex age origin destination"] | None
 
 
-class Inputs(NamedTuple):
+class AgeInputs(NamedTuple):
     """Ages start at 1. With a `grid`, what is measured has sexes too, and its ages start at 0."""
 
     m: Float[np.ndarray, "age"]  # of females
@@ -59,13 +73,35 @@ class Inputs(NamedTuple):
     selectivity: Float[np.ndarray, "gear age"]  # fleets, then indices
     fleet_months: Float[np.ndarray, "fleet regime"]
     index_months: Float[np.ndarray, "series stretch"]
-    fishing: Bool[np.ndarray, "fleet year"]
-    last_fished: Int[np.ndarray, ""]  # a year's position, or -1
-    indices: Any  # Observations, or IndexErrors if `Structure.indices` is a Form
+    fishing: Bool[Numeric, "fleet year"]
+    indices: LognormalSeries | WeightedIndices  # the second if the structure has an IndexForm
     q_source: Int[np.ndarray, "series"] | None  # a place among the fleets' and then the indices' q
     recruitment: Deviations
     cv_multipliers: dict[str, Float[np.ndarray, ""]]  # zero where <source>_sd holds instead
     max_f: Float[np.ndarray, ""]
-    removals: Any = None  # what F follows from
+    removals: Efforts | ExactCatches | RelativeEfforts | None = None  # what F follows from
+    typical_r0: Float[np.ndarray, ""] | None = None  # from the catches, for starting values
     first_mix: Float[np.ndarray, "fleet"] | None = None  # the fleets' shares of historic_f
     grid: Grid | None = None
+
+    def observed(self, kind: str) -> Float[Numeric, "rows year"] | None:
+        if kind == "index":
+            return self.indices.value
+        if isinstance(self.removals, Efforts):
+            return jnp.nan_to_num(self.removals.catch.value)
+        return self.removals.recorded if isinstance(self.removals, ExactCatches) else None
+
+    def with_observed(self, kind: str, values: Float[Array, "rows year"]) -> AgeInputs:
+        removals = self.removals
+        if kind == "index":
+            return self._replace(indices=self.indices.with_values(values))
+        if isinstance(removals, ExactCatches):
+            return self._replace(removals=removals._replace(recorded=values), fishing=values > 0)
+        assert isinstance(removals, Efforts)
+        before, catch = removals.catch, removals.catch.with_values(values)
+        # A fleet has an effort only where it had a catch, so a new catch cannot be fitted.
+        logs = jnp.where(catch.seen & ~before.seen, jnp.nan, catch.log_value)
+        return self._replace(
+            removals=removals._replace(catch=catch._replace(log_value=logs)),
+            fishing=self.fishing & (catch.seen | ~before.seen),
+        )

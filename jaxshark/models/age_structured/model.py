@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-import importlib
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
-from jaxshark.errors import InputError
-from jaxshark.models.age_structured import checks, starts
-from jaxshark.models.age_structured.equations import AgeModel, History
-from jaxshark.models.age_structured.inputs import Efforts
-from jaxshark.models.age_structured.settings import AgeStructuredSettings
-from jaxshark.models.age_structured.setup import prepare
-from jaxshark.models.base import Compared, Outlook, Predict, Quantities, Setup
+import numpy as np
+
+from jaxshark.core.equations import Outlook, ProjectsPairs, Quantities
 from jaxshark.core.space import Values
+from jaxshark.likelihoods.blocks import Lognormal
+from jaxshark.models.age_structured import checks, starts
+from jaxshark.models.age_structured.equations import AgeModel
+from jaxshark.models.age_structured.history import History
+from jaxshark.models.age_structured.inputs import Efforts, ExactCatches
+from jaxshark.models.age_structured.settings import AgeStructuredSettings
+from jaxshark.models.age_structured.setup import NORMAL_PAIRS, prepare
+from jaxshark.models.setup import Setup
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
-    import pandas as pd
     from jaxtyping import Array, Float
 
 
-class AgeStructured(AgeModel):
+class AgeStructured(AgeModel, ProjectsPairs):
     """A state-space age-structured production model; `b` is spawning stock fecundity (SSF).
 
     `AgeStructured(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
@@ -32,49 +33,45 @@ class AgeStructured(AgeModel):
     type_name = "age_structured"
     settings_class = AgeStructuredSettings
     scale_parameter = "r0"
-    normal_pairs: ClassVar[tuple[tuple[str, str], ...]] = (("n", "f"), ("pup_survival", "r0"))
-
-    def __new__(cls, *_: Any, data: Any = None, priors: Any = None, **settings: Any) -> Self:
-        """Settings whose year has no closed form get the subclass that follows it step by step."""
-        with suppress(InputError):  # `__init__` reports it, with any others
-            if cls is AgeStructured and AgeStructuredSettings.parse(settings).stepped:
-                return object.__new__(importlib.import_module(f"{__package__}.stepped").Stepped)
-        return object.__new__(cls)
 
     def prepare(self) -> Setup:
-        return prepare(self.data, self.settings, self.stated_priors)
+        return prepare(self.data, self.settings, self.stated_priors, self.in_use)
 
-    def starting_values(self, predict: Predict) -> Iterator[Values]:
-        return starts.candidates(self.inputs, self.parameters, predict)
+    def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
+        return starts.candidates(self.inputs, self.yearly, typical, allowed)
 
-    def review(self, estimates: Mapping[str, float], yearly: pd.DataFrame) -> list[str]:
-        return checks.of_catches(self.setup, yearly) + checks.of_reference_points(estimates)
+    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+        setup = self.setup
+        of_catches = checks.of_catches(self.inputs, setup.labels["fleet"], setup.years, yearly)
+        return of_catches + checks.of_reference_points(estimates)
 
-    def fleet_f(self, p: Values) -> Float[Array, "fleet year"]:
-        modern = self.inputs.removals.modern_share[None]
+    def fishing(self, p: Values) -> Float[Array, "fleet year"]:
+        removals = self.inputs.removals
+        if isinstance(removals, ExactCatches):
+            return removals.recorded + removals.historic_share * p["historic_catch"][:, None]
+        assert isinstance(removals, Efforts)
+        modern = removals.modern_share[None]
         effort = (1 - modern) * p["historic_effort"][:, None] + modern * p["effort"][:, None]
         f = p["fleet_q"][:, None] * effort * jnp.exp(p["effort_deviation"])
         return jnp.where(self.inputs.fishing, f, 0.0)
 
-    def removals_misfit(self, p: Values, history: History) -> Quantities:
-        if not isinstance(removals := self.inputs.removals, Efforts):
-            return {}
-        variance = self.variance(p, "catch", removals.catch.relative_cv)
-        return {"catch_{fleet}": removals.catch.misfit(history.catch, variance)}
+    def other_data(self, p: Values, history: History) -> Quantities:
+        blocks = self._catches(p, history)
+        return {key: block.negative_log_likelihood().sum(axis=1) for key, block in blocks.items()}
 
-    def compared(self, p: Values) -> dict[str, Compared]:
-        if not isinstance(removals := self.inputs.removals, Efforts):
-            return super().compared(p)
-        variance = self.variance(p, "catch", removals.catch.relative_cv)
-        catch = removals.catch.compared(self.history(p).catch, variance)
-        return super().compared(p) | {"catch_{fleet}": catch}
+    def observations(self, p: Values) -> dict[str, Lognormal]:
+        return super().observations(p) | self._catches(p, self.history(p))
 
     def paired_outlook(self, p: Values, drawn: Values) -> Outlook:
         history = self.history(p)
-        outlook = self.outlook_from(
-            p | {name: drawn[name] for name in self.normal_pairs[1]}, history
-        )
+        outlook = self.outlook_from(p | {name: drawn[name] for name in NORMAL_PAIRS[1]}, history)
         numbers = history.numbers[-1] * drawn["n"] / history.numbers[-1].sum()
         f = jnp.minimum(drawn["f"], outlook.max_f)
-        state, b = outlook.stock.fishery.next_year(numbers, f, self.structure.calendar)
+        state, b = self.year.next_year(outlook.stock.fishery, numbers, f)
         return outlook._replace(state=state, b=outlook.b.at[-1].set(b), f=outlook.f.at[-1].set(f))
+
+    def _catches(self, p: Values, history: History) -> dict[str, Lognormal]:
+        if not isinstance(removals := self.inputs.removals, Efforts):
+            return {}
+        variance = self.variance(p, "catch", removals.catch.relative_cv)
+        return {"catch_{fleet}": removals.catch.block(history.catch, variance)}

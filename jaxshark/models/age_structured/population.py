@@ -3,33 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
 from jaxshark.biology.growth import weight_at_length
 from jaxshark.biology.life_table import LEAST_ALPHA, births_per_recruit
+from jaxshark.core.parameters import Parameter
+from jaxshark.core.priors import Prior
 from jaxshark.data.names import by_name
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, calendar_for
 from jaxshark.errors import InputError
-from jaxshark.models.age_structured.inputs import Inputs, Structure
-from jaxshark.models.base import Setup
-from jaxshark.core.parameters import Parameter
-from jaxshark.models.age_structured.gear import Named, flat_selectivity_note, selectivities
+from jaxshark.likelihoods.blocks import LognormalSeries
+from jaxshark.likelihoods.deviations import Deviations
 from jaxshark.likelihoods.index_layout import index_cvs, index_values
-from jaxshark.likelihoods.blocks import Deviations, Observations
-from jaxshark.likelihoods.weighting import IndexSettings, weighted_indices
-from jaxshark.core.priors import Prior
+from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
+from jaxshark.likelihoods.weighting import IndexSettings, unused_cv_notes, weighted_indices
+from jaxshark.models.age_structured.inputs import AgeInputs, AgeStructure
+from jaxshark.models.age_structured.settings import AgeSettings
+from jaxshark.models.gear import Named, flat_selectivity_note, selectivities
+from jaxshark.models.setup import Setup
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
+    from jaxtyping import Bool, Float, Int
 
 
 def population(
     data: Data,
-    settings: Any,
+    settings: AgeSettings,
     priors: Mapping[str, Prior],
     years: range,
     gears: tuple[list[Named], list[Named]],
@@ -77,7 +81,7 @@ def population(
     observed, form, points, of_indices = _indices(data, settings, priors, years, indices, notes)
     unit = getattr(settings, "catch_unit", "weight" if has_weight else "numbers")
     multipliers = dict(getattr(settings, "cv_multipliers", {"index": 1.0}))
-    inputs = Inputs(
+    inputs = AgeInputs(
         m=adults["m"].to_numpy(),
         pups=(adults["maturity"] * output).to_numpy(),
         spawning_time=np.asarray(settings.spawning_month / MONTHS),
@@ -91,7 +95,6 @@ def population(
         fleet_months=np.array([calendar.share_by_regime(gear.season) for *_, gear in fleets]),
         index_months=np.array([calendar.share_by_stretch(gear.season) for *_, gear in indices]),
         fishing=fishing,
-        last_fished=np.asarray(last_fished),
         indices=observed,
         q_source=_q_sources(fleets, indices, points > 0, form is None),
         recruitment=Deviations.of(recruitment_varies),
@@ -115,21 +118,37 @@ def population(
     return Setup(
         years=years,
         inputs=inputs,
-        structure=Structure(calendar, curves.estimated, has_weight, form),
+        structure=AgeStructure(calendar, curves.estimated, has_weight, form),
         parameters=[*_of_biology(inputs, "m" in priors), cv, *of_indices, *curves.parameters],
         observations=int(points.sum()),
         labels={"fleet": [name for _, name, _ in fleets], "series": data.all_series},
         unused={"series": np.array(data.all_series)[points == 0].tolist()},
         notes=notes,
+        can_die_out=False,
+        stock_measure="SSB" if settings.spawning == "weight" else "SSF",
+        least_scale_over_catch=0.005,  # recruits are counted, and catches may be weighed
     )
 
 
-def ranks(settings: Any, gears: list[Named]) -> Float[np.ndarray, "gear 1"]:
+def with_closed_forms(setup: Setup) -> Setup:
+    """Samplers integrate over any closed-form q. Call it once the inputs are whole."""
+    inputs, form = cast(AgeInputs, setup.inputs), cast(AgeStructure, setup.structure).indices
+    if form is None or not isinstance(inputs.indices, WeightedIndices):
+        return setup
+    sampled = inputs.indices.integrating() if form.closed_q else inputs.indices
+    return replace(
+        setup,
+        sampling_inputs=inputs._replace(indices=sampled),
+        closed_forms=sampled.closed_forms(form),
+    )
+
+
+def ranks(settings: AgeSettings, gears: list[Named]) -> Float[np.ndarray, "gear 1"]:
     return np.array([[gear.rank if settings.weighting == "rank" else 1.0] for *_, gear in gears])
 
 
 def process_parameters(
-    inputs: Inputs, source: str, sd: float, rho: float, exists: bool, least_sd: float = 1e-4
+    inputs: AgeInputs, source: str, sd: float, rho: float, exists: bool, least_sd: float = 1e-4
 ) -> list[Parameter]:
     """The sd and the autocorrelation of a source's deviations, fixed by default."""
     own_sd = exists and not inputs.cv_multipliers[source]
@@ -153,7 +172,7 @@ def process_parameters(
     ]
 
 
-def _biology(data: Data, settings: Any) -> pd.DataFrame:
+def _biology(data: Data, settings: AgeSettings) -> pd.DataFrame:
     if data.life_history is None:
         raise InputError(
             "data.life_history: this model needs a table with the columns age, m, maturity and "
@@ -183,24 +202,33 @@ def _biology(data: Data, settings: Any) -> pd.DataFrame:
 
 def _indices(
     data: Data,
-    settings: Any,
+    settings: AgeSettings,
     priors: Mapping[str, Prior],
     years: range,
     gears: list[Named],
     notes: list[str],
-) -> tuple[Any, Any, Float[np.ndarray, "series"], list[Parameter]]:
+) -> tuple[
+    LognormalSeries | WeightedIndices,
+    IndexForm | None,
+    Float[np.ndarray, "series"],
+    list[Parameter],
+]:
     """The observations, their Form if they have one, each series' points, and any parameters."""
     if settings.weighting not in ("equal", "cv", "rank"):
         scheme = IndexSettings(weighting=settings.weighting)
         errors, form, parameters = weighted_indices(data, years, scheme, priors, None, notes)
-        return errors, form, errors.points, parameters
+        return errors, form, np.asarray(errors.points), parameters
     values = index_values(data, years, notes)
+    if settings.weighting != "cv":
+        notes += unused_cv_notes(data, settings, "cv")
     cvs = index_cvs(data, years, notes) if settings.weighting == "cv" else ranks(settings, gears)
-    observed = Observations.of(values, cvs)
-    return observed, None, observed.seen.sum(axis=1), []
+    observed = LognormalSeries.of(values, cvs)
+    return observed, None, np.sum(observed.seen, axis=1), []
 
 
-def _q_sources(fleets: list[Named], indices: list[Named], used: np.ndarray, has_q: bool) -> Any:
+def _q_sources(
+    fleets: list[Named], indices: list[Named], used: np.ndarray, has_q: bool
+) -> Int[np.ndarray, "series"] | None:
     shared = {
         at: gear for at, (*_, gear) in enumerate(indices) if getattr(gear, "catchability", None)
     }
@@ -222,7 +250,7 @@ def _q_sources(fleets: list[Named], indices: list[Named], used: np.ndarray, has_
     return sources
 
 
-def _of_biology(inputs: Inputs, estimated_m: bool) -> list[Parameter]:
+def _of_biology(inputs: AgeInputs, estimated_m: bool) -> list[Parameter]:
     births = births_per_recruit(inputs.m, inputs.pups, inputs.spawning_time)
     if births <= LEAST_ALPHA and not estimated_m:
         raise InputError(

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from jaxshark.biology.growth import Growth
 from jaxshark.dynamics.calendar import MONTHS
-from jaxshark.models.age_structured.gear import Ages, Gear, Month, Unit
 from jaxshark.likelihoods.weighting import WeightingName
+from jaxshark.models.gear import Ages, Gear, Month, Unit
 from jaxshark.settings import NonNegative, Number, Positive, Probability, Settings, Whole, Year
 
 Sex = Literal["female", "male"]

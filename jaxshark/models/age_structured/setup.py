@@ -2,30 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
+from jaxshark.core.parameters import Parameter
+from jaxshark.core.priors import Prior
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
+from jaxshark.likelihoods.blocks import LognormalSeries
+from jaxshark.likelihoods.deviations import Deviations
 from jaxshark.models.age_structured.grid import with_grid
-from jaxshark.models.age_structured.inputs import Efforts, ExactCatches, Inputs
-from jaxshark.models.age_structured.population import population, process_parameters, ranks
+from jaxshark.models.age_structured.inputs import AgeInputs, Efforts, ExactCatches
+from jaxshark.models.age_structured.population import (
+    population,
+    process_parameters,
+    ranks,
+    with_closed_forms,
+)
 from jaxshark.models.age_structured.settings import AgeStructuredSettings, Fleet, Index
-from jaxshark.models.base import MOST_YEARS, Setup
-from jaxshark.core.parameters import Parameter
-from jaxshark.models.age_structured.gear import gears_for
-from jaxshark.likelihoods.blocks import Deviations, Observations
-from jaxshark.core.priors import Prior
+from jaxshark.models.gear import gears_for
+from jaxshark.models.setup import MOST_YEARS, Setup
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
+# What the 2018 blacktip report draws from bivariate normals for its projections.
+NORMAL_PAIRS = (("n", "f"), ("pup_survival", "r0"))
 
-def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior]) -> Setup:
+
+def prepare(
+    data: Data,
+    settings: AgeStructuredSettings,
+    priors: dict[str, Prior],
+    in_use: Callable[[range], np.ndarray],
+) -> Setup:
     if (catch := data.catch) is None:
         raise InputError("data.catch: the age-structured model needs catches. Add the table.")
     priors = {name_key(name): prior for name, prior in priors.items()}
@@ -37,9 +52,10 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
     fishing = np.where(np.isnan(catches), catch.to_numpy()[0, :, None], catches) > 0
     exact = settings.catches == "exact"
     sd = priors.get("recruitment_sd", Prior(fixed=0.0 if exact else 0.1))
-    varies = modern & bool(settings.cv_multipliers.recruitment or sd.fixed != 0)
+    deviates = bool(settings.cv_multipliers.recruitment or sd.fixed != 0)
+    varies = modern & in_use(years) & deviates
     setup = population(data, settings, priors, years, (fleets, indices), fishing, varies)
-    inputs, notes = setup.inputs, list(setup.notes)
+    inputs, notes = cast(AgeInputs, setup.inputs), list(setup.notes)
 
     per_fish = inputs.measure[: len(fleets)].reshape(len(fleets), -1).mean(axis=1, keepdims=True)
     fish = np.nan_to_num(catches) / per_fish
@@ -52,12 +68,12 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
     if exact:
         removals, of_fishing = _exact(catches, settings, notes, priors)
     else:
-        observed = Observations.of(catches, ranks(settings, fleets))
+        observed = LognormalSeries.of(catches, ranks(settings, fleets))
         share = _modern_share(modern, settings.historic_effort)
         removals = Efforts(observed, Deviations.of(fishing & modern), share)
         of_fishing = _of_effort(inputs, removals, settings, modern)
         notes += _shared_q_notes(inputs, list(catch.columns), priors)
-    inputs = inputs._replace(removals=removals)
+    inputs = inputs._replace(removals=removals, typical_r0=np.asarray(r0.typical, float))
     if "historic_f" in priors:
         first = fish[:, (fish.sum(axis=0) > 0).argmax()] + 1e-100
         inputs = inputs._replace(first_mix=first / first.sum())
@@ -65,9 +81,8 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
     of_recruitment = process_parameters(
         inputs, "recruitment", 0.0 if exact else 0.1, 0.0, True, 0.0
     )
-    if (
-        varies.any() or not exact
-    ):  # without them, a model with exact catches is small enough for sir
+    # Without deviations, a model with exact catches is small enough for sir.
+    if deviates or not exact:
         of_recruitment.append(Parameter.deviation("recruitment_deviation", exists=varies))
     one_unit = all(gear.unit in (None, settings.catch_unit) for *_, gear in fleets)
     setup = replace(
@@ -77,8 +92,11 @@ def prepare(data: Data, settings: AgeStructuredSettings, priors: dict[str, Prior
         observations=setup.observations + (0 if exact else int((catches > 0).sum())),
         recorded_catch=dict(zip(catch.index, catch.sum(axis=1), strict=True)) if one_unit else {},
         notes=notes,
+        tables=("catch", "indices", "life_history"),
+        normal_pairs=NORMAL_PAIRS,
+        can_die_out=exact or "historic_f" in priors,
     )
-    return with_grid(setup, data, settings, (fleets, indices))
+    return with_closed_forms(with_grid(setup, data, settings, (fleets, indices)))
 
 
 def _years(
@@ -128,15 +146,16 @@ def _exact(
 
 
 def _of_effort(
-    inputs: Inputs,
+    inputs: AgeInputs,
     efforts: Efforts,
     settings: AgeStructuredSettings,
     modern: Bool[np.ndarray, "year"],
 ) -> list[Parameter]:
-    fished, positive = inputs.fishing.any(axis=1), (1e-100, np.inf)
+    fishing, positive = np.asarray(inputs.fishing), (1e-100, np.inf)
+    fished = fishing.any(axis=1)
     # A trend that starts from no effort could not explain a catch in its first year.
     from_nothing = settings.historic_effort == "linear" and not efforts.catch.seen[:, 0].any()
-    own_sd = fished.any() and not inputs.cv_multipliers["catch"]
+    own_sd = bool(fished.any() and not inputs.cv_multipliers["catch"])
     return [
         Parameter("fleet_q", typical=0.01, by="fleet", exists=fished, limits=positive),
         Parameter("effort", Prior(fixed=1.0), by="fleet", exists=fished, limits=positive),
@@ -145,7 +164,7 @@ def _of_effort(
             Prior(fixed=0.0) if from_nothing else Prior(),
             by="fleet",
             on_log=False,
-            exists=(inputs.fishing & ~modern).any(axis=1),
+            exists=(fishing & ~modern).any(axis=1),
         ),
         Parameter("catch_sd", Prior(fixed=0.05), 0.05, limits=(1e-4, 10), exists=own_sd),
         *process_parameters(inputs, "effort", 1.0, 0.5, bool(fished.any())),
@@ -153,7 +172,7 @@ def _of_effort(
     ]
 
 
-def _shared_q_notes(inputs: Inputs, fleets: list[str], priors: dict[str, Prior]) -> list[str]:
+def _shared_q_notes(inputs: AgeInputs, fleets: list[str], priors: dict[str, Prior]) -> list[str]:
     shared = (
         []
         if inputs.q_source is None

@@ -1,15 +1,21 @@
 """Starting values: for stocks of many sizes, the F that takes the catches, and the q that fits."""
 
-from collections.abc import Iterator
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.models.age_structured.inputs import Efforts, Inputs
-from jaxshark.models.base import Predict
-from jaxshark.core.parameters import Parameters
-from jaxshark.likelihoods.blocks import Observations
+from jaxshark.core.equations import Quantities
 from jaxshark.core.space import Values
+from jaxshark.likelihoods.blocks import LognormalSeries
+from jaxshark.models.age_structured.inputs import AgeInputs, Efforts
+from jaxshark.runtime.backend import jax, jnp
+
+if TYPE_CHECKING:
+    from jax.typing import ArrayLike
+    from jaxtyping import Array, Bool, Float, Int
 
 SIZES, SIZES_FOR_EXACT_CATCHES = 7, 30
 PASSES = 12
@@ -17,56 +23,75 @@ CLOSE_ENOUGH = 0.01
 HIGHEST_F = 1.5
 
 
-def candidates(inputs: Inputs, parameters: Parameters, predict: Predict) -> Iterator[Values]:
-    typical, fitted = parameters.typical(), isinstance(inputs.removals, Efforts)
-    position = parameters.names.index("r0")
-    spread = np.geomspace(0.02, 20, SIZES if fitted else SIZES_FOR_EXACT_CATCHES)
-    from_catches = parameters.elements[position].parameter.typical * spread
-    for r0 in np.unique(np.clip([typical["r0"], *from_catches], *parameters.bounds[:, position])):
-        p = typical | {"r0": r0}
-        if fitted:
-            p = _take_catches(inputs.removals, parameters, p, predict)
-        yield fit_indices(inputs, p, predict)
+class _Tuning(NamedTuple):
+    p: Values
+    passes: Int[Array, ""]
+    done: Bool[Array, ""]
 
 
-def _take_catches(efforts: Efforts, parameters: Parameters, p: Values, predict: Predict) -> Values:
-    catch, active = efforts.catch, efforts.deviations.active
-    for _ in range(PASSES):
-        p, yearly = predict(p)
-        shortfall = catch.log_ratio(yearly["predicted_catch_{fleet}"])
-        if np.abs(shortfall).max() < CLOSE_ENOUGH:
-            break
-        log_f = np.minimum(_log(yearly["f_{fleet}"]) + shortfall, np.log(HIGHEST_F))
-        p = parameters.at(
-            parameters.to_working(p | {"fleet_q": np.exp(catch.mean(log_f) - _log(p["effort"]))})
-        )
-        # Whatever the bounds kept fleet_q from doing falls to the deviations.
-        deviation = log_f - _log(p["fleet_q"] * p["effort"])[:, None]
-        p = p | {"effort_deviation": np.where(active, deviation, 0.0)}
-    return p
+def candidates(
+    inputs: AgeInputs,
+    yearly: Callable[[Values], Quantities],
+    typical: Values,
+    allowed: Callable[[Values], Values],
+) -> Values:
+    """Compiled."""
+    efforts = inputs.removals if isinstance(inputs.removals, Efforts) else None
+
+    def tune(tuning: _Tuning) -> _Tuning:
+        """The last pass fits the indices, so that the stock's history is compiled once."""
+        p = allowed(tuning.p)
+        predicted = yearly(p)
+        fitted = fitting_the_indices(inputs, p, predicted)
+        if efforts is None:
+            return _Tuning(fitted, tuning.passes, jnp.array(True))
+        shortfall = efforts.catch.log_ratio(predicted["predicted_catch_{fleet}"])
+        done = (jnp.abs(shortfall).max() < CLOSE_ENOUGH) | (tuning.passes == PASSES)
+        fished = _with_f(efforts, p, _log(predicted["f_{fleet}"]) + shortfall, allowed)
+        p = jax.tree.map(lambda *both: jnp.where(done, *both), fitted, fished)
+        return _Tuning(p, tuning.passes + 1, done)
+
+    def candidate(r0: Float[Array, ""]) -> Values:
+        first = _Tuning(typical | {"r0": r0}, jnp.array(0), jnp.array(False))
+        return jax.lax.while_loop(lambda tuning: ~tuning.done, tune, first).p
+
+    assert inputs.typical_r0 is not None
+    spread = np.geomspace(0.02, 20, SIZES if efforts else SIZES_FOR_EXACT_CATCHES)
+    return jax.lax.map(candidate, jnp.append(typical["r0"], inputs.typical_r0 * spread))
 
 
-def _log(values: Any) -> Any:
-    return np.log(np.maximum(values, 1e-100))
+def _with_f(
+    efforts: Efforts,
+    p: Values,
+    log_f: Float[Array, "fleet year"],
+    allowed: Callable[[Values], Values],
+) -> Values:
+    log_f = jnp.minimum(log_f, np.log(HIGHEST_F))
+    p = allowed(p | {"fleet_q": jnp.exp(efforts.catch.mean(log_f) - _log(p["effort"]))})
+    # Whatever the bounds kept fleet_q from doing falls to the deviations.
+    deviation = log_f - _log(p["fleet_q"] * p["effort"])[:, None]
+    return p | {"effort_deviation": jnp.where(efforts.catch.seen, deviation, 0.0)}
 
 
-def fit_indices(inputs: Inputs, p: Values, predict: Predict) -> Values:
-    index = inputs.indices
+def _log(values: ArrayLike) -> Array:
+    return jnp.log(jnp.maximum(values, 1e-100))
+
+
+def fitting_the_indices(inputs: AgeInputs, p: Values, yearly: Quantities) -> Values:
+    """Compiled. `p`, at which the stock is `yearly`, with the q and cv that suit that stock."""
+    index, predicted = inputs.indices, yearly["predicted_index_{series}"]
     if "q" not in p:
         return p
-    p, yearly = predict(p)
-    predicted = yearly["predicted_index_{series}"]
-    if not isinstance(index, Observations):
-        return p | {"q": p["q"] * np.exp(index.mean_log_ratio(predicted[index.series, index.year]))}
+    if not isinstance(index, LognormalSeries):
+        return p | {"q": p["q"] * index.best_q(predicted)}
     residual = index.log_ratio(predicted)
     offset = index.mean(residual)
-    spread = ((residual - offset[:, None]) / index.relative_cv)[index.seen]
-    cv = np.sqrt(np.mean(spread**2)) / inputs.cv_multipliers["index"]
-    p = p | {"q": p["q"] * np.exp(offset), "cv": cv}
+    scores = jnp.where(index.seen, (residual - offset[:, None]) / index.relative_cv, 0.0)
+    cv = jnp.sqrt((scores**2).sum() / index.seen.sum()) / inputs.cv_multipliers["index"]
+    p = p | {"q": p["q"] * jnp.exp(offset), "cv": cv}
     if inputs.q_source is not None and "effort" in p:
         # The index sets a fleet's catchability, and the fleet's effort keeps its F.
-        change = np.ones(len(p["effort"]) + len(offset))
-        change[inputs.q_source] = np.exp(offset)
-        change = change[: len(p["effort"])]
+        fleets = len(p["effort"])
+        change = jnp.ones(fleets + len(offset)).at[inputs.q_source].set(jnp.exp(offset))[:fleets]
         p |= {"fleet_q": p["fleet_q"] * change, "effort": p["effort"] / change}
     return p

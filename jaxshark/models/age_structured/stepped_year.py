@@ -1,44 +1,59 @@
-"""The age-structured model with sexes, areas, fishable pups, other steps or exact catches."""
+"""A year followed step by step: for sexes, areas, fishable pups, other steps or exact catches."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.dynamics.fishery import Equilibrium, catch_at
+from jaxshark.dynamics.fishery import Equilibrium
 from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE, capped, fish_in_turn
 from jaxshark.dynamics.steps import Life, Seasons, SteppedFishery, a_year_older, pass_steps
-from jaxshark.models.age_structured.equations import History, Stock
-from jaxshark.models.age_structured.inputs import ExactCatches, Grid
-from jaxshark.models.age_structured.model import AgeStructured
-from jaxshark.models.base import Quantities
-from jaxshark.core.space import Values
+from jaxshark.models.age_structured.history import Biology, History
+from jaxshark.models.age_structured.inputs import AgeInputs, ExactCatches, Grid
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
+    from jaxshark.core.equations import Quantities
     from jaxshark.dynamics.steps import Numbers
 
+    Draws = Float[Array, "*draw"]
 
-class Stepped(AgeStructured):
+
+class _Fished(NamedTuple):
+    """In one step, or summed over a year's."""
+
+    f: Float[Array, "fleet"]
+    catch: Float[Array, "fleet"]
+    total_catch: Float[Array, ""]
+    indexed: Float[Array, "series"]
+
+
+class SteppedYear(NamedTuple):
     """Its numbers are by sex, area and age. Age 0 is empty until the year's pups are born."""
 
-    normal_pairs = ()
+    inputs: AgeInputs
+    grid: Grid
 
     @property
-    def grid(self) -> Grid:
-        assert self.inputs.grid is not None
-        return self.inputs.grid
+    def seasons(self) -> Seasons:
+        return Seasons(self.grid.born, self.grid.movement)
 
-    def history(self, p: Values) -> History:
-        inputs, grid, life, curve = self.inputs, self.grid, self._life(p), self.curve(p)
-        fleets, selected = len(inputs.fishing), self._selected(p)
+    def history(
+        self,
+        biology: Biology,
+        first: Numbers,
+        fishing: Float[Array, "fleet year"],
+        recruitment_factor: Float[Array, "year"],
+    ) -> History:
+        """`fishing` is each fleet's catch if catches are exact, or else its F."""
+        inputs, grid, life = self.inputs, self.grid, self._life(biology)
+        fleets, selected = len(fishing), self._selected(biology)
         measure = inputs.measure[:, :, None]
         counted = selected * measure
         exact = isinstance(inputs.removals, ExactCatches)
 
-        def fish(numbers: Numbers, wanted: Float[Array, "fleet"]) -> tuple[Numbers, Any]:
-            """`wanted` is each fleet's catch in this step if catches are exact, or else its F."""
+        def fish(numbers: Numbers, wanted: Float[Array, "fleet"]) -> tuple[Numbers, _Fished]:
             before, rates, catches, total = numbers, [], [], jnp.zeros(())
             for fleet in range(fleets):
                 if exact:
@@ -51,81 +66,77 @@ class Stepped(AgeStructured):
                 total += (numbers * pulse * inputs.catch_measure[:, None]).sum()
                 numbers = numbers * (1 - pulse)
             seen = jnp.tensordot(counted[fleets:], before, 3)
-            return numbers, (jnp.stack(rates), jnp.stack(catches), total, seen)
+            return numbers, _Fished(jnp.stack(rates), jnp.stack(catches), total, seen)
 
-        def year(expected: Numbers, own: tuple[Any, Any]) -> tuple[Numbers, Any]:
+        def year(
+            expected: Numbers, own: tuple[Array, Array]
+        ) -> tuple[Numbers, tuple[Numbers, Array, Array, _Fished]]:
             wanted, factor = own
-            numbers = expected.at[..., 1].multiply(factor)
-            survivors, spawning, (rates, catches, total, seen) = pass_steps(
-                life, self._seasons, numbers, fish, grid.fleet_steps * wanted[None], life.births
+            numbers = self.with_recruits_times(expected, factor)
+            survivors, spawning, steps = pass_steps(
+                life, self.seasons, numbers, fish, grid.fleet_steps * wanted[None], life.births
             )
-            summed = rates.sum(axis=0), catches.sum(axis=0), (seen * grid.index_steps).sum(axis=0)
-            said = (numbers, life.spawners(spawning), total.sum(), rates.max(), summed)
-            return a_year_older(survivors, curve), said
+            weighted = steps._replace(indexed=steps.indexed * grid.index_steps)
+            summed = _Fished(*(part.sum(axis=0) for part in weighted))
+            outputs = numbers, life.spawners(spawning), steps.f.max(), summed
+            return a_year_older(survivors, biology.curve), outputs
 
-        if exact:
-            removals = inputs.removals
-            wanted = removals.recorded + removals.historic_share * p["historic_catch"][:, None]
-        else:
-            wanted = self.fleet_f(p)
-        first, survived = self.first_numbers(p)
-        following, (numbers, spawners, total, hardest, summed) = jax.lax.scan(
-            year, first, (wanted.T, jnp.exp(self.recruitment_deviation(p)))
-        )
-        fleet_f, catch, indexed = (one.T for one in summed)
+        by_year: tuple[Array, Array] = fishing.T, recruitment_factor
+        following, outputs = jax.lax.scan(year, first, by_year)
+        numbers, spawners, hardest, fished = outputs
         return History(
             numbers=numbers.sum(axis=(1, 2))[:, 1:],
             biomass=jnp.einsum("ysra,sa->y", numbers, inputs.weight),
             following=following,
             spawners=spawners,
-            fleet_f=fleet_f,
-            f=jnp.tensordot(fleet_f, selected[:fleets], (0, 0)).max(axis=(1, 2, 3)),
-            catch=wanted if exact else catch,
-            total_catch=total,
-            indexed=indexed,
-            survived=survived & (hardest.max() <= LARGEST_EXACT_PULSE if exact else True),
-            more=_by_sex_and_area(numbers),
+            fleet_f=fished.f.T,
+            f=jnp.tensordot(fished.f, selected[:fleets], 1).max(axis=(1, 2, 3)),
+            catch=fishing if exact else fished.catch.T,
+            total_catch=fished.total_catch,
+            indexed=fished.indexed.T,
+            survived=hardest.max() <= LARGEST_EXACT_PULSE if exact else jnp.array(True),
+            by_sex_and_area=_by_sex_and_area(numbers),
         )
 
-    def unfished(self, p: Values) -> Numbers:
-        nothing = jnp.zeros((len(self.grid.fleet_steps), *self._selected(p).shape[1:]))
-        unfished = SteppedFishery(self._life(p), nothing, self.curve(p))
+    def unfished(self, biology: Biology) -> Numbers:
+        nothing = jnp.zeros((len(self.grid.fleet_steps), *self._selected(biology).shape[1:]))
+        unfished = SteppedFishery(self._life(biology), nothing, biology.curve)
         return self.equilibrium(unfished, jnp.zeros(())).numbers
 
-    def unfished_biomass(self, p: Values) -> Float[Array, ""]:
-        return (self.unfished(p) * self.inputs.weight[:, None]).sum()
+    def biomass(self, numbers: Numbers) -> Float[Array, ""]:
+        return (numbers * self.inputs.weight[:, None]).sum()
 
-    def fishery(self, p: Values, fleet_f: Float[Array, "fleet"]) -> SteppedFishery:
-        f_at_age = fleet_f[:, None, None, None] * self._selected(p)[: len(fleet_f)]
+    def fishery(self, biology: Biology, fleet_f: Float[Array, "fleet"]) -> SteppedFishery:
+        """The fleets as one, in these proportions."""
+        f_at_age = fleet_f[:, None, None, None] * self._selected(biology)[: len(fleet_f)]
         taken = fish_in_turn(jnp.einsum("tg,gsra->gtsra", self.grid.fleet_steps, f_at_age))[0]
         pattern = sum(taken) / f_at_age.sum(axis=0).max()
-        return SteppedFishery(self._life(p), pattern, self.curve(p))
+        return SteppedFishery(self._life(biology), pattern, biology.curve)
 
-    def equilibrium(self, fishery: Any, f: Float[Array, ""]) -> Equilibrium:
-        return fishery.equilibrium(f, self._seasons)
+    def equilibrium(self, fishery: SteppedFishery, f: Float[Array, ""]) -> Equilibrium:
+        return fishery.equilibrium(f, self.seasons)
 
-    def catch_polynomial(self, fishery: Any, max_f: Float[Array, ""]) -> Float[Array, "fish power"]:
-        return fishery.catch_polynomial(self.inputs.catch_measure, max_f, self._seasons)
+    def catch_polynomial(
+        self, fishery: SteppedFishery, max_f: Float[Array, ""]
+    ) -> Float[Array, "fish power"]:
+        return fishery.catch_polynomial(self.inputs.catch_measure, max_f, self.seasons)
 
-    def catch_coefficients(self, stock: Stock, state: Any) -> Float[Array, "power draw"]:
-        return (stock.catch_polynomial * state.reshape(-1, 1, state.shape[-1])).sum(axis=0)
+    def catch_coefficients(
+        self, polynomial: Float[Array, "fish power *draw"], numbers: Numbers
+    ) -> Float[Array, "power *draw"]:
+        return (polynomial * numbers.reshape(-1, 1, *numbers.shape[3:])).sum(axis=0)
 
-    def perturb(self, state: Any, factor: Float[Array, "draw"]) -> Any:
-        return state.at[:, :, 1].multiply(factor[None, None])
+    def with_recruits_times(self, numbers: Numbers, factor: Draws) -> Numbers:
+        return numbers.at[:, :, 1].multiply(factor[None, None])
 
-    def step(
-        self, stock: Stock, state: Any, f: Float[Array, "draw"]
-    ) -> tuple[Any, Float[Array, "draw"], Float[Array, "draw"]]:
-        following, spawners = stock.fishery.next_year(state, f, self._seasons)
-        return following, spawners, catch_at(self.catch_coefficients(stock, state), f)
+    def next_year(
+        self, fishery: SteppedFishery, numbers: Numbers, f: Draws
+    ) -> tuple[Numbers, Draws]:
+        return fishery.next_year(numbers, f, self.seasons)
 
-    @property
-    def _seasons(self) -> Seasons:
-        return Seasons(self.grid.born, self.grid.movement)
-
-    def _life(self, p: Values) -> Life:
-        grid = self.grid
-        m = jnp.where(grid.m > 0, p["m"], 0.0) if "m" in p else grid.m
+    def _life(self, biology: Biology) -> Life:
+        grid, estimated = self.grid, biology.estimated_m
+        m = grid.m if estimated is None else jnp.where(grid.m > 0, estimated, 0.0)
         m = m[:, None] / len(grid.fleet_steps)
         # Fecundity is per fish of a stock with as many females as there are at birth.
         pups = jnp.zeros_like(m).at[0, 0, 1:].set(self.inputs.pups / grid.pup_shares[0].sum())
@@ -134,11 +145,9 @@ class Stepped(AgeStructured):
         )
         return Life(before, after, pups, jnp.asarray(grid.pup_shares))
 
-    def _selected(self, p: Values) -> Float[Array, "gear sex area age"]:
-        selectivity = self.selectivity(p)
-        from_age_0 = jnp.pad(
-            selectivity, ((0, 0), (self.grid.m.shape[1] - selectivity.shape[1], 0))
-        )
+    def _selected(self, biology: Biology) -> Float[Array, "gear sex area age"]:
+        missing = self.grid.m.shape[1] - biology.selectivity.shape[1]
+        from_age_0 = jnp.pad(biology.selectivity, ((0, 0), (missing, 0)))
         return self.grid.reach[..., None] * from_age_0[:, None, None]
 
 

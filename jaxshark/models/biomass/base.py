@@ -2,50 +2,36 @@
 
 from __future__ import annotations
 
-import itertools
-from abc import abstractmethod
-from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
-from pydantic import Field
 
-from jaxshark.data.names import name_key
-from jaxshark.models.base import Compared, Model, Outlook, Predict, Quantities, Setup
+from jaxshark.core.equations import Outlook, Quantities, Scale, StepsManyDraws
 from jaxshark.core.parameters import Parameter
-from jaxshark.likelihoods.weighted_indices import Fitted, Form, IndexErrors
-from jaxshark.models.biomass.removals import Removals, removals_of
-from jaxshark.likelihoods.weighting import IndexSettings, weighted_indices
 from jaxshark.core.priors import Prior, lognormal
 from jaxshark.core.space import Values
+from jaxshark.dynamics.biomass import GONE, after_catch
+from jaxshark.likelihoods.blocks import Lognormal
+from jaxshark.likelihoods.weighted_indices import IndexFit
+from jaxshark.models.base import Model
+from jaxshark.models.one_stock import StockInputs, StockStructure, prepare_stock
+from jaxshark.models.setup import Setup
 from jaxshark.runtime.arithmetic import log
-from jaxshark.runtime.backend import jnp
-from jaxshark.settings import NonNegative, Number, Year
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
-# Of the carrying capacity. A stock that is fished out stays a number that has a logarithm.
-GONE = 1e-12
-HIGHEST_HARVEST_RATE = 0.99
+    Recent: TypeAlias = Float[Array, "lag *draw"]
+    Draws: TypeAlias = Float[Array, "*draw"]
 
+Growth: TypeAlias = Any  # a pytree: whatever a subclass's `surplus` needs
 
-class BiomassSettings(IndexSettings):
-    first_year: Year | None = None
-    catch_cv: NonNegative = 0.0
-    msst_over_bmsy: Annotated[Number, Field(gt=0, le=1)] = 1.0
-
-
-class Inputs(NamedTuple):
-    removals: Removals
-    indices: IndexErrors
-    msst_over_bmsy: Float[np.ndarray, ""]
-    process: Any = None
-
-
-class Structure(NamedTuple):
-    indices: Form
-    growth: Any  # hashable
+# Starting values: the carrying capacity over the highest catch, and r over its typical value.
+SIZES, PACES = np.geomspace(3, 1000, 18), (1.0, 0.4, 2.5)
+INITIAL_DEPLETION = lognormal(median=1, sd=0.2, bounds=(0.1, 1.5))
 
 
 class History(NamedTuple):
@@ -56,23 +42,23 @@ class History(NamedTuple):
     f: Float[Array, "year"]
 
 
-class Stock(NamedTuple):
-    k: Float[Array, "*draw"]
-    growth: Any
+class BiomassStock(NamedTuple):
+    k: Draws
+    growth: Growth
 
 
-class BiomassModel(Model):
+class BiomassModel(Model, StepsManyDraws, ABC):
     """A subclass says how the stock grows, and how its history follows from the parameters.
 
-    The state of a projection is the depletion of the last `lag` + 1 years, the latest last.
+    Its state is the depletion of the last `lag` + 1 years, the latest last.
     """
 
     scale_parameter = "k"
-    quick_draws = True
+    scales: ClassVar[Mapping[str, Scale]] = {"b_over_initial_b": "log", "catch_over_msy": "log"}
     variance_prior: ClassVar[Prior | None] = None
 
-    inputs: Inputs
-    structure: Structure
+    inputs: StockInputs
+    structure: StockStructure
 
     @property
     def lag(self) -> int:
@@ -81,16 +67,14 @@ class BiomassModel(Model):
 
     @abstractmethod
     def prepare_growth(self) -> tuple[Hashable, list[Parameter]]:
-        """What the equations of growth depend on, and their parameters."""
+        """Static options of the equations of growth, and their parameters."""
 
     @abstractmethod
-    def growth(self, p: Values) -> Any:
+    def growth(self, p: Values) -> Growth:
         """Compiled. Whatever `surplus` needs."""
 
     @abstractmethod
-    def surplus(
-        self, growth: Any, depletion: Float[Array, "..."], lagged: Float[Array, "..."]
-    ) -> Float[Array, "..."]:
+    def surplus(self, growth: Growth, depletion: Draws, lagged: Draws) -> Draws:
         """Compiled. A year's gain with no fishing, as a share of the carrying capacity."""
 
     @abstractmethod
@@ -102,91 +86,62 @@ class BiomassModel(Model):
         """Compiled."""
 
     def prepare(self) -> Setup:
-        data, settings = self.data, self.settings
-        notes: list[str] = []
-        years, removals, of_catch = removals_of(data, settings.first_year, settings.catch_cv, notes)
-        stated = list(map(name_key, self.stated_priors))
-        indices, form, of_indices = weighted_indices(
-            data, years, settings, stated, self.variance_prior, notes
+        options, of_growth = self.prepare_growth()
+
+        def declare(peak: float) -> list[Parameter]:
+            k = Parameter("k", lognormal(median=10 * peak, sd=1.0), typical=10 * peak)
+            return [k, *of_growth, Parameter("initial_depletion", INITIAL_DEPLETION)]
+
+        setup = prepare_stock(
+            self.data, self.settings, self.stated_priors, declare, options, self.variance_prior
         )
-        structure, of_growth = self.prepare_growth()
-        peak = removals.recorded.max()
-        parameters = [
-            Parameter("k", lognormal(median=10 * peak, sd=1.0), typical=10 * peak),
-            *of_growth,
-            Parameter("initial_depletion", lognormal(median=1, sd=0.2, bounds=(0.1, 1.5))),
-            *of_catch,
-        ]
-        if assumed := [
-            f"{one.name} ({one.default})"
-            for one in parameters
-            if one.default.family and np.any(one.exists) and one.name not in stated
-        ]:
-            notes.append(
-                f"Default priors stand in for {'; '.join(assumed)}. They are not knowledge of this "
-                "stock: give your own before the result is used."
-            )
-        recorded = zip(years, removals.recorded, removals.unrecorded, strict=True)
-        return Setup(
-            years=years,
-            inputs=Inputs(removals, indices, np.asarray(settings.msst_over_bmsy)),
-            structure=Structure(form, structure),
-            parameters=[*parameters, *of_indices],
-            observations=int(indices.counted.sum()),
-            labels={"series": data.all_series},
-            unused={"series": np.array(data.all_series)[indices.points == 0].tolist()},
-            recorded_catch={year: catch for year, catch, missing in recorded if not missing},
-            notes=notes,
-        )
+        setup.quick_draws = True
+        return setup
 
-    @property
-    def inputs_for_sampling(self) -> Inputs:
-        if not (self.settings.integrate_q and self.structure.indices.closed_q):
-            return self.inputs
-        return self.inputs._replace(indices=self.inputs.indices.integrating())
+    def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
+        def candidate(k: Float[Array, ""], pace: Float[Array, ""]) -> Values:
+            p = typical | {"k": k} | ({"r": typical["r"] * pace} if "r" in typical else {})
+            p = self.along_a_path(p)
+            if "q" not in p:
+                return p
+            p = allowed(p)
+            return p | {"q": self.inputs.indices.best_q(p["k"] * self.history(p).depletion)}
 
-    @property
-    def closed_forms(self) -> set[str]:
-        return self.inputs_for_sampling.indices.closed_forms(self.structure.indices)
-
-    def starting_values(self, predict: Predict) -> Iterator[Values]:
-        typical, indices = self.parameters.typical(), self.inputs.indices
-        peak = self.inputs.removals.recorded.max()
-        sizes = [typical["k"], *peak * np.geomspace(3, 1000, 18)]
-        for k, pace in itertools.product(sizes, (1.0, 0.4, 2.5) if "r" in typical else (1.0,)):
-            p = self.along_a_path(typical | {"k": k, "r": typical.get("r", 0.0) * pace})
-            if "q" in p:
-                p, yearly = predict(p)
-                p = p | {"q": np.exp(indices.mean_log_ratio(yearly["b"][indices.year]))}
-            yield p
-
-    def ignores_empty_years(self, sampling: bool) -> bool:
-        return sampling or not self.parameters.estimated_spreads
+        sizes = jnp.append(typical["k"], self.inputs.removals.recorded.max() * SIZES)
+        paces = np.array(PACES if "r" in typical else PACES[:1])
+        return jax.vmap(candidate)(jnp.repeat(sizes, len(paces)), jnp.tile(paces, len(sizes)))
 
     def along_a_path(self, p: Values) -> Values:
-        """Starting values in which any yearly states agree with the other parameters."""
+        """Compiled. Starting values in which any yearly states agree with the other parameters."""
         return p
 
-    def misfit(self, p: Values) -> Quantities:
+    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+        return []
+
+    def first_state(self, p: Values) -> Recent:
+        return jnp.full(self.lag + 1, p["initial_depletion"])
+
+    def observe(self, p: Values, state: Recent) -> Float[Array, ""]:
+        return p["k"] * state[-1]
+
+    def negative_log_likelihood(self, p: Values) -> Quantities:
         history = self.history(p)
         return {
-            "index_{series}": self._fitted(p, history).misfit,
+            "index_{series}": self._index_fit(p, history).negative_log_likelihood,
             "stock_died_out": jnp.where(history.following.min() > GONE, 0.0, jnp.inf),
         }
 
-    def compared(self, p: Values) -> dict[str, Compared]:
-        fitted, predicted = (
-            self._fitted(p, self.history(p)),
-            self.yearly(p)["predicted_index_{series}"],
-        )
-        return {"index_{series}": self.inputs.indices.compared(fitted, predicted)}
+    def observations(self, p: Values) -> dict[str, Lognormal]:
+        fitted = self._index_fit(p, self.history(p))
+        predicted = self.yearly(p)["predicted_index_{series}"]
+        return {"index_{series}": self.inputs.indices.block(fitted, predicted)}
 
     def process_penalty(self, p: Values) -> Quantities:
         return self.inputs.removals.penalty(p)
 
     def yearly(self, p: Values) -> Quantities:
         history = self.history(p)
-        b, q = p["k"] * history.depletion, jnp.exp(self._fitted(p, history).log_q)
+        b, q = p["k"] * history.depletion, jnp.exp(self._index_fit(p, history).log_q)
         surplus = self.surplus(self.growth(p), history.depletion, self.lagged(p, history.depletion))
         return {
             "b": b,
@@ -198,18 +153,19 @@ class BiomassModel(Model):
 
     def reference_points(self, p: Values) -> Quantities:
         share, fmsy = self.peak(p)
-        bmsy, yearly = share * p["k"], self.yearly(p)
-        catch, replacement = yearly["catch"][-1], yearly["replacement_yield"][-1]
+        bmsy, yearly, last = share * p["k"], self.yearly(p), self.last
+        catch, replacement = yearly["catch"][last], yearly["replacement_yield"][last]
+        fitted = self._index_fit(p, self.history(p))
         return {
             "b0": p["k"],
             "bmsy": bmsy,
             "msst": self.inputs.msst_over_bmsy * bmsy,
             "fmsy": fmsy,
             "msy": fmsy * bmsy,
-            "b_over_initial_b": yearly["b"][-1] / yearly["b"][0],
+            "b_over_initial_b": yearly["b"][last] / yearly["b"][0],
             "catch_over_msy": catch / (fmsy * bmsy),
             "catch_over_replacement_yield": catch / jnp.where(catch > 0, replacement, 1.0),
-            **self.inputs.indices.figures(self.structure.indices, self._fitted(p, self.history(p))),
+            **self.inputs.indices.estimates(self.structure.indices, fitted),
         }
 
     def curves(self, p: Values) -> Quantities:
@@ -219,54 +175,37 @@ class BiomassModel(Model):
 
     def outlook(self, p: Values) -> Outlook:
         history, zero = self.history(p), jnp.zeros(())
-        known = [jnp.full(self.lag, p["initial_depletion"]), history.depletion]
+        known = [self.first_state(p)[1:], history.depletion, history.following[-1:]]
         return Outlook(
-            stock=Stock(p["k"], self.growth(p)),
-            state=jnp.concatenate([*known, history.following[-1:]])[-self.lag - 1 :],
+            stock=BiomassStock(p["k"], self.growth(p)),
+            state=jnp.concatenate(known)[-self.lag - 1 :],
             b=p["k"] * history.depletion,
             f=history.f,
-            max_f=zero + HIGHEST_HARVEST_RATE,
+            max_f=zero + self.max_f,
             process_sd=zero,
             process_rho=zero,
             last_deviation=zero,
         )
 
-    def perturb(
-        self, state: Float[Array, "lag draw"], factor: Float[Array, "draw"]
-    ) -> Float[Array, "lag draw"]:
+    def perturb(self, state: Recent, factor: Draws) -> Recent:
         return state.at[-1].multiply(factor)
 
-    def step(
-        self, stock: Stock, state: Float[Array, "lag draw"], f: Float[Array, "draw"]
-    ) -> tuple[Float[Array, "lag draw"], Float[Array, "draw"], Float[Array, "draw"]]:
+    def step(self, stock: BiomassStock, state: Recent, f: Draws) -> tuple[Recent, Draws, Draws]:
         now = state[-1]
         following = self.expected(stock.growth, now, state[0], f * now)
         return jnp.concatenate([state[1:], following[None]]), stock.k * now, stock.k * now * f
 
-    def f_for_catch(
-        self,
-        stock: Stock,
-        state: Float[Array, "lag draw"],
-        catch: Float[Array, "draw"],
-        max_f: Float[Array, "draw"],
-    ) -> Float[Array, "draw"]:
+    def f_for_catch(self, stock: BiomassStock, state: Recent, catch: Draws, max_f: Draws) -> Draws:
         return jnp.minimum(catch / (stock.k * state[-1]), max_f)
 
-    def expected(
-        self,
-        growth: Any,
-        depletion: Float[Array, "..."],
-        lagged: Float[Array, "..."],
-        catch: Float[Array, "..."],
-    ) -> Float[Array, "..."]:
+    def expected(self, growth: Growth, depletion: Draws, lagged: Draws, catch: Draws) -> Draws:
         """Compiled. Next year's depletion. The catch too is a share of the carrying capacity."""
-        return jnp.maximum(depletion + self.surplus(growth, depletion, lagged) - catch, GONE)
+        return after_catch(depletion, self.surplus(growth, depletion, lagged), catch)
 
     def lagged(self, p: Values, depletion: Float[Array, "year"]) -> Float[Array, "year"]:
         """Before the first year, the stock stood at its initial depletion."""
-        before = jnp.full(self.lag, p["initial_depletion"])
-        return jnp.concatenate([before, depletion])[: len(depletion)]
+        return jnp.concatenate([self.first_state(p)[1:], depletion])[: len(depletion)]
 
-    def _fitted(self, p: Values, history: History) -> Fitted:
+    def _index_fit(self, p: Values, history: History) -> IndexFit:
         form = self.structure.indices
         return self.inputs.indices.fit(form, log(history.depletion), log(p["k"]), p)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, cast
 
 from pydantic import Field
 
-from jaxshark.dynamics.recruitment import beverton_holt
 from jaxshark.core.parameters import Parameter
-from jaxshark.models.biomass.states import StateSpaceModel, StateSpaceSettings
 from jaxshark.core.priors import uniform
 from jaxshark.core.space import Values
+from jaxshark.dynamics.biomass import LaggedRecruitment
+from jaxshark.models.biomass.states import StateSpaceModel, StateSpaceSettings
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Whole
 
@@ -21,11 +21,6 @@ if TYPE_CHECKING:
 
 class DelayDifferenceSettings(StateSpaceSettings):
     lag: Annotated[Whole, Field(ge=0, le=50)]
-
-
-class Growth(NamedTuple):
-    survival: Float[Array, "*draw"]
-    alpha: Float[Array, "*draw"]
 
 
 class DelayDifference(StateSpaceModel):
@@ -41,7 +36,7 @@ class DelayDifference(StateSpaceModel):
 
     @property
     def lag(self) -> int:
-        return int(self.structure.growth)
+        return cast(int, self.structure.options)
 
     def prepare_growth(self) -> tuple[Hashable, list[Parameter]]:
         # At a steepness of 0.2 or a survival of 1 there is no surplus, and F_MSY is zero.
@@ -52,13 +47,13 @@ class DelayDifference(StateSpaceModel):
             Parameter("survival", uniform(0.6, 0.95), 0.8, on_log=False, limits=(0.0, 1 - 1e-6)),
         ]
 
-    def growth(self, p: Values) -> Growth:
-        return Growth(p["survival"], 4 * p["steepness"] / (1 - p["steepness"]))
+    def growth(self, p: Values) -> LaggedRecruitment:
+        return LaggedRecruitment(p["survival"], 4 * p["steepness"] / (1 - p["steepness"]))
 
     def surplus(
-        self, growth: Any, depletion: Float[Array, "..."], lagged: Float[Array, "..."]
+        self, growth: LaggedRecruitment, depletion: Float[Array, "..."], lagged: Float[Array, "..."]
     ) -> Float[Array, "..."]:
-        return (1 - growth.survival) * (beverton_holt(lagged, growth.alpha) - depletion)
+        return growth.surplus(depletion, lagged)
 
     def peak(self, p: Values) -> tuple[Float[Array, ""], Float[Array, ""]]:
         root = jnp.sqrt(self.growth(p).alpha)

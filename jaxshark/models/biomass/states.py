@@ -3,41 +3,41 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from jaxshark.models.base import Outlook, Quantities, Setup
+from jaxshark.core.equations import Outlook, Quantities
 from jaxshark.core.parameters import Parameter
-from jaxshark.models.biomass.base import BiomassModel, BiomassSettings, History
-from jaxshark.likelihoods.blocks import normal_penalty
-from jaxshark.likelihoods.weighting import WeightingName
 from jaxshark.core.priors import inverse_gamma
 from jaxshark.core.space import Values
+from jaxshark.likelihoods.blocks import normal_terms
+from jaxshark.likelihoods.weighting import WeightingName
+from jaxshark.models.biomass.base import BiomassModel, History
+from jaxshark.models.one_stock import StockInputs, StockSettings
+from jaxshark.models.setup import Setup
 from jaxshark.runtime.arithmetic import log
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Positive
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
 
-class StateSpaceSettings(BiomassSettings):
+class StateSpaceSettings(StockSettings):
     weighting: WeightingName = "series_sigma"
     integrate_q: bool = False
     process_sd_before_indices: Positive | None = None
 
 
 class StateSpaceModel(BiomassModel):
-    """Its `inputs.process` is each year's process variance where that is fixed, and else zero."""
-
     default_method = "nuts"
     variance_prior = inverse_gamma(shape=1.708603, scale=0.008613854)  # sd 0.05 to 0.15 at 80%
 
     def prepare(self) -> Setup:
         setup = super().prepare()
-        indices = setup.inputs.indices
-        before_indices = np.arange(len(setup.years)) < indices.year[indices.counted].min()
+        inputs = cast(StockInputs, setup.inputs)
+        before_indices = np.arange(len(setup.years)) < inputs.indices.seen.any(axis=0).argmax()
         fixed = before_indices * (self.settings.process_sd_before_indices or 0.0) ** 2
         process = [
             Parameter(
@@ -47,23 +47,26 @@ class StateSpaceModel(BiomassModel):
                 limits=(1e-10, np.inf),
                 spreads_a_process=True,
             ),
-            Parameter("depletion", yearly=True),
+            Parameter("depletion", yearly=True, absent=1.0, random=True),
         ]
-        inputs = setup.inputs._replace(process=fixed)
-        return replace(setup, inputs=inputs, parameters=[*setup.parameters, *process])
-
-    @property
-    def scale_knee(self) -> float:
-        """About where catches start to move the stock by more than process error does."""
-        return 5 * float(np.linalg.norm(self.inputs.removals.recorded))
+        sampled = cast(StockInputs, setup.sampling_inputs)
+        return replace(
+            setup,
+            inputs=inputs._replace(fixed_process_variance=fixed),
+            sampling_inputs=sampled._replace(fixed_process_variance=fixed),
+            parameters=[*setup.parameters, *process],
+            # About where catches start to move the stock by more than process error does.
+            scale_knee=5 * float(np.linalg.norm(inputs.removals.recorded)),
+        )
 
     def along_a_path(self, p: Values) -> Values:
         """A logistic stock under these catches. It need only be near the model's own."""
-        removals, depletion = self.inputs.removals, [float(p["initial_depletion"])]
-        for catch in np.where(removals.unrecorded, p["c0"], removals.recorded)[:-1] / p["k"]:
-            now = depletion[-1]
-            depletion.append(max(now + (p["r"] or 0.2) * now * (1 - now) - catch, 0.1))
-        return p | {"depletion": np.array(depletion)}
+
+        def year(now: Float[Array, ""], catch: Float[Array, ""]) -> tuple[Array, Array]:
+            return jnp.maximum(now + p.get("r", 0.2) * now * (1 - now) - catch, 0.1), now
+
+        catch = self.inputs.removals.catch(p) / p["k"]
+        return p | {"depletion": jax.lax.scan(year, p["initial_depletion"], catch)[1]}
 
     def history(self, p: Values) -> History:
         depletion, catch = p["depletion"], self.inputs.removals.catch(p) * (1 / p["k"])
@@ -71,9 +74,11 @@ class StateSpaceModel(BiomassModel):
         return History(depletion, following, catch / depletion)
 
     def process_penalty(self, p: Values) -> Quantities:
-        fixed = self.inputs.process
+        fixed = self.inputs.fixed_process_variance
+        assert fixed is not None
         variance = jnp.where(fixed > 0, fixed, p["process_variance"])
-        penalty = normal_penalty(self._deviations(p), variance, np.True_)
+        in_use = jnp.arange(len(fixed)) <= self.last
+        penalty = normal_terms(self._deviations(p), variance, in_use).sum()
         return super().process_penalty(p) | {"process_deviation": penalty}
 
     def yearly(self, p: Values) -> Quantities:

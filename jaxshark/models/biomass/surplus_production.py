@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import pydantic
 
+from jaxshark.core.equations import HasLeastScale, Outlook, WeighsManyDraws
+from jaxshark.core.space import Values
+from jaxshark.dynamics.biomass import GONE
 from jaxshark.dynamics.production import (
     HIGHEST_CONTINUOUS_F,
     Production,
@@ -14,15 +17,15 @@ from jaxshark.dynamics.production import (
     continuous_year,
 )
 from jaxshark.dynamics.solvers import lowest_positive
-from jaxshark.models.base import Outlook
-from jaxshark.models.biomass.base import GONE, History, Stock
+from jaxshark.models.biomass.base import BiomassStock, History
 from jaxshark.models.biomass.shapes import ProductionModel, ShapeSettings
-from jaxshark.core.space import Values
 from jaxshark.runtime.arithmetic import log_of_positive
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
+
+    from jaxshark.core.equations import Numeric
 
 
 class SurplusProductionSettings(ShapeSettings):
@@ -35,7 +38,7 @@ class SurplusProductionSettings(ShapeSettings):
         return self
 
 
-class SurplusProduction(ProductionModel):
+class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
     """A surplus production model with no process error; `b` is in the unit of the catches.
 
     `SurplusProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
@@ -47,19 +50,21 @@ class SurplusProduction(ProductionModel):
     default_method = "sir"
 
     def history(self, p: Values) -> History:
-        def year(depletion: Float[Array, ""], catch: Float[Array, ""]) -> tuple[Any, History]:
+        def year(depletion: Float[Array, ""], catch: Float[Array, ""]) -> tuple[Array, History]:
             following, f = self._year(growth, depletion, catch)
             return following, History(depletion, following, f)
 
         growth, catch = self.growth(p), self.inputs.removals.catch(p) * (1 / p["k"])
         return jax.lax.scan(year, p["initial_depletion"], catch)[1]
 
-    def misfit_of_draws(self, p: Values) -> Float[Array, "draw"]:
+    def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
         (removals, indices, *_), form = self.inputs, self.structure.indices
-        if "catch_deviation" in p or not indices.plain(form):
-            return super().misfit_of_draws(p)
+        if "catch_deviation" in p or not indices.takes_draws(form):
+            return None
 
-        def year(depletion: Float[Array, "draw"], record: tuple[Any, Any]) -> tuple[Any, Any]:
+        def year(
+            depletion: Float[Array, "draw"], record: tuple[Numeric, Numeric]
+        ) -> tuple[Array, Array]:
             catch = jnp.where(record[0], p["c0"], record[1]) * per_k
             following = self._year(growth, depletion, catch)[0]
             return jnp.where(depletion > GONE, following, GONE), log_of_positive(depletion)
@@ -70,14 +75,14 @@ class SurplusProduction(ProductionModel):
             (removals.unrecorded, removals.recorded),
         )
         last, log_depletion = jax.lax.scan(year, p["initial_depletion"], records)
-        misfit = indices.misfit_of_draws(form, log_depletion, p)
-        return jnp.where(last > GONE, misfit, jnp.inf)
+        total = indices.total_of_draws(form, log_depletion, p)
+        return jnp.where(last > GONE, total, jnp.inf)
 
     def _year(
         self, growth: Production, depletion: Float[Array, "*draw"], catch: Float[Array, "*draw"]
     ) -> tuple[Float[Array, "*draw"], Float[Array, "*draw"]]:
         """Next year's depletion, and this year's F."""
-        if not self.structure.growth.continuous:
+        if not self.options.continuous:
             return self.expected(growth, depletion, depletion, catch), catch / depletion
         f = continuous_f(growth.rate, depletion, catch)
         following = continuous_year(growth.rate, depletion, f)[0]
@@ -86,7 +91,7 @@ class SurplusProduction(ProductionModel):
     def least_scale(self, p: Values) -> Float[Array, ""]:
         def margin(p: Values, log_k: Float[Array, ""]) -> Float[Array, ""]:
             history = self.history(p | {"k": jnp.exp(log_k)})
-            if self.structure.growth.continuous:
+            if self.options.continuous:
                 return jnp.exp(-history.f.max()) - math.exp(-HIGHEST_CONTINUOUS_F) - GONE
             return history.following.min() - GONE
 
@@ -97,25 +102,25 @@ class SurplusProduction(ProductionModel):
 
     def outlook(self, p: Values) -> Outlook:
         outlook = super().outlook(p)
-        if self.structure.growth.continuous:
+        if self.options.continuous:
             return outlook._replace(max_f=jnp.asarray(HIGHEST_CONTINUOUS_F))
         return outlook
 
     def step(
-        self, stock: Stock, state: Float[Array, "lag draw"], f: Float[Array, "draw"]
-    ) -> tuple[Float[Array, "lag draw"], Float[Array, "draw"], Float[Array, "draw"]]:
-        if not self.structure.growth.continuous:
+        self, stock: BiomassStock, state: Float[Array, "lag *draw"], f: Float[Array, "*draw"]
+    ) -> tuple[Float[Array, "lag *draw"], Float[Array, "*draw"], Float[Array, "*draw"]]:
+        if not self.options.continuous:
             return super().step(stock, state, f)
         following, catch = continuous_year(stock.growth.rate, state[-1], f)
         return jnp.maximum(following, GONE)[None], stock.k * state[-1], stock.k * catch
 
     def f_for_catch(
         self,
-        stock: Stock,
-        state: Float[Array, "lag draw"],
+        stock: BiomassStock,
+        state: Float[Array, "lag *draw"],
         catch: Float[Array, "draw"],
         max_f: Float[Array, "draw"],
     ) -> Float[Array, "draw"]:
-        if not self.structure.growth.continuous:
+        if not self.options.continuous:
             return super().f_for_catch(stock, state, catch, max_f)
         return continuous_f(stock.growth.rate, state[-1], catch / stock.k)

@@ -6,23 +6,28 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.data.stock_data import Data
-from jaxshark.errors import InputError
-from jaxshark.models.base import MOST_YEARS, Quantities
 from jaxshark.core.parameters import Parameter
-from jaxshark.likelihoods.blocks import normal_penalty
 from jaxshark.core.priors import lognormal
 from jaxshark.core.space import Values
+from jaxshark.data.stock_data import Data
+from jaxshark.errors import InputError
+from jaxshark.likelihoods.blocks import normal_terms
+from jaxshark.models.setup import MOST_YEARS
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
+    from jaxshark.core.equations import Numeric, Quantities
+
 
 class Removals(NamedTuple):
-    recorded: Float[np.ndarray, "year"]
-    unrecorded: Bool[np.ndarray, "year"]  # these years have the catch c0
-    variance: Float[np.ndarray, ""]  # of the log of a recorded catch
+    recorded: Float[Numeric, "year"]
+    unrecorded: Bool[Numeric, "year"]  # these years have the catch c0
+    variance: Float[Numeric, "year"]  # of the log of a recorded catch; zero if it has no error
+
+    def with_catch(self, catch: Float[Array, "year"]) -> Removals:
+        return self._replace(recorded=catch, unrecorded=self.unrecorded & (catch == 0))
 
     def catch(self, p: Values) -> Float[Array, "year"]:
         error = jnp.exp(p["catch_deviation"]) if "catch_deviation" in p else 1.0
@@ -31,8 +36,8 @@ class Removals(NamedTuple):
     def penalty(self, p: Values) -> Quantities:
         if "catch_deviation" not in p:
             return {}
-        counted = self.recorded > 0
-        return {"catch_deviation": normal_penalty(p["catch_deviation"], self.variance, counted)}
+        terms = normal_terms(p["catch_deviation"], self.variance, self.variance > 0)
+        return {"catch_deviation": terms.sum()}
 
 
 def removals_of(
@@ -41,8 +46,8 @@ def removals_of(
     """The model's years, their catches, and the parameters that those need."""
     if data.catch is None:
         raise InputError("data.catch: this model needs catches. Add the table.")
-    total = data.catch.sum(axis=1)
-    first_catch, last = int(total.index[0]), int(total.index[-1])
+    total, catch_years = np.nansum(data.catch.to_numpy(float), axis=1), data.catch.index.to_numpy()
+    first_catch, last = int(catch_years[0]), int(catch_years[-1])
     first = first_catch if first_year is None else first_year
     if not last - MOST_YEARS < first < last:
         raise InputError(
@@ -52,7 +57,8 @@ def removals_of(
     if first > first_catch:
         notes.append(f"The catches before {first}, the model's first year, are left out.")
     years = range(first, last + 1)
-    recorded = total.reindex(years, fill_value=0.0).to_numpy(float)
+    recorded, kept = np.zeros(len(years)), catch_years >= first
+    recorded[catch_years[kept] - first] = total[kept]
     if not recorded.any():
         raise InputError(
             f"data.catch: nothing was caught from {first} to {last}, so nothing gives the stock's "
@@ -63,4 +69,5 @@ def removals_of(
     parameters = [Parameter("c0", early, exists=unrecorded.any())]
     if catch_cv:
         parameters.append(Parameter.deviation("catch_deviation", exists=recorded > 0))
-    return years, Removals(recorded, unrecorded, np.log1p(np.square(catch_cv))), parameters
+    variance = np.log1p(np.square(catch_cv)) * (recorded > 0)
+    return years, Removals(recorded, unrecorded, variance), parameters

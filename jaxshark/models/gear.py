@@ -10,11 +10,11 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from jaxshark.biology.selectivity import CURVES
-from jaxshark.data.names import by_name
-from jaxshark.errors import InputError, listed
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
+from jaxshark.data.names import by_name
+from jaxshark.errors import InputError, listed
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import NonNegative, Number, Positive, Settings, Whole, ordered_or_equal
 

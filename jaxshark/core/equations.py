@@ -1,0 +1,123 @@
+"""What the engine asks of a model, and what a model may offer besides."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol, Self, TypeAlias
+
+from jaxshark.core.space import Values
+
+if TYPE_CHECKING:
+    import numpy as np
+    from jaxtyping import Array, Bool, Float, Int
+
+    # A model's inputs are NumPy's arrays as it prepares them, and JAX's in compiled code.
+    Numeric: TypeAlias = np.ndarray | Array
+
+# Arrays by name. A key that ends in _{fleet} holds one row for each of the model's labels "fleet".
+Quantities: TypeAlias = "dict[str, Array]"
+# Pytrees of the model's own choosing: what a year's step needs, and what it changes.
+Stock: TypeAlias = Any
+State: TypeAlias = Any
+# The scale on which a quantity's limits are symmetric.
+Scale: TypeAlias = Literal["linear", "log", "logit"]
+
+
+class Block(Protocol):
+    """Observations of one kind beside their predictions, with years on the second axis."""
+
+    @property
+    def seen(self) -> Bool[Numeric, "series year"]: ...
+
+    def negative_log_likelihood(self) -> Float[Array, "series year"]:
+        """Of each observation; zero where there is none."""
+
+    def draw(self, key: Array) -> Float[Array, "series year"]:
+        """New observations, in the unit of the data; NaN where there was none."""
+
+
+class Inputs(Protocol):
+    """A model's data, as a pytree of arrays. The kinds are "catch", "index" and its blocks'."""
+
+    def observed(self, kind: str) -> Float[Numeric, "*rows year"] | None:
+        """None if the model has no such data."""
+
+    def with_observed(self, kind: str, values: Float[Array, "*rows year"]) -> Self:
+        """Compiled. The same inputs with other values, and with all that follows from them."""
+
+
+class Outlook(NamedTuple):
+    """All that a projection needs from one draw of the parameters."""
+
+    stock: Stock
+    state: State  # expected at the start of the year after the data
+    b: Float[Array, "year"]
+    f: Float[Array, "year"]
+    max_f: Float[Array, ""]
+    process_sd: Float[Array, ""]  # of the deviations themselves, not of their innovations
+    process_rho: Float[Array, ""]
+    last_deviation: Float[Array, ""]
+
+
+class Equations(Protocol):
+    """The compiled side of a model, as `Problem` uses it. `models.base.Model` documents it."""
+
+    scale_parameter: ClassVar[str | None]
+    scales: ClassVar[Mapping[str, Scale]]
+    inputs: Any
+    last: Int[Numeric, ""]
+
+    def with_inputs(self, inputs: Inputs) -> Self: ...
+
+    def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values: ...
+
+    def negative_log_likelihood(self, p: Values) -> Quantities: ...
+
+    def process_penalty(self, p: Values) -> Quantities: ...
+
+    def observations(self, p: Values) -> Mapping[str, Block]: ...
+
+    def yearly(self, p: Values) -> Quantities: ...
+
+    def reference_points(self, p: Values) -> Quantities: ...
+
+    def curves(self, p: Values) -> Quantities: ...
+
+    def outlook(self, p: Values) -> Outlook: ...
+
+    def perturb(self, state: State, factor: Float[Array, ""]) -> State: ...
+
+    def step(
+        self, stock: Stock, state: State, f: Float[Array, ""]
+    ) -> tuple[State, Float[Array, ""], Float[Array, ""]]: ...
+
+    def f_for_catch(
+        self, stock: Stock, state: State, catch: Float[Array, ""], max_f: Float[Array, ""]
+    ) -> Float[Array, ""]: ...
+
+
+class StepsManyDraws:
+    """Its `step`, `perturb` and `f_for_catch` also take draws on one more, last axis.
+
+    That fills a processor's vector lanes with draws, where `vmap` would fill them with ages.
+    """
+
+
+class WeighsManyDraws(ABC):
+    @abstractmethod
+    def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
+        """Compiled. The sum of `negative_log_likelihood` and `process_penalty`, for values with
+        draws on one more, last axis; or None where `vmap` must do it."""
+
+
+class HasLeastScale(ABC):
+    @abstractmethod
+    def least_scale(self, p: Values) -> Float[Array, ""]:
+        """Compiled. The `scale_parameter` below which the stock cannot give its catches."""
+
+
+class ProjectsPairs(ABC):
+    @abstractmethod
+    def paired_outlook(self, p: Values, drawn: Values) -> Outlook:
+        """Compiled. The outlook at `p`, but for the `drawn` quantities of `Setup.normal_pairs`."""

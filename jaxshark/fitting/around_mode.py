@@ -1,0 +1,79 @@
+"""What a fit by mode knows of its uncertainty, and draws that are held against the true density."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from jaxshark.errors import InputError
+from jaxshark.fitting.checked_draws import checked_draws
+from jaxshark.fitting.outcome import Draws
+from jaxshark.fitting.searches import changes_along
+from jaxshark.fitting.tables import Rows, rows_of
+from jaxshark.inference.approximation import Approximation
+from jaxshark.inference.mode import Mode, Quadratic
+from jaxshark.inference.profile import Profile
+from jaxshark.models.base import Model, problem_of
+from jaxshark.runtime.scope import jax_scope
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+@dataclass(frozen=True)
+class AroundMode:
+    """The mode with its Hessian, and the profile of the stock's scale if that is estimated."""
+
+    mode: Mode
+    profile: Profile | None
+
+    @property
+    def best(self) -> Float[np.ndarray, "parameter"]:
+        return self.mode.x
+
+    @property
+    def usable(self) -> bool:
+        return bool(np.isfinite(self.mode.value) and self.mode.positive_definite)
+
+    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
+        if not self.usable:
+            raise InputError(
+                "The fit did not converge and has no positive definite Hessian, so there is no "
+                "distribution to draw from. Its warnings say what to change."
+            )
+        slope = np.asarray(model.parameters.space.log_jacobian_slope)
+        additive = np.array(
+            [one.family in ("uniform", "normal") for one in model.parameters.chosen]
+        )
+        approximation = Approximation.of(
+            self.mode, slope, self.profile, model.scale_position, additive & (slope > 0)
+        )
+        return checked_draws(model, approximation.draw, rng, draws)
+
+    def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
+        changes = changes_along(problem_of(model), self.mode.x, self.mode.covariance_factor)
+        rows = rows_of(model, changes.statistics.entries)
+        return rows, np.asarray(changes.covariance_factor)[rows.place]
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {f"mode_{one.name}": getattr(self.mode, one.name) for one in fields(Mode)}
+        if self.profile:
+            arrays |= {f"profile_{name}": part for name, part in self.profile._asdict().items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        def saved(kind: type[Quadratic]) -> list[Any]:
+            return [arrays[f"mode_{one.name}"][()] for one in fields(kind)]
+
+        if "mode_covariance_factor" in arrays:
+            mode = Mode(*saved(Mode))
+        else:  # the first release did not save it
+            point = Quadratic(*saved(Quadratic))
+            with jax_scope():
+                mode = Mode.with_covariance(point, int(arrays["mode_steps"]))
+        if "profile_x" not in arrays:
+            return cls(mode, None)
+        return cls(mode, Profile(*(arrays[f"profile_{name}"] for name in Profile._fields)))

@@ -1,0 +1,72 @@
+"""What every fitting method gives back."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from jaxshark.fitting.tables import Rows, Tables
+from jaxshark.models.base import Model
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+class Draws(NamedTuple):
+    """Equally weighted, on the working scale. Whatever shows them must show their `caution`."""
+
+    x: Float[np.ndarray, "draw parameter"]
+    caution: str | None = None
+
+
+class Uncertainty(Protocol):
+    """What a method knows of the joint distribution, on the parameters' working scale."""
+
+    @property
+    def best(self) -> Float[np.ndarray, "parameter"]:
+        """The single best point."""
+
+    @property
+    def usable(self) -> bool:
+        """Whether there is a distribution to draw from."""
+
+    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws: ...
+
+    def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
+        """A matrix S for which S S' is the covariance of the reported numbers."""
+
+    def to_arrays(self) -> dict[str, np.ndarray]: ...
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self: ...
+
+
+class Findings(NamedTuple):
+    uncertainty: Uncertainty
+    figures: dict[str, Any]  # for `Fit.diagnostics`, with "converged" among them
+    warnings: list[str]
+
+
+class Outcome(Protocol):
+    """A method may leave its `findings` until they are asked for."""
+
+    @property
+    def converged(self) -> bool: ...
+
+    @property
+    def tables(self) -> Tables: ...
+
+    @property
+    def findings(self) -> Findings: ...
+
+
+class Finished(NamedTuple):
+    """An outcome with nothing left to do."""
+
+    tables: Tables
+    findings: Findings
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.findings.figures["converged"])

@@ -1,0 +1,254 @@
+"""Search for the modes of many problems, with those of one shape as one `vmap`, a chunk at a time.
+
+The three stages of `solve` (the start, the search and the estimates) are separate programs here,
+so that they compile side by side, and so that a sampler or a diagnostic can use one alone.
+"""
+
+from __future__ import annotations
+
+import itertools
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxshark.core.problem import Problem
+from jaxshark.fitting.reported import Estimates, estimates_at
+from jaxshark.inference.mode import Mode
+from jaxshark.inference.profile import Profile
+from jaxshark.inference.search import Effort, Search
+from jaxshark.inference.solve import search_from
+from jaxshark.runtime import devices
+from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.process import cores
+from jaxshark.runtime.threads import side_by_side
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float, PyTree
+
+    from jaxshark.inference.newton import Vector
+
+CPU_LANES = 64
+# Fewer runs than this do not repay compiling a second set of programs.
+LEAST_RUNS = 48
+# On a processor, a model with more parameters fills the vector lanes by itself.
+MOST_PARAMETERS = 16
+# A chunk waits for its slowest run, so one that needs more Newton steps is done again alone.
+STEPS_IN_A_CHUNK = 40
+
+
+@compiled
+def _start(problem: Problem) -> Vector:
+    return problem.best_start()
+
+
+@compiled
+def _search(problem: Problem, start: Vector, effort: Effort) -> Search:
+    return search_from(problem, start, effort)
+
+
+@compiled
+def _estimates(problem: Problem, found: Search) -> Estimates:
+    return estimates_at(problem, found)
+
+
+@compiled
+def _starts_of_chunk(problems: Problem) -> Float[Array, "run parameter"]:
+    return jax.vmap(Problem.best_start)(problems)
+
+
+@compiled
+def _search_of_chunk(
+    problems: Problem, starts: Float[Array, "run parameter"], effort: Effort
+) -> Search:
+    return jax.vmap(search_from, (0, 0, None))(problems, starts, effort)
+
+
+@compiled
+def _estimates_of_chunk(problems: Problem, found: Search) -> Estimates:
+    return jax.vmap(estimates_at)(problems, found)._replace(covariance_factor=None)
+
+
+class Stages(NamedTuple):
+    start: Callable[[Problem], Array]
+    search: Callable[[Problem, Array, Effort], Search]
+    estimates: Callable[[Problem, Search], Estimates]
+
+
+ALONE = Stages(_start, _search, _estimates)
+IN_A_CHUNK = Stages(_starts_of_chunk, _search_of_chunk, _estimates_of_chunk)
+
+
+class Searched:
+    """One problem's results, which are cut from those of its chunk when they are first read."""
+
+    def __init__(
+        self, problem: Problem, found: Search, estimates: Estimates | None, lane: int | tuple[()]
+    ) -> None:
+        self._problem, self._found, self._estimates, self._lane = problem, found, estimates, lane
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._found.curvature.converged[self._lane])
+
+    @property
+    def x(self) -> Float[np.ndarray, "parameter"]:
+        return np.array(self._found.point.x[self._lane])
+
+    @cached_property
+    def mode(self) -> Mode:
+        lower, upper = map(np.asarray, (self._problem.space.lower, self._problem.space.upper))
+        return Mode.of(self._own(self._found), lower, upper)
+
+    @property
+    def profile(self) -> Profile | None:
+        profile = self._own(self._found.profile).filled()
+        return profile if len(profile.value) else None
+
+    @property
+    def estimates(self) -> Estimates:
+        return self._own(self._estimates)
+
+    @property
+    def statistics(self) -> tuple[PyTree, Float[np.ndarray, "row 5"]]:
+        """The entries and values of `estimates.statistics`, without the cost of the rest."""
+        assert self._estimates is not None
+        every = self._estimates.statistics
+        return every.entries, np.asarray(every.values[self._lane])
+
+    def _own(self, tree: PyTree) -> PyTree:
+        return jax.tree.map(lambda leaf: leaf[self._lane], tree)
+
+
+def search_all(
+    problems: Sequence[Problem],
+    effort: Effort,
+    starts: Sequence[Float[np.ndarray, "parameter"]] | None = None,
+    estimates: bool = True,
+) -> list[Searched]:
+    """In the order given. Each starts from its model's best values, unless there are `starts`."""
+    groups: dict[tuple[PyTree, ...], dict[int, list[np.ndarray]]] = {}
+    for at, problem in enumerate(problems):
+        leaves, structure = jax.tree.flatten((problem, None if starts is None else starts[at]))
+        groups.setdefault((structure, *[leaf.shape for leaf in leaves]), {})[at] = leaves
+
+    results: dict[int, Searched] = {}
+    for shape, group in groups.items():
+        first = problems[next(iter(group))]
+        if (lanes := _lanes(first, len(group))) > 1:
+            results |= _in_chunks(problems, shape, group, lanes, effort, estimates)
+        waiting = [at for at in group if at not in results]
+        works = [
+            partial(_carried_out, ALONE, shape, group[at], effort, estimates) for at in waiting
+        ]
+        for at, result in zip(waiting, _shared_out(works, devices.for_lone_fits()), strict=True):
+            results[at] = Searched(problems[at], *result, ())
+    return [results[at] for at in range(len(problems))]
+
+
+def _lanes(problem: Problem, runs: int) -> int:
+    size = len(problem.space.free)
+    if runs < LEAST_RUNS or (size > MOST_PARAMETERS and jax.default_backend() == "cpu"):
+        return 1
+    start = jax.numpy.zeros(size)
+    return devices.chunk_size(CPU_LANES, runs, lambda: search_from(problem, start, Effort()))
+
+
+def _in_chunks(
+    problems: Sequence[Problem],
+    shape: tuple[PyTree, ...],
+    group: dict[int, list[np.ndarray]],
+    lanes: int,
+    effort: Effort,
+    estimates: bool,
+) -> dict[int, Searched]:
+    """The results of all but the slow runs."""
+    members, max_steps = list(group), int(np.asarray(effort.max_steps))
+    chunks = [members[first : first + lanes] for first in range(0, len(members), lanes)]
+    capped = effort._replace(max_steps=min(max_steps, STEPS_IN_A_CHUNK))
+
+    def work(chunk: list[int], device: jax.Device | None) -> tuple[Search, Estimates | None]:
+        filled = itertools.islice(itertools.cycle(chunk), lanes)  # one shape for every chunk
+        leaves = [np.array(own) for own in zip(*(group[at] for at in filled), strict=True)]
+        return _carried_out(IN_A_CHUNK, (*shape, lanes), leaves, capped, estimates, device)
+
+    works = [partial(work, chunk) for chunk in chunks]
+    return {
+        at: Searched(problems[at], found, tables, lane)
+        for chunk, (found, tables) in zip(
+            chunks, _shared_out(works, devices.for_chunks()), strict=True
+        )
+        for lane, at in enumerate(chunk)
+        if max_steps <= STEPS_IN_A_CHUNK or found.point.steps[lane] < STEPS_IN_A_CHUNK
+    }
+
+
+def _shared_out(
+    works: Sequence[Callable[[jax.Device | None], tuple[Search, Estimates | None]]],
+    places: Sequence[jax.Device | None],
+) -> list[tuple[Search, Estimates | None]]:
+    """A thread for each place."""
+    placed = [partial(work, place) for work, place in zip(works, itertools.cycle(places))]
+    return side_by_side(placed, len(places))
+
+
+_compiling: dict[Hashable, threading.Lock] = {}
+_ready: set[Hashable] = set()
+
+
+def _carried_out(
+    stages: Stages,
+    shape: tuple[PyTree, ...],
+    leaves: list[np.ndarray],
+    effort: Effort,
+    estimates: bool,
+    device: jax.Device | None,
+) -> tuple[Search, Estimates | None]:
+    problem, start = shape[0].unflatten(jax.device_put(leaves, device))
+    if (key := (shape, estimates, device)) not in _ready:
+        with _compiling.setdefault(
+            key, threading.Lock()
+        ):  # other threads wait, and compile nothing
+            if key not in _ready:
+                _compile(stages, problem, start is None, estimates, device)
+                _ready.add(key)
+    found = stages.search(problem, stages.start(problem) if start is None else start, effort)
+    results = found, stages.estimates(problem, found) if estimates else None
+    return jax.tree.map(np.asarray, results)
+
+
+def _compile(
+    stages: Stages, problem: Problem, start: bool, estimates: bool, device: jax.Device | None
+) -> None:
+    """Run each stage once on placeholders, the longest to compile first."""
+    *runs, size = problem.space.free.shape
+    found = jax.tree.map(
+        lambda leaf: jax.device_put(np.broadcast_to(leaf, (*runs, *leaf.shape)), device),
+        Search.placeholder(size),
+    )
+    works: list[Callable[[], object]] = [
+        partial(stages.search, problem, found.point.x, Effort(0, 0, False))
+    ]
+    if estimates:
+        works.append(partial(stages.estimates, problem, found))
+    if start:
+        works.append(partial(stages.start, problem))
+    side_by_side(works, cores() + 1)
+
+
+def changes_along(
+    problem: Problem,
+    x: Float[np.ndarray, "parameter"],
+    directions: Float[np.ndarray, "parameter parameter"],
+) -> Estimates:
+    """Its `covariance_factor` is each reported number's derivative along each column."""
+    found = Search.placeholder(len(x))
+    found = found._replace(
+        point=found.point._replace(x=jax.numpy.asarray(x)),
+        curvature=found.curvature._replace(covariance_factor=jax.numpy.asarray(directions)),
+    )
+    device = devices.for_lone_fits()[0]
+    return jax.device_get(_estimates(*jax.device_put((problem, found), device)))

@@ -1,0 +1,239 @@
+"""Find the mode, profile one coordinate from it, and search again if that finds a deeper valley.
+
+All three are turns of one loop, so the Newton search and its Hessian are compiled once.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from jaxshark.inference.curvature import (
+    CONVERGED_GRADIENT,
+    Curvature,
+    curvature_at,
+    largest_gradient,
+    with_margin,
+)
+from jaxshark.inference.linear_algebra import solve_positive, times
+from jaxshark.inference.newton import Point, Stopping, minimise, pressed
+from jaxshark.inference.profile import Profile
+from jaxshark.runtime.backend import jax, jnp
+
+if TYPE_CHECKING:
+    from jax.typing import ArrayLike
+    from jaxtyping import Array, Bool, Int
+
+    from jaxshark.inference.newton import Objective, Scalar, Vector
+
+ADAM_STEPS, MAX_STEPS = 40, 300
+# Points further above the minimum than this hold too little of the density to matter.
+DEPTH = 7.0
+MOST_POINTS_A_SIDE = 12
+LONGEST_STRIDE = 0.7
+CLOSE_ENOUGH = 0.2  # a gain this small is left to one step on the quadratic approximation
+DEEPER = 0.05
+STEPS_A_POINT = 30
+# For one point. Every second try searches to the end, and every other one takes a shorter stride.
+MOST_TRIES = 6
+
+Tree = TypeVar("Tree")
+
+
+class Effort(NamedTuple):
+    """Arguments of the compiled search, so that changing them compiles nothing."""
+
+    max_steps: ArrayLike = MAX_STEPS
+    adam_steps: ArrayLike = ADAM_STEPS
+    profile: ArrayLike = True
+
+
+class Search(NamedTuple):
+    point: Point
+    curvature: Curvature
+    profile: Profile
+
+    @classmethod
+    def placeholder(cls, n: int) -> Search:
+        """Of the right shapes, for compiling what reads a search before there is one."""
+        x, matrix, zero, no = np.zeros(n), np.eye(n), np.zeros(()), np.zeros((), bool)
+        rows = np.zeros((2 * MOST_POINTS_A_SIDE + 1, n))
+        point: list[Any] = [x, zero, x, matrix, zero.astype(int)]
+        curvature: list[Any] = [no, zero, no, x > 0, matrix]
+        return cls(Point(*point), Curvature(*curvature), Profile(rows, rows[:, 0], rows))
+
+
+class _Foothold(NamedTuple):
+    """A point of the profile, with what the stride from it needs."""
+
+    x: Vector
+    value: Scalar
+    gradient: Vector
+    tangent: Vector  # how the best point moves with the profiled coordinate
+    curvature: Scalar  # along the tangent
+
+
+class _Walk(NamedTuple):
+    direction: Int[Array, ""]  # -1 or 1 along the profile, and 0 in a search for the mode
+    points: Int[Array, ""]  # found in this direction
+    tries: Int[Array, ""]  # for the next of them
+    least: Scalar  # the lowest height in this direction
+    resume: Vector  # where a search for the mode, or a second try, starts
+    restarted: Bool[Array, ""]
+    finished: Bool[Array, ""]
+    mode: Point
+    origin: _Foothold
+    foothold: _Foothold
+    profile: Profile
+
+
+def search(
+    objective: Objective,
+    start: Vector,
+    lower: Vector,
+    upper: Vector,
+    effort: Effort,
+    coordinate: int | None = None,
+    log_jacobian_slope: ArrayLike = 0.0,
+) -> Search:
+    """Compiled. The profile goes each way until a bound, or until the density has faded.
+
+    That density is exp(log_jacobian_slope * x[coordinate] - objective). The profile is empty if
+    the search did not converge, or the coordinate is fixed.
+    """
+    n, places = len(start), 2 * MOST_POINTS_A_SIDE + 1
+    empty = Profile(jnp.zeros((places, n)), jnp.full(places, jnp.inf), jnp.zeros((places, n)))
+    if coordinate is None:
+        stopping = Stopping(effort.adam_steps, effort.max_steps)
+        mode = minimise(objective, start, lower, upper, stopping)
+        return _strongly_typed(Search(mode, curvature_at(mode, lower, upper), empty))
+
+    is_profiled = jnp.arange(n) == coordinate
+    wanted = jnp.logical_and(effort.profile, lower[coordinate] < upper[coordinate])
+
+    def height(point: _Foothold) -> Scalar:
+        return point.value - log_jacobian_slope * point.x[coordinate]
+
+    def has_room(point: _Foothold, direction: ArrayLike) -> Bool[Array, ""]:
+        limit = jnp.where(jnp.asarray(direction) > 0, upper[coordinate], lower[coordinate])
+        return point.x[coordinate] != limit
+
+    def turn(walk: _Walk) -> _Walk:
+        walking, second_try = walk.direction != 0, walk.tries % 2 == 1
+        aim = jnp.clip(_stride_from(walk, coordinate), lower, upper)
+        low, high = (jnp.where(walking & is_profiled, aim, side) for side in (lower, upper))
+        found = minimise(
+            objective,
+            jnp.where(walking & ~second_try, aim, walk.resume),
+            low,
+            high,
+            Stopping(
+                jnp.where(walking | walk.restarted, 0, effort.adam_steps),
+                jnp.where(walking, STEPS_A_POINT, effort.max_steps),
+                jnp.where(walking & ~second_try, CLOSE_ENOUGH, 0.0),
+            ),
+        )
+        foothold, usable = _foothold(found, low, high, is_profiled, walking)
+        walk = _chosen(
+            walking, walk, walk._replace(mode=found, origin=foothold, profile=empty)
+        )._replace(resume=found.x)
+
+        points = walk.points + (walking & usable)
+        here = usable & (jnp.arange(places) == MOST_POINTS_A_SIDE + walk.direction * points)
+        profile = Profile(
+            jnp.where(here[:, None], foothold.x[None], walk.profile.x),
+            jnp.where(here, foothold.value, walk.profile.value),
+            jnp.where(here[:, None], foothold.gradient[None], walk.profile.gradient),
+        )
+        least = jnp.where(usable, jnp.minimum(walk.least, height(foothold)), walk.least)
+        walk = walk._replace(
+            points=points,
+            tries=jnp.where(usable, 0, walk.tries + 1),
+            least=least,
+            foothold=_chosen(usable, foothold, walk.foothold),
+            profile=profile,
+        )
+        onward = (
+            (height(foothold) <= least + DEPTH)
+            & (points < MOST_POINTS_A_SIDE)
+            & has_room(foothold, walk.direction)
+        )
+        goes_on = walking & jnp.where(usable, onward, walk.tries < MOST_TRIES)
+        return _chosen(goes_on, walk, next_stage(walk, wanted & (walking | usable)))
+
+    def next_stage(walk: _Walk, profiling: Bool[Array, ""]) -> _Walk:
+        down = profiling & (walk.direction == 0) & has_room(walk.origin, -1)
+        up = profiling & (walk.direction <= 0) & has_room(walk.origin, 1)
+        deeper = walk.profile.value.min() < walk.mode.value - DEEPER
+        again = profiling & ~(down | up) & deeper & ~walk.restarted
+        return walk._replace(
+            direction=jnp.where(down, -1, jnp.where(up, 1, 0)),
+            points=0 * walk.points,
+            tries=0 * walk.tries,
+            least=height(walk.origin),
+            resume=jnp.asarray(walk.profile.x)[walk.profile.value.argmin()],
+            restarted=walk.restarted | again,
+            finished=~(down | up | again),
+            foothold=walk.origin,
+        )
+
+    zero, count, no = jnp.zeros(()), jnp.array(0), jnp.array(False)
+    nowhere = _Foothold(start, zero, start, start, zero)
+    unknown = Point(start, zero, start, jnp.eye(n), count)
+    first = _Walk(count, count, count, zero, start, no, no, unknown, nowhere, nowhere, empty)
+    walk = jax.lax.while_loop(lambda walk: ~walk.finished, turn, first)
+    curvature = curvature_at(walk.mode, lower, upper)
+    profile = _chosen(wanted & curvature.converged, walk.profile, empty)
+    return _strongly_typed(Search(walk.mode, curvature, profile))
+
+
+def _strongly_typed(found: Search) -> Search:
+    """As the placeholder is, so that what was compiled for that serves."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, leaf.dtype), found)
+
+
+def _stride_from(walk: _Walk, coordinate: int) -> Vector:
+    """About one standard error on, and less where the profile is steep. A long flat tail is
+    crossed in ever longer strides."""
+    point = walk.foothold
+    slope = jnp.maximum(walk.direction * point.gradient[coordinate], 0.0)
+    stride = jnp.minimum(1.2 / jnp.sqrt(jnp.maximum(point.curvature, 1e-6)), 3 / (slope + 1e-9))
+    stride = jnp.minimum(stride, LONGEST_STRIDE * 1.5 ** jnp.maximum(walk.points - 3, 0))
+    return point.x + walk.direction * stride / 3 ** (walk.tries // 2) * point.tangent
+
+
+def _foothold(
+    found: Point,
+    lower: Vector,
+    upper: Vector,
+    is_profiled: Bool[Array, "parameter"],
+    walking: Bool[Array, ""],
+) -> tuple[_Foothold, Bool[Array, ""]]:
+    """The mode itself; or, along the profile, the minimum of the quadratic approximation. That is
+    usable if it is near and within the bounds."""
+    interior = ~pressed(found.x, found.gradient, lower, upper)
+    others, profiled = interior & ~is_profiled, 1.0 * is_profiled
+    relevant = (lower < upper) | is_profiled
+    hessian = jnp.where(relevant[:, None] & relevant[None, :], found.hessian, 0.0)
+    pulls = jnp.stack([found.gradient, times(hessian, profiled)], axis=1)
+    moves = -solve_positive(with_margin(hessian, others), jnp.where(others[:, None], pulls, 0.0))
+    step, tangent = jnp.where(walking, moves[:, 0], 0.0), moves[:, 1] + profiled
+    x, gain = found.x + step, -jnp.where(others, step * found.gradient, 0.0).sum() / 2
+    foothold = _Foothold(
+        x=x,
+        value=found.value - gain,
+        gradient=jnp.where(others, 0.0, found.gradient + times(hessian, step)),
+        tangent=tangent,
+        curvature=(tangent * times(hessian, tangent)).sum(),
+    )
+    near = (gain <= CLOSE_ENOUGH) & ((x >= lower) & (x <= upper)).all()
+    converged = (largest_gradient(found, interior) < CONVERGED_GRADIENT) & (
+        (foothold.curvature > 0) | ~(interior & is_profiled).any()
+    )
+    sound = jnp.isfinite(found.value) & jnp.isfinite(moves).all()
+    return foothold, sound & jnp.where(walking, near, converged)
+
+
+def _chosen(condition: Bool[Array, ""], if_so: Tree, if_not: Tree) -> Tree:
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), if_so, if_not)

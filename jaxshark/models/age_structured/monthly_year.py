@@ -1,0 +1,90 @@
+"""A year of twelve monthly pulses in closed form, for one sex in one area."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxshark.biology.life_table import numbers_per_recruit
+from jaxshark.dynamics.ages import MonthlyHarvest, follow_cohorts
+from jaxshark.dynamics.calendar import MONTHS, Calendar
+from jaxshark.dynamics.fishery import Equilibrium, Fishery, catch_coefficients
+from jaxshark.dynamics.harvest import catch_polynomial
+from jaxshark.models.age_structured.history import Biology, History
+from jaxshark.models.age_structured.inputs import AgeInputs
+from jaxshark.runtime.backend import jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+    Numbers = Float[Array, "age *draw"]
+    Draws = Float[Array, "*draw"]
+
+
+class MonthlyYear(NamedTuple):
+    inputs: AgeInputs
+    calendar: Calendar
+
+    def history(
+        self,
+        biology: Biology,
+        first: Numbers,
+        fleet_f: Float[Array, "fleet year"],
+        recruitment_factor: Float[Array, "year"],
+    ) -> History:
+        inputs, fleets = self.inputs, len(fleet_f)
+        harvest = MonthlyHarvest.of(fleet_f, biology.selectivity[:fleets], inputs.fleet_months)
+        cohorts = follow_cohorts(
+            first, biology.m, inputs.pups, harvest, recruitment_factor, biology.curve, self.calendar
+        )
+        sampling = (biology.selectivity * inputs.measure)[fleets:]
+        indexed = sum(
+            exposed @ (sampling.T * inputs.index_months[None, :, stretch])
+            for stretch, exposed in enumerate(cohorts.exposed)
+        )
+        return History(
+            numbers=cohorts.numbers,
+            biomass=cohorts.numbers @ inputs.weight,
+            following=cohorts.following,
+            spawners=cohorts.spawners,
+            fleet_f=fleet_f,
+            f=harvest.f,
+            catch=jnp.stack([own @ inputs.measure[at] for at, own in enumerate(cohorts.caught)]),
+            total_catch=jnp.asarray(sum(cohorts.caught)) @ inputs.catch_measure,
+            indexed=jnp.transpose(indexed),
+            survived=jnp.array(True),
+            by_sex_and_area={},
+        )
+
+    def unfished(self, biology: Biology) -> Numbers:
+        return biology.curve.r0 * numbers_per_recruit(jnp.exp(-biology.m))
+
+    def biomass(self, numbers: Numbers) -> Float[Array, ""]:
+        return numbers @ self.inputs.weight
+
+    def fishery(self, biology: Biology, fleet_f: Float[Array, "fleet"]) -> Fishery:
+        """The fleets as one, in these proportions."""
+        selectivity, inputs = biology.selectivity[: len(fleet_f)], self.inputs
+        harvest = MonthlyHarvest.of(fleet_f[:, None], selectivity, inputs.fleet_months)
+        pattern = jnp.concatenate([sum(own) for own in harvest.taken]) / harvest.f[0]
+        survival = jnp.exp(-biology.m / MONTHS)
+        return Fishery(survival, jnp.asarray(inputs.pups), pattern, biology.curve)
+
+    def equilibrium(self, fishery: Fishery, f: Float[Array, ""]) -> Equilibrium:
+        return fishery.equilibrium(f, self.calendar)
+
+    def catch_polynomial(
+        self, fishery: Fishery, max_f: Float[Array, ""]
+    ) -> Float[Array, "age power"]:
+        per_fish = catch_polynomial(fishery.monthly_survival, fishery.pattern, self.calendar)
+        return per_fish.T * self.inputs.catch_measure[:, None]
+
+    def catch_coefficients(
+        self, polynomial: Float[Array, "age power *draw"], numbers: Numbers
+    ) -> Float[Array, "power *draw"]:
+        return catch_coefficients(polynomial, numbers)
+
+    def with_recruits_times(self, numbers: Numbers, factor: Draws) -> Numbers:
+        return numbers.at[0].set(numbers[0] * factor)
+
+    def next_year(self, fishery: Fishery, numbers: Numbers, f: Draws) -> tuple[Numbers, Draws]:
+        return fishery.next_year(numbers, f, self.calendar)

@@ -1,0 +1,60 @@
+"""Data for fitting a model again. Every row keeps its place, so that the model keeps its shape."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.data.stock_data import Data
+from jaxshark.models.setup import Setup
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+
+def without(data: Data, rows: np.ndarray | pd.Series) -> Data:
+    """Without the values in these rows of the indices."""
+    return replace(data, indices=data.indices.assign(value=data.indices["value"].mask(rows)))
+
+
+def until(data: Data, year: int) -> Data:
+    """Later years have no fishing and no observations."""
+
+    def emptied(table: pd.DataFrame | None) -> pd.DataFrame | None:
+        if table is None:
+            return None
+        table = table.copy()
+        table.loc[table.index > year] = 0.0
+        return table
+
+    records = emptied(data.fleet_records)
+    if records is not None:
+        records.loc[records.index > year, ~records.columns.str.endswith(".effort")] = np.nan
+    return replace(
+        without(data, data.indices["year"] >= year + 1),
+        catch=emptied(data.catch),
+        effort=emptied(data.effort),
+        fleet_records=records,
+    )
+
+
+def with_observed(
+    data: Data, setup: Setup, observed: Mapping[str, Float[np.ndarray, "series year"]]
+) -> Data:
+    """With these indices and catches, by model year, where they are not NaN."""
+    years = setup.years
+    if (grid := observed.get("index_{series}")) is not None:
+        table = data.indices
+        row, year = table["series"].factorize()[0], table["year"].to_numpy(int) - years[0]
+        column = np.clip(year, 0, len(years) - 1)
+        values = np.where(year == column, grid[row, column], np.nan)
+        values = np.where(np.isnan(values), table["value"], values)
+        data = replace(data, indices=table.assign(value=values))
+    if (grid := observed.get("catch_{fleet}")) is not None and data.catch is not None:
+        catch = pd.DataFrame(grid.T, years, data.catch.columns)
+        data = replace(data, catch=catch.reindex(data.catch.index).fillna(data.catch))
+    return data

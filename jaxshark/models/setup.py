@@ -1,0 +1,54 @@
+"""A model's reading of its data and settings, made with NumPy alone."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from jaxshark.core.equations import Inputs
+from jaxshark.core.parameters import Parameter
+
+MOST_YEARS = 500
+
+
+@dataclass
+class Setup:
+    """What `Model.prepare` returns.
+
+    Attributes:
+        inputs: a tree of arrays. They are arguments of compiled code, so they may change freely.
+        observations: how many data points the likelihood has.
+        tables: the tables of `Data` that it reads. Any other that is given gets a warning.
+        structure: whatever else the equations depend on. A change to it compiles them again.
+        labels: the names along each axis, such as "fleet"; `unused` ones are not reported.
+        recorded_catch: each year's total, in the unit of a projected catch, where it is known.
+        sampling_inputs: for samplers, if they integrate over what a mode maximises.
+        closed_forms: what the likelihood estimates by itself, in words, with the number of values.
+        stock_measure: what `b` is called in sentences.
+        has_reference_points: whether there are `b0`, `bmsy`, `fmsy`, `msy` and `msst`.
+        knows_its_size: without catches, only ratios and F mean anything.
+        can_die_out: whether some values within the bounds leave no stock to give the catches.
+        quick_draws: whether a draw costs microseconds, and so needs big batches.
+        least_scale_over_catch: a prior of the scale below this puts their units in doubt.
+        scale_knee: a scale below which the density depends on its reciprocal, not its logarithm.
+        normal_pairs: the quantities that `ProjectsPairs.paired_outlook` takes.
+    """
+
+    years: range
+    inputs: Inputs
+    parameters: Sequence[Parameter]
+    observations: int
+    tables: Sequence[str] = ("catch", "indices")
+    structure: Hashable = None
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    unused: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    recorded_catch: Mapping[int, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    sampling_inputs: Inputs | None = None
+    closed_forms: Mapping[str, int] = field(default_factory=dict)
+    stock_measure: str = "B"
+    has_reference_points: bool = True
+    knows_its_size: bool = True
+    can_die_out: bool = True
+    quick_draws: bool = False
+    least_scale_over_catch: float = 1.0
+    scale_knee: float | None = None
+    normal_pairs: tuple[tuple[str, str], ...] = ()
