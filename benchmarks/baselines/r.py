@@ -42,13 +42,13 @@ class Job:
 
 
 @contextmanager
-def job(script: str, inputs: Mapping[str, Any]) -> Iterator[Job | None]:
-    """Each input becomes a variable. Without R there is no job."""
+def job(script: str, inputs: Mapping[str, Any], preamble: str = "") -> Iterator[Job | None]:
+    """Each input becomes a variable, after the `preamble`. Without R there is no job."""
     if not PRESENT:
         yield None
         return
     with tempfile.TemporaryDirectory() as name:
-        folder, lines = Path(name), []
+        folder, lines = Path(name), [preamble]
         for key, value in inputs.items():
             array = np.asarray(value, float)
             array.ravel("F").tofile(folder / key)
