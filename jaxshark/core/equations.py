@@ -68,6 +68,9 @@ class Equations(Protocol):
     inputs: Any
     last: Int[Numeric, ""]
 
+    @property
+    def state_lag(self) -> int | None: ...
+
     def with_inputs(self, inputs: Inputs) -> Self: ...
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values: ...
@@ -115,6 +118,34 @@ class HasLeastScale(ABC):
     @abstractmethod
     def least_scale(self, p: Values) -> Float[Array, ""]:
         """Compiled. The `scale_parameter` below which the stock cannot give its catches."""
+
+
+class HasFineStates(ABC):
+    """Its states are parameters with `times`, too many for their Hessian to come from products.
+
+    So it gives that as a band, in a basis of its own, which every fit checks against a product.
+    The states have no priors or bounds, and a year's series depend only on those of that year and
+    the first of the next.
+    """
+
+    bandwidth: ClassVar[int]
+
+    @abstractmethod
+    def state_basis(
+        self, states: Float[Array, "kind time"], direction: Float[Array, "kind time"]
+    ) -> Float[Array, "kind time"]:
+        """Compiled. A linear map of `direction` with determinant 1, which mixes no two years."""
+
+    @abstractmethod
+    def state_hessian(self, p: Values, counted: Quantities | None) -> Float[Array, "state _"]:
+        """Compiled. Row j has the entries from (j, j) down, with the states in order of time.
+
+        `counted` says which observations of each block count, if not all.
+        """
+
+    @abstractmethod
+    def observation_times(self) -> Quantities:
+        """Compiled. When each observation of each block is known, in years since the first."""
 
 
 class ProjectsPairs(ABC):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Parameter:
         exists: which elements these data and settings need. The rest are held at `absent`.
         spreads_a_process: whether it is the sd or the variance of yearly deviations.
         random: whether it is a state or a deviation, whose density `process_penalty` gives.
+        times: for a state on a finer grid than years, how many values it has. They take no prior.
+        prior_of_log: whether its prior counts as a density of its logarithm in every method.
     """
 
     name: str
@@ -47,6 +50,8 @@ class Parameter:
     absent: float = 0.0
     spreads_a_process: bool = False
     random: bool = False
+    times: int = 0
+    prior_of_log: bool = False
 
     @classmethod
     def deviation(
@@ -91,15 +96,23 @@ class Parameters:
         labels: Mapping[str, Sequence[str]],
         years: Sequence[int],
         priors: Mapping[str, Prior],
+        derived: Parameters | None = None,
     ) -> None:
+        """`derived` has taken its share of `priors`. States with `times` are declared last."""
+        self.random = tuple(one.name for one in declared if one.random)
         self.blocks: Blocks = tuple((one.name, _shape(one, labels, years)) for one in declared)
+        fine = [one for one in declared if one.times]
+        declared = [one for one in declared if not one.times]
         self.elements = [e for one in declared for e in _elements(one, labels, years)]
         self.names = [element.name for element in self.elements]
         self.layout = self.blocks, bytes(element.exists for element in self.elements)
         self.notes: list[str] = []
 
         keys = dict.fromkeys(key for e in self.elements for key in reversed(e.keys))
-        stated = by_name(priors, keys, "priors", "parameter")
+        self._derived = [] if derived is None else derived.elements
+        others = [key for e in self._derived for key in reversed(e.keys)]
+        stated = by_name(priors, [*keys, *others], "priors", "parameter")
+        stated = {key: prior for key, prior in stated.items() if key in keys}
         in_use = {key for e in self.elements if e.exists for key in e.keys}
         self.notes += [
             f"priors.{key} has no effect: these data and settings do not use it."
@@ -122,7 +135,27 @@ class Parameters:
         problems.raise_any()
         self.bounds = np.array(bounds).T
         self.space = self._space()
+        if derived is not None:
+            self.priors |= derived.priors
+            self.notes += derived.notes
+        for one in fine:
+            self._append_states(one)
         self.lower, self.upper = np.asarray(self.space.lower), np.asarray(self.space.upper)
+
+    def _append_states(self, states: Parameter) -> None:
+        """All at once, for they are many and alike."""
+        count = states.times
+        self.elements += [Element(states, states.name, None, True)] * count
+        self.names += _numbered(states.name, count)
+        self.chosen += [states.default] * count
+        self.bounds = np.hstack([self.bounds, np.tile([[-math.inf], [math.inf]], count)])
+        each = Space(True, False, 0.0, math.nan, -math.inf, math.inf, 0.0, Density())
+
+        def extended(arrays: Sequence[Any], values: Sequence[Any]) -> list[Any]:
+            return [np.append(a, np.full(count, b)) for a, b in zip(arrays, values, strict=True)]
+
+        prior = Density(*extended(self.space.prior, each.prior))
+        self.space = Space(*extended(self.space[:-1], each[:-1]), prior)
 
     def _bounds(self, element: Element, prior: Prior, key: str) -> tuple[float, float]:
         parameter = element.parameter
@@ -156,7 +189,10 @@ class Parameters:
         # "No prior" means flat on the working scale, so it needs no Jacobian. A prior that was
         # flat in each catchability would otherwise pull the stock down once for every series.
         # A state's process gives its density on the working scale already.
-        needs_jacobian = [bool(one.family) and not e.parameter.random for e, one in both]
+        needs_jacobian = [
+            bool(one.family) and not (e.parameter.random or e.parameter.prior_of_log)
+            for e, one in both
+        ]
         densities = zip(*(_density(element, prior) for element, prior in both), strict=True)
         return Space(
             free=free,
@@ -182,7 +218,7 @@ class Parameters:
 
     def keys_after(self, year: int) -> list[str]:
         """The keys of `priors` that name a later year."""
-        later = {e.name for e in self.elements if e.year is not None and e.year > year}
+        later = {e.name for e in [*self.elements, *self._derived] if e.year and e.year > year}
         return [key for key in self.priors if key in later]
 
     @property
@@ -216,6 +252,8 @@ def _shape(
             f'The parameter {parameter.name} is by "{parameter.by}", and the model has no such '
             f"labels. It has: {', '.join(labels) or 'none'}."
         )
+    if parameter.times:
+        return (parameter.times,)
     rows = (len(labels[parameter.by]),) if parameter.by else ()
     return (*rows, len(years)) if parameter.yearly else rows
 
@@ -228,6 +266,11 @@ def _elements(
     for suffix in suffixes:
         for year in years if parameter.yearly else [None]:
             yield Element(parameter, parameter.name + suffix, year, bool(next(exists)))
+
+
+@functools.lru_cache(maxsize=8)
+def _numbered(name: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{name}[{position}]" for position in range(count))
 
 
 def _prior_of(element: Element, stated: Mapping[str, Prior]) -> Prior:
@@ -255,4 +298,6 @@ def _density(element: Element, prior: Prior) -> Density:
     """A prior on a state acts as one more observation of it: a lognormal one, of its logarithm."""
     if element.parameter.random and prior.lognormal:
         return prior.density._replace(power=0.0)
+    if element.parameter.prior_of_log and prior.family and prior.fixed is None:
+        return prior.density._replace(power=prior.density.power + 1)
     return prior.density

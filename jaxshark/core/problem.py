@@ -55,6 +55,7 @@ class Problem:
     model: Equations
     space: Space
     blocks: Blocks = field(metadata={"static": True})
+    random: tuple[str, ...] = field(default=(), metadata={"static": True})
 
     @property
     def start(self) -> Float[Array, "parameter"]:

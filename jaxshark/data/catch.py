@@ -11,17 +11,23 @@ from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.records import name_columns, records_of
 from jaxshark.data.sums import parts_of
+from jaxshark.data.within_year import DURATION, SD_FACTOR, catch_by_interval, side_column
 from jaxshark.errors import listed
 
 MOST_FLEETS = 200
 
 
-def catch_by_fleet(layout: Layout, shared: bool, converted: Collection[str]) -> pd.DataFrame:
-    """Catches with one row for every year, in order, and one column a fleet.
+def catch_by_fleet(
+    layout: Layout, shared: bool, converted: Collection[str], gaps: bool
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Catches with one row for every year, in order, and one column a fleet; and by interval.
 
-    `converted` are the fleets whose unit the user's settings change.
+    `converted` are the fleets whose unit the user's settings change. With `gaps`, a year without
+    a catch is a row of NaN.
     """
     table = layout.table
+    sd_factor = None if shared else side_column(layout, SD_FACTOR, "sd factor")
+    duration = side_column(layout, DURATION, "duration")
     names = name_columns(layout, "fleet")
     if not names:
         _check_fleet_count(layout, len(layout.stated.value or layout.numeric))
@@ -39,7 +45,8 @@ def catch_by_fleet(layout: Layout, shared: bool, converted: Collection[str]) -> 
     if names and not (layout.stated.value and layout.stated.name):
         catch = _without_other_rows(layout, catch)
     _check_units(layout, records[records["name"].isin(catch.columns)], converted)
-    return _without_gaps(layout, catch)
+    kept = records[records["name"].isin(catch.columns)]
+    return _without_gaps(layout, catch, gaps), catch_by_interval(layout, kept, sd_factor, duration)
 
 
 def _check_fleet_count(layout: Layout, count: int) -> None:
@@ -85,7 +92,8 @@ def _seasons_to_sum(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:
             f'the season "{largest}" looks like the whole year, but is not the sum of the others. '
             f"Choose the rows with {table.setting('rows', 'where')}."
         )
-    table.note("the catches within each year are summed.")
+    for_whom = ", for a model with annual steps" if records["decimal"].any() else ""
+    table.note(f"the catches within each year are summed{for_whom}.")
     counts = records.groupby("year")["part"].nunique()
     if len(short := counts.index[counts < counts.median()]):
         table.caution(
@@ -146,7 +154,7 @@ def _check_units(layout: Layout, records: pd.DataFrame, converted: Collection[st
     )
 
 
-def _without_gaps(layout: Layout, catch: pd.DataFrame) -> pd.DataFrame:
+def _without_gaps(layout: Layout, catch: pd.DataFrame, gaps: bool) -> pd.DataFrame:
     table = layout.table
     known = catch.index[catch.notna().any(axis=1)]
     if len(before := catch.index[catch.index < known[0]]):
@@ -157,12 +165,16 @@ def _without_gaps(layout: Layout, catch: pd.DataFrame) -> pd.DataFrame:
             "an estimate of it to assess a later year."
         )
     catch = catch.loc[known[0] : known[-1]]
-    if len(missing := catch.index.difference(known)):
+    if len(missing := catch.index.difference(known)) and gaps:
+        table.caution(f"the catch of {listed(list(missing))} is unknown.{_stray(layout, known)}")
+    elif len(missing):
         raise layout.refuse(
             f"there is no catch for {listed(list(missing))}.{_stray(layout, known)} Write 0 only "
             "if nothing was caught. A catch that is not known needs an estimate, or a later start "
-            f"with {table.setting('rows', 'years')}."
+            f"with {table.setting('rows', 'years')}. Only continuous_production can estimate it: "
+            "for that model, set data.catch_gaps."
         )
+    every_year, catch = catch.index, catch.drop(index=missing)
     for fleet in catch.columns[catch.isna().any()]:
         years = list(catch.index[catch[fleet].isna()])
         # A fleet that stops in the very last year may only be late with its figures.
@@ -176,7 +188,7 @@ def _without_gaps(layout: Layout, catch: pd.DataFrame) -> pd.DataFrame:
             f"the catch of {known[-1]} is 0, so that year has no fishing. If it is not yet known, "
             "leave the cell empty."
         )
-    return catch
+    return catch.reindex(every_year)
 
 
 def _years(years: pd.Index) -> str:

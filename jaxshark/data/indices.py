@@ -13,6 +13,7 @@ from jaxshark.data.index_errors import as_cvs
 from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.records import name_columns, records_of
+from jaxshark.data.within_year import SD_FACTOR, side_column
 from jaxshark.errors import listed
 
 MOST_SERIES = 500
@@ -24,6 +25,7 @@ def index_observations(
 ) -> pd.DataFrame | None:
     """Usable observations, in order of year by series; None if it has no column of indices."""
     table = layout.table
+    sd_factor = side_column(layout, SD_FACTOR, "sd factor")
     names = name_columns(layout, "series")
     _check_series_count(layout, len(layout.numeric) // 2)  # before each is judged; some are errors
     columns = index_columns(layout, bool(names), taken)
@@ -37,6 +39,8 @@ def index_observations(
             cvs.append(as_cvs(layout, error, rows.assign(error=table.numbers(error)), scale))
     table.problems.raise_any()
     records["cv"] = pd.concat(cvs) if cvs else np.nan
+    if sd_factor is not None:
+        records["sd_factor"] = np.nan_to_num(sd_factor[records["position"]], nan=1.0)
     if layout.season:
         layout.pass_over(layout.season, "the model sets the time within the year")
     usable = [
@@ -52,10 +56,11 @@ def index_observations(
         and len(layout.distinct(layout.season)) > 1
     ):
         layout.leave_out(layout.season, "is a time within the year, which the model sets,")
-    observations = pd.concat(usable, ignore_index=True)[COLUMNS]
+    observations = pd.concat(usable, ignore_index=True)
     if not layout.stated.value:
         _caution_of_twins(layout, observations)
-    return observations
+    optional = {"time": observations["decimal"].any(), "sd_factor": sd_factor is not None}
+    return observations[[*COLUMNS, *(name for name, given in optional.items() if given)]]
 
 
 def _check_series_count(layout: Layout, count: int) -> None:
@@ -68,19 +73,13 @@ def _check_series_count(layout: Layout, count: int) -> None:
 
 def _usable(layout: Layout, name: str, rows: pd.DataFrame, judge_name: bool) -> pd.DataFrame:
     table = layout.table
-    rows = rows.dropna(subset="value").sort_values("year", kind="stable")
+    rows = rows.dropna(subset="value").sort_values("time", kind="stable")
     if rows.empty:
         table.note(f'"{name}" has no values, and is left out.')
     elif judge_name and (kind := other_than_index(name)) in ("a catch", "effort"):
         table.caution(
             f'"{name}" is fitted as an index, but is named like {kind}. Choose the series with '
             f"{table.setting('rows', 'where')}, or confirm them with {layout.setting('name')}."
-        )
-    if (decimal := rows[rows["decimal"]]).size:
-        raise layout.refuse(
-            f"{table.columns[table.key][decimal['position'].iloc[0]]} is a time within a year, and "
-            "indices are by whole years. Give the year alone; where the model has a setting for "
-            "the time of a survey, use that."
         )
     if (
         len(units := {headings.unit_of(one) or name_key(one): one for one in rows["unit"] if one})
@@ -101,9 +100,12 @@ def _usable(layout: Layout, name: str, rows: pd.DataFrame, judge_name: bool) -> 
 
 
 def _one_a_year(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """Regular seasons are a series each. A year that happens to have two surveys has their mean."""
+    """Regular seasons are a series each. A year that happens to have two surveys has their mean.
+
+    Values at decimal times stay as they are.
+    """
     counts = rows["year"].value_counts(sort=False)
-    if counts.max() == 1:
+    if counts.max() == 1 or (rows["decimal"].any() and rows["time"].is_unique):
         return rows
     if layout.season:
         layout.assign(layout.season, "season")
@@ -134,7 +136,7 @@ def _mean(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _caution_of_twins(layout: Layout, observations: pd.DataFrame) -> None:
     """One index in two units, or scaled to its mean, would count twice."""
-    logs = observations.pivot(index="year", columns="series", values="value").apply(np.log)
+    logs = observations.pivot(index="time", columns="series", values="value").apply(np.log)
     varied = logs.loc[:, (logs.count() >= 8) & (logs.std() > 0.02)]
     by_years: dict[bytes, list[str]] = {}
     for name in varied.columns:

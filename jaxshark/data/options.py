@@ -60,6 +60,7 @@ class DataOptions(Settings):
     fleet_multipliers: dict[str, NonNegative] | None = None
     mean_weight: dict[str, ByYear] | None = None
     catch_from_effort: dict[str, FromEffort] | None = None
+    catch_gaps: bool = False
     decimal: DecimalMark | None = None
     unit: str | None = None
     stock: str | None = None

@@ -31,6 +31,7 @@ class Reading:
         self._others: list[Table] = []
         self._problems = Problems()
         self.catch: pd.DataFrame | None = None
+        self.catch_by_interval: pd.DataFrame | None = None
         self.indices: pd.DataFrame | None = None
         self.effort: pd.DataFrame | None = None
         self.life_history: pd.DataFrame | None = None
@@ -109,7 +110,9 @@ class Reading:
                 if name_key(column) in theirs and len(layout.numeric) > 1:
                     layout.leave_out(column, "belongs to another table")
         converted = {*(options.fleet_multipliers or {}), *(options.mean_weight or {})}
-        self.catch = catch_by_fleet(layout, bool(sharing), set(map(name_key, converted)))
+        self.catch, self.catch_by_interval = catch_by_fleet(
+            layout, bool(sharing), set(map(name_key, converted)), options.catch_gaps
+        )
 
     def _read_indices(self) -> None:
         if "catch" in self._sharing("indices") and self.catch is None:

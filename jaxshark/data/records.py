@@ -85,6 +85,7 @@ def records_of(layout: Layout, names: list[str], columns: list[str], role: str) 
         {
             "position": np.arange(len(table.rows)),
             "year": [time.year for time in layout.times],
+            "time": [time.decimal for time in layout.times],
             "part": layout.parts_of_year(),
             "decimal": [time.form == "decimal" for time in layout.times],
         }

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from jaxshark.data.assembly import assembled
@@ -14,6 +15,7 @@ from jaxshark.data.names import by_name
 from jaxshark.data.numerals import DecimalMark
 from jaxshark.data.options import DataOptions
 from jaxshark.data.reading import Reading
+from jaxshark.data.within_year import as_shares
 from jaxshark.errors import InputError, listed
 
 TABLES = ("catch", "indices", "life_history", "effort", "fleet_records")
@@ -28,6 +30,11 @@ class Data:
     `cautions` are those of them that could change the answer. `roles` has a line for each table,
     on what its columns were taken for. `effort_used` says that the effort has served to rebuild
     catches or to make an index.
+
+    `indices` has whole years, and also a `time` column if any was a decimal and an `sd_factor`
+    column if it was given. `catch_intervals` has the `time`, `duration`, `sd_factor` and `share`
+    of its year's total for each catch, if the table gave more than years. A year that it lacks is
+    one interval.
     """
 
     catch: pd.DataFrame | None
@@ -41,14 +48,20 @@ class Data:
     cautions: tuple[str, ...] = ()
     roles: tuple[str, ...] = ()
     effort_used: bool = False
+    catch_intervals: pd.DataFrame | None = None
 
     @property
     def all_series(self) -> tuple[str, ...]:
         return tuple(self.indices["series"].unique())
 
+    @property
+    def index_times(self) -> np.ndarray:
+        """The decimal time of each row of `indices`. A whole year stands for its start."""
+        return self.indices["time" if "time" in self.indices else "year"].to_numpy(float)
+
     def to_plain(self) -> dict[str, Any]:
         """Lists and numbers from which `from_plain` rebuilds the data, all but `roles`."""
-        tables = {name: getattr(self, name) for name in TABLES}
+        tables = {name: getattr(self, name) for name in (*TABLES, "catch_intervals")}
         plain = {
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
@@ -62,6 +75,7 @@ class Data:
             table = plain.get(name)
             return None if table is None else pd.DataFrame(**table, dtype=float).rename_axis(key)
 
+        intervals = plain.get("catch_intervals")
         return cls(
             catch=keyed("catch", "year"),
             indices=pd.DataFrame(**plain["indices"]).astype({"value": float, "cv": float}),
@@ -73,6 +87,7 @@ class Data:
             unit=plain.get("unit"),
             cautions=tuple(plain.get("cautions", ())),
             effort_used=plain.get("effort_used", False),
+            catch_intervals=None if intervals is None else pd.DataFrame(**intervals, dtype=float),
         )
 
     def __repr__(self) -> str:
@@ -115,6 +130,7 @@ def read_data(
     fleet_multipliers: Mapping[str, float] | None = None,
     mean_weight: Mapping[str, float | Mapping[int, float]] | None = None,
     catch_from_effort: Mapping[str, Mapping[str, Any]] | None = None,
+    catch_gaps: bool = False,
     decimal: DecimalMark | None = None,
     unit: str | None = None,
     stock: str | None = None,
@@ -126,7 +142,8 @@ def read_data(
 
     Args:
         catch: `year`, then one column a fleet.
-        indices: `series, year, value[, cv]`; or `year`, then one column a series.
+        indices: `series, year, value[, cv]`; or `year`, then one column a series. A year may be a
+            decimal, such as 1990.5 for a survey in mid-year.
         index_errors: `year`, then the CVs of each series, as in JABBA's `se` file.
         life_history: `age, m, maturity, fecundity[, weight]`, for age-structured models.
         effort: `year`, then one column a fleet. With no indices, catch over effort is one.
@@ -136,6 +153,7 @@ def read_data(
         fleet_multipliers: for each fleet named, such as the share of its discards that die.
         mean_weight: turns a fleet's catch into numbers; one weight, or one for each year.
         catch_from_effort: how to rebuild a fleet's early catches; see docs/data.md.
+        catch_gaps: whether a year may lack its catch, which `ContinuousProduction` then estimates.
         decimal: the decimal mark, needed only where a file leaves it in doubt.
         unit: what the catches are counted in, such as "t", for the figures' axes.
         stock: the stock to take from tables that have several.
@@ -150,6 +168,7 @@ def read_data(
             "fleet_multipliers": fleet_multipliers,
             "mean_weight": mean_weight,
             "catch_from_effort": catch_from_effort,
+            "catch_gaps": catch_gaps,
             "decimal": decimal,
             "unit": unit,
             "stock": stock,
@@ -175,9 +194,13 @@ def read_data(
         names = tuple(name for name in names if name in chosen)
         if not names:
             raise InputError("data.series: it is empty. Name a series, or leave it out for all.")
-    notes = read.notes
+    notes, total, intervals = read.notes, None, None
+    if read.catch is not None:
+        total = assembled(read.catch, read.effort, options, notes)
+        if read.catch_by_interval is not None:
+            intervals = as_shares(read.catch_by_interval, read.catch, total)
     return Data(
-        catch=None if read.catch is None else assembled(read.catch, read.effort, options, notes),
+        catch=total,
         indices=observations,
         life_history=read.life_history,
         series=names,
@@ -188,4 +211,5 @@ def read_data(
         cautions=read.cautions,
         roles=read.roles,
         effort_used=read.effort_made_an_index or bool(options.catch_from_effort),
+        catch_intervals=intervals,
     )

@@ -35,6 +35,10 @@ class Time(NamedTuple):
     form: Literal["year", "footnoted", "fishing year", "date", "decimal"] = "year"
     part: str = ""
 
+    @property
+    def decimal(self) -> float:
+        return self.year + (float(self.part) if self.form == "decimal" else 0.0)
+
 
 @functools.lru_cache(maxsize=2**16)
 def to_time(cell: str, decimal: DecimalMark = ".") -> Time | None:

@@ -18,6 +18,7 @@ def index_values(data: Data, years: range, notes: list[str]) -> Float[np.ndarray
     if not data.series:
         raise InputError("data.indices: this model needs abundance indices. Add the table.")
     columns = _columns(data)
+    _forbid_several_a_year(data)
     for name in data.series:
         observed = columns.year[columns.row == columns.names.index(name)].tolist()
         outside = [year for year in observed if year not in years]
@@ -35,6 +36,18 @@ def index_values(data: Data, years: range, notes: list[str]) -> Float[np.ndarray
             "Check the years of the indices and of the catches."
         )
     return values
+
+
+def _forbid_several_a_year(data: Data) -> None:
+    if "time" not in data.indices:
+        return
+    fitted = data.indices[data.indices["series"].isin(data.series)]
+    for name, year in fitted.loc[fitted.duplicated(["series", "year"]), ["series", "year"]].values:
+        raise InputError(
+            f'data.indices: "{name}" has several values in {year}, and this model takes one a '
+            "year. Give each season's values a series name of their own, or use the model "
+            "continuous_production."
+        )
 
 
 def index_cvs(data: Data, years: range, notes: list[str]) -> Float[np.ndarray, "series year"]:

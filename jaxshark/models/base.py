@@ -55,6 +55,7 @@ class Model:
     scale_parameter: ClassVar[str | None] = None
     max_f: ClassVar[float] = 0.99
     scales: ClassVar[Mapping[str, Scale]] = {}
+    estimates_missing_catch: ClassVar[bool] = False
     default_method: ClassVar[str] = "mode"
     settings_class: ClassVar[type[Settings]] = from_step.StepSettings
 
@@ -110,6 +111,14 @@ class Model:
     def perturb(self, state: State, factor: Scalar) -> State:
         """Compiled. The state at the start of a year, after that year's process error."""
         return jax.tree.map(lambda leaf: leaf * factor, state)
+
+    @property
+    def state_lag(self) -> int | None:
+        """Compiled. The most years between two random effects that share a term of the density.
+
+        With it, "laplace" takes time in proportion to the years. None means that any two may.
+        """
+        return None
 
     # What the engine calls. A model with other data, or with closed forms, replaces these.
 
@@ -224,6 +233,8 @@ class Model:
 
     def _read(self, data: Data, priors: Mapping[str, Prior], until: int | None = None) -> None:
         self.data, self.stated_priors, self._until = data, dict(priors), until
+        if not self.estimates_missing_catch:
+            input_notes.forbid_catch_gaps(data, self.type_name)
         self.setup = setup = self.prepare()
         in_use = self.in_use(setup.years)
         self.inputs, self.structure = setup.inputs, setup.structure
@@ -232,7 +243,9 @@ class Model:
             replace(one, exists=one.exists & in_use) if one.yearly else one
             for one in setup.parameters
         ]
-        self.parameters = Parameters(declared, setup.labels, setup.years, self.stated_priors)
+        self.parameters = Parameters(
+            declared, setup.labels, setup.years, self.stated_priors, setup.derived
+        )
         if self.scale_parameter not in (None, *self.parameters.names):
             self._lacks(f'the parameter "{self.scale_parameter}", which its scale_parameter names')
         self.notes = (
@@ -240,6 +253,7 @@ class Model:
             *setup.notes,
             *self.parameters.notes,
             *input_notes.unused_tables(data, setup, self.type_name),
+            *input_notes.unused_details(data, setup, self.type_name),
             *input_notes.doubtful_units(setup, self.scale_parameter, self.stated_priors),
         )
 
@@ -268,7 +282,9 @@ def problem_of(model: Model, sampling: bool = False) -> Problem:
     space, inputs = model.parameters.space, model.inputs
     if sampling:
         space, inputs = space.with_jacobian(), model.setup.sampling_inputs or inputs
-    return Problem(model.with_inputs(inputs), space, model.parameters.blocks)
+    return Problem(
+        model.with_inputs(inputs), space, model.parameters.blocks, model.parameters.random
+    )
 
 
 _registered: set[type[Model]] = set()

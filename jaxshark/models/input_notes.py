@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from jaxshark.core.priors import Prior
 from jaxshark.data.stock_data import TABLES, Data
+from jaxshark.errors import InputError, listed
 from jaxshark.models.setup import Setup
 
 MOST_SCALE_OVER_CATCH = 500
@@ -15,6 +18,35 @@ def unused_tables(data: Data, setup: Setup, type_name: str) -> list[str]:
         for name in TABLES
         if name not in setup.tables and (table := getattr(data, name)) is not None and len(table)
     ]
+
+
+def unused_details(data: Data, setup: Setup, type_name: str) -> list[str]:
+    """Of what only some models take from a table. They name it among their `tables`."""
+    notes, indices, intervals = [], data.indices, data.catch_intervals
+    if "time" in indices and "indices" in setup.tables and "index_times" not in setup.tables:
+        notes.append(
+            f"The indices' times within the year are not used: the model {type_name} sets when "
+            "an index is observed, and takes only the year."
+        )
+    weighted = [
+        name
+        for name, table in (("catch", intervals), ("indices", indices))
+        if table is not None and "sd_factor" in table and (table["sd_factor"] != 1).any()
+    ]
+    if weighted and "sd_factors" not in setup.tables:
+        notes.append(
+            f"The sd factors of the {listed(weighted)} are not used: the model {type_name} does "
+            "not take them."
+        )
+    return notes
+
+
+def forbid_catch_gaps(data: Data, type_name: str) -> None:
+    if data.catch is not None and (unknown := np.isnan(data.catch.to_numpy(float)).all(1)).any():
+        raise InputError(
+            f"data.catch: there is no catch for {listed(list(data.catch.index[unknown]))}, and the "
+            f"model {type_name} needs one every year. Give an estimate, or a later start."
+        )
 
 
 def doubtful_units(setup: Setup, scale: str | None, priors: Mapping[str, Prior]) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from jaxshark.core.equations import Inputs
-from jaxshark.core.parameters import Parameter
+from jaxshark.core.parameters import Parameter, Parameters
 
 MOST_YEARS = 500
 
@@ -16,7 +16,8 @@ class Setup:
     Attributes:
         inputs: a tree of arrays. They are arguments of compiled code, so they may change freely.
         observations: how many data points the likelihood has.
-        tables: the tables of `Data` that it reads. Any other that is given gets a warning.
+        tables: the tables of `Data` that it reads. Any other that is given gets a warning. So do
+            "index_times" and "sd_factors".
         structure: whatever else the equations depend on. A change to it compiles them again.
         labels: the names along each axis, such as "fleet"; `unused` ones are not reported.
         recorded_catch: each year's total, in the unit of a projected catch, where it is known.
@@ -29,6 +30,7 @@ class Setup:
         quick_draws: whether a draw costs microseconds, and so needs big batches.
         least_scale_over_catch: a prior of the scale below this puts their units in doubt.
         scale_knee: a scale below which the density depends on its reciprocal, not its logarithm.
+        derived: quantities that are not parameters, with the priors that `inputs` has of them.
         normal_pairs: the quantities that `ProjectsPairs.paired_outlook` takes.
     """
 
@@ -51,4 +53,5 @@ class Setup:
     quick_draws: bool = False
     least_scale_over_catch: float = 1.0
     scale_knee: float | None = None
+    derived: Parameters | None = None
     normal_pairs: tuple[tuple[str, str], ...] = ()

@@ -38,7 +38,7 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
         )
         fills = itertools.cycle(itertools.product((None, "///", "..."), style.COLOURS))
         for (fleet, catch), (hatch, colour) in zip(data.catch.items(), fills, strict=False):
-            top = below + catch.to_numpy()
+            top = below + catch.fillna(0.0).to_numpy()
             ax.stairs(
                 top,
                 edges,

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxshark as js
-from tests.data.tables import CATCH, CV, INDEX, LINE, OTHER, TRAWL, YEARS, long, saved, table, text
+from tests.data.tables import CATCH, INDEX, LINE, OTHER, TRAWL, YEARS, long, saved, table, text
 
 PLAIN = text(table({"catch": CATCH}))
 FLEETS = {"trawl": TRAWL, "line": LINE}
@@ -89,7 +89,6 @@ def test_an_ordinary_table_gives_the_catch_without_a_warning(read, content):
         (table({"X": np.arange(1, 21), "catch": CATCH}), '"X" numbers the rows'),
         (table({"Lp": np.arange(1, 21)} | FLEETS), "Lp"),
         (table({"season": 1, "fleet": 1, "catch": CATCH, "catch_se": 0.01}), "catch_se"),
-        (table({"catch": CATCH, "sd_factor": CV}, year="time"), "sd_factor"),
         (PLAIN.replace("2009,", "*2009,"), r"\*2009"),
         (PLAIN.replace("2009,", "2009*,").rstrip() + "*\n* provisional\n", "footnote"),
         (PLAIN.replace("2009,", "2009 (prov.),"), "prov"),

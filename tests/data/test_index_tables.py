@@ -100,7 +100,6 @@ def test_each_series_has_the_errors_that_follow_it(read, header):
         (table({"biomass": 1e4 * INDEX, "se": 100 * CV}), "too large for CVs"),
         (table({"a": INDEX, "b": OTHER, "cv": CV}), "not of one series"),
         (table({"cpue": INDEX, "ok": 1 * ON}), "may switch rows off"),
-        (table({"cpue": INDEX}).assign(year=YEARS + 0.5), "1990.5 is a time within a year"),
         (table({"effort": OTHER}), "none of its columns looks like an index"),
         (table({"survey": "a", "x1": INDEX, "y1": OTHER}), "could be the index"),
         (table({f"s{at}": INDEX for at in range(1100)}), "limit of 500 series"),
