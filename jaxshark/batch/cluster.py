@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import itertools
 import logging
-import os
+import pickle
 import signal
 import sys
 import threading
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 from jaxshark.batch import work
 from jaxshark.errors import InputError, install_extra
-from jaxshark.runtime.process import use_device
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 if TYPE_CHECKING:
@@ -42,14 +42,41 @@ def connected(workers: int | None, scheduler: str | None, device: str | None) ->
                 "prints, such as tcp://host:8786."
             ) from None
         if device == "gpu":
-            client.run(use_device, device)
+            try:
+                client.run(pickle.loads, _Call.of(work.prepare_worker, work.engine(), device))
+            except ModuleNotFoundError as error:
+                raise _explained(error) from None
         yield client
+
+
+@dataclass(frozen=True)
+class _Call:
+    """Unpickling it makes the call.
+
+    A scheduler unpickles every task that it is sent, and may not have jaxshark. So it is sent only
+    `pickle.loads` and bytes, and gets only bytes back.
+    """
+
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
+
+    @classmethod
+    def of(cls, function: Callable[..., object], *arguments: object) -> bytes:
+        return pickle.dumps(cls(function, arguments))
+
+    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
+        return self.function, self.arguments
+
+
+def _explained(error: Exception) -> Exception:
+    if isinstance(error, ModuleNotFoundError):
+        return InputError(f"a worker lacks a package ({error}). Install the same on every worker.")
+    return error
 
 
 def _local_cluster(workers: int, stack: ExitStack) -> LocalCluster:
     import distributed
 
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # they share any GPU
     with _ctrl_c_deferred():
         cluster = distributed.LocalCluster(
             n_workers=workers,
@@ -116,6 +143,7 @@ def _result(plan: Plan | LifeTablePlan, outcome: work.Result | Exception) -> wor
 def _outcomes(
     client: Client, plans: Sequence[Plan | LifeTablePlan], device: str | None
 ) -> Iterator[tuple[Plan | LifeTablePlan, work.Result | Exception]]:
+    import cloudpickle  # it can send a model that the user's script defines
     import distributed
 
     waiting, done = iter(plans), distributed.as_completed()
@@ -123,14 +151,15 @@ def _outcomes(
     while True:
         room = max(LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER * len(client.nthreads())) - len(sent)
         for plan in itertools.islice(waiting, max(room, 0)):
-            future = client.submit(work.on_a_worker, plan, work.engine(), device, pure=False)
+            call = _Call.of(work.on_a_worker, cloudpickle.dumps(plan), work.engine(), device)
+            future = client.submit(pickle.loads, call, pure=False)
             sent[future.key] = plan
             done.add(future)
         if not sent:
             return
         plan = sent.pop((future := next(done)).key)
         try:
-            outcome = future.result()
+            outcome = pickle.loads(future.result())
         except Exception as error:
-            outcome = error
+            outcome = _explained(error)
         yield plan, outcome

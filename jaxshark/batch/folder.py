@@ -41,8 +41,13 @@ class ResultsFolder:
     def names(self) -> list[str]:
         return owned.stamp_of(self.path).get("runs", [])
 
-    def finished(self, name: str, fingerprint: str, origin: Origin) -> Overview | None:
+    def finished(
+        self, name: str, fingerprint: str, origin: Origin, backend: str | None
+    ) -> Overview | None:
+        """If no `backend` is asked for, a result from any will do."""
         stamp = owned.stamp_of(self.path / name)
+        if backend not in (None, stamp.get("backend")):
+            return None
         if stamp.get("fingerprint") != fingerprint or not owned.is_whole(self.path / name, stamp):
             return None
         if stamp.get("origin") != asdict(origin):
@@ -82,7 +87,11 @@ class ResultsFolder:
     ) -> None:
         """`members` are the runs that an ensemble pools."""
         folder = self.path / result.overview.name
-        record = {"overview": asdict(result.overview), "origin": asdict(origin)}
+        record = {
+            "overview": asdict(result.overview),
+            "origin": asdict(origin),
+            "backend": result.backend,
+        }
         if not result.overview.failure:
             self.kept += owned.replace_files(
                 folder, result.files, fingerprint=fingerprint, members=list(members), **record

@@ -1,7 +1,7 @@
 """Carry out the runs that are not finished, here or on workers. One that fails stops no other."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from jaxshark.batch.provenance import Origin, inputs_digest, pool_digest
 from jaxshark.errors import InputError, suggest
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.template import placeholder_page
-from jaxshark.runtime.process import use_device
+from jaxshark.runtime import placement
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 from jaxshark.scenario.runs import Pool, Run
 
@@ -25,6 +25,15 @@ class Machines:
     workers: int | None = None
     scheduler: str | None = None
     device: str | None = None
+
+    @property
+    def has_workers(self) -> bool:
+        return bool(self.workers or self.scheduler)
+
+    def here(self) -> AbstractContextManager[object]:
+        """Where this process computes. With workers, it leaves every card to them."""
+        device = "cpu" if self.has_workers else self.device
+        return placement.as_asked(device) if device else nullcontext()
 
 
 @dataclass(frozen=True)
@@ -46,20 +55,18 @@ def run_all(
     machines: Machines,
 ) -> Batch:
     """`runs` are all that the scenarios have, and `plans` those that are asked for."""
-    if machines.device and not machines.scheduler:
-        use_device(machines.device)
-    fingerprints = {plan.run.name: work.fingerprint(plan, machines.device) for plan in plans}
+    fingerprints = {plan.run.name: work.fingerprint(plan) for plan in plans}
     pools = {
         pool.name: pool
         for pool in {run.pool.name: run.pool for run in runs if run.pool}.values()
         if fingerprints.keys() >= set(pool.members)
     }
     origins = _origins(plans, pools, out)
-    with opened(out, list(origins)) as folder:
+    with machines.here(), opened(out, list(origins)) as folder:
         done = {
             name: overview
             for name, fingerprint in fingerprints.items()
-            if (overview := folder.finished(name, fingerprint, origins[name]))
+            if (overview := folder.finished(name, fingerprint, origins[name], machines.device))
         }
         due = [plan for plan in plans if plan.run.name not in done]
         fingerprints |= {name: origins[name].inputs for name in pools}
@@ -140,7 +147,7 @@ def _results(
     stack: ExitStack,
 ) -> Iterator[work.Result]:
     """Any workers last as long as `stack`."""
-    if not due or not (machines.workers or machines.scheduler):
+    if not due or not machines.has_workers:
         return (
             work.carried_out(plan, partial(progress, position, plan.run.name))
             for position, plan in enumerate(due, skipped)

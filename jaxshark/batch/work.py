@@ -2,6 +2,7 @@
 
 import functools
 import json
+import pickle
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,8 +16,7 @@ from jaxshark.files import csv_bytes
 from jaxshark.fitting import store
 from jaxshark.preparation.life_table import LifeTable
 from jaxshark.report.overview import Overview
-from jaxshark.runtime import process, traces
-from jaxshark.runtime.process import use_device
+from jaxshark.runtime import cards, placement, process, traces
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.scenario.plan import LifeTablePlan, Outcome, Plan
 
@@ -25,8 +25,11 @@ _ONE_AT_A_TIME = threading.Lock()  # a run uses every device of its process
 
 @dataclass(frozen=True)
 class Result:
+    """`backend` is that of the process which did the work, such as "cpu" or "gpu"."""
+
     overview: Overview
     files: dict[str, bytes] = field(default_factory=dict)
+    backend: str | None = None
 
 
 def failed(name: str, error: BaseException) -> Result:
@@ -42,17 +45,24 @@ def carried_out(plan: Plan | LifeTablePlan, progress: Callable[[str], None]) -> 
         return failed(plan.run.name, error)
 
 
-def on_a_worker(plan: Plan | LifeTablePlan, expected: str, device: str | None) -> Result:
+def prepare_worker(expected: str, device: str | None) -> None:
     if engine() != expected:
         raise InputError(
             f"a worker has {engine()}, and this machine {expected}. Install the same on both."
         )
     process.own()
     traces.keep()
+    if device != "cpu":
+        cards.take_one()
+    placement.as_asked(device)
+
+
+def on_a_worker(plan: bytes, expected: str, device: str | None) -> bytes:
+    """A pickled plan goes in, and is read only if this worker has the same software."""
     with _ONE_AT_A_TIME:
-        if device:
-            use_device(device)
-        return carried_out(plan, lambda _: None)
+        prepare_worker(expected, device)
+        with placement.as_asked(device):
+            return pickle.dumps(carried_out(pickle.loads(plan), lambda _: None))
 
 
 def _packed(name: str, outcome: Outcome) -> Result:
@@ -68,7 +78,8 @@ def _packed(name: str, outcome: Outcome) -> Result:
         else store.files_of_fit(result)
     )
     overview = Overview.of(name, result.summary(), json.loads(files["diagnostics.json"]))
-    return Result(overview, files | {f"{key}.csv": csv_bytes(one) for key, one in tables.items()})
+    files |= {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
+    return Result(overview, files, placement.platform())
 
 
 @functools.cache
@@ -78,7 +89,7 @@ def engine() -> str:
     return f"{versions} (code {traces.source_digest()[:12]})"
 
 
-def fingerprint(plan: Plan | LifeTablePlan, device: str | None) -> str:
+def fingerprint(plan: Plan | LifeTablePlan) -> str:
     """Of all that a run's files follow from: its inputs, their warnings, and the software."""
     notes = [*plan.notes, *plan.model.data.notes] if isinstance(plan, Plan) else []
-    return digest([engine(), np.__version__, device == "gpu", inputs_digest(plan), notes])
+    return digest([engine(), np.__version__, inputs_digest(plan), notes])

@@ -13,6 +13,7 @@ from jaxshark.inference.mixing import Mixing, mixing_of
 from jaxshark.inference.nuts import Chains, Trace, joined
 from jaxshark.inference.unbounded import around
 from jaxshark.models.base import Model
+from jaxshark.runtime.placement import for_a_lone_fit
 
 TARGET_ACCEPT = 0.9
 # After a divergence the sample is drawn again, with a step that is shorter by this factor.
@@ -26,7 +27,8 @@ UNCERTAINTY = Sample
 
 
 def run(model: Model, options: NutsOptions) -> Finished:
-    chains, trace, mixing = sampled(model, options)
+    with for_a_lone_fit(len(model.parameters.names)):
+        chains, trace, mixing = sampled(model, options)
     statistics = {
         "diverging": trace.diverging,
         "energy": trace.energy,

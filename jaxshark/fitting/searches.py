@@ -23,6 +23,7 @@ from jaxshark.inference.search import Effort, Search
 from jaxshark.inference.solve import search_from
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.placement import for_a_lone_fit, platform
 from jaxshark.runtime.process import cores
 from jaxshark.runtime.threads import side_by_side
 
@@ -144,14 +145,16 @@ def search_all(
         works = [
             partial(_carried_out, ALONE, shape, group[at], effort, estimates) for at in waiting
         ]
-        for at, result in zip(waiting, _shared_out(works, devices.for_lone_fits()), strict=True):
+        with for_a_lone_fit(len(first.space.free)):
+            alone = _shared_out(works, devices.for_lone_fits())
+        for at, result in zip(waiting, alone, strict=True):
             results[at] = Searched(problems[at], *result, ())
     return [results[at] for at in range(len(problems))]
 
 
 def _lanes(problem: Problem, runs: int) -> int:
     size = len(problem.space.free)
-    if runs < LEAST_RUNS or (size > MOST_PARAMETERS and jax.default_backend() == "cpu"):
+    if runs < LEAST_RUNS or (size > MOST_PARAMETERS and platform() == "cpu"):
         return 1
     start = jax.numpy.zeros(size)
     return devices.chunk_size(CPU_LANES, runs, lambda: search_from(problem, start, Effort()))
@@ -208,7 +211,7 @@ def _carried_out(
     device: jax.Device | None,
 ) -> tuple[Search, Estimates | None]:
     problem, start = shape[0].unflatten(jax.device_put(leaves, device))
-    if (key := (shape, estimates, device)) not in _ready:
+    if (key := (shape, estimates, device or platform())) not in _ready:
         with _compiling.setdefault(
             key, threading.Lock()
         ):  # other threads wait, and compile nothing
@@ -250,5 +253,5 @@ def changes_along(
         point=found.point._replace(x=jax.numpy.asarray(x)),
         curvature=found.curvature._replace(covariance_factor=jax.numpy.asarray(directions)),
     )
-    device = devices.for_lone_fits()[0]
-    return jax.device_get(_estimates(*jax.device_put((problem, found), device)))
+    with for_a_lone_fit(len(x)):
+        return jax.device_get(_estimates(*jax.device_put((problem, jax.device_get(found)))))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.placement import platform
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -84,7 +85,7 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
     On a processor XLA copies cheap steps into every loop that uses them, and one look-up in a
     table can make a whole loop scalar. It fuses across a barrier, but not across a branch.
     """
-    if jax.default_backend() != "cpu":
+    if platform() != "cpu":
         return function(*arguments)
 
     def never(*arguments: Any) -> Any:

@@ -7,9 +7,10 @@ import importlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from types import ModuleType
-from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
+from typing import TYPE_CHECKING, Any, TypeVar, TypeVarTuple
 
 from jaxshark.runtime import traces
+from jaxshark.runtime.placement import platform
 from jaxshark.runtime.scope import require_float64, shared_by_threads
 
 if TYPE_CHECKING:
@@ -53,23 +54,25 @@ def compiled(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments],
         require_float64()  # an entry point without `jax_scope` would lose digits in silence
         return traces.traced(function, arguments)
 
-    jitted = functools.cache(lambda: jax.jit(traced, compiler_options=_compiler_options()))
-
     def call(*arguments: *Arguments) -> Result:
-        return jitted()(*arguments)
+        return _jitted(traced, platform())(*arguments)
 
     functools.update_wrapper(call, function)
     return call
 
 
 @functools.cache
-def _compiler_options() -> dict[str, str | int]:
+def _jitted(function: Callable[..., Any], on: str) -> Callable[..., Any]:
+    return jax.jit(function, compiler_options=_cpu_options() if on == "cpu" else {})
+
+
+@functools.cache
+def _cpu_options() -> dict[str, str | int]:
     known = {}
-    if jax.default_backend() == "cpu":
-        for name, value in _CPU_OPTIONS.items():
-            with suppress(RuntimeError, ValueError):
-                jax.jit(lambda x: x).lower(0.0).compile({name: value})  # type: ignore[dict-item]
-                known[name] = value
+    for name, value in _CPU_OPTIONS.items():
+        with suppress(RuntimeError, ValueError):
+            jax.jit(lambda x: x).lower(0.0).compile({name: value})  # type: ignore[dict-item]
+            known[name] = value
     return known
 
 

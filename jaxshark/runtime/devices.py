@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.placement import local_devices, platform
 from jaxshark.runtime.process import cores
 
 if TYPE_CHECKING:
@@ -25,15 +26,19 @@ ACCELERATOR_CHUNK = 16_384
 MEMORY_SHARE, ASSUMED_MEMORY = 0.5, 2**32  # the rest is left for results
 
 
-@functools.cache
 def mesh() -> jax.sharding.Mesh:
-    return jax.sharding.Mesh(jax.local_devices(), ("chunk",))
+    return _mesh_on(platform())
+
+
+@functools.cache
+def _mesh_on(platform: str) -> jax.sharding.Mesh:
+    return jax.sharding.Mesh(jax.local_devices(backend=platform), ("chunk",))
 
 
 def for_chunks() -> list[jax.Device | None]:
     """Where chunks of fits run, a thread for each. None is JAX's default device, which on a
     processor runs the calls of several threads at once."""
-    return [None] * cores() if jax.default_backend() == "cpu" else [*jax.local_devices()]
+    return [None] * cores() if platform() == "cpu" else [*local_devices()]
 
 
 def for_lone_fits() -> list[jax.Device | None]:
@@ -52,9 +57,9 @@ def chunk_size(on_cpu: int, draws: int, one_draw: Callable[[], object]) -> int:
 
 
 def _accelerator_memory() -> float | None:
-    if jax.default_backend() == "cpu":
+    if platform() == "cpu":
         return None
-    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()]
+    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in local_devices()]
     return min(limit or ASSUMED_MEMORY for limit in limits)
 
 

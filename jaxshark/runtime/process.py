@@ -5,8 +5,6 @@ import os
 import warnings
 from contextlib import suppress
 
-from jaxshark.errors import InputError, install_extra
-
 # More host devices than this leave each too few draws to pay for its dispatch.
 MOST_HOST_DEVICES = 16
 # A loop that touches less than this becomes one kernel, not a call for each operation. Only the
@@ -45,20 +43,6 @@ def _configure() -> None:
         # run anything, and then one device does all the work.
         with suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", min(cores(), MOST_HOST_DEVICES))
-
-
-def use_device(kind: str) -> None:
-    """Call it before anything is computed. JAX takes a GPU by itself, if it finds one."""
-    import jax
-
-    configure_if_owned()
-    if kind == "cpu":
-        jax.config.update("jax_platforms", "cpu")
-    elif jax.default_backend() != "gpu":
-        raise InputError(
-            "--device gpu: JAX finds no GPU here. Leave out --device; or, for an NVIDIA card, "
-            f"install its driver and run: {install_extra('cuda')}"
-        )
 
 
 def cores() -> int:

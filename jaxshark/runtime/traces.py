@@ -22,6 +22,7 @@ from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
 
 from jaxshark.files import write_bytes
 from jaxshark.runtime.cache import TRACES
+from jaxshark.runtime.placement import local_devices, platform
 
 if TYPE_CHECKING:
     from jax import Array, ShapeDtypeStruct
@@ -87,7 +88,8 @@ def _exported(
         results.append(result)
         return values
 
-    return jax.export.export(jax.jit(flat))(*shapes).serialize(), results[0]
+    platforms = ["cpu"] if platform() == "cpu" else None
+    return jax.export.export(jax.jit(flat), platforms=platforms)(*shapes).serialize(), results[0]
 
 
 class _OwnCodeOnly(pickle.Pickler):
@@ -118,7 +120,7 @@ def _path(
         return None
     context = [
         *(source_digest(), _versions(), function.__module__, function.__qualname__, shapes),
-        *([device.device_kind for device in jax.local_devices()], sorted(settings.items())),
+        *([device.device_kind for device in local_devices()], sorted(settings.items())),
     ]
     key = hashlib.sha256(repr(context).encode() + described.getvalue()).hexdigest()
     return Path(folder, TRACES, f"{function.__name__.lstrip('_')}-{key}")

@@ -133,5 +133,5 @@ def test_the_number_of_devices_changes_no_result(tmp_path):
 def test_a_plan_reaches_a_worker_unchanged(path):
     (plan,) = plans_for(read_runs([path])[:1])
     sent = pickle.loads(pickle.dumps(plan))
-    assert work.fingerprint(sent, None) == work.fingerprint(plan, None)
+    assert work.fingerprint(sent) == work.fingerprint(plan)
     assert type(getattr(sent, "model", None)) is type(getattr(plan, "model", None))
