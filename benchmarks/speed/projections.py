@@ -47,7 +47,7 @@ def warm(quick: bool) -> pd.DataFrame:
             statistics_of(
                 simulation,
                 iter([Path(b, f, taken, taken < catch * (1 - SHORTFALL))]),
-                settings.quantiles,
+                settings,
             )
             for catch, b, f, taken in zip(catches, *numpy(best), strict=True)
         ]

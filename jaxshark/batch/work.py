@@ -70,6 +70,8 @@ def _packed(name: str, outcome: Outcome) -> Result:
     if outcome.projection:
         tables["projection"] = outcome.projection.table()
         tables["decision_table"] = outcome.projection.decision_table().reset_index()
+        if "p_green" in tables["decision_table"]:
+            tables["kobe_matrix"] = outcome.projection.kobe_matrix().reset_index()
     if outcome.advice:
         tables["advice"] = outcome.advice.table()
     files = (

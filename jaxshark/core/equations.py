@@ -148,6 +148,12 @@ class HasFineStates(ABC):
         """Compiled. When each observation of each block is known, in years since the first."""
 
 
+class HasMeasures(ABC):
+    @abstractmethod
+    def measures(self, stock: Stock, state: State) -> Quantities:
+        """Compiled. The figures of `Setup.measures`, for one draw at the start of a year."""
+
+
 class ProjectsPairs(ABC):
     @abstractmethod
     def paired_outlook(self, p: Values, drawn: Values) -> Outlook:

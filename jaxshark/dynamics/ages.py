@@ -68,14 +68,14 @@ class Cohorts(NamedTuple):
 
 def follow_cohorts(
     first: Float[Array, "age"],
-    m: Float[Array, "age"],
+    m: Float[Array, "*year age"],
     pups: Float[Numeric, "age"],
     harvest: MonthlyHarvest,
     recruitment_factor: Float[Array, "year"],
     curve: StockRecruit,
     calendar: Calendar,
 ) -> Cohorts:
-    passage = pass_year(jnp.exp(-m / MONTHS)[None], harvest.escaped, calendar)
+    passage = pass_year(jnp.atleast_2d(jnp.exp(-m / MONTHS)), harvest.escaped, calendar)
     spawning_output = passage.to_spawning * pups[None]
     numbers, following = numbers_by_year(
         first, passage.survival, spawning_output, recruitment_factor, curve

@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.dynamics.recruitment import beverton_holt
+from jaxshark.dynamics.recruitment import (
+    beverton_holt,
+    equilibrium_spawners,
+    hockey_stick,
+    hockey_stick_spawners,
+)
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -15,9 +20,18 @@ class StockRecruit(NamedTuple):
     r0: Float[Array, "*draw"]
     b0: Float[Array, "*draw"]
     alpha: Float[Array, "*draw"]
+    sharpness: Float[Array, "*draw"] | None = None  # of a hockey stick; None is Beverton-Holt
 
     def recruits(self, spawners: Float[Array, "*draw"]) -> Float[Array, "*draw"]:
-        return self.r0 * beverton_holt(spawners / self.b0, self.alpha)
+        if self.sharpness is None:
+            return self.r0 * beverton_holt(spawners / self.b0, self.alpha)
+        return self.r0 * hockey_stick(spawners / self.b0, self.alpha, self.sharpness)
+
+    def depletion_at(self, spr: Float[Array, ""]) -> Float[Array, ""]:
+        """The share of unfished spawners that this spawning potential ratio sustains."""
+        if self.sharpness is None:
+            return equilibrium_spawners(spr, self.alpha)
+        return hockey_stick_spawners(spr, self.alpha, self.sharpness)
 
 
 def grow_older(

@@ -11,7 +11,6 @@ from jaxshark.biology.life_table import numbers_per_recruit
 from jaxshark.dynamics.calendar import Calendar
 from jaxshark.dynamics.cohorts import StockRecruit, grow_older
 from jaxshark.dynamics.harvest import Passage, pass_year
-from jaxshark.dynamics.recruitment import equilibrium_spawners
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ class Fishery(NamedTuple):
         passage = self.passage(f, calendar)
         per_recruit = numbers_per_recruit(passage.survival)
         spr = (per_recruit * passage.to_spawning * self.pups).sum() * self.curve.r0 / self.curve.b0
-        spawners = equilibrium_spawners(spr, self.curve.alpha)
+        spawners = self.curve.depletion_at(spr)
         taken = f * sum(
             exposure * self.pattern[regime]
             for exposure, regime in zip(passage.exposure, calendar.regimes, strict=True)

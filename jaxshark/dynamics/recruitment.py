@@ -1,11 +1,17 @@
-"""Beverton-Holt recruitment, in terms of the maximum lifetime reproductive rate, alpha."""
+"""Stock-recruit curves, in terms of the maximum lifetime reproductive rate, alpha."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from jaxshark.runtime.backend import jnp
+
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
+
+# The hockey stick's corner is rounded, so that it has derivatives. At this sharpness the curve is
+# at most 1.4% below the two straight lines.
+HOCKEY_STICK_SHARPNESS = 50.0
 
 
 def beverton_holt(
@@ -23,3 +29,32 @@ def equilibrium_spawners(spr: Float[Array, ""], alpha: Float[Array, ""]) -> Floa
 def steepness(alpha: Float[Array, ""]) -> Float[Array, ""]:
     """Recruits at a fifth of unfished spawners, as a share of unfished recruits."""
     return alpha / (alpha + 4)
+
+
+def hockey_stick(
+    relative_spawners: Float[Array, "..."],
+    alpha: Float[Array, "..."],
+    sharpness: Float[Array, "..."],
+) -> Float[Array, "..."]:
+    """alpha s / (1 + (alpha^n - 1) s^n)^(1 / n), for relative spawners s and a sharpness n.
+
+    It is Beverton and Holt's curve at n = 1, and tends to min(alpha s, 1) as n grows.
+    """
+    linear = alpha * jnp.maximum(relative_spawners, 1e-100)
+    crowding = sharpness * jnp.log(linear) + _log_share_kept(alpha, sharpness)
+    return linear * jnp.exp(-jnp.logaddexp(0.0, crowding) / sharpness)
+
+
+def hockey_stick_spawners(
+    spr: Float[Array, ""], alpha: Float[Array, ""], sharpness: Float[Array, ""]
+) -> Float[Array, ""]:
+    """As `equilibrium_spawners`, for `hockey_stick`."""
+    sustained = alpha * spr > 1
+    kept = _log_share_kept(jnp.where(sustained, alpha * spr, 2.0), sharpness)
+    spawners = spr * jnp.exp((kept - _log_share_kept(alpha, sharpness)) / sharpness)
+    return jnp.where(sustained, spawners, equilibrium_spawners(spr, alpha))
+
+
+def _log_share_kept(rate: Float[Array, "..."], sharpness: Float[Array, "..."]) -> Array:
+    """log(1 - rate^-n), which does not overflow as rate^n would."""
+    return jnp.log(-jnp.expm1(-sharpness * jnp.log(rate)))

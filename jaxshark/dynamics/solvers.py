@@ -72,10 +72,12 @@ def maximise(
     curve: Callable[[Parameters, Float[Array, ""]], Float[Array, ""]],
     parameters: Parameters,
     most: Float[Array, ""],
+    steps: int = 8,
 ) -> Float[Array, ""]:
     """Where a smooth curve peaks on (0, most], differentiable in its parameters.
 
-    A grid of ratios finds the highest peak, and Newton's steps within its bracket refine it.
+    A grid of ratios finds the highest peak, and Newton's steps within its bracket refine it. A
+    peak at the edge of a cliff needs more `steps`, as the first of them are bisections.
     """
     held, limit = jax.lax.stop_gradient((parameters, most))
     ratio, points = 1.8, 24
@@ -94,7 +96,7 @@ def maximise(
         return _Bracket(jnp.where(trusted, newton, (low + high) / 2), low, high, curvature)
 
     start = _Bracket(best, best / ratio, jnp.minimum(best * ratio, limit), jnp.zeros(()))
-    found = jax.lax.fori_loop(0, 8, refine, start)
+    found = jax.lax.fori_loop(0, steps, refine, start)
     curvature = jnp.where(found.curvature < 0, found.curvature, -jnp.inf)
     peak = with_implicit_derivatives(found.x, lambda x: slope(parameters, x) / curvature)
     return jnp.where(found.x < limit * (1 - 1e-9), peak, most)

@@ -13,7 +13,6 @@ import numpy as np
 
 from jaxshark.dynamics.cohorts import StockRecruit
 from jaxshark.dynamics.fishery import Equilibrium
-from jaxshark.dynamics.recruitment import equilibrium_spawners
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -122,7 +121,7 @@ class SteppedFishery(NamedTuple):
 
         births = life.spawners(jnp.einsum("sdao,soa->sda", spawning, per_recruit))
         spr = births * escaped.sum() * curve.r0 / curve.b0
-        recruits = curve.r0 * equilibrium_spawners(spr, curve.alpha) / spr
+        recruits = curve.r0 * curve.depletion_at(spr) / spr
         exposed = per_recruit.at[:, :, 0].set(births * life.pup_shares)
         catch = jnp.einsum("tsdao,soa->sa", caught, exposed)
         return Equilibrium(spr, recruits * births, recruits * catch, recruits * per_recruit)

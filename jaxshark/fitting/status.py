@@ -35,6 +35,8 @@ class Status:
             f"({b}/MSST = {_ratio(stock)}), and overfishing is {'' if overfishing else 'not '}"
             f"occurring (F/F_MSY = {_ratio(fishing)})."
         )
+        if proxy := model.setup.fmsy_proxy:
+            sentence += f" {proxy} stands in for F_MSY."
         if "p_overfished" in figures:
             sentence += (
                 f" Those are posterior means; the probabilities are {figures['p_overfished']:.0%} "

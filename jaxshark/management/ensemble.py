@@ -1,6 +1,6 @@
 """`ensemble`: several fits of one stock, pooled."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,7 @@ from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.evidence import improper_parts, log_evidence
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import STATISTICS, rounded
-from jaxshark.management.projection import project
+from jaxshark.management.projection import Projection, project
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import EnsembleSettings, Futures
 from jaxshark.management.simulation import Simulation
@@ -95,8 +95,17 @@ class Ensemble:
 
     def decision_table(self, **settings: Any) -> pd.DataFrame:
         """The weighted mean of the fits' tables. It takes the settings of `project`."""
+        return self._pooled(Projection.decision_table, settings)
+
+    def kobe_matrix(self, **settings: Any) -> pd.DataFrame:
+        """The weighted mean of the fits' Kobe II matrices. It takes the settings of `project`."""
+        return self._pooled(Projection.kobe_matrix, settings)
+
+    def _pooled(
+        self, table_of: Callable[[Projection], pd.DataFrame], settings: Mapping[str, Any]
+    ) -> pd.DataFrame:
         tables = [
-            self.weights[name] * project(fit, **settings).decision_table()
+            self.weights[name] * table_of(project(fit, **settings))
             for name, fit in self.fits.items()
         ]
         if not all(table.index.equals(tables[0].index) for table in tables):

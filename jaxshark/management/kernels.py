@@ -5,11 +5,19 @@ Draws come in chunks that the devices share: arrays are [chunk, ..., draw].
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.core.equations import Equations, Outlook, ProjectsPairs, State, StepsManyDraws, Stock
+from jaxshark.core.equations import (
+    Equations,
+    HasMeasures,
+    Outlook,
+    ProjectsPairs,
+    State,
+    StepsManyDraws,
+    Stock,
+)
 from jaxshark.core.problem import Problem
 from jaxshark.core.space import Values
 from jaxshark.management.policies import Policy
@@ -17,6 +25,7 @@ from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.devices import each_chunk
 
 if TYPE_CHECKING:
+    import numpy as np
     from jaxtyping import Array, Bool, Float, PyTree
 
     from jaxshark.core.equations import Numeric
@@ -29,8 +38,10 @@ class Start(NamedTuple):
     """Each draw's starting point, and what its future is compared with."""
 
     outlook: Outlook
-    f_rows: Float[Array, "chunk row draw"]
+    f_rows: Float[Array, "chunk row draw"]  # 1, F_MSY, and the F at each of `Setup.spr`
     reference: dict[str, Float[Array, "chunk draw"]]
+    past_b: Float[Array, "chunk year draw"]
+    past_f: Float[Array, "chunk year draw"]
 
 
 class Path(NamedTuple):
@@ -38,6 +49,7 @@ class Path(NamedTuple):
     f: Float[Numeric, "*chunk year draw"]
     catch: Float[Numeric, "*chunk year draw"]
     capped: Bool[Numeric, "*chunk year draw"]
+    measures: Mapping[str, Float[Numeric, "*chunk year draw"]] | None = None
 
 
 def start_of(problem: Problem, draw: tuple[Float[Array, "parameter"], Values | None]) -> Start:
@@ -50,9 +62,10 @@ def start_of(problem: Problem, draw: tuple[Float[Array, "parameter"], Values | N
     points = model.reference_points(p)
     wanted = ("b0", "bmsy", "msst", "fmsy", "msy") if "bmsy" in points else ()
     reference = {name: points[name] for name in wanted}
-    f_rows = jnp.concatenate([jnp.array([1.0, reference.get("fmsy", 0.0)]), outlook.f])
+    f_rows = jnp.hstack([1.0, reference.get("fmsy", 0.0), points.get("f_spr_{spr}", jnp.zeros(0))])
     last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), Start(last, f_rows, reference))
+    start = Start(last, f_rows, reference, outlook.b, outlook.f)
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), start)
 
 
 @compiled
@@ -89,19 +102,35 @@ def advance(
     start: Start,
     state: State,
     factors: Float[Array, "chunk year draw"],
+    reference_years: Float[np.ndarray, "2 past"],
+    measures: Mapping[str, None],
 ) -> tuple[State, Path]:
-    """Follow the policy through its years: the state after them, and the path."""
+    """Follow the policy through its years: the state after them, and the path.
 
-    def one_chunk(common: tuple[Problem, Policy], chunk: PyTree) -> tuple[State, Path]:
-        (problem, policy), (*fixed, state, factors) = common, chunk
+    `reference_years` weighs the past years' F, for the interim and for the schedule. The keys of
+    `measures` are those of the model's to follow too.
+    """
+
+    def one_chunk(common: tuple[Problem, Policy, Array], chunk: PyTree) -> tuple[State, Path]:
+        problem, policy, reference_years = common
+        stock, max_f, f_rows, past_f, state, factors = chunk
+        f_rows = jnp.concatenate([reference_years @ past_f, f_rows])
+
+        def measured(stock: Stock, state: State, factor: Array) -> dict[str, Array]:
+            assert isinstance(problem.model, HasMeasures)
+            every = problem.model.measures(stock, problem.model.perturb(state, factor))
+            return {name: every[name] for name in measures}
 
         def year(state: State, own: tuple[Policy, Float[Array, "draw"]]) -> tuple[State, Path]:
             fish: Callable[..., tuple[State, Path]] = partial(fish_a_year, problem.model, own[0])
             if not isinstance(problem.model, StepsManyDraws):
                 fish = jax.vmap(fish, in_axes=-1, out_axes=-1)
-            return fish(*fixed, state, own[1])
+            following, path = fish(stock, max_f, f_rows, state, own[1])
+            if measures:
+                path = path._replace(measures=jax.vmap(measured, -1, -1)(stock, state, own[1]))
+            return following, path
 
         return jax.lax.scan(year, state, (policy, factors))
 
-    chunks = (start.outlook.stock, start.outlook.max_f, start.f_rows, state, factors)
-    return each_chunk(one_chunk, (problem, policy), chunks)
+    chunks = (start.outlook.stock, start.outlook.max_f, start.f_rows, start.past_f, state, factors)
+    return each_chunk(one_chunk, (problem, policy, reference_years), chunks)

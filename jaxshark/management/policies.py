@@ -13,8 +13,9 @@ from jaxshark.management.settings import KINDS, Futures, ProjectionSettings, Sch
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
-# The rows of a draw's table of Fs: 1, F_MSY, and then the F of each model year.
-UNIT_F, FMSY, FIRST_YEAR = 0, 1, 2
+# The rows of a draw's table of Fs: that of the interim's and of the schedule's reference years, 1,
+# F_MSY, and then the F at each share of spawners per recruit.
+INTERIM_REFERENCE, REFERENCE, UNIT_F, FMSY, FIRST_SPR = range(5)
 DEFAULT_MULTIPLES = (0.0, 0.5, 0.8, 1.0, 1.2, 1.5)
 
 
@@ -27,10 +28,24 @@ class Policy(NamedTuple):
 def policy_for(fit: Fit, futures: Futures, schedule: Schedule, years: int) -> Policy:
     """The interim years, and then the schedule."""
     interim = min(futures.interim_years, years)
-    parts = [_yearly(fit, schedule, years - interim)]
+    parts = [_yearly(fit, schedule, years - interim, REFERENCE)]
     if futures.interim:
-        parts.insert(0, _yearly(fit, futures.interim, interim))
+        parts.insert(0, _yearly(fit, futures.interim, interim, INTERIM_REFERENCE))
     return Policy(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def reference_weights(
+    fit: Fit, futures: Futures, schedule: Schedule
+) -> Float[np.ndarray, "2 past"]:
+    """Each model year's share in the reference F of the interim, and of the schedule."""
+    years = fit.model.setup.years
+    chosen = np.array(
+        [
+            np.isin(years, one.reference_year or years[-1])
+            for one in (futures.interim or schedule, schedule)
+        ]
+    )
+    return chosen / chosen.sum(axis=1, keepdims=True)
 
 
 def named_schedules(
@@ -38,25 +53,32 @@ def named_schedules(
 ) -> tuple[dict[str, Schedule], list[str]]:
     """Each policy by its name, and any warnings about them."""
     setup, notes = fit.model.setup, []
-    year = settings.reference_year or setup.years[-1]
+    years = settings.reference_year or (setup.years[-1],)
     levels = {kind: getattr(settings, kind) or () for kind in KINDS}
     if not any(levels.values()) and not settings.schedules:
         levels["catch_multiple" if setup.recorded_catch else "f_multiple"] = DEFAULT_MULTIPLES
-        if not settings.reference_year and (fished := _years_fished(fit)) and fished[-1] != year:
-            year = fished[-1]
+        if (
+            not settings.reference_year
+            and (fished := _years_fished(fit))
+            and fished[-1] != years[0]
+        ):
+            years = (fished[-1],)
             notes.append(
                 f"Nothing was caught in {setup.years[-1]}, so the default policies are multiples "
-                f"of {year}, the last year with fishing. Set reference_year for another."
+                f"of {years[0]}, the last year with fishing. Set reference_year for another."
             )
     names = {
         "catch": "{}",
         "f": "f_{}",
-        "catch_multiple": f"{{}}x_catch_{year}",
-        "f_multiple": f"{{}}x_f_{year}",
+        "catch_multiple": f"{{}}x_catch_{_period(years)}",
+        "f_multiple": f"{{}}x_f_{_period(years)}",
         "fmsy_multiple": "{}x_fmsy",
+        "f_spr": "f_spr_{}",
     }
     constant = {
-        names[kind].format(f"{value:.15g}"): Schedule.parse({kind: value, "reference_year": year})
+        names[kind].format(f"{value * (100 if kind == 'f_spr' else 1):.15g}"): Schedule.parse(
+            {kind: value, "reference_year": years}
+        )
         for kind, values in levels.items()
         for value in values
     }
@@ -64,11 +86,12 @@ def named_schedules(
         raise InputError(f'projection.schedules: another policy is named "{name}". Rename it.')
     schedules = constant | settings.schedules
     bases = {
-        one.reference_year or setup.years[-1]
+        one.reference_year or (setup.years[-1],)
         for one in schedules.values()
         if one.kind in ("catch_multiple", "f_multiple") and any(one.values)
     }
-    if idle := sorted(bases and bases.difference(_years_fished(fit))):
+    fished = _years_fished(fit) if bases else []
+    if idle := sorted({year for base in bases if set(base).isdisjoint(fished) for year in base}):
         notes.append(
             f"Nothing was caught in {listed(idle)}, so every multiple of that year's catch or F is "
             "zero. Set reference_year to a year with fishing."
@@ -76,19 +99,29 @@ def named_schedules(
     return schedules, notes
 
 
+def _period(years: tuple[int, ...]) -> str:
+    """2019, 2017-2019 or 2015+2019."""
+    if len(years) > 1 and years[-1] - years[0] == len(years) - 1:
+        return f"{years[0]}-{years[-1]}"
+    return "+".join(map(str, years))
+
+
 def _years_fished(fit: Fit) -> list[int]:
     series = fit._trajectory
     return series["year"][(series["quantity"] == "f") & (series["estimate"] > 0)].tolist()
 
 
-def _yearly(fit: Fit, schedule: Schedule, years: int) -> Policy:
-    model_years = fit.model.setup.years
-    reference = schedule.reference_year or model_years[-1]
+def _yearly(fit: Fit, schedule: Schedule, years: int, reference_row: int) -> Policy:
+    setup = fit.model.setup
     value = np.array(schedule.values)[np.minimum(np.arange(years), len(schedule.values) - 1)]
-    if schedule.kind == "catch_multiple":
-        value = value * _total_catch(fit, reference)
-    rows = {"f_multiple": FIRST_YEAR + model_years.index(reference), "fmsy_multiple": FMSY}
     by_catch = np.full(years, schedule.kind.startswith("catch"))
+    if schedule.kind == "f_spr":
+        places = np.array([setup.spr.index(share) for share in value], int)
+        return Policy(by_catch, np.ones(years), FIRST_SPR + places)
+    if schedule.kind == "catch_multiple":
+        reference = schedule.reference_year or setup.years[-1:]
+        value = value * np.mean([_total_catch(fit, year) for year in reference])
+    rows = {"f_multiple": reference_row, "fmsy_multiple": FMSY}
     return Policy(by_catch, value, np.full(years, rows.get(schedule.kind, UNIT_F)))
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,21 +13,16 @@ import pandas as pd
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
-from jaxshark.management.kernels import Path
 from jaxshark.management.policies import named_schedules
-from jaxshark.management.quantiles import quantiles_by_row
 from jaxshark.management.sections import Sections
-from jaxshark.management.settings import ProjectionSettings
+from jaxshark.management.settings import ProjectionSettings, Schedule
 from jaxshark.management.simulation import Simulation
+from jaxshark.management.statistics import measure_keys, series_of, statistics_of, threshold_names
 from jaxshark.runtime.scope import jax_scope
 
-if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
-
 NOT_CONVERGED = "The fit did not converge, so nothing that is projected from it can be trusted."
-# Fishing at exactly F_MSY, or at the last F, is not above or below it by rounding.
-SAME = 1e-9
-DECISION_QUANTITIES = (
+MOST_ROWS_OF_DRAWS = 20_000_000
+DECISION_QUANTITIES: tuple[str, ...] = (
     "depletion",
     "b_over_bmsy",
     "p_b_gt_bmsy",
@@ -35,6 +30,7 @@ DECISION_QUANTITIES = (
     "p_b_lt_0_2_b0",
     "p_f_lt_f_now",
     "p_f_gt_fmsy",
+    "p_green",
 )
 
 
@@ -45,6 +41,8 @@ class Projection:
     _table: pd.DataFrame
     converged: bool
     warnings: list[str]
+    _fit: Fit
+    _settings: ProjectionSettings
 
     def table(self) -> pd.DataFrame:
         """One row for each policy, year and quantity, as in projection.csv."""
@@ -58,14 +56,11 @@ class Projection:
         Given a `quantity`, that one alone, with a row for each policy and a column for each year.
         """
         table = self._table
-        known, projected = table["quantity"].unique(), table["year"].unique()
+        known, projected = table["quantity"].unique(), self._years(years)
         if quantity is not None and quantity not in known:
             raise InputError(
                 f'There is no projected quantity "{quantity}". {suggest(quantity, known)}'
             )
-        for year in set(years or ()).difference(projected):
-            first, last = projected[[0, -1]]
-            raise InputError(f"{year} is not projected. Choose years from {first} to {last}.")
         policies = table["policy"].unique()
         if quantity is not None:
             rows = table[table["quantity"] == quantity]
@@ -74,9 +69,80 @@ class Projection:
         shown = years or sorted({*projected[9::10][:3], projected[-1]})
         wide = table.pivot(index=["year", "policy"], columns="quantity", values="value")
         wanted = DECISION_QUANTITIES if "depletion" in known else ("b", *DECISION_QUANTITIES)
+        wanted += tuple(threshold_names(self._settings.thresholds))
         order = pd.MultiIndex.from_product([shown, policies], names=["year", "policy"])
         wide = wide.reindex(order)[[name for name in wanted if name in known]]
         return flagged(wide.rename_axis(columns=None), self.converged)
+
+    def kobe_matrix(self, years: Sequence[int] | None = None) -> pd.DataFrame:
+        """The Kobe II strategy matrix: three panels of probabilities, by policy and year.
+
+        The panels are "p_f_le_fmsy" (no overfishing), "p_b_gt_bmsy", and "p_green" (both at once).
+        `years` are the columns; by default, every projected year.
+
+        Example:
+            js.project(fit, catch=[600, 800, 1000], years=10).kobe_matrix().loc["p_green"]
+        """
+        if not self._fit.model.setup.has_reference_points:
+            raise InputError("This model has no MSY reference points, so it has no Kobe matrix.")
+
+        def panel(quantity: str) -> pd.DataFrame:
+            return self.decision_table(quantity, years).drop(columns="warning", errors="ignore")
+
+        panels = {
+            "p_f_le_fmsy": 1 - panel("p_f_gt_fmsy"),
+            "p_b_gt_bmsy": panel("p_b_gt_bmsy"),
+            "p_green": panel("p_green"),
+        }
+        return flagged(pd.concat(panels, names=["probability"]), self.converged)
+
+    @jax_scope()
+    def draws(self, policy: str | None = None, years: Sequence[int] | None = None) -> pd.DataFrame:
+        """The draws behind the tables: one row for each policy, year and draw.
+
+        The columns are `b`, `f`, `capped` and every quantity that has quantiles. A draw's number
+        means the same parameters and process error under every policy. The draws are simulated
+        again from the seed, so a projection does not hold them in memory.
+
+        Args:
+            policy: one policy's name, as in the tables. By default, all.
+            years: by default, every projected year.
+
+        Example:
+            projection.draws("800", years=[2030])["b_over_bmsy"].hist()
+        """
+        settings, projected = self._settings, self._years(years)
+        schedules = named_schedules(self._fit, settings)[0]
+        if policy is not None:
+            if (name := str(policy)) not in schedules:
+                raise InputError(f'There is no policy "{name}". {suggest(name, schedules)}')
+            schedules = {name: schedules[name]}
+        kept = np.isin(projected, projected if years is None else years)
+        if (rows := len(schedules) * kept.sum() * settings.draws) > MOST_ROWS_OF_DRAWS:
+            raise InputError(
+                f"These draws come to {rows:,} rows, and the limit is {MOST_ROWS_OF_DRAWS:,}. Ask "
+                "for one policy, or for fewer years."
+            )
+        parts = Sections(self._fit, settings, "projection").each(
+            lambda simulation: _draws_of(simulation, list(schedules.values()), settings, kept)
+        )
+        columns = {
+            name: np.concatenate([part[name] for part in parts], axis=-1).ravel()
+            for name in parts[0]
+        }
+        index = pd.MultiIndex.from_product(
+            [list(schedules), list(projected[kept]), range(settings.draws)],
+            names=["policy", "year", "draw"],
+        )
+        return flagged(pd.DataFrame(columns, index=index).reset_index(), self.converged)
+
+    def _years(self, wanted: Sequence[int] | None) -> np.ndarray:
+        """Every projected year, if the wanted ones are among them."""
+        projected = np.asarray(self._table["year"].unique())
+        for year in set(() if wanted is None else wanted).difference(projected):
+            first, last = projected[[0, -1]]
+            raise InputError(f"{year} is not projected. Choose years from {first} to {last}.")
+        return projected
 
     def _overview(self) -> pd.DataFrame:
         return self.decision_table().drop(columns="warning", errors="ignore").round(2)
@@ -98,8 +164,10 @@ def project(fit: Fit, **settings: Any) -> Projection:
 
     Policies:
         catch, f: lists of constant catches or fishing mortalities.
-        catch_multiple, f_multiple: lists of multiples of the catch or F of `reference_year`.
+        catch_multiple, f_multiple: lists of multiples of the catch or F of `reference_year`,
+            which is one year, or a list of years whose mean is taken.
         fmsy_multiple: a list of multiples of each draw's own F_MSY.
+        f_spr: a list of the shares under the model's `spr`, such as 0.4 for each draw's F40%.
         schedules: named yearly plans, such as {"phased": {"catch": [300, 200, 100]}}.
 
     Futures:
@@ -108,6 +176,13 @@ def project(fit: Fit, **settings: Any) -> Projection:
         process_error: {"sd": ..., "rho": ...}; by default, the model's.
         uncertainty: "joint", "bivariate", "bivariate_appendix", "bootstrap" or "none".
         refits: for the bootstrap (1,000).
+
+    More results:
+        thresholds: levels to give probabilities against, such as {"bmsy": [0.5], "year": [1998]}.
+        measures: for models with ages, any of "n", "n_mature", "n_age" and "biomass".
+
+    Example:
+        js.project(fit, catch=[0, 500, 1000], years=20).decision_table()
     """
     checked = ProjectionSettings.parse(settings, "projection")
     sections = Sections(fit, checked, "projection")
@@ -115,8 +190,10 @@ def project(fit: Fit, **settings: Any) -> Projection:
     warnings = sections.simulation().warnings if fit.converged else [NOT_CONVERGED]
     results = sections.each(
         lambda simulation: [
-            statistics_of(simulation, blocks, checked.quantiles)
-            for blocks in simulation.paths(list(schedules.values()), checked.years)
+            statistics_of(simulation, blocks, checked)
+            for blocks in simulation.paths(
+                list(schedules.values()), checked.years, measure_keys(simulation, checked)
+            )
         ]
     )
     years, quantities = sections.first_year + np.arange(checked.years), list(results[0][0])
@@ -126,51 +203,30 @@ def project(fit: Fit, **settings: Any) -> Projection:
     )
     table = pd.DataFrame({"value": values.swapaxes(1, 2).ravel()}, index=index).reset_index()
     exhausted = dict(zip(schedules, values[:, quantities.index("p_exhausted"), -1], strict=True))
-    return Projection(table, fit.converged, warnings + notes + _exhaustion(exhausted, years[-1]))
+    warnings = warnings + notes + _exhaustion(exhausted, years[-1])
+    return Projection(table, fit.converged, warnings, fit, checked)
 
 
-def statistics_of(
-    simulation: Simulation, blocks: Iterator[Path], quantiles: Sequence[float]
-) -> dict[str, Float[np.ndarray, "year"]]:
-    reference, sized = simulation.reference, simulation.fit.model.setup.knows_its_size
-    ever_capped = np.zeros(simulation.draws, bool)
-    parts = []
-    for b, f, catch, capped in blocks:
-        exhausted = np.empty_like(capped)
-        for year, now in enumerate(capped):
-            exhausted[year] = ever_capped = ever_capped | now
-        part, series, happens = {}, {}, {}
-        if reference:
-            series = {
-                "depletion": b / reference["b0"],
-                "b_over_bmsy": b / reference["bmsy"],
-                "f_over_fmsy": f / reference["fmsy"],
+def _draws_of(
+    simulation: Simulation,
+    schedules: list[Schedule],
+    settings: ProjectionSettings,
+    kept: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """Each quantity as [policy, kept year, draw]."""
+    by_policy = []
+    for blocks in simulation.paths(schedules, settings.years, measure_keys(simulation, settings)):
+        parts = [
+            {
+                "b": path.b,
+                "f": path.f,
+                **series_of(simulation, path, settings),
+                "capped": path.capped,
             }
-            happens = {
-                "p_b_gt_bmsy": b > reference["bmsy"],
-                "p_b_gt_msst": b > reference["msst"],
-                "p_f_gt_fmsy": f > reference["fmsy"] * (1 + SAME),
-                "p_b_lt_0_2_b0": b < 0.2 * reference["b0"],
-            }
-        for name, values in ((series or {"b": b}) | ({"catch": catch} if sized else {})).items():
-            part[name] = values.mean(axis=1)
-            for q, row in zip(
-                quantiles, quantiles_by_row(np.asarray(values), quantiles), strict=True
-            ):
-                part[f"{name}_q{100 * q:.6g}"] = row
-        happens |= {
-            "p_b_gt_b_now": b > simulation.b_now * (1 + SAME),
-            "p_f_lt_f_now": f < simulation.f_now * (1 - SAME),
-            "p_capped": capped,
-            "p_exhausted": exhausted,
-        }
-        shares = {name: _share(one) for name, one in happens.items()}
-        parts.append(part | {"b": b.mean(axis=1), "f": f.mean(axis=1)} | shares)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _share(happens: Bool[np.ndarray, "year draw"]) -> Float[np.ndarray, "year"]:
-    return np.array([np.count_nonzero(year) for year in happens]) / happens.shape[1]
+            for path in blocks
+        ]
+        by_policy.append({name: np.vstack([one[name] for one in parts])[kept] for name in parts[0]})
+    return {name: np.stack([one[name] for one in by_policy]) for name in by_policy[0]}
 
 
 def _exhaustion(shares: dict[str, float], last_year: int) -> list[str]:

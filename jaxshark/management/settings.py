@@ -3,9 +3,9 @@
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from jaxshark.errors import InputError
+from jaxshark.errors import InputError, listed, suggest
 from jaxshark.models.base import Model
 from jaxshark.settings import (
     NonNegative,
@@ -18,20 +18,28 @@ from jaxshark.settings import (
     Whole,
 )
 
-KINDS = ("catch", "f", "catch_multiple", "f_multiple", "fmsy_multiple")
+KINDS = ("catch", "f", "catch_multiple", "f_multiple", "fmsy_multiple", "f_spr")
 MOST_POLICIES, MOST_POLICY_YEARS, MOST_SIMULATED_YEARS = 1000, 100_000, 10**10
 Years = Annotated[Whole, Field(ge=1, le=1000)]
+MOST_THRESHOLDS = 50
+
+
+def _distinct(years: tuple[int, ...]) -> tuple[int, ...]:
+    if not years or len(set(years)) < len(years):
+        raise ValueError("give one year, or a list in which no year stands twice.")
+    return tuple(sorted(years))
 
 
 class Levels(Settings):
-    """Levels of fishing. Multiples are of `reference_year`, by default the last with data."""
+    """Levels of fishing. Multiples are of the mean over `reference_year`, by default the last."""
 
     catch: OneOrMore[NonNegative] | None = None
     f: OneOrMore[NonNegative] | None = None
     catch_multiple: OneOrMore[NonNegative] | None = None
     f_multiple: OneOrMore[NonNegative] | None = None
     fmsy_multiple: OneOrMore[NonNegative] | None = None
-    reference_year: Whole | None = None
+    f_spr: OneOrMore[Probability] | None = None
+    reference_year: Annotated[OneOrMore[Whole], AfterValidator(_distinct)] | None = None
 
 
 class Schedule(Levels):
@@ -114,12 +122,12 @@ class Futures(Settings):
         return [(".interim", self.interim)] if self.interim else []
 
     def check_against(self, model: Model, key: str) -> None:
-        years = model.setup.years
         for where, levels in self.levels():
-            if levels.reference_year is not None and levels.reference_year not in years:
+            _check_years(levels.reference_year or (), model, f"{key}{where}.reference_year")
+            if unknown := [one for one in levels.f_spr or () if one not in model.setup.spr]:
                 raise InputError(
-                    f"{key}{where}.reference_year: {levels.reference_year} is not a year of the "
-                    f"model. Choose one from {years[0]} to {years[-1]}."
+                    f"{key}{where}.f_spr: the fit has no F for a share of {listed(unknown)}. List "
+                    "it under model.spr, which the models with ages take."
                 )
             if (levels.catch or levels.catch_multiple) and not model.setup.knows_its_size:
                 raise InputError(
@@ -139,8 +147,29 @@ class Futures(Settings):
             )
 
 
+def _check_years(given: tuple[int, ...], model: Model, key: str) -> None:
+    years = model.setup.years
+    for year in given:
+        if year not in years:
+            raise InputError(
+                f"{key}: {year} is not a year of the model. Choose one from {years[0]} to "
+                f"{years[-1]}."
+            )
+
+
+class Thresholds(Settings):
+    """More levels to give probabilities against: shares of reference points, and past years."""
+
+    bmsy: Annotated[OneOrMore[Positive], Field(max_length=MOST_THRESHOLDS)] = ()
+    b0: Annotated[OneOrMore[Positive], Field(max_length=MOST_THRESHOLDS)] = ()
+    fmsy: Annotated[OneOrMore[Positive], Field(max_length=MOST_THRESHOLDS)] = ()
+    year: Annotated[OneOrMore[Whole], Field(max_length=MOST_THRESHOLDS)] = ()
+
+
 class ProjectionSettings(Futures, Levels):
     schedules: dict[str, Schedule] = Field(default_factory=dict)
+    thresholds: Thresholds = Field(default_factory=Thresholds)
+    measures: OneOrMore[str] = ()
     quantiles: Annotated[OneOrMore[Probability], Field(max_length=100)] = (
         0.025,
         0.3,
@@ -179,6 +208,23 @@ class ProjectionSettings(Futures, Levels):
     def levels(self) -> list[tuple[str, Levels]]:
         named = [(f".schedules.{name}", one) for name, one in self.schedules.items()]
         return [*super().levels(), ("", self), *named]
+
+    def check_against(self, model: Model, key: str) -> None:
+        super().check_against(model, key)
+        thresholds, known = self.thresholds, model.setup.measures
+        _check_years(thresholds.year, model, f"{key}.thresholds.year")
+        shares = thresholds.bmsy + thresholds.b0 + thresholds.fmsy
+        if shares and not model.setup.has_reference_points:
+            raise InputError(
+                f"{key}.thresholds: the model {model.type_name} has no reference points. Compare "
+                "with a year instead."
+            )
+        for name in self.measures:
+            if name not in known:
+                remedy = suggest(name, known) if known else "It follows b alone; remove the key."
+                raise InputError(
+                    f'{key}.measures: the model {model.type_name} has no "{name}". {remedy}'
+                )
 
 
 class AdviceSettings(Futures):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, cast
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from jaxshark.fitting.sample import cycled
 from jaxshark.management import kernels
 from jaxshark.management.kernels import Path
 from jaxshark.management.paired_normals import paired_draws
-from jaxshark.management.policies import Policy, policy_for
+from jaxshark.management.policies import Policy, policy_for, reference_weights
 from jaxshark.management.settings import Futures, ProcessError, Schedule
 from jaxshark.models.base import problem_of
 from jaxshark.runtime import devices
@@ -88,15 +88,25 @@ class Simulation:
     def warnings(self) -> list[str]:
         return [self.caution] if self.caution else []
 
+    def b_in(self, year: int) -> Float[np.ndarray, "draw"]:
+        """Each draw's stock in a year of the model."""
+        return self._past_b[self.fit.model.setup.years.index(year)]
+
+    @functools.cached_property
+    def _past_b(self) -> Float[np.ndarray, "year draw"]:
+        return self._by_year(self._start.past_b)
+
     def blocks(self, schedule: Schedule, years: int) -> Iterator[Path]:
         """The path under the interim and then the schedule, a block of years at a time."""
         return self._fetched(self._dispatched(schedule, years), years)
 
-    def paths(self, schedules: list[Schedule], years: int) -> Iterator[Iterator[Path]]:
+    def paths(
+        self, schedules: list[Schedule], years: int, measures: Sequence[str] = ()
+    ) -> Iterator[Iterator[Path]]:
         """`blocks` for each schedule. The devices start on the next while the caller reads one."""
         waiting = None
         for schedule in schedules:
-            later = self._dispatched(schedule, years)
+            later = self._dispatched(schedule, years, measures)
             started = itertools.chain([next(later)], later)
             if waiting:
                 yield self._fetched(waiting, years)
@@ -104,22 +114,25 @@ class Simulation:
         if waiting:
             yield self._fetched(waiting, years)
 
-    def _dispatched(self, schedule: Schedule, years: int) -> Iterator[Path]:
+    def _dispatched(
+        self, schedule: Schedule, years: int, measures: Sequence[str] = ()
+    ) -> Iterator[Path]:
         blocks = math.ceil(years / BLOCK)
         policy = policy_for(self.fit, self.futures, schedule, blocks * BLOCK)
-        state = self._start.outlook.state
+        weights = reference_weights(self.fit, self.futures, schedule)
+        state, wanted = self._start.outlook.state, dict.fromkeys(measures)
         for block in range(blocks):
             part = Policy(*(one[block * BLOCK : (block + 1) * BLOCK] for one in policy))
             state, path = kernels.advance(
-                self._problem, part, self._start, state, self._errors(block)
+                self._problem, part, self._start, state, self._errors(block), weights, wanted
             )
             yield path
 
     def _fetched(self, paths: Iterator[Path], years: int) -> Iterator[Path]:
         for block, path in enumerate(paths):
-            yield Path(
-                *(self._by_year(cast("Array", part))[: years - block * BLOCK] for part in path)
-            )
+            parts, structure = jax.tree.flatten(path)
+            left = years - block * BLOCK
+            yield jax.tree.unflatten(structure, [self._by_year(part)[:left] for part in parts])
 
     def _by_year(self, chunked: Array) -> np.ndarray:
         """From [chunk, year, draw] on the devices to [year, draw] here, in one copy."""

@@ -103,7 +103,7 @@ class CatchFree(AgeModel):
         deviates = priors.get("recruitment_sd", Prior(fixed=0.0)).fixed != 0
         varies = modern_in_use & deviates
         setup = population(
-            data, settings, priors, years, (fleets, indices), historic + recent > 0, varies
+            data, settings, priors, years, (fleets, indices), historic + recent > 0, varies, in_use
         )
         known = pd.DataFrame(
             [one.plain() for one in settings.depletion_prior.values()],
@@ -180,7 +180,7 @@ class CatchFree(AgeModel):
         return jax.lax.map(candidate, jnp.array(levels))
 
     def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
-        return checks.of_reference_points(estimates)
+        return checks.of_reference_points(self.setup, estimates)
 
     @property
     def removals(self) -> RelativeEfforts:

@@ -32,6 +32,9 @@ class Setup:
         scale_knee: a scale below which the density depends on its reciprocal, not its logarithm.
         derived: quantities that are not parameters, with the priors that `inputs` has of them.
         normal_pairs: the quantities that `ProjectsPairs.paired_outlook` takes.
+        measures: what a projection can follow besides `b`, each with its keys in `HasMeasures`.
+        spr: the shares of unfished spawners per recruit that "f_spr_{spr}" has an F for.
+        fmsy_proxy: what stands in for F_MSY, in words, if anything does.
     """
 
     years: range
@@ -55,3 +58,6 @@ class Setup:
     scale_knee: float | None = None
     derived: Parameters | None = None
     normal_pairs: tuple[tuple[str, str], ...] = ()
+    measures: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    spr: tuple[float, ...] = ()
+    fmsy_proxy: str | None = None

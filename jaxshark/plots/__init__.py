@@ -2,7 +2,7 @@
 
 from jaxshark.plots.fits import index_fit, prior_posterior, profile, residuals, retrospective
 from jaxshark.plots.inputs import at_age, coverage, fishing, indices, selectivity
-from jaxshark.plots.stock import kobe, projection, trajectory, yield_curve
+from jaxshark.plots.stock import kobe, numbers_at_age, projection, trajectory, yield_curve
 
 __all__ = [
     "at_age",
@@ -11,6 +11,7 @@ __all__ = [
     "index_fit",
     "indices",
     "kobe",
+    "numbers_at_age",
     "prior_posterior",
     "profile",
     "projection",

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
 
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import curves_at
@@ -140,17 +143,38 @@ def yield_curve(fit: Fit, *, ax: Axes) -> None:
 
 
 @figure(WIDE)
+def numbers_at_age(fit: Fit, *, ax: Axes) -> None:
+    """Numbers at the start of each year, stacked by age, at the mode or the most typical draw."""
+    curves = curves_at(fit.model, fit._uncertainty.best)
+    if "numbers_at_age" not in curves:
+        raise InputError("This model has no numbers at age to draw.")
+    years = fit.model.setup.years[: fit.model.last + 1]
+    numbers = curves["numbers_at_age"][:, : len(years)]
+    scale = ScalarMappable(Normalize(1, len(numbers)), "viridis")
+    colours = scale.to_rgba(np.arange(1, len(numbers) + 1))
+    ax.stackplot(years, numbers, colors=colours, edgecolor="white", linewidth=0.2)
+    ax.margins(x=0)
+    style.by_year(ax, style.label_of(fit, "n"))
+    ax.figure.colorbar(scale, ax=ax, label="Age", ticks=MaxNLocator(integer=True))
+
+
+@figure(WIDE)
 def projection(
     fit: Fit,
     projected: Projection | pd.DataFrame,
     policies: Sequence[str] | None = None,
+    quantity: str | None = None,
     *,
     ax: Axes,
 ) -> None:
-    """Fans between the outer quantiles. By default, of the first, middle and last policy."""
+    """Fans between the outer quantiles. By default, of the first, middle and last policy.
+
+    `quantity` is B/B_MSY, or any other that is fitted and projected, such as "n_mature".
+    """
     table = projected.table() if isinstance(projected, Projection) else projected
     names = list(table["policy"].unique())
-    quantity = "b_over_bmsy" if fit.model.setup.has_reference_points else "b"
+    quantity = quantity or ("b_over_bmsy" if fit.model.setup.has_reference_points else "b")
+    style.known(quantity, set(table["quantity"]), "projected quantity")
     past = series_of(fit, quantity)
     ax.fill_between(past.index, past["lower"], past["upper"], color=GREY, alpha=0.2, linewidth=0)
     ax.plot(past["estimate"], color="black", label="fitted")
@@ -174,7 +198,7 @@ def projection(
             color=line_style["color"],
             label=style.short(style.policy_name(str(policy))),
         )
-    if fit.model.setup.has_reference_points:
+    if quantity.endswith("msy"):
         ax.axhline(1, color="black", linestyle="--", linewidth=1, label="at MSY")
     style.by_year(ax, style.label_of(fit, quantity))
     style.legend_beside(ax)

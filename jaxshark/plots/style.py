@@ -137,7 +137,10 @@ def label_of(fit: Fit, quantity: str) -> str:
         "catch": f"Catch{in_unit}",
         "depletion": f"{b} / unfished {b}",
         "b_over_bmsy": f"{b} / {b} at MSY",
-        "f_over_fmsy": "F / F at MSY",
+        "f_over_fmsy": f"F / {model.setup.fmsy_proxy or 'F at MSY'}",
+        "n": f"Numbers{per_recruit}",
+        "n_mature": f"Mature numbers{per_recruit}",
+        "biomass": f"Total biomass{per_recruit}",
     }.get(quantity, quantity)
 
 

@@ -14,7 +14,13 @@ from jaxshark.fitting.tables import rounded
 MOST_ROWS = 60
 _YEARS = re.compile("year$")
 # Probabilities, and whether a high one is good.
-_GOOD = {"p_b_gt_bmsy": True, "p_b_gt_b_now": True, "p_b_lt_0_2_b0": False, "p_f_gt_fmsy": False}
+_GOOD = {
+    "p_green": True,
+    "p_b_gt_bmsy": True,
+    "p_b_gt_b_now": True,
+    "p_b_lt_0_2_b0": False,
+    "p_f_gt_fmsy": False,
+}
 _HEADINGS = {
     "b_over_bmsy": "B/B_MSY",
     "f_over_fmsy": "F/F_MSY",
@@ -23,6 +29,7 @@ _HEADINGS = {
     "p_b_lt_0_2_b0": "P(B < 0.2 B0)",
     "p_f_lt_f_now": "P(F < F now)",
     "p_f_gt_fmsy": "P(F > F_MSY)",
+    "p_green": "P(green)",
 }
 
 
@@ -68,6 +75,15 @@ class Grid:
         ]
         headings = [_HEADINGS.get(name, name.replace("_", " ")) for name in table.columns]
         return cls(caption, file, headings, rows, len(table), folded)
+
+    @classmethod
+    def of_chances(cls, caption: str, file: str, table: pd.DataFrame, folded: bool) -> "Grid":
+        """Of a name and then probabilities of a good outcome, in every row."""
+        rows = [
+            [(name, "text"), *(_cell("p_green", chance) for chance in chances)]
+            for name, *chances in table.head(MOST_ROWS).itertuples(index=False)
+        ]
+        return cls(caption, file, list(table.columns), rows, len(table), folded)
 
 
 @dataclass

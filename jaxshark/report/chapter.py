@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -24,6 +25,12 @@ from jaxshark.plots.style import RED, label_of, policy_name
 from jaxshark.report.blocks import Grid, Picture, Section, percent
 
 MOST_PRIORS = 12
+MOST_KOBE_YEARS = 10
+_KOBE_PANELS = {
+    "p_green": "P(B > B_MSY and F ≤ F_MSY)",
+    "p_b_gt_bmsy": "P(B > B_MSY)",
+    "p_f_le_fmsy": "P(F ≤ F_MSY)",
+}
 _TEXT = dict.fromkeys(["policy", "series", "name", "left_out", "quantity"], str)
 
 
@@ -115,12 +122,13 @@ class Chapter:
         )
 
     def _history(self) -> Section:
-        names = ("b", "f", "depletion", "f_over_fmsy")
+        names = ("b", "f", "depletion", "f_over_fmsy", "n_mature", "biomass")
         table = self._grid("All estimates", "summary", self.fit.summary(), folded=True)
         return Section(
             "The stock",
             "Estimates, with 95% limits.",
-            self._each(plots.trajectory, dict.fromkeys(names, "")),
+            self._each(plots.trajectory, dict.fromkeys(names, ""))
+            + self._draw("Numbers at age.", plots.numbers_at_age),
             [table],
         )
 
@@ -147,6 +155,9 @@ class Chapter:
         if (projected := self._table("projection")) is not None:
             caption = "The mean under three policies, with the outer quantiles."
             section.pictures = self._draw(caption, plots.projection, projected)
+            for name in ("n", "n_mature", "biomass"):
+                if name in projected["quantity"].to_numpy():
+                    section.pictures += self._draw("", plots.projection, projected, None, name)
         if (decisions := self._table("decision_table")) is not None:
             decisions["policy"] = decisions["policy"].map(policy_name)
             for at, (year, rows) in enumerate(decisions.groupby("year")):
@@ -158,9 +169,25 @@ class Chapter:
                         at > 0,
                     )
                 )
+        if (matrix := self._table("kobe_matrix")) is not None:
+            section.grids += self._kobe_matrix(matrix)
         if (advice := self._table("advice")) is not None:
             section.grids.append(self._grid("The advice in figures", "advice", advice, True))
         return section
+
+    def _kobe_matrix(self, matrix: pd.DataFrame) -> list[Grid]:
+        years = [column for column in matrix.columns if column.isdecimal()]
+        shown = years[::-1][:: math.ceil(len(years) / MOST_KOBE_YEARS)][::-1]
+        matrix = matrix.assign(policy=matrix["policy"].map(policy_name))
+        return [
+            Grid.of_chances(
+                f"Kobe II matrix: {caption}",
+                f"{self.folder.name}/kobe_matrix.csv",
+                matrix.loc[matrix["probability"] == name, ["policy", *shown]],
+                folded=name != "p_green",
+            )
+            for name, caption in _KOBE_PANELS.items()
+        ]
 
     def _diagnostics(self) -> Section:
         section = Section("Diagnostics")

@@ -1,11 +1,13 @@
 """Ways in which a converged age-structured fit can still mislead."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from jaxshark.errors import listed
 from jaxshark.models.age_structured.inputs import AgeInputs, Efforts
+from jaxshark.models.setup import Setup
 
 CATCH_TOLERANCE = 0.2
 
@@ -30,9 +32,26 @@ def of_catches(
     ]
 
 
-def of_reference_points(estimates: Mapping[str, float]) -> list[str]:
-    found = []
-    if estimates["fmsy"] >= estimates["max_f"] * (1 - 1e-6):
+def of_reference_points(setup: Setup, estimates: Mapping[str, float]) -> list[str]:
+    found, highest = [], estimates["max_f"] * (1 - 1e-6)
+    for share, percent in zip(setup.spr, setup.labels["spr"], strict=True):
+        if estimates[f"f_spr_{percent}"] >= highest:
+            found.append(
+                f"No F up to {estimates['max_f']:.3g} leaves as little as {percent}% of the "
+                f"spawners per recruit, so f_spr_{percent} is that limit."
+            )
+        elif share * estimates["alpha"] <= 1:
+            found.append(
+                f"Fishing at F{percent}% would drive this stock to extinction: it needs "
+                f"{1 / estimates['alpha']:.0%} of its unfished spawners per recruit to replace "
+                "itself."
+            )
+    if math.isnan(estimates["bmsy"]) and "m_multiplier" in estimates:
+        found.append(
+            "At the last year's M the stock cannot replace itself even unfished, so it has no MSY "
+            "and no status. Check m_multiplier, and m_sd."
+        )
+    if estimates["fmsy"] >= highest and not setup.fmsy_proxy:
         found.append(
             f"Yield still rises at the highest F allowed, {estimates['max_f']:.3g}, so F_MSY is "
             "that limit and not a peak. Fish may be spawning before any gear selects them."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
 
 from jaxshark.biology.life_table import (
     LEAST_ALPHA,
@@ -13,17 +13,30 @@ from jaxshark.biology.life_table import (
     numbers_per_recruit,
     survivorship,
 )
-from jaxshark.core.equations import Outlook, Quantities, Scale, StepsManyDraws
+from jaxshark.core.equations import HasMeasures, Outlook, Quantities, Scale, StepsManyDraws
 from jaxshark.core.space import Values
 from jaxshark.dynamics.cohorts import StockRecruit
 from jaxshark.dynamics.fishery import catch_at
 from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE
-from jaxshark.dynamics.recruitment import steepness
-from jaxshark.dynamics.solvers import maximise, solve_concave
+from jaxshark.dynamics.recruitment import HOCKEY_STICK_SHARPNESS, steepness
+from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.likelihoods.blocks import Lognormal, LognormalSeries
+from jaxshark.likelihoods.random_walks import multiplier, walk_multipliers, walk_penalties
 from jaxshark.models.age_structured.history import Biology, History
-from jaxshark.models.age_structured.inputs import AgeInputs, AgeStructure, Efforts, RelativeEfforts
+from jaxshark.models.age_structured.inputs import (
+    AgeInputs,
+    AgeStructure,
+    Efforts,
+    ExactCatches,
+    RelativeEfforts,
+)
 from jaxshark.models.age_structured.monthly_year import MonthlyYear
+from jaxshark.models.age_structured.reference_points import (
+    AnyFishery,
+    at_unfished_recruitment,
+    f_at_msy,
+    f_at_spr,
+)
 from jaxshark.models.age_structured.stepped_year import SteppedYear
 from jaxshark.models.base import Model
 from jaxshark.models.gear import with_estimates
@@ -37,11 +50,11 @@ if TYPE_CHECKING:
     Numbers: TypeAlias = Float[Array, "... age *draw"]
     Draws: TypeAlias = Float[Array, "*draw"]
 
-AnyFishery: TypeAlias = Any  # a Fishery or a SteppedFishery, whichever the model's `year` makes
-
 _POSITIVE = (
     *("n", "n_female", "n_male", "n_{area}", "recruits", "biomass", "biomass_depletion"),
     *("alpha", "mean_m", "generation_time", "generation_time_with_plus_group", "max_f"),
+    *("n_mature", "n_age_{age}", "f_spr_{spr}", "f_over_f_spr_{spr}"),
+    *("m_multiplier", "growth_multiplier", "catchability_multiplier_{series}"),
 )
 
 
@@ -55,9 +68,10 @@ class _Indices(NamedTuple):
 class AgeStock(NamedTuple):
     fishery: AnyFishery
     catch_polynomial: Float[Array, "age power *draw"]
+    growth_multiplier: Float[Array, "*draw"]
 
 
-class AgeModel(Model, StepsManyDraws, ABC):
+class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
     """A subclass says how the fleets fish. Without a parameter `r0`, that is 1."""
 
     scales: ClassVar[Mapping[str, Scale]] = {
@@ -89,9 +103,14 @@ class AgeModel(Model, StepsManyDraws, ABC):
         inputs, r0, births = self.inputs, p.get("r0", jnp.ones(())), self._births(p)
         alpha = p["pup_survival"] * births
         curve = StockRecruit(
-            r0, r0 * births, jnp.maximum(alpha, LEAST_ALPHA) if "m" in p else alpha
+            r0,
+            r0 * births,
+            jnp.maximum(alpha, LEAST_ALPHA) if "m" in p else alpha,
+            jnp.asarray(HOCKEY_STICK_SHARPNESS) if self.structure.hockey_stick else None,
         )
         selectivity = with_estimates(inputs.selectivity, self.structure.curves, p)
+        if older := self.structure.plus_group_ages - 1:
+            selectivity = jnp.pad(selectivity, ((0, 0), (0, older)), mode="edge")
         return Biology(self._m(p), p.get("m"), curve, selectivity)
 
     def first_state(self, p: Values) -> Numbers:
@@ -100,7 +119,16 @@ class AgeModel(Model, StepsManyDraws, ABC):
     def history(self, p: Values) -> History:
         biology, factor = self.biology(p), jnp.exp(self._recruitment_deviation(p))
         first, survived = self._first_numbers(p, biology)
-        history = self.year.history(biology, first, self.fishing(p), factor)
+        fishing, growth = self.fishing(p), multiplier("growth", p)
+        if growth is not None:  # the year is passed at the first year's weights
+            heavier = jnp.where(self.inputs.in_weight[:, None], growth[None], 1.0)
+            if isinstance(self.inputs.removals, ExactCatches):
+                fishing = fishing / heavier[: len(fishing)]
+        history = self.year.history(biology, first, fishing, factor, multiplier("m", p))
+        if growth is not None:
+            history = history.in_weights_of_the_year(growth, heavier)
+        if (catchability := multiplier("catchability", p)) is not None:
+            history = history._replace(indexed=history.indexed * catchability)
         return history._replace(survived=history.survived & survived)
 
     def negative_log_likelihood(self, p: Values) -> Quantities:
@@ -128,10 +156,11 @@ class AgeModel(Model, StepsManyDraws, ABC):
         if "m" in p:  # no bound on one parameter can then keep the stock able to replace itself
             short = log(1.05 / (p["pup_survival"] * self._births(p)))
             penalties["alpha_near_one"] = (jnp.maximum(short, 0.0) / 0.01) ** 2 / 2
-        return penalties
+        return penalties | walk_penalties(self.inputs.walks, p)
 
     def yearly(self, p: Values) -> Quantities:
         history = self.history(p)
+        at_age = {"n_age_{age}": self._with_one_plus_group(history.numbers.T)}
         in_weight = {
             "biomass": history.biomass,
             "biomass_depletion": history.biomass / self.unfished_biomass(p),
@@ -140,7 +169,10 @@ class AgeModel(Model, StepsManyDraws, ABC):
             "b": history.spawners,
             "f": history.f,
             "n": history.numbers.sum(axis=1),
+            "n_mature": history.numbers @ self.inputs.maturity,
             "recruits": history.numbers[:, 0],
+            **(at_age if self.structure.numbers_at_age else {}),
+            **walk_multipliers(self.inputs.walks, p),
             **(in_weight if self.structure.has_weight else {}),
             **history.by_sex_and_area,
             "f_{fleet}": history.fleet_f,
@@ -150,34 +182,42 @@ class AgeModel(Model, StepsManyDraws, ABC):
         }
 
     def reference_points(self, p: Values) -> Quantities:
-        def yield_in_weight(
-            held: tuple[AnyFishery, Array], f: Float[Array, ""]
-        ) -> Float[Array, ""]:
-            fishery, weight = held
-            return (self.year.equilibrium(fishery, f).catch_at_age * weight).sum()
-
-        inputs, m, history = self.inputs, self._m(p), self.history(p)
+        inputs, history = self.inputs, self.history(p)
         fishery = self._last_fishery(p, history)
-        max_f = self._max_f(fishery)
-        fmsy = maximise(yield_in_weight, (fishery, jnp.asarray(inputs.weight)), max_f)
-        at_msy = self.year.equilibrium(fishery, fmsy)
-        survival = jnp.exp(-m)
-        ages = jnp.arange(1.0, len(survival) + 1)
+        curve, max_f, at_spr = fishery.curve, self._max_f(fishery), {}
+        if inputs.spr.size:
+            f_spr = f_at_spr(self.year, fishery, max_f)
+            at_spr = {"f_spr_{spr}": f_spr, "f_over_f_spr_{spr}": history.f[self.last] / f_spr}
+        if self.structure.msy_proxy:
+            fmsy = f_spr[-1]
+            at_msy = at_unfished_recruitment(self.year, fishery, fmsy)
+        else:
+            fmsy = f_at_msy(self.year, fishery, max_f)
+            at_msy = self.year.equilibrium(fishery, fmsy)
+        bmsy = at_msy.spawners
+        if "m" in inputs.walks:  # M may have risen to where no stock lasts, and none has an MSY
+            bmsy = jnp.where(bmsy > 0, bmsy, jnp.nan)
+        count = len(inputs.m) - self.structure.plus_group_ages + 1
+        m, pups = self._m(p)[:count] * _last("m", p), inputs.pups[:count]
+        survival, ages = jnp.exp(-m), jnp.arange(1.0, count + 1)
         # The members of an unfished plus group have been in it s / (1 - s) years on average.
         mean_ages = ages.at[-1].add(survival[-1] / (1 - survival[-1]))
         return {
-            "b0": fishery.curve.b0,
-            "bmsy": at_msy.spawners,
-            "msst": jnp.maximum(1 - m.mean(), 0.0) * at_msy.spawners,
+            "b0": curve.b0,
+            "bmsy": bmsy,
+            "msst": jnp.maximum(1 - m.mean(), 0.0) * bmsy,
             "fmsy": fmsy,
-            "msy": (at_msy.catch_at_age * inputs.catch_measure).sum(),
+            "msy": (at_msy.catch_at_age * inputs.catch_measure).sum() * self._catch_multiplier(p),
             "spr_msy": at_msy.spr,
-            "alpha": fishery.curve.alpha,
-            "steepness": steepness(fishery.curve.alpha),
+            **at_spr,
+            "alpha": curve.alpha,
+            "steepness": steepness(curve.alpha)
+            if curve.sharpness is None
+            else curve.recruits(curve.b0 / 5) / curve.r0,
             "mean_m": m.mean(),
-            "generation_time": generation_time(ages, survivorship(survival) * inputs.pups),
+            "generation_time": generation_time(ages, survivorship(survival) * pups),
             "generation_time_with_plus_group": generation_time(
-                mean_ages, numbers_per_recruit(survival) * inputs.pups
+                mean_ages, numbers_per_recruit(survival) * pups
             ),
             "max_f": max_f,
             **self._indices(p, history).closed_forms,
@@ -188,14 +228,20 @@ class AgeModel(Model, StepsManyDraws, ABC):
             settled = self.year.equilibrium(fishery, f)
             return settled.spawners, (settled.catch_at_age * self.inputs.catch_measure).sum()
 
-        fishery, selectivity = self._last_fishery(p, self.history(p)), self.biology(p).selectivity
+        history, selectivity = self.history(p), self.biology(p).selectivity
+        fishery, first_age = (
+            self._last_fishery(p, history),
+            selectivity.shape[1] == len(self.inputs.m),
+        )
+        ages = selectivity.shape[1] - self.structure.plus_group_ages + 1
         rates = self._max_f(fishery) * jnp.linspace(0, 1, 400) ** 3
         spawners, harvest = jax.lax.map(at_equilibrium, rates)
         return {
             "depletion": jnp.maximum(spawners, 0) / fishery.curve.b0,
-            "yield": jnp.maximum(harvest, 0),
-            "age": jnp.arange(selectivity.shape[1]) + (selectivity.shape[1] == len(self.inputs.m)),
-            "selectivity": selectivity,
+            "yield": jnp.maximum(harvest, 0) * self._catch_multiplier(p),
+            "age": jnp.arange(ages) + first_age,
+            "selectivity": selectivity[:, :ages],
+            "numbers_at_age": self._with_one_plus_group(history.numbers.T),
         }
 
     def outlook(self, p: Values) -> Outlook:
@@ -203,8 +249,9 @@ class AgeModel(Model, StepsManyDraws, ABC):
 
     def outlook_from(self, p: Values, history: History) -> Outlook:
         fishery, rho = self._last_fishery(p, history), p["recruitment_rho"]
+        polynomial = self.year.catch_polynomial(fishery, self._max_f(fishery))
         return Outlook(
-            stock=AgeStock(fishery, self.year.catch_polynomial(fishery, self._max_f(fishery))),
+            stock=AgeStock(fishery, polynomial * self._catch_multiplier(p), _last("growth", p)),
             state=history.following,
             b=history.spawners,
             f=history.f,
@@ -225,6 +272,16 @@ class AgeModel(Model, StepsManyDraws, ABC):
     def f_for_catch(self, stock: AgeStock, state: Numbers, catch: Draws, max_f: Draws) -> Draws:
         coefficients = self.year.catch_coefficients(stock.catch_polynomial, state)
         return solve_concave(lambda f: catch_at(coefficients, f), catch, max_f)
+
+    def measures(self, stock: AgeStock, state: Numbers) -> Quantities:
+        numbers = self.year.at_age(state)
+        by_age = enumerate(self._with_one_plus_group(numbers), start=1)
+        return {
+            "n": numbers.sum(),
+            "n_mature": numbers @ self.inputs.maturity,
+            "biomass": self.year.biomass(state) * stock.growth_multiplier,
+            **{f"n_age_{age}": own for age, own in by_age},
+        }
 
     def unfished_biomass(self, p: Values) -> Float[Array, ""]:
         return self.year.biomass(self.year.unfished(self.biology(p)))
@@ -274,7 +331,21 @@ class AgeModel(Model, StepsManyDraws, ABC):
         fished = self.inputs.fishing.any(axis=0)
         last = jnp.where(fished, jnp.arange(fished.size), -1).max()
         fleet_f = jnp.where(last >= 0, history.fleet_f[:, last], 1e-9)
-        return self.year.fishery(self.biology(p), fleet_f)
+        return self.year.fishery(self.biology(p)._replace(m_multiplier=_last("m", p)), fleet_f)
+
+    def _catch_multiplier(self, p: Values) -> Float[Array, ""]:
+        """What the last year's growth does to a total catch."""
+        return jnp.where(self.inputs.in_weight[-1], _last("growth", p), 1.0)
+
+    def _with_one_plus_group(self, numbers: Float[Array, "age ..."]) -> Float[Array, "fewer ..."]:
+        younger = len(numbers) - self.structure.plus_group_ages
+        return jnp.concatenate([numbers[:younger], numbers[younger:].sum(axis=0, keepdims=True)])
 
     def _max_f(self, fishery: AnyFishery) -> Float[Array, ""]:
         return jnp.minimum(self.inputs.max_f, LARGEST_EXACT_PULSE / fishery.pattern.max())
+
+
+def _last(walk: str, p: Values) -> Float[Array, ""]:
+    """Where a random walk ends, which reference points and projections carry on from."""
+    walked = multiplier(walk, p)
+    return jnp.ones(()) if walked is None else walked[-1]

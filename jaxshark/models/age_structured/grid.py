@@ -11,6 +11,7 @@ from jaxshark.data.names import by_name
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, months_of
 from jaxshark.errors import InputError
+from jaxshark.models.age_structured.biology import biology_at_age
 from jaxshark.models.age_structured.inputs import AgeInputs, Grid
 from jaxshark.models.age_structured.settings import AgeStructuredSettings, Fleet, Sex
 from jaxshark.models.gear import Named
@@ -30,12 +31,15 @@ def with_grid(
 ) -> Setup:
     """The setup as the stepped model needs it, if the settings call for that."""
     assert data.life_history is not None
-    biology, steps = data.life_history.loc[1:], settings.steps_per_year
+    given, steps = data.life_history.loc[1:], settings.steps_per_year
+    biology = biology_at_age(data, settings).loc[1:]
     inputs = cast(AgeInputs, setup.inputs)
     reach = np.array([_reach(key, gear, settings) for own in gears for key, _, gear in own])
-    movement = _movement(settings, len(biology) + 1)
+    movement = _movement(settings, len(given) + 1)
+    if movement is not None:  # the older ages of a growing plus group move as its first
+        movement = movement[:, :, np.minimum(np.arange(len(biology) + 1), len(given))]
     notes = list(setup.notes)
-    if settings.sexes == 1 and {"male_m", "male_weight"}.intersection(biology.columns):
+    if settings.sexes == 1 and {"male_m", "male_weight"}.intersection(given.columns):
         notes.append("The life history's males are not used, as model.sexes is 1.")
     if settings.sexes == 1 and settings.female_share != 0.5:
         notes.append("model.female_share has no effect, as model.sexes is 1.")

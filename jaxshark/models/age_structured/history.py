@@ -18,6 +18,7 @@ class Biology(NamedTuple):
     estimated_m: Float[Array, ""] | None  # for both sexes and all ages
     curve: StockRecruit
     selectivity: Float[Array, "gear age"]
+    m_multiplier: Float[Array, ""] | float = 1.0  # where its random walk has taken M
 
 
 class History(NamedTuple):
@@ -32,3 +33,15 @@ class History(NamedTuple):
     indexed: Float[Array, "series year"]  # what each index sees, before its catchability
     survived: Bool[Array, ""]
     by_sex_and_area: Quantities
+
+    def in_weights_of_the_year(
+        self, growth: Float[Array, "year"], heavier: Float[Array, "gear+1 year"]
+    ) -> History:
+        """`heavier` is `growth` for each gear, and then the total catch, in weight; else 1."""
+        fleets = len(self.catch)
+        return self._replace(
+            biomass=self.biomass * growth,
+            catch=self.catch * heavier[:fleets],
+            indexed=self.indexed * heavier[fleets:-1],
+            total_catch=self.total_catch * heavier[-1],
+        )

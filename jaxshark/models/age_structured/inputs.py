@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from jaxshark.dynamics.calendar import Calendar
     from jaxshark.likelihoods.blocks import LognormalSeries
     from jaxshark.likelihoods.deviations import Deviations
+    from jaxshark.likelihoods.random_walks import Walks
     from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
     from jaxshark.models.gear import Curve
 
@@ -23,6 +24,10 @@ class AgeStructure(NamedTuple):
     curves: tuple[Curve, ...]
     has_weight: bool
     indices: IndexForm | None  # None where their variance follows from the parameter `cv`
+    plus_group_ages: int = 1  # over 1, the plus group is followed by age, so that its fish grow
+    hockey_stick: bool = False
+    msy_proxy: bool = False  # whether the F at the last of `spr` stands in for F_MSY
+    numbers_at_age: bool = False  # whether they are among the yearly results
 
 
 class Efforts(NamedTuple):
@@ -79,6 +84,10 @@ class AgeInputs(NamedTuple):
     recruitment: Deviations
     cv_multipliers: dict[str, Float[np.ndarray, ""]]  # zero where <source>_sd holds instead
     max_f: Float[np.ndarray, ""]
+    maturity: Float[np.ndarray, "age"]
+    in_weight: Bool[np.ndarray, "gear+1"]  # the unit of each gear, and then of the total catch
+    spr: Float[np.ndarray, "share"]
+    walks: Walks
     removals: Efforts | ExactCatches | RelativeEfforts | None = None  # what F follows from
     typical_r0: Float[np.ndarray, ""] | None = None  # from the catches, for starting values
     first_mix: Float[np.ndarray, "fleet"] | None = None  # the fleets' shares of historic_f

@@ -43,7 +43,7 @@ class AgeStructured(AgeModel, ProjectsPairs):
     def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
         setup = self.setup
         of_catches = checks.of_catches(self.inputs, setup.labels["fleet"], setup.years, yearly)
-        return of_catches + checks.of_reference_points(estimates)
+        return of_catches + checks.of_reference_points(setup, estimates)
 
     def fishing(self, p: Values) -> Float[Array, "fleet year"]:
         removals = self.inputs.removals

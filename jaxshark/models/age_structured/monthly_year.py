@@ -30,11 +30,13 @@ class MonthlyYear(NamedTuple):
         first: Numbers,
         fleet_f: Float[Array, "fleet year"],
         recruitment_factor: Float[Array, "year"],
+        m_multiplier: Float[Array, "year"] | None,
     ) -> History:
         inputs, fleets = self.inputs, len(fleet_f)
         harvest = MonthlyHarvest.of(fleet_f, biology.selectivity[:fleets], inputs.fleet_months)
+        m = biology.m if m_multiplier is None else jnp.outer(m_multiplier, biology.m)
         cohorts = follow_cohorts(
-            first, biology.m, inputs.pups, harvest, recruitment_factor, biology.curve, self.calendar
+            first, m, inputs.pups, harvest, recruitment_factor, biology.curve, self.calendar
         )
         sampling = (biology.selectivity * inputs.measure)[fleets:]
         indexed = sum(
@@ -61,12 +63,15 @@ class MonthlyYear(NamedTuple):
     def biomass(self, numbers: Numbers) -> Float[Array, ""]:
         return numbers @ self.inputs.weight
 
+    def at_age(self, numbers: Numbers) -> Float[Array, "age"]:
+        return numbers
+
     def fishery(self, biology: Biology, fleet_f: Float[Array, "fleet"]) -> Fishery:
         """The fleets as one, in these proportions."""
         selectivity, inputs = biology.selectivity[: len(fleet_f)], self.inputs
         harvest = MonthlyHarvest.of(fleet_f[:, None], selectivity, inputs.fleet_months)
         pattern = jnp.concatenate([sum(own) for own in harvest.taken]) / harvest.f[0]
-        survival = jnp.exp(-biology.m / MONTHS)
+        survival = jnp.exp(-biology.m * biology.m_multiplier / MONTHS)
         return Fishery(survival, jnp.asarray(inputs.pups), pattern, biology.curve)
 
     def equilibrium(self, fishery: Fishery, f: Float[Array, ""]) -> Equilibrium:

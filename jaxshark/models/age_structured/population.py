@@ -7,9 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
-import pandas as pd
 
-from jaxshark.biology.growth import weight_at_length
 from jaxshark.biology.life_table import LEAST_ALPHA, births_per_recruit
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
@@ -20,8 +18,10 @@ from jaxshark.errors import InputError
 from jaxshark.likelihoods.blocks import LognormalSeries
 from jaxshark.likelihoods.deviations import Deviations
 from jaxshark.likelihoods.index_layout import index_cvs, index_values
+from jaxshark.likelihoods.random_walks import catchability_walk, walk_parameters
 from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
 from jaxshark.likelihoods.weighting import IndexSettings, unused_cv_notes, weighted_indices
+from jaxshark.models.age_structured.biology import biology_at_age
 from jaxshark.models.age_structured.inputs import AgeInputs, AgeStructure
 from jaxshark.models.age_structured.settings import AgeSettings
 from jaxshark.models.gear import Named, flat_selectivity_note, selectivities
@@ -39,13 +39,16 @@ def population(
     gears: tuple[list[Named], list[Named]],
     fishing: Bool[np.ndarray, "fleet year"],
     recruitment_varies: Bool[np.ndarray, "year"],
+    in_use: Bool[np.ndarray, "year"],
 ) -> Setup:
     """A setup that lacks only `inputs.removals`, and the parameters of fishing and of scale."""
     (fleets, indices), notes = gears, []
-    biology = _biology(data, settings)
-    in_use = fleets + [one for one in indices if one[1] in data.series]
-    notes += flat_selectivity_note([name for _, name, gear in in_use if not gear.selectivity])
-    curves = selectivities(fleets + indices, biology.index.to_numpy(float), priors.__contains__)
+    biology = biology_at_age(data, settings)
+    assert data.life_history is not None
+    ages = data.life_history.index
+    fitted = fleets + [one for one in indices if one[1] in data.series]
+    notes += flat_selectivity_note([name for _, name, gear in fitted if not gear.selectivity])
+    curves = selectivities(fleets + indices, ages.to_numpy(float), priors.__contains__)
     fished, surveyed = ([gear.season for *_, gear in own] for own in gears)
     calendar = calendar_for(fished, surveyed, settings.spawning_month)
     last_fished = max(np.flatnonzero(fishing.any(axis=0)), default=-1)
@@ -73,14 +76,24 @@ def population(
     if settings.spawning == "weight":
         measure("model.spawning", "weight")
     output = adults["weight" if settings.spawning == "weight" else "fecundity"]
-    if adults["m"].mean() > 0.5:
+    if (mean_m := adults["m"].loc[: ages[-1]].mean()) > 0.5:
         notes.append(
-            f"Mean M is {adults['m'].mean():.2f}, so MSST = (1 - M) SSF_MSY is under half of "
+            f"Mean M is {mean_m:.2f}, so MSST = (1 - M) SSF_MSY is under half of "
             "SSF_MSY, the least that US guidelines allow. Judge the stock by b_over_bmsy too."
         )
     observed, form, points, of_indices = _indices(data, settings, priors, years, indices, notes)
     unit = getattr(settings, "catch_unit", "weight" if has_weight else "numbers")
     multipliers = dict(getattr(settings, "cv_multipliers", {"index": 1.0}))
+    units = [gear.unit or unit for *_, gear in fleets]
+    units += [gear.unit or "numbers" for *_, gear in indices]
+    if "growth" in settings.random_walks and "weight" not in units:
+        raise InputError(
+            "model.random_walks: no catch or index is in weight, so the data say nothing about "
+            "growth. Remove it."
+        )
+    steps = in_use & (np.arange(len(years)) > 0)
+    walks = dict.fromkeys(sorted(settings.random_walks), steps)
+    walks |= catchability_walk(settings.catchability_walk, data.all_series, observed.seen)
     inputs = AgeInputs(
         m=adults["m"].to_numpy(),
         pups=(adults["maturity"] * output).to_numpy(),
@@ -88,8 +101,10 @@ def population(
         weight=weight,
         catch_measure=measure("model.catch_unit", unit),
         measure=np.array(
-            [measure(f"{key}.unit", gear.unit or unit) for key, _, gear in fleets]
-            + [measure(f"{key}.unit", gear.unit or "numbers") for key, _, gear in indices]
+            [
+                measure(f"{key}.unit", own)
+                for (key, *_), own in zip(fleets + indices, units, strict=True)
+            ]
         ),
         selectivity=curves.table,
         fleet_months=np.array([calendar.share_by_regime(gear.season) for *_, gear in fleets]),
@@ -103,6 +118,10 @@ def population(
             for name in ("index", "catch", "effort", "recruitment")
         },
         max_f=np.asarray(settings.max_f),
+        maturity=adults["maturity"].to_numpy(),
+        in_weight=np.array([*units, unit]) == "weight",
+        spr=np.array(settings.spr_shares, float),
+        walks=walks,
     )
     if form is None:
         own = (
@@ -115,13 +134,40 @@ def population(
         )
     needs_cv = form is None or any(value for name, value in multipliers.items() if name != "index")
     cv = Parameter("cv", Prior(bounds=(0.001, 10.0)), 0.2, limits=(1e-6, np.inf), exists=needs_cv)
+    structure = AgeStructure(
+        calendar,
+        curves.estimated,
+        has_weight,
+        form,
+        plus_group_ages=len(biology) - len(ages) + 1,
+        hockey_stick=settings.recruitment == "hockey_stick",
+        msy_proxy=settings.msy_proxy_spr is not None,
+        numbers_at_age=settings.numbers_at_age,
+    )
+    age_names = [str(age) for age in range(1, ages[-1] + 1)]
+    percents = [f"{100 * share:.15g}" for share in settings.spr_shares]
+    measures = {name: [name] for name in ("n", "n_mature", *["biomass"] * has_weight)}
     return Setup(
         years=years,
         inputs=inputs,
-        structure=AgeStructure(calendar, curves.estimated, has_weight, form),
-        parameters=[*_of_biology(inputs, "m" in priors), cv, *of_indices, *curves.parameters],
+        structure=structure,
+        parameters=[
+            *_of_biology(inputs, "m" in priors),
+            cv,
+            *of_indices,
+            *curves.parameters,
+            *walk_parameters(walks),
+        ],
         observations=int(points.sum()),
-        labels={"fleet": [name for _, name, _ in fleets], "series": data.all_series},
+        labels={
+            "fleet": [name for _, name, _ in fleets],
+            "series": data.all_series,
+            "age": age_names,
+            "spr": percents,
+        },
+        measures=measures | {"n_age": [f"n_age_{age}" for age in age_names]},
+        spr=settings.spr_shares,
+        fmsy_proxy=f"F{percents[-1]}%" if structure.msy_proxy else None,
         unused={"series": np.array(data.all_series)[points == 0].tolist()},
         notes=notes,
         can_die_out=False,
@@ -170,34 +216,6 @@ def process_parameters(
             exists=exists,
         ),
     ]
-
-
-def _biology(data: Data, settings: AgeSettings) -> pd.DataFrame:
-    if data.life_history is None:
-        raise InputError(
-            "data.life_history: this model needs a table with the columns age, m, maturity and "
-            "fecundity. Add it."
-        )
-    biology, first_age = data.life_history, data.life_history.index[0]
-    if getattr(settings, "fishable_pups", False):
-        if first_age != 0 or len(biology) < 2:
-            raise InputError(
-                f"data.life_history: the first age is {first_age}, but fishable pups need a row "
-                "for age 0, and older ages. Add it; only its weight is used."
-            )
-    elif first_age != 1:
-        raise InputError(
-            f"data.life_history: the first age is {first_age}, but recruits enter at age 1. Start "
-            "the table there; survival through age 0 is the parameter pup_survival."
-        )
-    if growth := settings.growth:
-        if "weight" in biology:
-            raise InputError("model.growth: the life history has weights too. Keep one of the two.")
-        length = growth.length(biology.index.to_numpy(float))
-        biology = biology.assign(weight=weight_at_length(length, growth.weight_a, growth.weight_b))
-    if "weight" in biology and "male_weight" not in biology:
-        biology = biology.assign(male_weight=biology["weight"])
-    return biology
 
 
 def _indices(

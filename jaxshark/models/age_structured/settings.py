@@ -9,7 +9,16 @@ from jaxshark.biology.growth import Growth
 from jaxshark.dynamics.calendar import MONTHS
 from jaxshark.likelihoods.weighting import WeightingName
 from jaxshark.models.gear import Ages, Gear, Month, Unit
-from jaxshark.settings import NonNegative, Number, Positive, Probability, Settings, Whole, Year
+from jaxshark.settings import (
+    NonNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Probability,
+    Settings,
+    Whole,
+    Year,
+)
 
 Sex = Literal["female", "male"]
 Share = Annotated[Number, Field(ge=0, le=1)]
@@ -41,6 +50,29 @@ class AgeSettings(Settings):
     first_modern_year: Year | None = None
     weighting: Literal[WeightingName, "cv", "rank"] = "equal"
     max_f: Annotated[Number, Field(gt=0, le=5)] = 3.0
+    recruitment: Literal["beverton_holt", "hockey_stick"] = "beverton_holt"
+    plus_group_grows: bool = False
+    random_walks: OneOrMore[Literal["m", "growth"]] = ()
+    catchability_walk: OneOrMore[str] = ()
+    spr: Annotated[OneOrMore[Probability], Field(max_length=20)] = ()
+    msy_proxy_spr: Probability | None = None
+    numbers_at_age: bool = False
+
+    @pydantic.model_validator(mode="after")
+    def _growth_can_change(self) -> Self:
+        if self.plus_group_grows and not self.growth:
+            raise ValueError("plus_group_grows needs the growth curve. Give model.growth.")
+        if "growth" in self.random_walks and self.spawning == "weight":
+            raise ValueError(
+                "a random walk in growth leaves spawning output as it is. Use spawning: pups."
+            )
+        return self
+
+    @property
+    def spr_shares(self) -> tuple[float, ...]:
+        """Every share of unfished spawners per recruit that needs its F, the proxy's last."""
+        proxy = () if self.msy_proxy_spr is None else (self.msy_proxy_spr,)
+        return tuple(share for share in dict.fromkeys(self.spr) if share not in proxy) + proxy
 
 
 class Fleet(Gear):

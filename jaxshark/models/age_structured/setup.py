@@ -54,7 +54,9 @@ def prepare(
     sd = priors.get("recruitment_sd", Prior(fixed=0.0 if exact else 0.1))
     deviates = bool(settings.cv_multipliers.recruitment or sd.fixed != 0)
     varies = modern & in_use(years) & deviates
-    setup = population(data, settings, priors, years, (fleets, indices), fishing, varies)
+    setup = population(
+        data, settings, priors, years, (fleets, indices), fishing, varies, in_use(years)
+    )
     inputs, notes = cast(AgeInputs, setup.inputs), list(setup.notes)
 
     per_fish = inputs.measure[: len(fleets)].reshape(len(fleets), -1).mean(axis=1, keepdims=True)

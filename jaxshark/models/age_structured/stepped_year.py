@@ -45,9 +45,10 @@ class SteppedYear(NamedTuple):
         first: Numbers,
         fishing: Float[Array, "fleet year"],
         recruitment_factor: Float[Array, "year"],
+        m_multiplier: Float[Array, "year"] | None,
     ) -> History:
         """`fishing` is each fleet's catch if catches are exact, or else its F."""
-        inputs, grid, life = self.inputs, self.grid, self._life(biology)
+        inputs, grid, usual_life = self.inputs, self.grid, self._life(biology)
         fleets, selected = len(fishing), self._selected(biology)
         measure = inputs.measure[:, :, None]
         counted = selected * measure
@@ -69,9 +70,12 @@ class SteppedYear(NamedTuple):
             return numbers, _Fished(jnp.stack(rates), jnp.stack(catches), total, seen)
 
         def year(
-            expected: Numbers, own: tuple[Array, Array]
+            expected: Numbers, own: tuple[Array, Array, Array | None]
         ) -> tuple[Numbers, tuple[Numbers, Array, Array, _Fished]]:
-            wanted, factor = own
+            wanted, factor, walked = own
+            life = (
+                usual_life if walked is None else self._life(biology._replace(m_multiplier=walked))
+            )
             numbers = self.with_recruits_times(expected, factor)
             survivors, spawning, steps = pass_steps(
                 life, self.seasons, numbers, fish, grid.fleet_steps * wanted[None], life.births
@@ -81,7 +85,7 @@ class SteppedYear(NamedTuple):
             outputs = numbers, life.spawners(spawning), steps.f.max(), summed
             return a_year_older(survivors, biology.curve), outputs
 
-        by_year: tuple[Array, Array] = fishing.T, recruitment_factor
+        by_year: tuple[Array, Array, Array | None] = fishing.T, recruitment_factor, m_multiplier
         following, outputs = jax.lax.scan(year, first, by_year)
         numbers, spawners, hardest, fished = outputs
         return History(
@@ -105,6 +109,9 @@ class SteppedYear(NamedTuple):
 
     def biomass(self, numbers: Numbers) -> Float[Array, ""]:
         return (numbers * self.inputs.weight[:, None]).sum()
+
+    def at_age(self, numbers: Numbers) -> Float[Array, "age"]:
+        return numbers.sum(axis=(0, 1))[1:]
 
     def fishery(self, biology: Biology, fleet_f: Float[Array, "fleet"]) -> SteppedFishery:
         """The fleets as one, in these proportions."""
@@ -137,7 +144,7 @@ class SteppedYear(NamedTuple):
     def _life(self, biology: Biology) -> Life:
         grid, estimated = self.grid, biology.estimated_m
         m = grid.m if estimated is None else jnp.where(grid.m > 0, estimated, 0.0)
-        m = m[:, None] / len(grid.fleet_steps)
+        m = m[:, None] * biology.m_multiplier / len(grid.fleet_steps)
         # Fecundity is per fish of a stock with as many females as there are at birth.
         pups = jnp.zeros_like(m).at[0, 0, 1:].set(self.inputs.pups / grid.pup_shares[0].sum())
         before, after = (
