@@ -1,53 +1,32 @@
 """What the terminal shows. Users' text is never read as markup."""
 
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from jaxshark.batch.runner import Batch
+from jaxshark.cli.progress import shown
 from jaxshark.fitting.tables import rounded
 from jaxshark.management.settings import KINDS
-from jaxshark.report.overview import STATUS_HEADINGS, Contents, warnings_by_runs
+from jaxshark.report.overview import STATUS_HEADINGS, Contents, Overview, tally
+from jaxshark.report.shared_warnings import Shared, by_runs, shared_warnings
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 # Beyond these, the terminal points to the files.
-MOST_ROWS, MOST_WARNING_GROUPS = 40, 20
+MOST_ROWS, ROWS_OF_MANY = 40, 10
+MOST_LAST_WARNINGS, MOST_LESSER_WARNINGS = 4, 30
 
 
 def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-@contextmanager
-def progress(total: int) -> Iterator[Callable[[int, str, str], None]]:
-    """A live bar in a terminal, and a line for each step in a log."""
-    console = _console(stderr=True)
-    columns = (
-        SpinnerColumn(),
-        BarColumn(20),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}", markup=False),
-    )
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("starting", total=total)
-
-        def update(position: int, name: str, doing: str) -> None:
-            text = f"[{position + 1}/{total}] {name}: {doing}"
-            text += (
-                " (a new model is compiled first)" if position == 0 and doing == "fitting" else ""
-            )
-            bar.update(task, completed=position, description=text)
-            if not console.is_terminal:
-                console.print(text)
-
-        yield update
+def progress(total: int) -> AbstractContextManager[Callable[[int, str, str], None]]:
+    return shown(total, _console(stderr=True))
 
 
 def folder_notes(contents: Contents, kept: Sequence[Path]) -> None:
@@ -58,58 +37,67 @@ def folder_notes(contents: Contents, kept: Sequence[Path]) -> None:
 
 
 def results(batch: Batch, out: Path) -> None:
-    console, overviews = _console(), batch.overviews
+    """The details come first, so that the last screen has the status, advice and main warnings."""
+    overviews, first = batch.overviews, batch.overviews[0]
+    warnings = shared_warnings(overviews)
+    gravest, lesser = warnings[:MOST_LAST_WARNINGS], warnings[MOST_LAST_WARNINGS:]
+    _warnings("Lesser warnings", lesser[:MOST_LESSER_WARNINGS])
+    if unshown := len(lesser[MOST_LESSER_WARNINGS:]):
+        _console().print(f"There are {unshown:,} more warnings, in the runs' diagnostics.json.")
+    checks = [
+        f"{check['result']}, {check['check']}: {check['finding']} {check['next']}".strip()
+        for check in first.checklist
+    ]
+    _items(f"Checklist, {first.name}", checks)
+    _table(overviews)
+    if first.status:
+        title = f"Status{' and advice' if first.advice else ''}, {first.name}"
+        _items(title, [first.status["sentence"], *first.advice])
+    else:
+        means = [f"{name}: {rounded(value)}" for name, value in first.estimates.items()]
+        _items(f"Means, {first.name}", means)
+    for pooled in overviews[1:]:
+        if "ensemble" in pooled.name.split(".")[-1:] and pooled.status:
+            _items(f"Status, {pooled.name}", [pooled.status["sentence"]])
+    _warnings("Warnings", gravest)
+    _console().print(f"\nResults are in {out}")
+    if batch.skipped:
+        _console().print(f"Finished already, and unchanged: {batch.skipped} of the runs.")
+    folder_notes(batch.contents, batch.kept)
 
-    def item(text: str) -> None:
-        width = min(console.width, 110) if console.is_terminal else 10_000
+
+def _items(title: str, items: Sequence[str], style: str = "bold") -> None:
+    console = _console()
+    width = min(console.width, 110) if console.is_terminal else 10_000
+    if items:
+        console.print(f"\n{title}:", style=style)
+    for text in items:
         console.print(textwrap.fill(text, width, initial_indent="  - ", subsequent_indent="    "))
 
-    shown = overviews
+
+def _warnings(title: str, warnings: Sequence[Shared]) -> None:
+    for runs, texts in by_runs(warnings).items():
+        _items(f"{title}, {runs}", texts, "bold yellow")
+
+
+def _table(overviews: Sequence[Overview]) -> None:
+    console, listed = _console(), overviews
     if len(overviews) > MOST_ROWS:
-        shown = sorted(overviews, key=lambda overview: overview.converged)[:MOST_ROWS]
-    rows = [list(STATUS_HEADINGS), *(overview.status_row for overview in shown)]
+        listed = sorted(overviews, key=lambda overview: overview.converged)[:ROWS_OF_MANY]
+    rows = [list(STATUS_HEADINGS), *(overview.status_row for overview in listed)]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     console.print()
     for row, style in zip(
-        rows, ["bold", *("" if one.converged else "red" for one in shown)], strict=True
+        rows, ["bold", *("" if one.converged else "red" for one in listed)], strict=True
     ):
         cells = [cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True)]
         console.print("  ".join([set_cell_size(row[0], widths[0]), *cells]), style=style)
-    if len(shown) < len(overviews):
+    if len(listed) < len(overviews):
         unsound = sum(not overview.converged for overview in overviews)
         console.print(
-            f"... of {len(overviews)} runs, of which {unsound} failed or did not converge."
+            f"... of {len(overviews):,} runs, of which {unsound:,} failed or did not converge."
         )
-
-    if (first := overviews[0]).status:
-        console.print(
-            f"\nStatus{' and advice' if first.advice else ''}, {first.name}:", style="bold"
-        )
-        for sentence in [str(first.status["sentence"]), *first.advice]:
-            item(sentence)
-    elif first.estimates:
-        console.print(f"\nMeans, {first.name}:", style="bold")
-        for name, value in first.estimates.items():
-            item(f"{name}: {rounded(value)}")
-    for pooled in overviews[1:]:
-        if "ensemble" in pooled.name.split(".")[-1:] and pooled.status:
-            console.print(f"\nStatus, {pooled.name}:", style="bold")
-            item(pooled.status["sentence"])
-    groups = list(warnings_by_runs(shown).items())
-    for heading, warnings in groups[:MOST_WARNING_GROUPS]:
-        console.print(f"\nWarnings, {heading}:", style="bold yellow")
-        for warning in warnings:
-            item(warning)
-    if len(groups) > MOST_WARNING_GROUPS:
-        console.print("\nThere are more warnings, in each run's diagnostics.json.")
-    if first.checklist:
-        console.print(f"\nChecklist, {first.name}:", style="bold")
-        for check in first.checklist:
-            item(f"{check['result']}, {check['check']}: {check['finding']} {check['next']}".strip())
-    console.print(f"\nResults are in {out}")
-    if batch.skipped:
-        console.print(f"Finished already, and unchanged: {batch.skipped} of the runs.")
-    folder_notes(batch.contents, batch.kept)
+        _items("Over all runs", tally(overviews))
 
 
 def understood(plans: Sequence[Plan | LifeTablePlan]) -> None:

@@ -20,7 +20,7 @@ from jaxshark.fitting.predictive import predictive_blocks
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import Sample
 from jaxshark.fitting.tables import flagged
-from jaxshark.likelihoods.blocks import Normal
+from jaxshark.likelihoods.blocks import Lognormal, Normal
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import jax
 from jaxshark.runtime.scope import jax_scope
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 DRAWS = 1024
 # The chance that a sound fit is warned of, over all its series or points.
 FALSE_ALARMS = 0.05
+_MEASURED = ("observed", "lower", "upper", "predicted")
 
 
 def _by_series(
@@ -48,7 +49,7 @@ def _by_series(
                     kind,
                     name,
                     np.array(model.setup.years)[seen],
-                    Normal(*(part[row][seen] for part in block)),
+                    type(block)(*(part[row][seen] for part in block)),
                 )
 
 
@@ -57,7 +58,8 @@ def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataF
     """Each series' RMSE, deviance, runs test and largest residual; or every residual by year.
 
     They are at the mode, or at the posterior mean of the prediction. Those of indices and catches
-    are on the log scale. The runs test is exact, and asks whether the signs change too seldom.
+    are on the log scale. The runs test is exact, and asks whether the signs change too seldom. By
+    year, `observed`, its 95% limits `lower` and `upper`, and `predicted` are in the data's unit.
     """
     Arguments.checked("residuals", fit)
     points = residual_points(fit)
@@ -75,12 +77,22 @@ def residual_points(fit: Fit) -> pd.DataFrame:
     rows = [
         (kind, name, *point)
         for kind, name, years, own in _by_series(model, blocks)
-        for point in zip(years, own.residuals, own.variance**0.5, strict=True)
+        for point in zip(years, own.residuals, own.variance**0.5, *_as_measured(own), strict=True)
     ]
     if not rows:
         raise InputError(f"residuals: the model {fit.model.type_name} has no `observations`.")
-    points = pd.DataFrame(rows, columns=["kind", "series", "year", "residual", "sd"])
-    return points.assign(standardized=points["residual"] / points["sd"])
+    points = pd.DataFrame(rows, columns=["kind", "series", "year", "residual", "sd", *_MEASURED])
+    points.insert(5, "standardized", points["residual"] / points["sd"])
+    return points
+
+
+@np.errstate(over="ignore")  # a point without weight has no upper limit
+def _as_measured(block: Normal) -> Float[np.ndarray, "4 point"]:
+    """In the data's own unit: each observation, its 95% limits, and its prediction."""
+    reach = ndtri(0.975) * block.variance**0.5
+    observed = block.observed
+    values = np.array([observed, observed - reach, observed + reach, block.predicted])
+    return np.exp(values) if isinstance(block, Lognormal) else values
 
 
 def residuals_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:

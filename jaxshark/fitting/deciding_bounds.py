@@ -1,4 +1,4 @@
-"""Find the priors' bounds on which a posterior's results depend."""
+"""Find the priors, and the bounds of priors, on which a posterior's results depend."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.core.priors import Prior
+from jaxshark.fitting.identification import UNMOVED
 from jaxshark.fitting.tables import rounded
 from jaxshark.models.base import Model
 
@@ -60,6 +61,15 @@ def deciding_bounds(
                     "show the result under other bounds too."
                 )
     return list(dict.fromkeys(names)), warnings
+
+
+def deciding_priors(model: Model, x: Float[np.ndarray, "draw parameter"]) -> list[str]:
+    """The parameters whose posterior is about as wide as their normal or lognormal prior."""
+    space = model.parameters.space
+    values, of_log = np.asarray(space.values(x)), np.asarray(space.prior.of_log)
+    sd = np.where(of_log, np.log(np.where(of_log, values, 1.0)), values).std(axis=0)
+    unmoved = space.free & (sd * np.sqrt(space.prior.precision) > UNMOVED)
+    return [model.parameters.names[at] for at in np.flatnonzero(unmoved)]
 
 
 def _near_bounds(

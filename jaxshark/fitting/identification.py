@@ -36,7 +36,7 @@ def review_mode(
     vague, from_prior = _vague(model, mode, sd), _from_prior(model, mode, sd)
     warnings = _convergence(model, mode)
 
-    on_their_own = vague.copy()
+    on_their_own, closed_by_bound = vague.copy(), []
     if (scale := model.scale_position) is not None and profile is not None:
         if len(profile.value) < 2:
             warnings.append(
@@ -44,7 +44,11 @@ def review_mode(
                 "projections rest on a normal approximation alone."
             )
         elif open_interval is not None:
-            warnings.append(_open_scale(model, mode, scale, np.asarray(open_interval)))
+            ends = np.asarray(open_interval)
+            bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
+            warnings.append(_open_scale(model, scale, ends, bounded))
+            if bounded.any() and not at_bound[scale]:
+                closed_by_bound.append(str(names[scale]))
             vague[scale], on_their_own[scale] = True, False
         if sd[scale] > 0:  # a catchability is as vague as the scale, and needs no second warning
             given_scale = sd**2 - (factor @ factor[scale] / sd[scale]) ** 2
@@ -63,6 +67,7 @@ def review_mode(
         warnings.append(f"The data add little to the prior of {_grouped(model, from_prior)}.")
     named = {
         "at_bound": names[at_bound].tolist(),
+        "decided_by_bound": closed_by_bound,
         "unidentified": names[vague | mode.undetermined].tolist(),
         "decided_by_prior": names[from_prior].tolist(),
     }
@@ -92,8 +97,9 @@ def _convergence(model: Model, mode: Mode) -> list[str]:
     return found
 
 
-def _open_scale(model: Model, mode: Mode, scale: int, ends: Float[np.ndarray, "2"]) -> str:
-    bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
+def _open_scale(
+    model: Model, scale: int, ends: Float[np.ndarray, "2"], bounded: Bool[np.ndarray, "2"]
+) -> str:
     low, high = map(rounded, np.exp(ends) if model.parameters.space.on_log[scale] else ends)
     decider = "depend on its bound" if bounded.any() else "are as uncertain"
     return (

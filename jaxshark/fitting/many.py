@@ -15,6 +15,7 @@ from jaxshark.fitting.outcome import Outcome
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.status import Status
 from jaxshark.fitting.tables import NOT_CONVERGED, STATISTICS, frame
+from jaxshark.fitting.units import Units
 from jaxshark.models.base import Model
 
 
@@ -99,6 +100,7 @@ class Fits(Sequence[Fit]):
             "warnings": [*warnings, *model.review(tables.estimates, tables.yearly), *model.notes],
             "status": asdict(Status.of(model, tables.estimates, figures)),
             "method": self._method,
+            "units": Units.of(model)._asdict(),
             **figures,
         }
         options = dict(self._options)

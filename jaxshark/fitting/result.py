@@ -17,6 +17,7 @@ from jaxshark.fitting import store
 from jaxshark.fitting.outcome import Uncertainty
 from jaxshark.fitting.status import Status
 from jaxshark.fitting.tables import Tables, flagged, rounded
+from jaxshark.fitting.units import Units
 from jaxshark.models.base import Model
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.settings import within
@@ -131,13 +132,17 @@ class Fit:
         state = "converged" if self.converged else "DID NOT CONVERGE"
         return [f"Fit of {self.model.type_name} by {self.method}: {state}.", self.status.sentence]
 
+    def _units(self) -> list[str]:
+        return list(map(Units.of(self.model).of_quantity, self._summary["quantity"]))
+
     def __repr__(self) -> str:
         table = self._summary.set_index("quantity").drop(columns="median").map(rounded)
+        table["unit"] = self._units()
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         return "\n".join([*self._heading(), table.rename_axis(None).to_string(), *warnings])
 
     def _repr_html_(self) -> str:
         heading = "".join(f"<p><b>{html.escape(line)}</b></p>" for line in self._heading())
         warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
-        table = self._summary.to_html(index=False, float_format=rounded)
+        table = self._summary.assign(unit=self._units()).to_html(index=False, float_format=rounded)
         return f"{heading}<ul>{warnings}</ul>{table}"

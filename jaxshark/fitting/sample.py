@@ -11,7 +11,7 @@ import numpy as np
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import values_at_draws
-from jaxshark.fitting.deciding_bounds import deciding_bounds
+from jaxshark.fitting.deciding_bounds import deciding_bounds, deciding_priors
 from jaxshark.fitting.outcome import Draws, Findings
 from jaxshark.fitting.searches import search_all
 from jaxshark.fitting.tables import Rows, Tables, rounded
@@ -94,6 +94,7 @@ def summarised(
         figures["p_overfished"] = float(np.mean(now["b_over_msst"] < 1))
         figures["p_overfishing"] = float(np.mean(now["f_over_fmsy"] > 1))
     figures["decided_by_bound"], warnings = deciding_bounds(model, tabled, headlines)
+    figures["decided_by_prior"] = deciding_priors(model, tabled)
     warnings += _means_in_the_tail(
         {name: now[name] for name in (model.scale_parameter or "", *headlines) if name in now}
     )

@@ -13,8 +13,10 @@ import pandas as pd
 
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
+from jaxshark.fitting.units import Units
 from jaxshark.management import targets
 from jaxshark.management.projection import NOT_CONVERGED
+from jaxshark.management.reservations import qualified, reservations
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import AdviceSettings
 from jaxshark.management.simulation import Simulation
@@ -69,7 +71,9 @@ class Advice:
 def advise(fit: Fit, **settings: Any) -> Advice:
     """Solve for the P* catch, for the cut that ends overfishing, and for a rebuilding plan.
 
-    The cut is given if F is above F_MSY, and the plan if the stock is below B_MSY.
+    The cut is given if F is above F_MSY, and the plan if the stock is below B_MSY. Where a bound, a
+    prior or a check undermines the advice, each sentence says the gravest reason, and that of the
+    constant P* catch says them all.
 
     Args:
         p_star: the accepted probability of overfishing (0.3).
@@ -82,11 +86,12 @@ def advise(fit: Fit, **settings: Any) -> Advice:
     caution = sections.simulation().caution
     findings: list[Finding] = [(caution, {"draws_are_reliable": 0.0})] if caution else []
     findings.append(_status(sections))
+    doubts = reservations(fit, draws_fail=bool(caution))
     if below_bmsy := fit.estimates["b_over_bmsy"] < 1:
-        findings += _rebuilding(sections, checked)
+        findings += _rebuilding(sections, checked, doubts)
     if fit.estimates["f_over_fmsy"] > 1:
-        findings += _ending_overfishing(sections)
-    findings += _p_star(sections, checked, below_bmsy)
+        findings += _ending_overfishing(sections, doubts)
+    findings += _p_star(sections, checked, below_bmsy, doubts)
     return Advice(findings, fit.converged)
 
 
@@ -104,7 +109,9 @@ def _status(sections: Sections) -> Finding:
     )
 
 
-def _rebuilding(sections: Sections, settings: AdviceSettings) -> Iterator[Finding]:
+def _rebuilding(
+    sections: Sections, settings: AdviceSettings, doubts: list[str]
+) -> Iterator[Finding]:
     fit, first = sections.fit, sections.first_year + settings.interim_years
     goal = f"{fit.model.setup.stock_measure}_MSY with {REBUILDING_PROBABILITY:.0%} probability"
     year = targets.year_rebuilt_unfished(
@@ -119,7 +126,9 @@ def _rebuilding(sections: Sections, settings: AdviceSettings) -> Iterator[Findin
         )
         return
     yield (
-        f"With no fishing from {first}, the stock rebuilds to {goal} by {year}.",
+        qualified(
+            f"With no fishing from {first}, the stock rebuilds to {goal} by {year}", doubts[:1]
+        ),
         {"rebuilding_year_unfished": year},
     )
     generation = settings.generation_time or fit.estimates.get("generation_time")
@@ -137,6 +146,7 @@ def _rebuilding(sections: Sections, settings: AdviceSettings) -> Iterator[Findin
         reason = f"one generation of {generation:.1f} years later"
     yield f"The target year is {year}, {reason}.", {"rebuilding_target_year": year}
     kinds = {"f": "F", "catch": "catch"} if fit.model.setup.knows_its_size else {"f": "F"}
+    units = {"f": "per year", "catch": Units.of(fit.model).of_quantity("msy")}
     solved = sections.levels(
         lambda one: [
             [targets.rebuilding_level(one, kind, probability, year) for kind in kinds]
@@ -145,28 +155,34 @@ def _rebuilding(sections: Sections, settings: AdviceSettings) -> Iterator[Findin
     )
     for probability, own in zip(PROBABILITIES, solved, strict=True):
         levels = dict(zip(kinds, own, strict=True))
-        said = [f"the highest constant {kinds[kind]} is {_level(levels[kind])}" for kind in kinds]
+        highest = " and ".join(
+            f"the highest constant {kinds[kind]} is {_level(levels[kind], units[kind])}"
+            for kind in kinds
+        )
+        target = f"For a {probability:.0%} probability of rebuilding by {year}"
         yield (
-            f"For a {probability:.0%} probability of rebuilding by {year}, {' and '.join(said)}.",
+            qualified(f"{target}, {highest}", doubts[:1]),
             {f"rebuilding_{kind}_{100 * probability:.0f}": levels[kind] for kind in kinds},
         )
 
 
-def _ending_overfishing(sections: Sections) -> Iterator[Finding]:
+def _ending_overfishing(sections: Sections, doubts: list[str]) -> Iterator[Finding]:
     def shares_left(simulation: Simulation) -> list[Any]:
         room = simulation.reference["fmsy"] / np.maximum(simulation.f_now, 1e-100)
         return [targets.reached_with(probability, room) for probability in PROBABILITIES]
 
     for probability, left in zip(PROBABILITIES, sections.mean(shares_left), strict=True):
         cut = max(1 - float(left), 0.0)
-        yield (
+        sentence = (
             f"Cutting the F of {sections.first_year - 1} by {cut:.1%} ends overfishing with "
-            f"{probability:.0%} probability.",
-            {f"f_reduction_{100 * probability:.0f}": cut},
+            f"{probability:.0%} probability"
         )
+        yield qualified(sentence, doubts[:1]), {f"f_reduction_{100 * probability:.0f}": cut}
 
 
-def _p_star(sections: Sections, settings: AdviceSettings, below_bmsy: bool) -> Iterator[Finding]:
+def _p_star(
+    sections: Sections, settings: AdviceSettings, below_bmsy: bool, doubts: list[str]
+) -> Iterator[Finding]:
     safe, years = 1 - settings.p_star, settings.years - settings.interim_years
     first = sections.first_year + settings.interim_years
 
@@ -178,36 +194,41 @@ def _p_star(sections: Sections, settings: AdviceSettings, below_bmsy: bool) -> I
         return levels
 
     f, *catches = sections.levels(solve)
-    at_f = f"The probability of overfishing is {settings.p_star:.0%} (P*) at an F of {_level(f)}"
+    risk = f"{settings.p_star:.0%}"
+    at_f = f"The probability of overfishing is {risk} (P*) at an F of {_level(f, 'per year')}"
     if not catches:
-        yield f"{at_f}. Without catches, the model gives no advice on catch.", {"p_star_f": f}
+        no_catch = "Without catches, the model gives no advice on catch."
+        yield f"{qualified(at_f, doubts)} {no_catch}", {"p_star_f": f}
         return
     first_catch, catch, both = catches
-    doubt = ", by draws that may be far off" if sections.simulation().caution else ""
+    units = Units.of(sections.fit.model)
+    yearly = units.of_quantity("msy")
     yield (
-        f"{at_f}, or at a catch in {first} of {_level(first_catch)}.",
+        qualified(
+            f"{at_f}, or at a catch in {first} of {_level(first_catch, units.catch)}", doubts[:1]
+        ),
         {"p_star_f": f, "p_star_first_catch": first_catch},
     )
-    yield (
-        f"The highest constant catch that keeps it at or below {settings.p_star:.0%} in every year "
-        f"from {first} to {first + years - 1} is {_level(catch)}{doubt}."
-        + (" This alone may not rebuild the stock." if below_bmsy else ""),
-        {"p_star_catch": catch},
+    constant = (
+        f"The highest constant catch that keeps the probability of overfishing at or below {risk} "
+        f"in every year from {first} to {first + years - 1} is {_level(catch, yearly)}"
     )
+    not_enough = " This catch alone may not rebuild the stock." if below_bmsy else ""
+    yield qualified(constant, doubts) + not_enough, {"p_star_catch": catch}
     if not below_bmsy:
         measure = sections.fit.model.setup.stock_measure
-        yield (
-            f"The highest that also keeps the stock above {measure}_MSY "
-            f"with {safe:.0%} probability is {_level(both)}.",
-            {"sustaining_catch": both},
+        sustaining = (
+            f"The highest that also keeps the stock above {measure}_MSY with {safe:.0%} "
+            f"probability is {_level(both, yearly)}"
         )
+        yield qualified(sustaining, doubts[:1]), {"sustaining_catch": both}
 
 
-def _level(value: float) -> str:
+def _level(value: float, unit: str) -> str:
     if math.isnan(value):
         return "none (not even 0 does)"
     return (
         "unlimited (fishing cannot change that year's outcome)"
         if math.isinf(value)
-        else rounded(value)
+        else f"{rounded(value)} {unit}"
     )

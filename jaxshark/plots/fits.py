@@ -1,29 +1,50 @@
 """Figures of how well a model fits, and of its diagnostics."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from jaxshark.diagnostics.residuals import residuals as residual_table
+from jaxshark.errors import InputError
 from jaxshark.fitting.result import Fit
 from jaxshark.plots import style
 from jaxshark.plots.inputs import fitted_indices
 from jaxshark.plots.stock import band, series_of
 from jaxshark.plots.style import WIDE, figure, short
 
+MOST_HEADROOM = 3  # over an index's highest value; a longer bar runs off the top
+
+
+@functools.lru_cache(maxsize=1)
+def _points(fit: Fit) -> pd.DataFrame:
+    try:
+        return residual_table(fit, by="year")
+    except InputError:  # a model of one's own need not give its observations
+        return pd.DataFrame(columns=["kind", "series", "year", "lower", "upper"])
+
 
 @figure()
 def index_fit(fit: Fit, series: str | None = None, *, ax: Axes) -> None:
-    """An index beside the model's prediction and its 95% limits. By default, the first."""
+    """An index beside the model's prediction and its 95% limits. By default, the first.
+
+    Each point's bar is its 95% interval, from the error that the likelihood gives it.
+    """
     observed = fitted_indices(fit)
     series = series or next(iter(observed), "")
     style.known(series, observed, "index")
     rows, predicted = observed[series], series_of(fit, f"predicted_index_{series}")
     band(ax, predicted.loc[rows["year"].min() - 1 : rows["year"].max() + 1], "median")
+    points = _points(fit)
+    points = points[(points["kind"] == "index") & (points["series"] == series)]
+    ax.vlines(points["year"], points["lower"], points["upper"], color=style.GREY, linewidth=0.9)
     ax.plot(rows["year"], rows["value"], "o", color="black", markersize=3.5)
     ax.set_title(short(series))
-    style.by_year(ax, "Index")
+    style.by_year(ax, "Index (in its own unit)")
+    if (top := MOST_HEADROOM * rows["value"].max()) < ax.get_ylim()[1]:
+        ax.set_ylim(top=max(top, 1.1 * predicted["median"].loc[rows["year"].min() :].max()))
 
 
 @figure(WIDE)
@@ -72,7 +93,7 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes) -> None
     ax.plot(
         (prior[1:] + prior[:-1]) / 2, density / density.max(), "--", color="black", label="prior"
     )
-    _along(ax, parameter, on_log)
+    _along(ax, style.label_of(fit, parameter), on_log)
     ax.set(ylabel="Relative density", yticks=[], ylim=(0, 1.25))
     ax.legend(loc="upper right", ncols=2, borderaxespad=0)
 
@@ -114,4 +135,4 @@ def _along(ax: Axes, label: str, on_log: bool) -> None:
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_locator(LogLocator(numticks=5) if on_log else MaxNLocator(4))
     ax.xaxis.set_major_formatter(FuncFormatter(style.compact))
-    ax.set_xlabel(short(label))
+    ax.set_xlabel(label if len(label) <= 48 else short(label))

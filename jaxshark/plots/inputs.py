@@ -15,9 +15,9 @@ from jaxshark.plots.style import WIDE, figure, short
 
 AT_AGE = {
     "m": "Natural mortality (per year)",
-    "maturity": "Maturity",
+    "maturity": "Share mature",
     "fecundity": "Fecundity (pups a year)",
-    "weight": "Weight",
+    "weight": "Weight (as in the life history)",
 }
 
 

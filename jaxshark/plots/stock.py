@@ -196,7 +196,7 @@ def projection(
         ax.plot(
             rows[quantity],
             color=line_style["color"],
-            label=style.short(style.policy_name(str(policy))),
+            label=style.short(style.policy_name(str(policy), fit.model.data.unit or "")),
         )
     if quantity.endswith("msy"):
         ax.axhline(1, color="black", linestyle="--", linewidth=1, label="at MSY")

@@ -1,6 +1,7 @@
 """What the figures share: colours, labels, and the mark of a fit that did not converge."""
 
 import functools
+import io
 import itertools
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager
@@ -13,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.units import Units, with_unit
 from jaxshark.runtime.scope import jax_scope, shared_by_threads
 
 # Okabe and Ito's, which colour-blind readers can tell apart.
@@ -46,8 +48,19 @@ def styled() -> AbstractContextManager[None]:
     return mpl.rc_context(STYLE)  # type: ignore[arg-type]
 
 
+class ShownAxes(Axes):
+    """A notebook shows only pyplot's figures by itself, and ours are not pyplot's."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        whole, png = self.figure, io.BytesIO()
+        assert isinstance(whole, Figure)
+        with styled():
+            whole.savefig(png, format="png", dpi=150)
+        return png.getvalue(), {"width": round(100 * whole.get_figwidth())}
+
+
 def new_axes(size: tuple[float, float]) -> Axes:
-    return Figure(size, layout="constrained").add_subplot()
+    return Figure(size, layout="constrained").add_subplot(axes_class=ShownAxes)
 
 
 def figure(
@@ -100,9 +113,9 @@ def short(name: object) -> str:
     return text if len(text) <= 32 else f"{text[:18]}…{text[-13:]}"
 
 
-def policy_name(policy: str) -> str:
+def policy_name(policy: str, unit: str = "") -> str:
     """A policy that is a bare number is a yearly catch."""
-    return f"catch {int(policy):,}" if policy.isdecimal() else policy
+    return f"catch {int(policy):,} {unit}".rstrip() if policy.isdecimal() else policy
 
 
 def by_year(ax: Axes, label: str | None = None) -> None:
@@ -114,7 +127,7 @@ def by_year(ax: Axes, label: str | None = None) -> None:
 
 
 def from_zero(ax: Axes, label: str) -> None:
-    ax.set_ylabel(label)
+    ax.set_ylabel(label.replace(" (", "\n(", 1) if len(label) > 34 else label)
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     ax.yaxis.set_major_formatter(FuncFormatter(compact))
@@ -127,14 +140,11 @@ def compact(value: float, _: object = None) -> str:
 
 
 def label_of(fit: Fit, quantity: str) -> str:
-    model, unit = fit.model, fit.model.data.unit
-    b = model.setup.stock_measure
-    in_unit = f" ({unit})" if unit else ""
-    per_recruit = "" if model.setup.knows_its_size else " per recruit"
-    return {
-        "b": f"Stock, {b}{in_unit if b == 'B' else per_recruit}",
-        "f": "Fishing mortality, F (per year)",
-        "catch": f"Catch{in_unit}",
+    b = fit.model.setup.stock_measure
+    label = {
+        "b": f"Stock, {b}",
+        "f": "Fishing mortality, F",
+        "catch": "Catch",
         "depletion": f"{b} / unfished {b}",
         "b_over_bmsy": f"{b} / {b} at MSY",
         "f_over_fmsy": f"F / {model.setup.fmsy_proxy or 'F at MSY'}",
@@ -142,6 +152,7 @@ def label_of(fit: Fit, quantity: str) -> str:
         "n_mature": f"Mature numbers{per_recruit}",
         "biomass": f"Total biomass{per_recruit}",
     }.get(quantity, quantity)
+    return with_unit(label, Units.of(fit.model).of_quantity(quantity))
 
 
 def known(name: str, names: Collection[str], kind: str) -> None:

@@ -3,14 +3,18 @@
 import base64
 import io
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxshark.fitting.tables import rounded
+from jaxshark.fitting.units import Units, with_unit
+from jaxshark.plots.style import policy_name
 
+Cell = str | float | None
 MOST_ROWS = 60
 _YEARS = re.compile("year$")
 # Probabilities, and whether a high one is good.
@@ -67,14 +71,37 @@ class Grid:
     folded: bool
 
     @classmethod
-    def of(cls, caption: str, file: str, table: pd.DataFrame, folded: bool = False) -> "Grid":
+    def of(
+        cls,
+        caption: str,
+        file: str,
+        table: pd.DataFrame,
+        folded: bool = False,
+        units: Units | None = None,
+    ) -> "Grid":
         table = table.drop(columns="warning", errors="ignore")  # the page says it above
-        rows = [
-            [_cell(column, value) for column, value in zip(table.columns, row, strict=True)]
-            for row in table.head(MOST_ROWS).itertuples(index=False)
+        rows = list(table.head(MOST_ROWS).itertuples(index=False))
+        grid = cls.of_rows(caption, file, list(table.columns), rows, units or Units())
+        return replace(grid, total=len(table), folded=folded)
+
+    @classmethod
+    def of_rows(
+        cls,
+        caption: str,
+        file: str,
+        columns: Sequence[str],
+        rows: Sequence[Sequence[Cell]],
+        units: Units,
+    ) -> "Grid":
+        cells = [
+            [_cell(column, value, units) for column, value in zip(columns, row, strict=True)]
+            for row in rows
         ]
-        headings = [_HEADINGS.get(name, name.replace("_", " ")) for name in table.columns]
-        return cls(caption, file, headings, rows, len(table), folded)
+        headings = [
+            with_unit(_HEADINGS.get(name, name.replace("_", " ")), units.of_quantity(name))
+            for name in columns
+        ]
+        return cls(caption, file, headings, cells, len(rows), folded=False)
 
     @classmethod
     def of_chances(cls, caption: str, file: str, table: pd.DataFrame, folded: bool) -> "Grid":
@@ -95,13 +122,13 @@ class Section:
     code: str = ""
 
 
-def _cell(column: str, value: str | float) -> tuple[str, str]:
-    if pd.isna(value):
+def _cell(column: str, value: Cell, units: Units) -> tuple[str, str]:
+    if value is None or pd.isna(value):
         return "", ""
     if isinstance(value, bool):
         return "yes" if value else "no", ""
     if isinstance(value, str):
-        return value, "text"
+        return policy_name(value, units.catch) if column == "policy" else value, "text"
     if column.startswith("p_") and column in _HEADINGS:
         safe = value if _GOOD.get(column) else 1 - value
         shade = "good" if safe >= 0.7 else "fair" if safe >= 0.5 else "poor"

@@ -18,10 +18,11 @@ from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError
 from jaxshark.fitting import store
 from jaxshark.fitting.api import load
+from jaxshark.fitting.units import Units
 from jaxshark.plots.fits import with_priors
 from jaxshark.plots.inputs import AT_AGE, fitted_indices
 from jaxshark.plots.stock import last_status
-from jaxshark.plots.style import RED, label_of, policy_name
+from jaxshark.plots.style import RED, label_of
 from jaxshark.report.blocks import Grid, Picture, Section, percent
 
 MOST_PRIORS = 12
@@ -43,6 +44,7 @@ class Chapter:
 
     def __post_init__(self) -> None:
         self.fit = load(self.folder)
+        self.units = Units.of(self.fit.model)
         self.kobe = self._draw(
             "The path of the stock. Green is healthy; red is too few fish, fished too hard.",
             plots.kobe,
@@ -100,7 +102,7 @@ class Chapter:
         return pd.read_csv(path, dtype=_TEXT, keep_default_na=False, na_values="")
 
     def _grid(self, caption: str, key: str, table: pd.DataFrame, folded: bool = False) -> Grid:
-        return Grid.of(caption, f"{self.folder.name}/{key}.csv", table, folded)
+        return Grid.of(caption, f"{self.folder.name}/{key}.csv", table, folded, self.units)
 
     def _data(self) -> Section:
         pictures = self._draw("Fishing by fleet.", plots.fishing)
@@ -117,13 +119,17 @@ class Chapter:
         )
         return Section(
             "Fit",
-            "Points are observed. The line is predicted, with the prediction's 95% limits.",
+            "Points are observed, and their bars are 95% intervals from the error that the model "
+            "gives them. The line is predicted, with its 95% limits. In a good fit, the line "
+            "crosses about 19 bars in 20.",
             pictures,
         )
 
     def _history(self) -> Section:
         names = ("b", "f", "depletion", "f_over_fmsy", "n_mature", "biomass")
-        table = self._grid("All estimates", "summary", self.fit.summary(), folded=True)
+        summary = self.fit.summary()
+        summary["unit"] = summary["quantity"].map(self.units.of_quantity)
+        table = self._grid("All estimates", "summary", summary, folded=True)
         return Section(
             "The stock",
             "Estimates, with 95% limits.",
@@ -159,7 +165,6 @@ class Chapter:
                 if name in projected["quantity"].to_numpy():
                     section.pictures += self._draw("", plots.projection, projected, None, name)
         if (decisions := self._table("decision_table")) is not None:
-            decisions["policy"] = decisions["policy"].map(policy_name)
             for at, (year, rows) in enumerate(decisions.groupby("year")):
                 section.grids.append(
                     self._grid(

@@ -1,8 +1,7 @@
 """What a reader sees first of each run, in the terminal and on the page alike."""
 
 import math
-import re
-from collections import Counter
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -22,7 +21,7 @@ STATUS_HEADINGS = (
     "overfishing",
     "checklist",
 )
-_FROM_DIAGNOSTICS = ("converged", "status", "advice", "warnings", "cautions", "checklist")
+_FROM_DIAGNOSTICS = ("converged", "status", "advice", "warnings", "cautions", "checklist", "units")
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -40,6 +39,7 @@ class Overview:
     failure: str | None = None
     out_of_date: str | None = None
     cautions: list[str] = field(default_factory=list)  # warnings that could change the answer
+    units: dict[str, str] = field(default_factory=dict)  # the fields of `Units`
 
     @classmethod
     def of(cls, name: str, summary: pd.DataFrame, diagnostics: dict[str, Any]) -> Self:
@@ -127,22 +127,23 @@ class Contents:
         return caveats
 
 
-def warnings_by_runs(overviews: Sequence[Overview]) -> dict[str, list[str]]:
-    """Each warning once, under a heading that names the runs which share it.
-
-    Warnings that differ only in their figures are shown once, with those of the first run.
-    """
-    alike: dict[str, dict[str, str]] = {}
-    for overview in overviews:
-        seen: Counter[str] = Counter()
-        for warning in dict.fromkeys(overview.warnings):
-            shape = re.sub(r"\b\d[\d,.]*", "#", warning)
-            seen[shape] += 1
-            alike.setdefault(f"{shape} {seen[shape]}", {})[overview.name] = warning
-    grouped: dict[str, list[str]] = {}
-    for by_run in sorted(alike.values(), key=len, reverse=True):
-        (name, warning), *_ = by_run.items()
-        heading = "every run" if len(by_run) == len(overviews) > 1 else listed(list(by_run), 8)
-        whose = f" (Figures of {name}.)" if len(set(by_run.values())) > 1 else ""
-        grouped.setdefault(heading, []).append(warning + whose)
-    return grouped
+def tally(overviews: Sequence[Overview]) -> list[str]:
+    """How many runs have each status, and how far their ratios range."""
+    judged = [
+        run for run in overviews if run.converged and run.status.get("overfished") is not None
+    ]
+    if len(judged) < 2:
+        return []
+    overfished, overfishing = (
+        sum(run.status[name] for run in judged) for name in ("overfished", "overfishing")
+    )
+    sentences = [
+        f"Of the {len(judged):,} runs that give a status, the stock is overfished in "
+        f"{overfished or 'none'}, and overfishing is occurring in {overfishing or 'none'}."
+    ]
+    for name, label in (("b_over_bmsy", "B/B_MSY"), ("f_over_fmsy", "F/F_MSY")):
+        values = [row[1] for run in judged for row in run.summary if row[0] == name]
+        if values := [value for value in values if value is not None and math.isfinite(value)]:
+            low, middle, high = (rounded(pick(values)) for pick in (min, statistics.median, max))
+            sentences.append(f"{label} ranges from {low} to {high}, with a median of {middle}.")
+    return sentences

@@ -4,19 +4,19 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from jaxshark.fitting import store
-from jaxshark.fitting.tables import STATISTICS
 from jaxshark.plots.style import styled
-from jaxshark.report.blocks import Grid, Picture
+from jaxshark.report.blocks import Picture
+from jaxshark.report.briefs import brief
 from jaxshark.report.chapter import Chapter
 from jaxshark.report.comparison import comparison
-from jaxshark.report.overview import Contents, Overview, warnings_by_runs
+from jaxshark.report.overview import Contents, Overview
+from jaxshark.report.shared_warnings import by_runs, shared_warnings
 from jaxshark.report.template import rendered
 from jaxshark.runtime.scope import jax_scope
 
-MOST_BRIEFS = 60  # beyond these, the table and the shared warnings stand for a batch's runs
+MOST_DETAILED = 200  # beyond so many runs, a brief has no index fits and no decision table
+MOST_SHARED_WARNINGS = 60
 
 
 @jax_scope()
@@ -39,7 +39,6 @@ def report_files(folder: Path, contents: Contents, only: Sequence[str]) -> dict[
         compared = [Picture.of("comparison.svg", caption, ax)] if ax else []
     in_full = {run.name for run in chosen}
     others = [run for run in runs if run.name not in in_full]
-    briefs = others if len(others) <= MOST_BRIEFS else []
     page = rendered(
         folder,
         contents,
@@ -47,14 +46,8 @@ def report_files(folder: Path, contents: Contents, only: Sequence[str]) -> dict[
         compared=compared,
         chapters=[(run, chapter) for run, chapter in chapters if not run.out_of_date],
         old_chapters=[(run, chapter) for run, chapter in chapters if run.out_of_date],
-        briefs=[(run, _estimates(run)) for run in briefs],
-        shown=in_full | {run.name for run in briefs},
-        shared=warnings_by_runs(runs) if others and not briefs else {},
+        briefs=[brief(folder, run, len(others) <= MOST_DETAILED) for run in others],
+        shared=by_runs(shared_warnings(runs)[:MOST_SHARED_WARNINGS]),
     )
     pictures = [*compared, *(picture for _, chapter in chapters for picture in chapter.pictures)]
     return {"report.html": page} | {picture.file: picture.svg for picture in pictures}
-
-
-def _estimates(run: Overview) -> Grid:
-    table = pd.DataFrame(run.summary, columns=["quantity", *STATISTICS])
-    return Grid.of("Estimates, with 95% limits", f"{run.name}/summary.csv", table, len(table) > 20)

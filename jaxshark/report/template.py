@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jinja2
 
-from jaxshark.report.overview import STATUS_HEADINGS, Contents
+from jaxshark.report.overview import STATUS_HEADINGS, Contents, tally
 from jaxshark.version import __version__
 
 
@@ -14,12 +14,14 @@ def rendered(folder: Path, contents: Contents, **parts: object) -> bytes:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = environment.get_template("page.html").render(
         version=__version__,
         title=folder.resolve().name,
         headings=STATUS_HEADINGS,
         contents=contents,
         runs=contents.current,
+        tally=tally(contents.current),
         **parts,
     )
     return page.encode(errors="replace")
@@ -27,5 +29,5 @@ def rendered(folder: Path, contents: Contents, **parts: object) -> bytes:
 
 def placeholder_page(folder: Path, contents: Contents) -> bytes:
     """Stands for the report while a command works, and says so if the command never ends."""
-    nothing = dict.fromkeys(("compared", "chapters", "old_chapters", "briefs", "shown"), ())
+    nothing = dict.fromkeys(("compared", "chapters", "old_chapters", "briefs"), ())
     return rendered(folder, contents, placeholder=True, shared={}, **nothing)

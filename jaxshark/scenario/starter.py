@@ -23,7 +23,7 @@ _TEXT = """\
 version: 1
 data:  # paths are relative to this file
 {tables}
-  # unit: t  # of the catches, for the figures
+  # unit: t  # of the catches, for the advice and the figures
   # series: {series}  # to fit only some indices
 model:
   type: surplus_production  # state_space_production adds process error

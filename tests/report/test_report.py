@@ -1,7 +1,6 @@
 import itertools
 import re
 import shutil
-import subprocess
 
 import matplotlib as mpl
 import numpy as np
@@ -13,6 +12,7 @@ import jaxshark as js
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.page import report_files
 from tests import biomass_stock as stock
+from tests.browser import WIDTHS, broken_images, chromium, fits_the_window, opened
 from tests.commands import jaxshark, schaefer_scenario
 from tests.diagnostics.faults import fitted
 
@@ -44,7 +44,7 @@ def test_the_page_is_whole_and_opens_with_the_answer(results):
         "Checklist",
         "<h2>Data",
         "<h2>Projections",
-        "To repeat",
+        "<h2>To repeat",
     ]
     assert sorted(order, key=page.index) == order
     assert not re.search(r'(src|href)="(?!data:|#)', page)
@@ -73,17 +73,58 @@ def test_a_thousand_runs_make_a_small_page(tmp_path):
     assert len(page) < 1e6
 
 
-def test_the_page_works_in_a_browser(results, tmp_path):
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("needs Chromium")
-    probe = """<script>addEventListener("load", () => { document.title = "broken " +
-      [...document.images].filter(one => !one.naturalWidth).length + " overflow " +
-      (document.documentElement.scrollWidth > innerWidth) })</script>"""
-    (page := tmp_path / "page.html").write_text((results / "report.html").read_text() + probe)
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--no-first-run"]
-    flags += [f"--user-data-dir={tmp_path}", "--window-size=500,900", "--dump-dom"]
-    shown = subprocess.run([browser, *flags, page.as_uri()], capture_output=True, timeout=90)
-    assert b"<title>broken 0 overflow false</title>" in shown.stdout
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.mark.parametrize("width", WIDTHS.values(), ids=WIDTHS)
+def test_every_run_opens_in_a_browser(results, browser, width):
+    with opened(browser, results / "report.html", width) as page:
+        assert (broken_images(page), fits_the_window(page)) == (0, True)
+        page.get_by_role("link", name="other", exact=True).click()
+        run = page.locator("#opened")
+        run.get_by_role("heading", name="other: status and advice").wait_for()
+        for words in ("<b>mine</b>", "$t$ a year", "catch 600 $t$", "P(B > B_MSY)"):
+            assert words in run.inner_text()
+        assert run.locator("svg").count() == 3 + len(stock.SERIES)
+        assert run.locator("[aria-label=longline] circle").count() == 18
+        assert fits_the_window(page)
+        page.get_by_role("link", name="stopped", exact=True).click()
+        run.get_by_role("heading", name="stopped: status").wait_for()
+        figures = run.locator("svg").all_text_contents()
+        assert {"did not converge" in text for text in figures} == {True}
+
+
+def test_many_runs_can_be_filtered_sorted_and_opened(tmp_path, browser):
+    runs = [
+        Overview(
+            f"r {at}%",
+            True,
+            [["b_over_bmsy", (at * 7 % 300) / 20, 0.1, 0.8, 1.0, np.inf]],
+            warnings=[f"</script> {at}"],
+        )
+        for at in range(300)
+    ]
+    (path := tmp_path / "report.html").write_bytes(
+        report_files(tmp_path, Contents(runs), ())["report.html"]
+    )
+    with opened(browser, path, WIDTHS["wide"]) as page:
+        page.get_by_role("button", name="B/B_MSY").click()
+        ratios = page.locator("#runs td:nth-child(4)").all_text_contents()
+        assert ratios == sorted(ratios, key=float)
+        page.locator("#filter").fill("r 299")
+        page.locator("#runs a:visible").click()
+        page.locator("#opened").get_by_text("</script> 299").wait_for()
+
+
+def test_an_index_point_has_the_bar_that_its_cv_gives():
+    fit, given = fitted(weighting="input_variance"), stock.indices().query("series == 'trawl'")
+    bars = np.array(js.plots.index_fit(fit, "trawl").collections[-1].get_segments())[..., 1]
+    reach = 1.96 * given["cv"].to_numpy()
+    expected = given["value"].to_numpy()[:, None] * np.exp(np.outer(reach, [-1, 1]))
+    np.testing.assert_allclose(bars, expected, rtol=1e-4)
 
 
 def test_a_figure_shows_the_fits_numbers_on_the_callers_axes():
@@ -96,6 +137,10 @@ def test_a_figure_shows_the_fits_numbers_on_the_callers_axes():
     )
     with pytest.raises(js.InputError, match="trawl"):
         js.plots.index_fit(fit, "trwal")
+
+
+def test_a_notebook_shows_a_figure():
+    assert js.plots.trajectory(fitted(), "b")._repr_png_()[0].startswith(b"\x89PNG")
 
 
 def test_the_yield_curve_with_ages_peaks_at_msy(depleted_fit):

@@ -1,0 +1,43 @@
+"""The unit of each reported quantity, for sentences, tables and axes."""
+
+from typing import NamedTuple, Self
+
+from jaxshark.models.base import Model
+
+UNSTATED = "catch units"  # where `data.unit` is not given
+_COUNTS = {"fish", "sharks", "animals", "individuals", "number", "numbers"}
+_OF_THE_STOCK = {"b", "b0", "bmsy", "msst"}
+_RATES = {"f", "fmsy", "r", "m", "mean_m", "historic_f"}
+
+
+class Units(NamedTuple):
+    """An empty unit is that of a ratio, or one that only the model's page can give."""
+
+    catch: str = ""
+    stock: str = ""
+    recruits: str = ""
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        measure, catch = model.setup.stock_measure, model.data.unit or UNSTATED
+        if not model.setup.knows_its_size:
+            return cls(stock="pups per recruit" if measure == "SSF" else "per recruit")
+        # A stock whose catches are in thousands has its pups in thousands too.
+        scaled = "" if catch.lower() in _COUNTS else ", on the catch's scale"
+        of_measure = {"B": catch, "N": catch, "SSF": f"pups{scaled}", "SSB": f"weight{scaled}"}
+        return cls(catch, of_measure.get(measure, ""), f"recruits{scaled}")
+
+    def of_quantity(self, quantity: str) -> str:
+        if quantity in _OF_THE_STOCK:
+            return self.stock
+        if quantity in _RATES:
+            return "per year"
+        if quantity.startswith("generation_time"):
+            return "years"
+        yearly = self.catch and f"{self.catch} a year"
+        own = {"k": self.catch, "catch": self.catch, "msy": yearly}
+        return (own | dict.fromkeys(("r0", "recruits"), self.recruits)).get(quantity, "")
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label

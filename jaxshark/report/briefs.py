@@ -1,0 +1,85 @@
+"""What the page holds of a run that is not drawn in full. briefs.js lays it out when it is opened.
+
+Matplotlib needs seconds for a run's figures, and this needs about a millisecond.
+"""
+
+import csv
+import math
+import re
+from pathlib import Path
+
+from jaxshark.fitting.units import Units
+from jaxshark.report.blocks import Grid
+from jaxshark.report.overview import Overview
+
+# A row's year, quantity, estimate, lower limit and upper limit.
+_RATIO = re.compile(r"\n(\d+),([bf]_over_[bf]msy),([^,]*),[^,]*,([^,]*),[^,]*,([^,\r\n]*)")
+_OF_A_POINT = ("year", "observed", "lower", "upper", "predicted")
+Rows = list[list[float | None]]
+
+
+def brief(folder: Path, run: Overview, detailed: bool) -> dict[str, object]:
+    """`detailed` adds the fits to the indices, and the first decision table."""
+    units, own = Units(**run.units), folder / run.name
+    shown: dict[str, object] = {
+        "name": run.name,
+        "converged": run.converged,
+        "status": run.status.get("sentence"),
+        "advice": run.advice,
+        "checklist": run.checklist,
+        "warnings": run.warnings,
+        "estimates": [
+            [name, *map(_short, statistics), units.of_quantity(name)]
+            for name, *statistics in run.summary
+        ],
+    }
+    if not run.failure:  # its folder may hold an earlier result
+        shown["ratios"] = _ratios(own / "trajectory.csv")
+        if detailed:
+            shown["indices"] = _indices(own / "residuals_by_year.csv")
+            shown["decisions"] = _decisions(own / "decision_table.csv", units)
+    return shown
+
+
+def _short(value: str | float | None) -> float | None:
+    """JSON has no infinity, and a figure needs few digits."""
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
+    return float(f"{number:.6g}") if math.isfinite(number) else None
+
+
+def _text(path: Path) -> str:
+    return path.read_text("utf-8-sig", "replace") if path.is_file() else ""
+
+
+def _ratios(path: Path) -> dict[str, Rows]:
+    series: dict[str, Rows] = {}
+    for year, name, *statistics in _RATIO.findall(_text(path)):
+        series.setdefault(name, []).append([int(year), *map(_short, statistics)])
+    return series
+
+
+def _indices(path: Path) -> list[tuple[str, Rows]]:
+    series: dict[str, Rows] = {}
+    for point in csv.DictReader(_text(path).splitlines(keepends=True)):
+        if point.get("kind") == "index" and point.keys() >= {"series", *_OF_A_POINT}:
+            series.setdefault(point["series"], []).append(
+                [_short(point[key]) for key in _OF_A_POINT]
+            )
+    return list(series.items())
+
+
+def _decisions(path: Path, units: Units) -> dict[str, object] | None:
+    rows = list(csv.DictReader(_text(path).splitlines(keepends=True)))
+    if not rows or not rows[0].keys() >= {"year", "policy"}:
+        return None
+    year = rows[0]["year"]
+    columns = [name for name in rows[0] if name not in ("year", "policy", "warning")]
+    cells = [
+        [row["policy"], *(_short(row[name]) for name in columns)]
+        for row in rows
+        if row["year"] == year
+    ]
+    return vars(Grid.of_rows(f"Decision table for {year}", "", ["policy", *columns], cells, units))
