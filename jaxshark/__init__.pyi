@@ -19,6 +19,7 @@ from .diagnostics.check_model import check_model as check_model
 from .diagnostics.influence import influence as influence
 from .diagnostics.jitter import jitter as jitter
 from .diagnostics.mcmc import mcmc as mcmc
+from .diagnostics.one_step import one_step_residuals as one_step_residuals
 from .diagnostics.parameters import correlations as correlations
 from .diagnostics.parameters import prior_posterior as prior_posterior
 from .diagnostics.peels import hindcast as hindcast
@@ -42,6 +43,7 @@ from .management.catch_advice import Advice as Advice
 from .management.catch_advice import advise as advise
 from .management.ensemble import Ensemble as Ensemble
 from .management.ensemble import ensemble as ensemble
+from .management.ices_rule import ices_advice as ices_advice
 from .management.projection import Projection as Projection
 from .management.projection import project as project
 from .models.age_structured import AgeStructured as AgeStructured
@@ -50,6 +52,7 @@ from .models.biomass.delay_difference import DelayDifference as DelayDifference
 from .models.biomass.state_space_production import StateSpaceProduction as StateSpaceProduction
 from .models.biomass.surplus_production import SurplusProduction as SurplusProduction
 from .models.catch_free import CatchFree as CatchFree
+from .models.continuous import ContinuousProduction as ContinuousProduction
 from .models.parrack import Parrack as Parrack
 from .preparation.catch_at_age import age_length_key as age_length_key
 from .preparation.catch_at_age import catch_curve as catch_curve

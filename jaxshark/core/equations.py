@@ -71,6 +71,9 @@ class Equations(Protocol):
     @property
     def state_lag(self) -> int | None: ...
 
+    @property
+    def closed_form_parameters(self) -> tuple[str, ...]: ...
+
     def with_inputs(self, inputs: Inputs) -> Self: ...
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values: ...
@@ -125,7 +128,7 @@ class HasFineStates(ABC):
 
     So it gives that as a band, in a basis of its own, which every fit checks against a product.
     The states have no priors or bounds, and a year's series depend only on those of that year and
-    the first of the next.
+    of one step on either side.
     """
 
     bandwidth: ClassVar[int]
@@ -135,6 +138,12 @@ class HasFineStates(ABC):
         self, states: Float[Array, "kind time"], direction: Float[Array, "kind time"]
     ) -> Float[Array, "kind time"]:
         """Compiled. A linear map of `direction` with determinant 1, which mixes no two years."""
+
+    @abstractmethod
+    def displaced(
+        self, states: Float[Array, "kind time"], change: Float[Array, "kind time"]
+    ) -> Float[Array, "kind time"]:
+        """Compiled. Their sum, bent to follow the density by a map that keeps volumes."""
 
     @abstractmethod
     def state_hessian(self, p: Values, counted: Quantities | None) -> Float[Array, "state _"]:
@@ -152,6 +161,21 @@ class HasMeasures(ABC):
     @abstractmethod
     def measures(self, stock: Stock, state: State) -> Quantities:
         """Compiled. The figures of `Setup.measures`, for one draw at the start of a year."""
+
+
+class Forecasts(ABC):
+    """Its F is a random process, which carries on after the data."""
+
+    @property
+    @abstractmethod
+    def shocks_a_year(self) -> int: ...
+
+    @abstractmethod
+    def forecast(
+        self, p: Values, shocks: Float[Numeric, "year shock"], change: float
+    ) -> tuple[Float[Array, ""], Float[Array, ""], Float[Array, ""]]:
+        """Compiled. B / B_MSY and F / F_MSY at the start of the last of these years, and its catch
+        if F is then multiplied by `change`. The shocks are standard normal."""
 
 
 class ProjectsPairs(ABC):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ from jaxshark.core.priors import Density, Prior
 from jaxshark.core.space import Blocks, Space, Values, joined, named
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems
+from jaxshark.runtime.backend import jax
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -105,6 +107,7 @@ class Parameters:
         declared = [one for one in declared if not one.times]
         self.elements = [e for one in declared for e in _elements(one, labels, years)]
         self.names = [element.name for element in self.elements]
+        self._listed = len(self.names)
         self.layout = self.blocks, bytes(element.exists for element in self.elements)
         self.notes: list[str] = []
 
@@ -223,7 +226,19 @@ class Parameters:
 
     @property
     def estimated(self) -> list[str]:
-        return [name for name, free in zip(self.names, self.space.free, strict=True) if free]
+        """Without any states on a finer grid than years, which come last."""
+        both = zip(self.names[: self._listed], self.space.free, strict=False)
+        return [name for name, free in both if free]
+
+    def fixed_effects(self) -> Self:
+        """Without the states and deviations. It is for reading, not for fitting."""
+        listed = enumerate(self.elements[: self._listed])
+        kept, own = [at for at, one in listed if not one.parameter.random], copy.copy(self)
+        own.elements, own.chosen = [self.elements[i] for i in kept], [self.chosen[i] for i in kept]
+        own.names = [element.name for element in own.elements]
+        own.space = jax.tree.map(lambda part: part[kept], self.space)
+        own.bounds, own.lower, own.upper = self.bounds[:, kept], self.lower[kept], self.upper[kept]
+        return own
 
     @property
     def estimated_spreads(self) -> list[str]:

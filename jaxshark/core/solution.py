@@ -20,7 +20,7 @@ class Solution(NamedTuple):
             Hessian is `positive_definite`. If not, derivatives treat `x` as a constant.
         quantities: `problem.quantities(x)`.
         covariance: of `x`; NaN if the Hessian is not positive definite. It has no derivative,
-            and asking for one gives NaN.
+            and asking for one gives NaN. By "laplace" it leaves out the deviations and states.
         at_bound: the estimated parameters that the gradient presses against a bound.
         steps: the Newton steps that the search took.
     """

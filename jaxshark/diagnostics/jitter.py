@@ -1,17 +1,22 @@
 """Search for the mode from many starts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from jaxshark.core.parameters import Parameters
 from jaxshark.diagnostics.common import Check, headlines, judged, mode_of
+from jaxshark.diagnostics.marginal_optimum import MarginalOptimum, integrates_states
 from jaxshark.diagnostics.settings import Jitter
 from jaxshark.fitting.api import fit as fit_model
+from jaxshark.fitting.marginal_searches import MarginalSearched
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.searches import search_all
+from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.fitting.tables import rows_of
 from jaxshark.inference.mode import Mode
 from jaxshark.inference.search import Effort
-from jaxshark.models.base import Model, problem_of
+from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import serial_blas
 from jaxshark.runtime.scope import jax_scope
 
@@ -28,17 +33,25 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
     those that have a prior from it instead. `attrs["fit"]` is the fit from the best optimum.
     """
     given = Jitter.checked("jitter", fit, starts=starts, sd=sd)
-    model, rng, mode = fit.model, np.random.default_rng(fit.seed), mode_of(fit)
-    problem, effort = problem_of(model), Effort(profile=False)
-    points = [_start(model, mode, rng, given.sd, count % 2 == 1) for count in range(given.starts)]
-    searched = search_all([problem], Effort(0, 0, False), [mode.x])
-    searched += search_all([problem] * len(points), effort, points)
+    model, rng = fit.model, np.random.default_rng(fit.seed)
+    optimum = MarginalOptimum(fit) if integrates_states(fit) else None
+    parameters, mode = (
+        (optimum.parameters, optimum.mode) if optimum else (model.parameters, mode_of(fit))
+    )
+
+    def search(points: list[np.ndarray], effort: Effort) -> Sequence[Searched | MarginalSearched]:
+        if optimum:
+            return optimum.searches(points, int(np.asarray(effort.max_steps)))
+        return search_all([problem_of(model)] * len(points), effort, points)
+
+    effort = Effort(profile=False)
+    points = [_start(parameters, mode, rng, given.sd, at % 2 == 1) for at in range(given.starts)]
+    searched = [*search([mode.x], Effort(0, 0, False)), *search(points, effort)]
     for _ in range(4):  # from where the stock dies out, fall back toward the mode
         failed = [at for at, one in enumerate(searched[1:]) if not np.isfinite(one.mode.value)]
         for at in failed:
             points[at] = (points[at] + mode.x) / 2
-        again = search_all([problem] * len(failed), effort, [points[at] for at in failed])
-        for at, one in zip(failed, again, strict=True):
+        for at, one in zip(failed, search([points[at] for at in failed], effort), strict=True):
             searched[at + 1] = one
     modes, rows = [one.mode for one in searched], []
     for number, (one, found) in enumerate(zip(searched, modes, strict=True)):
@@ -48,7 +61,7 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
             {
                 "start": number,
                 "objective": found.value - modes[0].value,
-                "converged": found.converged,
+                "converged": one.converged,
             }
             | {name: statistics[layout.place[layout.by_name[name]], 0] for name in headlines(fit)}
         )
@@ -59,7 +72,7 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
     finding = f"{same} of {given.starts} starts reach the same optimum, and none a better one."
     check, best = Check("jitter", "passed", finding), fit
     if len(good) and ((gain := -good["objective"].min()) > SAME or not mode.converged):
-        best = _from(fit, modes[int(good["start"].iloc[good["objective"].argmin()])])
+        best = _from(fit, parameters, modes[int(good["start"].iloc[good["objective"].argmin()])])
         finding = f"Another start converged with an objective {gain:.3g} lower, and is adopted."
         remedy = 'In Python that fit is attrs["fit"]. Compare the optima, and jitter again.'
         check = Check("jitter", "warning", finding, remedy)
@@ -73,9 +86,9 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
 
 
 def _start(
-    model: Model, mode: Mode, rng: np.random.Generator, sd: float, from_priors: bool
+    parameters: Parameters, mode: Mode, rng: np.random.Generator, sd: float, from_priors: bool
 ) -> np.ndarray:
-    parameters, x = model.parameters, mode.x.copy()
+    x = mode.x.copy()
     for at in np.flatnonzero(mode.free):
         prior, on_log = parameters.chosen[at], parameters.space.on_log[at]
         if parameters.elements[at].year is not None:
@@ -90,9 +103,8 @@ def _start(
     return np.clip(x, mode.lower, mode.upper)
 
 
-def _from(fit: Fit, mode: Mode) -> Fit:
+def _from(fit: Fit, parameters: Parameters, mode: Mode) -> Fit:
     """The start is written into the priors, so that the saved fit can be repeated."""
-    parameters = fit.model.parameters
     values = np.clip(np.asarray(parameters.space.values(mode.x)), *parameters.bounds)
     started = {
         parameters.names[at]: parameters.chosen[at].model_copy(update={"start": float(values[at])})

@@ -20,6 +20,7 @@ def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
     above = Correlations.checked("correlations", fit, above=above).above
     matrix, parameters = fit.correlations(), fit.model.parameters
     yearly = np.array([one.year is not None for one in parameters.elements])[parameters.space.free]
+    yearly = yearly[: len(matrix)]
     first, second = np.nonzero(
         np.triu(matrix.abs().to_numpy() > above, 1) & ~np.outer(yearly, yearly)
     )

@@ -13,14 +13,23 @@ from jaxshark.runtime.scope import jax_scope
 
 # Hurtado-Ferro and others (2015), for long-lived species.
 LEAST_RHO, MOST_RHO = -0.15, 0.2
-SERIES = ("b", "f", "depletion", "b_over_bmsy", "f_over_fmsy")
+SERIES = (
+    "b",
+    "f",
+    "depletion",
+    "b_over_bmsy",
+    "f_over_fmsy",
+    "mean_b_over_bmsy",
+    "mean_f_over_fmsy",
+)
 
 
 @jax_scope()
 def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     """The stock and F by year, from all data and from the data up to each earlier year.
 
-    `attrs["mohn_rho"]` has each one's mean relative error in the peels' last years.
+    `attrs["mohn_rho"]` has each one's mean relative error in the peels' last years. Where a model
+    has yearly means of B / B_MSY and F / F_MSY, it is of those.
     """
     peels = Peels.checked("retrospective", fit, peels=peels).peels
     model, last, parts = fit.model, fit.model.setup.years[-1], []
@@ -34,6 +43,7 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     ends = table[(table["year"] == last - table["peel"]) & (table["peel"] > 0) & table["converged"]]
     errors = ends.set_index("year")[names] / parts[0].loc[ends["year"], names] - 1
     rho = {name: float(errors[name].replace(np.inf, np.nan).mean()) for name in names}
+    rho = {name: rho.get(f"mean_{name}", rho[name]) for name in rho if not name.startswith("mean_")}
 
     finding = f"Mohn's rho is {rho['b']:.2f} for the stock and {rho['f']:.2f} for F."
     if dropped := model.parameters.keys_after(last - peels):
@@ -69,6 +79,7 @@ def hindcast(fit: Fit, peels: int = 5) -> pd.DataFrame:
     data, last = fit.model.data, fit.model.setup.years[-1]
     indices = data.indices[data.indices["series"].isin(data.series)]
     indices = indices.assign(naive=indices.groupby("series")["value"].shift())
+    indices["repeat"] = indices.groupby(["series", "year"]).cumcount()
     known = indices.dropna(subset=["value", "naive"])
     years = [year for year in range(last - peels + 1, last + 1) if (known["year"] == year).any()]
 
@@ -83,8 +94,9 @@ def hindcast(fit: Fit, peels: int = 5) -> pd.DataFrame:
     for year, own in zip(years, refits(fit, list(map(before, years))), strict=True):
         due = known[known["year"] == year]
         predicted = own.trajectory().set_index(["quantity", "year"])["median"]
-        for series, value, naive in due[["series", "value", "naive"]].to_numpy():
-            if own.converged and (key := (f"predicted_index_{series}", year)) in predicted:
+        for series, value, naive, repeat in due[["series", "value", "naive", "repeat"]].to_numpy():
+            label = f"{series}_{repeat + 1}" if repeat else series
+            if own.converged and (key := (f"predicted_index_{label}", year)) in predicted:
                 rows.append(
                     (series, abs(np.log(predicted[key] / value)), abs(np.log(naive / value)))
                 )

@@ -11,8 +11,9 @@ import equinox as eqx
 import numpy as np
 import pandas as pd
 
-from jaxshark.core.problem import Problem
+from jaxshark.core.problem import Problem, Terms
 from jaxshark.diagnostics.common import Check, judged, mode_of
+from jaxshark.diagnostics.marginal_optimum import MarginalOptimum, integrates_states
 from jaxshark.diagnostics.settings import Profile
 from jaxshark.errors import InputError, suggest
 from jaxshark.fitting.compiled import values_at
@@ -60,9 +61,13 @@ def profile(
     stock's scale, at values that reach past its 95% interval. `attrs["intervals"]` has those.
     """
     given = Profile.checked("profile", fit, quantities=quantities, values=values)
-    mode = mode_of(fit)
     names = given.quantities or (fit.model.scale_parameter or "depletion",)
-    parts = [_profile(fit.model, mode, name, given.values) for name in names]
+    if integrates_states(fit):
+        optimum = MarginalOptimum(fit)
+        parts = [_marginal_profile(fit.model, optimum, name, given.values) for name in names]
+    else:
+        mode = mode_of(fit)
+        parts = [_profile(fit.model, mode, name, given.values) for name in names]
     intervals, findings, sound = {}, [], True
     for name, part in zip(names, parts, strict=True):
         good = part[part["converged"]]
@@ -107,13 +112,8 @@ def _profile(model: Model, mode: Mode, name: str, values: Sequence[float] | None
             f"profile: {name} must be estimated, and above zero unless it may be "
             "negative. To vary a fixed value, use a grid."
         )
-    scale: Callable[..., np.ndarray] = np.log if on_log else np.asarray
     sd = float(np.linalg.norm(gradients[row, mode.free] @ mode.covariance_factor[mode.free]))
-    if on_log:
-        sd = min(np.nan_to_num(sd / estimates[row], nan=0.2), 0.7)
-    else:
-        size = max(abs(estimates[row]), 1.0)
-        sd = min(np.nan_to_num(sd, nan=0.2 * size), 0.7 * size)
+    sd = _stride(sd, estimates[row], on_log)
     if parameter >= 0:
         solve = _parameter_at(problem, mode, parameter)
     else:
@@ -121,17 +121,73 @@ def _profile(model: Model, mode: Mode, name: str, values: Sequence[float] | None
 
     def point(found: Mode) -> dict[str, float]:
         _, every, terms = values_at(model, found.x)
-        parts = {key: float(one) for key, one in labelled(model, terms.data | terms.process)}
-        parts["priors"] = float(terms.priors)
-        parts.pop("stock_died_out", None)
-        return {
-            "value": every[row],
-            "converged": found.largest_gradient < 0.01 and np.isfinite(found.value),
-            "objective": sum(parts.values()),
-            **parts,
-        }
+        return _point(model, every[row], found, terms)
 
-    centre, points = float(scale(estimates[row])), [point(mode)]
+    return _walked(name, mode, solve, point, on_log, sd, values)
+
+
+def _marginal_profile(
+    model: Model, optimum: MarginalOptimum, name: str, values: Sequence[float] | None
+) -> pd.DataFrame:
+    parameters, mode = optimum.parameters, optimum.mode
+    if name not in parameters.estimated:
+        raise InputError(
+            "profile: with the states integrated out, only an estimated parameter can be held, "
+            f'and "{name}" is not one. {suggest(name, parameters.estimated)}'
+        )
+    at = parameters.names.index(name)
+    on_log, estimate = bool(parameters.space.on_log[at]), float(parameters.space.values(mode.x)[at])
+    if on_log and min(values or [1]) <= 0:
+        raise InputError(f"profile: the values of {name} must be above zero.")
+    terms = {mode.x.tobytes(): optimum.searches([mode.x], 0)[0].estimates.terms}
+
+    def solve(start: Float[np.ndarray, "fixed"], target: float) -> Mode:
+        target, held = np.clip(target, mode.lower[at], mode.upper[at]), np.arange(len(start)) == at
+        (searched,) = optimum.searches([np.where(held, target, start)], held=at)
+        terms[searched.mode.x.tobytes()] = searched.estimates.terms
+        return searched.mode
+
+    def point(found: Mode) -> dict[str, float]:
+        value = float(parameters.space.values(found.x)[at])
+        own = _point(model, value, found, terms[found.x.tobytes()])
+        return own | {"objective": found.value, "integration": found.value - own["objective"]}
+
+    sd = _stride(mode.sd[at] * (estimate if on_log else 1.0), estimate, on_log)
+    return _walked(name, mode, solve, point, on_log, sd, values)
+
+
+def _stride(sd: float, estimate: float, on_log: bool) -> float:
+    """The sd on the scale of the walk, within reason."""
+    if on_log:
+        return min(np.nan_to_num(sd / estimate, nan=0.2), 0.7)
+    size = max(abs(estimate), 1.0)
+    return min(np.nan_to_num(sd, nan=0.2 * size), 0.7 * size)
+
+
+def _point(model: Model, value: float, found: Mode, terms: Terms) -> dict[str, float]:
+    parts = {key: float(one) for key, one in labelled(model, terms.data | terms.process)}
+    parts["priors"] = float(terms.priors)
+    parts.pop("stock_died_out", None)
+    return {
+        "value": value,
+        "converged": found.largest_gradient < 0.01 and np.isfinite(found.value),
+        "objective": sum(parts.values()),
+        **parts,
+    }
+
+
+def _walked(
+    name: str,
+    mode: Mode,
+    solve: Callable[[np.ndarray, float], Mode],
+    point: Callable[[Mode], dict[str, float]],
+    on_log: bool,
+    sd: float,
+    values: Sequence[float] | None,
+) -> pd.DataFrame:
+    scale: Callable[..., np.ndarray] = np.log if on_log else np.asarray
+    points = [point(mode)]
+    centre = float(scale(points[0]["value"]))
     for side in (-1, 1):
         stated = sorted(
             (one for one in scale(values or ()) if side * (one - centre) > 0), reverse=side < 0

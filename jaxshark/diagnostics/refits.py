@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from jaxshark.core.equations import HasFineStates
 from jaxshark.diagnostics.common import Check, headlines, judged, log_medians, refits, status_of
 from jaxshark.diagnostics.settings import CrossCheck, LeaveOneOut
 from jaxshark.errors import listed
@@ -73,12 +74,14 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
 def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
     """The medians and limits by a second method. `difference` is in sds of the logarithm.
 
-    By default it is "nuts"; for a fit by "nuts", it is "sir" if the model is small, else "mode".
+    By default it is "nuts"; for a fit by "nuts", it is "sir" if the model is small, else "mode",
+    or "laplace" in continuous time.
     """
     given = CrossCheck.checked("cross_check", fit, method=method)
     parameters = fit.model.parameters
     small = len(parameters.estimated) <= FEW_PARAMETERS
-    method = given.method or ("nuts" if fit.method != "nuts" else "sir" if small else "mode")
+    beside_nuts = "laplace" if isinstance(fit.model, HasFineStates) else "sir" if small else "mode"
+    method = given.method or ("nuts" if fit.method != "nuts" else beside_nuts)
     other = fit_model(fit.model, method, seed=fit.seed)
     names = [
         *headlines(fit),
@@ -100,7 +103,7 @@ def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
     # Two samplers should agree to Monte Carlo error; a mode is only near a median.
     apart = list(
         table["quantity"][
-            table["difference"].abs() > (0.5 if "mode" in (method, fit.method) else 0.2)
+            table["difference"].abs() > (0.5 if {"mode", "laplace"} & {method, fit.method} else 0.2)
         ]
     )
     check = Check("cross_check", "passed", f"The fit by {method} agrees.")

@@ -21,6 +21,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import Sample
 from jaxshark.fitting.tables import flagged
 from jaxshark.likelihoods.blocks import Lognormal, Normal
+from jaxshark.likelihoods.outliers import LognormalWithOutliers
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import jax
 from jaxshark.runtime.scope import jax_scope
@@ -39,6 +40,8 @@ def _by_series(
 ) -> Iterator[tuple[str, str, Int[np.ndarray, "point"], Normal]]:
     """Each series' kind, name, years and points. Any draws stay on the last axis."""
     for key, block in sorted(blocks.items(), reverse=True):
+        if isinstance(block, LognormalWithOutliers):
+            block = Normal(block.observed, block.predicted, block.variance, block.seen)
         if not isinstance(block, Normal):
             continue
         kind, axis = key.rstrip("}").split("_{")

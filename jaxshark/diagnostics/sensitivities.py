@@ -15,9 +15,12 @@ import numpy as np
 
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
+from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
 from jaxshark.fitting.around_mode import AroundMode
 from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.result import Fit
+from jaxshark.inference.marginal_density import MarginalDensity
+from jaxshark.inference.marginal_solution import differentiable_marginal_mode
 from jaxshark.inference.solve import differentiable_mode
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import compiled
@@ -66,6 +69,24 @@ def _at_mode(
 
 
 @compiled
+def _at_marginal_mode(
+    problem: Problem,
+    results: _Results,
+    best: Vector,
+    covariance_factor: Float[Numeric, "fixed fixed"],
+    interior: Bool[Numeric, "fixed"],
+) -> Problem:
+    _, mode, hessian = MarginalDensity.around(problem, best)
+
+    def result(problem: Problem, weights: Float[Array, "result"]) -> Float[Array, ""]:
+        found = mode, hessian, covariance_factor, interior, jnp.array(True)
+        return weights @ results.of(problem, differentiable_marginal_mode(problem, *found)[0])
+
+    gradient = eqx.filter_grad(result)
+    return jax.lax.map(lambda weights: gradient(problem, weights), jnp.eye(len(results.names)))
+
+
+@compiled
 def _over_draws(
     problems: tuple[Problem, Problem],
     results: _Results,
@@ -104,6 +125,9 @@ def sensitivities_of(fit: Fit, names: list[str]) -> Sensitivities:
     if isinstance(fit._uncertainty, AroundMode):
         mode = fit._uncertainty.mode
         parts = [_at_mode(problem, results, mode.x, mode.covariance_factor, mode.interior)]
+    elif isinstance(fit._uncertainty, AroundMarginalMode):
+        best, mode = fit._uncertainty.best, fit._uncertainty.mode
+        parts = [_at_marginal_mode(problem, results, best, mode.covariance_factor, mode.interior)]
     else:
         x = fit._uncertainty.draw(model, np.random.default_rng(fit.seed), DRAWS).x
         rows, values = values_at_draws(model, x)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import pydantic
 from pydantic import Field
 
+from jaxshark.core.equations import HasFineStates
 from jaxshark.errors import InputError
 from jaxshark.models.base import Model
 from jaxshark.settings import Number, OneOrMore, Positive, Probability, Settings, Whole
@@ -53,6 +54,12 @@ class Mcmc(Arguments):
             )
 
 
+class OneStep(Arguments):
+    def check_against(self, model: Model, method: str, key: str) -> None:
+        if method != "laplace":
+            raise InputError(f'{key}: this needs a fit by "laplace", not by "{method}".')
+
+
 class Peels(Arguments):
     peels: Count = 5
 
@@ -91,7 +98,7 @@ class LeaveOneOut(Arguments):
 
 
 class CrossCheck(Arguments):
-    method: Literal["mode", "sir", "nuts"] | None = None
+    method: Literal["mode", "laplace", "sir", "nuts"] | None = None
 
     def check_against(self, model: Model, method: str, key: str) -> None:
         if self.method == method:
@@ -105,10 +112,19 @@ class SelfTest(Arguments):
 class Influence(Arguments):
     most_removed: Annotated[Whole, Field(ge=0)] = 20
 
+    def check_against(self, model: Model, method: str, key: str) -> None:
+        data = model.data
+        seasons = data.catch_intervals is not None and (data.catch_intervals["duration"] < 1).any()
+        if isinstance(model, HasFineStates) and (
+            seasons or data.indices.duplicated(["series", "year"]).any()
+        ):
+            raise InputError(f"{key}: this takes one catch and one value of each index a year.")
+
 
 class DiagnosticSettings(Settings):
     jitter: Jitter | None = None  # first, since the rest are of any better fit that it finds
     residuals: Arguments | None = None
+    one_step_residuals: OneStep | None = None
     posterior_predictive: Arguments | None = None
     correlations: Correlations | None = None
     prior_posterior: Arguments | None = None

@@ -17,6 +17,7 @@ from jaxshark.diagnostics import (
     simulation,
 )
 from jaxshark.diagnostics.common import Check
+from jaxshark.diagnostics.one_step import one_step_points, tested_by_series
 from jaxshark.diagnostics.residuals import (
     posterior_predictive,
     residual_points,
@@ -29,6 +30,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.runtime.scope import jax_scope
 
+ONE_STEP = "one_step_residuals"
 DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
     function.__name__: function
     for function in (
@@ -56,6 +58,12 @@ def _of_the_fit(fit: Fit) -> list[Check]:
     if not fit.converged:
         finding, _, remedy = fit.warnings[0].partition(". ")
         checks = [Check("convergence", "failed", f"{finding}.", remedy)]
+    if figures.get("inner_converged"):
+        checks.append(
+            Check("states", "warning", "The states have several modes.", "Give the sds priors.")
+            if figures["several_modes"]
+            else Check("states", "passed", "Searches from other starts find no rival mode of them.")
+        )
     bounded = [*figures.get("at_bound", ()), *figures.get("decided_by_bound", ())]
     checks.append(
         Check(
@@ -88,6 +96,8 @@ def diagnosed(
     """The fit, or a better one from jitter, with the checklist and figures; and the tables."""
     tables, skipped = {}, []
     for key, arguments in asked.items():
+        if key == ONE_STEP:
+            continue
         progress(key.replace("_", " "))
         try:
             tables[key] = DIAGNOSTICS[key](fit, **arguments)
@@ -97,6 +107,12 @@ def diagnosed(
             fit = tables[key].attrs.pop("fit", fit)
     points = residual_points(fit)
     tables["residuals"] = residuals_by_series(fit, points)
+    ahead = None
+    # Without a band they would cost far more than the fit, so they then wait to be asked for.
+    if fit.diagnostics.get("inner_converged") and (ONE_STEP in asked or fit.model.state_lag):
+        progress("one-step-ahead residuals")
+        ahead = one_step_points(fit)
+        tables[ONE_STEP] = tested_by_series(fit, ahead)
     checks = [*checklist(fit, *tables.values()).to_dict("records"), *skipped]
     figures = {
         str(name): one
@@ -105,5 +121,7 @@ def diagnosed(
         if name != "check"
     }
     tables["residuals_by_year"] = flagged(points, fit.converged)
+    if ahead is not None:
+        tables[f"{ONE_STEP}_by_year"] = flagged(ahead, fit.converged)
     tables["checklist"] = pd.DataFrame(checks)
     return replace(fit, diagnostics=fit.diagnostics | figures | {"checklist": checks}), tables

@@ -26,8 +26,9 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
     """Fit a model. One that does not converge is returned too, and says so.
 
     Args:
-        method: "mode" maximises the penalised likelihood, "sir" is importance sampling, and "nuts"
-            is Markov chain Monte Carlo. By default, the model's usual method.
+        method: "mode" maximises the penalised likelihood, "laplace" does so with the deviations or
+            states integrated out, "sir" is importance sampling, and "nuts" is Markov chain Monte
+            Carlo. By default, the model's usual method.
         seed: decides every random number of this fit, and of its projections.
         **options: those of the method, such as `draws`; docs/fitting.md lists them.
     """
@@ -81,6 +82,7 @@ def _fit_all(
     checked = options_for(method, given)
     for model in models:
         checked.check_against(model)
+    models = list(map(checked.prepared, models))
     with serial_blas():
         return Fits(runs, models, method, checked, outcomes(method, models, checked))
 

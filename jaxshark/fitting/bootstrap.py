@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxshark.core.equations import HasFineStates
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.fitting.outcome import Draws
@@ -46,6 +47,11 @@ def bootstrap(
     model: Model, truth: Float[np.ndarray, "parameter"], rng: np.random.Generator, refits: int
 ) -> Draws:
     """The modes of the refits that converge."""
+    if isinstance(model, HasFineStates):
+        raise InputError(
+            f'The bootstrap refits by "mode", which cannot fit {model.type_name}. Use uncertainty: '
+            '"joint".'
+        )
     problem, modes = problem_of(model), []
     for done in range(0, refits, AT_ONCE):
         structure: PyTree

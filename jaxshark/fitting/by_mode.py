@@ -45,8 +45,8 @@ class AtMode:
         if spreads := model.parameters.estimated_spreads:
             warnings.append(
                 f"The mode understates {listed(spreads)}, because it does not integrate over the "
-                'yearly deviations, and so its limits are too narrow. Fit by "nuts", or fix the '
-                "value."
+                'yearly deviations, and so its limits are too narrow. Fit by "laplace" or "nuts", '
+                "or fix the value."
             )
         figures = {
             "converged": self.converged,

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaxshark.core.equations import HasLeastScale
+from jaxshark.core.equations import HasFineStates, HasLeastScale
 from jaxshark.errors import InputError
+from jaxshark.fitting.marginal_chains import MarginalPosterior
 from jaxshark.fitting.options import NutsOptions
 from jaxshark.fitting.outcome import Findings, Finished
 from jaxshark.fitting.sample import Sample, posterior_and_mode, summarised
@@ -28,7 +29,9 @@ UNCERTAINTY = Sample
 
 def run(model: Model, options: NutsOptions) -> Finished:
     with for_a_lone_fit(len(model.parameters.names)):
-        chains, trace, mixing = sampled(model, options)
+        marginal = MarginalPosterior(model) if isinstance(model, HasFineStates) else None
+        chains, trace, mixing = sampled(model, options, marginal)
+    x, rough = (trace.x, []) if marginal is None else marginal.completed(trace.x, options.seed)
     statistics = {
         "diverging": trace.diverging,
         "energy": trace.energy,
@@ -36,7 +39,7 @@ def run(model: Model, options: NutsOptions) -> Finished:
         "acceptance_rate": trace.acceptance,
         "n_steps": trace.steps,
     }
-    tables, (sample, figures, warnings) = summarised(model, trace.x, statistics)
+    tables, (sample, figures, warnings) = summarised(model, x, statistics)
     faults = review_chains(model.parameters.estimated, trace, mixing)
     if (divergences := int(trace.diverging.sum())) and not faults:
         warnings.append(
@@ -60,18 +63,19 @@ def run(model: Model, options: NutsOptions) -> Finished:
         for name, row in zip(model.parameters.estimated, np.transpose(mixing), strict=True)
     }
     figures = own | figures | {"mixing": by_parameter}
-    return Finished(tables, Findings(sample, figures, faults + warnings))
+    return Finished(tables, Findings(sample, figures, faults + rough + warnings))
 
 
-def sampled(model: Model, options: NutsOptions) -> tuple[Chains, Trace, Mixing]:
+def sampled(
+    model: Model, options: NutsOptions, marginal: MarginalPosterior | None = None
+) -> tuple[Chains, Trace, Mixing]:
     """Warm up, and sample. What the options leave open is raised until the sample is sound."""
     if not model.parameters.estimated:
         raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
     knee = None if model.setup.scale_knee is None else np.log(model.setup.scale_knee)
     special = knee is not None or isinstance(model, HasLeastScale)
-    target, frame = around(
-        *posterior_and_mode(model), model.scale_position if special else None, knee
-    )
+    posterior, mode = (marginal.density, marginal.mode) if marginal else posterior_and_mode(model)
+    target, frame = around(posterior, mode, model.scale_position if special else None, knee)
     rng = np.random.default_rng(options.seed)
     chains = Chains(target, frame, rng, options.chains, options.max_tree_depth)
     chains.warm_up(options.warmup, options.target_accept or TARGET_ACCEPT)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jaxshark.core.equations import HasFineStates
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.by_sir import weighed_draws
 from jaxshark.fitting.options import SirOptions
@@ -30,6 +31,8 @@ def improper_parts(model: Model) -> set[str]:
 def log_evidence(model: Model, seed: int) -> float:
     """By importance sampling; or, for a model too large for that, by Laplace's approximation."""
     parameters = model.parameters
+    if isinstance(model, HasFineStates):
+        raise InputError("its evidence is not estimated, as it has too many states. Give weights.")
     if len(parameters.estimated) <= MOST_PARAMETERS_TO_SAMPLE:
         options = SirOptions(target_ess=2000, max_draws=2_000_000)
         tally = weighed_draws(model, options, np.random.default_rng(seed))[0]

@@ -4,8 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from jaxshark.core.equations import HasFineStates
+from jaxshark.core.priors import Prior
 from jaxshark.errors import InputError, listed, suggest
 from jaxshark.inference.search import MAX_STEPS
+from jaxshark.likelihoods.weighted_indices import LEAST_SD
 from jaxshark.models.base import Model
 from jaxshark.settings import Positive, Probability, Seed, Settings, Whole
 
@@ -19,9 +22,35 @@ class Options(Settings):
     def check_against(self, model: Model) -> None:
         """Raise InputError if these options do not suit the model."""
 
+    def prepared(self, model: Model) -> Model:
+        """The model in the form that the method fits."""
+        return model
+
 
 class ModeOptions(Options):
     max_steps: Annotated[Whole, Field(ge=0, le=100_000)] = MAX_STEPS
+
+    def check_against(self, model: Model) -> None:
+        _forbid_fine_states(model, "mode")
+
+
+class LaplaceOptions(Options):
+    max_steps: Annotated[Whole, Field(ge=0, le=100_000)] = MAX_STEPS
+
+    def check_against(self, model: Model) -> None:
+        both = zip(model.parameters.elements, model.parameters.space.free, strict=True)
+        if not any(free and element.parameter.random for element, free in both):
+            raise InputError(
+                'inference.method: "laplace" integrates over deviations or states, and this model '
+                'estimates none. Use "mode", which is then the same.'
+            )
+
+    def prepared(self, model: Model) -> Model:
+        """A closed form is best for given states, and not for the integral over them."""
+        if not (closed := model.closed_form_parameters):
+            return model
+        flat = {"q": Prior(), "observation_variance": Prior(bounds=(LEAST_SD**2, None))}
+        return model.with_data(model.data, model.stated_priors | {key: flat[key] for key in closed})
 
 
 class SirOptions(Options):
@@ -32,6 +61,7 @@ class SirOptions(Options):
     variance_expansion: Positive = 2.0
 
     def check_against(self, model: Model) -> None:
+        _forbid_fine_states(model, "sir")
         if self.importance == "prior" and (improper := model.parameters.without_a_prior):
             raise InputError(
                 f"inference.importance: there is no prior to draw from for {listed(improper, 4)}. "
@@ -58,7 +88,20 @@ class NutsOptions(Options):
         return self
 
 
-METHODS: dict[str, type[Options]] = {"mode": ModeOptions, "sir": SirOptions, "nuts": NutsOptions}
+METHODS: dict[str, type[Options]] = {
+    "mode": ModeOptions,
+    "laplace": LaplaceOptions,
+    "sir": SirOptions,
+    "nuts": NutsOptions,
+}
+
+
+def _forbid_fine_states(model: Model, method: str) -> None:
+    if isinstance(model, HasFineStates):
+        raise InputError(
+            f'inference.method: "{method}" cannot fit {model.type_name}, whose many states must be '
+            'integrated out. Use "laplace" or "nuts".'
+        )
 
 
 def options_for(method: object, given: dict[str, Any]) -> Options:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Numeric
-    from jaxshark.core.space import Vector
+    from jaxshark.core.space import Space, Vector
 
 Z_95 = 1.959963984540054
 HALF_CHI_SQUARE_95 = 1.9207
@@ -77,7 +77,7 @@ def estimates_at(problem: Problem, found: Search) -> Estimates:
     at_mode, change = jax.linearize(lambda x: reported(problem, x), x)
     estimate = jnp.asarray(at_mode.values)
     deviations = by_columns(lambda direction: change(direction).values, factor.T).T
-    link = _Link.of(at_mode.entries, space.on_log, estimate)
+    link = Link.of(at_mode.entries, space.on_log, estimate)
     sd = jnp.sqrt((deviations**2).sum(axis=1))
     sd = jnp.where(found.curvature.positive_definite, sd, jnp.nan)
     reach = jnp.stack([Z_95 * sd * link.slope] * 2)
@@ -100,17 +100,14 @@ def estimates_at(problem: Problem, found: Search) -> Estimates:
         furthest = jnp.stack([moved.min(axis=0, initial=0.0), moved.max(axis=0, initial=0.0)])
         reach = jnp.where(is_open, jnp.sqrt(across[None] + furthest**2), reach)
 
-    unbounded = jnp.full(len(estimate) - len(x), jnp.inf)
-    least = jnp.concatenate([-unbounded, space.values(space.lower)])
-    most = jnp.concatenate([unbounded, space.values(space.upper)])
-    lower, upper = (jnp.clip(link.moved_by(one), least, most) for one in (-reach[0], reach[1]))
+    lower, upper = link.limit(-reach[0], space), link.limit(reach[1], space)
     statistics = jnp.stack([estimate, sd, lower, estimate, upper], axis=1)
     return Estimates(
         Reported(statistics, at_mode.entries), deviations, problem.terms(x), is_open, interval
     )
 
 
-class _Link(NamedTuple):
+class Link(NamedTuple):
     """From the estimates to their own scales. One outside its scale's range stays linear."""
 
     estimate: Float[Array, "row"]
@@ -120,7 +117,7 @@ class _Link(NamedTuple):
     @classmethod
     def of(
         cls, entries: tuple[Entry, ...], on_log: Bool[Numeric, "parameter"], estimate: Array
-    ) -> _Link:
+    ) -> Link:
         scales = np.repeat([e.scale for e in entries], [math.prod(e.shape) for e in entries])
         positive = jnp.concatenate([scales != "linear", on_log]) & (estimate > 0)
         shares = np.pad(scales == "logit", (0, len(on_log)))
@@ -135,6 +132,13 @@ class _Link(NamedTuple):
         odds = jnp.where(self.on_logit, (1 - self.estimate) / jnp.maximum(1 - values, 1e-16), 1.0)
         ratio = jnp.maximum(values / self.estimate * odds, 1e-100)
         return jnp.where(self.on_log, log(ratio), values - self.estimate)
+
+    def limit(self, distance: Float[Array, "row"], space: Space) -> Float[Array, "row"]:
+        """The parameters, which are the last rows, stay within their bounds."""
+        unbounded = jnp.full(len(self.estimate) - len(space.free), jnp.inf)
+        least = jnp.concatenate([-unbounded, space.values(space.lower)])
+        most = jnp.concatenate([unbounded, space.values(space.upper)])
+        return jnp.clip(self.moved_by(distance), least, most)
 
     def moved_by(self, distance: Float[Array, "row"]) -> Float[Array, "row"]:
         scaled = self.estimate * jnp.exp(jnp.minimum(distance, 200))

@@ -102,7 +102,8 @@ def _laid_out(model: Model, entries: tuple[Entry, ...]) -> Rows:
             rows += [(name, year, -1, int(at), entry.scale != "linear") for year, at in dated]
     series = {entry.name for entry in entries if entry.yearly}
     for at, element in enumerate(model.parameters.elements):
-        if element.exists and element.parameter.name not in series:  # a state is a series already
+        # A state is a series already.
+        if element.exists and element.parameter.name not in series and not element.parameter.times:
             year = NO_YEAR if element.year is None else element.year
             rows.append((element.quantity, year, at, start + at, False))
     for (name, _), count in Counter(row[:2] for row in rows).items():

@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 
+from jaxshark.core.equations import HasFineStates
 from jaxshark.core.problem import Problem
 from jaxshark.core.solution import Solution
-from jaxshark.errors import InputError
+from jaxshark.errors import InputError, listed
+from jaxshark.inference.joint import is_random
 from jaxshark.inference.linear_algebra import times
+from jaxshark.inference.marginal_search import Start, marginal_search
+from jaxshark.inference.marginal_solution import differentiable_marginal_mode
 from jaxshark.inference.search import ADAM_STEPS, MAX_STEPS, Effort, Search, search
 from jaxshark.runtime.roots import with_implicit_derivatives
 from jaxshark.runtime.scope import require_float64
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
 def solve(
     problem: Problem,
     *,
+    method: str | None = None,
     start: ArrayLike | None = None,
     max_steps: int = MAX_STEPS,
     profile: bool = True,
@@ -37,6 +42,8 @@ def solve(
     that fails: read `converged`.
 
     Args:
+        method: "mode"; or "laplace", which integrates out the deviations or states, and has exact
+            derivatives up to the second. That is the default for a model in continuous time.
         start: a vector like `problem.start`, such as the solution of nearly the same data. The
             search then takes Newton steps from there alone.
         max_steps: the most Newton steps to take.
@@ -48,6 +55,8 @@ def solve(
     if problem.space.free.ndim != 1:
         raise InputError("solve takes one problem. For a stack of them, use jax.vmap(solve).")
     x = None if start is None else problem._checked(start)
+    if _is_laplace(problem, method):
+        return _solve_marginal(problem, Start.of(problem, x), max_steps)
     return _solve(problem, x, Effort(max_steps, ADAM_STEPS if x is None else 0, profile))
 
 
@@ -66,6 +75,41 @@ def _solve(problem: Problem, start: Vector | None, effort: Effort) -> Solution:
         largest_gradient=curvature.largest_gradient,
         positive_definite=curvature.positive_definite,
         at_bound=~interior & problem.space.free,
+        steps=point.steps,
+    )
+
+
+def _is_laplace(problem: Problem, method: str | None) -> bool:
+    fine = isinstance(problem.model, HasFineStates)
+    allowed = ["laplace"] if fine else ["mode", "laplace"] if problem.random else ["mode"]
+    if (method := method or allowed[0]) not in allowed:
+        raise InputError(f'solve: the method is "{method}". This model takes {listed(allowed)}.')
+    if method == "laplace" and (closed := problem.model.closed_form_parameters):
+        raise InputError(
+            f'solve: "laplace" needs {listed(closed)} as parameters, not as closed forms. Give the '
+            f"model priors for them, which may be flat: priors={ {name: {} for name in closed} }."
+        )
+    return method == "laplace"
+
+
+@jax.jit
+def _solve_marginal(problem: Problem, start: Start, max_steps: int) -> Solution:
+    found = marginal_search(*jax.lax.stop_gradient((problem, start)), max_steps)
+    point, curvature = found.point, found.curvature
+    factor, interior = curvature.covariance_factor, curvature.interior
+    x, objective = differentiable_marginal_mode(
+        problem, point.x, found.states, factor, interior, curvature.converged
+    )
+    pressed = jnp.zeros(len(x), bool).at[~is_random(problem)].set(~interior)
+    return Solution(
+        x=x,
+        objective=objective,
+        converged=curvature.converged,
+        quantities=problem.quantities(x),
+        covariance=_without_a_derivative(factor @ factor.T, x),
+        largest_gradient=curvature.largest_gradient,
+        positive_definite=curvature.positive_definite,
+        at_bound=pressed & problem.space.free,
         steps=point.steps,
     )
 

@@ -37,6 +37,8 @@ REFITS = 1000
 def _bootstrapped(fit: Fit, seed: int, refits: int) -> Draws:
     if not fit.converged:
         raise InputError("The fit did not converge, so there is no stock to simulate data from.")
+    if fit.method == "laplace":
+        raise InputError('The bootstrap refits by "mode", not "laplace". Use uncertainty: "joint".')
     return bootstrap(fit.model, fit._uncertainty.best, np.random.default_rng(seed), refits)
 
 

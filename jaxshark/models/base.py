@@ -17,6 +17,7 @@ from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.errors import InputError, Problems
+from jaxshark.likelihoods.weighted_indices import IndexForm
 from jaxshark.models import from_step, input_notes, other_data
 from jaxshark.models.setup import Setup
 from jaxshark.runtime.backend import jax, jnp
@@ -119,6 +120,15 @@ class Model:
         With it, "laplace" takes time in proportion to the years. None means that any two may.
         """
         return None
+
+    @property
+    def closed_form_parameters(self) -> tuple[str, ...]:
+        """Compiled. What the likelihood estimates by itself, unless it is given a prior."""
+        form = getattr(self.structure, "indices", None)
+        if not isinstance(form, IndexForm):
+            return ()
+        closed = {"q": form.closed_q, "observation_variance": form.closed_variance}
+        return tuple(name for name in closed if closed[name])
 
     # What the engine calls. A model with other data, or with closed forms, replaces these.
 
@@ -266,7 +276,7 @@ class Model:
         years, parameters = self.setup.years, self.parameters
         lines = [
             f"Model {self.type_name}, {years[0]}-{years[-1]}: {self.setup.observations} "
-            f"observations, {parameters.space.free.sum()} estimated parameters"
+            f"observations, {len(parameters.estimated)} estimated parameters"
         ]
         stated = set(map(name_key, self.stated_priors))
         for name, prior in parameters.priors.items():

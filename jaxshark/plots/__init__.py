@@ -1,6 +1,13 @@
 """The report's figures. Each takes a fit and optional matplotlib axes, and returns the axes."""
 
-from jaxshark.plots.fits import index_fit, prior_posterior, profile, residuals, retrospective
+from jaxshark.plots.fits import (
+    index_fit,
+    one_step_residuals,
+    prior_posterior,
+    profile,
+    residuals,
+    retrospective,
+)
 from jaxshark.plots.inputs import at_age, coverage, fishing, indices, selectivity
 from jaxshark.plots.stock import kobe, numbers_at_age, projection, trajectory, yield_curve
 
@@ -12,6 +19,7 @@ __all__ = [
     "indices",
     "kobe",
     "numbers_at_age",
+    "one_step_residuals",
     "prior_posterior",
     "profile",
     "projection",

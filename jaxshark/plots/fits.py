@@ -51,8 +51,20 @@ def index_fit(fit: Fit, series: str | None = None, *, ax: Axes) -> None:
 def residuals(fit: Fit, *, ax: Axes) -> None:
     """Each index's standardised residuals. A mark's area is the residual's size."""
     points = residual_table(fit, by="year").query("kind != 'catch'")
+    _bubbles(ax, points, points["standardized"].to_numpy())
+
+
+@figure(WIDE)
+def one_step_residuals(fit: Fit, table: pd.DataFrame, *, ax: Axes) -> None:
+    """The table of `jaxshark.one_step_residuals` by year. A mark's area is the residual's size."""
+    if "year" not in table:
+        raise InputError('This figure needs the table of one_step_residuals(fit, by="year").')
+    names = table["series"].mask(table["kind"] == "catch", "catch, " + table["series"])
+    _bubbles(ax, table.assign(series=names), table["residual"].to_numpy())
+
+
+def _bubbles(ax: Axes, points: pd.DataFrame, score: np.ndarray) -> None:
     rows, names = pd.factorize(points["series"])
-    score = points["standardized"].to_numpy()
     for subset, colour, marker in ((score > 0, style.BLUE, "^"), (score <= 0, style.RED, "v")):
         areas = 30 * np.abs(score[subset]).clip(0.05, 6)
         ax.scatter(points["year"][subset], rows[subset], areas, colour, marker=marker, linewidths=0)

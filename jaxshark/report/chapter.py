@@ -144,7 +144,7 @@ class Chapter:
         return Section("Priors", lead, self._each(plots.prior_posterior, dict.fromkeys(names, "")))
 
     def _biology(self) -> Section:
-        at = "the mode" if self.fit.method == "mode" else "the most typical draw"
+        at = "the mode" if self.fit.method in ("mode", "laplace") else "the most typical draw"
         pictures = self._draw(f"The yield curve, at {at}.", plots.yield_curve)
         given = [name for name in AT_AGE if name not in self.fit.model.parameters.names]
         pictures += self._each(plots.at_age, dict.fromkeys(given, ""))
@@ -178,6 +178,8 @@ class Chapter:
             section.grids += self._kobe_matrix(matrix)
         if (advice := self._table("advice")) is not None:
             section.grids.append(self._grid("The advice in figures", "advice", advice, True))
+        if (by_ices := self._table("ices_advice")) is not None:
+            section.grids.append(self._grid("Advice by ICES's rule", "ices_advice", by_ices))
         return section
 
     def _kobe_matrix(self, matrix: pd.DataFrame) -> list[Grid]:
@@ -213,6 +215,9 @@ class Chapter:
                 yield from self._draw(
                     "Fits without the last years.", plots.retrospective, table, name
                 )
+        elif key == "one_step_residuals":
+            caption = "Each observation beside its prediction from the earlier data."
+            yield from self._draw(caption, plots.one_step_residuals, self._table(f"{key}_by_year"))
         elif key == "profile":
             for name in table["quantity"].unique():
                 caption = f"The profile of {label_of(self.fit, name)}."

@@ -12,6 +12,7 @@ from pydantic.json_schema import models_json_schema
 from jaxshark.core.priors import Prior
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.fitting.options import METHODS
+from jaxshark.management.ices_settings import IcesSettings
 from jaxshark.management.settings import AdviceSettings, ProjectionSettings
 from jaxshark.models.registry import model_classes
 from jaxshark.preparation.demography import LifeTableSettings
@@ -25,6 +26,7 @@ _SECTIONS: dict[str, type[Settings]] = {
     "data": DataSection,
     "projection": ProjectionSettings,
     "advice": AdviceSettings,
+    "ices_advice": IcesSettings,
     "diagnostics": DiagnosticSettings,
     "life_table": LifeTableSettings,
 }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.options import options_for
+from jaxshark.management.ices_settings import IcesSettings
 from jaxshark.management.settings import AdviceSettings, Futures, ProjectionSettings
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
@@ -57,12 +58,14 @@ class Plan:
     advice: AdviceSettings | None
     diagnostics: dict[str, dict[str, Any]]
     notes: list[str]
+    ices_advice: IcesSettings | None = None
 
     def carry_out(self, progress: Callable[[str], None]) -> Outcome:
         # Imported here, since they bring JAX with them.
         from jaxshark.diagnostics.suite import diagnosed
         from jaxshark.fitting.api import fit
         from jaxshark.management.catch_advice import advise
+        from jaxshark.management.ices_rule import ices_advice
         from jaxshark.management.projection import project
 
         progress("fitting")
@@ -70,7 +73,11 @@ class Plan:
         fitted, tables = diagnosed(fitted, self.diagnostics, progress)
         projection = advice = None
         warnings = [*self.notes, *fitted.warnings]
+        by_ices = []
         try:
+            if self.ices_advice:
+                tables["ices_advice"] = ices_advice(fitted, **self.ices_advice.plain())
+                by_ices = [tables["ices_advice"].attrs["sentence"]]
             if self.projection:
                 progress("projecting")
                 projection = project(fitted, **self.projection.plain())
@@ -84,7 +91,7 @@ class Plan:
             warnings.append(f"Nothing is projected. {error}")
         findings = {
             "warnings": warnings,
-            "advice": advice._after_status_of(fitted) if advice else [],
+            "advice": by_ices + (advice._after_status_of(fitted) if advice else []),
             "cautions": list(self.model.data.cautions),
         }
         fitted = replace(
@@ -117,11 +124,17 @@ def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
 def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
     sections = Sections.parse(run.sections)
     if sections.life_table is not None and not sections.model:
-        if sections.data or sections.priors or sections.projection or sections.advice:
+        if (
+            sections.data
+            or sections.priors
+            or sections.projection
+            or sections.advice
+            or sections.ices_advice
+        ):
             raise InputError("model: this is missing. Add it, or keep only the life_table section.")
         return LifeTablePlan(run, checked_life_table(sections.life_table))
     problems, notes = Problems(), run.notes
-    model = projection = advice = None
+    model = projection = advice = ices = None
     with problems.gathered():
         options = dict(sections.inference)
         method = options.pop("method", None)
@@ -148,12 +161,15 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
             shared = {key: inherited[key] for key in Futures.model_fields if key in inherited}
             advice = AdviceSettings.parse(shared | (sections.advice or {}), "advice")
     with problems.gathered():
+        if sections.ices_advice is not None:
+            ices = IcesSettings.parse(sections.ices_advice, "ices_advice")
+    with problems.gathered():
         asked = DiagnosticSettings.parse(sections.diagnostics, "diagnostics")
     problems.raise_any()
     assert model is not None
     options_for(method, options).check_against(model)
     diagnostics = asked.calls(model, method)
-    for name, futures in (("projection", projection), ("advice", advice)):
+    for name, futures in (("projection", projection), ("advice", advice), ("ices_advice", ices)):
         if futures:
             futures.check_against(model, name)
-    return Plan(run, model, method, options, projection, advice, diagnostics, notes)
+    return Plan(run, model, method, options, projection, advice, diagnostics, notes, ices)

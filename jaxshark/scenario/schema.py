@@ -40,6 +40,7 @@ class Sections(Settings):
     inference: Section = Field(default_factory=dict)
     projection: Section | None = None
     advice: Section | None = None
+    ices_advice: Section | None = None
     diagnostics: Section = Field(default_factory=dict)
     life_table: Section | None = None
 

@@ -59,6 +59,10 @@ class StateSpaceModel(BiomassModel):
             scale_knee=5 * float(np.linalg.norm(inputs.removals.recorded)),
         )
 
+    @property
+    def state_lag(self) -> int | None:
+        return None if self.closed_form_parameters else self.lag + 1
+
     def along_a_path(self, p: Values) -> Values:
         """A logistic stock under these catches. It need only be near the model's own."""
 

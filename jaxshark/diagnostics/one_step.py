@@ -1,0 +1,146 @@
+"""One-step-ahead residuals, which are independent and standard normal if the model is right."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, stdtr, wrightomega
+
+from jaxshark.core.equations import HasFineStates
+from jaxshark.core.problem import Problem
+from jaxshark.diagnostics.common import Check, judged
+from jaxshark.diagnostics.settings import OneStep
+from jaxshark.errors import InputError, listed
+from jaxshark.fitting.compiled import observations_at
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import flagged
+from jaxshark.inference.one_step import ByBlock, objectives_so_far
+from jaxshark.likelihoods.blocks import Lognormal
+from jaxshark.likelihoods.outliers import LognormalWithOutliers
+from jaxshark.models.base import problem_of
+from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.scope import jax_scope
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+    from jaxshark.core.space import Vector
+
+LEVEL, LAGS, LEAST_POINTS = 0.05, 4, 5
+FAULTS = {"bias_p": "biased", "autocorrelation_p": "autocorrelated", "normality_p": "not normal"}
+
+
+@compiled
+def _objectives(
+    problem: Problem, x: Vector, ranks: ByBlock, values: ByBlock, first: int
+) -> tuple[Array, Array]:
+    return objectives_so_far(problem, x, ranks, values, first)
+
+
+@jax_scope()
+def one_step_residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataFrame:
+    """How each catch and index value differs from its prediction by the earlier data alone.
+
+    The fit must be by "laplace". Unlike `residuals`, these are not shrunk or correlated by the
+    states' following the data, so the usual tests hold.
+
+    Args:
+        by: "series" gives each one's p-values for bias (a t test), autocorrelation (Box and
+            Pierce, 4 lags) and normality (Shapiro and Wilk). "year" gives every residual, in sds.
+
+    Example:
+        js.checklist(fit, js.one_step_residuals(fit))
+    """
+    OneStep.checked("one_step_residuals", fit)
+    if by not in ("series", "year"):
+        raise InputError(f'one_step_residuals: by is "{by}". Give "series" or "year".')
+    points = one_step_points(fit)
+    return flagged(points, fit.converged) if by == "year" else tested_by_series(fit, points)
+
+
+def one_step_points(fit: Fit) -> pd.DataFrame:
+    model, x = fit.model, fit._uncertainty.best
+    blocks = {
+        name: block
+        for name, block in sorted(observations_at(model, x).items(), reverse=True)
+        if isinstance(block, Lognormal | LognormalWithOutliers) and np.any(block.seen)
+    }
+    if not (blocks and fit.diagnostics["inner_converged"]):
+        raise InputError(
+            "one_step_residuals: this needs lognormal observations, and a mode of the states."
+        )
+    fine = isinstance(model, HasFineStates)
+    known = model.observation_times() if isinstance(model, HasFineStates) else {}
+    parts = []
+    for name, block in blocks.items():
+        (kind, axis), (row, column) = name.rstrip("}").split("_{"), np.nonzero(block.seen)
+        own = {
+            "kind": kind,
+            "series": np.array(model.setup.labels[axis], object)[row],
+            "year": model.setup.years[0] + column,
+            "time": np.asarray(known[name])[row, column] if fine else column,
+        }
+        parts.append(pd.DataFrame(own))
+    points = pd.concat(parts, ignore_index=True)
+    rank = np.asarray(points["time"].rank(method="first"), np.int64)
+    ranks, values = {}, {}
+    ends = np.cumsum(list(map(len, parts)))[:-1]
+    for (name, block), own_rank in zip(blocks.items(), np.split(rank, ends), strict=True):
+        ranks[name] = np.zeros(block.seen.shape, int)
+        ranks[name][np.asarray(block.seen)] = own_rank
+        values[name] = np.where(block.seen, np.exp(block.observed), np.nan)
+    # Fine states have no start but a vague one, which the first year's data pin down.
+    given = int((points["time"] < 1).sum()) if fine else 0
+    objective, slope = map(np.asarray, _objectives(problem_of(model), x, ranks, values, given))
+
+    # For a normal prediction, r^2 exp(r^2) = slope^2 exp(2 rise) / (2 pi).
+    rise, slope = objective[rank] - objective[rank - 1], slope[rank]
+    with np.errstate(divide="ignore"):
+        squares = wrightomega(np.log(slope**2 / (2 * math.pi)) + 2 * rise)
+    points = points.drop(columns="time").assign(residual=np.sign(slope) * np.sqrt(squares))
+    return points[rank > given].reset_index(drop=True)
+
+
+def tested_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
+    groups = points.dropna().groupby(["kind", "series"], sort=False)["residual"]
+    rows = [
+        (*key, len(own), own.mean(), own.std(), *p_values(own.to_numpy())) for key, own in groups
+    ]
+    table = pd.DataFrame(rows, columns=["kind", "series", "points", "mean", "sd", *FAULTS])
+    names = table["kind"] + " " + table["series"]
+    findings = [
+        f"The one-step-ahead residuals of {listed(list(names[failed]))} are {fault} (p < {LEVEL})."
+        for column, fault in FAULTS.items()
+        if (failed := table[column] < LEVEL).any()
+    ]
+    if missing := int(points["residual"].isna().sum()):
+        findings.append(f"{missing} of them are missing, since the states had no mode there.")
+    if not table["bias_p"].notna().any():
+        findings.append("No series has enough of them to test.")
+    passed = "They show no bias, autocorrelation or departure from normality."
+    remedy = (
+        "Look at them by year. For an outlier, check the value; for bias or autocorrelation, look "
+        "for a change in catchability or productivity. One test in 20 fails by chance."
+    )
+    check = (
+        Check("one_step_residuals", "warning", " ".join(findings), remedy)
+        if findings
+        else Check("one_step_residuals", "passed", passed)
+    )
+    return judged(table, fit, check)
+
+
+def p_values(residuals: Float[np.ndarray, "point"]) -> tuple[float, float, float]:
+    """Of no bias, no autocorrelation and normality. As in SPiCT, one lag's freedom is spent."""
+    from scipy.stats import shapiro  # slow to import
+
+    if (n := len(residuals)) < LEAST_POINTS or not residuals.std():
+        return math.nan, math.nan, math.nan
+    t = residuals.mean() / residuals.std(ddof=1) * math.sqrt(n)
+    centred = residuals - residuals.mean()
+    lagged = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, LAGS + 1)])
+    statistic = n * np.sum((lagged / (centred @ centred)) ** 2)
+    return 2 * stdtr(n - 1, -abs(t)), chdtrc(LAGS - 1, statistic), shapiro(residuals).pvalue

@@ -1,0 +1,73 @@
+"""What a fit by "laplace" knows of its uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Self
+
+import jax
+import numpy as np
+
+from jaxshark.core.problem import Problem
+from jaxshark.errors import InputError
+from jaxshark.fitting.joint_draws import checked_pool
+from jaxshark.fitting.marginal_estimates import deviations
+from jaxshark.fitting.outcome import Draws
+from jaxshark.fitting.reported import Reported
+from jaxshark.fitting.sample import cycled
+from jaxshark.fitting.tables import Rows, rows_of
+from jaxshark.inference.marginal_density import MarginalDensity
+from jaxshark.inference.mode import Mode
+from jaxshark.models.base import Model, problem_of
+from jaxshark.runtime.backend import compiled
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+    from jaxshark.core.space import Vector
+
+
+@compiled
+def _deviations(problem: Problem, x: Vector, factor: Float[np.ndarray, "fixed fixed"]) -> Reported:
+    return deviations(MarginalDensity.around(problem, x), factor, of_states=True)
+
+
+@dataclass(frozen=True)
+class AroundMarginalMode:
+    """`mode` is of the fixed effects alone. `best` has the mode of the states too."""
+
+    best: Float[np.ndarray, "parameter"]
+    mode: Mode
+    seed: int
+    # Each draw costs an inner search, so all who ask share one pool, as they would a sample.
+    _pool: list[Draws] = field(default_factory=list, repr=False, compare=False)
+
+    @property
+    def usable(self) -> bool:
+        return bool(np.isfinite(self.mode.value) and self.mode.positive_definite)
+
+    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
+        if not self.usable:
+            raise InputError(
+                "The fit did not converge and has no positive definite Hessian, so there is no "
+                "distribution to draw from. Its warnings say what to change."
+            )
+        if not self._pool:
+            own = np.random.default_rng(self.seed)
+            self._pool.append(checked_pool(model, self.best, self.mode, own))
+        x, caution = self._pool[0]
+        return Draws(cycled(rng, x, draws), caution)
+
+    def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
+        every = _deviations(problem_of(model), self.best, self.mode.covariance_factor)
+        rows = rows_of(model, every.entries)
+        return rows, jax.device_get(every.values)[rows.place]
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {f"mode_{one.name}": getattr(self.mode, one.name) for one in fields(Mode)}
+        return arrays | {"best": self.best, "seed": np.array(str(self.seed))}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        saved: list[Any] = [arrays[f"mode_{one.name}"][()] for one in fields(Mode)]
+        return cls(arrays["best"], Mode(*saved), int(arrays["seed"].item()))
