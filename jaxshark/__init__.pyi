@@ -53,6 +53,7 @@ from .models.biomass.state_space_production import StateSpaceProduction as State
 from .models.biomass.surplus_production import SurplusProduction as SurplusProduction
 from .models.catch_free import CatchFree as CatchFree
 from .models.continuous import ContinuousProduction as ContinuousProduction
+from .models.integrated import Integrated as Integrated
 from .models.parrack import Parrack as Parrack
 from .preparation.catch_at_age import age_length_key as age_length_key
 from .preparation.catch_at_age import catch_curve as catch_curve
@@ -64,4 +65,5 @@ from .preparation.life_table import LifeTable as LifeTable
 from .preparation.life_table import life_table as life_table
 from .preparation.standardize import StandardizedIndex as StandardizedIndex
 from .preparation.standardize import standardize as standardize
+from .preparation.stock_synthesis import read_stock_synthesis as read_stock_synthesis
 from .version import __version__ as __version__

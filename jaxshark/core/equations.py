@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol, Self, TypeAlias
 
 from jaxshark.core.space import Values
@@ -176,6 +176,14 @@ class Forecasts(ABC):
     ) -> tuple[Float[Array, ""], Float[Array, ""], Float[Array, ""]]:
         """Compiled. B / B_MSY and F / F_MSY at the start of the last of these years, and its catch
         if F is then multiplied by `change`. The shocks are standard normal."""
+
+
+class HasConstants(ABC):
+    @property
+    @abstractmethod
+    def constants(self) -> Collection[str]:
+        """Static. Fixed parameters that are costly to differentiate. They are kept apart from `x`,
+        so that no gradient or Hessian passes through them."""
 
 
 class ProjectsPairs(ABC):

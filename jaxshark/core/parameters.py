@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxshark.core.priors import Density, Prior
+from jaxshark.core.priors import BetaTerms, Density, Prior
 from jaxshark.core.space import Blocks, Space, Values, joined, named
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems
@@ -158,7 +158,8 @@ class Parameters:
             return [np.append(a, np.full(count, b)) for a, b in zip(arrays, values, strict=True)]
 
         prior = Density(*extended(self.space.prior, each.prior))
-        self.space = Space(*extended(self.space[:-1], each[:-1]), prior)
+        beta = self.space.beta and BetaTerms(*extended(self.space.beta, BetaTerms()))
+        self.space = Space(*extended(self.space[:-2], each[:-2]), prior, beta)  # type: ignore[call-arg]
 
     def _bounds(self, element: Element, prior: Prior, key: str) -> tuple[float, float]:
         parameter = element.parameter
@@ -197,6 +198,7 @@ class Parameters:
             for e, one in both
         ]
         densities = zip(*(_density(element, prior) for element, prior in both), strict=True)
+        beta_terms = np.array([prior.beta_terms for prior in self.chosen])
         return Space(
             free=free,
             on_log=on_log,
@@ -206,6 +208,7 @@ class Parameters:
             upper=working(self.bounds[1]),
             log_jacobian_slope=1.0 * (on_log & needs_jacobian),
             prior=Density(*map(np.array, densities)),
+            beta=BetaTerms(*beta_terms.T) if beta_terms[:, :2].any() else None,
         )
 
     def to_working(self, values: Values) -> Float[np.ndarray, "parameter"]:

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field
 
 from jaxshark.settings import Number, Positive, Probability, Settings
 
-FAMILIES = ("fixed", "uniform", "loguniform", "normal", "lognormal", "inverse_gamma")
+FAMILIES = ("fixed", "uniform", "loguniform", "normal", "lognormal", "inverse_gamma", "beta")
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -46,6 +46,21 @@ class Density(NamedTuple):
     precision: Any = 0.0
     centre: Any = 0.0
     of_log: Any = False
+
+
+class BetaTerms(NamedTuple):
+    """What a beta prior adds: low_power log(x - low) + high_power log(high - x)."""
+
+    low_power: Any = 0.0
+    high_power: Any = 0.0
+    low: Any = 0.0
+    high: Any = 1.0
+
+
+class Beta(Settings):
+    alpha: Positive
+    beta: Positive
+    range: Range = (0.0, 1.0)
 
 
 class Normal(Settings):
@@ -123,6 +138,7 @@ class Prior(Settings):
     normal: Normal | None = None
     lognormal: Lognormal | None = None
     inverse_gamma: InverseGamma | None = None
+    beta: Beta | None = None
     bounds: Bounds | None = None
     start: Number | None = None
 
@@ -153,6 +169,9 @@ class Prior(Settings):
         low, high = self.uniform or self.loguniform or (-math.inf, math.inf)
         if self.family in ("lognormal", "inverse_gamma"):
             low = 0.0
+        if self.beta:  # a step inside its range, where the log density is finite
+            margin = 1e-9 * (self.beta.range[1] - self.beta.range[0])
+            low, high = self.beta.range[0] + margin, self.beta.range[1] - margin
         lower, upper = self.bounds or (None, None)
         return (
             low if lower is None else max(low, lower),
@@ -169,6 +188,9 @@ class Prior(Settings):
         if self.inverse_gamma:
             shape, scale = self.inverse_gamma.shape_and_scale
             return scale / shape
+        if self.beta:
+            low, high = self.beta.range
+            return low + (high - low) * self.beta.alpha / (self.beta.alpha + self.beta.beta)
         return self.fixed
 
     @property
@@ -189,7 +211,16 @@ class Prior(Settings):
         if self.inverse_gamma:
             shape, scale = self.inverse_gamma.shape_and_scale
             return Density(shape * math.log(scale) - math.lgamma(shape), -shape - 1, rate=scale)
+        if self.beta:
+            a, b, (low, high) = self.beta.alpha, self.beta.beta, self.beta.range
+            constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+            return Density(constant - (a + b - 1) * math.log(high - low))
         return Density()
+
+    @property
+    def beta_terms(self) -> BetaTerms:
+        beta = self.beta
+        return BetaTerms(beta.alpha - 1, beta.beta - 1, *beta.range) if beta else BetaTerms()
 
     def quantiles(self, shares: np.ndarray, low: float, high: float) -> np.ndarray:
         """Of the distribution cut off at these limits. It must have a family, and not be fixed."""
@@ -213,6 +244,12 @@ class Prior(Settings):
             first, last = to_scale(ends)
             return lambda x: (to_scale(x) - first) / (last - first), lambda p: back(
                 first + (last - first) * p
+            )
+        if self.beta:
+            shapes, (first, last) = (self.beta.alpha, self.beta.beta), self.beta.range
+            return (
+                lambda x: special.betainc(*shapes, np.clip((x - first) / (last - first), 0, 1)),
+                lambda p: first + (last - first) * special.betaincinv(*shapes, p),
             )
         if self.inverse_gamma:
             shape, scale = self.inverse_gamma.shape_and_scale

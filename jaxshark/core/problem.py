@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 
-from jaxshark.core.equations import Block, Equations, HasLeastScale, Quantities, WeighsManyDraws
+from jaxshark.core.equations import (
+    Block,
+    Equations,
+    HasConstants,
+    HasLeastScale,
+    Quantities,
+    WeighsManyDraws,
+)
 from jaxshark.core.space import Blocks, Space, Values, joined, named
 from jaxshark.errors import InputError
 from jaxshark.runtime.scope import require_float64
@@ -126,7 +133,11 @@ class Problem:
         return None
 
     def values(self, x: Vector) -> Values:
-        return named(self.space.values(x), self.blocks)
+        values = named(self.space.values(x), self.blocks)
+        if isinstance(self.model, HasConstants):
+            stated = named(jnp.asarray(self.space.typical), self.blocks)
+            values |= {name: stated[name] for name in self.model.constants}
+        return values
 
     def terms(self, x: Vector) -> Terms:
         model, p = self.model, self.values(x)
@@ -149,6 +160,8 @@ class Problem:
         typical = self.values(self.space.nearest(jnp.asarray(self.space.typical)))
         candidates = self.model.starting_values(typical, lambda p: self.values(working(p)))
         x = jnp.asarray(jax.vmap(working, out_axes=-1)(candidates))
+        if x.shape[1] == 1:
+            return x[:, 0]
         objective = self.at_draws(x)
         return x[:, jnp.argmin(jnp.where(jnp.isnan(objective), jnp.inf, objective))]
 

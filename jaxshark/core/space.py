@@ -6,7 +6,7 @@ import itertools
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from jaxshark.core.priors import Density
+from jaxshark.core.priors import BetaTerms, Density
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jnp
 
@@ -38,6 +38,7 @@ class Space(NamedTuple):
     # A density over the working scale is the named one times exp(log_jacobian_slope @ x).
     log_jacobian_slope: Vector
     prior: Density
+    beta: BetaTerms | None = None  # only with a beta prior, as its logarithms cost time
 
     def values(self, x: Vector) -> Vector:
         xp: Any = x.__array_namespace__()
@@ -59,7 +60,14 @@ class Space(NamedTuple):
         distance = jnp.where(prior.of_log, logarithm, value) - prior.centre
         normal = jnp.where(prior.precision > 0, distance, 0.0) ** 2 * prior.precision / 2
         inverse = prior.rate / jnp.where(prior.rate > 0, value, 1.0)
-        return prior.constant + prior.power * logarithm - inverse - normal
+        density = prior.constant + prior.power * logarithm - inverse - normal
+        if (beta := self.beta) is None:
+            return density
+        inside = jnp.where(
+            (beta.low_power != 0) | (beta.high_power != 0), value, beta.low / 2 + beta.high / 2
+        )
+        above, below = log(inside - beta.low), log(beta.high - inside)
+        return density + beta.low_power * above + beta.high_power * below
 
     def with_jacobian(self) -> Space:
         """The same, with priors that are densities of the working scale, as samplers need."""

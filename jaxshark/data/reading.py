@@ -1,7 +1,8 @@
 """Read a stock's tables together, since one file may hold several, and check them on each other."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from jaxshark.data.layout import Layout, layout_of
 from jaxshark.data.life_history import AGE, biology_at_age
 from jaxshark.data.names import name_key
 from jaxshark.data.options import Columns, DataOptions, Rows, TableKey
+from jaxshark.data.sample_tables import SAMPLE_TABLES, samples_of
 from jaxshark.data.table import Table, read_table, table_of
 from jaxshark.errors import Problems, listed
 
@@ -36,15 +38,18 @@ class Reading:
         self.effort: pd.DataFrame | None = None
         self.life_history: pd.DataFrame | None = None
         self.fleet_records: pd.DataFrame | None = None
+        self.samples: dict[str, pd.DataFrame] = {}
         self.effort_made_an_index = False
-        for key, read in (
+        readers: tuple[tuple[str, Callable[[], None]], ...] = (
             ("catch", self._read_catch),
             ("indices", self._read_indices),
             ("index_errors", self._read_index_errors),
             ("life_history", self._read_life_history),
             ("effort", self._read_effort),
             ("fleet_records", self._read_fleet_records),
-        ):
+            *((kind, partial(self._read_samples, kind)) for kind in SAMPLE_TABLES),
+        )
+        for key, read in readers:
             if key in sources:
                 with self._problems.gathered():
                     read()
@@ -161,6 +166,11 @@ class Reading:
         source, decimal = self._sources["fleet_records"], self._options.decimal
         self._others.append(read_table(source, "fleet records", headings.YEAR, decimal))
         self.fleet_records = records_by_year(self._others[-1])
+
+    def _read_samples(self, kind: str) -> None:
+        source, decimal = self._sources[kind], self._options.decimal
+        self._others.append(read_table(source, kind.replace("_", " "), headings.YEAR, decimal))
+        self.samples[kind] = samples_of(self._others[-1], kind)
 
     def _forbid_idle_settings(self) -> None:
         options = self._options

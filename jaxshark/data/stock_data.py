@@ -15,10 +15,11 @@ from jaxshark.data.names import by_name
 from jaxshark.data.numerals import DecimalMark
 from jaxshark.data.options import DataOptions
 from jaxshark.data.reading import Reading
+from jaxshark.data.sample_tables import SAMPLE_TABLES, restored
 from jaxshark.data.within_year import as_shares
 from jaxshark.errors import InputError, listed
 
-TABLES = ("catch", "indices", "life_history", "effort", "fleet_records")
+TABLES = ("catch", "indices", "life_history", "effort", "fleet_records", *SAMPLE_TABLES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +50,10 @@ class Data:
     roles: tuple[str, ...] = ()
     effort_used: bool = False
     catch_intervals: pd.DataFrame | None = None
+    lengths: pd.DataFrame | None = None
+    ages: pd.DataFrame | None = None
+    discards: pd.DataFrame | None = None
+    mean_sizes: pd.DataFrame | None = None
 
     @property
     def all_series(self) -> tuple[str, ...]:
@@ -88,6 +93,10 @@ class Data:
             cautions=tuple(plain.get("cautions", ())),
             effort_used=plain.get("effort_used", False),
             catch_intervals=None if intervals is None else pd.DataFrame(**intervals, dtype=float),
+            lengths=restored(plain, "lengths"),
+            ages=restored(plain, "ages"),
+            discards=restored(plain, "discards"),
+            mean_sizes=restored(plain, "mean_sizes"),
         )
 
     def __repr__(self) -> str:
@@ -110,6 +119,11 @@ class Data:
                 f"  {name}: {len(rows)} values, {rows['year'].min()}-{rows['year'].max()}, "
                 f"mean {rows['value'].mean():,.4g}, {rows['cv'].count()} with a CV"
             )
+        for kind in SAMPLE_TABLES:
+            if (table := getattr(self, kind)) is not None:
+                title, years = kind.replace("_", " ").capitalize(), table["year"]
+                fleets = listed(list(table["fleet"].unique()), 12)
+                lines.append(f"{title}, {years.min()}-{years.max()}: {fleets}")
         if self.life_history is not None:
             ages = self.life_history.index
             columns = listed(list(self.life_history.columns))
@@ -125,6 +139,10 @@ def read_data(
     life_history: Source | None = None,
     effort: Source | None = None,
     fleet_records: Source | None = None,
+    lengths: Source | None = None,
+    ages: Source | None = None,
+    discards: Source | None = None,
+    mean_sizes: Source | None = None,
     series: Sequence[str] | None = None,
     catch_multiplier: float = 1.0,
     fleet_multipliers: Mapping[str, float] | None = None,
@@ -148,6 +166,10 @@ def read_data(
         life_history: `age, m, maturity, fecundity[, weight]`, for age-structured models.
         effort: `year`, then one column a fleet. With no indices, catch over effort is one.
         fleet_records: `year`, then `<fleet>_effort`, `<fleet>_catch` and so on, for Parrack's.
+        lengths: `fleet, year, length, count` and more, for the integrated model.
+        ages: `fleet, year, age, count` and more, for the integrated model.
+        discards: `fleet, year, value, sd`, for the integrated model.
+        mean_sizes: `fleet, year, measure, value, cv` and more, for the integrated model.
         series: the indices to fit. By default, all.
         catch_multiplier: multiplies every catch, such as 1000 for a table in thousands.
         fleet_multipliers: for each fleet named, such as the share of its discards that die.
@@ -185,6 +207,10 @@ def read_data(
         "life_history": life_history,
         "effort": effort,
         "fleet_records": fleet_records,
+        "lengths": lengths,
+        "ages": ages,
+        "discards": discards,
+        "mean_sizes": mean_sizes,
     }
     read = Reading({key: one for key, one in sources.items() if one is not None}, options)
     observations = pd.DataFrame(columns=COLUMNS) if read.indices is None else read.indices
@@ -212,4 +238,5 @@ def read_data(
         roles=read.roles,
         effort_used=read.effort_made_an_index or bool(options.catch_from_effort),
         catch_intervals=intervals,
+        **read.samples,
     )

@@ -1,4 +1,4 @@
-"""Stock-recruit curves, in terms of the maximum lifetime reproductive rate, alpha."""
+"""Stock-recruit curves. Beverton and Holt's takes alpha, the maximum lifetime reproductive rate."""
 
 from __future__ import annotations
 
@@ -58,3 +58,13 @@ def hockey_stick_spawners(
 def _log_share_kept(rate: Float[Array, "..."], sharpness: Float[Array, "..."]) -> Array:
     """log(1 - rate^-n), which does not overflow as rate^n would."""
     return jnp.log(-jnp.expm1(-sharpness * jnp.log(rate)))
+
+
+def pup_survival(
+    relative_pups: Float[Array, "..."],
+    unfished_z: Float[Array, "..."],
+    z_fraction: Float[Array, "..."],
+    beta: Float[Array, "..."],
+) -> Float[Array, "..."]:
+    """Taylor et al. (2013): the mortality of pups falls by `z_fraction` as they become few."""
+    return jnp.exp(-unfished_z * (1 - z_fraction * (1 - relative_pups**beta)))

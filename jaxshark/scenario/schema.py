@@ -28,6 +28,10 @@ class DataSection(DataOptions):
     life_history: Any = None
     effort: str | None = None
     fleet_records: str | None = None
+    lengths: str | None = None
+    ages: str | None = None
+    discards: str | None = None
+    mean_sizes: str | None = None
 
 
 class Sections(Settings):

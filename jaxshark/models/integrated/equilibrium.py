@@ -1,0 +1,92 @@
+"""Equilibrium yield and reference points, and a year of a projection."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from jaxshark.dynamics.baranov import mean_survival, survivors, survivorship
+from jaxshark.dynamics.solvers import maximise
+from jaxshark.models.integrated.inputs import IntegratedInputs, IntegratedStructure
+from jaxshark.models.integrated.population import Population, StockRecruit
+from jaxshark.runtime.backend import jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+    from jaxshark.core.equations import Numeric
+
+
+class Fishery(NamedTuple):
+    """The stock under one F, which is the sum of the fleets' and is shared in fixed proportions."""
+
+    stock_recruit: StockRecruit
+    m: Float[Array, "sex age *draw"]
+    spawning_output: Float[Array, "sex age *draw"]
+    recruit: Float[Array, "sex age *draw"]
+    dead: Float[Array, "sex age *draw"]
+    dead_weight: Float[Array, "sex age *draw"]
+    exploitable_weight: Float[Array, "sex age *draw"]
+
+
+class Equilibrium(NamedTuple):
+    catch: Float[Array, ""]  # dead, in weight
+    spawning: Float[Array, ""]
+    spr: Float[Array, ""]
+    exploitation_rate: Float[Array, ""]
+
+
+def fishery(inputs: IntegratedInputs, stock: Population) -> Fishery:
+    fishing, bio = inputs.fishing, stock.biology
+    # Where those years had no catch at all, the fleets share equally.
+    allocation = fishing.allocation_share @ stock.f + 1e-30
+    allocation /= allocation.sum()
+
+    def combined(per_fish: Float[Array, "period fleet cell"]) -> Float[Array, "sex age"]:
+        mean = jnp.einsum("p,f,pfc->c", fishing.selectivity_share, allocation, per_fish)
+        return mean.reshape(bio.m.shape)
+
+    return Fishery(
+        stock_recruit=stock.stock_recruit,
+        m=bio.m,
+        spawning_output=bio.spawning_output,
+        recruit=bio.recruit,
+        dead=combined(stock.per_fish.dead),
+        dead_weight=combined(stock.per_fish.dead_weight),
+        exploitable_weight=bio.weight * fishing.exploited_ages,
+    )
+
+
+def equilibrium(
+    structure: IntegratedStructure, fished: Fishery, f: Float[Array, ""]
+) -> Equilibrium:
+    z = fished.m + f * fished.dead
+    numbers = fished.recruit[:, :1] * survivorship(z)
+    output = (numbers * fished.spawning_output).sum()
+    catch = f * (numbers * mean_survival(z) * fished.dead_weight).sum()
+    curve = fished.stock_recruit
+    recruits, spawning = curve.equilibrium(structure, output + 1e-100)
+    rate = catch / (numbers * fished.exploitable_weight).sum()
+    return Equilibrium(recruits * catch, spawning, output * curve.r0 / curve.b0, rate)
+
+
+def f_at_msy(
+    structure: IntegratedStructure, fished: Fishery, most: Float[Numeric, ""]
+) -> Float[Array, ""]:
+    return maximise(partial(_yield, structure), fished, jnp.asarray(most))
+
+
+def _yield(
+    structure: IntegratedStructure, fished: Fishery, f: Float[Array, ""]
+) -> Float[Array, ""]:
+    return equilibrium(structure, fished, f).catch
+
+
+def fished_year(
+    fished: Fishery, numbers: Float[Array, "sex age draw"], f: Float[Array, "draw"]
+) -> tuple[Float[Array, "sex age draw"], Float[Array, "draw"]]:
+    """Next January's numbers, before recruitment, and the year's dead catch in weight."""
+    z = fished.m + f * fished.dead
+    survival = jnp.exp(-z)
+    catch = f * (numbers * (1 - survival) / z * fished.dead_weight).sum((0, 1))
+    return survivors(numbers * survival), catch

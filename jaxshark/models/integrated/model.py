@@ -1,0 +1,214 @@
+"""The integrated model, fitted to catches, indices and compositions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from jaxshark.core.equations import HasConstants, Outlook, Quantities, Scale, StepsManyDraws
+from jaxshark.core.space import Values
+from jaxshark.data.stock_data import Data
+from jaxshark.dynamics.baranov import survivors
+from jaxshark.errors import listed
+from jaxshark.likelihoods.pooled import Pooled
+from jaxshark.models.base import Model
+from jaxshark.models.integrated import objective
+from jaxshark.models.integrated.equilibrium import (
+    Fishery,
+    equilibrium,
+    f_at_msy,
+    fished_year,
+    fishery,
+)
+from jaxshark.models.integrated.expected import Sampler
+from jaxshark.models.integrated.inputs import (
+    GROWTH,
+    IntegratedInputs,
+    IntegratedStructure,
+    parameter_vector,
+)
+from jaxshark.models.integrated.population import Population, population
+from jaxshark.models.integrated.resampled import with_samples
+from jaxshark.models.integrated.settings import IntegratedSettings
+from jaxshark.models.integrated.setup import prepare
+from jaxshark.models.setup import Setup
+from jaxshark.runtime.backend import jax, jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float
+
+_R0_OVER_CATCH = np.arange(-6.0, 7.0)  # on the log scale: the candidates for a start
+_CATCH_TOLERANCE = 0.01
+
+
+class Future(NamedTuple):
+    fishery: Fishery
+    recruitment_factor: Float[Array, "*draw"]  # the regime, less the bias of lognormal deviations
+
+
+class January(NamedTuple):
+    """Before the year's recruits are added."""
+
+    numbers: Float[Array, "sex age *draw"]
+    deviation_factor: Float[Array, "*draw"]
+
+
+class Integrated(Model, StepsManyDraws, HasConstants):
+    """An age-structured model with growth, in the manner of Stock Synthesis.
+
+    `Integrated(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
+    which docs/integrated.md lists. `b` is spawning output, and `f` the sum of the fleets' F.
+    """
+
+    type_name = "integrated"
+    settings_class = IntegratedSettings
+    scales: ClassVar[Mapping[str, Scale]] = {
+        **dict.fromkeys(("recruits", "total_biomass", "catch", "r0"), "log"),
+        **dict.fromkeys(("exploitation_rate", "exploitation_rate_msy"), "log"),
+        "spr_msy": "logit",
+    }
+
+    settings: IntegratedSettings
+    inputs: IntegratedInputs
+    structure: IntegratedStructure
+
+    def prepare(self) -> Setup:
+        return prepare(self.data, self.settings, self.stated_priors, self.in_use)
+
+    @property
+    def constants(self) -> list[str]:
+        structure = self.structure
+        return [kind for kind in structure.kinds if structure.growth_is_fixed and kind in GROWTH]
+
+    def data_with(self, observed: Mapping[str, np.ndarray]) -> Data:
+        return with_samples(super().data_with(observed), self.inputs, observed)
+
+    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+        warnings, setup = [], self.setup
+        for fleet, recorded in zip(setup.labels["fleet"], self.inputs.fishing.catch, strict=True):
+            landed = yearly.get(f"landings_{fleet}", recorded)
+            missed = (
+                np.abs(landed - recorded[: len(landed)])
+                > _CATCH_TOLERANCE * recorded[: len(landed)] + 1e-9
+            )
+            if missed.any():
+                warnings.append(
+                    f"The fit misses the catch of {fleet} in "
+                    f"{listed([setup.years[at] for at in np.flatnonzero(missed)])}: F is near "
+                    "model.fishing.max_f, or needs more iterations."
+                )
+        if estimates.get("fmsy", 0.0) >= self.settings.fishing.max_f * (1 - 1e-6):
+            warnings.append("Yield still rises at model.fishing.max_f, so F_MSY is that limit.")
+        return warnings
+
+    def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
+        if self.structure.start_is_stated:
+            return jax.tree.map(lambda value: value[None], typical)
+        size = jnp.log(self.inputs.fishing.catch.sum(0).max() + 1e-9)
+        return jax.vmap(lambda log_r0: typical | {"log_r0": log_r0})(size + _R0_OVER_CATCH)
+
+    def population(self, p: Values) -> Population:
+        return population(self.inputs, self.structure, p)
+
+    def negative_log_likelihood(self, p: Values) -> Quantities:
+        return objective.data_terms(self.inputs, self.population(p), p)
+
+    def process_penalty(self, p: Values) -> Quantities:
+        return objective.parameter_terms(self.inputs, parameter_vector(self.structure, p), p)
+
+    def observations(self, p: Values) -> dict[str, Pooled]:
+        inputs, index = self.inputs, self.inputs.indices
+        sampler = Sampler(inputs, self.population(p))
+        shape = len(inputs.shown_gears), inputs.fishing.catch.shape[1]
+        points = objective.index_fit(inputs, sampler)
+        return {"index_{series}": Pooled.of_grid(points, index.seen, index.weight)} | {
+            f"{kind}_{{source}}": Pooled.of(fit, origin, shape)
+            for kind, (fit, origin) in objective.sample_fits(inputs, sampler).items()
+        }
+
+    def yearly(self, p: Values) -> Quantities:
+        inputs, stock = self.inputs, self.population(p)
+        biomass = (stock.numbers * stock.biology.weight).sum(1)
+        dead = stock.caught(stock.per_fish.dead_weight).sum(1)
+        indices = Sampler(inputs, stock).indices(inputs.indices)
+        return {
+            "b": stock.spawning,
+            "f": stock.f.sum(1),
+            "catch": dead,
+            "recruits": stock.recruits,
+            "total_biomass": biomass.sum(1),
+            "exploitation_rate": dead / (biomass @ inputs.fishing.exploited_ages),
+            "f_{fleet}": stock.f.T,
+            "landings_{fleet}": stock.caught(stock.per_fish.landed).T,
+            "predicted_index_{series}": jnp.exp(indices.log_value),
+        }
+
+    def reference_points(self, p: Values) -> Quantities:
+        stock = self.population(p)
+        fished = fishery(self.inputs, stock)
+        f = f_at_msy(self.structure, fished, self.inputs.fishing.max_f)
+        peak, bio = equilibrium(self.structure, fished, f), stock.biology
+        mature_m = bio.m[0] @ bio.spawning_output[0] / bio.spawning_output[0].sum()
+        return {
+            "r0": stock.stock_recruit.r0,
+            "b0": stock.stock_recruit.b0,
+            "msy": peak.catch,
+            "bmsy": peak.spawning,
+            "fmsy": f,
+            "msst": jnp.maximum(1 - mature_m, 0.5) * peak.spawning,
+            "spr_msy": peak.spr,
+            "exploitation_rate_msy": peak.exploitation_rate,
+        }
+
+    def curves(self, p: Values) -> Quantities:
+        inputs, stock = self.inputs, self.population(p)
+        fished, bio, shown = fishery(inputs, stock), stock.biology, inputs.shown_gears
+        fmsy = f_at_msy(self.structure, fished, inputs.fishing.max_f)
+        steady = jax.vmap(partial(equilibrium, self.structure, fished))(
+            fmsy * np.linspace(0, 2, 101) ** 2
+        )
+        alive = steady.spawning > 0
+        at_length = stock.selection.at_length[shown]
+        at_age = jnp.einsum("gsl,sal->gsa", at_length, bio.keys[0]) * stock.selection.at_age[shown]
+        return {
+            "depletion": jnp.where(alive, steady.spawning / stock.stock_recruit.b0, 0.0),
+            "yield": jnp.where(alive, steady.catch, 0.0),
+            "length": jnp.asarray(inputs.biology.midpoints),
+            "selectivity_at_length": at_length,
+            "selectivity_at_age": at_age,
+            "mean_length": bio.mean_length[0],
+            "sd_length": bio.sd_length[0],
+        }
+
+    def outlook(self, p: Values) -> Outlook:
+        stock, last, sigma = self.population(p), self.last, p["sigma_r"]
+        # With no deviations in the fit, the curve is followed exactly.
+        sigma *= jnp.asarray(self.inputs.recruitment.deviation_weight).any()
+        regime = stock.regime[last + 2] * (self.structure.curve == "beverton_holt")
+        numbers = survivors(stock.numbers[last] * jnp.exp(-stock.z[last]))
+        return Outlook(
+            stock=Future(fishery(self.inputs, stock), jnp.exp(regime - sigma**2 / 2)),
+            state=January(numbers, jnp.ones(())),
+            b=stock.spawning,
+            f=stock.f.sum(1),
+            max_f=jnp.asarray(self.inputs.fishing.max_f),
+            process_sd=sigma,
+            process_rho=jnp.zeros(()),
+            last_deviation=jnp.zeros(()),
+        )
+
+    def perturb(self, state: January, factor: Float[Array, "*draw"]) -> January:
+        return state._replace(deviation_factor=state.deviation_factor * factor)
+
+    def step(
+        self, stock: Future, state: January, f: Float[Array, "*draw"]
+    ) -> tuple[January, Float[Array, "*draw"], Float[Array, "*draw"]]:
+        fished = stock.fishery
+        spawning = (state.numbers * fished.spawning_output).sum((0, 1))
+        factor = stock.recruitment_factor * state.deviation_factor
+        recruits = fished.stock_recruit.recruits(self.structure.curve, spawning, factor)
+        numbers, catch = fished_year(fished, state.numbers + recruits * fished.recruit, f)
+        return January(numbers, jnp.ones_like(factor)), spawning, catch

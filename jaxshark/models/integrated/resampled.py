@@ -1,0 +1,50 @@
+"""The tables of samples, with simulated values in place of the observed ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.data.stock_data import Data
+from jaxshark.likelihoods.compositions import Compositions
+from jaxshark.models.integrated.declared import SEXES
+from jaxshark.models.integrated.inputs import IntegratedInputs
+from jaxshark.models.integrated.samples import sample_numbers
+
+if TYPE_CHECKING:
+    from jaxshark.core.equations import Numeric
+
+
+def with_samples(data: Data, inputs: IntegratedInputs, drawn: Mapping[str, np.ndarray]) -> Data:
+    tables = {}
+    for kind, own in (("lengths", inputs.lengths), ("ages", inputs.ages)):
+        if own is not None and (shares := drawn.get(f"{kind}_{{source}}")) is not None:
+            tables[kind] = _counted(getattr(data, kind), kind[:-1], own.edges, own.samples, shares)
+    if data.discards is not None and (values := drawn.get("discards_{source}")) is not None:
+        tables["discards"] = data.discards.assign(value=values)
+    if (sizes := data.mean_sizes) is not None:
+        value, by_age = sizes["value"].to_numpy(copy=True), sizes["age"].notna().to_numpy()
+        for rows, kind in ((~by_age, "mean_sizes"), (by_age, "sizes_at_age")):
+            value[rows] = drawn.get(f"{kind}_{{source}}", value[rows])
+        # The sd stays what it was.
+        tables["mean_sizes"] = sizes.assign(value=value, cv=sizes["cv"] * sizes["value"] / value)
+    return replace(data, **tables)  # type: ignore[arg-type]
+
+
+def _counted(
+    table: pd.DataFrame, column: str, edges: Numeric, samples: Compositions, shares: np.ndarray
+) -> pd.DataFrame:
+    """A row for every bin, so that the bins stay what they were."""
+    heads = table.iloc[np.unique(sample_numbers(table), return_index=True)[1]]
+    sample, sex, place = np.nonzero(np.broadcast_to(samples.sampled, shares.shape))
+    rows = heads.iloc[sample].reset_index(drop=True)
+    counts = shares * np.maximum(np.round(samples.size), 1)[:, None, None]
+    return rows.assign(
+        sex=np.where(rows["sex"] == "unsexed", "unsexed", np.array(SEXES)[sex]),
+        count=counts[sample, sex, place].round(),
+        **{column: edges[place]},
+    )
