@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import codecs
-import json
-import math
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from pydantic_core import to_json
 
 from jaxshark.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jaxshark.columns import Columns
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +26,6 @@ _MARKS = (
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 STAMP = ".jaxshark.json"  # lists the files that a command wrote into a folder
 MOST_BYTES = 500_000_000
-_FORMULA = r"^([=+\-@\t\r])"
 
 
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
@@ -96,30 +96,15 @@ def write_bytes(path: Path, content: bytes) -> None:
     write_files({path: content})
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """A table in which no text, nor any heading, can be taken for a spreadsheet formula."""
-    safe = table.copy()
-    for column in table.select_dtypes(exclude=["number", "bool"]):
-        if any(
-            isinstance(cell, str) and re.match(_FORMULA, cell) for cell in table[column].unique()
-        ):
-            safe[column] = table[column].replace(_FORMULA, r"'\1", regex=True)
-    headings = [re.sub(_FORMULA, r"'\1", str(column)) for column in table.columns]
-    return safe.to_csv(index=False, header=headings, lineterminator="\n").encode()
+def csv_bytes(table: pd.DataFrame | Columns) -> bytes:
+    from jaxshark.columns import csv_text  # brings NumPy with it
+
+    return csv_text(table).encode()
 
 
 def json_bytes(content: object, indent: int | None = 1) -> bytes:
     """Strict JSON, in which a number that is not finite becomes null."""
-    text = json.dumps(_finite(content), indent=indent, ensure_ascii=False, allow_nan=False)
-    return (text + "\n").encode()
-
-
-def _finite(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return to_json(content, indent=indent, inf_nan_mode="null") + b"\n"
 
 
 def refuse_to_overwrite(folder: Path, names: tuple[str, ...], proof: str) -> None:

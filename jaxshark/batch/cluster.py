@@ -1,13 +1,13 @@
-"""Send runs to Dask workers, and take their results as they come."""
+"""Send chunks of runs to Dask workers, and take their results as they come."""
 
 from __future__ import annotations
 
-import itertools
 import logging
 import pickle
 import signal
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -15,14 +15,15 @@ from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING
 
 from jaxshark.batch import work
+from jaxshark.batch.chunks import Chunk, chunks_of
 from jaxshark.errors import InputError, install_extra
-from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 if TYPE_CHECKING:
     from distributed import Client, LocalCluster
 
 CONNECT_WITHIN = 10  # seconds
-LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER = 32, 4  # enough to keep workers busy, and memory flat
+IN_FLIGHT_A_WORKER = 3  # chunks: enough to keep workers busy, and memory flat
+LEAST_IN_FLIGHT = 32  # runs
 _LOOPBACK = "127.0.0.1"
 
 
@@ -117,49 +118,59 @@ def _ctrl_c_deferred() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
-def results(
-    client: Client, plans: Sequence[Plan | LifeTablePlan], device: str | None
-) -> Iterator[work.Result]:
-    """Dask gives a killed worker's runs to the others, and gives up on one that outlives several.
+def results(client: Client, plans: Chunk, device: str | None) -> Iterator[work.Result]:
+    """Dask gives a killed worker's chunks to the others, and gives up on one that outlives several.
 
-    It blames every run that waited on those workers, so each of them gets another try, alone.
+    It blames every chunk that waited on those workers. So each gets another try with no other in
+    flight, and is halved if it fails again, until the run at fault is alone.
     """
     import distributed
 
-    suspects = []
-    for plan, outcome in _outcomes(client, plans, device):
+    chunks, suspects = chunks_of(plans, _workers(client), accelerated=device == "gpu"), []
+    for chunk, outcome in _outcomes(client, chunks, device):
         if isinstance(outcome, distributed.KilledWorker):
-            suspects.append(plan)
+            suspects.append(chunk)
         else:
-            yield _result(plan, outcome)
-    for suspect in suspects:
-        yield _result(*next(_outcomes(client, [suspect], device)))
+            yield from _results(chunk, outcome)
+    while suspects:
+        chunk, outcome = next(_outcomes(client, [suspects.pop()], device))
+        if isinstance(outcome, distributed.KilledWorker) and (half := len(chunk) // 2):
+            suspects += [chunk[:half], chunk[half:]]
+        else:
+            yield from _results(chunk, outcome)
 
 
-def _result(plan: Plan | LifeTablePlan, outcome: work.Result | Exception) -> work.Result:
-    return work.failed(plan.run.name, outcome) if isinstance(outcome, Exception) else outcome
+def _workers(client: Client) -> int:
+    """A cluster may have none yet."""
+    return max(len(client.nthreads()), 1)
+
+
+def _results(chunk: Chunk, outcome: list[work.Result] | Exception) -> list[work.Result]:
+    if isinstance(outcome, Exception):
+        return [work.failed(plan.run.name, outcome) for plan in chunk]
+    return outcome
 
 
 def _outcomes(
-    client: Client, plans: Sequence[Plan | LifeTablePlan], device: str | None
-) -> Iterator[tuple[Plan | LifeTablePlan, work.Result | Exception]]:
+    client: Client, chunks: Sequence[Chunk], device: str | None
+) -> Iterator[tuple[Chunk, list[work.Result] | Exception]]:
     import cloudpickle  # it can send a model that the user's script defines
     import distributed
 
-    waiting, done = iter(plans), distributed.as_completed()
-    sent: dict[Hashable, Plan | LifeTablePlan] = {}
-    while True:
-        room = max(LEAST_IN_FLIGHT, IN_FLIGHT_A_WORKER * len(client.nthreads())) - len(sent)
-        for plan in itertools.islice(waiting, max(room, 0)):
-            call = _Call.of(work.on_a_worker, cloudpickle.dumps(plan), work.engine(), device)
+    waiting, done = deque(chunks), distributed.as_completed()
+    sent: dict[Hashable, Chunk] = {}
+    while waiting or sent:
+        room = IN_FLIGHT_A_WORKER * _workers(client)
+        # Workers that join later find runs waiting, and an adaptive cluster sees the demand.
+        while waiting and (len(sent) < room or sum(map(len, sent.values())) < LEAST_IN_FLIGHT):
+            chunk = waiting.popleft()
+            call = _Call.of(work.on_a_worker, cloudpickle.dumps(chunk), work.engine(), device)
             future = client.submit(pickle.loads, call, pure=False)
-            sent[future.key] = plan
+            sent[future.key] = chunk
             done.add(future)
-        if not sent:
-            return
-        plan = sent.pop((future := next(done)).key)
+        chunk = sent.pop((future := next(done)).key)
         try:
             outcome = pickle.loads(future.result())
         except Exception as error:
             outcome = _explained(error)
-        yield plan, outcome
+        yield chunk, outcome

@@ -88,8 +88,8 @@ class ResultsFolder:
         """`members` are the runs that an ensemble pools."""
         folder = self.path / result.overview.name
         record = {
-            "overview": asdict(result.overview),
-            "origin": asdict(origin),
+            "overview": vars(result.overview),
+            "origin": vars(origin),
             "backend": result.backend,
         }
         if not result.overview.failure:
@@ -180,7 +180,7 @@ def _out_of_date(contents: Contents) -> pd.DataFrame:
 def opened(path: Path, names: Sequence[str] = ()) -> Iterator[ResultsFolder]:
     """The folder, for this command alone, with room for these runs."""
     refuse_to_overwrite(path, ("summary.csv", REPORT), proof=owned.STAMP)
-    for name in names:
+    for name in filter(lambda name: (path / name).exists(), names):
         proof = owned.STAGE if (path / name / owned.STAGE).exists() else owned.STAMP
         refuse_to_overwrite(path / name, ("summary.csv", RECORD), proof=proof)
     path.mkdir(parents=True, exist_ok=True)

@@ -2,27 +2,29 @@
 
 A folder's stamp lists the files that jaxshark wrote there, with their digests. New files are
 written aside first, and their stamp last. Only then are they moved in, which needs no disk space,
-and which the next command finishes if this one is killed.
+and which the next command finishes if this one is killed. A new folder is moved in as a whole.
 """
 
 import hashlib
 import itertools
-import json
+import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
+
 from jaxshark.files import STAMP, json_bytes, write_bytes
 
-STAGE = ".jaxshark.staged"
+STAGE, NEW = ".jaxshark.staged", ".jaxshark.new"
 Stamp = dict[str, Any]  # as read from JSON
 
 
 def stamp_of(folder: Path) -> Stamp:
     """Empty, if the folder has none that can be read."""
     try:
-        stamp = json.loads((folder / STAMP).read_bytes())
+        stamp = from_json((folder / STAMP).read_bytes())
     except (OSError, ValueError):
         return {}
     return stamp if isinstance(stamp, dict) and isinstance(stamp.get("files"), dict) else {}
@@ -39,17 +41,26 @@ def is_whole(folder: Path, stamp: Stamp, only: str | None = None) -> bool:
 
 def replace_files(folder: Path, files: Mapping[str, bytes], **record: object) -> list[Path]:
     """Returns where any file was moved that stood in the way, or that a user had changed."""
-    kept, stage = finish(folder), folder / STAGE
+    if not os.path.lexists(folder):
+        _stage(folder.with_name(NEW), files, record).rename(folder)
+        return []
+    kept = finish(folder)
+    _stage(folder / STAGE, files, record)
+    return [*kept, *finish(folder)]
+
+
+def _stage(stage: Path, files: Mapping[str, bytes], record: Mapping[str, object]) -> Path:
     stage.mkdir(parents=True)
     try:
         for name, content in files.items():
             (stage / name).write_bytes(content)
         digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-        write_bytes(stage / STAMP, json_bytes({"files": digests, **record}, indent=None))
+        # One that a kill cuts short is not JSON, and so counts as no stamp.
+        (stage / STAMP).write_bytes(json_bytes({"files": digests, **record}, indent=None))
     except BaseException:
         shutil.rmtree(stage, ignore_errors=True)
         raise
-    return [*kept, *finish(folder)]
+    return stage
 
 
 def amend(folder: Path, **record: object) -> None:
@@ -77,8 +88,9 @@ def finish(folder: Path) -> list[Path]:
             else:
                 path.unlink(missing_ok=True)
         (stage / STAMP).replace(folder / STAMP)
-    if stage.exists():
-        shutil.rmtree(stage)
+    for left_over in (stage, folder / NEW):
+        if left_over.exists():
+            shutil.rmtree(left_over)
     return kept
 
 

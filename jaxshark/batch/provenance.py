@@ -37,12 +37,17 @@ class Origin:
     inputs: str
 
     @classmethod
-    def of(cls, run: Run, name: str, inputs: str, out: Path) -> Self:
-        # Data are found beside the path as given, even if the file itself is a link.
-        relative = absolute = str(run.file.parent.resolve() / run.file.name)
-        with suppress(ValueError):  # on another drive
-            relative = Path(os.path.relpath(absolute, out.resolve())).as_posix()
-        return cls(relative, absolute, list(run.changes), name.removeprefix(run.prefix), inputs)
+    def of(cls, run: Run, name: str, inputs: str, paths: tuple[str, str]) -> Self:
+        return cls(*paths, list(run.changes), name.removeprefix(run.prefix), inputs)
+
+
+def paths_to(file: Path, out: Path) -> tuple[str, str]:
+    """From the results folder, and from the root."""
+    # Data are found beside the path as given, even if the file itself is a link.
+    relative = absolute = str(file.parent.resolve() / file.name)
+    with suppress(ValueError):  # on another drive
+        relative = Path(os.path.relpath(absolute, out.resolve())).as_posix()
+    return relative, absolute
 
 
 class Scenarios:

@@ -3,17 +3,18 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from jaxshark.batch import cluster, owned, work
+from jaxshark.batch.chunks import chunks_of
 from jaxshark.batch.folder import REPORT, ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
-from jaxshark.batch.provenance import Origin, inputs_digest, pool_digest
+from jaxshark.batch.provenance import Origin, inputs_digest, paths_to, pool_digest
 from jaxshark.errors import InputError, suggest
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.template import placeholder_page
 from jaxshark.runtime import placement
+from jaxshark.runtime.scope import jax_scope
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 from jaxshark.scenario.runs import Pool, Run
 
@@ -55,13 +56,14 @@ def run_all(
     machines: Machines,
 ) -> Batch:
     """`runs` are all that the scenarios have, and `plans` those that are asked for."""
-    fingerprints = {plan.run.name: work.fingerprint(plan) for plan in plans}
+    asked = {plan.run.name: plan for plan in plans}
     pools = {
         pool.name: pool
         for pool in {run.pool.name: run.pool for run in runs if run.pool}.values()
-        if fingerprints.keys() >= set(pool.members)
+        if asked.keys() >= set(pool.members)
     }
     origins = _origins(plans, pools, out)
+    fingerprints = {name: work.fingerprint(asked[name], origins[name].inputs) for name in asked}
     with machines.here(), opened(out, list(origins)) as folder:
         done = {
             name: overview
@@ -77,7 +79,7 @@ def run_all(
             folder.drop_ensembles_of([plan.run.name for plan in due])
             _summarise_without_figures(folder, report)  # so that a kill leaves nothing untrue
             with ExitStack() as stack:
-                for result in _results(due, machines, progress, len(done), stack):
+                for result in _results(due, machines, lambda *at: progress(len(done), *at), stack):
                     name = result.overview.name
                     folder.add(result, fingerprints[name], origins[name])
                     progress(len(done), name, "failed" if result.overview.failure else "done")
@@ -119,13 +121,15 @@ def _origins(
     plans: Sequence[Plan | LifeTablePlan], pools: Mapping[str, Pool], out: Path
 ) -> dict[str, Origin]:
     runs = {plan.run.name: plan.run for plan in plans}
+    paths = {file: paths_to(file, out) for file in {run.file for run in runs.values()}}
     origins = {
-        name: Origin.of(plan.run, name, inputs_digest(plan), out)
+        name: Origin.of(plan.run, name, inputs_digest(plan), paths[plan.run.file])
         for name, plan in zip(runs, plans, strict=True)
     }
     for name, pool in pools.items():
         inputs = pool_digest(pool, [origins[member].inputs for member in pool.members])
-        origins[name] = Origin.of(runs[pool.members[0]], name, inputs, out)
+        first = runs[pool.members[0]]
+        origins[name] = Origin.of(first, name, inputs, paths[first.file])
     return origins
 
 
@@ -142,17 +146,17 @@ def _order(runs: Sequence[Run], asked: Mapping[str, Origin], folder: ResultsFold
 def _results(
     due: Sequence[Plan | LifeTablePlan],
     machines: Machines,
-    progress: Progress,
-    skipped: int,
+    progress: work.Progress,
     stack: ExitStack,
 ) -> Iterator[work.Result]:
     """Any workers last as long as `stack`."""
-    if not due or not machines.has_workers:
-        return (
-            work.carried_out(plan, partial(progress, position, plan.run.name))
-            for position, plan in enumerate(due, skipped)
-        )
-    progress(skipped, "workers", "waiting for the first result")
+    if not due:
+        return iter(())
+    if not machines.has_workers:
+        stack.enter_context(jax_scope())
+        chunks = chunks_of(due, accelerated=placement.platform() != "cpu")
+        return (result for chunk in chunks for result in work.results_of(chunk, progress))
+    progress("workers", "waiting for the first result")
     workers = machines.workers and min(machines.workers, len(due))
     client = stack.enter_context(cluster.connected(workers, machines.scheduler, machines.device))
     return cluster.results(client, due, machines.device)

@@ -1,26 +1,32 @@
-"""One run as a piece of work that any machine can do: a plan goes in, and files come out."""
+"""A chunk of runs as work that any machine can do: plans go in, and files come out."""
 
 import functools
 import json
 import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
 import numpy as np
 
-from jaxshark.batch.provenance import digest, inputs_digest
+from jaxshark.batch.chunks import Chunk
+from jaxshark.batch.provenance import digest
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes
 from jaxshark.fitting import store
+from jaxshark.fitting.result import Fit
 from jaxshark.preparation.life_table import LifeTable
 from jaxshark.report.overview import Overview
 from jaxshark.runtime import cards, placement, process, traces
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.scenario.plan import LifeTablePlan, Outcome, Plan
 
-_ONE_AT_A_TIME = threading.Lock()  # a run uses every device of its process
+_ONE_AT_A_TIME = threading.Lock()  # a chunk uses every device of its process
+_saved_data = functools.lru_cache(maxsize=8)(store.SavedData.of)
+
+Progress = Callable[[str, str], None]  # a run, and what it is at
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,36 @@ def failed(name: str, error: BaseException) -> Result:
     return Result(Overview.failed(name, f"{kind}{error}"))
 
 
+def results_of(chunk: Chunk, progress: Progress) -> Iterator[Result]:
+    """The runs are fitted together. The rest of each is done as its result is asked for."""
+    fits = _fitted_together(chunk, progress) if len(chunk) > 1 else None
+    for at, plan in enumerate(chunk):
+        fit = None
+        with suppress(Exception):  # it then fails alone, in its own words
+            fit = fits[at] if fits else None
+        yield carried_out(plan, functools.partial(progress, plan.run.name), fit)
+
+
+def _fitted_together(chunk: Chunk, progress: Progress) -> Sequence[Fit] | None:
+    """None if one run would stop them all: each is then fitted alone."""
+    from jaxshark.fitting.api import fit_many  # brings JAX with it
+
+    plans = [plan for plan in chunk if isinstance(plan, Plan)]
+    for plan in plans:
+        progress(plan.run.name, "fitting")
+    with suppress(Exception):
+        options = plans[0].shared_options or {}
+        return fit_many([plan.model for plan in plans], plans[0].method, **options)
+    return None
+
+
 @jax_scope()
-def carried_out(plan: Plan | LifeTablePlan, progress: Callable[[str], None]) -> Result:
+def carried_out(
+    plan: Plan | LifeTablePlan, progress: Callable[[str], None], fit: Fit | None = None
+) -> Result:
     try:
+        if isinstance(plan, Plan):
+            return _packed(plan.run.name, plan.carry_out(progress, fit))
         return _packed(plan.run.name, plan.carry_out(progress))
     except Exception as error:
         return failed(plan.run.name, error)
@@ -57,12 +90,12 @@ def prepare_worker(expected: str, device: str | None) -> None:
     placement.as_asked(device)
 
 
-def on_a_worker(plan: bytes, expected: str, device: str | None) -> bytes:
-    """A pickled plan goes in, and is read only if this worker has the same software."""
+def on_a_worker(chunk: bytes, expected: str, device: str | None) -> bytes:
+    """Pickled plans go in, and are read only if this worker has the same software."""
     with _ONE_AT_A_TIME:
         prepare_worker(expected, device)
-        with placement.as_asked(device):
-            return pickle.dumps(carried_out(pickle.loads(plan), lambda _: None))
+        with placement.as_asked(device), jax_scope():
+            return pickle.dumps(list(results_of(pickle.loads(chunk), lambda *_: None)))
 
 
 def _packed(name: str, outcome: Outcome) -> Result:
@@ -74,12 +107,12 @@ def _packed(name: str, outcome: Outcome) -> Result:
             tables["kobe_matrix"] = outcome.projection.kobe_matrix().reset_index()
     if outcome.advice:
         tables["advice"] = outcome.advice.table()
-    files = (
-        store.files_of_life_table(result)
-        if isinstance(result, LifeTable)
-        else store.files_of_fit(result)
-    )
-    overview = Overview.of(name, result.summary(), json.loads(files["diagnostics.json"]))
+    if isinstance(result, LifeTable):
+        files = store.files_of_life_table(result)
+        overview = Overview.of(name, result.summary(), json.loads(files["diagnostics.json"]))
+    else:
+        files = store.files_of_fit(result, _saved_data(result.model.data))
+        overview = Overview.of(name, result._tables.summary_columns, result.diagnostics)
     files |= {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
     return Result(overview, files, placement.platform())
 
@@ -91,7 +124,7 @@ def engine() -> str:
     return f"{versions} (code {traces.source_digest()[:12]})"
 
 
-def fingerprint(plan: Plan | LifeTablePlan) -> str:
-    """Of all that a run's files follow from: its inputs, their warnings, and the software."""
+def fingerprint(plan: Plan | LifeTablePlan, inputs: str) -> str:
+    """Of all that a run's files follow from: its `inputs_digest`, their warnings, the software."""
     notes = [*plan.notes, *plan.model.data.notes] if isinstance(plan, Plan) else []
-    return digest([engine(), np.__version__, inputs_digest(plan), notes])
+    return digest([engine(), np.__version__, inputs, notes])

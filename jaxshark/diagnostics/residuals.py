@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Literal
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from jaxshark.columns import Columns
 from jaxshark.core.equations import Block
 from jaxshark.core.problem import Problem
 from jaxshark.diagnostics.common import Check, judged
@@ -66,10 +69,11 @@ def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataF
     """
     Arguments.checked("residuals", fit)
     points = residual_points(fit)
-    return flagged(points, fit.converged) if by == "year" else residuals_by_series(fit, points)
+    table = flagged(points, fit.converged) if by == "year" else residuals_by_series(fit, points)
+    return table.frame()
 
 
-def residual_points(fit: Fit) -> pd.DataFrame:
+def residual_points(fit: Fit) -> Columns:
     model = fit.model
     if isinstance(fit._uncertainty, Sample):
         x = fit._uncertainty.draw(model, np.random.default_rng(fit.seed), DRAWS).x
@@ -77,16 +81,26 @@ def residual_points(fit: Fit) -> pd.DataFrame:
         blocks = jax.tree.map(lambda part: part.mean(axis=-1).astype(part.dtype), every)
     else:
         blocks = observations_at(model, fit._uncertainty.best)
-    rows = [
-        (kind, name, *point)
-        for kind, name, years, own in _by_series(model, blocks)
-        for point in zip(years, own.residuals, own.variance**0.5, *_as_measured(own), strict=True)
-    ]
-    if not rows:
+    series = list(_by_series(model, blocks))
+    if not series:
         raise InputError(f"residuals: the model {fit.model.type_name} has no `observations`.")
-    points = pd.DataFrame(rows, columns=["kind", "series", "year", "residual", "sd", *_MEASURED])
-    points.insert(5, "standardized", points["residual"] / points["sd"])
-    return points
+    kinds, names, years, parts = zip(*series, strict=True)
+    counts = list(map(len, years))
+    alike = [  # neighbours of one type, as one block
+        kind(*map(np.concatenate, zip(*own, strict=True)))
+        for kind, own in itertools.groupby(parts, type)
+    ]
+    residual = np.concatenate([block.residuals for block in alike])
+    sd = np.concatenate([block.variance for block in alike]) ** 0.5
+    return Columns(
+        kind=np.array(kinds, object).repeat(counts),
+        series=np.array(names, object).repeat(counts),
+        year=np.concatenate(years),
+        residual=residual,
+        sd=sd,
+        standardized=residual / sd,
+        **dict(zip(_MEASURED, np.hstack(list(map(_as_measured, alike))), strict=True)),
+    )
 
 
 @np.errstate(over="ignore")  # a point without weight has no upper limit
@@ -98,22 +112,17 @@ def _as_measured(block: Normal) -> Float[np.ndarray, "4 point"]:
     return np.exp(values) if isinstance(block, Lognormal) else values
 
 
-def residuals_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
-    records = points.to_records()
-    starts = np.flatnonzero(~points.duplicated(["kind", "series"]))
-    table = pd.DataFrame(map(_of_series, np.split(records, starts[1:])))
-
-    free = table[table["kind"] != "catch"]  # efforts make a catch's residuals tiny and patterned
-    runs = free[free["runs_p"] < FALSE_ALARMS / max(free["runs_p"].count(), 1)]
-    outliers = table[table["largest"].abs() > -ndtri(FALSE_ALARMS / 2 / len(points))]
+def residuals_by_series(fit: Fit, points: Columns) -> Columns:
+    table = _by_series_of(points)
+    names, runs_p = table["series"], table["runs_p"]
+    # Efforts make a catch's residuals tiny and patterned.
+    tested = (table["kind"] != "catch") & ~np.isnan(runs_p)
+    runs = names[tested & (runs_p < FALSE_ALARMS / max(tested.sum(), 1))]
+    outliers = np.abs(table["largest"]) > -ndtri(FALSE_ALARMS / 2 / table["points"].sum())
     findings = []
     if len(runs):
-        findings.append(
-            f"The residuals of {listed(list(runs['series']))} stay on one side for too long."
-        )
-    if far := [
-        f"{name} in {year}" for name, year in outliers[["series", "largest_year"]].to_numpy()
-    ]:
+        findings.append(f"The residuals of {listed(list(runs))} stay on one side for too long.")
+    if far := [f"{names[at]} in {table['largest_year'][at]}" for at in np.flatnonzero(outliers)]:
         findings.append(f"The fit misses {listed(far)} by more than chance allows.")
     remedy = "Check those values. If catchability changed, split the series or add to its variance."
     check = (
@@ -121,32 +130,45 @@ def residuals_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
         if findings
         else Check("residuals", "passed", "No series has long runs or an outlier.")
     )
-    return judged(table, fit, check)
+    table = flagged(table, fit.converged)
+    table.attrs["check"] = vars(check)
+    return table
 
 
-def _of_series(points: np.ndarray) -> dict[str, object]:
-    residual, score = points["residual"], points["standardized"]
-    worst = int(np.abs(score).argmax())
-    return {
-        "kind": points["kind"][0],
-        "series": points["series"][0],
-        "points": len(points),
-        "rmse": np.sqrt(np.mean(residual**2)),
-        "deviance": np.sum(score**2 + np.log(2 * np.pi * points["sd"] ** 2)),
-        "runs_p": runs_test(residual),
-        "largest": score[worst],
-        "largest_year": points["year"][worst],
-    }
+def _by_series_of(points: Columns) -> Columns:
+    kind, series, residual, score = (
+        points[name] for name in ("kind", "series", "residual", "standardized")
+    )
+    changes = np.flatnonzero((kind[1:] != kind[:-1]) | (series[1:] != series[:-1])) + 1
+    ends = [0, *changes.tolist(), len(kind)]
+    starts, counts, size = ends[:-1], np.diff(ends), np.abs(score)
+    own = list(itertools.starmap(slice, itertools.pairwise(ends)))
+    worst = [part.start + size[part].argmax() for part in own]
+    return Columns(
+        kind=kind[starts],
+        series=series[starts],
+        points=counts,
+        rmse=np.sqrt(np.add.reduceat(residual**2, starts) / counts),
+        deviance=np.add.reduceat(score**2 + np.log(2 * np.pi * points["sd"] ** 2), starts),
+        runs_p=np.array([runs_test(residual[part]) for part in own]),
+        largest=score[worst],
+        largest_year=points["year"][worst],
+    )
 
 
 def runs_test(residual: Float[np.ndarray, "point"]) -> float:
     """The chance of as few runs of one sign, or fewer, if the signs were in random order."""
-    above = residual > 0
-    up, down, runs = int(above.sum()), int((~above).sum()), 1 + int((above[1:] != above[:-1]).sum())
     if len(residual) < 6:
         return math.nan
+    above = residual > 0
+    up, changes = int(np.count_nonzero(above)), int(np.count_nonzero(above[1:] != above[:-1]))
+    return _chance_of_runs(up, len(residual) - up, 1 + changes)
+
+
+@functools.lru_cache(maxsize=1024)
+def _chance_of_runs(up: int, down: int, runs: int) -> float:
     if not up * down:
-        return 0.5 ** (len(residual) - 1)
+        return 0.5 ** (up + down - 1)
     ways = sum(
         math.comb(first - 1, (count - 1) // 2) * math.comb(second - 1, count // 2 - 1)
         for count in range(2, runs + 1)

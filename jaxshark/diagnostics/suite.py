@@ -1,11 +1,12 @@
 """Run the diagnostics that a scenario asks for, and end with the checklist."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
 
+from jaxshark.columns import Columns
 from jaxshark.diagnostics import (
     influence,
     jitter,
@@ -47,9 +48,11 @@ def checklist(fit: Fit, *tables: pd.DataFrame) -> pd.DataFrame:
     Arguments.checked("checklist", fit)
     if not all("check" in getattr(table, "attrs", ()) for table in tables):
         raise InputError("checklist: give it the tables of the diagnostics, as they were returned.")
-    return pd.DataFrame(
-        [*map(asdict, _of_the_fit(fit)), *(table.attrs["check"] for table in tables)]
-    )
+    return pd.DataFrame(_checks(fit, tables))
+
+
+def _checks(fit: Fit, tables: Iterable[pd.DataFrame | Columns]) -> list[dict[str, str]]:
+    return [*map(vars, _of_the_fit(fit)), *(table.attrs["check"] for table in tables)]
 
 
 def _of_the_fit(fit: Fit) -> list[Check]:
@@ -92,9 +95,10 @@ def _of_the_fit(fit: Fit) -> list[Check]:
 
 def diagnosed(
     fit: Fit, asked: Mapping[str, dict[str, Any]], progress: Callable[[str], None]
-) -> tuple[Fit, dict[str, pd.DataFrame]]:
+) -> tuple[Fit, dict[str, pd.DataFrame | Columns]]:
     """The fit, or a better one from jitter, with the checklist and figures; and the tables."""
-    tables, skipped = {}, []
+    tables: dict[str, pd.DataFrame | Columns] = {}
+    skipped = []
     for key, arguments in asked.items():
         if key == ONE_STEP:
             continue
@@ -113,7 +117,7 @@ def diagnosed(
         progress("one-step-ahead residuals")
         ahead = one_step_points(fit)
         tables[ONE_STEP] = tested_by_series(fit, ahead)
-    checks = [*checklist(fit, *tables.values()).to_dict("records"), *skipped]
+    checks = [*_checks(fit, tables.values()), *skipped]
     figures = {
         str(name): one
         for table in tables.values()
@@ -123,5 +127,5 @@ def diagnosed(
     tables["residuals_by_year"] = flagged(points, fit.converged)
     if ahead is not None:
         tables[f"{ONE_STEP}_by_year"] = flagged(ahead, fit.converged)
-    tables["checklist"] = pd.DataFrame(checks)
+    tables["checklist"] = Columns.of_records(checks)
     return replace(fit, diagnostics=fit.diagnostics | figures | {"checklist": checks}), tables

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from jaxshark.errors import InputError, listed
-from jaxshark.files import STAMP, csv_bytes, json_bytes, write_files
+from jaxshark.files import STAMP, csv_bytes, write_files
 from jaxshark.fitting.tables import flagged
 
 RECORD, ARRAYS, LIFE_TABLE = "fit.json", "fit.npz", "life_table.json"
@@ -59,7 +59,8 @@ def _vouched_for(present: Mapping[str, bytes]) -> set[str]:
 def _tables_from(record: Mapping[str, dict]) -> dict[str, bytes]:
     """The first release kept no digests of its tables, so they are written out again."""
     diagnostics = record["diagnostics"]
-    return {"diagnostics.json": json_bytes(diagnostics)} | {
+    text = json.dumps(diagnostics, indent=1, ensure_ascii=False)
+    return {"diagnostics.json": f"{text}\n".encode()} | {
         f"{name}.csv": csv_bytes(flagged(pd.DataFrame(record[name]), diagnostics["converged"]))
         for name in record.keys() & {"summary", "trajectory"}
     }

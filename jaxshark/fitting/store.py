@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import io
 import json
@@ -10,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,11 @@ import pydantic
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, json_bytes
 from jaxshark.fitting.overwriting import ARRAYS, LIFE_TABLE, RECORD, digests, save
+from jaxshark.fitting.tables import flagged
 from jaxshark.version import __version__
 
 if TYPE_CHECKING:
+    from jaxshark.data.stock_data import Data
     from jaxshark.fitting.result import Fit
     from jaxshark.preparation.life_table import LifeTable
 
@@ -76,33 +79,68 @@ class _Record(pydantic.BaseModel):
     arrays_sha256: str
 
 
-def files_of_fit(fit: Fit) -> dict[str, bytes]:
-    model = fit.model
-    packed = io.BytesIO()
-    np.savez(packed, **fit._uncertainty.to_arrays())  # type: ignore[arg-type]
+class SavedData(NamedTuple):
+    """Data as fit.json has them, and as its digest reads them. Fits of the same data share it."""
+
+    plain: dict[str, Any]
+    text: str
+
+    @classmethod
+    def of(cls, data: Data) -> Self:
+        return cls(plain := data.to_plain(), _as_digested(plain))
+
+
+def files_of_fit(fit: Fit, data: SavedData | None = None) -> dict[str, bytes]:
+    model, packed = fit.model, _packed(fit._uncertainty.to_arrays())
+    data = data or SavedData.of(model.data)
+    summary, trajectory = fit._tables.summary_columns, fit._tables.trajectory_columns
     record = {
         "format_version": FORMAT_VERSION,
-        "versions": {"jaxshark": __version__, **{name: version(name) for name in ("jax", "numpy")}},
+        "versions": _versions(),
         "method": fit.method,
         "seed": fit.seed,
         "options": fit.options,
         "scenario": fit.scenario,
         "model": {"type": model.type_name, **model.settings.plain()},
         "priors": {name: prior.plain() for name, prior in model.parameters.priors.items()},
-        "data": model.data.to_plain(),
+        "data": data.plain,
         "parameters": model.parameters.names,
         "diagnostics": fit.diagnostics,
-        "summary": fit._summary.to_dict("list"),
-        "trajectory": fit._trajectory.to_dict("list"),
-        "arrays_sha256": hashlib.sha256(packed.getvalue()).hexdigest(),
+        "summary": summary.lists(),
+        "trajectory": trajectory.lists(),
+        "arrays_sha256": hashlib.sha256(packed).hexdigest(),
     }
     tables = {
-        "summary.csv": csv_bytes(fit.summary()),
-        "trajectory.csv": csv_bytes(fit.trajectory()),
+        "summary.csv": csv_bytes(flagged(summary, fit.converged)),
+        "trajectory.csv": csv_bytes(flagged(trajectory, fit.converged)),
         "diagnostics.json": json_bytes(fit.diagnostics),
     }
-    record |= {"model_sha256": _model_digest(record), "files": digests(tables)}
-    return {RECORD: json_bytes(record, indent=None), **tables, ARRAYS: packed.getvalue()}
+    record |= {"model_sha256": _model_digest(record, data.text), "files": digests(tables)}
+    return {RECORD: json_bytes(record, indent=None), **tables, ARRAYS: packed}
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {"jaxshark": __version__, **{name: version(name) for name in ("jax", "numpy")}}
+
+
+def _packed(arrays: Mapping[str, np.ndarray]) -> bytes:
+    """What `numpy.savez` gives, without writing the same headers again for every fit."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, given in arrays.items():
+            array = np.asarray(given)
+            content = _header(array.dtype, array.shape) + array.tobytes()
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content)
+    return packed.getvalue()
+
+
+@functools.lru_cache(maxsize=256)
+def _header(dtype: np.dtype, shape: tuple[int, ...]) -> bytes:
+    header = io.BytesIO()
+    described = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False}
+    np.lib.format.write_array_header_1_0(header, described | {"shape": shape})
+    return header.getvalue()
 
 
 def files_of_life_table(table: LifeTable) -> dict[str, bytes]:
@@ -165,9 +203,14 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     return record, dict(np.load(io.BytesIO(packed), allow_pickle=False))
 
 
-def _model_digest(record: Mapping[str, object]) -> str:
-    as_saved = json.loads(json_bytes([record[key] for key in ("model", "priors", "data")], None))
-    return hashlib.sha256(json.dumps(as_saved, sort_keys=True).encode()).hexdigest()
+def _model_digest(record: Mapping[str, object], data_text: str | None = None) -> str:
+    model, priors = (_as_digested(record[key]) for key in ("model", "priors"))
+    data = data_text or _as_digested(record["data"])
+    return hashlib.sha256(f"[{model}, {priors}, {data}]".encode()).hexdigest()
+
+
+def _as_digested(part: object) -> str:
+    return json.dumps(json.loads(json_bytes(part, None)), sort_keys=True)
 
 
 def _damage(error: Exception) -> str:

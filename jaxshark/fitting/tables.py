@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from jaxshark.columns import Columns
 from jaxshark.errors import InputError
 from jaxshark.models.base import Model
 
@@ -27,6 +28,7 @@ NOT_CONVERGED = "the fit did not converge"
 MOST_LAYOUTS = 64
 
 Value = TypeVar("Value")
+Table = TypeVar("Table", pd.DataFrame, Columns)
 
 
 def labelled(model: Model, quantities: Mapping[str, Value]) -> Iterator[tuple[str, Value]]:
@@ -125,6 +127,7 @@ class Tables:
         """As they were saved, which a later release may lay out in another way."""
         tables = cls.__new__(cls)
         tables.summary, tables.trajectory = summary, trajectory
+        tables.summary_columns, tables.trajectory_columns = map(Columns.of, (summary, trajectory))
         tables.estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
         return tables
 
@@ -140,22 +143,34 @@ class Tables:
         return {name: self.statistics[own, 0] for name, own in self.rows.series.items()}
 
     @cached_property
-    def summary(self) -> pd.DataFrame:
+    def summary_columns(self) -> Columns:
         chosen = self.rows.in_summary
-        return frame({"quantity": self.rows.quantity[chosen]}, self.statistics[chosen])
+        return _columns({"quantity": self.rows.quantity[chosen]}, self.statistics[chosen])
+
+    @cached_property
+    def trajectory_columns(self) -> Columns:
+        rows, chosen = self.rows, self.rows.year != NO_YEAR
+        keys = {"year": rows.year[chosen], "quantity": rows.quantity[chosen]}
+        return _columns(keys, self.statistics[chosen])
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self.summary_columns.frame()
 
     @cached_property
     def trajectory(self) -> pd.DataFrame:
-        rows, chosen = self.rows, self.rows.year != NO_YEAR
-        keys = {"year": rows.year[chosen], "quantity": rows.quantity[chosen]}
-        return frame(keys, self.statistics[chosen])
+        return self.trajectory_columns.frame()
+
+
+def _columns(keys: Mapping[str, np.ndarray], statistics: Float[np.ndarray, "row 5"]) -> Columns:
+    return Columns(keys, **dict(zip(STATISTICS, statistics.T, strict=True)))
 
 
 def frame(keys: Mapping[str, np.ndarray], statistics: Float[np.ndarray, "row 5"]) -> pd.DataFrame:
-    return pd.DataFrame({**keys, **dict(zip(STATISTICS, statistics.T, strict=True))})
+    return _columns(keys, statistics).frame()
 
 
-def flagged(table: pd.DataFrame, converged: bool) -> pd.DataFrame:
+def flagged(table: Table, converged: bool) -> Table:
     """A copy that, if the fit did not converge, says so in every row."""
     return table.copy() if converged else table.assign(warning=NOT_CONVERGED)
 

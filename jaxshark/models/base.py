@@ -77,13 +77,10 @@ class Model:
             raise InputError(f"A model needs the result of read_data, not {type(data).__name__}.")
         if not hasattr(type(self), "type_name"):
             self._lacks('a type_name, such as type_name = "my_model"')
-        problems, stated = Problems(), {}
+        problems = Problems()
         with problems.gathered():
             self.settings = self.settings_class.parse(settings, "model")
-        for name, prior in (priors or {}).items():
-            with problems.gathered():
-                if prior is not None:
-                    stated[str(name)] = Prior.parse(prior, f"priors.{name}")
+        stated = _parsed(priors or {}, problems)
         problems.raise_any()
         self._read(data, stated)
 
@@ -245,7 +242,19 @@ class Model:
         self.data, self.stated_priors, self._until = data, dict(priors), until
         if not self.estimates_missing_catch:
             input_notes.forbid_catch_gaps(data, self.type_name)
-        self.setup = setup = self.prepare()
+        self.setup = self.prepare()
+        self._lay_priors()
+
+    def _with_prior_values(self, priors: Mapping[str, Prior | Mapping[str, object]]) -> Self:
+        """For priors of the same names, unless `setup.reads_priors`. The two share their setup."""
+        other, problems = copy.copy(self), Problems()
+        other.stated_priors = _parsed(priors, problems)
+        problems.raise_any()
+        other._lay_priors()
+        return other
+
+    def _lay_priors(self) -> None:
+        data, setup = self.data, self.setup
         in_use = self.in_use(setup.years)
         self.inputs, self.structure = setup.inputs, setup.structure
         self.last = np.asarray(in_use.sum() - 1)
@@ -282,6 +291,17 @@ class Model:
         for name, prior in parameters.priors.items():
             lines.append(f"  {name}: {prior}{'' if name_key(name) in stated else ' (default)'}")
         return "\n".join(lines)
+
+
+def _parsed(
+    priors: Mapping[str, Prior | Mapping[str, object]], problems: Problems
+) -> dict[str, Prior]:
+    stated = {}
+    for name, prior in priors.items():
+        with problems.gathered():
+            if prior is not None:
+                stated[str(name)] = Prior.parse(prior, f"priors.{name}")
+    return stated
 
 
 def problem_of(model: Model, sampling: bool = False) -> Problem:

@@ -35,6 +35,7 @@ class Setup:
         measures: what a projection can follow besides `b`, each with its keys in `HasMeasures`.
         spr: the shares of unfished spawners per recruit that "f_spr_{spr}" has an F for.
         fmsy_proxy: what stands in for F_MSY, in words, if anything does.
+        reads_priors: false if it follows from the names of the stated priors, not their values.
     """
 
     years: range
@@ -61,3 +62,4 @@ class Setup:
     measures: Mapping[str, Sequence[str]] = field(default_factory=dict)
     spr: tuple[float, ...] = ()
     fmsy_proxy: str | None = None
+    reads_priors: bool = True

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from jaxshark.columns import Columns
 from jaxshark.errors import listed
 from jaxshark.fitting.tables import STATISTICS, rounded
 
@@ -42,8 +43,9 @@ class Overview:
     units: dict[str, str] = field(default_factory=dict)  # the fields of `Units`
 
     @classmethod
-    def of(cls, name: str, summary: pd.DataFrame, diagnostics: dict[str, Any]) -> Self:
-        rows = summary[["quantity", *STATISTICS]].to_numpy().tolist()
+    def of(cls, name: str, summary: pd.DataFrame | Columns, diagnostics: dict[str, Any]) -> Self:
+        columns = (summary[key].tolist() for key in ("quantity", *STATISTICS))
+        rows = list(map(list, zip(*columns, strict=True)))
         stated = {key: diagnostics[key] for key in _FROM_DIAGNOSTICS if key in diagnostics}
         return cls(name, summary=rows, **stated)
 

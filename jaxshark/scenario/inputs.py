@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ from typing import Any
 from jaxshark.biology.life_history import life_history
 from jaxshark.data.stock_data import TABLES, Data, read_data
 from jaxshark.errors import InputError, Problems
+from jaxshark.models.base import Model
 from jaxshark.preparation.life_table import LifeTable, life_table
 from jaxshark.scenario.schema import DataSection, Sections
 from jaxshark.scenario.yaml_file import read_yaml
@@ -22,8 +23,12 @@ class Inputs:
 
     def __init__(self) -> None:
         self._made: dict[str, Any] = {}
+        self._models: dict[Hashable, Model] = {}
 
     def data(self, folder: Path, section: dict[str, Any]) -> Data:
+        return self._once([folder, repr(section)], partial(self._data, folder, section))
+
+    def _data(self, folder: Path, section: dict[str, Any]) -> Data:
         given = DataSection.parse(section, "data").plain()
 
         def read() -> Data:
@@ -34,6 +39,19 @@ class Inputs:
             return replace(data, notes=(*data.notes, *notes))
 
         return self._once(["data", folder, given], read)
+
+    def model(
+        self, kind: type[Model], data: Data, priors: dict[str, Any], settings: dict[str, Any]
+    ) -> Model:
+        """Runs that differ only in the values of their priors share their reading of the data."""
+        key = kind, data, repr(settings), *(name for name in priors if priors[name] is not None)
+        if like := self._models.get(key):
+            return like._with_prior_values(priors)
+        model = kind(data, priors=priors, **settings)
+        # A user's subclass may read the priors, and inherit a setup that says it does not.
+        if not model.setup.reads_priors and kind.__module__.startswith("jaxshark."):
+            self._models[key] = model
+        return model
 
     def model_settings(
         self, folder: Path, section: dict[str, Any], notes: list[str]

@@ -22,6 +22,7 @@ from jaxshark.scenario.schema import FORMAT_VERSION, Sections
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxshark.columns import Columns
     from jaxshark.fitting.result import Fit
     from jaxshark.management.catch_advice import Advice
     from jaxshark.management.projection import Projection
@@ -34,7 +35,7 @@ class Outcome:
     result: Fit | LifeTable
     projection: Projection | None = None
     advice: Advice | None = None
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # diagnostics, by their keys
+    tables: dict[str, pd.DataFrame | Columns] = field(default_factory=dict)  # by their keys
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,15 @@ class Plan:
     notes: list[str]
     ices_advice: IcesSettings | None = None
 
-    def carry_out(self, progress: Callable[[str], None]) -> Outcome:
+    @property
+    def shared_options(self) -> dict[str, Any] | None:
+        """What runs must agree in to be fitted together. The samplers take one run at a time."""
+        if self.method == "mode":  # its search has no random numbers
+            return self.options | {"seed": 0}
+        return self.options if self.method == "laplace" else None
+
+    def carry_out(self, progress: Callable[[str], None], fitted: Fit | None = None) -> Outcome:
+        """`fitted` is this run's fit with its `shared_options`, if that has been made."""
         # Imported here, since they bring JAX with them.
         from jaxshark.diagnostics.suite import diagnosed
         from jaxshark.fitting.api import fit
@@ -68,8 +77,10 @@ class Plan:
         from jaxshark.management.ices_rule import ices_advice
         from jaxshark.management.projection import project
 
-        progress("fitting")
-        fitted = fit(self.model, self.method, **self.options)
+        if fitted is None:
+            progress("fitting")
+            fitted = fit(self.model, self.method, **self.options)
+        fitted = replace(fitted, seed=self.options["seed"])
         fitted, tables = diagnosed(fitted, self.diagnostics, progress)
         projection = advice = None
         warnings = [*self.notes, *fitted.warnings]
@@ -149,7 +160,9 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
             kind.settings_class.parse(settings, "model")  # even if the data cannot be read
         data = inputs.data(run.file.parent, sections.data)
         if "priors" not in settings and "data" not in settings:
-            model = kind(data, priors=inputs.priors(run.file.parent, sections, notes), **settings)
+            model = inputs.model(
+                kind, data, inputs.priors(run.file.parent, sections, notes), settings
+            )
     with problems.gathered():
         if sections.projection is not None:
             projection = ProjectionSettings.parse(sections.projection, "projection")

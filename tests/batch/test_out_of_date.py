@@ -124,10 +124,10 @@ def test_an_ensemble_is_out_of_date_with_any_member_or_its_weights(project):
 
 
 def test_a_kill_leaves_a_summary_and_a_report_that_say_so(project, tmp_path, monkeypatch):
-    def carried_out(plan, progress, real=work.carried_out):
+    def carried_out(plan, *rest, real=work.carried_out):
         if plan.run.name == "other":  # a kill here would leave the folder as it is now
             shutil.copytree(project / "out", project / "killed")
-        return real(plan, progress)
+        return real(plan, *rest)
 
     correct_a_catch(project)
     monkeypatch.setattr(work, "carried_out", carried_out)

@@ -78,10 +78,10 @@ def test_a_full_disk_leaves_the_earlier_results_whole(run, tmp_path, monkeypatch
 
 
 def test_ctrl_c_keeps_the_finished_runs(run, tmp_path, monkeypatch):
-    def interrupted(plan, progress, real=work.carried_out):
+    def interrupted(plan, *rest, real=work.carried_out):
         if plan.run.name == "slow":
             raise KeyboardInterrupt
-        return real(plan, progress)
+        return real(plan, *rest)
 
     with monkeypatch.context() as patch:
         patch.setattr(work, "carried_out", interrupted)
@@ -92,22 +92,34 @@ def test_ctrl_c_keeps_the_finished_runs(run, tmp_path, monkeypatch):
     assert not (tmp_path / "out" / "INCOMPLETE.txt").exists()
 
 
-@pytest.mark.parametrize("moves", range(4))
-def test_a_kill_at_any_step_gives_the_old_files_or_the_new(tmp_path, monkeypatch, moves):
-    owned.replace_files(tmp_path, {"a": b"old", "b": b"old", "c": b"old"})
-    allowed, replace = iter(range(moves)), Path.replace
+@pytest.mark.parametrize(
+    ("existed", "steps"), [*((True, at) for at in range(6)), *((False, at) for at in range(4))]
+)
+def test_a_kill_at_any_step_gives_the_old_files_or_the_new(tmp_path, monkeypatch, existed, steps):
+    """Two files and a stamp are written, and then moved in one by one, or as a new folder."""
+    folder, allowed = tmp_path / "run", iter(range(steps))
+    if existed:
+        owned.replace_files(folder, {"a": b"old", "b": b"old", "c": b"old"})
 
-    def killed(path, target):
-        if next(allowed, None) is None:
+    def mortal(step):
+        def killed(path, argument):
+            if next(allowed, None) is not None:
+                return step(path, argument)
+            if isinstance(argument, bytes):
+                step(path, argument[:-2])
             raise SystemExit
-        return replace(path, target)
+
+        return killed
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Path, "replace", killed)
-        owned.replace_files(tmp_path, {"a": b"new", "b": b"new"})
-    assert owned.finish(tmp_path) == []
-    assert list(contents(tmp_path).values()) == ([b"new"] * 2 if moves else [b"old"] * 3)
-    assert owned.is_whole(tmp_path, owned.stamp_of(tmp_path))
+        for name in ("write_bytes", "replace", "rename"):
+            patch.setattr(Path, name, mortal(getattr(Path, name)))
+        patch.setattr(owned.shutil, "rmtree", lambda *_, **__: None)  # a kill tidies nothing
+        owned.replace_files(folder, {"a": b"new", "b": b"new"})
+    assert owned.finish(tmp_path) + owned.finish(folder) == []
+    expected = ([b"new"] * 2 if steps > 2 else [b"old"] * 3) if existed else []
+    assert list(contents(tmp_path).values()) == expected
+    assert not existed or owned.is_whole(folder, owned.stamp_of(folder))
 
 
 def test_a_second_command_on_the_folder_is_refused(run, tmp_path):

@@ -14,6 +14,7 @@ import pytest
 
 from benchmarks.shipped import ROOT
 from jaxshark.batch import cluster, work
+from jaxshark.batch.provenance import inputs_digest
 from jaxshark.errors import InputError
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
@@ -133,5 +134,5 @@ def test_the_number_of_devices_changes_no_result(tmp_path):
 def test_a_plan_reaches_a_worker_unchanged(path):
     (plan,) = plans_for(read_runs([path])[:1])
     sent = pickle.loads(pickle.dumps(plan))
-    assert work.fingerprint(sent) == work.fingerprint(plan)
+    assert len({work.fingerprint(one, inputs_digest(one)) for one in (sent, plan)}) == 1
     assert type(getattr(sent, "model", None)) is type(getattr(plan, "model", None))

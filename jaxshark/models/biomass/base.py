@@ -95,7 +95,7 @@ class BiomassModel(Model, StepsManyDraws, ABC):
         setup = prepare_stock(
             self.data, self.settings, self.stated_priors, declare, options, self.variance_prior
         )
-        setup.quick_draws = True
+        setup.quick_draws, setup.reads_priors = True, False
         return setup
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
