@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
     from jaxshark.inference.newton import Vector
 
-CPU_LANES = 64
+CPU_LANES = 32
 # Fewer runs than this do not repay compiling a second set of programs.
 LEAST_RUNS = 48
 # On a processor, a model with more parameters fills the vector lanes by itself.
@@ -210,7 +210,7 @@ def _carried_out(
     estimates: bool,
     device: jax.Device | None,
 ) -> tuple[Search, Estimates | None]:
-    problem, start = shape[0].unflatten(jax.device_put(leaves, device))
+    problem, start = shape[0].unflatten(_placed(leaves, device))
     if (key := (shape, estimates, device or platform())) not in _ready:
         with _compiling.setdefault(
             key, threading.Lock()
@@ -218,9 +218,17 @@ def _carried_out(
             if key not in _ready:
                 _compile(stages, problem, start is None, estimates, device)
                 _ready.add(key)
-    found = stages.search(problem, stages.start(problem) if start is None else start, effort)
-    results = found, stages.estimates(problem, found) if estimates else None
-    return jax.tree.map(np.asarray, results)
+    # A kept trace's results are bound to their device. Passed straight on, they would differ from
+    # the placeholders in that, and each stage would compile a second time.
+    start = _placed(np.asarray(stages.start(problem)), device) if start is None else start
+    found = jax.tree.map(np.asarray, stages.search(problem, start, effort))
+    tables = stages.estimates(problem, _placed(found, device)) if estimates else None
+    return found, jax.tree.map(np.asarray, tables)
+
+
+def _placed(arrays: PyTree, device: jax.Device | None) -> PyTree:
+    """A compiled call takes NumPy's arrays many times faster than `device_put` does."""
+    return arrays if device is None else jax.device_put(arrays, device)
 
 
 def _compile(
@@ -229,7 +237,7 @@ def _compile(
     """Run each stage once on placeholders, the longest to compile first."""
     *runs, size = problem.space.free.shape
     found = jax.tree.map(
-        lambda leaf: jax.device_put(np.broadcast_to(leaf, (*runs, *leaf.shape)), device),
+        lambda leaf: _placed(np.broadcast_to(leaf, (*runs, *leaf.shape)), device),
         Search.placeholder(size),
     )
     works: list[Callable[[], object]] = [

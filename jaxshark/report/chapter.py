@@ -22,7 +22,7 @@ from jaxshark.fitting.units import Units
 from jaxshark.plots.fits import with_priors
 from jaxshark.plots.inputs import AT_AGE, fitted_indices
 from jaxshark.plots.stock import last_status
-from jaxshark.plots.style import RED, label_of
+from jaxshark.plots.style import RED, label_of, policy_name
 from jaxshark.report.blocks import Grid, Picture, Section, percent
 
 MOST_PRIORS = 12
