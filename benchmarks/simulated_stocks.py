@@ -21,11 +21,13 @@ R_MEDIAN, R_SD, R_BOUNDS = 0.25, 0.4, (0.03, 0.75)
 PROCESS_VARIANCE, OBSERVATION_VARIANCE = (3.785518, 0.010223), (1.708603, 0.008613854)
 SURVIVAL_MEDIAN, SURVIVAL_SD, SURVIVAL_BOUNDS = 0.6, 0.2, (0.35, 0.98)
 RECRUITMENT_SD, EFFORT_SD, CATCH_SD, INDEX_SD = 0.2, 0.3, 0.05, 0.2
+BIOMASS_SD = 0.08
 
 
 class Simulated(NamedTuple):
     model: Model
     depletion: float  # in the last year
+    method: str | None = None
 
 
 def production(rng: np.random.Generator) -> Simulated:
@@ -40,6 +42,38 @@ def state_space(rng: np.random.Generator) -> Simulated:
     )
     data, depletion = _schaefer(rng, process_sd, np.array(index_sds))
     return Simulated(js.StateSpaceProduction(data, priors=_production_priors()), depletion)
+
+
+def state_space_by_laplace(rng: np.random.Generator) -> Simulated:
+    return state_space(rng)._replace(method="laplace")
+
+
+def continuous(rng: np.random.Generator, years: int = YEARS) -> Simulated:
+    """With SPiCT's default priors, and one on r."""
+    r = _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
+    catch, index, depletion = diffusion(rng, r, years)
+    data = js.read_data(catch=_table(catch[None], "fleet"), indices=_table(index[None], "index"))
+    priors = {"r": js.lognormal(median=R_MEDIAN, sd=R_SD)}
+    return Simulated(js.ContinuousProduction(data, priors=priors), depletion)
+
+
+def diffusion(
+    rng: np.random.Generator, r: float, years: int, steps: int = 16
+) -> tuple[Float[np.ndarray, "year"], Float[np.ndarray, "year"], float]:
+    """A Schaefer stock in continuous time: its catches, its index and its last depletion.
+
+    The fishing starts again every 50 years.
+    """
+    trend = np.concatenate([_fishing(rng, min(years - at, 50)) for at in range(0, years, 50)])
+    log_b, catch, index = np.log(0.9 * K), np.zeros(years), np.zeros(years)
+    for year, f in enumerate(r / 2 * trend * rng.lognormal(0, 0.1, years)):
+        index[year] = np.exp(log_b) / K * rng.lognormal(0, INDEX_SD / 2)
+        for _ in range(steps):
+            b = np.exp(log_b)
+            catch[year] += f * b / steps
+            log_b += (r * (1 - b / K) - f - BIOMASS_SD**2 / 2) / steps
+            log_b += rng.normal(0, BIOMASS_SD / np.sqrt(steps))
+    return catch * rng.lognormal(0, CATCH_SD, years), index, b / K
 
 
 def with_ages(

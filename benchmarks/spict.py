@@ -47,6 +47,7 @@ def reference(case: str) -> pd.DataFrame:
 def estimates(case: str, series: tuple[str, ...]) -> pd.DataFrame:
     """The rows that have a counterpart in a fit's summary, by our names."""
     table, names = reference(case), {}
+    table = table[~table.index.duplicated()]
     for name in table.index:
         stem = name.rstrip("0123456789")
         if stem in ("q", "sdi", "alpha"):

@@ -1,40 +1,36 @@
-# Rscript continuous_production.R LIBRARY DATA.csv STEPS REPEATS PEELS
-# Prints the objective, then the seconds of each fit, then those of all the peels together.
-suppressMessages(library(TMB))
-arguments <- commandArgs(trailingOnly = TRUE)
-dyn.load(dynlib(arguments[1]))
-stock <- read.csv(arguments[2])
-steps <- as.integer(arguments[3])
+# Fit continuous_production.cpp with standard errors: the whole series, or else so many `peels`.
 
-fit <- function(stock, start = NULL) {
-  k <- 4 * max(stock$catch)
-  times <- nrow(stock) * steps + 1
+fit <- function(years, start = NULL) {
+  times <- years * steps + 1
   if (is.null(start)) {
+    k <- 4 * max(catch)
     start <- list(
-      log_m = log(mean(stock$catch)), log_k = log(k), log_n = log(2),
-      log_q = log(max(stock$index) / k), log_sd_b = log(0.2), log_sd_f = log(0.2),
-      log_sd_catch = log(0.2), log_sd_index = log(0.2), log_b = rep(log(k / 2), times),
-      log_f = log(c(rep(stock$catch, each = steps), tail(stock$catch, 1)) / (k / 2))
+      log_m = log(mean(catch)), log_k = log(k), log_n = log(2), log_q = log(max(index) / k),
+      log_sd_b = log(0.2), log_sd_f = log(0.2), log_sd_catch = log(0.2), log_sd_index = log(0.2),
+      log_b = rep(log(k / 2), times),
+      log_f = log(c(rep(catch, each = steps), tail(catch, 1)) / (k / 2))
     )
   }
   start$log_b <- start$log_b[1:times]
   start$log_f <- start$log_f[1:times]
   data <- list(
-    steps = steps, log_catch = log(stock$catch), log_index = log(stock$index),
-    index_step = (seq_len(nrow(stock)) - 1) * steps
+    steps = steps, log_catch = log(catch[1:years]), log_index = log(index[1:years]),
+    index_step = (seq_len(years) - 1) * steps
   )
-  model <- MakeADFun(data, start, random = c("log_b", "log_f"), silent = TRUE)
+  model <- MakeADFun(data, start, random = c("log_b", "log_f"), DLL = DLL, silent = TRUE)
   found <- suppressWarnings(nlminb(model$par, model$fn, model$gr))
   report <- sdreport(model, getReportCovariance = FALSE)
-  list(objective = found$objective, estimates = model$env$parList(par = model$env$last.par.best))
+  list(
+    figures = c(found$objective, tail(report$sd[names(report$value) == "log_b_over_bmsy"], 1)),
+    estimates = model$env$parList(par = model$env$last.par.best)
+  )
 }
 
-seconds <- c()
-for (i in seq_len(as.integer(arguments[4]))) {
-  seconds <- c(seconds, system.time(full <- fit(stock))[["elapsed"]])
+# Each peel starts from the full fit's estimates, which are not timed.
+if (peels > 0) full <- fit(length(catch))
+
+job <- function(trial) {
+  if (trial) return(NULL)
+  if (peels == 0) return(fit(length(catch))$figures)
+  sapply(seq_len(peels), function(peel) fit(length(catch) - peel, full$estimates)$figures)
 }
-# Like ours, each peel starts from the full fit's estimates.
-peels <- system.time(
-  for (peel in seq_len(as.integer(arguments[5]))) fit(head(stock, -peel), full$estimates)
-)
-cat(sprintf("%.9f", c(full$objective, seconds, peels[["elapsed"]])), "\n")

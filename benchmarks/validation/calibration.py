@@ -13,6 +13,8 @@ STOCKS = 200
 MODELS = {
     "surplus production": simulated_stocks.production,
     "state-space production": simulated_stocks.state_space,
+    "state-space production, by Laplace": simulated_stocks.state_space_by_laplace,
+    "continuous production": simulated_stocks.continuous,
     "age-structured": simulated_stocks.with_ages,
 }
 
@@ -26,7 +28,7 @@ def depletion(quick: bool) -> pd.DataFrame:
         covered = ((fits["lower"] <= truth) & (truth <= fits["upper"])).mean()
         rows.append(
             {
-                "model": name,
+                "model": name.removesuffix(", by Laplace"),
                 "method": fits["method"][0],
                 "stocks": len(fits),
                 "converged": fits["converged"].sum(),
@@ -44,8 +46,8 @@ def depletion(quick: bool) -> pd.DataFrame:
 def fits_of(simulate: Callable[[np.random.Generator], Simulated], stocks: int) -> pd.DataFrame:
     rows = []
     for seed in range(stocks):
-        model, truth = simulate(np.random.default_rng([2002, seed]))
-        fit = js.fit(model, seed=seed)
+        model, truth, method = simulate(np.random.default_rng([2002, seed]))
+        fit = js.fit(model, method, seed=seed)
         found = fit.summary().set_index("quantity").loc["depletion"].to_dict()
         rows.append({"truth": truth, "method": fit.method, "converged": fit.converged} | found)
     return pd.DataFrame(rows)
