@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from jaxshark.core.space import Vector
 
 LEVEL, LAGS, LEAST_POINTS = 0.05, 4, 5
+FEW_STATES = 60
 FAULTS = {"bias_p": "biased", "autocorrelation_p": "autocorrelated", "normality_p": "not normal"}
 
 
@@ -59,6 +60,11 @@ def one_step_residuals(fit: Fit, *, by: Literal["series", "year"] = "series") ->
         raise InputError(f'one_step_residuals: by is "{by}". Give "series" or "year".')
     points = one_step_points(fit)
     return flagged(points, fit.converged) if by == "year" else tested_by_series(fit, points)
+
+
+def are_cheap(fit: Fit) -> bool:
+    """With a large, dense Hessian they cost far more than the fit."""
+    return fit.model.state_lag is not None or fit.diagnostics["random_effects"] <= FEW_STATES
 
 
 def one_step_points(fit: Fit) -> pd.DataFrame:

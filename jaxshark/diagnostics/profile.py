@@ -149,8 +149,9 @@ def _marginal_profile(
 
     def point(found: Mode) -> dict[str, float]:
         value = float(parameters.space.values(found.x)[at])
-        own = _point(model, value, found, terms[found.x.tobytes()])
-        return own | {"objective": found.value, "integration": found.value - own["objective"]}
+        own = _point(model, value, found, terms[found.x.tobytes()]._replace(process={}))
+        # At their mode the states' own terms swing widely, and the integral undoes that.
+        return own | {"objective": found.value, "states": found.value - own["objective"]}
 
     sd = _stride(mode.sd[at] * (estimate if on_log else 1.0), estimate, on_log)
     return _walked(name, mode, solve, point, on_log, sd, values)

@@ -18,7 +18,7 @@ from jaxshark.diagnostics import (
     simulation,
 )
 from jaxshark.diagnostics.common import Check
-from jaxshark.diagnostics.one_step import one_step_points, tested_by_series
+from jaxshark.diagnostics.one_step import are_cheap, one_step_points, tested_by_series
 from jaxshark.diagnostics.residuals import (
     posterior_predictive,
     residual_points,
@@ -112,8 +112,7 @@ def diagnosed(
     points = residual_points(fit)
     tables["residuals"] = residuals_by_series(fit, points)
     ahead = None
-    # Without a band they would cost far more than the fit, so they then wait to be asked for.
-    if fit.diagnostics.get("inner_converged") and (ONE_STEP in asked or fit.model.state_lag):
+    if fit.diagnostics.get("inner_converged") and (ONE_STEP in asked or are_cheap(fit)):
         progress("one-step-ahead residuals")
         ahead = one_step_points(fit)
         tables[ONE_STEP] = tested_by_series(fit, ahead)

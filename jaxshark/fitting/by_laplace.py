@@ -18,6 +18,10 @@ from jaxshark.models.base import Model, problem_of
 
 UNCERTAINTY = AroundMarginalMode
 LIMITS = [STATISTICS.index("lower"), STATISTICS.index("upper")]
+STILL_FALLING = (
+    "The fit did not converge: the objective is still falling along a nearly flat direction. Give "
+    "the least certain parameter a prior, or fix it."
+)
 
 
 class AtMarginalMode:
@@ -48,6 +52,9 @@ class AtMarginalMode:
         named, warnings = review_mode(without_states, mode, None, None)
         if not found.inner_converged:
             warnings = []  # nothing else was estimated
+        warnings = _of_the_states(self._searched) + warnings
+        if not (self.converged or any("did not converge" in one for one in warnings)):
+            warnings.insert(0, STILL_FALLING)
         terms = estimates.terms
         parts = {name: float(one) for name, one in labelled(model, terms.data | terms.process)}
         parts["priors"] = float(terms.priors) + 0.0
@@ -71,7 +78,7 @@ class AtMarginalMode:
             **named,
         }
         uncertainty = AroundMarginalMode(self._searched.x, mode, self._seed)
-        return Findings(uncertainty, figures, _of_the_states(self._searched) + warnings)
+        return Findings(uncertainty, figures, warnings)
 
 
 def run_many(models: Sequence[Model], options: LaplaceOptions) -> list[AtMarginalMode]:

@@ -7,7 +7,7 @@ from jaxshark.models.base import Model
 UNSTATED = "catch units"  # where `data.unit` is not given
 _COUNTS = {"fish", "sharks", "animals", "individuals", "number", "numbers"}
 _OF_THE_STOCK = {"b", "b0", "bmsy", "msst"}
-_RATES = {"f", "fmsy", "r", "m", "mean_m", "historic_f"}
+_RATES = {"f", "fmsy", "r", "m", "mean_m", "historic_f", "initial_f"}
 
 
 class Units(NamedTuple):
@@ -28,6 +28,7 @@ class Units(NamedTuple):
         return cls(catch, of_measure.get(measure, ""), f"recruits{scaled}")
 
     def of_quantity(self, quantity: str) -> str:
+        quantity = quantity.removeprefix("deterministic_")
         if quantity in _OF_THE_STOCK:
             return self.stock
         if quantity in _RATES:

@@ -135,7 +135,7 @@ class ContinuousProduction(Model, HasFineStates, Forecasts):
     def yearly(self, p: Values) -> Quantities:
         density, reported = self.density(p), self.inputs.reported
         mean_b, mean_f = (
-            jnp.exp(p[name][:-1].reshape(len(reported), -1).mean(axis=1))
+            jnp.exp(p[name][:-1]).reshape(len(reported), -1).mean(axis=1)
             for name in ("log_b", "log_f")
         )
         return {
