@@ -183,7 +183,9 @@ class Parameters:
     def _space(self) -> Space:
         both = list(zip(self.elements, self.chosen, strict=True))
         free = np.array([prior.fixed is None for prior in self.chosen])
-        on_log = np.array([element.parameter.on_log for element in self.elements]) & free
+        on_log = free & [
+            e.parameter.on_log or (one.of_log and not e.parameter.random) for e, one in both
+        ]
 
         def working(values: Float[np.ndarray, "parameter"]) -> Float[np.ndarray, "parameter"]:
             return np.where(free, np.log(values, out=values.astype(float), where=on_log), 0.0)
@@ -194,7 +196,7 @@ class Parameters:
         # flat in each catchability would otherwise pull the stock down once for every series.
         # A state's process gives its density on the working scale already.
         needs_jacobian = [
-            bool(one.family) and not (e.parameter.random or e.parameter.prior_of_log)
+            bool(one.family) and not (e.parameter.random or e.parameter.prior_of_log or one.of_log)
             for e, one in both
         ]
         densities = zip(*(_density(element, prior) for element, prior in both), strict=True)
@@ -314,7 +316,7 @@ def _laid_over(stated: Prior, below: Prior) -> Prior:
 
 def _density(element: Element, prior: Prior) -> Density:
     """A prior on a state acts as one more observation of it: a lognormal one, of its logarithm."""
-    if element.parameter.random and prior.lognormal:
+    if prior.of_log or (element.parameter.random and prior.lognormal):
         return prior.density._replace(power=0.0)
     if element.parameter.prior_of_log and prior.family and prior.fixed is None:
         return prior.density._replace(power=prior.density.power + 1)

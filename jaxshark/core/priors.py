@@ -76,10 +76,13 @@ class Normal(Settings):
 
 
 class Lognormal(Settings):
+    """With `of_log`, a mode takes the density of the logarithm, which peaks at the median."""
+
     median: Positive | None = None
     mean: Positive | None = None
     sd: Positive | None = None
     cv: Positive | None = None
+    of_log: bool | None = None
 
     @pydantic.model_validator(mode="after")
     def _one_centre_and_spread(self) -> Self:
@@ -163,6 +166,10 @@ class Prior(Settings):
     @property
     def family(self) -> str | None:
         return self.only_one(*FAMILIES, required=False)
+
+    @property
+    def of_log(self) -> bool:
+        return bool(self.lognormal and self.lognormal.of_log)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -275,6 +282,8 @@ def _worded(item: tuple[str, Any]) -> str:
     key, value = item
     if isinstance(value, dict):
         return f"{key}({', '.join(map(_worded, value.items()))})"
+    if isinstance(value, bool):
+        return f"{key} {str(value).lower()}"
     if isinstance(value, tuple):
         return f"{key} [{', '.join('none' if one is None else f'{one:g}' for one in value)}]"
     return f"{key} {value:g}"
@@ -324,9 +333,14 @@ def lognormal(
     cv: float | None = None,
     bounds: Limits | None = None,
     start: float | None = None,
+    of_log: bool = False,
 ) -> Prior:
-    """A lognormal prior, from its median or mean, and the sd of its logarithm or its cv."""
-    given = {"median": median, "mean": mean, "sd": sd, "cv": cv}
+    """A lognormal prior, from its median or mean, and the sd of its logarithm or its cv.
+
+    With `of_log`, a fit by mode takes the normal density of the logarithm, as ADMB and TMB models
+    usually do. The prior then pulls toward its median, not its mode. No sample is changed by it.
+    """
+    given = {"median": median, "mean": mean, "sd": sd, "cv": cv, "of_log": of_log or None}
     return Prior.parse({"lognormal": given, "bounds": bounds, "start": start})
 
 

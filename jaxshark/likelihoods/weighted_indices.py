@@ -29,6 +29,11 @@ class IndexForm(NamedTuple):
     closed_variance: bool
     by_series: bool
     closed_q: bool
+    unweighted: bool = False  # BSP's closed forms: plain means of the residuals and their squares
+
+    @property
+    def can_integrate(self) -> bool:
+        return self.closed_q and not self.unweighted
 
 
 class IndexFit(NamedTuple):
@@ -121,14 +126,22 @@ class WeightedIndices(NamedTuple):
 
         residual = self.centred - jnp.atleast_2d(log_stock)
         first, second = ((precision * residual**power).sum(axis=1) for power in (1, 2))
-        if form.closed_q:
+        if form.closed_q and form.unweighted:
+            above, below = (_shared(weights.same_q, x) for x in (self._sum(residual), points))
+            offset = above / jnp.maximum(below, 1)
+        elif form.closed_q:
             above, below = (_shared(weights.same_q, sums / scale) for sums in (first, total))
             offset = above / jnp.where(below > 0, below, 1.0)
         else:
             q = jnp.where(points > 0, _shared(weights.same_q, p["q"]), 1.0)
             offset = log(q) + log_unit - self.level
         squares = second - offset * (2 * first - offset * total)
-        if form.closed_variance:
+        if form.closed_variance and form.unweighted:
+            plain = self._sum((residual - offset[:, None]) ** 2)
+            scale = _closed_variance(
+                *(_shared(weights.same_variance, x) for x in (plain, self._sum(relative)))
+            )
+        elif form.closed_variance:
             both = squares, points - self.integrated
             scale = _closed_variance(
                 *(_shared(weights.same_variance, x) if form.by_series else x.sum() for x in both)
@@ -140,7 +153,8 @@ class WeightedIndices(NamedTuple):
     def takes_draws(self, form: IndexForm) -> bool:
         """Whether `total_of_draws` serves for this form."""
         unshared = self.weights.same_q is None and self.weights.same_variance is None
-        return unshared and form.closed_q and not form.additive
+        closed = form.closed_q and (form.closed_variance or not form.unweighted)
+        return unshared and closed and not form.additive
 
     def total_of_draws(
         self, form: IndexForm, log_stock: Float[Array, "year draw"], p: Values
@@ -160,7 +174,14 @@ class WeightedIndices(NamedTuple):
             a, b = (sums.sum(axis=0)[:, None] for sums in (precision, weighted))
             squares = jnp.asarray(sum(squares) + sum(log_stock * (a * log_stock - 2 * b)))[None]
             points, scale = freedom.sum(), jnp.ones(()) if variance is None else variance[None]
-        if form.closed_variance:
+        if form.unweighted:
+            seen, count = 1.0 * self.seen, jnp.maximum(points, 1)
+            offset = (self.centred.sum(axis=1)[:, None] - seen @ log_stock) / count
+            squares += total[:, None] * (offset - first / total[:, None]) ** 2
+            plain = seen @ log_stock**2 - 2 * self.centred @ log_stock - count * offset**2
+            relative = self._sum(1 / jnp.where(self.seen, precision, 1.0))[:, None]
+            scale = _closed_variance(plain + self._sum(self.centred**2)[:, None], relative)
+        elif form.closed_variance:
             scale = _closed_variance(squares, points)
         # Integrating over a q takes one point's variance out of the sum.
         widths = self._width_of_q(total) + self.integrated * math.log(2 * math.pi) / 2
@@ -202,6 +223,9 @@ class WeightedIndices(NamedTuple):
             grouping, count = by_series if form.by_series else ("in common", 1)
             forms[f"{how} sigma {grouping}"] = count
         return forms
+
+    def _sum(self, values: Float[Numeric, "series year"]) -> Float[Array, "series"]:
+        return jnp.where(self.seen, values, 0.0).sum(axis=1)
 
     def _width_of_q(self, precision: Float[Array, "series"]) -> Float[Array, "series"]:
         """What integrating over log q adds to the negative log likelihood at the best q."""

@@ -26,6 +26,7 @@ class Weighting(NamedTuple):
     estimated: Literal["common", "by_series"] | None
     cv: Literal["scales", "adds"] | None = None
     closed_form: bool = False
+    unweighted: bool = False  # whether the closed forms ignore the CVs, as those of BSP do
 
 
 WEIGHTINGS = {
@@ -38,6 +39,8 @@ WEIGHTINGS = {
     "inverse_variance": Weighting("by_series", "scales", closed_form=True),
     "added_variance": Weighting("common", "adds"),
     "added_series_variance": Weighting("by_series", "adds"),
+    "bsp_inverse_variance": Weighting("by_series", "scales", closed_form=True, unweighted=True),
+    "bsp_input_variance": Weighting(None, "adds", unweighted=True),
 }
 WeightingName = Literal[
     "equal",
@@ -49,6 +52,8 @@ WeightingName = Literal[
     "inverse_variance",
     "added_variance",
     "added_series_variance",
+    "bsp_inverse_variance",
+    "bsp_input_variance",
 ]
 
 
@@ -94,7 +99,14 @@ def weighted_indices(
         or (same_q & ~same_variance & used).any()
     )
 
-    form = IndexForm(additive, closed, weighting.estimated == "by_series", not has_prior("q"))
+    by_series = weighting.estimated == "by_series"
+    form = IndexForm(additive, closed, by_series, not has_prior("q"), weighting.unweighted)
+    if weighting.unweighted:
+        notes.append(
+            f"The weighting {settings.weighting} is for reproducing the BSP program. Its q is not "
+            "the most likely one, and is never integrated over. For new work, use "
+            f"{settings.weighting.removeprefix('bsp_')}."
+        )
     leads = [used & (one == np.arange(len(names))) for one in (q_owner, owner)]
     weights = Weights(
         scaling=squared_cv if weighting.cv == "scales" else ones,

@@ -137,6 +137,11 @@ class CatchFree(AgeModel):
             *([Parameter.deviation("recruitment_deviation", exists=varies)] if deviates else []),
             Parameter.deviation("effort_deviation", "fleet", exists=recent > 0),
         ]
+        if "depletion_cv_multiplier" in priors:
+            stated = bool(removals.depletion.seen.any())
+            parameters.append(
+                Parameter("depletion_cv_multiplier", limits=(0.01, 100.0), exists=stated)
+            )
         tables = ("effort", "indices", "life_history")
         return with_closed_forms(
             replace(
@@ -193,7 +198,8 @@ class CatchFree(AgeModel):
 
     def other_data(self, p: Values, history: History) -> Quantities:
         known, depletion = self.removals.depletion, history.biomass / self.unfished_biomass(p)
-        block = known.block(depletion[None], jnp.log1p(known.relative_cv**2))
+        cv = known.relative_cv * p.get("depletion_cv_multiplier", 1.0)
+        block = known.block(depletion[None], jnp.log1p(cv**2))
         return {"depletion_prior": block.negative_log_likelihood().sum()}
 
     def yearly(self, p: Values) -> Quantities:

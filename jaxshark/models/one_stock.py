@@ -78,7 +78,7 @@ def prepare_stock(
             "stock: give your own before the result is used."
         )
     inputs = StockInputs(removals, indices, np.asarray(settings.msst_over_bmsy))
-    sampled = indices.integrating() if settings.integrate_q and form.closed_q else indices
+    sampled = indices.integrating() if settings.integrate_q and form.can_integrate else indices
     recorded = zip(years, removals.recorded.tolist(), removals.unrecorded, strict=True)
     return Setup(
         years=years,

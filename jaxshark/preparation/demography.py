@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 import pydantic
@@ -57,6 +57,7 @@ class LifeTableSettings(Traits):
     female_share: FemaleShare = 0.5
     first_reproduction: Annotated[Age, Field(ge=1)] = 1
     count_pup_survival_twice: bool = False
+    survivorship_to: Literal["age", "age_before"] = "age"
     draws: Annotated[Whole, Field(ge=2, le=1_000_000)] = 10_000
     seed: Seed = 0
 
@@ -93,6 +94,8 @@ def simulated_rates(given: LifeTableSettings) -> dict[str, Float[np.ndarray, "dr
         daughters = _litters(rng, given.litter_size, litter, shape) / rng.choice(given.cycle, shape)
         survival = _triangular(rng, likeliest, least_likely, shape)
         fecundity = daughters * breeding * (ages <= lifespan)
+        if given.survivorship_to == "age_before":  # those who breed skip their last year's deaths
+            fecundity[:, 1:] /= survival[:, :-1]
         parts.append(_rates(survival, fecundity, maturity < 0.5, given.count_pup_survival_twice))
     return dict(zip(QUANTITIES, np.concatenate(parts, axis=1)[:, : given.draws], strict=True))
 

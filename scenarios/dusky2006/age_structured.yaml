@@ -29,7 +29,7 @@ model:
   catches: exact
   catch_unit: weight
   first_year: 1974              # ASSUMED, with fixed historical catches: case (c), as in Table 4.10
-  weighting: inverse_variance
+  weighting: bsp_inverse_variance   # INFERRED: BSP's method 3, as in production.yaml
   fleets:                       # Table 2.17
     commercial:
       selectivity: {double_logistic: {a50: 4, b: 1, c50: 32, d: 4}, age_0: 1}

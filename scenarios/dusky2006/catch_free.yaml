@@ -9,7 +9,7 @@ data:
     last_age: 40
     growth: {linf: 349, k: 0.039, t0: -7.04}
     weight: {a: 3.2415e-5, b: 2.7862}
-    # NOT AS STATED: the ogive (19.8, 25) is put a year later, for pregnancy. That gives the printed
+    # INFERRED: the ogive (19.8, 25) is put a year later, for pregnancy. That gives the printed
     # ratio of alpha to pup survival in s6 and s7 to four digits; the stated ogive does not.
     maturity: {a50: 20.8, a95: 26}
     litter_size: 7.1
@@ -45,7 +45,7 @@ priors:                         # Table 4.2. ASSUMED for every run; the report a
   historic_q_bottom_longline: {uniform: [1e-10, 0.7]}
   historic_q_recreational: {uniform: [1e-10, 0.7]}
   historic_q_pelagic_longline: {normal: {mean: 0.1, cv: 0.5}, bounds: [1e-12, 0.3]}
-  # NOT AS STATED: Table 4.2 has these two the other way round. Only this way do the fleets have
+  # INFERRED: Table 4.2 has these two the other way round. Only this way do the fleets have
   # the mix that gives the printed F30% and F40%. The run as_printed has the table's order.
   fleet_q_bottom_longline: {lognormal: {median: 0.15, cv: 0.35}, bounds: [1e-6, 0.25]}
   fleet_q_recreational: {lognormal: {median: 0.03, cv: 0.2}, bounds: [1e-6, 0.25]}

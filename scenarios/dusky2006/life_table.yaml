@@ -10,7 +10,9 @@ life_table:
   lifespan: {likeliest: 39, least_likely: 51}
   # ASSUMED: survival, litter size and the cycle are drawn anew for each age.
   mortality: {methods: [peterson_wroblewski, lorenzen], combine: maximum}
-  least_likely_mortality: {methods: [rikhter_efanov]}
+  least_likely_mortality: 0.0202                      # Table 3.2: a survival of 0.98
+  # INFERRED: the best of about 11 readings. With survivorship to the age itself, r is lower.
+  survivorship_to: age_before
   litter_size: {mean: 7.1, sd: 2.05, bounds: [2, 12]}
   cycle: [2, 3]                                       # ASSUMED: equally likely
   count_pup_survival_twice: true                      # as equation 3.5 does

@@ -11,7 +11,9 @@ model:
   type: surplus_production
   first_year: 1974
   integrate_q: false            # q and sigma take their maximum likelihood values
-  weighting: inverse_variance   # method 3, as equations 4.7 to 4.9 have it
+  # INFERRED: BSP's methods 3 and 6 take q and sigma from unweighted means, although equation 4.4
+  # prints a weighted one. Only the spreadsheet follows equations 4.7 to 4.9.
+  weighting: bsp_inverse_variance
 
 priors:                         # section 4.1.1.4. ASSUMED: each lognormal's "mean" is its median.
   k: {loguniform: [10, 1.5e9]}
@@ -30,6 +32,7 @@ runs:
 
   # Table 4.4's other columns. The spreadsheet's first projected year has no error, and ours has.
   spreadsheet:
+    model: {weighting: inverse_variance}
     priors:
       r: {bounds: null}
       initial_depletion: {bounds: null}
@@ -48,7 +51,7 @@ runs:
 
   # Table 4.5: methods 1, 6 and 10. ASSUMED: equation 4.5 lacks a half by mistake.
   equal: {model: {weighting: equal}}
-  input_variance: {model: {weighting: input_variance}}
+  input_variance: {model: {weighting: bsp_input_variance}}
   common_sigma: {model: {weighting: common_sigma}}
 
   # Section 4.1.1.6.

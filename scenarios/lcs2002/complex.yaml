@@ -20,7 +20,7 @@ model:
   integrate_q: true             # section 2.2.1, after Walters and Ludwig
 
 priors:                         # Table 9
-  # NOT AS STATED: the text gives [1e6, 1e9], whose long tail the published means do not show.
+  # INFERRED: the text gives [1e6, 1e9], whose long tail the published means do not show.
   # These bounds were chosen with those means in view. The runs *_stated_k have the text's.
   k: {loguniform: [1e5, 2e7]}
   # ASSUMED: each lognormal's "mean" is its median.
@@ -45,7 +45,8 @@ runs:
         [brannon, hudson, crooke_ll, shark_observer, jax, nc, sc_ll_early, sc_ll_recent,
          port_salerno, tampa_bay, virginia_ll, lps, charterboat, pll, early_rec, late_rec,
          nmfs_ll_ne_early, nmfs_ll_ne_late, nmfs_ll_se]
-  updated_inverse_variance: {data: *updated, model: &weighted {weighting: inverse_variance}}
+  # INFERRED: BSP's method 3 takes q and sigma from unweighted means, unlike the report's equations.
+  updated_inverse_variance: {data: *updated, model: &weighted {weighting: bsp_inverse_variance}}
   baseline: {}
   baseline_inverse_variance: {model: *weighted}
 

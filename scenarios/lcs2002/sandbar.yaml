@@ -18,7 +18,7 @@ model:
   integrate_q: true             # section 2.2.1, after Walters and Ludwig
 
 priors:                         # Table 9
-  # NOT AS STATED: the text gives [1e6, 1e9], whose long tail the published means do not show.
+  # INFERRED: the text gives [1e6, 1e9], whose long tail the published means do not show.
   # These bounds were chosen with those means in view. The runs *_stated_k have the text's.
   k: {loguniform: [1e5, 5e6]}
   # ASSUMED: each lognormal's "mean" is its median.
@@ -39,7 +39,8 @@ runs:
   updated:
     data: &updated
       catch: catch_sandbar_updated.csv   # ASSUMED: these start in 1986, so c0 holds until then
-  updated_inverse_variance: {data: *updated, model: &weighted {weighting: inverse_variance}}
+  # INFERRED: BSP's method 3 takes q and sigma from unweighted means, unlike the report's equations.
+  updated_inverse_variance: {data: *updated, model: &weighted {weighting: bsp_inverse_variance}}
   baseline: {}
   baseline_inverse_variance: {model: *weighted}
 

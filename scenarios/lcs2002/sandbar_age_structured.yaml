@@ -5,11 +5,11 @@ version: 1
 data:
   unit: fish
   indices: indices_sandbar_by_age.csv
-  # ASSUMED: no ogive is printed, so all mature at the age that section 2.1 calls adult. Half of a
-  # litter counts, as the printed spawners per recruit imply. The prior of m replaces `mortality`.
+  # INFERRED: no ogive is printed. This one, with half of a litter counted, gives the printed
+  # spawners per recruit at the printed M. The prior of m replaces `mortality`.
   life_history:
     last_age: 18
-    maturity: {first_age: 13}
+    maturity: {a50: 13.15, slope: 2}
     litter_size: 12
     mortality: 0.18
 
@@ -58,9 +58,10 @@ model:
 # Section 2.2.5.1. ASSUMED: catchabilities and efforts are flat in their logarithms; the catches have
 # an error of 5%; past recruitment has no deviations; and under historic_f the stock is at
 # equilibrium, with the fleets in the proportions of the first year's catches.
+# INFERRED: the lognormal priors are densities of the logarithm.
 priors:
   r0: {uniform: [1e4, 1e11]}
-  m: {lognormal: {mean: 0.18, cv: 0.25}}
+  m: {lognormal: {mean: 0.18, cv: 0.25, of_log: true}}
   pup_survival: {normal: {mean: 0.60, cv: 0.15}}
   historic_f: {uniform: [0, 2]}
   effort: {bounds: [0.1, 1e7]}

@@ -181,7 +181,7 @@ def with_closed_forms(setup: Setup) -> Setup:
     inputs, form = cast(AgeInputs, setup.inputs), cast(AgeStructure, setup.structure).indices
     if form is None or not isinstance(inputs.indices, WeightedIndices):
         return setup
-    sampled = inputs.indices.integrating() if form.closed_q else inputs.indices
+    sampled = inputs.indices.integrating() if form.can_integrate else inputs.indices
     return replace(
         setup,
         sampling_inputs=inputs._replace(indices=sampled),
