@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from numbers import Integral
+from types import GenericAlias
 from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -35,6 +36,23 @@ def ordered_or_equal(pair: Range) -> Range:
     if pair[1] is not None and pair[0] > pair[1]:
         raise ValueError(f"give the lower one first: {pair[0]} is above {pair[1]}.")
     return pair
+
+
+def one_or_by(key: object, item: object) -> pydantic.WrapValidator:
+    """For a field that takes one value or a mapping: reports only the given form's faults."""
+
+    def checked(value: object, validate: pydantic.ValidatorFunctionWrapHandler) -> object:
+        try:
+            valid = validate(value)
+        except pydantic.ValidationError:
+            form = GenericAlias(dict, (key, item)) if isinstance(value, Mapping) else item
+            pydantic.TypeAdapter(form).validate_python(value)
+            raise
+        if valid == {}:
+            raise ValueError("it is empty. Give a value, or leave the key out.")
+        return valid
+
+    return pydantic.WrapValidator(checked)
 
 
 def within(count: object, least: int, most: int, key: str) -> int:

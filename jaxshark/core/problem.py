@@ -88,7 +88,10 @@ class Problem:
 
     @property
     def indices(self) -> Float[Array, "series year"]:
-        """NaN where a series has no value, or is not fitted."""
+        """NaN where a series has no value, or is not fitted.
+
+        After the years come any columns for a year's later values, and for the year after the last.
+        """
         return self._observed("index")
 
     def replace(self, *, catch: ArrayLike | None = None, indices: ArrayLike | None = None) -> Self:

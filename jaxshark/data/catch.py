@@ -171,8 +171,8 @@ def _without_gaps(layout: Layout, catch: pd.DataFrame, gaps: bool) -> pd.DataFra
         raise layout.refuse(
             f"there is no catch for {listed(list(missing))}.{_stray(layout, known)} Write 0 only "
             "if nothing was caught. A catch that is not known needs an estimate, or a later start "
-            f"with {table.setting('rows', 'years')}. Only continuous_production can estimate it: "
-            "for that model, set data.catch_gaps."
+            f"with {table.setting('rows', 'years')}. A production model can estimate it: "
+            "set data.catch_gaps."
         )
     every_year, catch = catch.index, catch.drop(index=missing)
     for fleet in catch.columns[catch.isna().any()]:

@@ -175,7 +175,7 @@ def read_data(
         fleet_multipliers: for each fleet named, such as the share of its discards that die.
         mean_weight: turns a fleet's catch into numbers; one weight, or one for each year.
         catch_from_effort: how to rebuild a fleet's early catches; see docs/data.md.
-        catch_gaps: whether a year may lack its catch, which `ContinuousProduction` then estimates.
+        catch_gaps: whether a year may lack its catch, which a production model then estimates.
         decimal: the decimal mark, needed only where a file leaves it in doubt.
         unit: what the catches are counted in, such as "t", for the figures' axes.
         stock: the stock to take from tables that have several.

@@ -86,8 +86,8 @@ def one_step_points(fit: Fit) -> pd.DataFrame:
         own = {
             "kind": kind,
             "series": np.array(model.setup.labels[axis], object)[row],
-            "year": model.setup.years[0] + column,
-            "time": np.asarray(known[name])[row, column] if fine else column,
+            "year": (year := np.array(model.setup.years_of(name))[column]),
+            "time": np.asarray(known[name])[row, column] if fine else year - model.setup.years[0],
         }
         parts.append(pd.DataFrame(own))
     points = pd.concat(parts, ignore_index=True)

@@ -48,15 +48,12 @@ def _by_series(
         if not isinstance(block, Normal):
             continue
         kind, axis = key.rstrip("}").split("_{")
+        years = np.array(model.setup.years_of(key))
+        in_order = np.argsort(years, kind="stable")
         for row, name in enumerate(model.setup.labels[axis]):
-            seen = block.seen[row].reshape(len(model.setup.years), -1)[:, 0]
-            if seen.any():
-                yield (
-                    kind,
-                    name,
-                    np.array(model.setup.years)[seen],
-                    type(block)(*(part[row][seen] for part in block)),
-                )
+            seen = in_order[block.seen[row].reshape(len(years), -1)[in_order, 0]]
+            if len(seen):
+                yield kind, name, years[seen], type(block)(*(part[row][seen] for part in block))
 
 
 @jax_scope()

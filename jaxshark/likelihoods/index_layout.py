@@ -13,23 +13,58 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
 
-def index_values(data: Data, years: range, notes: list[str]) -> Float[np.ndarray, "series year"]:
+class Places(NamedTuple):
+    """Where the rows of the table of indices lie in a grid whose first columns are the years."""
+
+    column: Int[np.ndarray, "point"]  # -1 for a row that has none
+    year: Int[np.ndarray, "column"]
+
+
+def annual_places(data: Data, years: range) -> Places:
+    position = data.indices["year"].to_numpy(int) - years[0]
+    inside = (position >= 0) & (position < len(years))
+    return Places(np.where(inside, position, -1), np.array(years))
+
+
+def extended_places(data: Data, years: range) -> Places:
+    """With more columns, for a year's later values and for those of the year after the last.
+
+    They depend on the table's rows and not on its values, so that refits keep their shape.
+    """
+    table, annual = data.indices, annual_places(data, years)
+    year = table["year"].to_numpy(int)
+    repeat = np.zeros_like(year)
+    if "time" in table:
+        repeat = table.groupby(["series", "year"]).cumcount().to_numpy()
+    more = ((annual.column >= 0) & (repeat > 0)) | (year == years[-1] + 1)
+    if not more.any():
+        return annual
+    added, place = np.unique(np.c_[year, repeat][more], axis=0, return_inverse=True)
+    annual.column[more] = len(years) + place.ravel()
+    return Places(annual.column, np.r_[annual.year, added[:, 0]])
+
+
+def index_values(
+    data: Data, years: range, notes: list[str], places: Places | None = None
+) -> Float[np.ndarray, "series column"]:
     """One row for every series, NaN where it was not observed or is not to be fitted."""
     if not data.series:
         raise InputError("data.indices: this model needs abundance indices. Add the table.")
+    if places is None:
+        _forbid_several_a_year(data)
+        places = annual_places(data, years)
     columns = _columns(data)
-    _forbid_several_a_year(data)
     for name in data.series:
-        observed = columns.year[columns.row == columns.names.index(name)].tolist()
-        outside = [year for year in observed if year not in years]
+        observed = columns.row == columns.names.index(name)
+        outside = columns.year[observed & (places.column < 0)].tolist()
         if outside:
             notes.append(
                 f'Index "{name}" is left out in {listed(outside)}, which is outside the '
                 f"model's years, {years[0]}-{years[-1]}."
             )
-        if len(observed) - len(outside) == 1:
+        if observed.sum() - len(outside) == 1:
             notes.append(f'Index "{name}" has one value, which says nothing about a trend.')
-    values = _by_year(columns, years, "value")
+    values = _on_grid(columns, places, "value")
     if np.isnan(values).all():
         raise InputError(
             f"data.indices: no value falls in the model's years, {years[0]}-{years[-1]}. "
@@ -45,19 +80,21 @@ def _forbid_several_a_year(data: Data) -> None:
     for name, year in fitted.loc[fitted.duplicated(["series", "year"]), ["series", "year"]].values:
         raise InputError(
             f'data.indices: "{name}" has several values in {year}, and this model takes one a '
-            "year. Give each season's values a series name of their own, or use the model "
-            "continuous_production."
+            "year. Give each season's values a series name of their own, or use a production "
+            "model."
         )
 
 
-def index_cvs(data: Data, years: range, notes: list[str]) -> Float[np.ndarray, "series year"]:
+def index_cvs(
+    data: Data, years: range, notes: list[str], places: Places | None = None
+) -> Float[np.ndarray, "series column"]:
     """The input CVs. A missing one is its series' mean or, failing that, the mean of all.
 
     Years without a value get one too, for any that `Problem.replace` puts there.
     """
-    columns = _columns(data)
-    cvs = _by_year(columns, years, "cv")
-    missing = np.isnan(cvs) & ~np.isnan(_by_year(columns, years, "value"))
+    columns, places = _columns(data), places or annual_places(data, years)
+    cvs = _on_grid(columns, places, "cv")
+    missing = np.isnan(cvs) & ~np.isnan(_on_grid(columns, places, "value"))
     if np.isnan(cvs).all():
         raise InputError(
             "model.weighting: this weighting needs CVs, and the indices have none. "
@@ -71,7 +108,7 @@ def index_cvs(data: Data, years: range, notes: list[str]) -> Float[np.ndarray, "
             continue
         notes.append(
             f'Index "{data.all_series[row]}" has no CV in '
-            f"{listed(list(np.array(years)[missing[row]]))}; the mean of "
+            f"{listed(list(np.unique(places.year[missing[row]])))}; the mean of "
             f"{'its other CVs' if has_any else 'the other series'}, {stand_in:.3g}, is used."
         )
     return cvs
@@ -96,8 +133,8 @@ def _columns(data: Data) -> _Columns:
     return _Columns(tuple(names), row, table["year"].to_numpy(int), fitted, values, cvs)
 
 
-def _by_year(columns: _Columns, years: range, column: str) -> Float[np.ndarray, "series year"]:
-    kept = columns.fitted & (columns.year >= years[0]) & (columns.year <= years[-1])
-    grid = np.full((len(columns.names), len(years)), np.nan)
-    grid[columns.row[kept], columns.year[kept] - years[0]] = getattr(columns, column)[kept]
+def _on_grid(columns: _Columns, places: Places, name: str) -> Float[np.ndarray, "series column"]:
+    kept = columns.fitted & (places.column >= 0)
+    grid = np.full((len(columns.names), len(places.year)), np.nan)
+    grid[columns.row[kept], places.column[kept]] = getattr(columns, name)[kept]
     return grid

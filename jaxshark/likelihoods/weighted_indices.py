@@ -111,9 +111,16 @@ class WeightedIndices(NamedTuple):
         log_stock: Float[Array, "*series year"],
         log_unit: Float[Array, ""],
         p: Values,
+        added_variance: Float[Array, "series year"] | None = None,
     ) -> IndexFit:
-        """The indices follow exp(log_stock + log_unit), with `log_stock` near zero."""
+        """The indices follow exp(log_stock + log_unit), with `log_stock` near zero.
+
+        A variance that has a closed form can have no `added_variance`.
+        """
         points, weights = self.points, self.weights
+        if added_variance is not None:
+            known = 0.0 if weights.known is None else weights.known
+            weights = weights._replace(known=added_variance + known)
         scale = jnp.asarray(p.get("observation_variance", 0.0 if form.additive else 1.0))
         if scale.ndim:
             scale = jnp.where(points > 0, _shared(weights.same_variance, scale), 1.0)

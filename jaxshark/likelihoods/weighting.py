@@ -12,7 +12,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.data.names import by_name
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
-from jaxshark.likelihoods.index_layout import index_cvs, index_values
+from jaxshark.likelihoods.index_layout import Places, index_cvs, index_values
 from jaxshark.likelihoods.weighted_indices import LEAST_SD, IndexForm, WeightedIndices, Weights
 from jaxshark.settings import NonNegative, Settings
 
@@ -72,6 +72,7 @@ def weighted_indices(
     stated: Collection[str],
     variance_prior: Prior | None,
     notes: list[str],
+    places: Places | None = None,
 ) -> tuple[WeightedIndices, IndexForm, list[Parameter]]:
     """`stated` are the keys under `priors`. A `variance_prior` replaces any closed form."""
 
@@ -79,7 +80,7 @@ def weighted_indices(
         return any(key == name or key.startswith(f"{name}_") for key in stated)
 
     weighting, names = WEIGHTINGS[settings.weighting], data.all_series
-    values = index_values(data, years, notes)
+    values = index_values(data, years, notes, places)
     seen = ~np.isnan(values)
     used = seen.any(axis=1)
     q_owner = _owners(settings.shared_catchability, names, used, "model.shared_catchability")
@@ -90,7 +91,7 @@ def weighted_indices(
     points = same_variance @ seen.sum(axis=1)
 
     ones = np.ones_like(values)
-    squared_cv = index_cvs(data, years, notes) ** 2 if weighting.cv else ones
+    squared_cv = index_cvs(data, years, notes, places) ** 2 if weighting.cv else ones
     additive = bool(settings.extra_sd or weighting.cv == "adds")
     closed = weighting.closed_form and not (
         additive
@@ -146,6 +147,16 @@ def weighted_indices(
             "observation_variance a prior."
         )
     return WeightedIndices.of(values, weights), form, parameters
+
+
+def no_indices(years: range) -> tuple[WeightedIndices, IndexForm, list[Parameter]]:
+    """The likelihood of no series at all, for a fit to the catches alone."""
+    empty, no = np.ones((0, len(years))), np.array(False)
+    return (
+        WeightedIndices.of(empty, Weights(empty, None, None, None, no, no)),
+        IndexForm(additive=False, closed_variance=False, by_series=False, closed_q=False),
+        [Parameter("q", by="series"), Parameter("observation_variance", exists=False, absent=1.0)],
+    )
 
 
 def unused_cv_notes(data: Data, settings: Settings, choices: str) -> list[str]:

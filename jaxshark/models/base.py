@@ -153,8 +153,9 @@ class Model:
 
     def observations(self, p: Values) -> Mapping[str, Block]:
         """Compiled. The data beside their predictions, with keys such as "index_{series}"."""
-        fitted = from_step.index_fit(self, p, from_step.history(self, p))
-        predicted = self.yearly(p)["predicted_index_{series}"]
+        history = from_step.history(self, p)
+        fitted = from_step.index_fit(self, p, history)
+        predicted = jnp.exp(fitted.log_q)[:, None] * history.indexed
         return {"index_{series}": self.inputs.indices.block(fitted, predicted)}
 
     def yearly(self, p: Values) -> Quantities:
@@ -162,7 +163,8 @@ class Model:
         history = from_step.history(self, p)
         q = jnp.exp(from_step.index_fit(self, p, history).log_q)
         own = {"b": history.b, "f": history.f, "catch": history.catch}
-        return own | history.parts | {"predicted_index_{series}": q[:, None] * history.indexed}
+        predicted = q[:, None] * history.indexed[:, : len(history.b)]
+        return own | history.parts | {"predicted_index_{series}": predicted}
 
     def reference_points(self, p: Values) -> Quantities:
         """Compiled. Figures without a year: `b0`, `bmsy`, `fmsy`, `msy`, `msst`, and any more."""
@@ -240,7 +242,8 @@ class Model:
 
     def _read(self, data: Data, priors: Mapping[str, Prior], until: int | None = None) -> None:
         self.data, self.stated_priors, self._until = data, dict(priors), until
-        if not self.estimates_missing_catch:
+        has_one_stock = type(self).prepare is Model.prepare
+        if not (self.estimates_missing_catch or has_one_stock):
             input_notes.forbid_catch_gaps(data, self.type_name)
         self.setup = self.prepare()
         self._lay_priors()

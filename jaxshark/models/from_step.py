@@ -74,7 +74,7 @@ class History(NamedTuple):
     f: Float[Array, "year"]
     catch: Float[Array, "year"]
     parts: Quantities  # what `observe` gives by name
-    indexed: Float[Array, "series year"]  # what each index sees, before its catchability
+    indexed: Float[Array, "series column"]  # what each index sees, before its catchability
     following: State
     survived: Bool[Array, ""]
 
@@ -92,8 +92,12 @@ def history(model: Stepping, p: Values) -> History:
     deviations = p.get("process_deviation", jnp.zeros_like(catch))
     first = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), model.first_state(p))
     following, (b, f, taken, seen) = jax.lax.scan(year, first, (catch, deviations))
-    indexed = _indexed(seen, cast(Tracks, model.structure.options))
-    sound = (taken >= catch * (1 - SHORTFALL)) & (b > 0) & (indexed > 0).all(axis=0)
+    tracks = cast(Tracks, model.structure.options)
+    indexed = _indexed(seen, tracks)
+    if (times := model.inputs.times) is not None:
+        after = _indexed(model.observe(p, following), tracks)
+        indexed = times.interpolated(indexed, jnp.column_stack([indexed[:, 1:], after]))
+    sound = (taken >= catch * (1 - SHORTFALL)) & (b > 0) & (indexed > 0).all()
     parts = dict(seen) if isinstance(seen, Mapping) else {}
     return History(b, f, catch, parts, indexed, following, sound.all())
 
@@ -116,7 +120,10 @@ def _indexed(seen: Array | Mapping[str, Array], tracks: Tracks) -> Float[Array, 
 def index_fit(model: Stepping, p: Values, past: History) -> IndexFit:
     logs = jnp.log(jnp.maximum(past.indexed, 1e-100))
     unit = jax.lax.stop_gradient(logs.mean())
-    return model.inputs.indices.fit(model.structure.indices, logs - unit, unit, p)
+    form, times, added = model.structure.indices, model.inputs.times, None
+    if times is not None and "process_sd" in p and not form.closed_variance:
+        added = times.unmodelled_variance(p["process_sd"] ** 2, model.last)
+    return model.inputs.indices.fit(form, logs - unit, unit, p, added)
 
 
 def process_penalty(model: Stepping, p: Values) -> Quantities:

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from jaxshark.core.priors import Prior
 from jaxshark.data.stock_data import TABLES, Data
 from jaxshark.errors import InputError, listed
+from jaxshark.models.removals import unknown_years
 from jaxshark.models.setup import Setup
 
 MOST_SCALE_OVER_CATCH = 500
@@ -42,9 +41,9 @@ def unused_details(data: Data, setup: Setup, type_name: str) -> list[str]:
 
 
 def forbid_catch_gaps(data: Data, type_name: str) -> None:
-    if data.catch is not None and (unknown := np.isnan(data.catch.to_numpy(float)).all(1)).any():
+    if unknown := unknown_years(data):
         raise InputError(
-            f"data.catch: there is no catch for {listed(list(data.catch.index[unknown]))}, and the "
+            f"data.catch: there is no catch for {listed(unknown)}, and the "
             f"model {type_name} needs one every year. Give an estimate, or a later start."
         )
 

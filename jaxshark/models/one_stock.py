@@ -10,13 +10,16 @@ from pydantic import Field
 
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
+from jaxshark.core.space import Space
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
+from jaxshark.likelihoods.index_layout import extended_places
+from jaxshark.likelihoods.index_times import IndexTimes, index_times
 from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
-from jaxshark.likelihoods.weighting import IndexSettings, weighted_indices
-from jaxshark.models.removals import Removals, removals_of
+from jaxshark.likelihoods.weighting import IndexSettings, no_indices, weighted_indices
+from jaxshark.models.removals import Removals, RemovalSettings, removals_of, unknown_years
 from jaxshark.models.setup import Setup
-from jaxshark.settings import NonNegative, Number, Year
+from jaxshark.settings import Number, one_or_by
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -26,9 +29,11 @@ if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
 
 
-class StockSettings(IndexSettings):
-    first_year: Year | None = None
-    catch_cv: NonNegative = 0.0
+Elapsed = Annotated[Number, Field(ge=0, le=1)]
+
+
+class StockSettings(IndexSettings, RemovalSettings):
+    index_timing: Annotated[Elapsed | dict[str, Elapsed], one_or_by(str, Elapsed)] | None = None
     msst_over_bmsy: Annotated[Number, Field(gt=0, le=1)] = 1.0
 
 
@@ -37,6 +42,8 @@ class StockInputs(NamedTuple):
     indices: WeightedIndices
     msst_over_bmsy: Float[Numeric, ""]
     fixed_process_variance: Float[Numeric, "year"] | None = None  # zero where it is estimated
+    times: IndexTimes | None = None
+    depletion_priors: Space | None = None  # where depletion is no parameter
 
     def observed(self, kind: str) -> Float[Numeric, "*series year"]:
         return self.removals.recorded if kind == "catch" else self.indices.value
@@ -59,14 +66,19 @@ def prepare_stock(
     declare: Callable[[float], Sequence[Parameter]],
     options: Hashable = None,
     variance_prior: Prior | None = None,
+    catch_only: bool = False,
 ) -> Setup:
     """`declare` gives the model's own parameters, from the highest catch."""
     notes: list[str] = []
-    years, removals, of_catch = removals_of(data, settings.first_year, settings.catch_cv, notes)
     stated, series = list(map(name_key, priors)), data.all_series
-    indices, form, of_indices = weighted_indices(
-        data, years, settings, stated, variance_prior, notes
+    years, removals, of_catch = removals_of(data, settings, "catch_deviation" in stated, notes)
+    places = extended_places(data, years)
+    indices, form, of_indices = (
+        no_indices(years)
+        if catch_only
+        else weighted_indices(data, years, settings, stated, variance_prior, notes, places)
     )
+    times = index_times(data, years, places, settings.index_timing, notes)
     parameters = [*declare(float(removals.recorded.max())), *of_catch]
     if assumed := [
         f"{one.name} ({one.default})"
@@ -77,19 +89,22 @@ def prepare_stock(
             f"Default priors stand in for {'; '.join(assumed)}. They are not knowledge of this "
             "stock: give your own before the result is used."
         )
-    inputs = StockInputs(removals, indices, np.asarray(settings.msst_over_bmsy))
+    inputs = StockInputs(removals, indices, np.asarray(settings.msst_over_bmsy), times=times)
     sampled = indices.integrating() if settings.integrate_q and form.can_integrate else indices
-    recorded = zip(years, removals.recorded.tolist(), removals.unrecorded, strict=True)
+    unknown = removals.unrecorded | np.isin(years, unknown_years(data))
+    recorded = zip(years, removals.recorded.tolist(), unknown, strict=True)
     return Setup(
         years=years,
         inputs=inputs,
         structure=StockStructure(form, options),
         parameters=[*parameters, *of_indices],
         observations=int(indices.points.sum()),
+        tables=("catch", "indices", "index_times"),
         labels={"series": series},
         unused={"series": [series[at] for at in np.flatnonzero(indices.points == 0)]},
         recorded_catch={year: catch for year, catch, missing in recorded if not missing},
         notes=notes,
         sampling_inputs=inputs._replace(indices=sampled),
         closed_forms=sampled.closed_forms(form),
+        index_places=places,
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data.stock_data import Data
+from jaxshark.likelihoods.index_layout import annual_places
 from jaxshark.models.setup import Setup
 
 if TYPE_CHECKING:
@@ -49,9 +50,9 @@ def with_observed(
     years = setup.years
     if (grid := observed.get("index_{series}")) is not None:
         table = data.indices
-        row, year = table["series"].factorize()[0], table["year"].to_numpy(int) - years[0]
-        column = np.clip(year, 0, len(years) - 1)
-        values = np.where(year == column, grid[row, column], np.nan)
+        row = table["series"].factorize()[0]
+        column = (setup.index_places or annual_places(data, years)).column
+        values = np.where(column >= 0, grid[row, column], np.nan)
         values = np.where(np.isnan(values), table["value"], values)
         data = replace(data, indices=table.assign(value=values))
     if (grid := observed.get("catch_{fleet}")) is not None and data.catch is not None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import lognormal
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
-from jaxshark.errors import InputError
+from jaxshark.errors import InputError, listed
 from jaxshark.likelihoods.blocks import normal_terms
 from jaxshark.models.setup import MOST_YEARS
 from jaxshark.runtime.backend import jnp
+from jaxshark.settings import NonNegative, Positive, Settings, Year, one_or_by
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
@@ -21,8 +23,14 @@ if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric, Quantities
 
 
+class RemovalSettings(Settings):
+    first_year: Year | None = None
+    catch_cv: Annotated[NonNegative | dict[Year, NonNegative], one_or_by(Year, NonNegative)] = 0.0
+    unknown_catch_cv: Positive = 0.5
+
+
 class Removals(NamedTuple):
-    recorded: Float[Numeric, "year"]
+    recorded: Float[Numeric, "year"]  # in a gap of the record, the median of its prior
     unrecorded: Bool[Numeric, "year"]  # these years have the catch c0
     variance: Float[Numeric, "year"]  # of the log of a recorded catch; zero if it has no error
 
@@ -41,14 +49,18 @@ class Removals(NamedTuple):
 
 
 def removals_of(
-    data: Data, first_year: int | None, catch_cv: float, notes: list[str]
+    data: Data, settings: RemovalSettings, deviates: bool, notes: list[str]
 ) -> tuple[range, Removals, list[Parameter]]:
-    """The model's years, their catches, and the parameters that those need."""
+    """The model's years, their catches, and the parameters that those need.
+
+    `deviates` declares the catches' deviations even if none is needed, as a peel must.
+    """
     if data.catch is None:
         raise InputError("data.catch: this model needs catches. Add the table.")
-    total, catch_years = np.nansum(data.catch.to_numpy(float), axis=1), data.catch.index.to_numpy()
+    by_fleet = data.catch.to_numpy(float)
+    total, catch_years = np.nansum(by_fleet, axis=1), data.catch.index.to_numpy()
     first_catch, last = int(catch_years[0]), int(catch_years[-1])
-    first = first_catch if first_year is None else first_year
+    first = first_catch if settings.first_year is None else settings.first_year
     if not last - MOST_YEARS < first < last:
         raise InputError(
             f"model.first_year: the model would run from {first} to the last catch, in {last}, but "
@@ -67,7 +79,37 @@ def removals_of(
     unrecorded = np.array(years) < first_catch
     early = lognormal(median=recorded[recorded > 0][:5].mean(), sd=0.5)
     parameters = [Parameter("c0", early, exists=unrecorded.any())]
-    if catch_cv:
-        parameters.append(Parameter.deviation("catch_deviation", exists=recorded > 0))
-    variance = np.log1p(np.square(catch_cv)) * (recorded > 0)
+    cv = _cv_by_year(settings.catch_cv, years, notes)
+    if gaps := [year for year in unknown_years(data) if year in years]:
+        at, known = np.array(gaps) - first, np.flatnonzero(total)
+        recorded[at] = np.interp(gaps, catch_years[known], total[known])
+        cv[at] = settings.unknown_catch_cv
+        notes.append(
+            f"The catch of {listed(gaps)} is estimated. Its prior is lognormal about a line "
+            f"between the nearest catches above zero, with a CV of {cv[at[0]]:g} "
+            "(model.unknown_catch_cv)."
+        )
+    variance = np.log1p(cv**2) * (recorded > 0)
+    if deviates or cv.any():
+        parameters.append(Parameter.deviation("catch_deviation", exists=variance > 0))
     return years, Removals(recorded, unrecorded, variance), parameters
+
+
+def unknown_years(data: Data) -> list[int]:
+    """The gaps in the record of catches."""
+    if data.catch is None:
+        return []
+    return data.catch.index[np.isnan(data.catch.to_numpy(float)).all(axis=1)].tolist()
+
+
+def _cv_by_year(
+    stated: float | Mapping[int, float], years: range, notes: list[str]
+) -> Float[np.ndarray, "year"]:
+    """Each CV holds from its year until the next that is given. The first also holds before."""
+    if not isinstance(stated, Mapping):
+        return np.full(len(years), float(stated))
+    if late := [year for year in stated if year > years[-1]]:
+        notes.append(f"model.catch_cv has no effect in {listed(late)}, after the last catch.")
+    starts = sorted(stated)
+    latest = (np.searchsorted(starts, years, side="right") - 1).clip(0)
+    return np.array([stated[year] for year in starts], float)[latest]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from jaxshark.core.equations import Inputs
 from jaxshark.core.parameters import Parameter, Parameters
+from jaxshark.likelihoods.index_layout import Places
 
 MOST_YEARS = 500
 
@@ -36,6 +37,7 @@ class Setup:
         spr: the shares of unfished spawners per recruit that "f_spr_{spr}" has an F for.
         fmsy_proxy: what stands in for F_MSY, in words, if anything does.
         reads_priors: false if it follows from the names of the stated priors, not their values.
+        index_places: where the indices lie, if their grid may have more columns than years.
     """
 
     years: range
@@ -63,3 +65,10 @@ class Setup:
     spr: tuple[float, ...] = ()
     fmsy_proxy: str | None = None
     reads_priors: bool = True
+    index_places: Places | None = None
+
+    def years_of(self, block: str) -> Sequence[int]:
+        """The year of each column of this block of observations."""
+        if block == "index_{series}" and self.index_places:
+            return self.index_places.year.tolist()
+        return self.years

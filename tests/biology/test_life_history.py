@@ -87,7 +87,7 @@ def test_impossible_biology_is_refused_with_its_cause(change, message):
 
 def test_the_dusky_life_table_is_table_3_2():
     estimates = js.life_table(**LIFE_TABLE).estimates
-    assert estimates["r"] == pytest.approx(0.023, abs=0.004)
+    assert estimates["r"] == pytest.approx(0.023, abs=0.0005)
     assert estimates["steepness"] == pytest.approx(0.29, abs=0.02)
     assert estimates["generation_time"] == pytest.approx(29, abs=1.5)
     elasticities = [
@@ -118,6 +118,15 @@ def test_a_life_table_agrees_with_its_leslie_matrix(seed):
     assert ours["r"] == pytest.approx(r(leslie))
     assert ours["elasticity_juvenile"] == pytest.approx(1e8 * (r(younger) - r(leslie)), rel=1e-4)
     assert ours["alpha"] == pytest.approx(1.5 * np.exp(-np.cumsum(m))[4:12].sum())
+
+
+def test_survivorship_to_the_age_before_spares_breeders_one_year_of_deaths():
+    given = {"lifespan": 12, "mortality": 0.1, "maturity": {"first_age": 5}, "litter_size": 3}
+    usual, before = (
+        js.life_table(**given, draws=2, survivorship_to=to).estimates["net_reproductive_rate"]
+        for to in ("age", "age_before")
+    )
+    assert before / usual == pytest.approx(np.exp(0.1))
 
 
 def test_a_life_table_becomes_priors_with_its_moments():

@@ -40,6 +40,10 @@ def variance_by_the_reports(weighting, stock):
         "inverse_variance": squared_cv * (weighted / squared_cv).groupby(series).transform("mean"),
         "added_variance": squared_cv + 0.02,
         "added_series_variance": squared_cv + own,
+        "bsp_inverse_variance": squared_cv
+        * plain.groupby(series).transform("mean")
+        / squared_cv.groupby(series).transform("mean"),
+        "bsp_input_variance": squared_cv,
     }[weighting]
 
 
@@ -51,7 +55,9 @@ def test_each_weighting_agrees_with_a_plain_loop_for_one_draw_and_for_many(weigh
         p["observation_variance"] = jnp.asarray(
             VARIANCES if p["observation_variance"].ndim else 0.02
         )
-    expected = index_misfit(TABLE, stock, variance_by_the_reports(weighting, stock))[0]
+    logs = np.log(TABLE["value"] / stock[TABLE["year"] - YEARS[0]])
+    q = np.exp(logs.groupby(TABLE["series"]).mean()) if weighting.startswith("bsp") else None
+    expected = index_misfit(TABLE, stock, variance_by_the_reports(weighting, stock), q=q)[0]
     assert misfit(model, p) == pytest.approx(expected, rel=1e-10)
 
     problem, parameters = problem_of(model), model.parameters

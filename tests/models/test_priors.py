@@ -92,3 +92,15 @@ def test_the_most_specific_prior_wins():
 def test_an_impossible_prior_is_refused(make, message):
     with pytest.raises(js.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("on_log", [True, False])
+def test_a_lognormal_of_the_logarithm_peaks_at_its_median_and_is_sampled_as_before(on_log):
+    declared, x = Parameter("x", on_log=on_log), jnp.log(jnp.array([3.0]))
+    space = parameters({"x": js.lognormal(median=2, sd=0.7, of_log=True)}, declared).space
+    usual = parameters({"x": js.lognormal(median=2, sd=0.7)}).space
+    assert space.values(x).item() == pytest.approx(3)
+    assert space.log_prior(x).item() == pytest.approx(stats.norm.logpdf(x.item(), np.log(2), 0.7))
+    assert space.with_jacobian().log_prior(x).item() == pytest.approx(
+        usual.with_jacobian().log_prior(x).item()
+    )

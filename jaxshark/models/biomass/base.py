@@ -13,9 +13,11 @@ from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior, lognormal
 from jaxshark.core.space import Values
 from jaxshark.dynamics.biomass import GONE, after_catch
+from jaxshark.errors import InputError, listed
 from jaxshark.likelihoods.blocks import Lognormal
 from jaxshark.likelihoods.weighted_indices import IndexFit
 from jaxshark.models.base import Model
+from jaxshark.models.biomass.depletion_priors import of_depletion
 from jaxshark.models.one_stock import StockInputs, StockStructure, prepare_stock
 from jaxshark.models.setup import Setup
 from jaxshark.runtime.arithmetic import log
@@ -54,6 +56,7 @@ class BiomassModel(Model, StepsManyDraws, ABC):
     """
 
     scale_parameter = "k"
+    estimates_missing_catch = True
     scales: ClassVar[Mapping[str, Scale]] = {"b_over_initial_b": "log", "catch_over_msy": "log"}
     variance_prior: ClassVar[Prior | None] = None
 
@@ -93,10 +96,33 @@ class BiomassModel(Model, StepsManyDraws, ABC):
             return [k, *of_growth, Parameter("initial_depletion", INITIAL_DEPLETION)]
 
         setup = prepare_stock(
-            self.data, self.settings, self.stated_priors, declare, options, self.variance_prior
+            self.data,
+            self.settings,
+            self.stated_priors,
+            declare,
+            options,
+            self.variance_prior,
+            not self.data.series,
         )
-        setup.quick_draws, setup.reads_priors = True, False
+        if not self.data.series:
+            setup.notes = [self._catch_only_warning(setup.years), *setup.notes]
+        setup.quick_draws, setup.reads_priors = True, bool(of_depletion(self.stated_priors))
         return setup
+
+    def _catch_only_warning(self, years: range) -> str:
+        """Or the refusal, if no prior takes the indices' place. A peel may have lost its own."""
+        stated = of_depletion(self.stated_priors).items()
+        keys = [key for key, prior in stated if prior.family or prior.bounds]
+        if not keys and self._until is None:
+            raise InputError(
+                "data.indices: this model needs abundance indices. Add the table; or, to fit the "
+                f"catches alone, give priors.depletion_{years[-1]} a prior."
+            )
+        return (
+            f"There are no indices, so the prior on {listed(keys) if keys else 'k'} decides the "
+            "stock's status, and with that of its growth, its size. The catches only rule out "
+            "stocks too small to have given them. The status is an assumption, not a finding."
+        )
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
         def candidate(k: Float[Array, ""], pace: Float[Array, ""]) -> Values:
@@ -105,7 +131,7 @@ class BiomassModel(Model, StepsManyDraws, ABC):
             if "q" not in p:
                 return p
             p = allowed(p)
-            return p | {"q": self.inputs.indices.best_q(p["k"] * self.history(p).depletion)}
+            return p | {"q": self.inputs.indices.best_q(p["k"] * self._indexed(self.history(p)))}
 
         sizes = jnp.append(typical["k"], self.inputs.removals.recorded.max() * SIZES)
         paces = np.array(PACES if "r" in typical else PACES[:1])
@@ -132,8 +158,9 @@ class BiomassModel(Model, StepsManyDraws, ABC):
         }
 
     def observations(self, p: Values) -> dict[str, Lognormal]:
-        fitted = self._index_fit(p, self.history(p))
-        predicted = self.yearly(p)["predicted_index_{series}"]
+        history = self.history(p)
+        fitted = self._index_fit(p, history)
+        predicted = self._predicted_indices(p, history)
         return {"index_{series}": self.inputs.indices.block(fitted, predicted)}
 
     def process_penalty(self, p: Values) -> Quantities:
@@ -141,14 +168,14 @@ class BiomassModel(Model, StepsManyDraws, ABC):
 
     def yearly(self, p: Values) -> Quantities:
         history = self.history(p)
-        b, q = p["k"] * history.depletion, jnp.exp(self._index_fit(p, history).log_q)
+        b = p["k"] * history.depletion
         surplus = self.surplus(self.growth(p), history.depletion, self.lagged(p, history.depletion))
         return {
             "b": b,
             "f": history.f,
             "catch": self.inputs.removals.catch(p),
             "replacement_yield": p["k"] * surplus,
-            "predicted_index_{series}": q[:, None] * b[None],
+            "predicted_index_{series}": self._predicted_indices(p, history)[:, : len(b)],
         }
 
     def reference_points(self, p: Values) -> Quantities:
@@ -206,6 +233,20 @@ class BiomassModel(Model, StepsManyDraws, ABC):
         """Before the first year, the stock stood at its initial depletion."""
         return jnp.concatenate([self.first_state(p)[1:], depletion])[: len(depletion)]
 
+    def _indexed(self, history: History) -> Float[Array, "*series column"]:
+        """The depletion that each index sees."""
+        if (times := self.inputs.times) is None:
+            return history.depletion
+        has_next = jnp.arange(len(history.depletion)) < self.last
+        end = jnp.where(has_next, jnp.roll(history.depletion, -1), history.following)
+        return times.interpolated(history.depletion, end)
+
     def _index_fit(self, p: Values, history: History) -> IndexFit:
-        form = self.structure.indices
-        return self.inputs.indices.fit(form, log(history.depletion), log(p["k"]), p)
+        form, times, added = self.structure.indices, self.inputs.times, None
+        if times is not None and "process_variance" in p:
+            added = times.unmodelled_variance(p["process_variance"], self.last)
+        return self.inputs.indices.fit(form, log(self._indexed(history)), log(p["k"]), p, added)
+
+    def _predicted_indices(self, p: Values, history: History) -> Float[Array, "series column"]:
+        q = jnp.exp(self._index_fit(p, history).log_q)
+        return q[:, None] * jnp.atleast_2d(p["k"] * self._indexed(history))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Literal, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal, Self, cast
 
 import pydantic
 
-from jaxshark.core.equations import HasLeastScale, Outlook, WeighsManyDraws
+from jaxshark.core.equations import HasLeastScale, Outlook, Quantities, WeighsManyDraws
 from jaxshark.core.space import Values
 from jaxshark.dynamics.biomass import GONE
 from jaxshark.dynamics.production import (
@@ -17,8 +18,11 @@ from jaxshark.dynamics.production import (
     continuous_year,
 )
 from jaxshark.dynamics.solvers import lowest_positive
+from jaxshark.models.biomass import depletion_priors
 from jaxshark.models.biomass.base import BiomassStock, History
 from jaxshark.models.biomass.shapes import ProductionModel, ShapeSettings
+from jaxshark.models.one_stock import StockInputs
+from jaxshark.models.setup import Setup
 from jaxshark.runtime.arithmetic import log_of_positive
 from jaxshark.runtime.backend import jax, jnp
 
@@ -49,6 +53,25 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
     settings_class = SurplusProductionSettings
     default_method = "sir"
 
+    def prepare(self) -> Setup:
+        setup = super().prepare()
+        years = setup.years
+        derived = depletion_priors.depletion_priors(self.stated_priors, years, self.in_use(years))
+        if derived is None:
+            return setup
+        inputs, sampled = (
+            cast(StockInputs, one)._replace(depletion_priors=derived.space)
+            for one in (setup.inputs, setup.sampling_inputs)
+        )
+        return replace(setup, inputs=inputs, sampling_inputs=sampled, derived=derived)
+
+    def process_penalty(self, p: Values) -> Quantities:
+        penalties = super().process_penalty(p)
+        if (priors := self.inputs.depletion_priors) is None:
+            return penalties
+        depletion = self.history(p).depletion
+        return penalties | {"depletion_prior": depletion_priors.penalty(priors, depletion)}
+
     def history(self, p: Values) -> History:
         def year(depletion: Float[Array, ""], catch: Float[Array, ""]) -> tuple[Array, History]:
             following, f = self._year(growth, depletion, catch)
@@ -59,7 +82,8 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
 
     def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
         (removals, indices, *_), form = self.inputs, self.structure.indices
-        if "catch_deviation" in p or not indices.takes_draws(form):
+        plain = self.inputs.times is None and self.inputs.depletion_priors is None
+        if "catch_deviation" in p or not (plain and indices.takes_draws(form)):
             return None
 
         def year(
