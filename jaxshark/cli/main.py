@@ -251,6 +251,9 @@ def standardize(
         list[str] | None,
         typer.Option(metavar="FACTOR", help="A random effect by year. Repeatable."),
     ] = None,
+    positives: Annotated[
+        str, typer.Option(metavar="FAMILY", help="Of the positive catches: lognormal or poisson.")
+    ] = "lognormal",
     stepwise: Annotated[bool, typer.Option(help="Choose the factors, or keep them all.")] = True,
     trend: Annotated[
         list[str] | None,
@@ -260,7 +263,7 @@ def standardize(
         str | None, typer.Option(metavar="MARK", help="The decimal mark, if it is in doubt.")
     ] = None,
 ) -> None:
-    """Make a delta-lognormal index of abundance from set-by-set records."""
+    """Make a delta-lognormal or delta-Poisson index of abundance from set-by-set records."""
     from jaxshark.preparation import standardize as delta
 
     out = out or Path(f"{sets.stem}_index.csv")
@@ -273,6 +276,7 @@ def standardize(
             factors=factor,
             covariates=covariate,
             interactions=interaction,
+            positives=positives,
             stepwise=stepwise,
             trends=[period.split("-") for period in trend or ()],
             decimal=decimal,

@@ -11,7 +11,15 @@ import pandas as pd
 from scipy import sparse
 from scipy.stats import chi2
 
-from jaxshark.preparation.glm import Family, Regression, independent_columns, regress, regress_mixed
+from jaxshark.preparation.glm import (
+    Family,
+    Regression,
+    Within,
+    independent_columns,
+    poisson_deviance,
+    regress,
+    regress_mixed,
+)
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -29,7 +37,7 @@ class Yearly(NamedTuple):
 
     mean: pd.Series
     variance: pd.Series
-    record_variance: float  # of a record about its mean, with that of any random effects
+    record_variance: float  # on the link's scale: of any random effects, and of a normal record
     coefficients: pd.DataFrame
     confounded: list[str]
     converged: bool
@@ -39,15 +47,21 @@ class _Cells(NamedTuple):
     design: sparse.csc_matrix
     names: pd.DataFrame  # each column's term and level
     mean: Float[np.ndarray, "cell"]
-    records: Float[np.ndarray, "cell"]
-    within: float
+    weight: Float[np.ndarray, "cell"]
+    within: Within
 
 
 class Part:
     def __init__(
-        self, terms: pd.DataFrame, response: Float[np.ndarray, "record"], family: Family
+        self,
+        terms: pd.DataFrame,
+        response: Float[np.ndarray, "record"],
+        family: Family,
+        effort: Float[np.ndarray, "record"] | None = None,
     ) -> None:
+        """A Poisson `response` is a catch over its `effort`."""
         self.response, self.family = response, family
+        self.weight = np.ones(len(response)) if effort is None else effort
         self.terms = terms.apply(
             lambda one: one.cat.remove_unused_categories() if _is_factor(one) else one
         )
@@ -130,7 +144,7 @@ class Part:
         return Yearly(
             mean=pd.Series(margins @ fit.coefficients, years),
             variance=pd.Series(((margins @ fit.covariance) * margins).sum(axis=1), years),
-            record_variance=fit.dispersion + sum(variances),
+            record_variance=sum(variances) + (fit.dispersion if self.family == "normal" else 0.0),
             coefficients=pd.concat([table, pd.DataFrame(sds)]) if interactions else table,
             confounded=confounded,
             converged=fit.converged,
@@ -154,6 +168,8 @@ class Part:
         statistic = smaller.deviance - fit.deviance
         if self.family == "normal":
             statistic = len(self.response) * math.log(smaller.deviance / max(fit.deviance, 1e-300))
+        elif self.family == "poisson":
+            statistic /= max(fit.dispersion, 1e-300)
         added = round(smaller.residual_df - fit.residual_df)
         return {
             "df": round(fit.residual_df),
@@ -173,9 +189,9 @@ class Part:
         for name in used:
             codes = pd.factorize(self.terms[name])[0]
             cell = pd.factorize(cell * (codes.max() + 1) + codes)[0]
-        count, one_of_each = np.bincount(cell).astype(float), np.empty(cell.max() + 1, np.int64)
+        count, one_of_each = np.bincount(cell, self.weight), np.empty(cell.max() + 1, np.int64)
         one_of_each[cell] = np.arange(len(cell))
-        mean = np.bincount(cell, self.response) / count
+        mean = np.bincount(cell, self.weight * self.response) / count
         blocks, names = [], []
         if not (terms and _is_factor(self.terms[terms[0][0]])):
             blocks.append(sparse.csc_matrix(np.ones((len(count), 1))))
@@ -184,7 +200,11 @@ class Part:
             block, levels = self._columns(term, one_of_each, count, mean)
             blocks.append(block)
             names += [("*".join(term), level) for level in levels]
-        within = float(((self.response - mean[cell]) ** 2).sum())
+        squares = np.bincount(cell, self.weight * (self.response - mean[cell]) ** 2)
+        deviance = squares.sum()
+        if self.family == "poisson":
+            deviance = poisson_deviance(self.response, mean[cell], self.weight)
+        within = Within(len(cell), deviance, squares)
         return _Cells(
             sparse.hstack(blocks, "csc"),
             pd.DataFrame(names, columns=["term", "level"]),

@@ -1,4 +1,4 @@
-"""Binomial and normal regressions by glum, with random effects by penalised quasi-likelihood."""
+"""Generalised linear models, with random effects by penalised quasi-likelihood."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from scipy.special import expit, logit, xlogy
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
-Family = Literal["binomial", "normal"]
+Family = Literal["binomial", "normal", "poisson"]
 # It keeps a coefficient finite where a level is never or always positive, and moves no other.
 FAINT_RIDGE = 1e-7
 
@@ -30,38 +30,63 @@ class Regression(NamedTuple):
     converged: bool
 
 
+class Within(NamedTuple):
+    """What is lost when records become their cells' means. The binomial family needs none of it."""
+
+    records: int
+    deviance: float
+    squares: Float[np.ndarray, "cell"]  # weighted, about the cell's mean
+
+
+def poisson_deviance(rate: np.ndarray, expected: np.ndarray, effort: np.ndarray) -> float:
+    return float(2 * effort @ (xlogy(rate, rate / expected) - rate + expected))
+
+
 def regress(
     design: sparse.csc_matrix | Float[np.ndarray, "cell column"],
     mean: Float[np.ndarray, "cell"],
     count: Float[np.ndarray, "cell"],
     family: Family,
-    within: float = 0.0,
+    within: Within | None = None,
     ridge: Float[np.ndarray, "column"] | float = 0.0,
     start: Float[np.ndarray, "column"] | None = None,
 ) -> Regression:
     """Fit the means of cells of like records, which gives the same answer as the records do.
 
     Args:
-        within: for the normal family, the records' sum of squares about their cells' means.
+        count: of records; for the Poisson family their effort, which acts as an offset does.
+        within: by default, the records of a cell are all alike.
         ridge: each coefficient's prior precision, times the dispersion.
     """
     matrix = sparse.csc_matrix(design)
     penalty = np.maximum(np.broadcast_to(ridge, design.shape[1]), FAINT_RIDGE)
-    coefficients = _coefficients(matrix, mean, count, family, penalty, start)
+    if family == "poisson":
+        coefficients = _poisson_coefficients(matrix, mean, count, penalty)
+    else:
+        coefficients = _coefficients(matrix, mean, count, family, penalty, start)
     fitted = matrix @ coefficients
+    weight, within = count, within or Within(count.sum(), 0.0, np.zeros(len(count)))
     if family == "binomial":
         fitted = expit(np.clip(fitted, -35, 35))
-    weight = count * (fitted * (1 - fitted) if family == "binomial" else 1.0)
+        weight = count * (fitted * (1 - fitted))
+    elif family == "poisson":
+        fitted = np.exp(fitted)
+        weight = count * fitted
     information = (matrix.T @ matrix.multiply(weight[:, None])).toarray()
     inverse = np.linalg.inv(information + np.diag(penalty))
     gradient = matrix.T @ (count * (mean - fitted)) - penalty * coefficients
+    shrunk = np.where(penalty > FAINT_RIDGE, penalty * np.diag(inverse), 0.0).sum()
+    residual_df = within.records - design.shape[1] + shrunk
+    squares = within.squares + count * (mean - fitted) ** 2
     if family == "binomial":
         deviance = -2 * count @ (xlogy(mean, fitted) + xlogy(1 - mean, 1 - fitted))
+        dispersion = 1.0
+    elif family == "poisson":  # Pearson's dispersion, as catches vary more than a Poisson count
+        deviance = within.deviance + poisson_deviance(mean, fitted, count)
+        dispersion = (squares / fitted).sum() / max(residual_df, 1e-9)
     else:
-        deviance = within + count @ (mean - fitted) ** 2
-    shrunk = np.where(penalty > FAINT_RIDGE, penalty * np.diag(inverse), 0.0).sum()
-    residual_df = count.sum() - design.shape[1] + shrunk
-    dispersion = 1.0 if family == "binomial" else deviance / max(residual_df, 1e-9)
+        deviance = squares.sum()
+        dispersion = deviance / max(residual_df, 1e-9)
     converged = bool(gradient @ inverse @ gradient < 1e-3 * dispersion + 1e-12)
     return Regression(
         coefficients,
@@ -107,12 +132,28 @@ def _coefficients(
     return np.r_[model.intercept_, model.coef_] if intercept else model.coef_
 
 
+def _poisson_coefficients(
+    design: sparse.csc_matrix, rate: np.ndarray, effort: np.ndarray, penalty: np.ndarray
+) -> Float[np.ndarray, "column"]:
+    """By iteratively reweighted least squares, because glum's steps overflow on small rates."""
+    linear = np.log(rate)
+    for _ in range(100):
+        fitted, before = np.exp(linear), linear
+        weighted = design.multiply((effort * fitted)[:, None]).T
+        information = (weighted @ design).toarray() + np.diag(penalty)
+        coefficients = np.linalg.solve(information, weighted @ (linear + rate / fitted - 1))
+        linear = design @ coefficients
+        if np.abs(linear - before).max() < 1e-9:
+            break
+    return coefficients
+
+
 def regress_mixed(
     design: sparse.csc_matrix,
     mean: Float[np.ndarray, "cell"],
     count: Float[np.ndarray, "cell"],
     family: Family,
-    within: float,
+    within: Within,
     ridge: Float[np.ndarray, "column"],
     random: Sequence[Bool[np.ndarray, "column"]],
 ) -> tuple[Regression, list[float]]:

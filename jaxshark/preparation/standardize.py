@@ -1,9 +1,9 @@
-"""`standardize`: a delta-lognormal index of abundance (Lo, Jacobson and Squire 1992)."""
+"""`standardize`: a delta-lognormal (Lo, Jacobson and Squire 1992) or delta-Poisson index."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ class _Options(Settings):
     effort: str | None = None
     factors: OneOrMore[str] | None = None
     covariates: OneOrMore[str] | None = None
+    positives: Literal["lognormal", "poisson"] = "lognormal"
     stepwise: bool = True
     interactions: OneOrMore[str] | None = None
     trends: tuple[Period, ...] = ()
@@ -94,6 +95,7 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
         name: of the series; by default, the file's.
         catch, effort: those columns, if they have other names.
         factors, covariates: the columns to try. By default, all the others.
+        positives: "poisson" takes the positive catches as overdispersed counts, not "lognormal".
         stepwise: False keeps them all.
         interactions: the factors whose interaction with the year is a random effect. By default,
             those that the stepwise choice takes.
@@ -135,7 +137,7 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
         if few.any():
             warnings.append(message.format(listed(list(table.index[few]))))
 
-    parts = _parts(records, year.isin(table.index[positive > 0]).to_numpy())
+    parts = _parts(records, year.isin(table.index[positive > 0]).to_numpy(), given.positives)
     terms, steps, yearly = {}, {}, {}
     for name, part in parts.items():
         chosen, steps[name] = _chosen(part, given)
@@ -174,13 +176,18 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
     )
 
 
-def _parts(records: Sets, in_years: np.ndarray) -> dict[str, Part]:
+def _parts(records: Sets, in_years: np.ndarray, positives: str) -> dict[str, Part]:
     """A longer set is more often positive, so the log of the effort is offered as a term too."""
     terms, positive = records.terms, records.catch > 0
     if np.ptp(records.effort):
         terms = terms.assign(log_effort=np.log(records.effort))
-    log_rate = np.log(records.catch[positive] / records.effort[positive])
-    parts = {"positive_rate": Part(terms[positive], log_rate, "normal")}
+    effort = records.effort[positive]
+    rate = records.catch[positive] / effort
+    parts = {
+        "positive_rate": Part(terms[positive], rate, "poisson", effort)
+        if positives == "poisson"
+        else Part(terms[positive], np.log(rate), "normal")
+    }
     if positive[in_years].all():
         return parts
     return {
@@ -202,7 +209,7 @@ def _chosen(part: Part, given: _Options) -> tuple[list[Term], pd.DataFrame]:
 
 
 def _combined(yearly: dict[str, Yearly]) -> pd.DataFrame:
-    """The share positive times the mean of a lognormal, less the bias of its own uncertainty."""
+    """The share positive times the mean positive rate, less the bias of its own uncertainty."""
     rate = yearly["positive_rate"]
     log_value, variance = rate.mean + (rate.record_variance - rate.variance) / 2, rate.variance
     if share := yearly.get("proportion_positive"):

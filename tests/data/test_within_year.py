@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxshark as js
+from jaxshark.likelihoods.index_layout import index_values
 
 YEARS = np.arange(1990, 1998)
 CATCH = pd.DataFrame({"year": YEARS, "catch": [10.0, 14, 13, 19, 22, 18, 25, 21]})
@@ -18,11 +19,11 @@ def test_decimal_times_are_kept_beside_their_years():
     assert js.read_data(indices=INDEX).index_times.tolist() == YEARS.tolist()
 
 
-def test_an_annual_model_refuses_two_values_of_one_series_in_a_year():
+def test_an_annual_grid_refuses_two_values_of_one_series_in_a_year():
     data = js.read_data(catch=CATCH, indices=INDEX.assign(year=1990 + np.arange(8) / 2))
     assert len(data.indices) == 8
     with pytest.raises(js.InputError, match='"survey" has several values in 1990'):
-        js.SurplusProduction(data)
+        index_values(data, range(1990, 1998), [])
 
 
 def test_a_model_names_the_sd_factors_that_it_does_not_take():
@@ -48,10 +49,10 @@ def test_intervals_share_out_each_year_after_the_multipliers():
         js.read_data(catch=catch.assign(duration=[1, 0.5, 0.5, 0.25, 0.5, 0.5, 1]))
 
 
-def test_a_gap_in_the_catches_is_read_only_on_request_and_stops_an_annual_model():
+def test_a_gap_in_the_catches_is_read_only_on_request_and_stops_a_model_with_ages():
     with pytest.raises(js.InputError, match="catch_gaps"):
         js.read_data(catch=CATCH.drop(3))
     data = js.read_data(catch=CATCH.drop(3), indices=INDEX, catch_gaps=True)
     assert data.catch["catch"].isna().tolist() == (YEARS == 1993).tolist()
     with pytest.raises(js.InputError, match="no catch for 1993"):
-        js.SurplusProduction(data)
+        js.AgeStructured(data)

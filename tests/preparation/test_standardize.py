@@ -53,6 +53,44 @@ def test_a_year_interaction_becomes_a_random_effect_of_the_right_size():
     )
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1.0, 1e6])
+def test_poisson_positives_give_each_years_catch_over_its_effort_in_any_unit(unit):
+    sets = SETS[["year", "catch", "effort"]].query("catch > 0").eval(f"effort = effort * {unit}")
+    table = js.standardize(sets, positives="poisson").table()
+    totals = sets.groupby("year").sum()
+    rate = totals["catch"] / totals["effort"]
+    expected = sets["effort"] * sets["year"].map(rate)
+    dispersion = ((sets["catch"] - expected) ** 2 / expected).sum() / (len(sets) - len(rate))
+    variance = dispersion / totals["catch"]
+    assert table["value"].tolist() == pytest.approx(rate * np.exp(-variance / 2), rel=1e-5)
+    assert table["cv"].tolist() == pytest.approx(np.sqrt(np.expm1(variance)), rel=1e-5)
+
+
+def test_poisson_positives_recover_the_trend_and_a_year_interaction():
+    sets, truth = simulated(6000, 1, 0.3)
+    index = js.standardize(sets, factors=["area", "season"], positives="poisson")
+    assert not [warning for warning in index.warnings if "converge" in warning]
+    assert index.coefficients.query("level == 'sd'")["estimate"].item() == pytest.approx(
+        0.3, abs=0.08
+    )
+    table = index.table().set_index("year")
+    assert truth.between(table["lower"], table["upper"]).mean() > 0.8
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is absent")
+def test_poisson_positives_agree_with_rs_glm_with_an_offset(tmp_path):
+    SETS.to_csv(tmp_path / "sets.csv", index=False)
+    script = """
+    d <- subset(read.csv("sets.csv"), catch > 0)
+    m <- glm(catch ~ factor(year) + factor(area) + factor(season) + offset(log(effort)),
+             quasipoisson, d)
+    cat(deviance(m), df.residual(m))"""
+    found = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, check=True)
+    steps = js.standardize(SETS, factors=["area", "season"], positives="poisson").deviance
+    last = steps.query("part == 'positive_rate' and chosen and step == 3").iloc[0]
+    assert [last["deviance"], last["df"]] == pytest.approx(list(map(float, found.stdout.split())))
+
+
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is absent")
 def test_fixed_effect_fits_agree_with_rs_glm(index, tmp_path):
     SETS.to_csv(tmp_path / "sets.csv", index=False)
