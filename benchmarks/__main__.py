@@ -19,6 +19,7 @@ TABLES = (
     "speed.state_space.processes",
     "speed.derivatives.warm",
     "speed.derivatives.processes",
+    "speed.integrated.simulated_shark",
     "speed.projections.warm",
     "speed.projections.processes",
     "speed.second_run.blacktip",
@@ -47,6 +48,8 @@ TABLES = (
     "validation.ages.of_2002",
     "validation.ages.projections_of_2002",
     "validation.ages.life_table",
+    "validation.stock_synthesis.at_the_par_values",
+    "validation.stock_synthesis.refitted",
 )
 QUICK = (
     "speed.importance.from",

@@ -16,6 +16,8 @@ from .core.solution import Solution as Solution
 from .data.stock_data import Data as Data
 from .data.stock_data import read_data as read_data
 from .diagnostics.check_model import check_model as check_model
+from .diagnostics.compositions import composition_residuals as composition_residuals
+from .diagnostics.compositions import reweight as reweight
 from .diagnostics.influence import influence as influence
 from .diagnostics.jitter import jitter as jitter
 from .diagnostics.mcmc import mcmc as mcmc

@@ -60,7 +60,7 @@ class Scenarios:
     def difference(self, origin: Origin) -> str | None:
         """Why a result of this origin is not what its scenario asks for now."""
         places = (self._out / origin.relative_file, Path(origin.absolute_file))
-        if not (file := next(filter(os.path.isfile, places), None)):
+        if not (file := next(filter(os.path.exists, places), None)):
             return NOT_FOUND
         if (named := self._named(file, tuple(origin.changes))) is None:
             return UNREADABLE

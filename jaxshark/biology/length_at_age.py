@@ -40,7 +40,8 @@ def age_length_key(
     normal_cdf: Callable[[Values], Values],
 ) -> Float[Array, "*age length"]:
     """The share of each age in each length bin. The end bins take the tails."""
-    below = normal_cdf((lower_edges[1:] - mean[..., None]) / sd[..., None])
+    edges = jnp.expand_dims(lower_edges[1:], tuple(range(mean.ndim)))
+    below = normal_cdf((edges - mean[..., None]) / sd[..., None])
     none = jnp.zeros_like(mean)[..., None]
     return jnp.concatenate([below, none + 1], -1) - jnp.concatenate([none, below], -1)
 

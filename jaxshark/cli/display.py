@@ -118,7 +118,7 @@ def understood(plans: Sequence[Plan | LifeTablePlan]) -> None:
 def _description(plan: Plan | LifeTablePlan) -> list[str]:
     if isinstance(plan, LifeTablePlan):
         return ["Life table:", *(f"  {key}: {value}" for key, value in plan.settings.items())]
-    data = plan.run.sections["data"]
+    data = plan.run.sections.get("data") or {"folder": plan.run.file}
     options = "".join(f", {key} {value}" for key, value in plan.options.items())
     lines = [
         f"Data: {', '.join(f'{key} {value}' for key, value in data.items())}",

@@ -31,7 +31,8 @@ app = typer.Typer(
 )
 
 Scenarios = Annotated[
-    list[Path], typer.Argument(metavar="SCENARIO...", help="YAML scenario files.")
+    list[Path],
+    typer.Argument(metavar="SCENARIO...", help="YAML scenario files, or Stock Synthesis folders."),
 ]
 Only = Annotated[list[str] | None, typer.Option(metavar="RUN", help="Only this run. Repeatable.")]
 Changes = Annotated[
@@ -159,7 +160,9 @@ def check(scenarios: Scenarios, only: Only = None, changes: Changes = None) -> N
 
 @app.command()
 def init(
-    catch: Annotated[Path, typer.Argument(help="The table of catches.")],
+    catch: Annotated[
+        Path, typer.Argument(help="The table of catches, or a Stock Synthesis folder.")
+    ],
     indices: Annotated[
         Path | None,
         typer.Argument(help="The table of abundance indices. [default: in the table of catches]"),

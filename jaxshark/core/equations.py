@@ -88,6 +88,8 @@ class Equations(Protocol):
 
     def reference_points(self, p: Values) -> Quantities: ...
 
+    def results(self, p: Values) -> tuple[Quantities, Quantities]: ...
+
     def curves(self, p: Values) -> Quantities: ...
 
     def outlook(self, p: Values) -> Outlook: ...
@@ -176,6 +178,10 @@ class Forecasts(ABC):
     ) -> tuple[Float[Array, ""], Float[Array, ""], Float[Array, ""]]:
         """Compiled. B / B_MSY and F / F_MSY at the start of the last of these years, and its catch
         if F is then multiplied by `change`. The shocks are standard normal."""
+
+
+class HasCostlyHessian:
+    """Its search needs only gradients, and profiles no scale."""
 
 
 class HasConstants(ABC):

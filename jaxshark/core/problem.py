@@ -181,8 +181,7 @@ class Problem:
 
     def results(self, x: Vector) -> tuple[Quantities, Quantities]:
         """The yearly series, status first, and the reference points."""
-        p = self.values(x)
-        yearly, reference = self.model.yearly(p), self.model.reference_points(p)
+        yearly, reference = self.model.results(self.values(x))
         status = {
             name: yearly[series] / reference[point]
             for name, (series, point) in STATUS_RATIOS.items()

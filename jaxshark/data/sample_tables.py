@@ -93,6 +93,17 @@ def samples_of(table: Table, kind: str) -> pd.DataFrame:
     return frame
 
 
+def sample_numbers(table: pd.DataFrame) -> np.ndarray:
+    """The sample to which each row belongs, counted in the order in which they appear."""
+    columns = [column for column in SAMPLE if column in table]
+    return table.groupby(columns, sort=False, dropna=False).ngroup().to_numpy()
+
+
+def sample_heads(table: pd.DataFrame) -> pd.DataFrame:
+    """The first row of each sample."""
+    return table.iloc[np.unique(sample_numbers(table), return_index=True)[1]]
+
+
 def restored(plain: Mapping[str, Any], kind: str) -> pd.DataFrame | None:
     """From the lists of a saved fit, in which an empty number may have become None."""
     numeric = {name: float for name, column in _COLUMNS[kind].items() if not column.is_text}
@@ -138,7 +149,7 @@ def _cells(table: Table, heading: str, column: Column) -> np.ndarray | list[str]
 
 def _complete_samples(table: Table, frame: pd.DataFrame, headings: dict[str, str | None]) -> None:
     """A sample with no size has that of its counts."""
-    sample = frame.groupby([one for one in SAMPLE if one in frame], dropna=False).ngroup()
+    sample = pd.Series(sample_numbers(frame), frame.index)
     total = frame["count"].groupby(sample).transform("sum")
     sizes, unsexed = (
         frame["sample_size"].groupby(sample),

@@ -16,6 +16,7 @@ from jaxshark.diagnostics.settings import Influence
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.result import Fit
 from jaxshark.models.other_data import without
+from jaxshark.models.with_samples import HasSamples
 from jaxshark.runtime.backend import jax, serial_blas
 from jaxshark.runtime.scope import jax_scope
 
@@ -33,8 +34,9 @@ _TABLES = {
 def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
     """The percent by which each result moves if one input rises by one percent, with no refit.
 
-    The inputs are every index value, catch, effort and cell of the life history, the centre of
-    every prior, and every fixed parameter. `flips_status` marks the fewest index values found,
+    The inputs are every index value, catch, effort and cell of the life history, the weight of
+    every year's samples, the centre of every prior, and every fixed parameter.
+    `flips_status` marks the fewest index values found,
     up to `most_removed`, without which a refit has another status.
     """
     most_removed = Influence.checked("influence", fit, most_removed=most_removed).most_removed
@@ -43,6 +45,7 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
     rows = [
         *_of_indices_and_catches(fit, derivatives),
         *((*label, *_effect(fit, derivatives.leaves, nudged)) for label, nudged in _nudged(data)),
+        *_of_samples(fit, derivatives.leaves),
         *_of_priors(fit, derivatives.leaves),
     ]
     table = pd.DataFrame(rows, columns=["kind", "name", "year", *names])
@@ -90,6 +93,19 @@ def _of_indices_and_catches(fit: Fit, derivatives: Sensitivities) -> Iterator[tu
             share = catch[row, fleet] / np.nansum(catch[row])
             effect = derivatives.log_catch[:, years.index(year)] * share
         yield "catch", data.catch.columns[fleet], year, *effect
+
+
+def _of_samples(fit: Fit, gradients: Problem) -> Iterator[tuple[object, ...]]:
+    """Of the weight of a fleet's samples of one kind in a year."""
+    model = fit.model
+    if not (isinstance(model, HasSamples) and isinstance(gradients.model, HasSamples)):
+        return
+    for kind, (fleet, year, weight) in model.sample_origins.items():
+        effects = pd.DataFrame((gradients.model.sample_origins[kind].weight * weight).T)
+        fitted = np.asarray(weight) > 0
+        summed = effects[fitted].groupby([fleet[fitted], year[fitted]]).sum()
+        for (source, place), effect in zip(summed.index, summed.to_numpy(), strict=True):
+            yield kind, model.setup.labels["source"][source], model.setup.years[place], *effect
 
 
 def _nudged(data: Data) -> Iterator[tuple[tuple[str, str, int], Data]]:

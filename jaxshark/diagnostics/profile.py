@@ -11,6 +11,7 @@ import equinox as eqx
 import numpy as np
 import pandas as pd
 
+from jaxshark.core.equations import HasCostlyHessian
 from jaxshark.core.problem import Problem, Terms
 from jaxshark.diagnostics.common import Check, judged, mode_of
 from jaxshark.diagnostics.marginal_optimum import MarginalOptimum, integrates_states
@@ -61,7 +62,7 @@ def profile(
     stock's scale, at values that reach past its 95% interval. `attrs["intervals"]` has those.
     """
     given = Profile.checked("profile", fit, quantities=quantities, values=values)
-    names = given.quantities or (fit.model.scale_parameter or "depletion",)
+    names = given.quantities or (fit.model.scale_parameter or fit.model.setup.profiled,)
     if integrates_states(fit):
         optimum = MarginalOptimum(fit)
         parts = [_marginal_profile(fit.model, optimum, name, given.values) for name in names]
@@ -239,7 +240,8 @@ def _parameter_at(problem: Problem, mode: Mode, at: int) -> Callable[[np.ndarray
 def _derived_at(held: Held, mode: Mode) -> Callable[[np.ndarray, float], Mode]:
     def solve(start: Float[np.ndarray, "parameter"], target: float) -> Mode:
         moved = dataclasses.replace(held, target=float(target))
-        return find_mode(moved, start, mode.lower, mode.upper, Effort(adam_steps=0))
+        by_bfgs = isinstance(held.problem.model, HasCostlyHessian)
+        return find_mode(moved, start, mode.lower, mode.upper, Effort(adam_steps=0), by_bfgs)
 
     return solve
 

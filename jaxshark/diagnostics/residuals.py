@@ -14,17 +14,18 @@ from scipy.special import ndtri
 
 from jaxshark.columns import Columns
 from jaxshark.core.equations import Block
-from jaxshark.core.problem import Problem
+from jaxshark.data.sample_tables import SAMPLE_TABLES
 from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
-from jaxshark.fitting.compiled import at_each_draw, observations_at
+from jaxshark.fitting.compiled import at_each_draw, observations_at, yearly_observations
 from jaxshark.fitting.predictive import predictive_blocks
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.sample import Sample
 from jaxshark.fitting.tables import flagged
 from jaxshark.likelihoods.blocks import Lognormal, Normal
 from jaxshark.likelihoods.outliers import LognormalWithOutliers
+from jaxshark.likelihoods.pooled import Pooled
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import jax
 from jaxshark.runtime.scope import jax_scope
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 DRAWS = 1024
 # The chance that a sound fit is warned of, over all its series or points.
 FALSE_ALARMS = 0.05
+_OF_SAMPLES = (*SAMPLE_TABLES, "sizes_at_age")
 _MEASURED = ("observed", "lower", "upper", "predicted")
 
 
@@ -45,15 +47,31 @@ def _by_series(
     for key, block in sorted(blocks.items(), reverse=True):
         if isinstance(block, LognormalWithOutliers):
             block = Normal(block.observed, block.predicted, block.variance, block.seen)
-        if not isinstance(block, Normal):
+        if not isinstance(block, Normal | Pooled):
             continue
         kind, axis = key.rstrip("}").split("_{")
         years = np.array(model.setup.years_of(key))
         in_order = np.argsort(years, kind="stable")
         for row, name in enumerate(model.setup.labels[axis]):
             seen = in_order[block.seen[row].reshape(len(years), -1)[in_order, 0]]
-            if len(seen):
-                yield kind, name, years[seen], type(block)(*(part[row][seen] for part in block))
+            if not len(seen):
+                continue
+            if isinstance(block, Pooled):
+                points = block.series(row, seen)
+            else:
+                points = type(block)(*(part[row][seen] for part in block))
+            yield kind, name, years[seen], points
+
+
+def titles(table: Columns | pd.DataFrame) -> np.ndarray:
+    """Each row's series; with its kind, where a fleet may have several kinds of samples."""
+    return np.array(
+        [
+            f"{series} ({kind.replace('_', ' ')})" if kind in _OF_SAMPLES else series
+            for kind, series in zip(table["kind"], table["series"], strict=True)
+        ],
+        object,
+    )
 
 
 @jax_scope()
@@ -74,7 +92,7 @@ def residual_points(fit: Fit) -> Columns:
     model = fit.model
     if isinstance(fit._uncertainty, Sample):
         x = fit._uncertainty.draw(model, np.random.default_rng(fit.seed), DRAWS).x
-        every = at_each_draw(Problem.observations, problem_of(model), x)
+        every = at_each_draw(yearly_observations, problem_of(model), x)
         blocks = jax.tree.map(lambda part: part.mean(axis=-1).astype(part.dtype), every)
     else:
         blocks = observations_at(model, fit._uncertainty.best)
@@ -111,7 +129,7 @@ def _as_measured(block: Normal) -> Float[np.ndarray, "4 point"]:
 
 def residuals_by_series(fit: Fit, points: Columns) -> Columns:
     table = _by_series_of(points)
-    names, runs_p = table["series"], table["runs_p"]
+    names, runs_p = titles(table), table["runs_p"]
     # Efforts make a catch's residuals tiny and patterned.
     tested = (table["kind"] != "catch") & ~np.isnan(runs_p)
     runs = names[tested & (runs_p < FALSE_ALARMS / max(tested.sum(), 1))]
@@ -191,9 +209,7 @@ def posterior_predictive(fit: Fit) -> pd.DataFrame:
     names = ["p_spread", "p_largest", "p_autocorrelation"]
     table = pd.DataFrame(rows, columns=["kind", "series", *names])
     odd = [
-        f"{name[2:]} of {series}"
-        for name in names
-        for series in table["series"][table[name] < 0.01]
+        f"{name[2:]} of {series}" for name in names for series in titles(table[table[name] < 0.01])
     ]
     check = Check("posterior_predictive", "passed", "Simulated data resemble the real ones.")
     if odd:

@@ -8,6 +8,7 @@ from pydantic import Field
 from jaxshark.core.equations import HasFineStates
 from jaxshark.errors import InputError
 from jaxshark.models.base import Model
+from jaxshark.models.with_samples import HasSamples
 from jaxshark.settings import Number, OneOrMore, Positive, Probability, Settings, Whole
 
 Count = Annotated[Whole, Field(ge=1, le=10_000)]
@@ -31,10 +32,14 @@ class Arguments(Settings):
         if self.needs_indices and not model.data.series:
             raise InputError(f"{key}: this needs abundance indices, and the model has none.")
 
-    @classmethod
-    def checked(cls, key: str, fit: Any, **given: Any) -> Self:
+    @staticmethod
+    def check_is_fit(key: str, fit: object) -> None:
         if not hasattr(fit, "diagnostics"):
             raise InputError(f"{key} needs the result of fit or load, not {type(fit).__name__}.")
+
+    @classmethod
+    def checked(cls, key: str, fit: Any, **given: Any) -> Self:
+        cls.check_is_fit(key, fit)
         arguments = cls.parse(given, key)
         arguments.check_against(fit.model, fit.method, key)
         return arguments
@@ -91,6 +96,16 @@ class Jitter(Arguments):
     sd: Positive = 0.5
 
 
+class Reweight(Arguments):
+    iterations: Annotated[Whole, Field(ge=0, le=50)] = 3
+
+    def check_against(self, model: Model, method: str, key: str) -> None:
+        if not (isinstance(model, HasSamples) and model.sample_multipliers):
+            raise InputError(
+                f"{key}: this needs lengths or ages with multinomial errors. Remove it."
+            )
+
+
 class LeaveOneOut(Arguments):
     def check_against(self, model: Model, method: str, key: str) -> None:
         if len(model.data.series) < 2:
@@ -122,7 +137,9 @@ class Influence(Arguments):
 
 
 class DiagnosticSettings(Settings):
-    jitter: Jitter | None = None  # first, since the rest are of any better fit that it finds
+    # These two are first, since the rest are of the fit that they adopt.
+    reweight: Reweight | None = None
+    jitter: Jitter | None = None
     residuals: Arguments | None = None
     one_step_residuals: OneStep | None = None
     posterior_predictive: Arguments | None = None

@@ -18,6 +18,7 @@ from jaxshark.diagnostics import (
     simulation,
 )
 from jaxshark.diagnostics.common import Check
+from jaxshark.diagnostics.compositions import composition_residuals, reweight
 from jaxshark.diagnostics.one_step import are_cheap, one_step_points, tested_by_series
 from jaxshark.diagnostics.residuals import (
     posterior_predictive,
@@ -38,6 +39,7 @@ DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
         *(jitter.jitter, residuals, posterior_predictive, mcmc.mcmc, profile.profile),
         *(parameters.correlations, parameters.prior_posterior, peels.retrospective, peels.hindcast),
         *(refits.leave_one_out, refits.cross_check, simulation.self_test, influence.influence),
+        reweight,
     )
 }
 
@@ -96,7 +98,7 @@ def _of_the_fit(fit: Fit) -> list[Check]:
 def diagnosed(
     fit: Fit, asked: Mapping[str, dict[str, Any]], progress: Callable[[str], None]
 ) -> tuple[Fit, dict[str, pd.DataFrame | Columns]]:
-    """The fit, or a better one from jitter, with the checklist and figures; and the tables."""
+    """The fit, or one that a diagnostic adopts, with the checklist and figures; and the tables."""
     tables: dict[str, pd.DataFrame | Columns] = {}
     skipped = []
     for key, arguments in asked.items():
@@ -124,6 +126,8 @@ def diagnosed(
         if name != "check"
     }
     tables["residuals_by_year"] = flagged(points, fit.converged)
+    if {"lengths", "ages"} & set(points["kind"]):
+        tables["composition_residuals"] = composition_residuals(fit)
     if ahead is not None:
         tables[f"{ONE_STEP}_by_year"] = flagged(ahead, fit.converged)
     tables["checklist"] = Columns.of_records(checks)

@@ -58,6 +58,6 @@ def survivors(numbers: Float[Array, "sex age *draw"]) -> Float[Array, "sex age *
 
 def survivorship(z: Float[Array, "sex age"]) -> Float[Array, "sex age"]:
     """Equilibrium numbers for each fish of age 0. The last age is a plus group."""
-    ages = jnp.arange(z.shape[-1])
-    alive = jnp.exp(-z @ (ages[:, None] < ages).astype(z.dtype))
-    return alive / jnp.where(ages == ages[-1], -jnp.expm1(-z), 1.0)
+    ages = jnp.arange(z.shape[-1])[None]
+    alive = jnp.exp(-z @ (ages > ages.T).astype(z.dtype))
+    return alive / jnp.where(ages == z.shape[-1] - 1, -jnp.expm1(-z), 1.0)

@@ -13,6 +13,7 @@ from jaxshark.core.equations import Block, Quantities
 from jaxshark.core.problem import Problem, Terms
 from jaxshark.fitting.reported import Reported, reported
 from jaxshark.fitting.tables import Rows, rows_of
+from jaxshark.likelihoods.pooled import Pooled
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled
@@ -55,6 +56,14 @@ def _observations(problem: Problem, x: Vector) -> Mapping[str, Block]:
 
 def observations_at(model: Model, x: Vector) -> Mapping[str, Block]:
     return jax.device_get(_observations(problem_of(model), x))
+
+
+def yearly_observations(problem: Problem, x: Vector) -> dict[str, Block]:
+    """Compiled. Without single samples, which would be too large to keep for each draw."""
+    return {
+        name: block._replace(samples=None, origin=None) if isinstance(block, Pooled) else block
+        for name, block in problem.observations(x).items()
+    }
 
 
 @jax.tree_util.register_static

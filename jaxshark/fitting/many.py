@@ -95,6 +95,8 @@ class Fits(Sequence[Fit]):
         if isinstance(outcome, InputError):
             raise outcome
         tables, (uncertainty, figures, warnings) = outcome.tables, outcome.findings
+        if self._method != "mode":
+            warnings = [*warnings, *model.setup.integration_notes]
         diagnostics = {
             "converged": figures["converged"],
             "warnings": [*warnings, *model.review(tables.estimates, tables.yearly), *model.notes],

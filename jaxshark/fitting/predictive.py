@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.core.equations import Block
-from jaxshark.core.problem import Problem
-from jaxshark.fitting.compiled import at_each_draw
+from jaxshark.fitting.compiled import at_each_draw, yearly_observations
 from jaxshark.likelihoods.blocks import Lognormal
 from jaxshark.likelihoods.weighted_indices import LEAST_SD, WeightedIndices
 from jaxshark.models.base import Model, problem_of
@@ -28,7 +27,7 @@ def predictive_blocks(
 
     At its best value it would fit every draw better than the posterior does, and flatter the model.
     """
-    blocks = dict(at_each_draw(Problem.observations, problem_of(model), x))
+    blocks = at_each_draw(yearly_observations, problem_of(model), x)
     indices, block = getattr(model.inputs, "indices", None), blocks.get(INDICES)
     if model.setup.closed_forms and isinstance(indices, WeightedIndices):
         assert isinstance(block, Lognormal)

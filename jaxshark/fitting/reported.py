@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.core.equations import Scale
+from jaxshark.core.equations import HasCostlyHessian, Scale
 from jaxshark.core.problem import STATUS_RATIOS, Problem, Terms
-from jaxshark.inference.linear_algebra import by_columns, times
+from jaxshark.inference.linear_algebra import by_columns, by_nonzero_columns, times
 from jaxshark.inference.search import Search
 from jaxshark.runtime.arithmetic import log
 
@@ -76,7 +76,8 @@ def estimates_at(problem: Problem, found: Search) -> Estimates:
     x, factor, space = found.point.x, found.curvature.covariance_factor, problem.space
     at_mode, change = jax.linearize(lambda x: reported(problem, x), x)
     estimate = jnp.asarray(at_mode.values)
-    deviations = by_columns(lambda direction: change(direction).values, factor.T).T
+    columns = by_nonzero_columns if isinstance(problem.model, HasCostlyHessian) else by_columns
+    deviations = columns(lambda direction: change(direction).values, factor.T).T
     link = Link.of(at_mode.entries, space.on_log, estimate)
     sd = jnp.sqrt((deviations**2).sum(axis=1))
     sd = jnp.where(found.curvature.positive_definite, sd, jnp.nan)

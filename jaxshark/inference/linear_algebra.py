@@ -58,3 +58,20 @@ def by_columns(
     padded = jnp.pad(directions, ((0, batches * width - count), (0, 0)))
     columns = jax.lax.map(jax.vmap(linear), padded.reshape(batches, width, -1))
     return jax.tree.map(lambda one: one.reshape(batches * width, *one.shape[2:])[:count], columns)
+
+
+def by_nonzero_columns(
+    linear: Callable[[Float[Array, "n"]], Float[Array, "m"]],
+    directions: Float[Array, "direction n"],
+) -> Float[Array, "direction m"]:
+    """As `by_columns`, with no work for a direction that is zero, and no reverse derivative."""
+    count, width = len(directions), COLUMNS_AT_ONCE // 3
+    wanted = (directions != 0).any(axis=1)
+    order = jnp.pad(jnp.argsort(~wanted), (0, width), mode="edge")
+
+    def batch(number: Array, columns: Float[Array, "direction m"]) -> Float[Array, "direction m"]:
+        chosen = jax.lax.dynamic_slice_in_dim(order, number * width, width)
+        return columns.at[chosen].set(jax.vmap(linear)(directions[chosen]))
+
+    empty = jnp.zeros((count, *jax.eval_shape(linear, directions[0]).shape))
+    return jax.lax.fori_loop(0, -(-wanted.sum() // width), batch, empty)

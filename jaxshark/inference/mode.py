@@ -17,7 +17,8 @@ from jaxshark.inference.curvature import (
     curvature_at,
 )
 from jaxshark.inference.newton import Point, pressed
-from jaxshark.inference.search import Effort, Search, search
+from jaxshark.inference.quasi_newton import minimise_by_bfgs
+from jaxshark.inference.search import Effort, Search, search, unprofiled
 from jaxshark.runtime.backend import compiled, jax
 
 if TYPE_CHECKING:
@@ -138,10 +139,12 @@ def find_mode(
     lower: Float[np.ndarray, "parameter"],
     upper: Float[np.ndarray, "parameter"],
     effort: Effort,
+    by_bfgs: bool = False,
 ) -> Mode:
     """Minimise any negative log density that is a callable pytree."""
     x, low, high = jax.device_put((start, lower, upper))
-    return Mode.of(_search(objective, x, low, high, effort), lower, upper)
+    searched = _search_by_bfgs if by_bfgs else _search
+    return Mode.of(searched(objective, x, low, high, effort), lower, upper)
 
 
 @compiled
@@ -149,6 +152,14 @@ def _search(
     objective: Objective, start: Vector, lower: Vector, upper: Vector, effort: Effort
 ) -> Search:
     return search(objective, start, lower, upper, effort)
+
+
+@compiled
+def _search_by_bfgs(
+    objective: Objective, start: Vector, lower: Vector, upper: Vector, effort: Effort
+) -> Search:
+    mode = minimise_by_bfgs(objective, start, lower, upper, effort.max_steps)
+    return unprofiled(mode, lower, upper)
 
 
 @compiled

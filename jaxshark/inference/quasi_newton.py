@@ -1,215 +1,158 @@
-"""Minimise within bounds, from gradients alone: a trust region with BFGS updates.
+"""Minimise within bounds by gradients alone, for an objective whose second derivatives are costly.
 
-The Hessian at the start and at the end comes from differences of the exact gradient. Steps and
-differences share one call of the objective, so that it is compiled once.
+Each round measures the Hessian by differences of exact gradients, and takes damped BFGS steps from
+it. A column costs no more that way than by automatic differentiation, and the gradient is all that
+is compiled. The last Hessian is by central differences, at the point that is returned.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from jaxshark.inference.curvature import CONVERGED_GRADIENT
-from jaxshark.inference.linear_algebra import restricted
-from jaxshark.inference.newton import pressed
+from jaxshark.inference.linear_algebra import restricted, times
+from jaxshark.inference.newton import MOST_DAMPING, Point, pressed
+from jaxshark.inference.newton import _bounded_step as bounded_step
+from jaxshark.inference.newton import _rounding as rounding
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float, Int
+    from jax.typing import ArrayLike
+    from jaxtyping import Array, Bool, Int
 
-    from jaxshark.inference.newton import Matrix, Vector
+    from jaxshark.inference.newton import Matrix, Objective, Scalar, Vector
 
-Memory = TypeVar("Memory")
-
-# Of the squared Newton decrement, which is the squared distance to the minimum in standard errors.
-TOLERANCE = 1e-11
-CONVERGED_DECREMENT = 1e-7
-DIFFERENCE = 3e-4
-FIRST_RADIUS, LARGEST_RADIUS, LEAST_RADIUS = 0.5, 2.0, 1e-9
-MOST_HESSIANS, STEPS_PER_HESSIAN = 8, 60
-START, FORWARD_DIFFERENCES, STEP, CENTRAL_DIFFERENCES, DONE = range(5)
-
-
-class Evaluation(NamedTuple, Generic[Memory]):
-    """`value` is infinite where there is none. `memory` helps to evaluate a point nearby."""
-
-    x: Vector
-    value: Float[Array, ""]
-    gradient: Vector
-    memory: Memory
+FLAT = 1e-6
+# Short first steps cost little, and keep weakly determined parameters out of their flat tails.
+FIRST_DAMPING, LEAST_DAMPING = 1.0, 1e-12
+LEAST_STEPS_A_ROUND, STEPS_A_COORDINATE = 40, 2
+MOST_IDLE_ROUNDS = 2
+# Of a coordinate's sd with the others held. Rounding and truncation then each cost about 1e-8.
+PROBE, ERROR_MARGIN = 1e-4, 1e-7
+# What a turn does: its probes for each free coordinate.
+STEP, FORWARD, CENTRAL = 0, 1, 2
 
 
-class Search(NamedTuple, Generic[Memory]):
-    best: Evaluation[Memory]
-    hessian: Matrix
-    radius: Float[Array, ""]
+class _State(NamedTuple):
+    point: Point  # its Hessian is the approximation, and its steps are the rounds
     task: Int[Array, ""]
-    steps: Int[Array, ""]
-    hessians: Int[Array, ""]
-    converged: Bool[Array, ""]
-
-    @classmethod
-    def before(cls, start: Evaluation[Memory]) -> Search[Memory]:
-        zero, identity = jnp.array(0), jnp.eye(len(start.x))
-        return cls(start, identity, jnp.array(FIRST_RADIUS), zero + START, zero, zero, zero > 0)
+    damping: Scalar
+    steps_left: Int[Array, ""]  # in this round
+    round_began_at: Scalar
+    idle: Int[Array, ""]  # rounds in a row that gained nothing
+    finished: Bool[Array, ""]
 
 
-def minimise(
-    evaluate: Callable[[Vector, Evaluation[Memory]], Evaluation[Memory]],
-    start: Evaluation[Memory],
-    hessian: Matrix,
-    lower: Vector,
-    upper: Vector,
-    most_steps: Int[Array, ""] | int,
-) -> Search[Memory]:
-    """`evaluate(x, best)` also gets the best point so far. `start` has an infinite value.
+def minimise_by_bfgs(
+    objective: Objective, start: Vector, lower: Vector, upper: Vector, most_rounds: ArrayLike
+) -> Point:
+    """Compiled. The last point reached, with its derivatives. Its `steps` are the rounds."""
+    free = lower < upper
 
-    `hessian` is a positive definite guess at the Hessian, or NaN.
-    """
-    size, free = len(lower), lower < upper
-    order = jnp.argsort(~free, stable=True)
+    def turn(state: _State) -> _State:
+        point, stepping = state.point, state.task == STEP
+        x = jnp.where(stepping, bounded_step(point, lower, upper, state.damping), point.x)
+        reach = jnp.minimum(jnp.diag(point.hessian) ** -0.5, jnp.maximum(jnp.abs(x), 1.0))
+        found = _probed(objective, x, lower, upper, PROBE * reach, state.task)
+        found = found._replace(steps=point.steps)
+        state = jax.lax.cond(stepping, _after_a_step, after_a_hessian, state, found)
 
-    def iterate(search: Search[Memory]) -> Search[Memory]:
-        best, task = search.best, search.task
-        sides = jnp.select([task == FORWARD_DIFFERENCES, task == CENTRAL_DIFFERENCES], [1, 2], 0)
-        aim = jnp.where(task == STEP, _trust_region_step(search, lower, upper), best.x)
+        held = pressed(state.point.x, state.point.gradient, lower, upper)
+        steep = jnp.abs(jnp.where(held, 0.0, state.point.gradient)).max() > FLAT
+        goes_on = steep & (state.steps_left > 0) & (state.damping < MOST_DAMPING)
+        gained = state.round_began_at - state.point.value > rounding(state.point)
+        idle = jnp.where(goes_on, state.idle, jnp.where(gained, 0, state.idle + 1))
+        last = ~steep | (idle >= MOST_IDLE_ROUNDS) | (state.point.steps >= most_rounds)
+        task = jnp.where(goes_on, STEP, jnp.where(last, CENTRAL, FORWARD))
+        return state._replace(task=task, idle=idle)
 
-        def visit(
-            number: Int[Array, ""], found: tuple[Evaluation[Memory], Matrix, Matrix]
-        ) -> tuple[Evaluation[Memory], Matrix, Matrix]:
-            _, rises, runs = found
-            side, place = jnp.divmod(number, jnp.maximum(free.sum(), 1))
-            moved = jnp.arange(size) == order[place]
-            crossing = (sides == 1) & (aim + DIFFERENCE > upper)
-            shift = jnp.where((side == 1) | crossing, -DIFFERENCE, DIFFERENCE) * moved * (sides > 0)
-            point = evaluate(jnp.clip(aim + shift, lower, upper), best)
-            sign = jnp.where(moved & jnp.isfinite(point.value), jnp.sign(shift), 0.0)
-            rise = jnp.where(jnp.isfinite(point.value), point.gradient - best.gradient, 0.0)
-            return point, rises + jnp.outer(sign, rise), runs + sign * (point.x - best.x)
-
-        empty = (best, jnp.zeros((size, size)), jnp.zeros(size))
-        point, rises, runs = jax.lax.fori_loop(0, jnp.maximum(sides * free.sum(), 1), visit, empty)
-        differences = jnp.where(free[:, None] & free[None, :], rises / runs[:, None], jnp.eye(size))
-        return jax.lax.switch(
-            jnp.select([task == START, task == STEP], [0, 1], 2),
-            [
-                lambda: _after_start(search, point, most_steps),
-                lambda: _after_step(search, point, lower, upper, most_steps),
-                lambda: _after_differences(search, differences, lower, upper, most_steps),
-            ],
+    def after_a_hessian(state: _State, found: Point) -> _State:
+        finished = (state.task == CENTRAL) | ~jnp.isfinite(found.value)
+        begins = ~finished & (found.steps < most_rounds)
+        hessian = jnp.where(finished, found.hessian, _bent_upward(found.hessian, free))
+        return state._replace(
+            point=found._replace(hessian=hessian, steps=found.steps + begins),
+            damping=jnp.minimum(state.damping, FIRST_DAMPING),
+            steps_left=begins * jnp.maximum(STEPS_A_COORDINATE * free.sum(), LEAST_STEPS_A_ROUND),
+            round_began_at=found.value,
+            finished=finished,
         )
 
-    first = Search.before(start)._replace(hessian=hessian)
-    return jax.lax.while_loop(lambda search: search.task != DONE, iterate, first)
+    start, zero, count = jnp.clip(start, lower, upper), jnp.zeros(()), jnp.array(0)
+    guess = jnp.diag(1e4 / jnp.maximum(jnp.abs(start), 0.1) ** 2)  # it sets the first probes
+    unknown, damping = Point(start, zero, start, guess, count), jnp.array(FIRST_DAMPING)
+    first = _State(unknown, count + FORWARD, damping, count, zero, count, jnp.array(False))
+    found = jax.lax.while_loop(lambda state: ~state.finished, turn, first).point
+    # A ridge must not pass for a minimum by the error of the differences.
+    lowered = found.hessian - ERROR_MARGIN * jnp.diag(jnp.abs(jnp.diag(found.hessian)))
+    interior = ~pressed(found.x, found.gradient, lower, upper)
+    sure = jnp.isfinite(jnp.linalg.cholesky(restricted(lowered, interior))).all()
+    return found._replace(hessian=jnp.where(sure, found.hessian, lowered))
 
 
-def decrement(point: Evaluation[Memory], hessian: Matrix, lower: Vector, upper: Vector) -> Array:
-    """The squared Newton decrement; NaN if the Hessian is not positive definite."""
-    held = pressed(point.x, point.gradient, lower, upper)
-    gradient = jnp.where(held, 0.0, point.gradient)
-    factor = jnp.linalg.cholesky(restricted(hessian, ~held))
-    return jnp.sum(jax.scipy.linalg.solve_triangular(factor, gradient, lower=True) ** 2)
-
-
-def _is_flat(point: Evaluation[Memory], lower: Vector, upper: Vector) -> Bool[Array, ""]:
-    held = pressed(point.x, point.gradient, lower, upper)
-    return (held | (jnp.abs(point.gradient) < CONVERGED_GRADIENT)).all()
-
-
-def _after_start(
-    search: Search[Memory], point: Evaluation[Memory], most_steps: Int[Array, ""] | int
-) -> Search[Memory]:
-    task = jnp.where(jnp.isfinite(search.hessian).all(), STEP, FORWARD_DIFFERENCES)
-    task = jnp.where(most_steps > 0, task, CENTRAL_DIFFERENCES)
-    return search._replace(best=point, task=jnp.where(jnp.isfinite(point.value), task, DONE))
-
-
-def _after_differences(
-    search: Search[Memory],
-    differences: Matrix,
+def _probed(
+    objective: Objective,
+    x: Vector,
     lower: Vector,
     upper: Vector,
-    most_steps: Int[Array, ""] | int,
-) -> Search[Memory]:
-    hessian = (differences + differences.T) / 2
-    distance = decrement(search.best, hessian, lower, upper)
-    arrived = (distance < 100 * TOLERANCE) & _is_flat(search.best, lower, upper)
-    spent = (search.steps >= most_steps) | (search.hessians >= MOST_HESSIANS)
-    done = (search.task == CENTRAL_DIFFERENCES) & (arrived | spent)
-    curvatures, directions = jnp.linalg.eigh(jnp.nan_to_num(hessian))
-    positive = (directions * jnp.maximum(jnp.abs(curvatures), 1e-8)[None, :]) @ directions.T
-    return search._replace(
-        hessian=jnp.where(done, hessian, positive),
-        radius=jnp.maximum(search.radius, FIRST_RADIUS / 5),
-        task=jnp.where(done, DONE, STEP),
-        hessians=search.hessians + 1,
-        converged=done & (distance < CONVERGED_DECREMENT),
+    distance: Vector,
+    sides: Int[Array, ""],
+) -> Point:
+    """The value and gradient at x, and the Hessian from 0, 1 or 2 sides of each free coordinate.
+
+    One loop does all three, so that the gradient is compiled once. No probe leaves the bounds.
+    """
+    free, n = lower < upper, len(x)
+    order, count = jnp.argsort(~free), jnp.maximum(free.sum(), 1)
+    forward = jnp.where(upper - x >= x - lower, distance, -distance)
+
+    def probe(
+        number: Int[Array, ""], carried: tuple[Scalar, Vector, Matrix, Vector]
+    ) -> tuple[Scalar, Vector, Matrix, Vector]:
+        value, gradient, changes, widths = carried
+        at, side = order[(number - 1) % count], jnp.where(number > count, -1, jnp.sign(number))
+        moved = jnp.clip(x.at[at].add(side * forward[at]), lower, upper)
+        there, slope = jax.value_and_grad(objective)(moved)
+        value, gradient = jnp.where(side, value, there), jnp.where(side, gradient, slope)
+        changes = changes.at[at].add(side * (slope - gradient))
+        return value, gradient, changes, widths + side * (moved - x)
+
+    nothing = jnp.zeros(()), jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros(n)
+    value, gradient, changes, widths = jax.lax.fori_loop(0, 1 + sides * count, probe, nothing)
+    hessian = changes / jnp.where(widths == 0, 1.0, widths)[:, None]
+    hessian = jnp.where(free[:, None] & free[None, :], hessian + hessian.T, 0.0) / 2
+    return Point(x, value, jnp.where(free, gradient, 0.0), hessian, jnp.array(0))
+
+
+def _after_a_step(state: _State, found: Point) -> _State:
+    point = state.point
+    move, gain = found.x - point.x, point.value - found.value
+    promised = -move @ (point.gradient + times(point.hessian, move) / 2)
+    # Next to the minimum the gain is lost in rounding, and the step must still be taken.
+    better = (gain >= -rounding(point)) & jnp.isfinite(found.gradient).all() & (move != 0).any()
+    as_promised = gain >= promised / 4 - rounding(point)
+    found = found._replace(hessian=_updated(point.hessian, move, found.gradient - point.gradient))
+    eased = jnp.maximum(state.damping * jnp.where(as_promised, 0.3, 1.5), LEAST_DAMPING)
+    return state._replace(
+        point=jax.tree.map(lambda new, old: jnp.where(better, new, old), found, point),
+        damping=jnp.where(better, eased, jnp.maximum(5 * state.damping, 1e-6)),
+        steps_left=state.steps_left - 1,
     )
 
 
-def _after_step(
-    search: Search[Memory],
-    point: Evaluation[Memory],
-    lower: Vector,
-    upper: Vector,
-    most_steps: Int[Array, ""] | int,
-) -> Search[Memory]:
-    best, hessian = search.best, search.hessian
-    step, rise = point.x - best.x, point.gradient - best.gradient
-    length, finite = jnp.linalg.norm(step), jnp.isfinite(point.value)
-    expected = -(best.gradient @ step + step @ hessian @ step / 2)
-    # Near the minimum the gradients measure a gain that is lost in the objective's rounding.
-    gain = best.value - point.value
-    tiny = (expected < 1e-6) & (jnp.abs(gain) < 1e-5)
-    gain = jnp.where(tiny, -(best.gradient + rise / 2) @ step, gain)
-    ratio = jnp.where(finite & (expected > 0), gain / expected, -1.0)
-    radius = jnp.select(
-        [ratio < 0.1, ratio > 0.6],
-        [length / 3, jnp.clip(2 * length, search.radius, LARGEST_RADIUS)],
-        search.radius,
-    )
-    hessian = jnp.where(finite & (ratio > -5), _bfgs_update(hessian, step, rise), hessian)
-    best = jax.tree.map(lambda new, old: jnp.where(ratio > 0, new, old), point, best)
-    steps = search.steps + 1
-    finished = (
-        (~(decrement(best, hessian, lower, upper) > TOLERANCE) & _is_flat(best, lower, upper))
-        | ~(radius > LEAST_RADIUS)
-        | (steps >= most_steps)
-        | (steps % STEPS_PER_HESSIAN == 0)
-    )
-    task = jnp.where(finished, CENTRAL_DIFFERENCES, STEP)
-    return search._replace(best=best, hessian=hessian, radius=radius, task=task, steps=steps)
+def _bent_upward(hessian: Matrix, free: Bool[Array, "parameter"]) -> Matrix:
+    """Positive definite: each eigenvalue of the scaled Hessian becomes its absolute value."""
+    hessian = restricted(jnp.where(jnp.isfinite(hessian), hessian, 0.0), free)
+    root = jnp.sqrt(jnp.maximum(jnp.abs(jnp.diag(hessian)), 1.0))
+    scale = jnp.outer(root, root)
+    values, vectors = jnp.linalg.eigh(hessian / scale)
+    return (vectors * jnp.maximum(jnp.abs(values), 1e-10)[None, :]) @ vectors.T * scale
 
 
-def _bfgs_update(hessian: Matrix, step: Vector, rise: Vector) -> Matrix:
-    """With Powell's damping, which keeps it positive definite."""
-    modelled = hessian @ step
-    curvature, found = step @ modelled, step @ rise
-    share = jnp.where(found < 0.2 * curvature, 0.8 * curvature / (curvature - found), 1.0)
-    rise = share * rise + (1 - share) * modelled
-    update = jnp.outer(rise, rise) / (step @ rise) - jnp.outer(modelled, modelled) / curvature
-    return jnp.where(curvature > 0, hessian + update, hessian)
-
-
-def _trust_region_step(search: Search[Memory], lower: Vector, upper: Vector) -> Vector:
-    """A coordinate that would cross a bound is put on it, and the rest are solved again."""
-    x, gradient, hessian = search.best.x, search.best.gradient, search.hessian
-    dampings = np.concatenate([[0.0], np.geomspace(1e-6, 1e14, 160)])
-
-    def solve(
-        state: tuple[Vector, Bool[Array, "parameter"], Bool[Array, ""]],
-    ) -> tuple[Vector, Bool[Array, "parameter"], Bool[Array, ""]]:
-        aim, held, _ = state
-        slope = jnp.where(held, 0.0, gradient + hessian @ jnp.where(held, aim - x, 0.0))
-        curvatures, directions = jnp.linalg.eigh(restricted(hessian, ~held))
-        steps = -(slope @ directions)[None, :] / (jnp.abs(curvatures)[None, :] + dampings[:, None])
-        too_long = ~(jnp.linalg.norm(steps, axis=1) <= search.radius)
-        step = directions @ steps[jnp.minimum(too_long.sum(), len(dampings) - 1)]
-        aim = jnp.where(held, aim, x + step)
-        crossed = (aim < lower) | (aim > upper)
-        return jnp.clip(aim, lower, upper), held | crossed, crossed.any()
-
-    first = (x, pressed(x, gradient, lower, upper), jnp.array(True))
-    return jax.lax.while_loop(lambda state: state[2], solve, first)[0]
+def _updated(hessian: Matrix, move: Vector, change: Vector) -> Matrix:
+    """The BFGS update, with Powell's damping, which keeps it positive definite."""
+    expected = times(hessian, move)
+    bend, found = move @ expected, move @ change
+    share = jnp.where(found < 0.2 * bend, 0.8 * bend / (bend - found), 1.0)
+    change = share * change + (1 - share) * expected
+    update = jnp.outer(change, change) / (move @ change) - jnp.outer(expected, expected) / bend
+    return jnp.where(jnp.isfinite(update).all(), hessian + update, hessian)

@@ -102,13 +102,11 @@ def search(
     That density is exp(log_jacobian_slope * x[coordinate] - objective). The profile is empty if
     the search did not converge, or the coordinate is fixed.
     """
-    n, places = len(start), 2 * MOST_POINTS_A_SIDE + 1
-    empty = Profile(jnp.zeros((places, n)), jnp.full(places, jnp.inf), jnp.zeros((places, n)))
     if coordinate is None:
         stopping = Stopping(effort.adam_steps, effort.max_steps)
-        mode = minimise(objective, start, lower, upper, stopping)
-        return _strongly_typed(Search(mode, curvature_at(mode, lower, upper), empty))
+        return unprofiled(minimise(objective, start, lower, upper, stopping), lower, upper)
 
+    n, places, empty = len(start), 2 * MOST_POINTS_A_SIDE + 1, _empty_profile(len(start))
     is_profiled = jnp.arange(n) == coordinate
     wanted = jnp.logical_and(effort.profile, lower[coordinate] < upper[coordinate])
 
@@ -186,6 +184,16 @@ def search(
     curvature = curvature_at(walk.mode, lower, upper)
     profile = _chosen(wanted & curvature.converged, walk.profile, empty)
     return _strongly_typed(Search(walk.mode, curvature, profile))
+
+
+def unprofiled(mode: Point, lower: Vector, upper: Vector) -> Search:
+    curvature = curvature_at(mode, lower, upper)
+    return _strongly_typed(Search(mode, curvature, _empty_profile(len(mode.x))))
+
+
+def _empty_profile(n: int) -> Profile:
+    rows = jnp.zeros((2 * MOST_POINTS_A_SIDE + 1, n))
+    return Profile(rows, jnp.full(len(rows), jnp.inf), rows)
 
 
 def _strongly_typed(found: Search) -> Search:

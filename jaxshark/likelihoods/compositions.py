@@ -85,11 +85,11 @@ class Compositions(NamedTuple):
         xp: Any = numbers.__array_namespace__()
         if numbers.shape[1] == 2:
             moved = numbers[:, 1:] * self.unsexed[:, None]
-            numbers = (numbers + moved * np.array([[1.0], [-1.0]])) * self.sampled
+            numbers = (numbers + moved * np.array([[[1.0], [-1.0]]])) * self.sampled
         shares = numbers / (numbers.sum((1, 2), keepdims=True) + 1e-15)
         if self.tails is None:
             return shares
-        bins, (first, last) = np.arange(shares.shape[-1]), self.tails
+        bins, (first, last) = np.arange(shares.shape[-1])[None, None], self.tails
         below = xp.where(bins < first, shares, 0.0).sum(-1, keepdims=True)
         above = xp.where(bins > last, shares, 0.0).sum(-1, keepdims=True)
         return (shares + (bins == first) * below + (bins == last) * above) * self.counted
@@ -162,5 +162,5 @@ class CompositionFit(NamedTuple):
         expected, widths = self.expected.sum(1), jnp.diff(self.edges)
         values = self.edges + jnp.append(widths, widths[-1]) / 2
         mean = expected @ values
-        variance = (expected * (values - mean[:, None]) ** 2).sum(1) / self.effective_size
+        variance = (expected * (values[None] - mean[:, None]) ** 2).sum(1) / self.effective_size
         return jnp.asarray(self.samples.observed.sum(1) @ values), mean, variance

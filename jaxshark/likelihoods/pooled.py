@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+from jaxshark.likelihoods.blocks import Lognormal, Normal
 from jaxshark.likelihoods.compositions import CompositionFit
 from jaxshark.likelihoods.heavy_tails import PointFit
 from jaxshark.runtime.backend import jnp
@@ -33,7 +34,9 @@ class Pooled(NamedTuple):
     variance: Float[Array, "series year"]
     seen: Bool[Array, "series year"]
     terms: Float[Array, "series year"]
-    samples: CompositionFit | PointFit
+    on_log: Bool[Array, "series year"]
+    samples: CompositionFit | PointFit | None
+    origin: Origin | None = None
 
     @classmethod
     def of(cls, samples: CompositionFit | PointFit, origin: Origin, shape: tuple[int, int]) -> Self:
@@ -47,7 +50,8 @@ class Pooled(NamedTuple):
         pooled = 1 / jnp.where(seen, precision, 1.0)
         observed, predicted = (summed(one / variance) * pooled for one in (observed, predicted))
         terms = summed(samples.negative_log_likelihood() * origin.weight)
-        return cls(observed, predicted, pooled, seen, terms, samples)
+        on_log = summed(jnp.asarray(getattr(samples, "on_log", False), float)) > 0
+        return cls(observed, predicted, pooled, seen, terms, on_log, samples, origin)
 
     @classmethod
     def of_grid(
@@ -56,7 +60,12 @@ class Pooled(NamedTuple):
         seen = seen & (weight > 0)[:, None]
         terms = jnp.where(seen, weight[:, None] * points.negative_log_likelihood(), 0.0)
         drawn = points._replace(predicted=jnp.where(seen, points.predicted, jnp.nan))
-        return cls(*points.means(), jnp.asarray(seen), terms, drawn)
+        return cls(*points.means(), jnp.asarray(seen), terms, seen & points.on_log, drawn)
+
+    def series(self, row: int, years: Int[Numeric, "seen"]) -> Normal:
+        kind = Lognormal if self.on_log[row].any() else Normal
+        parts = self.observed, self.predicted, self.variance, self.seen
+        return kind(*(part[row][years] for part in parts))
 
     @property
     def residuals(self) -> Float[Array, "series year"]:
@@ -67,4 +76,5 @@ class Pooled(NamedTuple):
 
     def draw(self, key: Array) -> Float[Array, "..."]:
         """New samples, in their own shape."""
+        assert self.samples is not None
         return self.samples.draw(key)

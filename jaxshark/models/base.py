@@ -170,6 +170,10 @@ class Model:
         """Compiled. Figures without a year: `b0`, `bmsy`, `fmsy`, `msy`, `msst`, and any more."""
         return from_step.reference_points(self, p)
 
+    def results(self, p: Values) -> tuple[Quantities, Quantities]:
+        """Compiled. `yearly` and `reference_points`, for a model that can share their work."""
+        return self.yearly(p), self.reference_points(p)
+
     def curves(self, p: Values) -> Quantities:
         """Compiled. For figures: the equilibrium `yield` at each `depletion`, and any `selectivity`
         of the fleets and then the indices at each `age`."""

@@ -9,12 +9,22 @@ from jaxshark.plots.fits import (
     retrospective,
 )
 from jaxshark.plots.inputs import at_age, coverage, fishing, indices, selectivity
+from jaxshark.plots.samples import (
+    composition_fit,
+    composition_residuals,
+    growth,
+    sample_means,
+    size_selectivity,
+)
 from jaxshark.plots.stock import kobe, numbers_at_age, projection, trajectory, yield_curve
 
 __all__ = [
     "at_age",
+    "composition_fit",
+    "composition_residuals",
     "coverage",
     "fishing",
+    "growth",
     "index_fit",
     "indices",
     "kobe",
@@ -25,7 +35,9 @@ __all__ = [
     "projection",
     "residuals",
     "retrospective",
+    "sample_means",
     "selectivity",
+    "size_selectivity",
     "trajectory",
     "yield_curve",
 ]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from jaxshark.diagnostics.residuals import residuals as residual_table
+from jaxshark.diagnostics.residuals import titles
 from jaxshark.errors import InputError
 from jaxshark.fitting.result import Fit
 from jaxshark.plots import style
@@ -49,7 +50,7 @@ def index_fit(fit: Fit, series: str | None = None, *, ax: Axes) -> None:
 
 @figure(WIDE)
 def residuals(fit: Fit, *, ax: Axes) -> None:
-    """Each index's standardised residuals. A mark's area is the residual's size."""
+    """Each series' standardised residuals. A mark's area is the residual's size."""
     points = residual_table(fit, by="year").query("kind != 'catch'")
     _bubbles(ax, points, points["standardized"].to_numpy())
 
@@ -64,7 +65,7 @@ def one_step_residuals(fit: Fit, table: pd.DataFrame, *, ax: Axes) -> None:
 
 
 def _bubbles(ax: Axes, points: pd.DataFrame, score: np.ndarray) -> None:
-    rows, names = pd.factorize(points["series"])
+    rows, names = pd.factorize(titles(points))
     for subset, colour, marker in ((score > 0, style.BLUE, "^"), (score <= 0, style.RED, "v")):
         areas = 30 * np.abs(score[subset]).clip(0.05, 6)
         ax.scatter(points["year"][subset], rows[subset], areas, colour, marker=marker, linewidths=0)

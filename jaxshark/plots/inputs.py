@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from jaxshark.data.sample_tables import SAMPLE_TABLES
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import curves_at
 from jaxshark.fitting.result import Fit
@@ -72,7 +73,7 @@ def indices(fit: Fit, *, ax: Axes) -> None:
 
 @figure(WIDE)
 def coverage(fit: Fit, *, ax: Axes) -> None:
-    """The years that each fleet and index covers."""
+    """The years that each fleet, index and kind of sample covers."""
     data, rows = fit.model.data, {}
     for kind, table in (
         ("catch", data.catch),
@@ -83,6 +84,10 @@ def coverage(fit: Fit, *, ax: Axes) -> None:
             rows[f"{name} ({kind})"] = values.index[values > 0], style.ORANGE, "s"
     for name, points in fitted_indices(fit).items():
         rows[name] = pd.Index(points["year"]), style.BLUE, "o"
+    for kind in [kind for kind in SAMPLE_TABLES if kind in fit.model.setup.tables]:
+        if (samples := getattr(data, kind)) is not None:
+            for name, years in samples.groupby("fleet", sort=False)["year"]:
+                rows[f"{name} ({kind.replace('_', ' ')})"] = years.unique(), style.GREEN, "D"
     for at, (years, colour, marker) in enumerate(rows.values()):
         ax.plot(years, np.full(len(years), at), marker, color=colour, markersize=4)
     style.row_names(ax, rows)

@@ -145,6 +145,7 @@ def label_of(fit: Fit, quantity: str) -> str:
         "b": f"Stock, {b}",
         "f": "Fishing mortality, F",
         "catch": "Catch",
+        "recruits": "Recruits",
         "depletion": f"{b} / unfished {b}",
         "b_over_bmsy": f"{b} / {b} at MSY",
         "f_over_fmsy": f"F / {model.setup.fmsy_proxy or 'F at MSY'}",

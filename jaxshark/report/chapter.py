@@ -1,6 +1,7 @@
 """One run in full, from its saved fit and tables."""
 
 import io
+import itertools
 import json
 import math
 import re
@@ -21,6 +22,7 @@ from jaxshark.fitting.api import load
 from jaxshark.fitting.units import Units
 from jaxshark.plots.fits import with_priors
 from jaxshark.plots.inputs import AT_AGE, fitted_indices
+from jaxshark.plots.samples import SEXES, sampled_fleets
 from jaxshark.plots.stock import last_status
 from jaxshark.plots.style import RED, label_of, policy_name
 from jaxshark.report.blocks import Grid, Picture, Section, percent
@@ -49,7 +51,14 @@ class Chapter:
             "The path of the stock. Green is healthy; red is too few fish, fished too hard.",
             plots.kobe,
         )
-        parts = (self._data(), self._fits(), self._history(), self._priors(), self._biology())
+        parts = (
+            self._data(),
+            self._fits(),
+            self._samples(),
+            self._history(),
+            self._priors(),
+            self._biology(),
+        )
         parts_after = (self._future(), self._diagnostics(), self._repeating())
         self.sections = [
             part for part in (*parts, *parts_after) if part.pictures or part.grids or part.code
@@ -125,8 +134,21 @@ class Chapter:
             pictures,
         )
 
+    def _samples(self) -> Section:
+        pictures = []
+        for kind, fleet in sampled_fleets(self.fit):
+            name = kind.replace("_", " ").capitalize()
+            pictures += self._draw(f"{name} over all years.", plots.composition_fit, kind, fleet)
+            pictures += self._draw(f"{name} by year.", plots.sample_means, kind, fleet)
+            pictures += self._draw("Pearson residuals.", plots.composition_residuals, kind, fleet)
+        lead = (
+            "Points are observed, and lines are expected. A band of residuals along the years "
+            "points to the wrong selectivity or growth; a diagonal one, to a cohort that is missed."
+        )
+        return Section("Samples", lead, pictures)
+
     def _history(self) -> Section:
-        names = ("b", "f", "depletion", "f_over_fmsy", "n_mature", "biomass")
+        names = ("b", "f", "depletion", "f_over_fmsy", "n_mature", "biomass", "recruits")
         summary = self.fit.summary()
         summary["unit"] = summary["quantity"].map(self.units.of_quantity)
         table = self._grid("All estimates", "summary", summary, folded=True)
@@ -148,6 +170,9 @@ class Chapter:
         pictures = self._draw(f"The yield curve, at {at}.", plots.yield_curve)
         given = [name for name in AT_AGE if name not in self.fit.model.parameters.names]
         pictures += self._each(plots.at_age, dict.fromkeys(given, ""))
+        pictures += self._draw("Growth, with the lengths of 95% of the fish.", plots.growth)
+        for by, sex in itertools.product(("length", "age"), SEXES):
+            pictures += self._draw(f"Selectivity at {by}.", plots.size_selectivity, by, sex)
         return Section(
             "Biology", "", pictures + self._draw("Selectivity at age.", plots.selectivity)
         )

@@ -158,9 +158,14 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
             options = options_for(method, options).plain()
         with problems.gathered():
             kind.settings_class.parse(settings, "model")  # even if the data cannot be read
+        if run.data is not None and sections.data:
+            raise InputError(
+                "data: a Stock Synthesis folder has no such keys. Make it a scenario with "
+                '"jaxshark init", and change that.'
+            )
         # A model that takes the catches as uncertain also takes years without any.
         gaps = {"catch_gaps": True} if settings.get("catch_cv") and sections.data else {}
-        data = inputs.data(run.file.parent, gaps | sections.data)
+        data = run.data or inputs.data(run.file.parent, gaps | sections.data)
         if "priors" not in settings and "data" not in settings:
             model = inputs.model(
                 kind, data, inputs.priors(run.file.parent, sections, notes), settings

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, suggest
 from jaxshark.management.settings import EnsembleSettings
 from jaxshark.scenario.merging import merged, nested
@@ -41,6 +42,7 @@ class Run:
     pool: Pool | None = None
     prefix: str = ""
     changes: tuple[str, ...] = ()
+    data: Data | None = None  # of a Stock Synthesis folder, which `file` then is
 
     @property
     def notes(self) -> list[str]:
@@ -60,9 +62,11 @@ def read_runs(
         label = file.stem if stems[file.stem] == 1 else f"{file.resolve().parent.name}_{file.stem}"
         prefix = f"{slug(label)}." if len(files) > 1 else ""
         with problems.gathered():
-            scenario, content = _scenario(file)
+            scenario, content, data = _scenario(file)
             own = [
-                replace(run, name=prefix + run.name, prefix=prefix, changes=tuple(changes))
+                replace(
+                    run, name=prefix + run.name, prefix=prefix, changes=tuple(changes), data=data
+                )
                 for run in _runs_of(file, scenario, content, overrides)
             ]
             for run in own:
@@ -121,7 +125,13 @@ def _pool(name: str, asked: EnsembleSettings, runs: list[Run]) -> Pool:
     return Pool(name, tuple(run.name for run in members), shares or asked.weights)
 
 
-def _scenario(file: Path) -> tuple[ScenarioFile, dict[str, Any]]:
+def _scenario(file: Path) -> tuple[ScenarioFile, dict[str, Any], Data | None]:
+    if file.is_dir():
+        from jaxshark.preparation.stock_synthesis import read_stock_synthesis  # slow to import
+        from jaxshark.scenario.stock_synthesis import sections_of
+
+        model = read_stock_synthesis(file)
+        return ScenarioFile(), sections_of(model), model.data
     content = read_yaml(file)
     if not isinstance(content, dict):
         raise InputError(
@@ -132,7 +142,7 @@ def _scenario(file: Path) -> tuple[ScenarioFile, dict[str, Any]]:
     with problems.gathered(f"{file}: "):
         scenario = ScenarioFile.parse(content)
     problems.raise_any()
-    return scenario, content
+    return scenario, content, None
 
 
 def _runs_of(

@@ -60,6 +60,10 @@ def write_starter(
     """`changes` are data settings, as KEY=VALUE. Returns the data as they were read."""
     if out.exists():
         raise InputError(f"{out} exists and would be overwritten. Choose another name with --out.")
+    if catch.is_dir():
+        if indices or changes:
+            raise InputError(f"{catch} is a folder, which takes no other table and no --set.")
+        return _from_stock_synthesis(catch, out)
     tables = {"catch": catch, "indices": indices, "index_errors": index_errors}
     section: dict[str, object] = {key: str(path) for key, path in tables.items() if path}
     for change in changes:
@@ -88,9 +92,23 @@ def write_starter(
     )
     out.parent.mkdir(parents=True, exist_ok=True)
     write_bytes(out, text.encode())
+    _write_schema_beside(out)
+    return data
+
+
+def _from_stock_synthesis(folder: Path, out: Path) -> Data:
+    from jaxshark.preparation.stock_synthesis import read_stock_synthesis  # slow to import
+    from jaxshark.scenario.stock_synthesis import write_scenario
+
+    model = read_stock_synthesis(folder)
+    write_scenario(model, folder, out, SCHEMA)
+    _write_schema_beside(out)
+    return model.data
+
+
+def _write_schema_beside(out: Path) -> None:
     if not out.with_name(SCHEMA).exists():
         write_bytes(out.with_name(SCHEMA), json_bytes(json_schema()))
-    return data
 
 
 def _data_setting(change: str) -> dict[str, object]:

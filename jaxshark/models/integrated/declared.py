@@ -90,8 +90,10 @@ class Declared:
         female = self.slots.get((kind, "female"), ONE)
         return female, ZERO, self.slots.get((f"{kind}_male_offset", ""), ZERO), ZERO
 
-    def parameters(self, stated: Mapping[str, Prior], last_year: int) -> list[Parameter]:
-        """Those of a block that starts after `last_year` do not exist."""
+    def parameters(
+        self, stated: Mapping[str, Prior], last_year: int, no_index: set[str], no_gear: set[str]
+    ) -> list[Parameter]:
+        """Those of the fleets named, and of a block that starts after `last_year`, do not exist."""
         found, given, missing = [], set(map(name_key, stated)), []
         for kind, labels in self.kinds.items():
             if kind == "recruitment_deviation":
@@ -105,9 +107,16 @@ class Declared:
             limits = (least, 1.0 if kind in _SHARES else math.inf)
             by = None if labels == [""] else kind
             parameter = Parameter(kind, default or Prior(), typical, by, False, False, limits)
+            owners, exists = labels, np.ones(len(labels), bool)
             if kind.endswith("_block"):
-                exists = np.array([int(label.rpartition("_")[2]) <= last_year for label in labels])
-                parameter = replace(parameter, exists=exists, absent=1.0)
+                owners, _, starts = zip(*(label.rpartition("_") for label in labels), strict=True)
+                exists = np.array(starts, int) <= last_year
+            if kind.removesuffix("_block") in ("log_q", "extra_sd"):
+                exists &= [owner not in no_index for owner in owners]
+            elif kind in self.of_selectivity - {"log_theta"}:
+                exists &= [owner not in no_gear for owner in owners]
+            if not exists.all():
+                parameter = replace(parameter, exists=exists, absent=typical or 1.0)
             found.append(
                 replace(parameter, random=kind in DEVIATIONS, spreads_a_process=kind == "sigma_r")
             )

@@ -53,7 +53,7 @@ def fishery(inputs: IntegratedInputs, stock: Population) -> Fishery:
         recruit=bio.recruit,
         dead=combined(stock.per_fish.dead),
         dead_weight=combined(stock.per_fish.dead_weight),
-        exploitable_weight=bio.weight * fishing.exploited_ages,
+        exploitable_weight=bio.weight * fishing.exploited_ages[None],
     )
 
 

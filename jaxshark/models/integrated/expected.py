@@ -55,9 +55,9 @@ class Sampler:
         in_each_unit = jnp.broadcast_arrays(
             self.totals(index.total),
             stock.f.T[index.fleet],
-            stock.spawning,
-            stock.recruits,
-            depletion,
+            stock.spawning[None],
+            stock.recruits[None],
+            depletion[None],
         )
         units = [index.unit[:, None] == unit for unit in range(len(in_each_unit))]
         log_stock = jnp.log(jnp.select(units, in_each_unit) + tiny)
@@ -86,7 +86,8 @@ class Sampler:
 
     def discards(self, discards: DiscardInputs) -> Float[Array, "point"]:
         origin = discards.points.origin
-        discarded, caught = self.totals(discards.totals).T * self.stock.f[origin.year, origin.fleet]
+        f = self.stock.f[origin.year, origin.fleet]
+        discarded, caught = f[None] * self.totals(discards.totals).T
         fraction = discarded / (caught + quirks.ADDED_TO_FRACTION_BASE)
         return jnp.where(discards.is_fraction, fraction, discarded)
 
@@ -100,13 +101,13 @@ class Sampler:
         """The mean and the sd of the sizes of the fish that are read as each age."""
         tiny = quirks.ADDED_BEFORE_LOGS
         fish = self.numbers[sizes.moment] * sizes.read_as
-        numbers, summed, squared = (fish * self.at_age[sizes.tallies]).sum((-2, -1)) + tiny
+        numbers, summed, squared = (fish[None] * self.at_age[sizes.tallies]).sum((-2, -1)) + tiny
         mean = summed / numbers
         return mean, jnp.sqrt(squared / numbers - mean**2) + tiny
 
 
 def ballpark_f(ballpark: BallparkInputs, stock: Population) -> Float[Array, ""]:
     """The F that explains how many fewer of these ages survived the year than M alone leaves."""
-    numbers = stock.numbers[ballpark.year] * ballpark.ages
+    numbers = stock.numbers[ballpark.year] * ballpark.ages[None]
     unfished = (numbers * jnp.exp(-stock.biology.m)).sum()
     return jnp.log(unfished / (numbers * jnp.exp(-stock.z[ballpark.year])).sum())

@@ -251,6 +251,19 @@ class IntegratedInputs(NamedTuple):
     log_sd_terms: Float[Numeric, ""]
     prior_constant: Float[Numeric, ""]
 
+    @property
+    def origins(self) -> dict[str, Origin]:
+        """Of the samples of each kind that there is."""
+        binned = {"lengths": self.lengths, "ages": self.ages}
+        single = {
+            "discards": self.discards,
+            "mean_sizes": self.mean_sizes,
+            "sizes_at_age": self.sizes_at_age,
+        }
+        return {kind: own.origin for kind, own in binned.items() if own} | {
+            kind: own.points.origin for kind, own in single.items() if own
+        }
+
     def observed(self, kind: str) -> Float[Numeric, "row year"] | None:
         if kind == "index":
             return jnp.where(self.indices.weight[:, None] > 0, self.indices.value, jnp.nan)

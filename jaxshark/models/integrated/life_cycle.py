@@ -48,7 +48,7 @@ def biology(
     inputs: BiologyInputs, structure: IntegratedStructure, p: Values, vector: Float[Array, "slot"]
 ) -> Biology:
     of_growth = evaluated(inputs.sexed[1:], parameter_vector(structure, p, GROWTH))
-    sexed = dict(zip(SEXED[1:], of_growth[..., None], strict=True))
+    sexed = dict(zip(SEXED[1:], of_growth[:, None, :, None], strict=True))  # key, sex, age
     sexes, ages = inputs.m.shape
     used = len(structure.key_times)
     times = tuple(dict.fromkeys((*structure.key_times, 0.0)))
@@ -60,10 +60,10 @@ def biology(
     january = keys[times.index(0.0)]
 
     length = jnp.broadcast_to(inputs.midpoints, (sexes, len(inputs.midpoints)))
-    weight = sexed["weight_a"] * jnp.exp(sexed["weight_b"] * jnp.log(length))
+    weight = sexed["weight_a"][0] * jnp.exp(sexed["weight_b"][0] * jnp.log(length))
     m = evaluated(inputs.sexed[0], vector)[:, None] * inputs.m
     if (reference := structure.lorenzen_age) is not None:
-        relative = lorenzen_mortality(mean[0], asymptote, sexed["growth_rate"])
+        relative = lorenzen_mortality(mean[0], asymptote[0], sexed["growth_rate"][0])
         m = m * relative / relative[:, reference, None]
 
     output = _spawning_output(inputs, structure, p, january[0], weight[0])
@@ -81,7 +81,7 @@ def biology(
         weight=(january * weight[:, None]).sum(-1),
         m=m,
         spawning_output=output,
-        recruit=shares * jnp.exp(m[:, :1] * structure.settlement) * (np.arange(ages) == 0),
+        recruit=shares * jnp.exp(m[:, :1] * structure.settlement) * np.eye(1, ages),
     )
 
 
@@ -91,14 +91,15 @@ def _mean_length(
     age: Float[np.ndarray, "key 1 age"],
     elapsed: Float[np.ndarray, "key 1 1"],
     at_settlement: Float[Array, ""],
-) -> tuple[Float[Array, "key sex age"], Float[Array, "sex 1"]]:
+) -> tuple[Float[Array, "key sex age"], Float[Array, "1 sex 1"]]:
     """The mean lengths, and their asymptote."""
     growth = structure.growth
     young, old, rate = sexed["length_young"], sexed["length_old"], sexed["growth_rate"]
     oldest = age.shape[-1] - 1
-    in_january = np.maximum(np.arange(oldest + 1) - structure.settlement, 0.0)
+    ages = np.arange(oldest + 1)[None, None]
+    in_january = np.maximum(ages - structure.settlement, 0.0)
     extra = quirks.plus_group_growth(oldest) * growth.plus_group_grows
-    is_plus_group = np.arange(oldest + 1) == oldest
+    is_plus_group = ages == oldest
 
     if growth.curve == "cessation":
 
@@ -125,7 +126,7 @@ def _mean_length(
     if growth.age_young > 0:
         linear = at_settlement + (young - at_settlement) * age / growth.age_young
         mean = jnp.where(age < growth.age_young, linear, mean)
-    plus_group = grown(young, in_january[-1:] - growth.age_young)
+    plus_group = grown(young, in_january[..., -1:] - growth.age_young)
     plus_group = grown(plus_group + extra * (asymptote - plus_group), elapsed)
     return jnp.where(is_plus_group, plus_group, mean), asymptote
 

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from jaxshark.core.equations import HasConstants, Outlook, Quantities, Scale, StepsManyDraws
+from jaxshark.core.equations import (
+    HasConstants,
+    HasCostlyHessian,
+    Outlook,
+    Quantities,
+    Scale,
+    StepsManyDraws,
+)
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.baranov import survivors
 from jaxshark.errors import listed
-from jaxshark.likelihoods.pooled import Pooled
+from jaxshark.likelihoods.pooled import Origin, Pooled
 from jaxshark.models.base import Model
 from jaxshark.models.integrated import objective
 from jaxshark.models.integrated.equilibrium import (
@@ -35,6 +43,7 @@ from jaxshark.models.integrated.resampled import with_samples
 from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.integrated.setup import prepare
 from jaxshark.models.setup import Setup
+from jaxshark.models.with_samples import HasSamples
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -56,7 +65,7 @@ class January(NamedTuple):
     deviation_factor: Float[Array, "*draw"]
 
 
-class Integrated(Model, StepsManyDraws, HasConstants):
+class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasSamples):
     """An age-structured model with growth, in the manner of Stock Synthesis.
 
     `Integrated(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
@@ -66,7 +75,7 @@ class Integrated(Model, StepsManyDraws, HasConstants):
     type_name = "integrated"
     settings_class = IntegratedSettings
     scales: ClassVar[Mapping[str, Scale]] = {
-        **dict.fromkeys(("recruits", "total_biomass", "catch", "r0"), "log"),
+        **dict.fromkeys(("recruits", "biomass", "catch", "r0"), "log"),
         **dict.fromkeys(("exploitation_rate", "exploitation_rate_msy"), "log"),
         "spr_msy": "logit",
     }
@@ -82,6 +91,33 @@ class Integrated(Model, StepsManyDraws, HasConstants):
     def constants(self) -> list[str]:
         structure = self.structure
         return [kind for kind in structure.kinds if structure.growth_is_fixed and kind in GROWTH]
+
+    @property
+    def sample_origins(self) -> dict[str, Origin]:
+        return self.inputs.origins
+
+    @property
+    def sample_multipliers(self) -> dict[tuple[str, str], float]:
+        multipliers, origins = {}, self.inputs.origins
+        for kind in [kind for kind in ("lengths", "ages") if kind in origins]:
+            for source in np.unique(origins[kind].fleet[origins[kind].weight > 0]):
+                name = self.setup.labels["source"][source]
+                if (own := getattr(self.settings.fleets[name], kind)).error == "multinomial":
+                    multipliers[kind, name] = own.sample_size_multiplier
+        return multipliers
+
+    def with_sample_multipliers(self, multipliers: Mapping[tuple[str, str], float]) -> Self:
+        settings, other = self.settings.plain(), copy.copy(self)
+        for (kind, name), multiplier in multipliers.items():
+            settings["fleets"][name][kind]["sample_size_multiplier"] = multiplier
+        other.settings = IntegratedSettings.parse(settings, "model")
+        return other.with_data(self.data)
+
+    def __repr__(self) -> str:
+        """With what reading the data found, such as whether a folder's objective matches."""
+        notes = self.data.notes if "data" in vars(self) else ()
+        heading, *priors = super().__repr__().splitlines()
+        return "\n".join([heading, *notes[:1], *priors])
 
     def data_with(self, observed: Mapping[str, np.ndarray]) -> Data:
         return with_samples(super().data_with(observed), self.inputs, observed)
@@ -130,8 +166,17 @@ class Integrated(Model, StepsManyDraws, HasConstants):
         }
 
     def yearly(self, p: Values) -> Quantities:
-        inputs, stock = self.inputs, self.population(p)
-        biomass = (stock.numbers * stock.biology.weight).sum(1)
+        return self._yearly(self.population(p))
+
+    def reference_points(self, p: Values) -> Quantities:
+        return self._reference_points(self.population(p))
+
+    def results(self, p: Values) -> tuple[Quantities, Quantities]:
+        stock = self.population(p)
+        return self._yearly(stock), self._reference_points(stock)
+
+    def _yearly(self, stock: Population) -> Quantities:
+        inputs, biomass = self.inputs, (stock.numbers * stock.biology.weight[None]).sum(1)
         dead = stock.caught(stock.per_fish.dead_weight).sum(1)
         indices = Sampler(inputs, stock).indices(inputs.indices)
         return {
@@ -139,15 +184,14 @@ class Integrated(Model, StepsManyDraws, HasConstants):
             "f": stock.f.sum(1),
             "catch": dead,
             "recruits": stock.recruits,
-            "total_biomass": biomass.sum(1),
+            "biomass": biomass.sum(1),
             "exploitation_rate": dead / (biomass @ inputs.fishing.exploited_ages),
             "f_{fleet}": stock.f.T,
             "landings_{fleet}": stock.caught(stock.per_fish.landed).T,
             "predicted_index_{series}": jnp.exp(indices.log_value),
         }
 
-    def reference_points(self, p: Values) -> Quantities:
-        stock = self.population(p)
+    def _reference_points(self, stock: Population) -> Quantities:
         fished = fishery(self.inputs, stock)
         f = f_at_msy(self.structure, fished, self.inputs.fishing.max_f)
         peak, bio = equilibrium(self.structure, fished, f), stock.biology

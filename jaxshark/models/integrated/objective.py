@@ -79,7 +79,9 @@ def data_terms(inputs: IntegratedInputs, stock: Population, p: Values) -> Quanti
     sources = jnp.arange(len(inputs.shown_gears))[:, None]
     for kind, (fit, origin) in sample_fits(inputs, sampler).items():
         weighted = jnp.where(origin.weight > 0, origin.weight * fit.negative_log_likelihood(), 0.0)
-        terms[f"{kind}_{{source}}"] = jnp.where(origin.fleet == sources, weighted, 0.0).sum(1)
+        terms[f"{kind}_{{source}}"] = jnp.where(
+            origin.fleet[None] == sources, weighted[None], 0.0
+        ).sum(1)
 
     # The initial regime stands for as many cohorts as the mean age of the stock.
     mean_age = 1 / stock.biology.m[0, (stock.biology.m.shape[1] - 1) // 2] - 0.5

@@ -129,7 +129,7 @@ def population(inputs: IntegratedInputs, structure: IntegratedStructure, p: Valu
     initial *= initial_recruits * jnp.exp(regime[0])
     mean_numbers = (initial * mean_survival(initial_z)).ravel()
     initial_catch = initial_f * (per_fish.dead_in_catch_unit[0] @ mean_numbers)
-    initial *= jnp.concatenate([jnp.ones(1), initial_factor[::-1]])
+    initial *= jnp.concatenate([jnp.ones(1), initial_factor[::-1]])[None]
 
     max_f = jnp.asarray(fishing.max_f)
     varies = len(per_fish.dead) > 1

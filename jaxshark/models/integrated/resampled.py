@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jaxshark.data.sample_tables import sample_heads
 from jaxshark.data.stock_data import Data
 from jaxshark.likelihoods.compositions import Compositions
 from jaxshark.models.integrated.declared import SEXES
 from jaxshark.models.integrated.inputs import IntegratedInputs
-from jaxshark.models.integrated.samples import sample_numbers
 
 if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
@@ -39,7 +39,7 @@ def _counted(
     table: pd.DataFrame, column: str, edges: Numeric, samples: Compositions, shares: np.ndarray
 ) -> pd.DataFrame:
     """A row for every bin, so that the bins stay what they were."""
-    heads = table.iloc[np.unique(sample_numbers(table), return_index=True)[1]]
+    heads = sample_heads(table)
     sample, sex, place = np.nonzero(np.broadcast_to(samples.sampled, shares.shape))
     rows = heads.iloc[sample].reset_index(drop=True)
     counts = shares * np.maximum(np.round(samples.size), 1)[:, None, None]

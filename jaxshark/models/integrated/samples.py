@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data.names import by_name
-from jaxshark.data.sample_tables import SAMPLE
+from jaxshark.data.sample_tables import sample_heads, sample_numbers
 from jaxshark.errors import InputError, listed
 from jaxshark.likelihoods.compositions import Compositions, Dirichlet
 from jaxshark.likelihoods.pooled import Origin
@@ -30,12 +30,6 @@ Row = Any  # of a DataFrame, with its columns as attributes
 
 def theta_label(kind: str, fleet: str, settings: Composition) -> str | None:
     return None if settings.error == "multinomial" else settings.theta or f"{kind}_{fleet}"
-
-
-def sample_numbers(table: pd.DataFrame) -> np.ndarray:
-    """The sample to which each row belongs, counted in the order in which they appear."""
-    columns = [column for column in SAMPLE if column in table]
-    return table.groupby(columns, sort=False, dropna=False).ngroup().to_numpy()
 
 
 def bins_of(stated: Sequence[float] | None, values: pd.Series, key: str) -> np.ndarray:
@@ -165,7 +159,7 @@ class Samples:
     def _binned(self, kind: str, table: pd.DataFrame, edges: np.ndarray) -> Binned:
         self._check_sexes(kind, table)
         number, sexes = sample_numbers(table), self.settings.sexes
-        heads: list[Row] = list(table.iloc[np.unique(number, return_index=True)[1]].itertuples())
+        heads: list[Row] = list(sample_heads(table).itertuples())
         stated: list[Composition] = [getattr(self.fleets[head.fleet], kind) for head in heads]
         sex = (table["sex"] == "male").to_numpy(int)
         counts, sampled = (
@@ -240,7 +234,7 @@ class Samples:
         errors = self.settings.ageing_errors
         (name,) = by_name({name: None}, errors, f"data.{kind}", "entry of model.ageing_errors")
         mean, sd = np.array(errors[name].mean or ages + 0.5), np.array(errors[name].sd)
-        if len(mean) != len(ages) or len(sd) != len(ages):
+        if len(mean) != len(ages) or len(sd) not in (1, len(ages)):
             raise InputError(
                 f"model.ageing_errors.{name}: give {len(ages)} values, for ages 0 to {ages[-1]}."
             )

@@ -36,12 +36,12 @@ def tallied(tallies: Tallies, selected: Selection, bio: Biology) -> Float[Array,
 
 def own_key(key: Int[Numeric, "row"], bio: Biology) -> Bool[Array, "row key 1 1"]:
     """A product with every key and this mask is quicker than a copy of its key for each row."""
-    return (key[:, None] == jnp.arange(len(bio.keys)))[..., None, None]
+    return (key[:, None] == jnp.arange(len(bio.keys))[None])[..., None, None]
 
 
 def _selectivity(curves: Curves, vector: Float[Array, "slot"]) -> Float[Array, "gear sex size"]:
-    sizes = jnp.asarray(curves.sizes)
-    table = [jnp.ones((1, len(sizes)))]
+    sizes = jnp.asarray(curves.sizes)[None]
+    table = [jnp.ones_like(sizes)]
     if len(curves.logistic):
         inflection, width, height = evaluated(curves.logistic, vector).sum(1).T[..., None]
         table.append(height * logistic_95(sizes, inflection, width))
@@ -49,7 +49,7 @@ def _selectivity(curves: Curves, vector: Float[Array, "slot"]) -> Float[Array, "
         values = evaluated(curves.double_normal, vector).sum(1).T[..., None]
         curve = DoubleNormal(*values, *curves.has_level.T[..., None])
         first, width = jnp.asarray(curves.first), jnp.asarray(curves.bin_width)
-        dome = double_normal(jnp.maximum(sizes, first), curve, first, sizes[-1], width)
+        dome = double_normal(jnp.maximum(sizes, first), curve, first, sizes[0, -1], width)
         # Below the first bin of the data, it falls as the square of length.
         small = sizes < curves.first
         table.append(dome * jnp.where(small, sizes / jnp.where(small, curves.first, 1.0), 1.0) ** 2)
@@ -61,11 +61,11 @@ def _parts(gears: Gears, vector: Float[Array, "slot"]) -> Float[Array, "part sex
     everything = jnp.ones((1, sexes, len(length)))
     if not len(gears.retention):
         return jnp.concatenate([everything, 0 * everything])
-    male = np.arange(sexes)[:, None]
+    male, at = np.arange(sexes)[None, :, None], length[None, None]
     values = evaluated(gears.retention, vector).T[..., None, None]
     inflection, width, logit, male_offset = values[:4]
-    retained = rising_share(length, inflection + male * male_offset, width, jax.nn.sigmoid(logit))
+    retained = rising_share(at, inflection + male * male_offset, width, jax.nn.sigmoid(logit))
     inflection, width, mortality, male_offset = values[4:]
-    surviving = rising_share(length, inflection + male * male_offset, width, 1 - mortality)
+    surviving = rising_share(at, inflection + male * male_offset, width, 1 - mortality)
     parts = jnp.stack([1 - retained, retained, 1 - (1 - retained) * surviving], axis=1)
     return jnp.concatenate([everything, 0 * everything, parts.reshape(-1, sexes, len(length))])

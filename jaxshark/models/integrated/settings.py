@@ -165,7 +165,7 @@ class Blocks(Settings):
 class AgeingError(Settings):
     """The mean and sd of the age that is read, for each true age."""
 
-    sd: tuple[Positive, ...]
+    sd: OneOrMore[Positive]  # one value serves every age
     mean: tuple[Number, ...] | None = None  # by default, half a year above the true age
 
 

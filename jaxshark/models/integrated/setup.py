@@ -19,6 +19,7 @@ from jaxshark.models.integrated.inputs import (
     GROWTH,
     IntegratedInputs,
     IntegratedStructure,
+    RecruitmentInputs,
     SoftBounds,
 )
 from jaxshark.models.integrated.samples import Samples, bins_of, theta_label
@@ -68,7 +69,8 @@ def prepare(
     shown = np.array([catalogue.gear(name, years[-1], "all") for name in fleets])
     fishing_inputs = arrays.fishing(catalogue, fishing, catch, last_year)
 
-    parameters = declared.parameters(priors, last_year)
+    unseen = _unseen(data, fleets, fishing, tables, last_year, years)
+    parameters = declared.parameters(priors, last_year, *unseen)
     labels = {kind: own for kind, own in declared.kinds.items() if own != [""]}
     labels |= {"fleet": fishing, "series": series, "source": list(fleets)}
     resolved = Parameters(parameters, labels, years, priors)
@@ -92,8 +94,7 @@ def prepare(
         log_sd_terms=np.asarray(float(settings.objective.log_sd_terms)),
         prior_constant=np.asarray(settings.objective.prior_constant),
     )
-    origins = [one.origin for one in (length_inputs, age_inputs) if one]
-    origins += [one.points.origin for one in (discards, mean_sizes, sizes_at_age) if one]
+    origins = inputs.origins.values()
     fitted = np.asarray(indices.seen) & (np.asarray(indices.weight) > 0)[:, None]
     all_landed = not any(catalogue.discards(name) for name in fishing)
     in_weight = all(fleets[name].catch_unit == "weight" for name in fishing)
@@ -115,6 +116,8 @@ def prepare(
         notes=_notes(settings, fleets, fishing, tables),
         closed_forms={"the catchabilities that float": floating} if floating else {},
         stock_measure="spawning output",
+        profiled="log_r0",
+        integration_notes=_integration_notes(inputs.recruitment),
     )
 
 
@@ -147,6 +150,47 @@ def _fleets(
             problems.append(f"model.fleets.{name}.index.unit: a survey has no F. Choose another.")
     problems.raise_any()
     return {name: settings.fleets[name] for name in {**names, **settings.fleets}}, tables
+
+
+def _unseen(
+    data: Data,
+    fleets: Mapping[str, Fleet],
+    fishing: Sequence[str],
+    tables: Mapping[str, pd.DataFrame],
+    last_year: int,
+    years: range,
+) -> tuple[set[str], set[str]]:
+    """The indices, and the gears, whose data a peel or a choice of series has taken away.
+
+    Their parameters would be left without a likelihood, and the Hessian singular.
+    """
+    assert data.catch is not None
+    index = tables["indices"]
+    chosen = index["series"].map(name_key).isin(list(map(name_key, data.series)))
+    indexed = set(index["fleet"][chosen & (index["value"] > 0)])
+    seen = indexed | {name for at, name in enumerate(fishing) if data.catch.iloc[:, at].any()}
+    for table in [table for kind, table in tables.items() if kind != "indices"]:
+        seen |= set(table["fleet"][table["year"] <= last_year])
+    spelt = {name_key(name): name for name in fleets}
+    for _ in fleets:  # a mirror may itself be mirrored
+        curves = [
+            (one.selectivity, one.age_selectivity, one.retention)
+            for one in map(fleets.__getitem__, seen)
+        ]
+        seen |= {spelt[name_key(one.mirror)] for own in curves for one in own if one.mirror}
+    lost = set(index["fleet"]) - indexed
+    return lost, (set(fleets) if last_year < years[-1] else lost) - seen
+
+
+def _integration_notes(recruitment: RecruitmentInputs) -> list[str]:
+    deviates = np.asarray(recruitment.deviation_weight).any(axis=0)
+    if (np.asarray(recruitment.bias_adjustment)[deviates] == 1).all():
+        return []
+    return [
+        "The bias adjustment of recruitment is not 1 in every year, which suits only a mode: this "
+        "method then overstates recruitment where data are few, and an estimated sigma_r. Under "
+        "model.recruitment.deviations, remove bias_ramp and most_bias_adjustment."
+    ]
 
 
 def _structure(

@@ -33,10 +33,6 @@ class Folder:
     notes: list[str]
 
 
-def is_model_folder(path: Path) -> bool:
-    return path.is_dir() and bool(_ending_in(path, "starter.ss"))
-
-
 def read_folder(folder: Path, use_par: bool) -> Folder:
     """Raises one InputError with every option that is not supported, and the first fault."""
     findings = Findings()

@@ -112,8 +112,8 @@ class Tables:
         if unused:
             what = kind.replace("_", " ")
             words.note(
-                f"{len(unused)} rows of {what} are switched off or before the first year, and are "
-                "left out.",
+                f"rows of {what} that are switched off or before the first year are left out "
+                f"({len(unused)} in all).",
                 unused[0],
             )
 

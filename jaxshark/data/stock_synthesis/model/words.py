@@ -9,6 +9,7 @@ from typing import NamedTuple, NoReturn, TypeVar
 from jaxshark.errors import InputError, listed
 
 END_OF_LIST, END_OF_FILE = -9999, 999
+LARGEST = 1e100  # whose square does not overflow
 Meaning = TypeVar("Meaning")
 
 
@@ -99,6 +100,8 @@ class Words:
         number = as_number(word)
         if number is None:
             self.fail(f'expected {what}, but found "{word[:40]}", which is not a number.')
+        if abs(number) > LARGEST:
+            self.fail(f"expected {what}, but found {word}, which is too large.")
         if not least <= number <= most:
             self.fail(f"expected {what}, {_range(least, most)}, but found {word}.")
         return number
