@@ -46,6 +46,10 @@ from .management.catch_advice import advise as advise
 from .management.ensemble import Ensemble as Ensemble
 from .management.ensemble import ensemble as ensemble
 from .management.ices_rule import ices_advice as ices_advice
+from .management.loops.evaluation import Evaluation as Evaluation
+from .management.loops.evaluation import evaluate as evaluate
+from .management.loops.evaluation import tune as tune
+from .management.loops.one_advice import apply_rule as apply_rule
 from .management.projection import Projection as Projection
 from .management.projection import project as project
 from .models.age_structured import AgeStructured as AgeStructured

@@ -20,6 +20,7 @@ Quantities: TypeAlias = "dict[str, Array]"
 # Pytrees of the model's own choosing: what a year's step needs, and what it changes.
 Stock: TypeAlias = Any
 State: TypeAlias = Any
+Survey: TypeAlias = Any  # what future observations need besides those two
 # The scale on which a quantity's limits are symmetric.
 Scale: TypeAlias = Literal["linear", "log", "logit"]
 
@@ -104,6 +105,16 @@ class Equations(Protocol):
         self, stock: Stock, state: State, catch: Float[Array, ""], max_f: Float[Array, ""]
     ) -> Float[Array, ""]: ...
 
+    def survey(self, p: Values) -> Survey: ...
+
+    def expected_indices(
+        self, survey: Survey, stock: Stock, state: State, f: Float[Array, ""]
+    ) -> Float[Array, "series"]: ...
+
+    def with_productivity(
+        self, p: Values, factor: Float[Array, ""]
+    ) -> tuple[Stock, Quantities]: ...
+
 
 class StepsManyDraws:
     """Its `step`, `perturb` and `f_for_catch` also take draws on one more, last axis.
@@ -163,6 +174,26 @@ class HasMeasures(ABC):
     @abstractmethod
     def measures(self, stock: Stock, state: State) -> Quantities:
         """Compiled. The figures of `Setup.measures`, for one draw at the start of a year."""
+
+
+class HasLengths(ABC):
+    """It knows the lengths of the fish that are caught."""
+
+    @abstractmethod
+    def caught_lengths(
+        self, p: Values
+    ) -> tuple[Float[Array, "length"], Float[Array, "year length"]]:
+        """Compiled. The lower edges of the length classes, and the numbers killed in each."""
+
+    @abstractmethod
+    def length_survey(self, p: Values, weights: Float[Array, "sum length"]) -> Survey:
+        """Compiled. Whatever `length_sums` needs."""
+
+    @abstractmethod
+    def length_sums(
+        self, survey: Survey, stock: Stock, state: State, f: Float[Array, ""]
+    ) -> Float[Array, "sum"]:
+        """Compiled. Those weighted sums over a future year's catch at length, per unit of F."""
 
 
 class Forecasts(ABC):

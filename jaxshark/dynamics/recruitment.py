@@ -31,6 +31,12 @@ def steepness(alpha: Float[Array, ""]) -> Float[Array, ""]:
     return alpha / (alpha + 4)
 
 
+def scaled_steepness(steepness: Float[Array, ""], factor: Float[Array, ""]) -> Float[Array, ""]:
+    """The steepness at which alpha - 1, the surplus of a spawner, is multiplied by `factor`."""
+    surplus = factor * (5 * steepness - 1)
+    return (1 - steepness + surplus) / (5 * (1 - steepness) + surplus)
+
+
 def hockey_stick(
     relative_spawners: Float[Array, "..."],
     alpha: Float[Array, "..."],

@@ -39,6 +39,9 @@ class Sections:
         count = math.ceil(settings.draws / MOST_DRAWS)
         self._sizes = [(settings.draws + section) // count for section in range(count)]
 
+    def __len__(self) -> int:
+        return len(self._sizes)
+
     def simulation(self, section: int = 0) -> Simulation:
         key = self.fit, self._futures.model_copy(update={"draws": self._sizes[section]}), section
         if (simulation := _kept.get(key)) is None:

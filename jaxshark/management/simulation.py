@@ -69,8 +69,8 @@ class Simulation:
             paired = paired_draws(
                 fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
             )
-        chunks = devices.shared_out(jax.tree.map(self._chunked, (x, paired)))
-        self._start = start = kernels.starts(self._problem, *chunks)
+        self.x, paired = devices.shared_out(jax.tree.map(self._chunked, (x, paired)))
+        self._start = start = kernels.starts(self._problem, self.x, paired)
 
         self.reference = {name: self._flat(value) for name, value in start.reference.items()}
         self.b_now, self.f_now = self._flat(start.outlook.b), self._flat(start.outlook.f)
@@ -89,6 +89,19 @@ class Simulation:
     @property
     def warnings(self) -> list[str]:
         return [self.caution] if self.caution else []
+
+    def by_draw(self, chunked: Array) -> Float[np.ndarray, "draw *rest"]:
+        """From [chunk, ..., draw], as `kernels.starts` and any other function of `x` lay it out."""
+        values = np.moveaxis(np.asarray(chunked), -1, 1)
+        return values.reshape(len(values) * values.shape[1], *values.shape[2:])[: self.draws]
+
+    def start(self) -> kernels.Start:
+        """With draws on the first axis."""
+        return jax.tree.map(self.by_draw, self._start)
+
+    def process_errors(self, years: int) -> Float[np.ndarray, "draw year"]:
+        blocks = map(self._errors, range(math.ceil(years / BLOCK)))
+        return np.hstack(list(map(self.by_draw, blocks)))[:, :years]
 
     def b_in(self, year: int) -> Float[np.ndarray, "draw"]:
         """Each draw's stock in a year of the model."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from jaxshark.core.equations import Block, Inputs, Outlook, Quantities, Scale, State, Stock
+from jaxshark.core.equations import Block, Inputs, Outlook, Quantities, Scale, State, Stock, Survey
 from jaxshark.core.parameters import Parameter, Parameters
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
@@ -186,6 +186,24 @@ class Model:
     def f_for_catch(self, stock: Stock, state: State, catch: Scalar, max_f: Scalar) -> Scalar:
         """Compiled. The F that takes this catch, or `max_f` if none does."""
         return solve_concave(lambda f: self.step(stock, state, f)[2], catch, max_f)
+
+    def survey(self, p: Values) -> Survey:
+        """Compiled. Whatever `expected_indices` needs, such as the catchabilities."""
+        return jnp.exp(from_step.index_fit(self, p, from_step.history(self, p)).log_q)
+
+    def expected_indices(
+        self, survey: Survey, stock: Stock, state: State, f: Scalar
+    ) -> Float[Array, "series"]:
+        """Compiled. The median of each series in a future year that starts so and has this F."""
+        return survey * from_step.indexed(self.observe(stock, state), self.structure.options)
+
+    def with_productivity(self, p: Values, factor: Scalar) -> tuple[Stock, Quantities]:
+        """Compiled. The outlook's `stock`, and the reference points, if from now on the stock's
+        growth at low numbers is multiplied by `factor`. Its unfished size stays."""
+        if "r" not in p:
+            self._lacks("a parameter r, or with_productivity(self, p, factor), for this trial")
+        changed = p | {"r": p["r"] * factor}
+        return self.outlook(changed).stock, self.reference_points(changed)
 
     def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
         """Warnings about a fit's estimates that only this model can give."""

@@ -182,8 +182,10 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         }
 
     def reference_points(self, p: Values) -> Quantities:
-        inputs, history = self.inputs, self.history(p)
-        fishery = self._last_fishery(p, history)
+        return self._reference_points(p, self.history(p))
+
+    def _reference_points(self, p: Values, history: History) -> Quantities:
+        inputs, fishery = self.inputs, self._last_fishery(p, history)
         curve, max_f, at_spr = fishery.curve, self._max_f(fishery), {}
         if inputs.spr.size:
             f_spr = f_at_spr(self.year, fishery, max_f)
@@ -272,6 +274,26 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
     def f_for_catch(self, stock: AgeStock, state: Numbers, catch: Draws, max_f: Draws) -> Draws:
         coefficients = self.year.catch_coefficients(stock.catch_polynomial, state)
         return solve_concave(lambda f: catch_at(coefficients, f), catch, max_f)
+
+    def survey(self, p: Values) -> tuple[Float[Array, "series"], Float[Array, "series ..."]]:
+        """The catchabilities, where any random walks have left them, and what each series counts."""
+        inputs, history, fleets = self.inputs, self.history(p), len(self.inputs.fishing)
+        q = self._indices(p, history).predicted[:, -1] / history.indexed[:, -1]
+        if (walked := multiplier("catchability", p)) is not None:
+            q *= walked[:, -1]
+        q *= jnp.where(inputs.in_weight[fleets:-1], _last("growth", p), 1.0)
+        return q, self.year.counted(self.biology(p))[fleets:]
+
+    def expected_indices(
+        self, survey: tuple[Array, Array], stock: AgeStock, state: Numbers, f: Draws
+    ) -> Float[Array, "series"]:
+        q, counted = survey
+        return q * self.year.indexed(counted, stock.fishery, state, f)
+
+    def with_productivity(self, p: Values, factor: Draws) -> tuple[AgeStock, Quantities]:
+        history, alpha = self.history(p), 1 + factor * (self.biology(p).curve.alpha - 1)
+        changed = p | {"pup_survival": alpha / self._births(p)}
+        return self.outlook_from(changed, history).stock, self._reference_points(changed, history)
 
     def measures(self, stock: AgeStock, state: Numbers) -> Quantities:
         numbers = self.year.at_age(state)

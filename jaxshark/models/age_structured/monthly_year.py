@@ -38,7 +38,7 @@ class MonthlyYear(NamedTuple):
         cohorts = follow_cohorts(
             first, m, inputs.pups, harvest, recruitment_factor, biology.curve, self.calendar
         )
-        sampling = (biology.selectivity * inputs.measure)[fleets:]
+        sampling = self.counted(biology)[fleets:]
         indexed = sum(
             exposed @ (sampling.T * inputs.index_months[None, :, stretch])
             for stretch, exposed in enumerate(cohorts.exposed)
@@ -56,6 +56,17 @@ class MonthlyYear(NamedTuple):
             survived=jnp.array(True),
             by_sex_and_area={},
         )
+
+    def counted(self, biology: Biology) -> Float[Array, "gear age"]:
+        """What one fish adds to each gear's sample."""
+        return biology.selectivity * self.inputs.measure
+
+    def indexed(
+        self, counted: Float[Array, "series age"], fishery: Fishery, numbers: Numbers, f: Draws
+    ) -> Float[Array, "series"]:
+        """As `History.indexed`, for one year of a projection."""
+        exposure = jnp.stack(fishery.passage(f, self.calendar).exposure)
+        return (counted * (self.inputs.index_months @ exposure)) @ numbers
 
     def unfished(self, biology: Biology) -> Numbers:
         return biology.curve.r0 * numbers_per_recruit(jnp.exp(-biology.m))

@@ -51,7 +51,7 @@ class SteppedYear(NamedTuple):
         inputs, grid, usual_life = self.inputs, self.grid, self._life(biology)
         fleets, selected = len(fishing), self._selected(biology)
         measure = inputs.measure[:, :, None]
-        counted = selected * measure
+        counted = self.counted(biology)
         exact = isinstance(inputs.removals, ExactCatches)
 
         def fish(numbers: Numbers, wanted: Float[Array, "fleet"]) -> tuple[Numbers, _Fished]:
@@ -101,6 +101,26 @@ class SteppedYear(NamedTuple):
             survived=hardest.max() <= LARGEST_EXACT_PULSE if exact else jnp.array(True),
             by_sex_and_area=_by_sex_and_area(numbers),
         )
+
+    def counted(self, biology: Biology) -> Float[Array, "gear sex area age"]:
+        """What one fish adds to each gear's sample."""
+        return self._selected(biology) * self.inputs.measure[:, :, None]
+
+    def indexed(
+        self,
+        counted: Float[Array, "series sex area age"],
+        fishery: SteppedFishery,
+        numbers: Numbers,
+        f: Draws,
+    ) -> Float[Array, "series"]:
+        """As `History.indexed`, for one year of a projection."""
+
+        def fish(numbers: Numbers, pattern: Numbers) -> tuple[Numbers, Float[Array, "series"]]:
+            return numbers * (1 - pattern * f), jnp.tensordot(counted, numbers, 3)
+
+        life = fishery.life
+        seen = pass_steps(life, self.seasons, numbers, fish, fishery.pattern, life.births)[2]
+        return (seen * self.grid.index_steps).sum(axis=0)
 
     def unfished(self, biology: Biology) -> Numbers:
         nothing = jnp.zeros((len(self.grid.fleet_steps), *self._selected(biology).shape[1:]))

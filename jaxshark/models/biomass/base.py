@@ -225,6 +225,14 @@ class BiomassModel(Model, StepsManyDraws, ABC):
     def f_for_catch(self, stock: BiomassStock, state: Recent, catch: Draws, max_f: Draws) -> Draws:
         return jnp.minimum(catch / (stock.k * state[-1]), max_f)
 
+    def survey(self, p: Values) -> Float[Array, "series"]:
+        return jnp.exp(self._index_fit(p, self.history(p)).log_q)
+
+    def expected_indices(
+        self, survey: Float[Array, "series"], stock: BiomassStock, state: Recent, f: Draws
+    ) -> Float[Array, "series"]:
+        return survey * stock.k * state[-1]
+
     def expected(self, growth: Growth, depletion: Draws, lagged: Draws, catch: Draws) -> Draws:
         """Compiled. Next year's depletion. The catch too is a share of the carrying capacity."""
         return after_catch(depletion, self.surplus(growth, depletion, lagged), catch)

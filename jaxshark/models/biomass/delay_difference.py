@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 from pydantic import Field
 
+from jaxshark.core.equations import Quantities
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import uniform
 from jaxshark.core.space import Values
 from jaxshark.dynamics.biomass import LaggedRecruitment
+from jaxshark.dynamics.recruitment import scaled_steepness
+from jaxshark.models.biomass.base import BiomassStock
 from jaxshark.models.biomass.states import StateSpaceModel, StateSpaceSettings
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import Whole
@@ -54,6 +57,12 @@ class DelayDifference(StateSpaceModel):
         self, growth: LaggedRecruitment, depletion: Float[Array, "..."], lagged: Float[Array, "..."]
     ) -> Float[Array, "..."]:
         return growth.surplus(depletion, lagged)
+
+    def with_productivity(
+        self, p: Values, factor: Float[Array, ""]
+    ) -> tuple[BiomassStock, Quantities]:
+        changed = p | {"steepness": scaled_steepness(p["steepness"], factor)}
+        return self.outlook(changed).stock, self.reference_points(changed)
 
     def peak(self, p: Values) -> tuple[Float[Array, ""], Float[Array, ""]]:
         root = jnp.sqrt(self.growth(p).alpha)

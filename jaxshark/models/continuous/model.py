@@ -22,7 +22,7 @@ from jaxshark.models.setup import Setup
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Float, Int
 
     from jaxshark.core.equations import Numeric
 
@@ -188,13 +188,31 @@ class ContinuousProduction(Model, HasFineStates, Forecasts):
     def step(
         self, stock: Diffusion, state: YearStart, f: Scalar
     ) -> tuple[YearStart, Scalar, Scalar]:
+        log_b, b = self._through_the_year(stock, state, f)
+        return YearStart(log_b, 0 * state.noise), b[0], f * b.mean()
+
+    def survey(self, p: Values) -> tuple[Float[Array, "row"], Int[Array, "row"]]:
+        """Each row's catchability, and the step of the year in which it was last observed."""
+        inputs = self.inputs
+        last = jnp.where(inputs.indices.seen, inputs.index_position, 0).max(axis=1)
+        return p["q"][inputs.series_of_row], last % self.structure.steps
+
+    def expected_indices(
+        self, survey: tuple[Array, Array], stock: Diffusion, state: YearStart, f: Scalar
+    ) -> Float[Array, "row"]:
+        q, step = survey
+        return q * self._through_the_year(stock, state, f)[1][step]
+
+    def _through_the_year(
+        self, stock: Diffusion, state: YearStart, f: Scalar
+    ) -> tuple[Scalar, Float[Array, "step"]]:
+        """Log B at its end, and B at each step."""
         steps = self.structure.steps
 
         def advance(log_b: Scalar, _: None) -> tuple[Scalar, Scalar]:
             return log_b + (stock.drift(log_b, f) + state.noise) / steps, jnp.exp(log_b)
 
-        log_b, b = jax.lax.scan(advance, state.log_b, length=steps)
-        return YearStart(log_b, 0 * state.noise), b[0], f * b.mean()
+        return jax.lax.scan(advance, state.log_b, length=steps)
 
     @property
     def shocks_a_year(self) -> int:

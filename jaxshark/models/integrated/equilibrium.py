@@ -36,14 +36,17 @@ class Equilibrium(NamedTuple):
     exploitation_rate: Float[Array, ""]
 
 
+def allocation(inputs: IntegratedInputs, stock: Population) -> Float[Array, "fleet"]:
+    """Each fleet's share of F. Where those years had no catch at all, they share equally."""
+    mean_f = inputs.fishing.allocation_share @ stock.f + 1e-30
+    return mean_f / mean_f.sum()
+
+
 def fishery(inputs: IntegratedInputs, stock: Population) -> Fishery:
-    fishing, bio = inputs.fishing, stock.biology
-    # Where those years had no catch at all, the fleets share equally.
-    allocation = fishing.allocation_share @ stock.f + 1e-30
-    allocation /= allocation.sum()
+    fishing, bio, shares = inputs.fishing, stock.biology, allocation(inputs, stock)
 
     def combined(per_fish: Float[Array, "period fleet cell"]) -> Float[Array, "sex age"]:
-        mean = jnp.einsum("p,f,pfc->c", fishing.selectivity_share, allocation, per_fish)
+        mean = jnp.einsum("p,f,pfc->c", fishing.selectivity_share, shares, per_fish)
         return mean.reshape(bio.m.shape)
 
     return Fishery(

@@ -12,6 +12,7 @@ import numpy as np
 from jaxshark.core.equations import (
     HasConstants,
     HasCostlyHessian,
+    HasLengths,
     Outlook,
     Quantities,
     Scale,
@@ -19,11 +20,12 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
-from jaxshark.dynamics.baranov import survivors
+from jaxshark.dynamics.baranov import mean_survival, survivors
+from jaxshark.dynamics.recruitment import scaled_steepness
 from jaxshark.errors import listed
 from jaxshark.likelihoods.pooled import Origin, Pooled
 from jaxshark.models.base import Model
-from jaxshark.models.integrated import objective
+from jaxshark.models.integrated import future_samples, objective
 from jaxshark.models.integrated.equilibrium import (
     Fishery,
     equilibrium,
@@ -65,7 +67,7 @@ class January(NamedTuple):
     deviation_factor: Float[Array, "*draw"]
 
 
-class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasSamples):
+class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengths, HasSamples):
     """An age-structured model with growth, in the manner of Stock Synthesis.
 
     `Integrated(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
@@ -250,9 +252,47 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasSampl
     def step(
         self, stock: Future, state: January, f: Float[Array, "*draw"]
     ) -> tuple[January, Float[Array, "*draw"], Float[Array, "*draw"]]:
+        numbers, spawning, _ = self._recruited(stock, state)
+        numbers, catch = fished_year(stock.fishery, numbers, f)
+        return January(numbers, jnp.ones_like(state.deviation_factor)), spawning, catch
+
+    def _recruited(self, stock: Future, state: January) -> tuple[Array, Array, Array]:
+        """The numbers with the year's recruits, its spawning output, and those recruits."""
         fished = stock.fishery
         spawning = (state.numbers * fished.spawning_output).sum((0, 1))
         factor = stock.recruitment_factor * state.deviation_factor
         recruits = fished.stock_recruit.recruits(self.structure.curve, spawning, factor)
-        numbers, catch = fished_year(fished, state.numbers + recruits * fished.recruit, f)
-        return January(numbers, jnp.ones_like(factor)), spawning, catch
+        return state.numbers + recruits * fished.recruit, spawning, recruits
+
+    def survey(self, p: Values) -> future_samples.Survey:
+        return future_samples.Survey.of(self.inputs, self.population(p))
+
+    def expected_indices(
+        self, survey: future_samples.Survey, stock: Future, state: January, f: Float[Array, ""]
+    ) -> Float[Array, "series"]:
+        numbers, _, recruits = self._recruited(stock, state)
+        return survey.expected(stock.fishery, numbers, recruits, f)
+
+    def caught_lengths(self, p: Values) -> tuple[Array, Array]:
+        counts = future_samples.caught_lengths(self.inputs, self.population(p))
+        return jnp.asarray(self.inputs.biology.lower_edges), counts
+
+    def length_survey(self, p: Values, weights: Float[Array, "sum length"]) -> Array:
+        return future_samples.length_sums_per_fish(self.inputs, self.population(p), weights)
+
+    def length_sums(
+        self, survey: Array, stock: Future, state: January, f: Float[Array, ""]
+    ) -> Float[Array, "sum"]:
+        alive = mean_survival(stock.fishery.m + f * stock.fishery.dead)
+        return jnp.tensordot(survey, self._recruited(stock, state)[0] * alive, 2)
+
+    def with_productivity(self, p: Values, factor: Float[Array, ""]) -> tuple[Future, Quantities]:
+        stock = self.population(p)
+        curve = stock.stock_recruit
+        if self.structure.curve == "beverton_holt":
+            curve = curve._replace(compensation=scaled_steepness(curve.compensation, factor))
+        else:
+            curve = curve._replace(compensation=jnp.minimum(curve.compensation * factor, 1.0))
+        stock = stock._replace(stock_recruit=curve)
+        future = self.outlook(p).stock._replace(fishery=fishery(self.inputs, stock))
+        return future, self._reference_points(stock)

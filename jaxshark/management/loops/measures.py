@@ -1,0 +1,128 @@
+"""Performance measures of simulated futures, with their Monte Carlo errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float
+
+    ByYear = Float[np.ndarray, "future year"]
+
+WHOLE = "all"
+MEASURES = {
+    "p_green": "Probability of Kobe green",
+    "p_b_gt_bmsy": "Probability of B above B_MSY",
+    "p_f_gt_fmsy": "Probability of overfishing",
+    "risk1": "Mean yearly risk (risk 1)",
+    "risk2": "Risk of ever falling below the limit (risk 2)",
+    "risk3": "Highest yearly risk (risk 3)",
+    "mean_catch": "Mean catch",
+    "catch_over_msy": "Mean catch over MSY",
+    "dead_discards": "Mean dead discards",
+    "catch_variability": "Mean yearly change in catch",
+    "p_closed": "Share of years closed",
+    "p_capped": "Share of years in which the catch could not be taken",
+    "lowest_b_over_bmsy": "Lowest B/B_MSY",
+    "final_b_over_bmsy": "Final B/B_MSY",
+}
+HEADLINES = (
+    *("p_green", "risk3", "mean_catch", "catch_variability", "p_closed"),
+    *("lowest_b_over_bmsy", "final_b_over_bmsy", "failed_refits"),
+)
+# A stock at exactly B_MSY or F_MSY is not on the wrong side of it by a solver's rounding.
+SAME = 1e-7
+
+
+class Outcomes(NamedTuple):
+    """One procedure's futures. `catch` is what is landed."""
+
+    b_over_bmsy: ByYear
+    b_over_limit: ByYear
+    f_over_fmsy: ByYear
+    catch: ByYear
+    catch_over_msy: ByYear
+    catch_over_closure: ByYear  # below 1, the fishery counts as closed
+    dead_discards: ByYear
+    capped: Bool[np.ndarray, "future year"]
+
+    def within(self, span: slice) -> Outcomes:
+        return Outcomes(*(part[:, span] for part in self))
+
+
+def margins(outcomes: Outcomes) -> dict[str, Float[np.ndarray, "future cell"]]:
+    """For each probability, what is above zero where its event happens."""
+    healthy, overfishing = outcomes.b_over_bmsy - 1 + SAME, outcomes.f_over_fmsy - 1 - SAME
+    below = 1 - outcomes.b_over_limit
+    return {
+        "p_green": np.minimum(healthy, -overfishing),
+        "p_b_gt_bmsy": healthy,
+        "p_f_gt_fmsy": overfishing,
+        "risk1": below,
+        "risk2": below.max(axis=1, keepdims=True),
+        "risk3": below,
+    }
+
+
+def scores(outcomes: Outcomes) -> dict[str, Float[np.ndarray, "future *year"]]:
+    """Each future's own value of each measure. Risk 3 has one for each year."""
+    events = {name: margin > 0 for name, margin in margins(outcomes).items()}
+    catch, is_open = outcomes.catch, outcomes.catch_over_closure >= 1
+    # The change from a closed year has no size that a mean could take.
+    counted = is_open[:, :-1]
+    change = np.abs(np.diff(catch, axis=1)) * counted / np.where(counted, catch[:, :-1], 1.0)
+    return {name: event.mean(axis=1) for name, event in events.items()} | {
+        "risk3": 1.0 * events["risk3"],
+        "mean_catch": catch.mean(axis=1),
+        "catch_over_msy": outcomes.catch_over_msy.mean(axis=1),
+        "dead_discards": outcomes.dead_discards.mean(axis=1),
+        "catch_variability": change.sum(axis=1) / np.maximum(counted.sum(axis=1), 1),
+        "p_closed": 1 - is_open.mean(axis=1),
+        "p_capped": outcomes.capped.mean(axis=1),
+        "lowest_b_over_bmsy": outcomes.b_over_bmsy.min(axis=1),
+        "final_b_over_bmsy": outcomes.b_over_bmsy[:, -1],
+    }
+
+
+class Mean(NamedTuple):
+    value: Float[np.ndarray, "*year"]
+    mc_error: Float[np.ndarray, "*year"]
+
+    def highest(self) -> tuple[float, float]:
+        at = np.argmax(self.value)
+        return float(np.ravel(self.value)[at]), float(np.ravel(self.mc_error)[at])
+
+
+@dataclass
+class Tally:
+    """Running means of the futures of one operating model, so that none need be kept."""
+
+    count: int = 0
+    means: dict[object, np.ndarray] = field(default_factory=dict)
+    squares: dict[object, np.ndarray] = field(default_factory=dict)
+
+    def add(self, values: Mapping[object, Float[np.ndarray, "future *year"]]) -> None:
+        """By Chan's update, which loses no digits to a large mean."""
+        added = len(next(iter(values.values())))
+        total = self.count + added
+        for key, own in values.items():
+            mean = own.mean(axis=0)
+            shift = mean - self.means.get(key, 0.0)
+            between = shift**2 * self.count * added / total
+            self.squares[key] = self.squares.get(key, 0.0) + own.var(axis=0) * added + between
+            self.means[key] = self.means.get(key, 0.0) + shift * (added / total)
+        self.count = total
+
+
+def pooled(tallies: Iterable[tuple[float, Tally]], key: object) -> Mean:
+    """The weighted mean over operating models, each of which is a stratum."""
+    mean = variance = np.zeros(())
+    for weight, tally in tallies:
+        pairs = tally.count * (tally.count - 1) or np.nan
+        mean = mean + weight * tally.means[key]
+        variance = variance + weight**2 * tally.squares[key] / pairs
+    return Mean(mean, np.sqrt(variance))
