@@ -109,10 +109,7 @@ class Evaluation:
         return self.decision_table().drop(columns="warning", errors="ignore").map(rounded)
 
     def _remarks(self) -> list[str]:
-        tuned = [
-            f"Tuned {name}: {', '.join(f'{key} {rounded(one)}' for key, one in found.constants.items())}"
-            for name, found in self._found.items()
-        ]
+        tuned = [f"Tuned {name}: {found}" for name, found in self._found.items()]
         return tuned + [f"Warning: {warning}" for warning in self.warnings]
 
     def __repr__(self) -> str:

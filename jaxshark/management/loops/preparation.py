@@ -44,9 +44,10 @@ class Prepared:
 
 
 def no_catch(procedure: Procedure, key: str, value: float, year: int) -> InputError:
+    shown = "NaN" if np.isnan(value) else f"{value:g}"
     return InputError(
-        f'{key}: the rule "{procedure.rule_name}" returned {"NaN" if np.isnan(value) else f"{value:g}"} '
-        f"for {year}. A rule must return a finite catch of 0 or more."
+        f'{key}: the rule "{procedure.rule_name}" returned {shown} for {year}. A rule must return '
+        "a finite catch of 0 or more."
     )
 
 

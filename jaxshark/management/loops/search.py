@@ -16,6 +16,7 @@ from scipy.optimize import minimize
 
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import rounded
 from jaxshark.management.ensemble import Ensemble
 from jaxshark.management.loops import kernel
 from jaxshark.management.loops.gathering import IN_CATCHES
@@ -45,6 +46,9 @@ class Found(NamedTuple):
     feasible: bool
     evaluations: int
     warnings: list[str]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {rounded(value)}" for name, value in self.constants.items())
 
 
 class Figures(NamedTuple):

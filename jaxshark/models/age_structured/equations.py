@@ -276,7 +276,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         return solve_concave(lambda f: catch_at(coefficients, f), catch, max_f)
 
     def survey(self, p: Values) -> tuple[Float[Array, "series"], Float[Array, "series ..."]]:
-        """The catchabilities, where any random walks have left them, and what each series counts."""
+        """The catchabilities, where any random walks left them, and what each series counts."""
         inputs, history, fleets = self.inputs, self.history(p), len(self.inputs.fishing)
         q = self._indices(p, history).predicted[:, -1] / history.indexed[:, -1]
         if (walked := multiplier("catchability", p)) is not None:
