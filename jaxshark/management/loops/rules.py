@@ -148,10 +148,10 @@ def _index_ratio(seen: Seen) -> Scalar:
     return seen.index[-2:].mean() / seen.index[-5:-2].mean()
 
 
-def _safeguarded(catch: Scalar, index: Scalar, trigger: Scalar, **parts: Scalar) -> Decision:
-    safeguard = jnp.minimum(index / trigger, 1.0)
+def _safeguarded(catch: Scalar, latest: Scalar, trigger: Scalar, **parts: Scalar) -> Decision:
+    safeguard = jnp.minimum(latest / trigger, 1.0)
     parts |= {"index_trigger": trigger, "safeguard": safeguard}
-    return Decision(catch * safeguard, index >= trigger, parts)
+    return Decision(catch * safeguard, latest >= trigger, parts)
 
 
 def rb(seen: Seen, multiplier: Scalar, trigger: Scalar, lowest_index: Scalar) -> Decision:

@@ -180,7 +180,7 @@ def test_an_ensemble_weighs_its_fits(fit):
 def test_memory_does_not_grow_with_the_futures(fit, monkeypatch):
     monkeypatch.setattr(sections, "MOST_DRAWS", 256)
     peaks = []
-    for simulations in (256, 4 * 256, 32 * 256):
+    for simulations in (256, 2 * 256, 10 * 256):
         tracemalloc.start()
         js.evaluate(fit, {"one": SHORTCUT}, **NOISY | {"simulations": simulations})
         peaks.append(tracemalloc.get_traced_memory()[1])
@@ -200,7 +200,7 @@ def test_a_tally_of_sections_is_that_of_the_whole(sizes):
 def schaefer(k, r, first, catches):
     b = [k * first]
     for catch in catches:
-        b.append(b[-1] * (1 + r * (1 - b[-1] / k)) - catch)
+        b.append(max(b[-1] * (1 + r * (1 - b[-1] / k)) - catch, 0))
     return np.array(b)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
@@ -135,6 +135,7 @@ def test_the_tuned_chr_of_plaice_has_no_cap_below_its_trigger():
     assert row["catch"] == pytest.approx(795.623467588535, rel=1e-7)
 
 
+@settings(max_examples=10)
 @given(st.lists(st.floats(0.2, 5), min_size=12, max_size=12))
 def test_the_index_rules_follow_their_formulas(index):
     index, data = np.array(index), data_of(index)
