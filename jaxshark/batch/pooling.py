@@ -9,7 +9,7 @@ from jaxshark.batch.work import Result, failed
 from jaxshark.errors import InputError, listed
 from jaxshark.files import csv_bytes
 from jaxshark.report.overview import Overview
-from jaxshark.scenario.plan import LifeTablePlan, Plan
+from jaxshark.scenario.plan import LifeTablePlan, Plan, evaluated
 from jaxshark.scenario.runs import Pool
 
 
@@ -25,7 +25,7 @@ def pooled(
 
 
 def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Result:
-    """Every run is projected as the first one is, so that their policies match."""
+    """Every run is projected and evaluated as the first one is, so that their policies match."""
     from jaxshark.fitting.api import load
     from jaxshark.management.ensemble import ensemble  # brings JAX with it
 
@@ -41,6 +41,13 @@ def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Res
             tables["decision_table"] = whole.decision_table(**projection.plain()).reset_index()
         except InputError as error:
             warnings.append(f"There is no pooled decision table. {error}")
+    if evaluation := members[0].evaluation:
+        try:
+            of_rules, cautions = evaluated(whole, evaluation.model_copy(update={"apply": ()}))
+            tables |= of_rules
+            warnings += cautions
+        except InputError as error:
+            warnings.append(f"There is no pooled evaluation. {error}")
     diagnostics = {"converged": True, "status": whole.status(), "warnings": warnings}
     files = {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
     return Result(Overview.of(pool.name, summary, diagnostics), files)

@@ -1,4 +1,4 @@
-"""The report's figures. Each takes a fit and optional matplotlib axes, and returns the axes."""
+"""The report's figures. Each takes a fit or an evaluation, and optional axes, which it returns."""
 
 from jaxshark.plots.fits import (
     index_fit,
@@ -9,6 +9,7 @@ from jaxshark.plots.fits import (
     retrospective,
 )
 from jaxshark.plots.inputs import at_age, coverage, fishing, indices, selectivity
+from jaxshark.plots.procedures import futures, trade_off
 from jaxshark.plots.samples import (
     composition_fit,
     composition_residuals,
@@ -24,6 +25,7 @@ __all__ = [
     "composition_residuals",
     "coverage",
     "fishing",
+    "futures",
     "growth",
     "index_fit",
     "indices",
@@ -38,6 +40,7 @@ __all__ = [
     "sample_means",
     "selectivity",
     "size_selectivity",
+    "trade_off",
     "trajectory",
     "yield_curve",
 ]

@@ -26,6 +26,7 @@ from jaxshark.plots.samples import SEXES, sampled_fleets
 from jaxshark.plots.stock import last_status
 from jaxshark.plots.style import RED, label_of, policy_name
 from jaxshark.report.blocks import Grid, Picture, Section, percent
+from jaxshark.report.procedures import procedures_section
 
 MOST_PRIORS = 12
 MOST_KOBE_YEARS = 10
@@ -59,7 +60,7 @@ class Chapter:
             self._priors(),
             self._biology(),
         )
-        parts_after = (self._future(), self._diagnostics(), self._repeating())
+        parts_after = (self._future(), self._procedures(), self._diagnostics(), self._repeating())
         self.sections = [
             part for part in (*parts, *parts_after) if part.pictures or part.grids or part.code
         ]
@@ -84,19 +85,23 @@ class Chapter:
     def _draw(self, caption: str, plot: Callable[..., Axes], *arguments: object) -> list[Picture]:
         """Nothing, where this model or this fit has no such figure."""
         words = [plot.__name__, *(word for word in arguments if isinstance(word, str))]
-        stem = _shortened(re.sub(r"[^\w-]+", "_", "_".join(words)), 60)
-        file = f"{_shortened(self.folder.name, 160)}.{len(self.pictures) + 1:02}_{stem}.svg"
+        stem = "_".join(words)
         try:
-            ax = plot(self.fit, *arguments)
-            if self.out_of_date:
-                ax.figure.suptitle("Out of date", color=RED, weight="bold")
-            self.pictures.append(Picture.of(file, caption, ax))
+            self._keep(stem, caption, plot(self.fit, *arguments))
         except InputError:
             return []
         except Exception as error:  # the rest of the page is still worth having
             self.faults.append(f"The figure {stem} could not be drawn: {error}")
             return []
         return self.pictures[-1:]
+
+    def _keep(self, name: str, caption: str, ax: Axes) -> Picture:
+        if self.out_of_date:
+            ax.figure.suptitle("Out of date", color=RED, weight="bold")
+        return kept(self.pictures, self.folder, name, caption, ax)
+
+    def _procedures(self) -> Section:
+        return procedures_section(self.folder, self.units, self._keep)
 
     def _each(self, plot: Callable[..., Axes], captions: dict[str, str]) -> list[Picture]:
         return [
@@ -259,6 +264,14 @@ class Chapter:
             "opens it."
         )
         return Section("To repeat this run", lead, code=f"{fit.model}\n\n{text.getvalue()}")
+
+
+def kept(pictures: list[Picture], folder: Path, name: str, caption: str, ax: Axes) -> Picture:
+    """Adds the figure to those of a folder, with a file name of its own."""
+    stem = _shortened(re.sub(r"[^\w-]+", "_", name), 60)
+    file = f"{_shortened(folder.name, 160)}.{len(pictures) + 1:02}_{stem}.svg"
+    pictures.append(Picture.of(file, caption, ax))
+    return pictures[-1]
 
 
 def _shortened(name: str, most_bytes: int) -> str:

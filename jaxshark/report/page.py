@@ -1,16 +1,19 @@
 """report.html, as one self-contained page, and each of its figures as a file."""
 
+import functools
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from jaxshark.fitting import store
+from jaxshark.fitting.units import Units
 from jaxshark.plots.style import styled
 from jaxshark.report.blocks import Picture
 from jaxshark.report.briefs import brief
-from jaxshark.report.chapter import Chapter
+from jaxshark.report.chapter import Chapter, kept
 from jaxshark.report.comparison import comparison
 from jaxshark.report.overview import Contents, Overview
+from jaxshark.report.procedures import procedures_section
 from jaxshark.report.shared_warnings import by_runs, shared_warnings
 from jaxshark.report.template import rendered
 from jaxshark.runtime.scope import jax_scope
@@ -31,12 +34,19 @@ def report_files(folder: Path, contents: Contents, only: Sequence[str]) -> dict[
     runs, fitted = contents.current, with_fits(contents.current)
     chosen = [run for run in fitted if run.name in only] if only else fitted[:1]
     chosen += [run for run in with_fits(contents.out_of_date) if run.name in only]
+    of_ensembles: list[Picture] = []
     with styled(), warnings.catch_warnings():
         # Text stays text in the SVG, so the browser's fonts draw what matplotlib's lack.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         chapters = [(run, Chapter(folder / run.name, bool(run.out_of_date))) for run in chosen]
         ax, caption = comparison(runs), "The last year in each run that converged."
         compared = [Picture.of("comparison.svg", caption, ax)] if ax else []
+        units = chapters[0][1].units if chapters else Units()
+        ensembles = [
+            (run, procedures_section(own, units, functools.partial(kept, of_ensembles, own)))
+            for run in runs
+            if run not in fitted and ((own := folder / run.name) / "performance.csv").is_file()
+        ]
     in_full = {run.name for run in chosen}
     others = [run for run in runs if run.name not in in_full]
     page = rendered(
@@ -44,10 +54,12 @@ def report_files(folder: Path, contents: Contents, only: Sequence[str]) -> dict[
         contents,
         placeholder=False,
         compared=compared,
+        ensembles=ensembles,
         chapters=[(run, chapter) for run, chapter in chapters if not run.out_of_date],
         old_chapters=[(run, chapter) for run, chapter in chapters if run.out_of_date],
         briefs=[brief(folder, run, len(others) <= MOST_DETAILED) for run in others],
         shared=by_runs(shared_warnings(runs)[:MOST_SHARED_WARNINGS]),
     )
     pictures = [*compared, *(picture for _, chapter in chapters for picture in chapter.pictures)]
+    pictures += of_ensembles
     return {"report.html": page} | {picture.file: picture.svg for picture in pictures}

@@ -29,5 +29,5 @@ def rendered(folder: Path, contents: Contents, **parts: object) -> bytes:
 
 def placeholder_page(folder: Path, contents: Contents) -> bytes:
     """Stands for the report while a command works, and says so if the command never ends."""
-    nothing = dict.fromkeys(("compared", "chapters", "old_chapters", "briefs"), ())
+    nothing = dict.fromkeys(("compared", "ensembles", "chapters", "old_chapters", "briefs"), ())
     return rendered(folder, contents, placeholder=True, shared={}, **nothing)

@@ -13,6 +13,8 @@ from jaxshark.core.priors import Prior
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.fitting.options import METHODS
 from jaxshark.management.ices_settings import IcesSettings
+from jaxshark.management.loops.procedures import RULES
+from jaxshark.management.loops.settings import EvaluationSettings
 from jaxshark.management.settings import AdviceSettings, ProjectionSettings
 from jaxshark.models.registry import model_classes
 from jaxshark.preparation.demography import LifeTableSettings
@@ -27,6 +29,7 @@ _SECTIONS: dict[str, type[Settings]] = {
     "projection": ProjectionSettings,
     "advice": AdviceSettings,
     "ices_advice": IcesSettings,
+    "evaluation": EvaluationSettings,
     "diagnostics": DiagnosticSettings,
     "life_table": LifeTableSettings,
 }
@@ -45,6 +48,7 @@ def json_schema() -> dict[str, Any]:
         *_SECTIONS.values(),
         *models.values(),
         *METHODS.values(),
+        *RULES.values(),
     ]
     references, whole = models_json_schema([(one, "validation") for one in classes])
     definitions = _loosened(whole["$defs"])
@@ -63,6 +67,10 @@ def json_schema() -> dict[str, Any]:
             ]
         }
 
+    for name, rule in RULES.items():
+        keys(rule)["rule"] = {"const": name}
+    procedure = {"anyOf": list(map(reference, RULES.values()))}
+    keys(EvaluationSettings)["procedures"] = {"additionalProperties": procedure}
     keys(Prior)["life_table"] = {"type": "string"}
     definitions["Selectivity"]["properties"]["from_lengths"] = {}
     definitions |= {"Model": one_of("type", models), "Inference": one_of("method", METHODS)}

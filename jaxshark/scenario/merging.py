@@ -20,6 +20,7 @@ _ALTERNATIVES: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("data.life_history*.growth", ("samples", "linf"), ("k", "t0")),
     ("*.interim", KINDS, ()),
     ("projection.schedules.*", KINDS, ()),
+    ("evaluation.risk_limit", ("bmsy", "b0"), ()),
 )
 _OWN_LIMITS = {"fixed", "uniform", "loguniform"}
 

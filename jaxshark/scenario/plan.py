@@ -11,6 +11,7 @@ from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.options import options_for
 from jaxshark.management.ices_settings import IcesSettings
+from jaxshark.management.loops.settings import EvaluationSettings
 from jaxshark.management.settings import AdviceSettings, Futures, ProjectionSettings
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from jaxshark.columns import Columns
     from jaxshark.fitting.result import Fit
     from jaxshark.management.catch_advice import Advice
+    from jaxshark.management.ensemble import Ensemble
     from jaxshark.management.projection import Projection
 
 
@@ -60,6 +62,7 @@ class Plan:
     diagnostics: dict[str, dict[str, Any]]
     notes: list[str]
     ices_advice: IcesSettings | None = None
+    evaluation: EvaluationSettings | None = None
 
     @property
     def shared_options(self) -> dict[str, Any] | None:
@@ -96,6 +99,11 @@ class Plan:
             if self.advice:
                 progress("solving for advice")
                 advice = advise(fitted, **self.advice.plain())
+            if self.evaluation:
+                progress("evaluating harvest rules")
+                of_rules, cautions = evaluated(fitted, self.evaluation)
+                tables |= of_rules
+                warnings += cautions
         except InputError as error:
             if fitted.converged:
                 raise
@@ -111,6 +119,17 @@ class Plan:
             scenario={"version": FORMAT_VERSION, **self.run.sections},
         )
         return Outcome(fitted, projection, advice, tables)
+
+
+def evaluated(
+    truth: Fit | Ensemble, settings: EvaluationSettings
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The evaluation's tables by the stems of their files, and its warnings."""
+    from jaxshark.management.loops.evaluation import evaluate  # brings JAX with it
+    from jaxshark.management.loops.result_files import tables_of
+
+    evaluation = evaluate(truth, **dict(settings))
+    return tables_of(evaluation), evaluation.warnings
 
 
 def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
@@ -141,11 +160,12 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
             or sections.projection
             or sections.advice
             or sections.ices_advice
+            or sections.evaluation
         ):
             raise InputError("model: this is missing. Add it, or keep only the life_table section.")
         return LifeTablePlan(run, checked_life_table(sections.life_table))
     problems, notes = Problems(), run.notes
-    model = projection = advice = ices = None
+    model = projection = advice = ices = evaluation = None
     with problems.gathered():
         options = dict(sections.inference)
         method = options.pop("method", None)
@@ -184,6 +204,10 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
         if sections.ices_advice is not None:
             ices = IcesSettings.parse(sections.ices_advice, "ices_advice")
     with problems.gathered():
+        if sections.evaluation is not None:
+            evaluation = EvaluationSettings.parse(sections.evaluation, "evaluation")
+            evaluation.checked_procedures("evaluation")
+    with problems.gathered():
         asked = DiagnosticSettings.parse(sections.diagnostics, "diagnostics")
     problems.raise_any()
     assert model is not None
@@ -192,4 +216,8 @@ def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
     for name, futures in (("projection", projection), ("advice", advice), ("ices_advice", ices)):
         if futures:
             futures.check_against(model, name)
-    return Plan(run, model, method, options, projection, advice, diagnostics, notes, ices)
+    if evaluation:
+        evaluation.check_against(model, "evaluation")
+    return Plan(
+        run, model, method, options, projection, advice, diagnostics, notes, ices, evaluation
+    )

@@ -45,6 +45,7 @@ class Sections(Settings):
     projection: Section | None = None
     advice: Section | None = None
     ices_advice: Section | None = None
+    evaluation: Section | None = None
     diagnostics: Section = Field(default_factory=dict)
     life_table: Section | None = None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import html
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from jaxshark.management.ensemble import Ensemble
 from jaxshark.management.loops import kernel
 from jaxshark.management.loops.gathering import Gathered
 from jaxshark.management.loops.measures import HEADLINES, WHOLE
+from jaxshark.management.loops.one_advice import apply_rule
 from jaxshark.management.loops.operating_models import OperatingModel, operating_models
 from jaxshark.management.loops.procedures import Procedure
 from jaxshark.management.loops.search import Found, search
@@ -46,6 +47,7 @@ class Evaluation:
     _gathered: dict[tuple[str, str], Gathered]
     _index_errors: pd.DataFrame
     _found: dict[str, Found]
+    _advice: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def performance(self, period: str = WHOLE, trial: str = BASE) -> pd.DataFrame:
         """A row for each procedure and measure, with its `value` and its `mc_error`."""
@@ -105,6 +107,10 @@ class Evaluation:
         columns = ["procedure", "constant", "value", "lower", "upper", "feasible", "evaluations"]
         return flagged(pd.DataFrame(rows, columns=columns), self.converged)
 
+    def advice(self) -> pd.DataFrame:
+        """What each procedure under the setting `apply` advises now, as `apply_rule` gives it."""
+        return self._advice.copy()
+
     def _overview(self) -> pd.DataFrame:
         return self.decision_table().drop(columns="warning", errors="ignore").map(rounded)
 
@@ -140,6 +146,7 @@ def evaluate(
         trials: other worlds by name, such as {"poor": {"productivity": 0.7}}.
         periods: by name, such as {"first_decade": [1, 10]}.
         risk_limit: B_lim, as {"bmsy": 0.4} or {"b0": 0.2}.
+        apply: the procedures to apply to the real data too.
 
     Example:
         js.evaluate(fit, procedures={"now": {"rule": "constant_catch", "catch": 800}}).performance()
@@ -151,7 +158,25 @@ def evaluate(
         if procedure.tune:
             found[name] = search(fit, checked, procedure, _key(name))
             chosen[name] = procedure.changed({**found[name].constants, "tune": None}, _key(name))
-    return _evaluated(models, checked, chosen, found)
+    result = _evaluated(models, checked, chosen, found)
+    if not checked.apply:
+        return result
+    if not isinstance(fit, Fit):
+        note = "evaluation.apply: a rule is applied to one fit, and not to an ensemble."
+        return replace(result, warnings=[*result.warnings, note])
+    rows = {name: _applied(fit, chosen[name], checked) for name in checked.apply}
+    notes = [
+        f"Applying {name}: {one}" for name, row in rows.items() for one in row.attrs.pop("warnings")
+    ]
+    advice = pd.concat(rows, names=["procedure"]).reset_index(0).reset_index(drop=True)
+    return replace(result, warnings=[*result.warnings, *notes], _advice=advice)
+
+
+def _applied(fit: Fit, procedure: Procedure, settings: EvaluationSettings) -> pd.DataFrame:
+    """For the first year after the interim. The fit takes the place of a shortcut."""
+    left_out = ("lag", "tune", "error", *([] if procedure.refits else ["estimator"]))
+    keys = {key: value for key, value in procedure.as_given().items() if key not in left_out}
+    return apply_rule(fit, interim=settings.interim.plain() if settings.interim else 0, **keys)
 
 
 def tune(

@@ -38,6 +38,10 @@ HEADLINES = (
 SAME = 1e-7
 
 
+def is_share(measure: str) -> bool:
+    return measure.startswith(("p_", "risk")) or measure in ("catch_variability", "failed_refits")
+
+
 class Outcomes(NamedTuple):
     """One procedure's futures. `catch` is what is landed."""
 

@@ -178,7 +178,7 @@ def constant_harvest_rate(
     counted = np.arange(RECENT_YEARS, 0, -1) <= index_years
     index = jnp.where(counted, seen.index[-RECENT_YEARS:], 0.0).sum() / index_years
     catch, parts = index * harvest_rate * multiplier, {"index": index, "harvest_rate": harvest_rate}
-    return _safeguarded(catch, seen.index[-1], trigger * lowest_index, **parts)
+    return _safeguarded(catch, index, trigger * lowest_index, **parts)
 
 
 def two_over_three(seen: Seen, cap: Scalar, buffer: Scalar) -> Decision:

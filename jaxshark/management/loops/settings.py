@@ -100,12 +100,17 @@ class EvaluationSettings(Settings):
     trials: Annotated[dict[str, Trial], Field(max_length=MOST_TRIALS)] = Field(default_factory=dict)
     periods: dict[str, Period] | None = None
     risk_limit: RiskLimit = Field(default_factory=lambda: RiskLimit(bmsy=0.4))
+    apply: OneOrMore[str] = ()
 
     @pydantic.model_validator(mode="after")
     def _names_and_periods(self) -> Self:
         if BASE in self.trials or WHOLE in (self.periods or {}):
             raise ValueError(
                 f'the trial "{BASE}" and the period "{WHOLE}" are built in. Rename it.'
+            )
+        for name in set(self.apply) - self.procedures.keys():
+            raise ValueError(
+                f'apply: there is no procedure "{name}". {suggest(name, self.procedures)}'
             )
         if self.managed_years < 1:
             raise ValueError(
