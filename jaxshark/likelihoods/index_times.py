@@ -31,6 +31,10 @@ class IndexTimes(NamedTuple):
         start, end = (jnp.atleast_2d(stock)[:, self.year] for stock in (start, end))
         return start + self.elapsed * (end - start)
 
+    def from_now_on(self, last: Int[Numeric, ""]) -> Float[Array, "series"]:
+        """The share of a future year that passes before each series is observed."""
+        return jnp.asarray(self.elapsed)[:, last]
+
     def unmodelled_variance(
         self, process_variance: Float[Array, ""], last: Int[Numeric, ""]
     ) -> Float[Array, "series column"]:

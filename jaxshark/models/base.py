@@ -195,7 +195,7 @@ class Model:
         self, survey: Survey, stock: Stock, state: State, f: Scalar
     ) -> Float[Array, "series"]:
         """Compiled. The median of each series in a future year that starts so and has this F."""
-        return survey * from_step.indexed(self.observe(stock, state), self.structure.options)
+        return from_step.expected_indices(self, survey, stock, state, f)
 
     def with_productivity(self, p: Values, factor: Scalar) -> tuple[Stock, Quantities]:
         """Compiled. The outlook's `stock`, and the reference points, if from now on the stock's

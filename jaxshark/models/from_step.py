@@ -117,6 +117,17 @@ def _indexed(seen: Array | Mapping[str, Array], tracks: Tracks) -> Float[Array, 
     return jnp.stack([parts[name_key(name)] for name, _ in tracks])
 
 
+def expected_indices(
+    model: Stepping, q: Float[Array, "series"], p: Values, state: State, f: Float[Array, ""]
+) -> Float[Array, "series"]:
+    tracks = cast(Tracks, model.structure.options)
+    indexed = _indexed(model.observe(p, state), tracks)
+    if (times := model.inputs.times) is not None:
+        after = _indexed(model.observe(p, model.step(p, state, f)[0]), tracks)
+        indexed += times.from_now_on(model.last) * (after - indexed)
+    return q * indexed
+
+
 def index_fit(model: Stepping, p: Values, past: History) -> IndexFit:
     logs = jnp.log(jnp.maximum(past.indexed, 1e-100))
     unit = jax.lax.stop_gradient(logs.mean())

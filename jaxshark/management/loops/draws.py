@@ -38,14 +38,16 @@ class IndexErrors(NamedTuple):
     years_since: Float[Numeric, "*draw series"]  # from that residual to the end of the data
 
 
-def _index_errors(problem: Problem, x: Vector) -> IndexErrors:
+def _index_errors(problem: Problem, x: Vector, years: int) -> IndexErrors:
+    """From each year's first value."""
     block = problem.observations(x)["index_{series}"]
-    seen = jnp.asarray(block.seen)
-    residuals = jnp.where(seen, block.residuals, 0.0)  # type: ignore[attr-defined]
+    every = block.seen, block.residuals, block.variance  # type: ignore[attr-defined]
+    seen, residuals, variances = (one[:, :years] for one in jnp.broadcast_arrays(*every))
+    residuals = jnp.where(seen, residuals, 0.0)
     points, pairs = seen.sum(axis=1), (seen[:, 1:] & seen[:, :-1]).sum(axis=1)
     variance, fitted = (
         jnp.where(seen, squares, 0.0).sum(axis=1) / jnp.maximum(points, 1)
-        for squares in (residuals**2, block.variance)  # type: ignore[attr-defined]
+        for squares in (residuals**2, variances)
     )
     covariance = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / jnp.maximum(pairs, 1)
     rho = jnp.clip(covariance / jnp.maximum(variance, 1e-200), 0.0, HIGHEST_RHO)
@@ -70,7 +72,7 @@ def surveys(problem: Problem, x: Chunks) -> tuple[Survey, IndexErrors, Array]:
         model, p = problem.model, problem.values(x)
         survey, outlook = model.survey(p), model.outlook(p)
         first = model.expected_indices(survey, outlook.stock, outlook.state, jnp.zeros(()))
-        return survey, _index_errors(problem, x), first
+        return survey, _index_errors(problem, x, len(outlook.b)), first
 
     return _of_each(of_one, problem, x)
 

@@ -54,7 +54,7 @@ def no_catch(procedure: Procedure, key: str, value: float, year: int) -> InputEr
 def past_of(procedure: Procedure, record: Record, key: str) -> tuple[Past, Blend]:
     index = mean_length = np.full(len(record.years), np.nan)
     blend = Blend(np.zeros(len(record.series)), np.zeros(()))
-    if procedure.uses_index:
+    if procedure.uses_index and (record.series or not callable(procedure.rule)):
         names = procedure.index
         if names and procedure.refits:  # a refit may also fit series that have ended
             still = record.chosen(names, f"{key}.index") & record.continuing
@@ -89,6 +89,11 @@ def prepare(
         estimator, warnings = refit_for(procedure, record, fit, template, futures.years, key)
     if procedure.estimator and not procedure.uses_stock:
         warnings = [f"{key}: the rule {procedure.rule_name} does not use its estimator."]
+    if procedure.reads_indices and record.left_out:
+        warnings.append(
+            f"Procedures see one value of a series a year, up to {record.years[-1]}, and so lack "
+            f"{record.left_out} of those that the fit has."
+        )
     if procedure.uses_lengths and record.lengths is not None:
         classes = record.lengths.classes
         counted = 1.0 * (classes >= procedure.least_length(record))

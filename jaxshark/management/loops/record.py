@@ -62,6 +62,7 @@ class Record:
     indices: Float[np.ndarray, "series year"]
     continuing: Bool[np.ndarray, "series"]
     lengths: Lengths | None = None
+    left_out: int = 0  # index values that are not the first of a model year
 
     @classmethod
     def of_fit(cls, fit: Fit) -> Self:
@@ -74,7 +75,9 @@ class Record:
             estimated = total.groupby("year")["estimate"].first().reindex(setup.years)
             catch = np.where(np.isnan(catch), estimated, catch)
         indices = np.array(fit.model.inputs.observed("index"), float)
-        return cls._with_recent_series(setup.years, catch, setup.labels["series"], indices)
+        yearly, more = np.hsplit(indices, [len(setup.years)])
+        record = cls._with_recent_series(setup.years, catch, setup.labels["series"], yearly)
+        return replace(record, left_out=int((more > 0).sum()))
 
     @classmethod
     def of_data(cls, data: Data) -> Self:

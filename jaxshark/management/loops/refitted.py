@@ -65,8 +65,12 @@ def _with_room(record: Record, data: Data, fitted: np.ndarray, first: int, years
     table = pd.DataFrame(
         {"series": np.array(record.series)[row], "year": every[column], "value": values[kept]}
     )
-    cvs = data.indices.groupby(["series", "year"], as_index=False)["cv"].mean()
-    table = table.merge(cvs, how="left")
+    details = [name for name in ("cv", "time") if name in data.indices]
+    first_values = data.indices.drop_duplicates(["series", "year"])
+    table = table.merge(first_values[["series", "year", *details]], how="left")
     typical = table.groupby("series")["cv"].transform("mean")
     table["cv"] = table["cv"].mask(table["year"] > record.years[-1], typical)
+    if "time" in table:  # each series goes on at its last time of year
+        elapsed = (table["time"] % 1).groupby(table["series"]).ffill().fillna(0.0)
+        table["time"] = table["year"] + elapsed
     return Data(catch, table, None, tuple(np.array(record.series)[fitted].tolist()), unit=data.unit)

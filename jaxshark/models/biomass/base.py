@@ -231,7 +231,11 @@ class BiomassModel(Model, StepsManyDraws, ABC):
     def expected_indices(
         self, survey: Float[Array, "series"], stock: BiomassStock, state: Recent, f: Draws
     ) -> Float[Array, "series"]:
-        return survey * stock.k * state[-1]
+        depletion = state[-1]
+        if (times := self.inputs.times) is not None:
+            following = self.step(stock, state, f)[0][-1]
+            depletion += times.from_now_on(self.last) * (following - depletion)
+        return survey * stock.k * depletion
 
     def expected(self, growth: Growth, depletion: Draws, lagged: Draws, catch: Draws) -> Draws:
         """Compiled. Next year's depletion. The catch too is a share of the carrying capacity."""
