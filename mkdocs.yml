@@ -54,6 +54,7 @@ nav:
       - Overview: index.md
       - tutorial.md
       - choosing.md
+      - stock-synthesis.md
   - Guides:
       - data.md
       - standardize.md
@@ -67,6 +68,7 @@ nav:
   - Models:
       - production.md
       - age-structured.md
+      - integrated.md
       - catch-free.md
       - parrack.md
   - Reference:
