@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from jaxshark.likelihoods.blocks import Lognormal
-from jaxshark.runtime.arithmetic import log
+from jaxshark.runtime.arithmetic import log, stored
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -131,8 +131,8 @@ class WeightedIndices(NamedTuple):
             precision, scale = self.seen / relative, jnp.ones(())
             total, log_variances = precision.sum(axis=1), log(relative).sum(axis=1)
 
-        residual = self.centred - jnp.atleast_2d(log_stock)
-        first, second = ((precision * residual**power).sum(axis=1) for power in (1, 2))
+        residual = self.centred - jnp.atleast_2d(stored(log_stock))
+        first, second = (stored((precision * residual**power).sum(axis=1)) for power in (1, 2))
         if form.closed_q and form.unweighted:
             above, below = (_shared(weights.same_q, x) for x in (self._sum(residual), points))
             offset = above / jnp.maximum(below, 1)

@@ -21,8 +21,9 @@ _BITS_OF_WHOLE = (_BIAS + _MANTISSA_BITS) << _MANTISSA_BITS  # of 2**52, whose l
 
 
 def log(x: Float[Any, "..."]) -> Float[Array, "..."]:
-    """`jnp.log` to rounding, by a series that fills a processor's vector lanes."""
-    return _log()(jnp.asarray(x, float))
+    """`jnp.log` to rounding; in float64, by a series that fills a processor's vector lanes."""
+    x = jnp.asarray(x, float)
+    return _log()(x) if x.dtype == np.float64 else jnp.log(x)
 
 
 def log_of_positive(x: Any) -> Float[Array, "..."]:
@@ -56,8 +57,10 @@ def _series() -> list[float]:
 def _log() -> Callable[[Float[Array, "..."]], Float[Array, "..."]]:
     @jax.custom_jvp
     def logarithm(x: Float[Array, "..."]) -> Float[Array, "..."]:
-        value = jnp.where(x < 2.0**1022, log_of_positive(x), jnp.inf)
-        return jnp.where(x > 0, value, jnp.where(x == 0, -jnp.inf, jnp.nan))
+        # Dividing by zero gives the special values. As in `stored`, it also ends XLA's fusion.
+        ordinary = (x > 0) & (x < 2.0**1022)
+        special = jnp.where(x == 0, -1.0, 1.0 * (x > 0))
+        return jnp.where(ordinary, log_of_positive(x), special) / (1.0 * ordinary)
 
     logarithm.defjvps(lambda change, _, x: change / x)
     return jax.jit(logarithm)
@@ -77,6 +80,15 @@ def softplus(x: Float[Array, "..."]) -> tuple[Float[Array, "..."], Float[Array, 
     small = jnp.exp(jnp.where(below, x, -x))
     value = jnp.where(below, 0.0, x) + jnp.where(small < 1e-8, small, log(1 + small))
     return value, jnp.where(below, small, 1.0) / (1 + small)
+
+
+def stored(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Compiled. `x` itself, computed once, as are its derivatives.
+
+    On a processor XLA computes a chain of cheap steps again for every element that it is broadcast
+    to. It never does that to a division, and the barrier hides that this one is by 1.
+    """
+    return x / jax.lax.optimization_barrier(jnp.ones((), x.dtype))
 
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Any:
