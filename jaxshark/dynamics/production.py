@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jaxshark.runtime.arithmetic import exprel, log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
+
+    Share = Float[Array, "..."]
 
 # A stock that needs more than this to give its catch in continuous time counts as fished out.
 HIGHEST_CONTINUOUS_F = 3.0
@@ -63,24 +65,38 @@ def continuous_f(
 
 @functools.cache
 def _continuous_f() -> Callable[..., Float[Array, "..."]]:
-    def catch_and_slope(r: Any, depletion: Any, f: Any) -> tuple[Any, Any]:
+    def catch_and_slope(r: Share, depletion: Share, f: Share) -> tuple[Share, Share]:
         return jax.jvp(lambda f: continuous_year(r, depletion, f)[1], (f,), (jnp.ones_like(f),))
 
     @jax.custom_jvp
-    def solve(r: Any, depletion: Any, catch: Any) -> Any:
-        def newton(_: int, f: Any) -> Any:
-            taken, slope = catch_and_slope(r, depletion, f)
-            # The catch is nearly linear in 1 - exp(-F), so the step is taken in that.
-            left = jnp.maximum(1 - (catch - taken) / slope, 0.1)
-            return jnp.clip(f - log(left), 0.0, HIGHEST_CONTINUOUS_F)
-
-        return jax.lax.fori_loop(0, 5, newton, jnp.zeros_like(catch * depletion))
+    def solve(r: Share, depletion: Share, catch: Share) -> Share:
+        rate = catch / (depletion * jnp.maximum(1 + r * (1 - depletion) / 2, 0.5))
+        f = jnp.clip(rate / jnp.maximum(1 - rate / 2, 0.1), 0.0, HIGHEST_CONTINUOUS_F)
+        for _ in range(3):  # to rounding error, for an r up to 1 and an F up to 2
+            f = _halley_step(r, depletion, catch, f)
+        return f
 
     @solve.defjvp
-    def _(primals: tuple[Any, ...], changes: tuple[Any, ...]) -> tuple[Any, Any]:
+    def _(primals: tuple[Share, ...], changes: tuple[Share, ...]) -> tuple[Share, Share]:
         (r, depletion, _), f = primals, solve(*primals)
         taken = jax.jvp(lambda r, p: continuous_year(r, p, f)[1], (r, depletion), changes[:2])[1]
         change = (changes[2] - taken) / catch_and_slope(r, depletion, f)[1]
         return f, jnp.where(f < HIGHEST_CONTINUOUS_F, change, 0.0)
 
     return solve
+
+
+def _halley_step(r: Share, depletion: Share, catch: Share, f: Share) -> Share:
+    """The catch is F times the year's mean stock, whose two derivatives in F are written out."""
+    net, small = r - f, jnp.abs(r - f) < 0.01
+    growth, per_net = exprel(net), 1 / jnp.where(small, 1.0, net)
+    exponential, crowding = 1 + net * growth, 1 + r * depletion * growth
+    first = jnp.where(small, 1 / 2 + net * (1 / 3 + net / 8), (exponential - growth) * per_net)
+    second = jnp.where(small, 1 / 3 + net / 4, (exponential - 2 * first) * per_net)
+    mean, share = log(crowding) / r, depletion / crowding
+    fall = share * first
+    slope = jnp.maximum(mean - f * fall, 1e-6 * mean)
+    bend = f * (share * second - r * fall**2) - 2 * fall
+    missing = catch - f * mean
+    step = missing * slope / jnp.maximum(slope**2 + missing * bend / 2, slope**2 / 10)
+    return jnp.clip(f + step, 0.0, HIGHEST_CONTINUOUS_F)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from jaxshark.inference.linear_algebra import by_columns, restricted, solve_positive, times
+from jaxshark.inference.linear_algebra import SMALL, by_columns, restricted, solve_positive, times
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -77,7 +77,9 @@ def minimise(
         return (trial.gain > -jnp.inf) & (trial.gain >= stopping.least_gain - _rounding(point))
 
     start = jnp.clip(start, lower, upper)
-    near = _adam(value_and_gradient, start, lower, upper, stopping.adam_steps)
+    near = start
+    if len(start) > SMALL:  # with fewer coordinates, a Newton step costs little more than Adam's
+        near = _adam(value_and_gradient, start, lower, upper, stopping.adam_steps)
     empty = Point(near, jnp.zeros(()), near, jnp.diag(near), jnp.array(-1))
     first = _Trial(near, jnp.array(1e-8), jnp.array(jnp.inf))
     return jax.lax.while_loop(gaining, iterate, (empty, first))[0]

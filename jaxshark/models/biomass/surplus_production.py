@@ -10,10 +10,10 @@ import pydantic
 
 from jaxshark.core.equations import HasLeastScale, Outlook, Quantities, WeighsManyDraws
 from jaxshark.core.space import Values
+from jaxshark.dynamics import paths
 from jaxshark.dynamics.biomass import GONE
 from jaxshark.dynamics.production import (
     HIGHEST_CONTINUOUS_F,
-    Production,
     continuous_f,
     continuous_year,
 )
@@ -73,12 +73,9 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
         return penalties | {"depletion_prior": depletion_priors.penalty(priors, depletion)}
 
     def history(self, p: Values) -> History:
-        def year(depletion: Float[Array, ""], catch: Float[Array, ""]) -> tuple[Array, History]:
-            following, f = self._year(growth, depletion, catch)
-            return following, History(depletion, following, f)
-
-        growth, catch = self.growth(p), self.inputs.removals.catch(p) * (1 / p["k"])
-        return jax.lax.scan(year, p["initial_depletion"], catch)[1]
+        first, catch = p["initial_depletion"], self.inputs.removals.catch(p) * (1 / p["k"])
+        following, f = paths.path(self.growth(p), first, catch, self.options.continuous)
+        return History(paths.at_start(first, following), following, f)
 
     def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
         (removals, indices, *_), form = self.inputs, self.structure.indices
@@ -90,9 +87,10 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
             depletion: Float[Array, "draw"], record: tuple[Numeric, Numeric]
         ) -> tuple[Array, Array]:
             catch = jnp.where(record[0], p["c0"], record[1]) * per_k
-            following = self._year(growth, depletion, catch)[0]
+            following = step(growth, depletion, catch).following
             return jnp.where(depletion > GONE, following, GONE), log_of_positive(depletion)
 
+        step = paths.continuous_step if self.options.continuous else paths.discrete_step
         growth, per_k, records = (
             self.growth(p),
             1 / p["k"],
@@ -101,16 +99,6 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
         last, log_depletion = jax.lax.scan(year, p["initial_depletion"], records)
         total = indices.total_of_draws(form, log_depletion, p)
         return jnp.where(last > GONE, total, jnp.inf)
-
-    def _year(
-        self, growth: Production, depletion: Float[Array, "*draw"], catch: Float[Array, "*draw"]
-    ) -> tuple[Float[Array, "*draw"], Float[Array, "*draw"]]:
-        """Next year's depletion, and this year's F."""
-        if not self.options.continuous:
-            return self.expected(growth, depletion, depletion, catch), catch / depletion
-        f = continuous_f(growth.rate, depletion, catch)
-        following = continuous_year(growth.rate, depletion, f)[0]
-        return jnp.where(f < HIGHEST_CONTINUOUS_F, jnp.maximum(following, GONE), GONE), f
 
     def least_scale(self, p: Values) -> Float[Array, ""]:
         def margin(p: Values, log_k: Float[Array, ""]) -> Float[Array, ""]:
