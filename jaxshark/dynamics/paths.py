@@ -11,31 +11,31 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from jaxshark.dynamics.biomass import GONE, after_catch
+from jaxshark.dynamics.biomass import GONE
+from jaxshark.dynamics.pointwise import pointwise
 from jaxshark.dynamics.production import (
     HIGHEST_CONTINUOUS_F,
     Production,
     continuous_f,
     continuous_year,
 )
+from jaxshark.runtime.arithmetic import exprel, log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Float, PyTree
 
     Yearly: TypeAlias = Float[Array, "year"]
-    Arguments: TypeAlias = tuple[Production, Float[Array, ""], Yearly]
+    Scalar: TypeAlias = Float[Array, ""]
+    Pair: TypeAlias = tuple[Yearly, Yearly]  # of next year's stock, and of F
+    Growth: TypeAlias = PyTree
+    Arguments: TypeAlias = tuple[Growth, Scalar, Yearly]
 
 
 class Path(NamedTuple):
-    following: Yearly  # the depletion at the end of each year
+    depletion: Yearly  # at the start of each year
+    following: Yearly  # at its end
     f: Yearly
-
-
-def discrete_step(
-    growth: Production, depletion: Float[Array, "..."], catch: Float[Array, "..."]
-) -> Path:
-    return Path(after_catch(depletion, growth.surplus(depletion), catch), catch / depletion)
 
 
 def continuous_step(
@@ -43,79 +43,89 @@ def continuous_step(
 ) -> Path:
     f = continuous_f(growth.rate, depletion, catch)
     following = continuous_year(growth.rate, depletion, f)[0]
-    return Path(jnp.where(f < HIGHEST_CONTINUOUS_F, jnp.maximum(following, GONE), GONE), f)
+    taken = f < HIGHEST_CONTINUOUS_F
+    return Path(depletion, jnp.where(taken, jnp.maximum(following, GONE), GONE), f)
 
 
-def path(growth: Production, first: Float[Array, ""], catch: Yearly, continuous: bool) -> Path:
-    return _path(continuous)(growth, first, catch)
+def discrete(
+    step: Callable[[Growth, Array, Array], Path], growth: Growth, first: Scalar, catch: Yearly
+) -> Path:
+    """`step(growth, depletion, catch)` must also take all the years at once."""
 
-
-def at_start(first: Float[Array, ""], following: Yearly) -> Yearly:
-    return jnp.concatenate([first[None], following[:-1]])
-
-
-@functools.cache
-def _path(continuous: bool) -> Callable[[Production, Array, Array], Path]:
     @jax.custom_jvp
-    @jax.jit
-    def followed(growth: Production, first: Float[Array, ""], catch: Yearly) -> Path:
-        def year(depletion: Float[Array, ""], catch: Float[Array, ""]) -> tuple[Array, Path]:
-            step = (continuous_step if continuous else discrete_step)(growth, depletion, catch)
-            return step.following, step
-
-        return jax.lax.scan(year, first, catch)[1]
+    def followed(growth: Growth, first: Scalar, catch: Yearly) -> Path:
+        return _followed(step, growth, first, catch)
 
     @followed.defjvp
     def _(values: Arguments, changes: Arguments) -> tuple[Path, Path]:
-        (growth, first, catch), found = values, followed(*values)
-        depletion = at_start(first, found.following)
-        if continuous:
-            by_stock, direct = _continuous_slopes(growth.rate, depletion, found, changes)
-        else:
-            ones = jnp.ones_like(depletion)
-            _, by_stock = jax.jvp(lambda p: discrete_step(growth, p, catch), (depletion,), (ones,))
-            _, direct = jax.jvp(
-                lambda growth, catch: discrete_step(growth, depletion, catch),
-                values[::2],
-                changes[::2],
-            )
-        change = _carried(changes[1], by_stock.following, direct.following)
-        return found, Path(*(a * change + b for a, b in zip(by_stock, direct, strict=True)))
+        (growth, _, catch), found = values, followed(*values)
+        now, ones = found.depletion, jnp.ones_like(found.depletion)
+        _, by_stock = jax.jvp(lambda now: step(growth, now, catch)[1:], (now,), (ones,))
+        _, direct = jax.jvp(
+            lambda growth, catch: step(growth, now, catch)[1:], values[::2], changes[::2]
+        )
+        return found, _carried(changes[1], by_stock, direct)
+
+    return followed(growth, first, catch)
+
+
+def continuous(growth: Production, first: Scalar, catch: Yearly) -> Path:
+    return _continuous()(growth, first, catch)
+
+
+@functools.cache
+def _continuous() -> Callable[[Production, Scalar, Yearly], Path]:
+    followed = jax.custom_jvp(jax.jit(functools.partial(_followed, continuous_step)))
+
+    @followed.defjvp
+    def _(values: Arguments, changes: Arguments) -> tuple[Path, Path]:
+        found, slopes = followed(*values), pointwise(_continuous_slopes, store=True)
+        by_stock, by_r, by_catch = slopes(values[0].rate, found.depletion, found.f)
+        direct = jax.tree.map(lambda a, b: a * changes[0].rate + b * changes[2], by_r, by_catch)
+        return found, _carried(changes[1], by_stock, direct)
 
     return followed
 
 
+def _followed(
+    step: Callable[[Growth, Array, Array], Path], growth: Growth, first: Scalar, catch: Yearly
+) -> Path:
+    def year(depletion: Scalar, catch: Scalar) -> tuple[Scalar, Path]:
+        own = step(growth, depletion, catch)
+        return own.following, own
+
+    return jax.lax.scan(year, first, catch)[1]
+
+
 def _continuous_slopes(
-    r: Float[Array, ""], depletion: Yearly, found: Path, changes: Arguments
-) -> tuple[Path, Path]:
-    """Each year's slope in its own stock, and its change with that stock held. F moves so that
-    it still takes the catch."""
-    one, point = jnp.ones_like(depletion), (r + 0 * depletion, depletion, found.f)
-
-    def slopes(at: int) -> tuple[Yearly, Yearly]:
-        def year(value: Yearly) -> tuple[Yearly, Yearly]:
-            return continuous_year(*point[:at], value, *point[at + 1 :])
-
-        return jax.jvp(year, (point[at],), (one,))[1]
-
-    (stock_by_r, catch_by_r), (stock_by_p, catch_by_p), (stock_by_f, catch_by_f) = map(
-        slopes, range(3)
-    )
-    taken, alive = found.f < HIGHEST_CONTINUOUS_F, found.following > GONE
-    f_by_catch = taken / jnp.where(taken, catch_by_f, 1.0)
-    f_by_p, f_by_r = -catch_by_p * f_by_catch, -catch_by_r * f_by_catch
-    change_of_r, change_of_catch = changes[0].rate, changes[2]
-    change_of_f = f_by_r * change_of_r + f_by_catch * change_of_catch
-    return (
-        Path(alive * (stock_by_p + stock_by_f * f_by_p), f_by_p),
-        Path((alive * stock_by_r) * change_of_r + (alive * stock_by_f) * change_of_f, change_of_f),
-    )
+    r: Float[Array, ""], depletion: Yearly, f: Yearly
+) -> list[Pair]:
+    """Of next year's stock and of F, in this year's stock, in r and in the catch."""
+    growth, growth_slope = jax.jvp(exprel, (r - f,), (jnp.ones_like(f),))
+    crowding = 1 + r * depletion * growth
+    share, mean = depletion / crowding, log(crowding) / r
+    following = share * (1 + (r - f) * growth)
+    taken = f < HIGHEST_CONTINUOUS_F
+    alive = taken & (following > GONE)
+    # F moves so that it still takes the catch, which is F times the mean stock.
+    f_by_catch = taken / jnp.where(taken, mean - f * share * growth_slope, 1.0)
+    f_by_stock = -f_by_catch * f * growth / crowding
+    f_by_r = -f_by_catch * f * (share * growth_slope + (share * growth - mean) / r)
+    by_f = alive * following * (r * share * growth_slope - 1)
+    by_stock = alive * following / (depletion * crowding)
+    by_r = -by_f - alive * following * share * growth
+    return [
+        (by_stock + by_f * f_by_stock, f_by_stock),
+        (by_r + by_f * f_by_r, f_by_r),
+        (by_f * f_by_catch, f_by_catch),
+    ]
 
 
-def _carried(first: Float[Array, ""], slopes: Yearly, additions: Yearly) -> Yearly:
-    """The change in each year's stock, as earlier changes carry forward."""
+def _carried(first: Scalar, by_stock: Pair, direct: Pair) -> Path:
+    """The path's change, from each year's slopes in its own stock and its change with that held."""
 
-    def year(change: Float[Array, ""], own: tuple[Array, Array]) -> tuple[Array, Array]:
+    def year(change: Scalar, own: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
         return own[0] * change + own[1], change
 
-    return jax.lax.scan(year, first, (slopes, additions))[1]
+    change = jax.lax.scan(year, first, (by_stock[0], direct[0]))[1]
+    return Path(change, *(a * change + b for a, b in zip(by_stock, direct, strict=True)))

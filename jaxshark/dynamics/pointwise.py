@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
+from jaxshark.runtime.arithmetic import stored
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -13,25 +16,32 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 
-def pointwise(
-    function: Callable[[Float[Array, "..."]], Result],
-) -> Callable[[Float[Array, "..."]], Result]:
+def pointwise(function: Callable[..., Result], store: bool = False) -> Callable[..., Result]:
     """The same function, whose every derivative is worked out once and then only multiplied in.
 
     A Hessian would otherwise carry each of its hundreds of directions through the whole chain.
-    `function` must act on each element alone, and close over nothing that is differentiated.
+    `function` must act on each element of its arguments alone, and close over nothing that is
+    differentiated. `store` keeps XLA from working a long chain out again for each direction.
     """
 
-    def slope(x: Float[Array, "..."]) -> Result:
-        return jax.jvp(function, (x,), (jnp.ones_like(x),))[1]
+    def slopes(*point: Float[Array, "..."]) -> list[Result]:
+        def along(at: int) -> Result:
+            def moved(x: Float[Array, "..."]) -> Result:
+                return function(*point[:at], x, *point[at + 1 :])
+
+            return jax.jvp(moved, (point[at],), (jnp.ones_like(point[at]),))[1]
+
+        return [along(at) for at in range(len(point))]
 
     @jax.custom_jvp
-    def wrapped(x: Float[Array, "..."]) -> Result:
-        return function(x)
+    def wrapped(*point: Float[Array, "..."]) -> Result:
+        return jax.tree.map(stored, function(*point)) if store else function(*point)
 
     @wrapped.defjvp
-    def _(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Result, Result]:
-        (x,), (change,) = primals, tangents
-        return wrapped(x), jax.tree.map(lambda one: one * change, pointwise(slope)(x))
+    def _(point: tuple[Array, ...], changes: tuple[Array, ...]) -> tuple[Result, Result]:
+        def total(*own: Float[Array, "..."]) -> Float[Array, "..."]:
+            return functools.reduce(operator.add, map(operator.mul, own, changes))
+
+        return wrapped(*point), jax.tree.map(total, *pointwise(slopes, store)(*point))
 
     return wrapped

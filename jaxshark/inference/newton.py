@@ -37,6 +37,7 @@ class Stopping(NamedTuple):
     adam_steps: ArrayLike
     newton_steps: ArrayLike
     least_gain: ArrayLike = 0.0
+    from_anywhere: ArrayLike = True  # or only from where the objective is finite
 
 
 class _Trial(NamedTuple):
@@ -69,6 +70,7 @@ def minimise(
         point = derivatives(trial.x, last.steps + 1)
         slope = jnp.where(pressed(point.x, point.gradient, lower, upper), 0.0, point.gradient)
         wanted = (jnp.abs(slope).max() > FLAT) & (point.steps < stopping.newton_steps)
+        wanted &= jnp.isfinite(point.value) | stopping.from_anywhere
         return point, _descend(objective, point, lower, upper, trial.damping, wanted)
 
     def gaining(state: tuple[Point, _Trial]) -> Bool[Array, ""]:
@@ -134,13 +136,22 @@ def _descend(
 ) -> _Trial:
     """Raise the damping until a step lowers the objective."""
 
+    def damped(state: tuple[Vector, Scalar]) -> tuple[Vector, Scalar]:
+        x = _bounded_step(point, lower, upper, state[1])
+        return x, jnp.where(jnp.isnan(x).any(), state[1] * 5, state[1])
+
     def attempt(trial: _Trial) -> _Trial:
-        x = _bounded_step(point, lower, upper, trial.damping)
+        # Until the Hessian is positive definite there is no step, and nothing to evaluate.
+        x, damping = jax.lax.while_loop(
+            lambda state: wanted & jnp.isnan(state[0]).any() & (state[1] < MOST_DAMPING),
+            damped,
+            (jnp.full_like(point.x, jnp.nan), trial.damping),
+        )
         gain = point.value - objective(x)
         better = (gain >= -_rounding(point)) & jnp.any(x != point.x)
-        eased = jnp.maximum(trial.damping / 10, LEAST_DAMPING)
+        eased = jnp.maximum(damping / 10, LEAST_DAMPING)
         return _Trial(
-            x, jnp.where(better, eased, trial.damping * 5), jnp.where(better, gain, -jnp.inf)
+            x, jnp.where(better, eased, damping * 5), jnp.where(better, gain, -jnp.inf)
         )
 
     return jax.lax.while_loop(

@@ -72,6 +72,7 @@ class _Foothold(NamedTuple):
     gradient: Vector
     tangent: Vector  # how the best point moves with the profiled coordinate
     curvature: Scalar  # along the tangent
+    bend: Vector  # how the tangent has been changing
 
 
 class _Walk(NamedTuple):
@@ -130,9 +131,13 @@ def search(
                 jnp.where(walking | walk.restarted, 0, effort.adam_steps),
                 jnp.where(walking, STEPS_A_POINT, effort.max_steps),
                 jnp.where(walking & ~second_try, CLOSE_ENOUGH, 0.0),
+                ~walking,
             ),
         )
         foothold, usable = _foothold(found, low, high, is_profiled, walking)
+        moved = foothold.x[coordinate] - walk.foothold.x[coordinate]
+        bend = (foothold.tangent - walk.foothold.tangent) / moved
+        foothold = foothold._replace(bend=jnp.where(walking & (moved != 0), bend, 0.0))
         walk = _chosen(
             walking, walk, walk._replace(mode=found, origin=foothold, profile=empty)
         )._replace(resume=found.x)
@@ -147,7 +152,7 @@ def search(
         least = jnp.where(usable, jnp.minimum(walk.least, height(foothold)), walk.least)
         walk = walk._replace(
             points=points,
-            tries=jnp.where(usable, 0, walk.tries + 1),
+            tries=jnp.where(usable, 0, walk.tries + jnp.where(jnp.isfinite(found.value), 1, 2)),
             least=least,
             foothold=_chosen(usable, foothold, walk.foothold),
             profile=profile,
@@ -177,7 +182,7 @@ def search(
         )
 
     zero, count, no = jnp.zeros(()), jnp.array(0), jnp.array(False)
-    nowhere = _Foothold(start, zero, start, start, zero)
+    nowhere = _Foothold(start, zero, start, start, zero, start)
     unknown = Point(start, zero, start, jnp.eye(n), count)
     first = _Walk(count, count, count, zero, start, no, no, unknown, nowhere, nowhere, empty)
     walk = jax.lax.while_loop(lambda walk: ~walk.finished, turn, first)
@@ -208,7 +213,10 @@ def _stride_from(walk: _Walk, coordinate: int) -> Vector:
     slope = jnp.maximum(walk.direction * point.gradient[coordinate], 0.0)
     stride = jnp.minimum(1.2 / jnp.sqrt(jnp.maximum(point.curvature, 1e-6)), 3 / (slope + 1e-9))
     stride = jnp.minimum(stride, LONGEST_STRIDE * 1.5 ** jnp.maximum(walk.points - 3, 0))
-    return point.x + walk.direction * stride / 3 ** (walk.tries // 2) * point.tangent
+    stride = walk.direction * stride / 3 ** (walk.tries // 2)
+    # The last stride's bend says little of a much longer one, or of one that has failed twice.
+    turn = jnp.clip(stride / 2 * point.bend, -0.5, 0.5) * (walk.tries < 4)
+    return point.x + stride * (point.tangent + turn)
 
 
 def _foothold(
@@ -234,6 +242,7 @@ def _foothold(
         gradient=jnp.where(others, 0.0, found.gradient + times(hessian, step)),
         tangent=tangent,
         curvature=(tangent * times(hessian, tangent)).sum(),
+        bend=0 * tangent,
     )
     near = (gain <= CLOSE_ENOUGH) & ((x >= lower) & (x <= upper)).all()
     converged = (largest_gradient(found, interior) < CONVERGED_GRADIENT) & (

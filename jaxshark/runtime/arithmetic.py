@@ -70,8 +70,10 @@ def exprel(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """(exp(x) - 1) / x, whose value and derivatives stay exact through x = 0."""
     small = jnp.abs(x) < 0.1
     away = jnp.where(small, 1.0, x)
-    series = functools.reduce(lambda rest, k: 1 + rest * x / k, range(10, 1, -1), 1 + 0 * x)
-    return jnp.where(small, series, (jnp.exp(away) - 1) / away)
+    series: Any = 1 / math.factorial(10)
+    for power in range(9, 0, -1):
+        series = series * x + 1 / math.factorial(power)
+    return jnp.where(small, series, jnp.exp(away) - 1) / away
 
 
 def softplus(x: Float[Array, "..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:

@@ -19,7 +19,7 @@ from jaxshark.dynamics.production import (
 )
 from jaxshark.dynamics.solvers import lowest_positive
 from jaxshark.models.biomass import depletion_priors
-from jaxshark.models.biomass.base import BiomassStock, History
+from jaxshark.models.biomass.base import BiomassStock, Growth, History
 from jaxshark.models.biomass.shapes import ProductionModel, ShapeSettings
 from jaxshark.models.one_stock import StockInputs
 from jaxshark.models.setup import Setup
@@ -74,8 +74,9 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
 
     def history(self, p: Values) -> History:
         first, catch = p["initial_depletion"], self.inputs.removals.catch(p) * (1 / p["k"])
-        following, f = paths.path(self.growth(p), first, catch, self.options.continuous)
-        return History(paths.at_start(first, following), following, f)
+        if self.options.continuous:
+            return History(*paths.continuous(self.growth(p), first, catch))
+        return History(*paths.discrete(self._year, self.growth(p), first, catch))
 
     def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
         (removals, indices, *_), form = self.inputs, self.structure.indices
@@ -87,10 +88,9 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
             depletion: Float[Array, "draw"], record: tuple[Numeric, Numeric]
         ) -> tuple[Array, Array]:
             catch = jnp.where(record[0], p["c0"], record[1]) * per_k
-            following = step(growth, depletion, catch).following
+            following = self._year(growth, depletion, catch).following
             return jnp.where(depletion > GONE, following, GONE), log_of_positive(depletion)
 
-        step = paths.continuous_step if self.options.continuous else paths.discrete_step
         growth, per_k, records = (
             self.growth(p),
             1 / p["k"],
@@ -99,6 +99,14 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
         last, log_depletion = jax.lax.scan(year, p["initial_depletion"], records)
         total = indices.total_of_draws(form, log_depletion, p)
         return jnp.where(last > GONE, total, jnp.inf)
+
+    def _year(
+        self, growth: Growth, depletion: Float[Array, "..."], catch: Float[Array, "..."]
+    ) -> paths.Path:
+        if self.options.continuous:
+            return paths.continuous_step(growth, depletion, catch)
+        following = self.expected(growth, depletion, depletion, catch)
+        return paths.Path(depletion, following, catch / depletion)
 
     def least_scale(self, p: Values) -> Float[Array, ""]:
         def margin(p: Values, log_k: Float[Array, ""]) -> Float[Array, ""]:
