@@ -35,7 +35,7 @@ LONGEST_STRIDE = 0.7
 CLOSE_ENOUGH = 0.2  # a gain this small is left to one step on the quadratic approximation
 DEEPER = 0.05
 STEPS_A_POINT = 30
-# For one point. Every second try searches to the end, and every other one takes a shorter stride.
+# For one point. Every second try searches much further, and every other one takes a shorter stride.
 MOST_TRIES = 6
 
 Tree = TypeVar("Tree")
@@ -130,7 +130,7 @@ def search(
             Stopping(
                 jnp.where(walking | walk.restarted, 0, effort.adam_steps),
                 jnp.where(walking, STEPS_A_POINT, effort.max_steps),
-                jnp.where(walking & ~second_try, CLOSE_ENOUGH, 0.0),
+                jnp.where(walking, jnp.where(second_try, CLOSE_ENOUGH / 100, CLOSE_ENOUGH), 0.0),
                 ~walking,
             ),
         )
