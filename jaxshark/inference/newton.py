@@ -58,33 +58,53 @@ def minimise(
 
     It stops when the gradient is flat, or when no step lowers the objective by `least_gain`.
     """
-    value_and_gradient = jax.jit(jax.value_and_grad(objective))  # traced once for all its uses
+    newton = Newton(objective)
+    first = Iterate.at(newton.approach(start, lower, upper, stopping.adam_steps))
+    return jax.lax.while_loop(
+        lambda last: last.is_gaining(stopping),
+        lambda last: newton.step(last, lower, upper, stopping),
+        first,
+    ).point
 
-    def derivatives(x: Vector, steps: Int[Array, ""]) -> Point:
-        (value, gradient), change = jax.linearize(value_and_gradient, x)
-        hessian = by_columns(lambda direction: change(direction)[1], jnp.eye(len(x)))
-        return Point(x, value, gradient, (hessian + hessian.T) / 2, steps)
 
-    def iterate(state: tuple[Point, _Trial]) -> tuple[Point, _Trial]:
-        last, trial = state
-        point = derivatives(trial.x, last.steps + 1)
-        slope = jnp.where(pressed(point.x, point.gradient, lower, upper), 0.0, point.gradient)
-        wanted = (jnp.abs(slope).max() > FLAT) & (point.steps < stopping.newton_steps)
-        wanted &= jnp.isfinite(point.value) | stopping.from_anywhere
-        return point, _descend(objective, point, lower, upper, trial.damping, wanted)
+class Iterate(NamedTuple):
+    point: Point
+    trial: _Trial  # the step from it
 
-    def gaining(state: tuple[Point, _Trial]) -> Bool[Array, ""]:
-        point, trial = state
+    @classmethod
+    def at(cls, start: Vector) -> Iterate:
+        empty = Point(start, jnp.zeros(()), start, jnp.diag(start), jnp.array(-1))
+        return cls(empty, _Trial(start, jnp.array(1e-8), jnp.array(jnp.inf)))
+
+    def is_gaining(self, stopping: Stopping) -> Bool[Array, ""]:
         # Next to the minimum the gain is lost in rounding, and the step must still be taken.
-        return (trial.gain > -jnp.inf) & (trial.gain >= stopping.least_gain - _rounding(point))
+        gain = self.trial.gain
+        return (gain > -jnp.inf) & (gain >= stopping.least_gain - _rounding(self.point))
 
-    start = jnp.clip(start, lower, upper)
-    near = start
-    if len(start) > SMALL:  # with fewer coordinates, a Newton step costs little more than Adam's
-        near = _adam(value_and_gradient, start, lower, upper, stopping.adam_steps)
-    empty = Point(near, jnp.zeros(()), near, jnp.diag(near), jnp.array(-1))
-    first = _Trial(near, jnp.array(1e-8), jnp.array(jnp.inf))
-    return jax.lax.while_loop(gaining, iterate, (empty, first))[0]
+
+class Newton:
+    """The parts of `minimise`, for a caller with a loop of its own."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._value_and_gradient = jax.jit(jax.value_and_grad(objective))  # traced once
+
+    def approach(self, start: Vector, lower: Vector, upper: Vector, steps: ArrayLike) -> Vector:
+        start = jnp.clip(start, lower, upper)
+        if len(start) <= SMALL:  # a Newton step then costs little more than one of Adam's
+            return start
+        return _adam(self._value_and_gradient, start, lower, upper, steps)
+
+    def step(self, last: Iterate, lower: Vector, upper: Vector, stopping: Stopping) -> Iterate:
+        x, steps = last.trial.x, last.point.steps + 1
+        (value, gradient), change = jax.linearize(self._value_and_gradient, x)
+        hessian = by_columns(lambda direction: change(direction)[1], jnp.eye(len(x)))
+        point = Point(x, value, gradient, (hessian + hessian.T) / 2, steps)
+        slope = jnp.where(pressed(x, gradient, lower, upper), 0.0, gradient)
+        wanted = (jnp.abs(slope).max() > FLAT) & (steps < stopping.newton_steps)
+        wanted &= jnp.isfinite(value) | stopping.from_anywhere
+        trial = _descend(self._objective, point, lower, upper, last.trial.damping, wanted)
+        return Iterate(point, trial)
 
 
 class _AdamPath(NamedTuple):

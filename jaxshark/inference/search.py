@@ -1,6 +1,7 @@
 """Find the mode, profile one coordinate from it, and search again if that finds a deeper valley.
 
-All three are turns of one loop, so the Newton search and its Hessian are compiled once.
+All three are turns of one loop, so the Hessian is compiled once. A turn is one Newton step, so
+under `vmap` no run waits for another to finish a stage.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from jaxshark.inference.curvature import (
     with_margin,
 )
 from jaxshark.inference.linear_algebra import solve_positive, times
-from jaxshark.inference.newton import Point, Stopping, minimise, pressed
+from jaxshark.inference.newton import Iterate, Newton, Point, Stopping, minimise, pressed
 from jaxshark.inference.profile import Profile
 from jaxshark.runtime.backend import jax, jnp
 
@@ -81,6 +82,7 @@ class _Walk(NamedTuple):
     tries: Int[Array, ""]  # for the next of them
     least: Scalar  # the lowest height in this direction
     resume: Vector  # where a search for the mode, or a second try, starts
+    iterate: Iterate
     restarted: Bool[Array, ""]
     finished: Bool[Array, ""]
     mode: Point
@@ -118,22 +120,35 @@ def search(
         limit = jnp.where(jnp.asarray(direction) > 0, upper[coordinate], lower[coordinate])
         return point.x[coordinate] != limit
 
+    def limits(walk: _Walk) -> tuple[Vector, Vector]:
+        held = (walk.direction != 0) & is_profiled
+        x = walk.iterate.trial.x
+        return jnp.where(held, x, lower), jnp.where(held, x, upper)
+
     def turn(walk: _Walk) -> _Walk:
         walking, second_try = walk.direction != 0, walk.tries % 2 == 1
-        aim = jnp.clip(_stride_from(walk, coordinate), lower, upper)
-        low, high = (jnp.where(walking & is_profiled, aim, side) for side in (lower, upper))
-        found = minimise(
-            objective,
-            jnp.where(walking & ~second_try, aim, walk.resume),
-            low,
-            high,
-            Stopping(
-                jnp.where(walking | walk.restarted, 0, effort.adam_steps),
-                jnp.where(walking, STEPS_A_POINT, effort.max_steps),
-                jnp.where(walking, jnp.where(second_try, CLOSE_ENOUGH / 100, CLOSE_ENOUGH), 0.0),
-                ~walking,
-            ),
+        stopping = Stopping(
+            adam_steps=0,
+            # Under `vmap`, a run that has finished still takes its turns.
+            newton_steps=~walk.finished * jnp.where(walking, STEPS_A_POINT, effort.max_steps),
+            least_gain=walking * jnp.where(second_try, CLOSE_ENOUGH / 100, CLOSE_ENOUGH),
+            from_anywhere=~walking,
         )
+        low, high = limits(walk)
+        walk = walk._replace(iterate=newton.step(walk.iterate, low, high, stopping))
+        return jax.lax.cond(
+            walk.iterate.is_gaining(stopping),
+            lambda: walk,
+            lambda: aimed(arrived(walk, walk.iterate.point, low, high)),
+        )
+
+    def aimed(walk: _Walk) -> _Walk:
+        aim = jnp.clip(_stride_from(walk, coordinate), lower, upper)
+        afresh = (walk.direction != 0) & (walk.tries % 2 == 0)
+        return walk._replace(iterate=Iterate.at(jnp.where(afresh, aim, walk.resume)))
+
+    def arrived(walk: _Walk, found: Point, low: Vector, high: Vector) -> _Walk:
+        walking = walk.direction != 0
         foothold, usable = _foothold(found, low, high, is_profiled, walking)
         moved = foothold.x[coordinate] - walk.foothold.x[coordinate]
         bend = (foothold.tangent - walk.foothold.tangent) / moved
@@ -184,7 +199,9 @@ def search(
     zero, count, no = jnp.zeros(()), jnp.array(0), jnp.array(False)
     nowhere = _Foothold(start, zero, start, start, zero, start)
     unknown = Point(start, zero, start, jnp.eye(n), count)
-    first = _Walk(count, count, count, zero, start, no, no, unknown, nowhere, nowhere, empty)
+    newton = Newton(objective)
+    near = Iterate.at(newton.approach(start, lower, upper, effort.adam_steps))
+    first = _Walk(count, count, count, zero, start, near, no, no, unknown, nowhere, nowhere, empty)
     walk = jax.lax.while_loop(lambda walk: ~walk.finished, turn, first)
     curvature = curvature_at(walk.mode, lower, upper)
     profile = _chosen(wanted & curvature.converged, walk.profile, empty)

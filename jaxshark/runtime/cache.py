@@ -67,10 +67,17 @@ _maintain_once = functools.cache(maintain)
 
 def _our_folder() -> Path | None:
     with suppress(OSError):
-        folder = platformdirs.user_cache_path("jaxshark", ensure_exists=True)
-        if os.access(folder, os.W_OK):
-            return folder
+        folder = _user_cache(os.environ.get("XDG_CACHE_HOME"), os.environ.get("HOME"))
+        if not os.access(folder, os.W_OK):
+            folder.mkdir(parents=True)
+        return folder
     return None
+
+
+@functools.cache
+def _user_cache(*environment: str | None) -> Path:
+    """Looking it up would take a tenth of a small fit's time."""
+    return platformdirs.user_cache_path("jaxshark")
 
 
 def _with_status(paths: Iterable[Path]) -> Iterator[tuple[Path, os.stat_result]]:
