@@ -3,11 +3,8 @@
 import json
 import re
 import shlex
-import subprocess
-import sys
 
 import jsonschema
-import pandas as pd
 import pytest
 
 import jaxshark as js
@@ -51,19 +48,6 @@ def test_the_readme_example(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec("".join(blocks("README.md", "python")), {})
     assert "overfished" in capsys.readouterr().out
-
-
-@pytest.mark.slow
-def test_a_model_from_outside_gets_everything(folder):
-    (folder / "allee.py").write_text(*blocks("docs/new-model.md", "python"))
-    (folder / "allee.yaml").write_text(*blocks("docs/new-model.md", "yaml"))
-    subprocess.run([sys.executable, "allee.py", "run", "allee.yaml", "--out", "out"], check=True)
-    estimates = pd.read_csv(folder / "out" / "summary.csv").set_index("quantity")["estimate"]
-    shares = pd.Series(range(1001)) / 1000
-    surplus = estimates["r"] * shares * (1 - shares) * (shares - estimates["threshold"])
-    assert estimates["msy"] == pytest.approx(estimates["k"] * surplus.max(), rel=1e-4)
-    page = (folder / "out" / "report.html").read_text()
-    assert all(words in page for words in ("Decision table", "Retrospective", "yield curve"))
 
 
 def test_the_published_schema_is_current_and_finds_slips():

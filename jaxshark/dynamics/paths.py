@@ -97,9 +97,7 @@ def _followed(
     return jax.lax.scan(year, first, catch)[1]
 
 
-def _continuous_slopes(
-    r: Float[Array, ""], depletion: Yearly, f: Yearly
-) -> list[Pair]:
+def _continuous_slopes(r: Float[Array, ""], depletion: Yearly, f: Yearly) -> list[Pair]:
     """Of next year's stock and of F, in this year's stock, in r and in the catch."""
     growth, growth_slope = jax.jvp(exprel, (r - f,), (jnp.ones_like(f),))
     crowding = 1 + r * depletion * growth

@@ -170,9 +170,7 @@ def _descend(
         gain = point.value - objective(x)
         better = (gain >= -_rounding(point)) & jnp.any(x != point.x)
         eased = jnp.maximum(damping / 10, LEAST_DAMPING)
-        return _Trial(
-            x, jnp.where(better, eased, damping * 5), jnp.where(better, gain, -jnp.inf)
-        )
+        return _Trial(x, jnp.where(better, eased, damping * 5), jnp.where(better, gain, -jnp.inf))
 
     return jax.lax.while_loop(
         lambda trial: wanted & (trial.gain == -jnp.inf) & (trial.damping < MOST_DAMPING),

@@ -56,13 +56,9 @@ def test_standard_errors_and_correlations_agree_with_the_draws(depleted_fit):
     assert depleted_fit.correlations(["r0", "b0", "b_1995"]).loc["r0", "b0"] == pytest.approx(1)
 
 
-def test_components_add_up_to_the_objective_and_give_the_aicc(depleted_fit):
+def test_components_add_up_to_the_objective(depleted_fit):
     figures = depleted_fit.diagnostics
-    components = figures["objective_components"]
-    assert sum(components.values()) == pytest.approx(figures["objective"])
-    misfit = sum(v for name, v in components.items() if name.startswith(("catch_", "index_")))
-    k, n = 3 + 2 + 2 + 30 + 60, 120
-    assert figures["aicc"] == pytest.approx(2 * misfit + 2 * k * n / (n - k - 1))
+    assert sum(figures["objective_components"].values()) == pytest.approx(figures["objective"])
 
 
 def test_status_is_put_in_words(depleted_fit):

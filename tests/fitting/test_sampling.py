@@ -160,6 +160,14 @@ def test_arviz_reads_the_chains_and_finds_the_same_mixing(by_nuts):
     assert ours["r_hat"] == pytest.approx(float(arviz.rhat(exported, var_names="r")["r"]), abs=1e-3)
 
 
+def test_arviz_leaves_out_one_observation_at_a_time(by_nuts):
+    arviz = pytest.importorskip("arviz")
+    data = by_nuts.to_arviz()
+    assert data.log_likelihood.sizes["observation"] == len(stock.indices())
+    # Two parameters, three catchabilities and a variance at most.
+    assert 1 < arviz.loo(data).p_loo < 10
+
+
 def test_the_decision_table_agrees_with_a_plain_projection_of_the_draws(by_sir):
     table = js.project(by_sir, catch=[0, 900]).decision_table()
     assert table.index.tolist() == [

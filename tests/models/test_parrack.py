@@ -75,3 +75,9 @@ def test_the_2002_abundance_is_near_the_published_one(stock, catch):
 def test_incomplete_records_are_refused(change, message):
     with pytest.raises(js.InputError, match=message):
         js.Parrack(js.read_data(fleet_records=change(records()[0])))
+
+
+def test_the_figure_of_fishing_shows_each_fleets_effort(fit):
+    figure = js.plots.fishing(fit)
+    (ax, *_) = figure.axes if isinstance(figure.axes, list) else [figure]
+    assert len(ax.lines) + len(ax.containers) + len(ax.collections) >= len(EFFORT)
