@@ -163,7 +163,7 @@ def test_arviz_reads_the_chains_and_finds_the_same_mixing(by_nuts):
 def test_arviz_leaves_out_one_observation_at_a_time(by_nuts):
     arviz = pytest.importorskip("arviz")
     data = by_nuts.to_arviz()
-    assert data.log_likelihood.sizes["observation"] == len(stock.indices())
+    assert data.log_likelihood.sizes["observation"] == len(by_nuts.model.data.indices)
     # Two parameters, three catchabilities and a variance at most.
     assert 1 < arviz.loo(data).p_loo < 10
 
