@@ -32,6 +32,7 @@ TABLES = (
     "validation.ledger.runs",
     "validation.follow_up.trials",
     "validation.calibration.depletion",
+    "validation.calibration.advice",
     "validation.blacktip2018.published_parameters",
     "validation.blacktip2018.own_fits",
     "validation.blacktip2018.assumptions",

@@ -1,9 +1,10 @@
-"""Stocks of known depletion, from plain loops that share no code with the package.
+"""Stocks whose truth is known, from plain loops that share no code with the package.
 
 Each has its own productivity, drawn from the prior that its fit gets, and its own fishing: a rise
 to between half and two and a half times F_MSY, and then perhaps a cut.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,40 +22,64 @@ R_MEDIAN, R_SD, R_BOUNDS = 0.25, 0.4, (0.03, 0.75)
 PROCESS_VARIANCE, OBSERVATION_VARIANCE = (3.785518, 0.010223), (1.708603, 0.008613854)
 SURVIVAL_MEDIAN, SURVIVAL_SD, SURVIVAL_BOUNDS = 0.6, 0.2, (0.35, 0.98)
 RECRUITMENT_SD, EFFORT_SD, CATCH_SD, INDEX_SD = 0.2, 0.3, 0.05, 0.2
-BIOMASS_SD = 0.08
+BIOMASS_SD, ROUGH_FMSY = 0.08, 0.12
 
 
 class Simulated(NamedTuple):
     model: Model
-    depletion: float  # in the last year
-    method: str | None = None
+    truth: float  # the last year's depletion; or the stock, for a model that has no depletion
+    fmsy: float = np.nan
+    overfishing_limit: float = np.nan  # next year's catch at F_MSY
 
 
 def production(rng: np.random.Generator) -> Simulated:
-    data, depletion = _schaefer(rng, 0.0, np.full(2, INDEX_SD))
-    return Simulated(js.SurplusProduction(data, priors=_production_priors()), depletion)
+    data, *truth = _schaefer(rng, 0.0, np.full(2, INDEX_SD))
+    return Simulated(js.SurplusProduction(data, priors=_production_priors()), *truth)
 
 
 def state_space(rng: np.random.Generator) -> Simulated:
-    process_sd, *index_sds = (
-        np.sqrt(scale / rng.gamma(shape))
-        for shape, scale in (PROCESS_VARIANCE, OBSERVATION_VARIANCE, OBSERVATION_VARIANCE)
-    )
-    data, depletion = _schaefer(rng, process_sd, np.array(index_sds))
-    return Simulated(js.StateSpaceProduction(data, priors=_production_priors()), depletion)
+    data, *truth = _schaefer(rng, *_default_sds(rng))
+    return Simulated(js.StateSpaceProduction(data, priors=_production_priors()), *truth)
 
 
-def state_space_by_laplace(rng: np.random.Generator) -> Simulated:
-    return state_space(rng)._replace(method="laplace")
+def delay_difference(rng: np.random.Generator, lag: int = 3) -> Simulated:
+    h, survival = rng.uniform(0.2, 0.9), rng.uniform(0.6, 0.95)  # the default priors
+
+    def growth(stock: list[float]) -> float:
+        spawners = stock[max(len(stock) - 1 - lag, 0)] if len(stock) > lag else K
+        recruits = 4 * h * (1 - survival) * K * spawners / (K * (1 - h) + spawners * (5 * h - 1))
+        return recruits - (1 - survival) * stock[-1]
+
+    fmsy = (1 - survival) * (np.sqrt(4 * h / (1 - h)) - 1)
+    data, *truth = _without_ages(rng, growth, fmsy, *_default_sds(rng))
+    model = js.DelayDifference(data, priors={"initial_depletion": js.fixed(1)}, lag=lag)
+    return Simulated(model, *truth)
 
 
 def continuous(rng: np.random.Generator, years: int = YEARS) -> Simulated:
-    """With SPiCT's default priors, and one on r."""
+    """With SPiCT's default priors, and one on r. F_MSY is the stochastic one."""
     r = _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
     catch, index, depletion = diffusion(rng, r, years)
     data = js.read_data(catch=_table(catch[None], "fleet"), indices=_table(index[None], "index"))
     priors = {"r": js.lognormal(median=R_MEDIAN, sd=R_SD)}
-    return Simulated(js.ContinuousProduction(data, priors=priors), depletion)
+    fmsy, b, limit = r / 2 - (1 - r / 2) * BIOMASS_SD**2 / (2 - r / 2) ** 2, depletion * K, 0.0
+    for noise in rng.normal(0, BIOMASS_SD / 4, 16):
+        b *= np.exp((r * (1 - b / K) - fmsy - BIOMASS_SD**2 / 2) / 16 + noise)
+        limit += fmsy * b / 16
+    return Simulated(js.ContinuousProduction(data, priors=priors), depletion, fmsy, limit)
+
+
+def parrack(rng: np.random.Generator, years: int = 12) -> Simulated:
+    q, m, stock = np.array([[1.0], [0.5]]), rng.uniform(0.05, 0.2), [100 * K]
+    effort = rng.uniform(0.3, 1.5) * m * rng.lognormal(0, 0.6, (2, years)) / 1.5
+    for f in (q * effort).sum(axis=0)[:-1]:
+        stock.append(stock[-1] * np.exp(m) * (1 - f))
+    expected = q * effort * np.array(stock) * np.exp(m / 2)
+    records = {"year": FIRST_YEAR + np.arange(years)}
+    for fleet, own, catch in zip("ab", effort, expected, strict=True):
+        records[f"{fleet}_effort"], records[f"{fleet}_catch_variance"] = own, (0.05 * catch) ** 2
+        records[f"{fleet}_catch"] = rng.normal(catch, 0.05 * catch)
+    return Simulated(js.Parrack(js.read_data(fleet_records=pd.DataFrame(records))), stock[-1])
 
 
 def diffusion(
@@ -79,6 +104,76 @@ def diffusion(
 def with_ages(
     rng: np.random.Generator, years: int = YEARS, ages: int = 8, fleets: int = 2
 ) -> Simulated:
+    stock, biology = _population(rng, ages, fleets)
+    noise = rng.lognormal(0, EFFORT_SD, (fleets, years))
+    f = ROUGH_FMSY / fleets * _fishing(rng, years) * noise
+    truth = stock.history(f, rng.normal(0, RECRUITMENT_SD, years))
+    catch = _table(truth["catch"] * rng.lognormal(0, CATCH_SD, f.shape), "fleet")
+    indices = _table(truth["index"] * rng.lognormal(0, INDEX_SD, (2, years)) / 1000, "index")
+    model = js.AgeStructured(
+        js.read_data(catch=catch, indices=indices, life_history=biology),
+        priors={"pup_survival": _survival_prior(), "recruitment_sd": js.fixed(RECRUITMENT_SD)},
+        spawning_month=6,
+        catch_unit="numbers",
+        fleets=_gears(stock.fleets, "fleet"),
+        indices=_gears(stock.indices, "index"),
+    )
+    at_msy = _at_msy(stock, f[:, -1])
+    following = stock.history(at_msy[:, None], rng.normal(0, RECRUITMENT_SD, 1), truth["following"])
+    depletion = truth["b"][-1] / stock.unfished_spawners()
+    return Simulated(model, depletion, following["f"][0], following["catch"].sum())
+
+
+def catch_free(rng: np.random.Generator) -> Simulated:
+    """One fleet, whose F departs from its effort as the model's defaults say."""
+    stock, biology = _population(rng, 8, 1)
+    effort, deviations = _fishing(rng, YEARS), [rng.normal(0, 0.316)]
+    while len(deviations) < YEARS:
+        deviations.append(rng.normal(0.5 * deviations[-1], 0.316 * np.sqrt(0.75)))
+    q = _lognormal(rng, ROUGH_FMSY, 0.3, (0.0, 1.0))
+    f = (q * effort * np.exp(deviations))[None]
+    truth = stock.history(f)
+    indices = _table(truth["index"] * rng.lognormal(0, INDEX_SD, (2, YEARS)) / 1000, "index")
+    model = js.CatchFree(
+        js.read_data(effort=_table(effort[None], "fleet"), indices=indices, life_history=biology),
+        priors={
+            "pup_survival": _survival_prior(),
+            "fleet_q": js.lognormal(median=ROUGH_FMSY, sd=0.3),
+        },
+        spawning_month=6,
+        fleets=_gears(stock.fleets, "fleet"),
+        indices=_gears(stock.indices, "index"),
+    )
+    fmsy = stock.history(_at_msy(stock, f[:, -1])[:, None])["f"][0]
+    return Simulated(model, truth["b"][-1] / stock.unfished_spawners(), fmsy)
+
+
+def _at_msy(stock: Population, mix: Float[np.ndarray, "fleet"]) -> Float[np.ndarray, "fleet"]:
+    """The fleets' F, in these proportions, with the highest equilibrium catch on a fine grid."""
+    f = np.linspace(0, 0.8, 1601)[:, None] * mix / mix.sum()
+    selectivity, m = np.array([gear.selectivity for gear in stock.fleets]), np.array(stock.m)
+    escaped = (1 - f[:, :, None] * selectivity / 12).prod(axis=1)
+    month = np.exp(-m / 12) * escaped
+    numbers = np.cumprod(np.c_[np.ones(len(f)), month[:, :-1] ** 12], axis=1)
+    numbers[:, -1] /= 1 - month[:, -1] ** 12
+    pups = (numbers * month**stock.spawning_month) @ stock.pups
+    caught = (numbers * np.exp(-m / 12) * (1 - escaped) * (1 - month**12) / (1 - month)).sum(axis=1)
+    recruits = (stock.pup_survival * pups - 1) / pups  # Beverton and Holt's, but for a constant
+    return f[np.argmax(recruits * caught)]
+
+
+def _gears(gears: list[Gear], stem: str) -> dict[str, object]:
+    tables = ({"selectivity": {"table": gear.selectivity}} for gear in gears)
+    return {f"{stem}_{at}": table for at, table in enumerate(tables, start=1)}
+
+
+def _survival_prior() -> Prior:
+    return js.lognormal(median=SURVIVAL_MEDIAN, sd=SURVIVAL_SD, bounds=SURVIVAL_BOUNDS)
+
+
+def _population(
+    rng: np.random.Generator, ages: int, fleets: int
+) -> tuple[Population, pd.DataFrame]:
     age = np.arange(1, ages + 1)
     biology = pd.DataFrame(
         {
@@ -101,46 +196,41 @@ def with_ages(
         fleets=gears[:fleets],
         indices=gears[fleets:],
     )
-    fmsy = 0.12  # roughly
-    noise = rng.lognormal(0, EFFORT_SD, (fleets, years))
-    f = fmsy / fleets * _fishing(rng, years) * noise
-    truth = stock.history(f, rng.normal(0, RECRUITMENT_SD, years))
-    catch = _table(truth["catch"] * rng.lognormal(0, CATCH_SD, f.shape), "fleet")
-    indices = _table(truth["index"] * rng.lognormal(0, INDEX_SD, (2, years)) / 1000, "index")
-    names = [*catch.columns[1:], *indices.columns[1:]]
-    settings = [
-        (name, {"selectivity": {"table": list(curve)}})
-        for name, curve in zip(names, curves, strict=True)
-    ]
-    model = js.AgeStructured(
-        js.read_data(catch=catch, indices=indices, life_history=biology),
-        priors={
-            "pup_survival": js.lognormal(
-                median=SURVIVAL_MEDIAN, sd=SURVIVAL_SD, bounds=SURVIVAL_BOUNDS
-            ),
-            "recruitment_sd": js.fixed(RECRUITMENT_SD),
-        },
-        spawning_month=6,
-        catch_unit="numbers",
-        fleets=dict(settings[:fleets]),
-        indices=dict(settings[fleets:]),
+    return stock, biology
+
+
+def _default_sds(rng: np.random.Generator) -> tuple[float, Float[np.ndarray, "2"]]:
+    process_sd, *index_sds = (
+        np.sqrt(scale / rng.gamma(shape))
+        for shape, scale in (PROCESS_VARIANCE, OBSERVATION_VARIANCE, OBSERVATION_VARIANCE)
     )
-    return Simulated(model, truth["b"][-1] / stock.unfished_spawners())
+    return process_sd, np.array(index_sds)
 
 
 def _schaefer(
     rng: np.random.Generator, process_sd: float, index_sds: Float[np.ndarray, "2"]
-) -> tuple[js.Data, float]:
+) -> tuple[js.Data, float, float, float]:
     r = _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
-    rates = np.minimum(r / 2 * _fishing(rng, YEARS) * rng.lognormal(0, 0.1, YEARS), 0.7)
-    expected, stock = K, np.empty(YEARS)
-    for year, rate in enumerate(rates):
-        stock[year] = now = expected * rng.lognormal(0, process_sd)
-        expected = now + r * now * (1 - now / K) - rate * now
-    indices = stock / K * rng.lognormal(0, index_sds[:, None], (2, YEARS))
+    return _without_ages(rng, lambda b: r * b[-1] * (1 - b[-1] / K), r / 2, process_sd, index_sds)
+
+
+def _without_ages(
+    rng: np.random.Generator,
+    growth: Callable[[list[float]], float],
+    fmsy: float,
+    process_sd: float,
+    index_sds: Float[np.ndarray, "2"],
+) -> tuple[js.Data, float, float, float]:
+    rates = np.minimum(fmsy * _fishing(rng, YEARS) * rng.lognormal(0, 0.1, YEARS), 0.6)
+    expected, stock = K, []
+    for rate in rates:
+        stock.append(expected * rng.lognormal(0, process_sd))
+        expected = stock[-1] * (1 - rate) + growth(stock)
+    indices = np.array(stock) / K * rng.lognormal(0, index_sds[:, None], (2, YEARS))
     indices[1, : YEARS // 2] = np.nan
     catch = _table((rates * stock)[None], "fleet")
-    return js.read_data(catch=catch, indices=_table(indices, "index")), stock[-1] / K
+    data = js.read_data(catch=catch, indices=_table(indices, "index"))
+    return data, stock[-1] / K, fmsy, fmsy * expected * rng.lognormal(0, process_sd)
 
 
 def _production_priors() -> dict[str, Prior]:

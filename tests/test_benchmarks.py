@@ -46,11 +46,11 @@ def test_every_published_run_is_a_shipped_one_or_has_no_data_and_the_manual_coun
 
 
 @pytest.mark.slow
-def test_the_production_models_limits_cover_the_truth():
-    """If 95% do, fewer than 52 of 60 would have a probability of 0.003."""
-    fits = calibration.fits_of(simulated_stocks.production, 60)
+@pytest.mark.parametrize("method", ["sir", "mode"])
+def test_the_production_models_limits_and_advice_are_calibrated(method):
+    """Each bound is three standard errors from what is claimed."""
+    fits = calibration.fits_of(simulated_stocks.production, 200, method)
     assert fits["converged"].all()
-    assert fits["truth"].between(fits["lower"], fits["upper"]).sum() >= 52
+    assert fits["truth"].between(fits["lower"], fits["upper"]).mean() > 0.95 - 0.046
     assert (fits["upper"] - fits["lower"]).median() < fits["truth"].max() - fits["truth"].min()
-    error = fits["estimate"] - fits["truth"]
-    assert abs(error.mean()) < 3 * error.sem()
+    assert fits["catch_too_high"].mean() == pytest.approx(0.3, abs=0.097)

@@ -181,7 +181,7 @@ def test_what_makes_no_difference_equals_the_plain_model(layout, seed):
         "recruitment_deviation": rng.normal(0, 0.2, 30),
     }
     plain, stepped = (simulated.model(STOCK, **settings) for settings in ({}, layout))
-    assert type(stepped) is not type(plain)
+    assert type(stepped.year) is not type(plain.year)
     for expected, ours in zip(at(plain, **values), at(stepped, **values), strict=True):
         for name in expected:
             np.testing.assert_allclose(ours[name], expected[name], rtol=1e-8, err_msg=name)
