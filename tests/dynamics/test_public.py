@@ -72,7 +72,7 @@ def test_the_continuous_paths_written_out_derivatives_are_finite_differences():
     def followed(r, first, catch):
         return paths.continuous(Production(r, None), first, catch)
 
-    check_grads(followed, (0.3, 0.9, jnp.array([0.05, 0.3, 0.0, 0.2])), 1, eps=1e-6)
+    check_grads(followed, (0.3, 0.9, jnp.array([0.05, 0.3, 0.01, 0.2])), 1, eps=1e-6)
 
 
 @pytest.mark.slow
