@@ -80,7 +80,10 @@ def grid(quick: bool) -> pd.DataFrame:
         tempfile.TemporaryDirectory() as folder,
         timing.fresh_cache() as python,
     ):
-        line = [sandbar_grid.scenario(Path(folder), runs), *sandbar_grid.FITS_ONLY]
+        line: list[str | Path] = [
+            sandbar_grid.scenario(Path(folder), runs),
+            *sandbar_grid.FITS_ONLY,
+        ]
         cold = python("-m", "jaxshark", "run", *line, "--out", out := Path(folder, "out"))
         _agree_with_files(usual, out, runs)
         turns = [

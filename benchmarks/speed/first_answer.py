@@ -39,7 +39,7 @@ def blacktip(quick: bool) -> pd.DataFrame:
 
 
 def _run(home: Path, scratch: Path, turn: int) -> timing.Cost:
-    line = [sys.executable, "-m", "jaxshark", "run", SCENARIO, "--only=base"]
+    line: list[str | Path] = [sys.executable, "-m", "jaxshark", "run", SCENARIO, "--only=base"]
     variables = {"JAX_COMPILATION_CACHE_DIR": str(scratch / "cache"), "PYTHONPATH": str(home)}
     return timing.process([*line, "--out", scratch / str(turn)], home, variables)
 

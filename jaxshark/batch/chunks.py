@@ -39,7 +39,7 @@ def _kind(plan: Plan | LifeTablePlan, on_workers: bool) -> Hashable:
     if on_workers and plan.diagnostics:  # its refits outweigh its fit, and are a batch themselves
         return plan.run.name
     model = plan.model
-    shape = type(model), model.structure, model.parameters.blocks, len(model.setup.years)
+    shape = model.type_name, model.structure, model.parameters.blocks, len(model.setup.years)
     return plan.method, json.dumps(options, sort_keys=True), shape
 
 

@@ -92,7 +92,8 @@ def inputs_digest(plan: Plan | LifeTablePlan) -> str:
     if isinstance(plan, Plan):
         model = plan.model
         priors = {name: prior.plain() for name, prior in model.stated_priors.items()}
-        parts += [_data_digest(model.data), model.settings.plain(), priors, _source(type(model))]
+        kind: type = type(model)
+        parts += [_data_digest(model.data), model.settings.plain(), priors, _source(kind)]
     return digest(parts)
 
 

@@ -1,11 +1,15 @@
 """Carry out the runs that are not finished, here or on workers. One that fails stops no other."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jaxshark.batch import cluster, owned, work
+from jaxshark.batch.ahead import Ahead, working_ahead
 from jaxshark.batch.chunks import chunks_of
 from jaxshark.batch.folder import REPORT, ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
@@ -17,6 +21,9 @@ from jaxshark.runtime import placement
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 from jaxshark.scenario.runs import Pool, Run
+
+if TYPE_CHECKING:
+    from jaxshark.report.chapter import Drawn
 
 Progress = Callable[[int, str, str], None]  # how many runs are done, a run, and what it is at
 
@@ -74,25 +81,33 @@ def run_all(
         fingerprints |= {name: origins[name].inputs for name in pools}
         folder.review(besides=origins)
         wanted = {name: fingerprints[name] for name in origins if name not in done}
-        folder.begin(_order(runs, origins, folder), wanted, asked=origins)
+        order = _order(runs, origins, folder)
+        folder.begin(order, wanted, asked=origins)
+
+        def at(name: str, doing: str) -> None:
+            progress(min(len(done), len(plans) - 1), name, doing)
+
         try:
             folder.drop_ensembles_of([plan.run.name for plan in due])
             _summarise_without_figures(folder, report)  # so that a kill leaves nothing untrue
-            with ExitStack() as stack:
-                for result in _results(due, machines, lambda *at: progress(len(done), *at), stack):
-                    name = result.overview.name
-                    folder.add(result, fingerprints[name], origins[name])
-                    progress(len(done), name, "failed" if result.overview.failure else "done")
+            first = due[0] if due and not machines.has_workers else None
+            with working_ahead(first, leader=order[0] if report else None) as ahead:
+                with ExitStack() as stack:
+                    for result in _results(due, machines, at, ahead, stack):
+                        name = result.overview.name
+                        folder.add(result, fingerprints[name], origins[name])
+                        at(name, "failed" if result.overview.failure else "done")
+                        done[name] = result.overview
+                for name, pool in pools.items():
+                    at(name, "pooling the runs")
+                    result = pooled(pool, plans, done, out)
+                    folder.add(result, fingerprints[name], origins[name], pool.members)
                     done[name] = result.overview
-            for name, pool in pools.items():
-                progress(len(plans) - 1, name, "pooling the runs")
-                result = pooled(pool, plans, done, out)
-                folder.add(result, fingerprints[name], origins[name], pool.members)
-                done[name] = result.overview
-            contents = folder.contents()
-            if report:
-                progress(len(plans) - 1, "report", "drawing")
-            folder.summarise(contents, _report(folder, contents, ()) if report else {})
+                contents, page = folder.contents(), {}
+                if report:
+                    at("report", "drawing")
+                    page = _report(folder, contents, (), ahead.drawn())
+            folder.summarise(contents, page)
         except BaseException:
             with suppress(OSError):  # what is finished is shown, at once
                 _summarise_without_figures(folder, report)
@@ -147,6 +162,7 @@ def _results(
     due: Sequence[Plan | LifeTablePlan],
     machines: Machines,
     progress: work.Progress,
+    ahead: Ahead,
     stack: ExitStack,
 ) -> Iterator[work.Result]:
     """Any workers last as long as `stack`."""
@@ -155,17 +171,21 @@ def _results(
     if not machines.has_workers:
         stack.enter_context(jax_scope())
         chunks = chunks_of(due, accelerated=placement.platform() != "cpu")
-        return (result for chunk in chunks for result in work.results_of(chunk, progress))
+        return (
+            result for chunk in chunks for result in work.results_of(chunk, progress, ahead.fitted)
+        )
     progress("workers", "waiting for the first result")
     workers = machines.workers and min(machines.workers, len(due))
     client = stack.enter_context(cluster.connected(workers, machines.scheduler, machines.device))
     return cluster.results(client, due, machines.device)
 
 
-def _report(folder: ResultsFolder, contents: Contents, only: Sequence[str]) -> dict[str, bytes]:
+def _report(
+    folder: ResultsFolder, contents: Contents, only: Sequence[str], drawn: Drawn | None = None
+) -> dict[str, bytes]:
     from jaxshark.report.page import report_files  # brings matplotlib with it
 
-    return report_files(folder.path, contents, only)
+    return report_files(folder.path, contents, only, drawn)
 
 
 def _summarise_without_figures(folder: ResultsFolder, report: bool) -> None:

@@ -27,6 +27,7 @@ _ONE_AT_A_TIME = threading.Lock()  # a chunk uses every device of its process
 _saved_data = functools.lru_cache(maxsize=8)(store.SavedData.of)
 
 Progress = Callable[[str, str], None]  # a run, and what it is at
+WhenFitted = Callable[[str, Fit], None]
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,16 @@ def failed(name: str, error: BaseException) -> Result:
     return Result(Overview.failed(name, f"{kind}{error}"))
 
 
-def results_of(chunk: Chunk, progress: Progress) -> Iterator[Result]:
+def results_of(
+    chunk: Chunk, progress: Progress, when_fitted: WhenFitted | None = None
+) -> Iterator[Result]:
     """The runs are fitted together. The rest of each is done as its result is asked for."""
     fits = _fitted_together(chunk, progress) if len(chunk) > 1 else None
     for at, plan in enumerate(chunk):
         fit = None
         with suppress(Exception):  # it then fails alone, in its own words
             fit = fits[at] if fits else None
-        yield carried_out(plan, functools.partial(progress, plan.run.name), fit)
+        yield carried_out(plan, functools.partial(progress, plan.run.name), fit, when_fitted)
 
 
 def _fitted_together(chunk: Chunk, progress: Progress) -> Sequence[Fit] | None:
@@ -68,12 +71,18 @@ def _fitted_together(chunk: Chunk, progress: Progress) -> Sequence[Fit] | None:
 
 @jax_scope()
 def carried_out(
-    plan: Plan | LifeTablePlan, progress: Callable[[str], None], fit: Fit | None = None
+    plan: Plan | LifeTablePlan,
+    progress: Callable[[str], None],
+    together: Fit | None = None,
+    when_fitted: WhenFitted | None = None,
 ) -> Result:
     try:
-        if isinstance(plan, Plan):
-            return _packed(plan.run.name, plan.carry_out(progress, fit))
-        return _packed(plan.run.name, plan.carry_out(progress))
+        if not isinstance(plan, Plan):
+            return _packed(plan.run.name, plan.carry_out(progress))
+        fit, tables = plan.fitted(progress, together)
+        if when_fitted:
+            when_fitted(plan.run.name, fit)
+        return _packed(plan.run.name, plan.advised(progress, fit, tables))
     except Exception as error:
         return failed(plan.run.name, error)
 

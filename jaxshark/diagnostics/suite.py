@@ -1,5 +1,6 @@
 """Run the diagnostics that a scenario asks for, and end with the checklist."""
 
+import importlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -7,25 +8,10 @@ from typing import Any
 import pandas as pd
 
 from jaxshark.columns import Columns
-from jaxshark.diagnostics import (
-    influence,
-    jitter,
-    mcmc,
-    parameters,
-    peels,
-    profile,
-    refits,
-    simulation,
-)
 from jaxshark.diagnostics.common import Check
-from jaxshark.diagnostics.compositions import composition_residuals, reweight
+from jaxshark.diagnostics.compositions import composition_residuals
 from jaxshark.diagnostics.one_step import are_cheap, one_step_points, tested_by_series
-from jaxshark.diagnostics.residuals import (
-    posterior_predictive,
-    residual_points,
-    residuals,
-    residuals_by_series,
-)
+from jaxshark.diagnostics.residuals import residual_points, residuals_by_series
 from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.result import Fit
@@ -33,15 +19,6 @@ from jaxshark.fitting.tables import flagged
 from jaxshark.runtime.scope import jax_scope
 
 ONE_STEP = "one_step_residuals"
-DIAGNOSTICS: dict[str, Callable[..., pd.DataFrame]] = {
-    function.__name__: function
-    for function in (
-        *(jitter.jitter, residuals, posterior_predictive, mcmc.mcmc, profile.profile),
-        *(parameters.correlations, parameters.prior_posterior, peels.retrospective, peels.hindcast),
-        *(refits.leave_one_out, refits.cross_check, simulation.self_test, influence.influence),
-        reweight,
-    )
-}
 
 
 @jax_scope()
@@ -95,6 +72,11 @@ def _of_the_fit(fit: Fit) -> list[Check]:
     return checks
 
 
+def _diagnostic(key: str) -> Callable[..., pd.DataFrame]:
+    """Each key is a public function's name. Only those that are asked for are imported."""
+    return getattr(importlib.import_module("jaxshark"), key)
+
+
 def diagnosed(
     fit: Fit, asked: Mapping[str, dict[str, Any]], progress: Callable[[str], None]
 ) -> tuple[Fit, dict[str, pd.DataFrame | Columns]]:
@@ -106,7 +88,7 @@ def diagnosed(
             continue
         progress(key.replace("_", " "))
         try:
-            tables[key] = DIAGNOSTICS[key](fit, **arguments)
+            tables[key] = _diagnostic(key)(fit, **arguments)
         except InputError as error:  # the fit and the other diagnostics are still worth having
             skipped.append(asdict(Check(key, "failed", f"It could not be run. {error}")))
         else:

@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
-from jaxshark.fitting import by_sir
 from jaxshark.fitting.compiled import at_each_draw
 from jaxshark.fitting.options import SirOptions
 from jaxshark.fitting.outcome import Draws
@@ -80,6 +79,8 @@ def checked_draws(model: Model, propose: Proposal, rng: np.random.Generator, dra
 def _adapted(
     model: Model, rng: np.random.Generator, draws: int
 ) -> Float[np.ndarray, "draw parameter"] | None:
+    from jaxshark.fitting import by_sir  # slow to import, and seldom needed
+
     options = SirOptions(target_ess=min(max(draws, 1000), 20_000), max_draws=MOST_ADAPTED_DRAWS)
     with suppress(InputError):
         tally = by_sir.weighed_draws(model, options, rng)[0]

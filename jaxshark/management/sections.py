@@ -8,6 +8,7 @@ of a section.
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -23,8 +24,20 @@ MOST_DRAWS = 10_000
 
 Result = TypeVar("Result")
 
-# The latest one: a projection and the advice that follows it then share their simulation.
-_kept: dict[tuple[Fit, Futures, int], Simulation] = {}
+
+class _Latest(threading.local):
+    """A projection and the advice that follows it share their simulation."""
+
+    def __init__(self) -> None:
+        self.kept: dict[tuple[Fit, Futures, int], Simulation] = {}
+
+
+_latest = _Latest()
+
+
+def section_sizes(draws: int) -> list[int]:
+    count = math.ceil(draws / MOST_DRAWS)
+    return [(draws + section) // count for section in range(count)]
 
 
 class Sections:
@@ -36,17 +49,16 @@ class Sections:
         settings.check_against(fit.model, key)
         self.fit, self.first_year = fit, fit.model.setup.years[-1] + 1
         self._futures = Futures(**{name: getattr(settings, name) for name in Futures.model_fields})
-        count = math.ceil(settings.draws / MOST_DRAWS)
-        self._sizes = [(settings.draws + section) // count for section in range(count)]
+        self._sizes = section_sizes(settings.draws)
 
     def __len__(self) -> int:
         return len(self._sizes)
 
     def simulation(self, section: int = 0) -> Simulation:
         key = self.fit, self._futures.model_copy(update={"draws": self._sizes[section]}), section
-        if (simulation := _kept.get(key)) is None:
-            _kept.clear()  # first, or two would be in memory
-            simulation = _kept[key] = Simulation(*key)
+        if (simulation := _latest.kept.get(key)) is None:
+            _latest.kept.clear()  # first, or two would be in memory
+            simulation = _latest.kept[key] = Simulation(*key)
         return simulation
 
     def each(self, figure: Callable[[Simulation], Result]) -> list[Result]:

@@ -85,13 +85,18 @@ def with_priors(fit: Fit) -> list[str]:
     ]
 
 
+@functools.lru_cache(maxsize=1)
+def _draws(fit: Fit) -> pd.DataFrame:
+    return fit.draws(4000)
+
+
 @figure()
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes) -> None:
     """A parameter's prior and posterior, each scaled to a height of 1. By default, the first."""
     parameters, names = fit.model.parameters, with_priors(fit)
     parameter = parameter or next(iter(names), "")
     style.known(parameter, names, "estimated parameter with a prior")
-    at, draws = parameters.names.index(parameter), fit.draws(4000)[parameter].to_numpy()
+    at, draws = parameters.names.index(parameter), _draws(fit)[parameter].to_numpy()
     prior = parameters.chosen[at].quantiles(
         np.linspace(0.005, 0.995, 200), *parameters.bounds[:, at]
     )

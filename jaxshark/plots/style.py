@@ -140,7 +140,8 @@ def compact(value: float, _: object = None) -> str:
 
 
 def label_of(fit: Fit, quantity: str) -> str:
-    b = fit.model.setup.stock_measure
+    setup = fit.model.setup
+    b, per_recruit = setup.stock_measure, "" if setup.knows_its_size else " per recruit"
     label = {
         "b": f"Stock, {b}",
         "f": "Fishing mortality, F",
@@ -148,7 +149,7 @@ def label_of(fit: Fit, quantity: str) -> str:
         "recruits": "Recruits",
         "depletion": f"{b} / unfished {b}",
         "b_over_bmsy": f"{b} / {b} at MSY",
-        "f_over_fmsy": f"F / {model.setup.fmsy_proxy or 'F at MSY'}",
+        "f_over_fmsy": f"F / {setup.fmsy_proxy or 'F at MSY'}",
         "n": f"Numbers{per_recruit}",
         "n_mature": f"Mature numbers{per_recruit}",
         "biomass": f"Total biomass{per_recruit}",

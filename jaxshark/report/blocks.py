@@ -107,7 +107,7 @@ class Grid:
     def of_chances(cls, caption: str, file: str, table: pd.DataFrame, folded: bool) -> "Grid":
         """Of a name and then probabilities of a good outcome, in every row."""
         rows = [
-            [(name, "text"), *(_cell("p_green", chance) for chance in chances)]
+            [(name, "text"), *(_cell("p_green", chance, Units()) for chance in chances)]
             for name, *chances in table.head(MOST_ROWS).itertuples(index=False)
         ]
         return cls(caption, file, list(table.columns), rows, len(table), folded)

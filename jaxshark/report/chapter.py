@@ -7,7 +7,7 @@ import math
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +19,7 @@ from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError
 from jaxshark.fitting import store
 from jaxshark.fitting.api import load
+from jaxshark.fitting.result import Fit
 from jaxshark.fitting.units import Units
 from jaxshark.plots.fits import with_priors
 from jaxshark.plots.inputs import AT_AGE, fitted_indices
@@ -39,14 +40,29 @@ _TEXT = dict.fromkeys(["policy", "series", "name", "left_out", "quantity"], str)
 
 
 @dataclass
+class Drawn:
+    """Figures of a run's fit that were drawn in advance, by their functions and arguments."""
+
+    name: str
+    fit: Fit
+    pictures: dict[object, Picture] = field(default_factory=dict)
+
+    @staticmethod
+    def key(plot: Callable[..., Axes], arguments: tuple[object, ...]) -> object:
+        """A figure that is given a table, and not only names, matches no other."""
+        return (plot, arguments) if all(isinstance(one, str) for one in arguments) else object()
+
+
+@dataclass
 class Chapter:
     folder: Path
     out_of_date: bool = False
+    drawn: Drawn | None = None
     pictures: list[Picture] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.fit = load(self.folder)
+        self.fit = self._loaded()
         self.units = Units.of(self.fit.model)
         self.kobe = self._draw(
             "The path of the stock. Green is healthy; red is too few fish, fished too hard.",
@@ -65,6 +81,9 @@ class Chapter:
             part for part in (*parts, *parts_after) if part.pictures or part.grids or part.code
         ]
 
+    def _loaded(self) -> Fit:
+        return load(self.folder)
+
     @property
     def probability(self) -> str:
         """A sample's status sentence has its own, and so has advice."""
@@ -75,7 +94,7 @@ class Chapter:
             or diagnostics.get("advice")
         ):
             return ""
-        draws = last_status(self.fit)
+        draws = last_status(self.drawn.fit if self.drawn else self.fit)
         return (
             f"In draws around the mode, the probability that it is overfished is "
             f"{percent((draws['b_over_msst'] < 1).mean())}, and that of overfishing is "
@@ -86,6 +105,9 @@ class Chapter:
         """Nothing, where this model or this fit has no such figure."""
         words = [plot.__name__, *(word for word in arguments if isinstance(word, str))]
         stem = "_".join(words)
+        if self.drawn and (ready := self.drawn.pictures.get(Drawn.key(plot, arguments))):
+            self.pictures.append(replace(ready, file=_next_file(self.pictures, self.folder, stem)))
+            return self.pictures[-1:]
         try:
             self._keep(stem, caption, plot(self.fit, *arguments))
         except InputError:
@@ -268,10 +290,13 @@ class Chapter:
 
 def kept(pictures: list[Picture], folder: Path, name: str, caption: str, ax: Axes) -> Picture:
     """Adds the figure to those of a folder, with a file name of its own."""
-    stem = _shortened(re.sub(r"[^\w-]+", "_", name), 60)
-    file = f"{_shortened(folder.name, 160)}.{len(pictures) + 1:02}_{stem}.svg"
-    pictures.append(Picture.of(file, caption, ax))
+    pictures.append(Picture.of(_next_file(pictures, folder, name), caption, ax))
     return pictures[-1]
+
+
+def _next_file(pictures: list[Picture], folder: Path, name: str) -> str:
+    stem = _shortened(re.sub(r"[^\w-]+", "_", name), 60)
+    return f"{_shortened(folder.name, 160)}.{len(pictures) + 1:02}_{stem}.svg"
 
 
 def _shortened(name: str, most_bytes: int) -> str:

@@ -24,7 +24,7 @@ def platform() -> str:
     import jax
 
     chosen = jax.default_device.value
-    return jax.default_backend() if chosen is None else getattr(chosen, "platform", chosen)
+    return jax.default_backend() if chosen is None else str(getattr(chosen, "platform", chosen))
 
 
 def local_devices() -> list[Device]:

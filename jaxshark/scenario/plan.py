@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from jaxshark.management.ensemble import Ensemble
     from jaxshark.management.projection import Projection
 
+    Tables = dict[str, pd.DataFrame | Columns]
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -37,7 +39,7 @@ class Outcome:
     result: Fit | LifeTable
     projection: Projection | None = None
     advice: Advice | None = None
-    tables: dict[str, pd.DataFrame | Columns] = field(default_factory=dict)  # by their keys
+    tables: Tables = field(default_factory=dict)  # by their keys
 
 
 @dataclass(frozen=True)
@@ -71,32 +73,41 @@ class Plan:
             return self.options | {"seed": 0}
         return self.options if self.method == "laplace" else None
 
-    def carry_out(self, progress: Callable[[str], None], fitted: Fit | None = None) -> Outcome:
-        """`fitted` is this run's fit with its `shared_options`, if that has been made."""
+    def fitted(
+        self, progress: Callable[[str], None], together: Fit | None = None
+    ) -> tuple[Fit, Tables]:
+        """With its diagnostics. `together` is its fit with the `shared_options`, if it has one."""
         # Imported here, since they bring JAX with them.
         from jaxshark.diagnostics.suite import diagnosed
         from jaxshark.fitting.api import fit
-        from jaxshark.management.catch_advice import advise
-        from jaxshark.management.ices_rule import ices_advice
-        from jaxshark.management.projection import project
 
-        if fitted is None:
+        if together is None:
             progress("fitting")
-            fitted = fit(self.model, self.method, **self.options)
-        fitted = replace(fitted, seed=self.options["seed"])
-        fitted, tables = diagnosed(fitted, self.diagnostics, progress)
+            together = fit(self.model, self.method, **self.options)
+        own = replace(together, seed=self.options["seed"])
+        own, tables = diagnosed(own, self.diagnostics, progress)
+        return replace(own, scenario={"version": FORMAT_VERSION, **self.run.sections}), tables
+
+    def advised(self, progress: Callable[[str], None], fitted: Fit, tables: Tables) -> Outcome:
+        """All that follows the fit."""
         projection = advice = None
         warnings = [*self.notes, *fitted.warnings]
         by_ices = []
         try:
             if self.ices_advice:
+                from jaxshark.management.ices_rule import ices_advice
+
                 tables["ices_advice"] = ices_advice(fitted, **self.ices_advice.plain())
                 by_ices = [tables["ices_advice"].attrs["sentence"]]
             if self.projection:
+                from jaxshark.management.projection import project
+
                 progress("projecting")
                 projection = project(fitted, **self.projection.plain())
                 warnings += projection.warnings
             if self.advice:
+                from jaxshark.management.catch_advice import advise
+
                 progress("solving for advice")
                 advice = advise(fitted, **self.advice.plain())
             if self.evaluation:
@@ -113,11 +124,7 @@ class Plan:
             "advice": by_ices + (advice._after_status_of(fitted) if advice else []),
             "cautions": list(self.model.data.cautions),
         }
-        fitted = replace(
-            fitted,
-            diagnostics=fitted.diagnostics | findings,
-            scenario={"version": FORMAT_VERSION, **self.run.sections},
-        )
+        fitted = replace(fitted, diagnostics=fitted.diagnostics | findings)
         return Outcome(fitted, projection, advice, tables)
 
 

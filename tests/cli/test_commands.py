@@ -68,10 +68,15 @@ def test_a_run_writes_what_python_gives(scenario, tmp_path, depleted_fit):
     assert "'=1+1" in set(pd.read_csv(folder / "projection.csv")["policy"])
     assert "&lt;script&gt;mine" in (tmp_path / "out" / "report.html").read_text()
 
+    # An earlier projection, or report, does not outlive its fit.
+    flags = ["--only", "base", "--set", "projection=null", "--no-report"]
+    jaxshark("run", scenario, "--out", tmp_path / "out", *flags)
+    assert not list(folder.glob("[pa]*.csv")) + list(tmp_path.glob("out/report.html"))
+
 
 def test_a_run_that_does_not_converge_is_marked_and_the_others_are_kept(scenario, tmp_path):
     out = tmp_path / "out"
-    jaxshark("run", scenario, "--out", out, "--only", "base")
+    jaxshark("run", scenario, "--out", out, "--only", "base", "--no-report")
     result = jaxshark("run", scenario, "--out", out, "--only", "stopped")
     assert result.exit_code == 1
     converged = pd.read_csv(out / "summary.csv").groupby("run")["converged"].all()
@@ -83,7 +88,7 @@ def test_a_run_that_does_not_converge_is_marked_and_the_others_are_kept(scenario
 
 def test_a_run_that_fails_stops_no_other_and_leaves_no_old_rows(scenario, tmp_path, monkeypatch):
     out = tmp_path / "out"
-    jaxshark("run", scenario, "--out", out)
+    jaxshark("run", scenario, "--out", out, "--no-report")
     real_fit = js.fit
 
     def fit(model, method, **options):
@@ -92,22 +97,14 @@ def test_a_run_that_fails_stops_no_other_and_leaves_no_old_rows(scenario, tmp_pa
         return real_fit(model, method, **options)
 
     monkeypatch.setattr("jaxshark.fitting.api.fit", fit)
-    result = jaxshark("run", scenario, "--out", out, "--set", "inference.seed=2")
+    result = jaxshark("run", scenario, "--out", out, "--set", "inference.seed=2", "--no-report")
     assert result.exit_code == 1
     assert "MemoryError: no room" in result.output
     assert set(pd.read_csv(out / "summary.csv")["run"]) == {"stopped"}
 
 
-def test_an_earlier_projection_does_not_outlive_its_fit(scenario, tmp_path):
-    arguments = ["run", scenario, "--out", tmp_path / "out", "--only", "base"]
-    jaxshark(*arguments)
-    jaxshark(*arguments, "--set", "projection=null", "--no-report")
-    assert not list(tmp_path.glob("out/base/[pa]*.csv"))
-    assert not (tmp_path / "out" / "report.html").exists()
-
-
 def test_bad_input_exits_with_2_and_writes_nothing(scenario, tmp_path):
-    (tmp_path / "catch.csv").write_text("year,longline,gillnet\n1990,1,x\n")
+    (tmp_path / "catch.csv").write_text("year,longline,gillnet\n1990,1,x\n1991,1,2\n")
     for arguments in (["check"], ["run", "--out", tmp_path / "out"]):
         result = jaxshark(*arguments, scenario)
         assert result.exit_code == 2
