@@ -2,7 +2,10 @@
 
 import json
 import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 
 import jaxshark as js
@@ -20,12 +23,33 @@ OURS = {
     **{name: name for name in ("r", "n", "q", "alpha", "beta")},
     **{"K": "k", "sdb": "biomass_sd", "sdf": "f_sd", "sdi": "index_sd", "sdc": "catch_sd"},
     **{"Bmsys": "bmsy", "Fmsys": "fmsy", "MSYs": "msy", "m": "deterministic_msy"},
-    **{"Bmsyd": "deterministic_bmsy", "Fmsyd": "deterministic_fmsy"},
+    **{"Bmsyd": "deterministic_bmsy", "Fmsyd": "deterministic_fmsy", "robfac": "outlier_factor"},
 }
 STATUS = {"B": "b", "F": "f", "B/Bmsy": "b_over_bmsy", "F/Fmsy": "f_over_fmsy"}
 
 
-def model(case: str) -> js.ContinuousProduction:
+AT_FMSY = {"trigger": 1e-6, "limit": 0, "catch_percentile": 50}
+HOCKEY_STICK = {"limit": 0, "catch_percentile": 50}
+CAUTIOUS = {"catch_percentile": 20, "f_percentile": 90}
+OF_THE_RAYS = {"year": 2024, "ramp_from": 1 / 3, "limit": 0}
+# The settings of `ices_advice` for each catch that SPiCT advised.
+ADVICE: dict[str, Mapping[str, float]] = {
+    "tac_Fmsy": AT_FMSY,
+    "tac_catch20_ffmsy10": AT_FMSY | CAUTIOUS,
+    "tac_hockey": HOCKEY_STICK,
+    "tac_hockey_catch20_ffmsy10_bbmsy10": HOCKEY_STICK | CAUTIOUS | {"b_percentile": 10},
+    "tac_ices_2025": {},
+    "tac_trigger1_limit05": {"trigger": 1, "limit": 0.5},
+    "tac_1992_Fmsy": AT_FMSY | {"year": 1992},
+    "tac_1992_catch20": AT_FMSY | {"year": 1992, "catch_percentile": 20},
+    "manage_ices_2025_catch": {},
+    "manage_hockey_catch": OF_THE_RAYS | {"catch_percentile": 50},
+    **{f"manage_catch{n}_catch": OF_THE_RAYS | {"catch_percentile": n} for n in (10, 15, 20, 35)},
+}
+PEELS = {"albacore": 4, "blonde_ray": 3, "cuckoo_ray": 5, "hake_exact_catch": 4}
+
+
+def model(case: str, **other_priors: Prior) -> js.ContinuousProduction:
     folder = FOLDER / case
     settings = json.loads((folder / "settings.json").read_text())
     data = js.read_data(catch=folder / "catch.csv", indices=folder / "indices.csv", catch_gaps=True)
@@ -35,20 +59,61 @@ def model(case: str) -> js.ContinuousProduction:
     for name, value in settings["fixed"].items():
         priors[OURS[name.removeprefix("log")]] = js.fixed(math.exp(value))
     robust = [name for name, on in zip(data.series, settings.get("robust", ()), strict=False) if on]
-    steps = round(1 / settings["dt"])
-    return js.ContinuousProduction(data, priors=priors, steps=steps, robust=robust or None)
+    return js.ContinuousProduction(
+        data, priors=priors | other_priors, steps=round(1 / settings["dt"]), robust=robust or None
+    )
 
 
-def reference(case: str) -> pd.DataFrame:
-    """By SPiCT's names."""
-    return pd.read_csv(FOLDER / case / "reference.csv", index_col="quantity")
+def printed(case: str) -> pd.DataFrame:
+    """SPiCT's results by its names, as text, which shows how they were rounded."""
+    table = pd.read_csv(FOLDER / case / "reference.csv", index_col="quantity", dtype=str)
+    return table[~table.index.duplicated()]
 
 
-def estimates(case: str, series: tuple[str, ...]) -> pd.DataFrame:
-    """The rows that have a counterpart in a fit's summary, by our names."""
-    table, names = reference(case), {}
-    table = table[~table.index.duplicated()]
-    for name in table.index:
+def differences(case: str, fit: js.Fit) -> dict[str, float]:
+    """The largest of each kind that SPiCT printed, beyond its rounding.
+
+    That of the objective is absolute, and the rest are relative.
+    """
+    theirs, summary = printed(case), fit.summary().set_index("quantity")
+    estimate, names = theirs["estimate"], _counterparts(theirs.index, fit.model.data.series)
+    pairs = {
+        "estimates": [(summary["estimate"][ours], estimate[name]) for ours, name in names.items()],
+        "limits": [
+            (summary[side][ours], theirs[side][name])
+            for ours, name in names.items()
+            for side in ("lower", "upper")
+            if pd.notna(theirs[side][name])
+        ],
+        "advice": [
+            (js.ices_advice(fit, **rule)["catch"][0], estimate[name])
+            for name, rule in ADVICE.items()
+            if name in estimate
+        ],
+    }
+    if case in PEELS:
+        rho = js.retrospective(fit, PEELS[case]).attrs["mohn_rho"]
+        ratios = ("B/Bmsy", "F/Fmsy")
+        pairs["rho"] = [(rho[STATUS[name]], estimate[f"mohn_rho_{name}"]) for name in ratios]
+    found = {
+        kind: np.max([_beyond(ours, text) / abs(float(text) or 1) for ours, text in own])
+        for kind, own in pairs.items()
+        if own
+    }
+    if "objective" in estimate:
+        found["objective"] = _beyond(fit.diagnostics["objective"], estimate["objective"])
+    return found
+
+
+def _beyond(ours: float, text: str) -> float:
+    rounding = 10.0 ** int(Decimal(text).as_tuple().exponent) / 2
+    return float(np.maximum(abs(ours - float(text)) - rounding, 0.0))
+
+
+def _counterparts(theirs: Iterable[str], series: tuple[str, ...]) -> dict[str, str]:
+    """SPiCT's name for each of ours that it printed."""
+    names = {}
+    for name in theirs:
         stem = name.rstrip("0123456789")
         if stem in ("q", "sdi", "alpha"):
             names[f"{OURS[stem]}_{series[int(name.removeprefix(stem) or 1) - 1]}"] = name
@@ -56,4 +121,4 @@ def estimates(case: str, series: tuple[str, ...]) -> pd.DataFrame:
             names[OURS[name]] = name
         elif name[:2] in ("B_", "F_"):  # the first is the current status, and a forecast follows
             names.setdefault(STATUS[name[0] + "".join(name.partition("/")[1:])], name)
-    return table.loc[list(names.values())].set_axis(list(names))
+    return names

@@ -50,6 +50,7 @@ class Joint:
         ]
         return cls(problem, *parts)
 
+    @jax.jit  # these are met many times in a fit, and are then traced once
     def __call__(self, fixed: Fixed, states: States) -> Scalar:
         model, p = self.problem.model, self.values(fixed, states)
         terms = model.negative_log_likelihood(p), model.process_penalty(p)
@@ -113,6 +114,7 @@ class Joint:
             return model.displaced(states, change)
         return states + change
 
+    @jax.jit
     def hessian(self, fixed: Fixed, states: States) -> Entries:
         """From Hessian-vector products, whose number for a band does not grow with the years.
 

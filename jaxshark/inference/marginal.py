@@ -12,8 +12,10 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
+import jax.numpy as jnp
+
 from jaxshark.inference.state_hessian import StateHessian, factorised
-from jaxshark.runtime.backend import jax, jnp
 from jaxshark.runtime.roots import with_implicit_derivatives
 
 if TYPE_CHECKING:
@@ -39,6 +41,7 @@ class _Search(NamedTuple):
     hopeless: Bool[Array, ""]
 
 
+@jax.jit
 def inner_mode(
     joint: Joint, fixed: Fixed, start: States, most_steps: Int[Array, ""] | int = MOST_INNER_STEPS
 ) -> InnerMode:
@@ -122,6 +125,7 @@ def _objective(joint: Joint, value: Scalar, hessian: StateHessian) -> Scalar:
     return value + (hessian.log_determinant(joint) - constant) / 2
 
 
+@jax.jit
 def mode_change(joint: Joint, fixed: Fixed, hessian: StateHessian, change: Fixed) -> States:
     """How the states' mode moves with the fixed effects, to the first order."""
     gradient = functools.partial(_state_gradient, joint, states=hessian.states)

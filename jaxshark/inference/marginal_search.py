@@ -79,7 +79,7 @@ def marginal_search(problem: Problem, start: Start, max_steps: int) -> MarginalM
             joint,
             fixed,
             best.memory.states + jnp.where(warm, change, 0.0),
-            jnp.where(warm, WARM_STEPS, marginal.MOST_INNER_STEPS),
+            jnp.where(warm, WARM_STEPS, marginal.MOST_INNER_STEPS).astype(int),
         )
         value, gradient, hessian = marginal.objective_and_gradient(joint, fixed, mode.states)
         gradient = jnp.where(lower < upper, gradient, 0.0)
@@ -155,7 +155,9 @@ def _rival_depth(
     starts = jnp.stack([own, mode + displacement, mode - displacement])
 
     def depth(start: States) -> Scalar:
-        rival = marginal.inner_mode(joint, fixed, start, wanted * marginal.MOST_INNER_STEPS)
+        rival = marginal.inner_mode(
+            joint, fixed, start, wanted.astype(int) * marginal.MOST_INNER_STEPS
+        )
         gap = joint(fixed, rival.states) - joint(fixed, mode)
         distinct = jnp.abs(rival.states - mode).max() > DISTINCT
         return jnp.where(rival.converged & distinct & (gap < DEPTH), gap, jnp.inf)

@@ -37,6 +37,7 @@ def differentiable_marginal_mode(
     at_bound = space.free & ~interior & converged
     held = jnp.where(at_bound, jnp.where(mode <= space.lower, space.lower, space.upper), mode)
 
+    @jax.checkpoint  # keeping its many intermediate arrays would double the time to compile
     def newton_step(fixed: Fixed) -> Fixed:
         states = marginal.differentiable_states(joint, fixed, hessian)
         gradient = marginal.objective_and_gradient(joint, fixed, states)[1]

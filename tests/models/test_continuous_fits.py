@@ -1,0 +1,98 @@
+"""Fits of `continuous_production`. All have albacore's shape, so they share one compilation."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxshark as js
+from benchmarks import simulated_stocks
+from benchmarks.validation import calibration
+from tests.commands import jaxshark
+
+pytestmark = pytest.mark.slow
+YEARS = 23
+KNOWN = {
+    "n": js.fixed(2),
+    "r": js.lognormal(median=0.25, sd=0.3),
+    "k": js.lognormal(median=10_000, sd=0.4),
+    "biomass_sd": js.lognormal(median=0.08, sd=0.3),
+    "catch_sd": js.lognormal(median=0.05, sd=0.3),
+    "initial_depletion": js.lognormal(median=0.9, sd=0.1),
+}
+
+
+def simulated(rng):
+    return simulated_stocks.continuous(rng, YEARS)
+
+
+@pytest.fixture(scope="module")
+def data():
+    return simulated(np.random.default_rng(3)).model.data
+
+
+@pytest.fixture(scope="module")
+def fit(data):
+    return js.fit(js.ContinuousProduction(data, priors=KNOWN))
+
+
+def test_the_limits_of_depletion_cover_the_truth():
+    """If 95% do, fewer than 52 of 60 would have a probability of 0.003."""
+    fits = calibration.fits_of(simulated, 60)
+    assert fits["converged"].sum() >= 58
+    assert fits["truth"].between(fits["lower"], fits["upper"]).sum() >= 52
+
+
+@pytest.mark.parametrize(("sd", "words"), [(0.15, "are in doubt"), (0.3, "would be negative")])
+def test_a_slow_and_noisy_stock_has_its_stochastic_reference_points_questioned(
+    data, fit, sd, words
+):
+    slow = KNOWN | {"r": js.fixed(0.04), "biomass_sd": js.fixed(sd)}
+    noisy = js.fit(js.ContinuousProduction(data, priors=slow))
+    assert any(words in warning for warning in noisy.warnings)
+    assert noisy.estimates["bmsy"] > 0
+    assert not any("stochastic" in warning for warning in fit.warnings)
+
+
+def test_an_outlier_shows_in_the_one_step_residuals(data, fit):
+    indices = data.indices[["series", "year", "value"]].copy()
+    indices.loc[15, "value"] *= 4
+    spoilt = js.read_data(catch=data.catch.reset_index(), indices=indices)
+    other = js.fit(js.ContinuousProduction(spoilt, priors=KNOWN))
+    points = js.one_step_residuals(other, by="year")
+    assert points["year"][points["residual"].idxmax()] == indices["year"][15]
+    last = js.checklist(other, js.one_step_residuals(other)).iloc[-1]
+    assert last["result"] == "warning" and "not normal" in last["finding"]
+
+
+def test_the_advised_percentile_is_that_of_the_catches_that_draws_project(fit):
+    """The delta method beside the joint draws, which are checked against the true density."""
+    advice = js.ices_advice(fit, trigger=1e-3, limit=0).iloc[0]
+    assert advice["catch"] < advice["median_catch"] and "warning" not in fit.draws().attrs
+    summary, draws = fit.summary().set_index("quantity"), np.log(fit.draws(4000))
+    np.testing.assert_allclose(
+        draws[["k", "r"]].std(), (summary["sd"] / summary["estimate"])[["k", "r"]], rtol=0.15
+    )
+
+
+def test_a_scenario_reaches_a_report_and_its_fit_loads(data, fit, tmp_path):
+    data.catch.to_csv(tmp_path / "catch.csv")
+    data.indices[["series", "year", "value"]].to_csv(tmp_path / "indices.csv", index=False)
+    scenario = {
+        "data": {"catch": "catch.csv", "indices": "indices.csv"},
+        "model": {"type": "continuous_production"},
+        "priors": {name: prior.plain() for name, prior in KNOWN.items()},
+        "projection": {"years": 3, "catch": [0, 500]},
+        "ices_advice": {},
+        "diagnostics": {"retrospective": 2, "profile": True, "jitter": 2},
+    }
+    (tmp_path / "stock.yaml").write_text(json.dumps(scenario))
+    assert jaxshark("run", tmp_path / "stock.yaml", "--out", tmp_path / "out").exit_code == 0
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert all(
+        words in page for words in ("rule advises", "from the earlier data", "Decision table")
+    )
+    folder = next((tmp_path / "out").rglob("fit.json")).parent
+    assert "one_step_residuals" in pd.read_csv(folder / "checklist.csv")["check"].tolist()
+    pd.testing.assert_frame_equal(js.ices_advice(js.load(folder)), js.ices_advice(fit))
