@@ -46,7 +46,8 @@ ADVICE: dict[str, Mapping[str, float]] = {
     "manage_hockey_catch": OF_THE_RAYS | {"catch_percentile": 50},
     **{f"manage_catch{n}_catch": OF_THE_RAYS | {"catch_percentile": n} for n in (10, 15, 20, 35)},
 }
-PEELS = {"albacore": 4, "blonde_ray": 3, "cuckoo_ray": 5, "hake_exact_catch": 4}
+# The rays' rho is of an older SPiCT, whose peels kept the index a year longer than the catch.
+PEELS = {"albacore": 4, "hake_exact_catch": 4}
 
 
 def model(case: str, **other_priors: Prior) -> js.ContinuousProduction:

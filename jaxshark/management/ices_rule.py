@@ -21,6 +21,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
 from jaxshark.inference.marginal_density import MarginalDensity
 from jaxshark.management.ices_settings import IcesSettings
+from jaxshark.management.reservations import qualified, reservations
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.scope import jax_scope
@@ -130,11 +131,14 @@ def ices_advice(fit: Fit, **settings: Any) -> pd.DataFrame:
     table = flagged(pd.DataFrame([row]), fit.converged)
     reason = f"percentile {rule.catch_percentile:g} of the catch at {rounded(target)} F_MSY"
     amount = " ".join(filter(None, [rounded(catch), fit.model.data.unit]))
-    table.attrs["sentence"] = (
+    doubts = reservations(fit)
+    if fit.model.review(fit.estimates, fit._tables.yearly):
+        doubts.append("the reference points are in doubt")
+    table.attrs["sentence"] = qualified(
         f"ICES's rule advises a catch of {amount} for {year}: B/B_MSY is "
         f"{rounded(now.b_over_bmsy)} at its start, and that is "
-        f"{reason if target else 'too low for any fishing'}."
-        + ("" if fit.converged else " The fit did not converge, so this cannot be trusted.")
+        f"{reason if target else 'too low for any fishing'}",
+        doubts,
     )
     return table
 

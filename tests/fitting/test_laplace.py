@@ -22,7 +22,7 @@ class Gompertz(js.Model):
     type_name = "gompertz"
 
     def declare_parameters(self):
-        return [js.Parameter("process_sd", typical=0.1)]
+        return [js.Parameter("process_sd", typical=0.1), js.Parameter("bend", js.fixed(0))]
 
     def first_state(self, p):
         return jnp.array(K)
@@ -31,7 +31,8 @@ class Gompertz(js.Model):
         return K * (b / K) ** MEMORY * (1 - f), b, f * K
 
     def observe(self, p, b):
-        return b
+        """With a bend, two stocks give the same index."""
+        return b * jnp.exp(p["bend"] * jnp.log(b / K) ** 2)
 
 
 class BandedGompertz(js.StateSpaceProduction):
@@ -82,11 +83,11 @@ def by_kalman(logs, catch):
     return x, np.linalg.inv(derivative(lambda at: derivative(objective, at), x))
 
 
-def linear_model(banded, **priors):
+def linear_model(banded, overfished=False, **priors):
     catch = np.full(len(YEARS), 1e-9) if banded else np.linspace(20, 200, len(YEARS))
     logs = series(catch)
     data = js.read_data(
-        catch=pd.DataFrame({"year": YEARS, "catch": catch}),
+        catch=pd.DataFrame({"year": YEARS, "catch": catch + overfished * K}),
         indices=pd.DataFrame({"year": YEARS, "survey": np.exp(logs)}),
     )
     priors = {"q": {}, "observation_variance": {}} | priors
@@ -144,6 +145,23 @@ def test_states_whose_mode_is_beyond_their_bounds_do_not_count_as_converged():
 def test_a_model_without_random_effects_is_sent_to_mode():
     with pytest.raises(js.InputError, match='Use "mode", which is then the same'):
         js.fit(stock.model(), "laplace")
+
+
+@pytest.mark.slow
+def test_states_with_two_modes_are_reported():
+    held = {"q": 0.005, "observation_variance": 0.01, "process_sd": 0.5, "bend": 1.0}
+    model = linear_model(False, **{name: js.fixed(value) for name, value in held.items()})[0]
+    fit = js.fit(model, "laplace")
+    assert fit.diagnostics["several_modes"] and "several modes" in fit.warnings[0]
+    assert js.checklist(fit).set_index("check")["result"]["states"] == "warning"
+
+
+@pytest.mark.slow
+def test_an_inner_search_that_fails_says_so():
+    fit = js.fit(linear_model(False, overfished=True)[0], "laplace")
+    assert not fit.converged and "the inner search found no mode" in fit.warnings[0]
+    with pytest.raises(js.InputError, match="no distribution to draw from"):
+        fit.draws()
 
 
 @pytest.mark.slow

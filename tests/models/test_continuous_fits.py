@@ -52,6 +52,7 @@ def test_a_slow_and_noisy_stock_has_its_stochastic_reference_points_questioned(
     noisy = js.fit(js.ContinuousProduction(data, priors=slow))
     assert any(words in warning for warning in noisy.warnings)
     assert noisy.estimates["bmsy"] > 0
+    assert "reference points are in doubt" in js.ices_advice(noisy).attrs["sentence"]
     assert not any("stochastic" in warning for warning in fit.warnings)
 
 
@@ -66,14 +67,24 @@ def test_an_outlier_shows_in_the_one_step_residuals(data, fit):
     assert last["result"] == "warning" and "not normal" in last["finding"]
 
 
-def test_the_advised_percentile_is_that_of_the_catches_that_draws_project(fit):
-    """The delta method beside the joint draws, which are checked against the true density."""
-    advice = js.ices_advice(fit, trigger=1e-3, limit=0).iloc[0]
-    assert advice["catch"] < advice["median_catch"] and "warning" not in fit.draws().attrs
-    summary, draws = fit.summary().set_index("quantity"), np.log(fit.draws(4000))
-    np.testing.assert_allclose(
-        draws[["k", "r"]].std(), (summary["sd"] / summary["estimate"])[["k", "r"]], rtol=0.15
-    )
+def test_the_draws_of_a_well_informed_fit_pass_their_check_and_have_its_spread(fit):
+    summary, draws = fit.summary().set_index("quantity"), fit.draws(4000)
+    assert "warning" not in draws.attrs
+    cv = (summary["sd"] / summary["estimate"])[["k", "r"]]
+    np.testing.assert_allclose(np.log(draws[["k", "r"]]).std(), cv, rtol=0.15)
+
+
+def test_the_rule_falls_in_a_line_below_the_trigger_and_stops_at_the_limit(fit):
+    def advice(**rule):
+        return js.ices_advice(fit, **rule).iloc[0]
+
+    status = advice()["b_over_bmsy"]
+    full, half = (advice(trigger=times * status, limit=0) for times in (0.9, 2))
+    assert (full["target_f_over_fmsy"], half["target_f_over_fmsy"]) == pytest.approx((1, 0.5))
+    assert half["catch"] < full["catch"] < full["median_catch"]
+    assert advice(trigger=2 * status, limit=1.01 * status)["catch"] == 0
+    with pytest.raises(js.InputError, match="the data end in 2012"):
+        advice(year=2012)
 
 
 def test_a_scenario_reaches_a_report_and_its_fit_loads(data, fit, tmp_path):
