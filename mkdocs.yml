@@ -55,11 +55,13 @@ nav:
       - tutorial.md
       - choosing.md
       - stock-synthesis.md
+      - spict.md
   - Guides:
       - data.md
       - standardize.md
       - life-history.md
       - fitting.md
+      - laplace.md
       - diagnostics.md
       - projections.md
       - report.md
@@ -67,6 +69,7 @@ nav:
       - new-model.md
   - Models:
       - production.md
+      - continuous-production.md
       - age-structured.md
       - integrated.md
       - catch-free.md

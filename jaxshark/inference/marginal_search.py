@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxshark.core.problem import Problem
-from jaxshark.inference import marginal, quasi_newton
+from jaxshark.inference import marginal, trust_region
 from jaxshark.inference.curvature import Curvature, curvature_at
 from jaxshark.inference.joint import Joint
 from jaxshark.inference.newton import Point
@@ -31,6 +31,7 @@ DISPLACEMENT = 3.0
 # A mode is another if a state differs by this much. It matters unless it is so much shallower.
 DISTINCT, DEPTH = 0.01, 5.0
 LARGEST_BAND_ERROR = 1e-3
+ROUNDING = 4 * np.finfo(float).eps
 
 
 class Start(NamedTuple):
@@ -71,8 +72,8 @@ def marginal_search(problem: Problem, start: Start, max_steps: int) -> MarginalM
     lower, upper = jnp.asarray(joint.fixed_space.lower), jnp.asarray(joint.fixed_space.upper)
 
     def evaluate(
-        fixed: Fixed, best: quasi_newton.Evaluation[StateHessian]
-    ) -> quasi_newton.Evaluation[StateHessian]:
+        fixed: Fixed, best: trust_region.Evaluation[StateHessian]
+    ) -> trust_region.Evaluation[StateHessian]:
         warm = jnp.isfinite(best.value)
         change = marginal.mode_change(joint, best.x, best.memory, fixed - best.x)
         mode = marginal.inner_mode(
@@ -84,18 +85,18 @@ def marginal_search(problem: Problem, start: Start, max_steps: int) -> MarginalM
         value, gradient, hessian = marginal.objective_and_gradient(joint, fixed, mode.states)
         gradient = jnp.where(lower < upper, gradient, 0.0)
         sound = mode.converged & jnp.isfinite(value) & jnp.isfinite(gradient).all()
-        return quasi_newton.Evaluation(fixed, jnp.where(sound, value, jnp.inf), gradient, hessian)
+        return trust_region.Evaluation(fixed, jnp.where(sound, value, jnp.inf), gradient, hessian)
 
     def attempt(
-        state: tuple[Int[Array, ""], quasi_newton.Search[StateHessian]],
-    ) -> tuple[Int[Array, ""], quasi_newton.Search[StateHessian]]:
+        state: tuple[Int[Array, ""], trust_region.Search[StateHessian]],
+    ) -> tuple[Int[Array, ""], trust_region.Search[StateHessian]]:
         number, before = state
         given = jnp.clip(start.x, problem.space.lower, problem.space.upper)
         x = jnp.where(
             number < 0, given, _rescaled(problem, jnp.asarray(SCALES)[number]).best_start()
         )
         hessian = jnp.where(number < 0, start.hessian, jnp.nan)
-        found = quasi_newton.minimise(
+        found = trust_region.minimise(
             evaluate, _unevaluated(joint, x), hessian, lower, upper, max_steps
         )
         better = found.converged | ~(found.best.value > before.best.value)
@@ -103,7 +104,7 @@ def marginal_search(problem: Problem, start: Start, max_steps: int) -> MarginalM
 
     attempts = jnp.where(start.given, 0, len(SCALES) if problem.scale_position is not None else 1)
     first = -jnp.asarray(start.given, int)
-    nothing = quasi_newton.Search.before(_unevaluated(joint, jnp.asarray(start.x)))
+    nothing = trust_region.Search.before(_unevaluated(joint, jnp.asarray(start.x)))
     _, found = jax.lax.while_loop(
         lambda state: (
             (state[0] < attempts)
@@ -114,6 +115,9 @@ def marginal_search(problem: Problem, start: Start, max_steps: int) -> MarginalM
         (first, nothing),
     )
     fixed, value, gradient, hessian = found.best
+    # Under a very tight prior, the nearest number to the optimum still has a gradient.
+    rounding = ROUNDING * jnp.abs(found.hessian) @ jnp.maximum(jnp.abs(fixed), 1.0)
+    gradient = jnp.where(found.converged & (jnp.abs(gradient) < rounding), 0.0, gradient)
     point = Point(fixed, value, gradient, found.hessian, found.steps)
     curvature, states = curvature_at(point, lower, upper), hessian.states.ravel()
     inside = (states >= joint.random_space.lower) & (states <= joint.random_space.upper)
@@ -131,10 +135,10 @@ def marginal_search(problem: Problem, start: Start, max_steps: int) -> MarginalM
     )
 
 
-def _unevaluated(joint: Joint, x: Vector) -> quasi_newton.Evaluation[StateHessian]:
+def _unevaluated(joint: Joint, x: Vector) -> trust_region.Evaluation[StateHessian]:
     fixed, states = joint.split(x)
     unknown = StateHessian.identity(joint, states)
-    return quasi_newton.Evaluation(fixed, jnp.array(jnp.inf), jnp.zeros_like(fixed), unknown)
+    return trust_region.Evaluation(fixed, jnp.array(jnp.inf), jnp.zeros_like(fixed), unknown)
 
 
 def _rescaled(problem: Problem, factor: Scalar) -> Problem:

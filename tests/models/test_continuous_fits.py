@@ -8,7 +8,6 @@ import pytest
 
 import jaxshark as js
 from benchmarks import simulated_stocks
-from benchmarks.validation import calibration
 from tests.commands import jaxshark
 
 pytestmark = pytest.mark.slow
@@ -39,9 +38,12 @@ def fit(data):
 
 def test_the_limits_of_depletion_cover_the_truth():
     """If 95% do, fewer than 52 of 60 would have a probability of 0.003."""
-    fits = calibration.fits_of(simulated, 60)
-    assert fits["converged"].sum() >= 58
-    assert fits["truth"].between(fits["lower"], fits["upper"]).sum() >= 52
+    stocks = [simulated(np.random.default_rng([2002, seed])) for seed in range(60)]
+    fits = js.fit_many([stock.model for stock in stocks])
+    limits = fits.summary().query("quantity == 'depletion'")
+    truth = np.array([stock.truth for stock in stocks])
+    assert fits.converged.sum() >= 58
+    assert ((limits["lower"] < truth) & (truth < limits["upper"])).sum() >= 52
 
 
 @pytest.mark.parametrize(("sd", "words"), [(0.15, "are in doubt"), (0.3, "would be negative")])
