@@ -1,17 +1,31 @@
 """Run the benchmarks, print their tables, and write them with the hardware and versions."""
 
 import argparse
+import compileall
 import importlib
+import sys
 import time
+import traceback
 from pathlib import Path
 
-from benchmarks import pages, timing
+from benchmarks import headlines, pages, timing
 from benchmarks.shipped import ROOT
 from jaxshark.runtime import process
 from jaxshark.runtime.scope import jax_scope
 
 # Each is a function of `quick`, in the module that its name gives.
 TABLES = (
+    "speed.beside_tmb.production",
+    "speed.beside_tmb.grid",
+    "speed.beside_tmb.blacktip",
+    "speed.beside_tmb.blacktip_processes",
+    "speed.first_answer.blacktip",
+    "speed.laplace.warm",
+    "speed.laplace.processes",
+    "speed.laplace.years",
+    "speed.integrated.simulated_shark",
+    "speed.closed_loops.refits",
+    "speed.closed_loops.tuning",
     "speed.importance.from_the_priors",
     "speed.importance.to_a_target",
     "speed.importance.processes",
@@ -19,10 +33,8 @@ TABLES = (
     "speed.state_space.processes",
     "speed.derivatives.warm",
     "speed.derivatives.processes",
-    "speed.integrated.simulated_shark",
     "speed.projections.warm",
     "speed.projections.processes",
-    "speed.second_run.blacktip",
     "speed.scaling.draws",
     "speed.scaling.model_size",
     "speed.refits.compilation",
@@ -53,6 +65,7 @@ TABLES = (
     "validation.stock_synthesis.refitted",
 )
 QUICK = (
+    "speed.beside_tmb.production",
     "speed.importance.from",
     "speed.state_space.rates",
     "speed.derivatives.warm",
@@ -68,7 +81,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=ROOT / "results" / "benchmarks.md")
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--quick", action="store_true", help="fewer tables, draws and repeats")
-    size.add_argument("--docs", action="store_true", help="also put the tables into docs/")
+    size.add_argument("--docs", action="store_true", help="also update docs/ and the README")
     arguments = parser.parse_args()
     for start in arguments.names:
         if not any(name.startswith(start) for name in TABLES):
@@ -76,9 +89,11 @@ def main() -> None:
     starts = tuple(arguments.names) or (QUICK if arguments.quick else ("",))
 
     timing.keep_freed_memory()
+    compileall.compile_dir(ROOT / "jaxshark", quiet=2)  # as pip does, and Python may not
     machine = f"Measured on: {timing.machine()}."
     parts = [machine + " Quick mode." * arguments.quick]
     print(parts[0])
+    failed = []
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     for name in (name for name in TABLES if name.startswith(starts)):
         module, _, function = name.rpartition(".")
@@ -89,14 +104,20 @@ def main() -> None:
             )
         except pages.Absent as absent:
             text = f"Skipped. {absent}"
+        except Exception:  # an hour's other tables are still worth having
+            text = f"Failed.\n\n{traceback.format_exc()}"
+            failed.append(name)
         else:
             text = "\n\n".join([pages.markdown(table), *table.attrs.get("absent", ())])
             if arguments.docs and not table.attrs.get("absent"):
                 pages.put(ROOT / "docs", name, text, machine)
+                headlines.update(ROOT)
         parts.append(f"## {name}\n\n{text}")
         print(f"\n{parts[-1]}\n\n({time.perf_counter() - began:.0f} s)", flush=True)
         arguments.out.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
     print(f"\nThe tables are in {arguments.out}")
+    if failed:
+        sys.exit(f"These failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

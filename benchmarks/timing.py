@@ -11,10 +11,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
@@ -22,9 +23,11 @@ from benchmarks.shipped import ROOT
 
 KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": str(2**30), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 _CALLER = """
-import pickle, sys
+import pickle, sys, time
 function, arguments = pickle.load(open(sys.argv[1], "rb"))
+start = time.perf_counter()
 function(*arguments)
+open("seconds", "w").write(str(time.perf_counter() - start))
 """
 
 
@@ -92,11 +95,51 @@ def run_command(python: Callable[..., Cost], *arguments: str | Path) -> Cost:
         return python("-m", "jaxshark", "run", *arguments, "--out", folder)
 
 
-def called(function: Callable[..., object], *arguments: Any) -> Cost:
-    """A whole process that calls a baseline once, with an allocator that keeps its pages."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "call").write_bytes(pickle.dumps((function, arguments)))
-        return process([sys.executable, "-c", _CALLER, Path(folder, "call")], variables=KEEP_PAGES)
+class Peer(Protocol):
+    """A baseline in a process of its own. Calling it gives the time of its work alone."""
+
+    variables: dict[str, str]
+
+    def process(self) -> Cost: ...
+
+    def __call__(self) -> OwnTime: ...
+
+
+class Call:
+    """A `Peer` that is a Python function, with an allocator that keeps its pages."""
+
+    def __init__(self, function: Callable[..., object], *arguments: Any) -> None:
+        self._call, self._seconds = pickle.dumps((function, arguments)), OwnTime("nan")
+        self.variables = KEEP_PAGES | {"PYTHONPATH": str(ROOT)}
+
+    def process(self) -> Cost:
+        with tempfile.TemporaryDirectory() as name:
+            Path(name, "call").write_bytes(self._call)
+            cost = process([sys.executable, "-c", _CALLER, "call"], Path(name), self.variables)
+            self._seconds = OwnTime(Path(name, "seconds").read_text())
+        return cost
+
+    def __call__(self) -> OwnTime:
+        self.process()
+        return self._seconds
+
+
+class OnEveryCore:
+    """Peers that each do a share of the work, all at once. Joining their results is free."""
+
+    def __init__(self, shares: Sequence[Peer]) -> None:
+        self._shares = shares
+        for share in shares:
+            share.variables["OPENBLAS_NUM_THREADS"] = "1"
+
+    def process(self) -> Cost:
+        with ThreadPoolExecutor(len(self._shares)) as pool:
+            costs = list(pool.map(lambda share: share.process(), self._shares))
+        return Cost(max(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+
+    def __call__(self) -> OwnTime:
+        with ThreadPoolExecutor(len(self._shares)) as pool:
+            return max(pool.map(lambda share: share(), self._shares))
 
 
 def whole_processes(
@@ -130,6 +173,7 @@ def machine() -> str:
     names = ("jaxshark", "jax", "numpyro", "numpy", "casadi")
     versions = [f"Python {platform.python_version()}", *filter(None, map(_of_package, names))]
     versions += filter(None, [_of_program("R", "R", "--version"), _of_program("JAGS", "jags")])
+    versions += filter(None, [_of_program("TMB", "Rscript", "-e", 'packageVersion("TMB")')])
     device = jax.local_devices()[0].device_kind
     return f"{processor}, {os.cpu_count()} cores, JAX on {device}; {', '.join(versions)}"
 

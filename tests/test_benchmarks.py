@@ -3,10 +3,11 @@
 import re
 import sys
 
+import pandas as pd
 import pytest
 
 from benchmarks import __main__ as command
-from benchmarks import pages, simulated_stocks
+from benchmarks import headlines, pages, simulated_stocks
 from benchmarks.baselines import jags
 from benchmarks.shipped import ROOT, path
 from benchmarks.validation import calibration, ledger
@@ -24,6 +25,25 @@ def test_a_table_and_its_machine_replace_the_old_ones_and_nothing_else(tmp_path)
     (tmp_path / "page.md").write_text(text.format("Old.", "old |\n| older"))
     pages.put(tmp_path, "a", "| new |", "New.")
     assert (tmp_path / "page.md").read_text() == text.format("New.", "new")
+
+
+def test_the_readme_and_the_goals_have_the_manuals_figures():
+    figures = (ROOT / headlines.PAGE).read_text()
+    for file, table in headlines.PLACES.values():
+        assert pages.markdown(table(figures)) in (ROOT / file).read_text()
+    named = [one for row in (*headlines.HEADLINES, *headlines.GOALS) for one in row[2:]]
+    for figure in (one for one in named if isinstance(one, headlines.Figure)):
+        measured = len(pages.table_at(figures, f"speed.{figure.table}")) > 0
+        assert (figure.read(figures) is not None) == measured, figure
+
+
+def test_a_headline_is_the_least_ratio_of_its_rows():
+    rows = pd.DataFrame({"work": ["a fit", "a fit", "peels"], "ratio": [1200.0, 1500.0, 0.5]})
+    page = pages.replaced("<!-- speed.a -->\n", "speed.a", pages.markdown(rows))
+    assert [headlines.Figure("a", "ratio", words).read(page) for words in ("a fit", "")] == [
+        1200,
+        0.5,
+    ]
 
 
 def test_an_absent_peer_is_skipped_with_how_to_install_it(tmp_path, monkeypatch):

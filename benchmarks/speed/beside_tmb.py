@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,19 @@ def blacktip(quick: bool) -> pd.DataFrame:
     return _in_milliseconds(
         [(work, way, seconds["ours"], seconds[way]) for way in list(rivals)[1:]]
     )
+
+
+def blacktip_processes(quick: bool) -> pd.DataFrame:
+    """Ours reads the scenario and writes the fit's files. TMB's template is built already."""
+    flags = ("--only=base", "--no-report", "--set=projection=null", "--set=advice=null")
+    with (
+        tmb_models.blacktip(assessment.plan().model, keep_tapes=False) as job,
+        timing.fresh_cache() as python,
+    ):
+        ours = partial(timing.run_command, python, assessment.SCENARIO, *flags)
+        cold, turns = ours(), [[ours(), job.process()] for _ in range(1 if quick else 3)]
+    warm, theirs = (timing.Cost(*cost) for cost in np.median(turns, axis=0))
+    return timing.whole_processes(cold, warm, {"TMB": theirs})
 
 
 def grid(quick: bool) -> pd.DataFrame:

@@ -101,5 +101,5 @@ def processes(quick: bool) -> pd.DataFrame:
         cold, later = (timing.run_command(python, blacktip.SCENARIO, *flags) for _ in range(2))
     start = np.asarray(model.problem().start)[model.parameters.space.free]
     return timing.whole_processes(
-        cold, later, {"CasADi": timing.called(baseline.fit, model, start)}
+        cold, later, {"CasADi": timing.Call(baseline.fit, model, start).process()}
     )

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -16,9 +17,11 @@ from jaxshark.fitting.options import SirOptions
 from jaxshark.inference.tally import Tally
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas
+from jaxshark.runtime.process import cores
 
 COMPLEX, DISCRETE = "lcs2002/complex", "model.time=discrete"
 TARGET = 5000
+PEERS = ("NumPy", "NumPy on one core", "R")
 
 
 def _draws(quick: bool) -> int:
@@ -33,20 +36,24 @@ def from_the_priors(quick: bool) -> pd.DataFrame:
         problem = _for_numpy(model)
         numpy = partial(numpy_importance.sample, problem, rng)
         trials = timing.medians({str(n): partial(numpy, 2**19, n) for n in (2048, 4096, 8192)}, 3)
+        chunk = int(min(trials, key=trials.__getitem__))
         rivals: dict[str, Callable[[], Any]] = {
             "ours": partial(weighed_draws, model, SirOptions(importance="prior", draws=draws), rng),
-            "NumPy": partial(numpy, draws, int(min(trials, key=trials.__getitem__))),
+            "NumPy": _numpy_on_every_core(problem, draws, chunk),
+            "NumPy on one core": partial(numpy, draws, chunk),
         }
         tally = rivals["ours"]()[0]
-        _agree(tally, _figures(rivals["NumPy"]()))
-        with r.job("importance.R", asdict(problem) | {"draws": draws}) as job:
-            seconds = timing.medians(rivals | ({"R": job} if job else {}), 2 if quick else 5, False)
-            if job:
-                _agree(tally, job.result())
-        ours, *theirs = (draws / seconds.get(name, np.nan) / 1e6 for name in (*rivals, "R"))
-        rows.append((label, tally.possible / draws, ours, *theirs, *(ours / np.array(theirs))))
-    columns = ["prior of K", "share that survive", "jaxshark", "NumPy", "R"]
-    table = pd.DataFrame(rows, columns=[*columns, "times NumPy", "times R"])
+        _agree(tally, _figures(rivals["NumPy on one core"]()))
+        with _r_jobs(problem, draws) as jobs:
+            rivals |= {"R": timing.OnEveryCore(jobs)} if jobs else {}
+            seconds = timing.medians(rivals, 2 if quick else 5, False)
+            if jobs:
+                _agree(tally, jobs[0].result() * [len(jobs), 1, 1, 1, 1])
+        rates = {name: draws / seconds.get(name, np.nan) / 1e6 for name in ("ours", *PEERS)}
+        ratios = [rates["ours"] / rates[peer] for peer in PEERS]
+        rows.append((label, tally.possible / draws, rates["ours"], rates["NumPy"], *ratios))
+    columns = ["prior of K", "share that survive", "jaxshark", "NumPy"]
+    table = pd.DataFrame(rows, columns=[*columns, *(f"times {peer}" for peer in PEERS)])
     table.attrs["absent"] = [r.HOW_TO_INSTALL] * (not r.PRESENT)
     return table
 
@@ -90,11 +97,22 @@ def processes(quick: bool) -> pd.DataFrame:
     problem = _for_numpy(shipped.plan(COMPLEX, "updated_stated_k", DISCRETE).model)
     with timing.fresh_cache() as python:
         ours = command(python, draws), command(python, draws)
-    rng = np.random.default_rng(0)
-    others = {"NumPy": timing.called(numpy_importance.sample, problem, rng, draws, 4096)}
-    with r.job("importance.R", asdict(problem) | {"draws": draws}) as job:
-        others |= {"R": job.process()} if job else {}
+    others = {"NumPy": _numpy_on_every_core(problem, draws, 4096).process()}
+    with _r_jobs(problem, draws) as jobs:
+        others |= {"R": timing.OnEveryCore(jobs).process()} if jobs else {}
     return timing.whole_processes(*ours, others, [r.HOW_TO_INSTALL] * (not r.PRESENT))
+
+
+def _numpy_on_every_core(
+    problem: numpy_importance.Problem, draws: int, chunk: int
+) -> timing.OnEveryCore:
+    streams = np.random.default_rng(0).spawn(cores())
+    share = partial(timing.Call, numpy_importance.sample, problem)
+    return timing.OnEveryCore([share(rng, draws // cores(), chunk) for rng in streams])
+
+
+def _r_jobs(problem: numpy_importance.Problem, draws: int) -> AbstractContextManager[list[r.Job]]:
+    return r.jobs("importance.R", [asdict(problem) | {"draws": draws // cores()}] * cores())
 
 
 def _figures(tally: Tally) -> np.ndarray:

@@ -17,8 +17,10 @@ from jaxshark.management.projection import statistics_of
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import ProjectionSettings, Schedule
 from jaxshark.management.simulation import Simulation
+from jaxshark.runtime.process import cores
 
 MAX_F = 3.0
+R_CHUNK = 250  # projection.R takes whole chunks
 _PROJECT = """
 import sys, jaxshark as js
 fit = js.load(sys.argv[1])
@@ -59,15 +61,18 @@ def warm(quick: bool) -> pd.DataFrame:
     best = int(min(trials, key=trials.__getitem__))
     rivals: dict[str, Callable[[], object]] = {
         "paths": lambda: sum(1 for _ in ours()),
-        "NumPy paths": lambda: numpy(best),
+        "NumPy paths": _numpy_on_every_core(draws, settings, best),
+        "NumPy on one core paths": lambda: numpy(best),
         "table": lambda: js.project(simulation.fit, **settings.plain()),
-        "NumPy table": numpy_table,
+        "NumPy on one core table": numpy_table,
         "drawing": lambda: Simulation(simulation.fit, settings),
     }
-    with _r_job(draws, settings) as job:
-        seconds = timing.medians(rivals | ({"R paths": job} if job else {}), 1 if quick else 5)
-        if job:
-            theirs = job.result().reshape(3, settings.years, len(catches), -1)
+    with _r_jobs(draws, settings) as jobs:
+        rivals |= {"R paths": timing.OnEveryCore(jobs)} if jobs else {}
+        seconds = timing.medians(rivals, 1 if quick else 5)
+        if jobs:
+            shape = 3, settings.years, len(catches), -1
+            theirs = np.concatenate([job.result().reshape(shape) for job in jobs], axis=-1)
             np.testing.assert_allclose(paths, theirs.transpose(2, 0, 1, 3), rtol=1e-6)
     works = {
         "paths": f"simulate {settings.draws:,} x {len(catches)} x {settings.years}",
@@ -75,9 +80,9 @@ def warm(quick: bool) -> pd.DataFrame:
         "drawing": "before either: draw parameters, rebuild each draw's history",
     }
     table = pd.DataFrame({"work": works.values(), "jaxshark (s)": map(seconds.get, works)})
-    for peer in ("NumPy", "R"):
-        table[f"{peer} (s)"] = [seconds.get(f"{peer} {key}", np.nan) for key in works]
-        table[f"times {peer}"] = table[f"{peer} (s)"] / table["jaxshark (s)"]
+    for peer in ("NumPy", "NumPy on one core", "R"):
+        own = [seconds.get(f"{peer} {key}", np.nan) for key in works]
+        table[f"times {peer}"] = np.divide(own, table["jaxshark (s)"])
     table.attrs["absent"] = [r.HOW_TO_INSTALL] * (not r.PRESENT)
     return table
 
@@ -94,21 +99,41 @@ def command(python: Callable[..., timing.Cost], draws: int) -> timing.Cost:
 def processes(quick: bool) -> pd.DataFrame:
     """The baselines are given each draw's stock, and make no summary."""
     simulation, settings = _simulation(quick)
-    draws, catches = _for_numpy(simulation), np.array(settings.catch)
+    draws = _for_numpy(simulation)
     with timing.fresh_cache() as python:
         ours = command(python, settings.draws), command(python, settings.draws)
-    arguments = (draws, catches, settings.interim_years, MAX_F, 128)
-    others = {"NumPy": timing.called(numpy_projection.project, *arguments)}
-    with _r_job(draws, settings) as job:
-        others |= {"R": job.process()} if job else {}
+    others = {"NumPy": _numpy_on_every_core(draws, settings, 128).process()}
+    with _r_jobs(draws, settings) as jobs:
+        others |= {"R": timing.OnEveryCore(jobs).process()} if jobs else {}
     return timing.whole_processes(*ours, others, [r.HOW_TO_INSTALL] * (not r.PRESENT))
 
 
-def _r_job(
+def _shares(draws: numpy_projection.Draws) -> Iterator[numpy_projection.Draws]:
+    """One for each core."""
+    chunks = np.arange(len(draws.r0)).reshape(-1, R_CHUNK)
+    for own in map(np.ravel, np.array_split(chunks, min(cores(), len(chunks) // 2))):
+        by_draw = {
+            name: values.take(own, axis=0 if name == "polynomial" else -1)
+            for name, values in draws._asdict().items()
+            if name not in ("monthly_survival", "pups")
+        }
+        yield draws._replace(**by_draw)
+
+
+def _numpy_on_every_core(
+    draws: numpy_projection.Draws, settings: ProjectionSettings, chunk: int
+) -> timing.OnEveryCore:
+    policy = np.array(settings.catch), settings.interim_years, MAX_F, chunk
+    return timing.OnEveryCore(
+        [timing.Call(numpy_projection.project, share, *policy) for share in _shares(draws)]
+    )
+
+
+def _r_jobs(
     draws: numpy_projection.Draws, settings: ProjectionSettings
-) -> AbstractContextManager[r.Job | None]:
+) -> AbstractContextManager[list[r.Job]]:
     policy = {"catches": settings.catch, "interim": settings.interim_years, "max_f": MAX_F}
-    return r.job("projection.R", draws._asdict() | policy)
+    return r.jobs("projection.R", [share._asdict() | policy for share in _shares(draws)])
 
 
 def _for_numpy(simulation: Simulation) -> numpy_projection.Draws:
