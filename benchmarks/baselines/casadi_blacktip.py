@@ -77,15 +77,16 @@ def objective(model: Model, x: Any) -> Any:
     p, total = _named_and_prior(model, x)
     inputs, fleets = model.inputs, len(model.inputs.fishing)
     catch, index = inputs.removals.catch, inputs.indices
-    catch_variance, index_variance = (
-        ca.log1p((float(inputs.cv_multipliers[source]) * p["cv"]) ** 2)
-        for source in ("catch", "index")
-    )
+
+    def variance_of(source: str, rank: float) -> Any:
+        return ca.log1p((float(inputs.cv_multipliers[source] * rank) * p["cv"]) ** 2)
+
     natural, survival = ca.DM(np.exp(-inputs.m / 12)), np.exp(-inputs.m)
     per_recruit = np.cumprod([1, *survival[:-1]]) / [*np.ones(len(survival) - 1), 1 - survival[-1]]
     births = per_recruit * survival ** (5 / 12) @ inputs.pups
     alpha, numbers = p["pup_survival"] * births, p["r0"] * ca.DM(per_recruit)
-    catch_errors, index_errors = [], []
+    catch_errors: list[Any] = []
+    index_errors: dict[float, list[Any]] = {}  # by rank
     for year, deviation in enumerate(p["recruitment_deviation"]):
         numbers[0] *= ca.exp(deviation)
         escaped, taken = 1, []
@@ -107,14 +108,18 @@ def objective(model: Model, x: Any) -> Any:
             )
         for series in np.flatnonzero(index.seen[:, year]):
             seen = ca.dot(ca.DM(inputs.selectivity[fleets + series] / 12), exposed)
-            index_errors.append(index.log_value[series, year] - ca.log(p["q"][series] * seen))
+            index_errors.setdefault(index.relative_cv[series, year], []).append(
+                index.log_value[series, year] - ca.log(p["q"][series] * seen)
+            )
         spawners = ca.dot(numbers * five, ca.DM(inputs.pups)) / (p["r0"] * births)
         recruits, older = (
             p["r0"] * alpha * spawners / (1 + (alpha - 1) * spawners),
             numbers * twelve,
         )
         numbers = ca.vertcat(recruits, older[:-2], older[-2] + older[-1])
-    total += _normal(catch_errors, catch_variance) + _normal(index_errors, index_variance)
+    total += _normal(catch_errors, variance_of("catch", 1))
+    for rank, errors in index_errors.items():
+        total += _normal(errors, variance_of("index", rank))
     for source in ("effort", "recruitment"):
         rho, variance = p[f"{source}_rho"], p[f"{source}_sd"] ** 2
         for row in np.atleast_2d(p[f"{source}_deviation"]):
@@ -135,5 +140,6 @@ def _named_and_prior(model: Model, x: Any) -> tuple[dict[str, Any], Any]:
         values[at] = ca.exp(x[place]) if space.on_log[at] else x[place]
         total -= prior.constant[at]
         if prior.of_log[at]:
-            total += x[place] + prior.precision[at] * (x[place] - prior.centre[at]) ** 2 / 2
+            total -= prior.power[at] * x[place]
+            total += prior.precision[at] * (x[place] - prior.centre[at]) ** 2 / 2
     return {name: one[()] for name, one in named(values, model.parameters.blocks).items()}, total

@@ -3,7 +3,7 @@
 data <- list(
   m = m, pups = pups, weight = weight, selectivity = selectivity, log_observed = log_observed,
   seen = seen, cv_multiplier = cv_multiplier, process = process, prior_centre = prior_centre,
-  prior_sd = prior_sd
+  prior_sd = prior_sd, prior_power = prior_power
 )
 parameters <- list(
   log_r0 = start_r0, log_pup_survival = start_pup_survival, log_cv = start_cv, log_q = start_q,

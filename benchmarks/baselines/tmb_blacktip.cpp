@@ -59,10 +59,11 @@ Type objective_function<Type>::operator()() {
   DATA_ARRAY(selectivity);  // [age, gear]: the fleets, and then the indices
   DATA_ARRAY(log_observed);  // [year, gear]
   DATA_IARRAY(seen);
-  DATA_VECTOR(cv_multiplier);  // of catches, and of indices
+  DATA_VECTOR(cv_multiplier);  // of each gear, with its rank
   DATA_VECTOR(process);        // the sd and autocorrelation of effort, and then of recruitment
   DATA_VECTOR(prior_centre);   // lognormal: of pup survival, and of each fleet's effort
   DATA_VECTOR(prior_sd);
+  DATA_VECTOR(prior_power);    // -1 for a density of the parameter, and 0 for one of its logarithm
   PARAMETER(log_r0);
   PARAMETER(log_pup_survival);
   PARAMETER(log_cv);
@@ -80,8 +81,9 @@ Type objective_function<Type>::operator()() {
   Type alpha = exp(log_pup_survival) * births;
 
   vector<Type> numbers = r0 * unfished, depletion(years), f(years), pattern(ages);
-  vector<Type> errors(seen.sum());
-  int catches = 0, indices = 0;  // catches fill `errors` from the front, and indices from the back
+  vector<Type> squares(gears), points(gears);
+  squares.setZero();
+  points.setZero();
   vector<vector<Type> > taken(fleets);
   for (int t = 0; t < years; t++) {
     numbers(0) *= exp(recruitment_deviation(t));
@@ -99,13 +101,14 @@ Type objective_function<Type>::operator()() {
     vector<Type> exposed = numbers * year.exposure;
     for (int gear = 0; gear < gears; gear++) {
       if (!seen(t, gear)) continue;
+      Type error = log_observed(t, gear);
       if (gear < fleets) {
-        errors(catches++) = log_observed(t, gear) - log((taken(gear) * exposed).sum());
+        error -= log((taken(gear) * exposed).sum());
       } else {
-        Type sampled = (selectivity.col(gear).vec() * exposed).sum() / 12;
-        errors(errors.size() - ++indices) =
-            log_observed(t, gear) - log_q(gear - fleets) - log(sampled);
+        error -= log_q(gear - fleets) + log((selectivity.col(gear).vec() * exposed).sum() / 12);
       }
+      squares(gear) += error * error;
+      points(gear) += 1;
     }
     f(t) = f_at_age(0);
     for (int a = 1; a < ages; a++) f(t) = CppAD::CondExpGt(f_at_age(a), f(t), f_at_age(a), f(t));
@@ -119,13 +122,13 @@ Type objective_function<Type>::operator()() {
   }
 
   vector<Type> cvs = cv * cv_multiplier, variance = log(Type(1) + cvs * cvs);
-  Type nll = normal(vector<Type>(errors.head(catches)), variance(0));
-  nll += normal(vector<Type>(errors.tail(indices)), variance(1));
+  Type nll = (squares / variance + points * log(variance * Type(2 * M_PI))).sum() / 2;
   nll += autoregressive(recruitment_deviation, process(2), process(3));
-  nll += log_pup_survival - dnorm(log_pup_survival, prior_centre(0), prior_sd(0), true);
+  nll -= prior_power(0) * log_pup_survival +
+         dnorm(log_pup_survival, prior_centre(0), prior_sd(0), true);
   for (int fleet = 0; fleet < fleets; fleet++) {
     nll += autoregressive(vector<Type>(effort_deviation.col(fleet).vec()), process(0), process(1));
-    nll += log_effort(fleet) -
+    nll -= prior_power(fleet + 1) * log_effort(fleet) +
            dnorm(log_effort(fleet), prior_centre(fleet + 1), prior_sd(fleet + 1), true);
   }
 

@@ -60,12 +60,16 @@ def blacktip(model: Model, keep_tapes: bool, newton: bool = False) -> AbstractCo
         "selectivity": inputs.selectivity.T,
         "log_observed": np.vstack([catch.log_value, indices.log_value]).T,
         "seen": np.vstack([catch.seen, indices.seen]).T,
-        "cv_multiplier": [inputs.cv_multipliers[source] for source in ("catch", "index")],
+        "cv_multiplier": np.r_[
+            inputs.cv_multipliers["catch"] * catch.relative_cv[:, 0],
+            inputs.cv_multipliers["index"] * indices.relative_cv[:, 0],
+        ],
         "process": [
             fixed[f"{of}_{key}"] for of in ("effort", "recruitment") for key in ("sd", "rho")
         ],
         "prior_centre": space.prior.centre[prior],
         "prior_sd": space.prior.precision[prior] ** -0.5,
+        "prior_power": space.prior.power[prior],
         "lower": space.lower[space.free],
         "upper": space.upper[space.free],
         "scale": np.ones(space.free.sum()),

@@ -63,7 +63,9 @@ def to_a_target(quick: bool) -> pd.DataFrame:
     """Our time includes the search for the mode and the adaptation."""
     rows, target = [], 500 if quick else TARGET
     for form in ("continuous", "discrete"):
-        model = shipped.plan(COMPLEX, "updated_inverse_variance", f"model.time={form}").model
+        model = shipped.plan(
+            COMPLEX, "updated", "model.weighting=inverse_variance", f"model.time={form}"
+        ).model
         rng = np.random.default_rng(0)
         adaptive = partial(weighed_draws, model, SirOptions(target_ess=target), rng)
         tally, spent = adaptive()
