@@ -53,7 +53,9 @@ model:
 priors:
   r0: {uniform: [1e4, 1e11]}
   m: {lognormal: {mean: 0.22, cv: 0.35, of_log: true}}
-  pup_survival: {normal: {mean: 0.52, cv: 0.35}}
+  # INFERRED: the text gives a mean of 0.52 and a CV of 35%. The printed estimates imply that the
+  # CV is of the estimate, not of that mean. This normal has the mode and curvature of such a density.
+  pup_survival: {normal: {mean: 0.468, sd: 0.14}}
   historic_f: {lognormal: {mean: 0.01, cv: 0.4, of_log: true}}
   effort: {bounds: [0.1, 1e7]}
   effort_sd: {fixed: 1}

@@ -40,9 +40,10 @@ runs:
     data: &updated
       catch: catch_sandbar_updated.csv   # ASSUMED: these start in 1986, so c0 holds until then
   # INFERRED: BSP's method 3 takes q and sigma from unweighted means, unlike the report's equations.
-  updated_inverse_variance: {data: *updated, model: &weighted {weighting: bsp_inverse_variance}}
+  # ASSUMED: discrete time, because in continuous time this run's sample does not converge.
+  updated_inverse_variance: {data: *updated, model: {weighting: bsp_inverse_variance, time: discrete}}
   baseline: {}
-  baseline_inverse_variance: {model: *weighted}
+  baseline_inverse_variance: {model: &weighted {weighting: bsp_inverse_variance}}
 
   # The prior of K as section 2.2.1.1 states it.
   updated_stated_k: {data: *updated, priors: &stated {k: {loguniform: [1e6, 1e9]}}}
