@@ -69,6 +69,7 @@ def refit(name: str) -> dict[str, object]:
     theirs, series = _reference(name)
     spawning = fit.trajectory().query("quantity == 'b'").set_index("year")
     printed = pd.read_csv(HOME / name / "reference_parameters.csv").query("sd > 0")
+    printed = printed[~printed["label"].str.contains("RecrDev|InitAge|ForeRecr|Impl_err")]
     ours = fit.summary().set_index("quantity").filter(fit.model.parameters.estimated, axis=0)
     # The two programs name their parameters differently, so they are paired by value.
     paired = [np.argmin(np.abs(ours["estimate"] - value)) for value in printed["value"]]

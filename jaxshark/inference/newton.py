@@ -79,7 +79,7 @@ class Iterate(NamedTuple):
     def is_gaining(self, stopping: Stopping) -> Bool[Array, ""]:
         # Next to the minimum the gain is lost in rounding, and the step must still be taken.
         gain = self.trial.gain
-        return (gain > -jnp.inf) & (gain >= stopping.least_gain - _rounding(self.point))
+        return (gain > -jnp.inf) & (gain >= stopping.least_gain - rounding(self.point))
 
 
 class Newton:
@@ -142,7 +142,7 @@ def _adam(
     return jax.lax.fori_loop(0, steps, step, first).best
 
 
-def _rounding(point: Point) -> Scalar:
+def rounding(point: Point) -> Scalar:
     return 1e-12 * (1 + jnp.abs(point.value))
 
 
@@ -157,7 +157,7 @@ def _descend(
     """Raise the damping until a step lowers the objective."""
 
     def damped(state: tuple[Vector, Scalar]) -> tuple[Vector, Scalar]:
-        x = _bounded_step(point, lower, upper, state[1])
+        x = bounded_step(point, lower, upper, state[1])
         return x, jnp.where(jnp.isnan(x).any(), state[1] * 5, state[1])
 
     def attempt(trial: _Trial) -> _Trial:
@@ -168,7 +168,7 @@ def _descend(
             (jnp.full_like(point.x, jnp.nan), trial.damping),
         )
         gain = point.value - objective(x)
-        better = (gain >= -_rounding(point)) & jnp.any(x != point.x)
+        better = (gain >= -rounding(point)) & jnp.any(x != point.x)
         eased = jnp.maximum(damping / 10, LEAST_DAMPING)
         return _Trial(x, jnp.where(better, eased, damping * 5), jnp.where(better, gain, -jnp.inf))
 
@@ -186,7 +186,7 @@ class _ActiveSet(NamedTuple):
     grew: Bool[Array, ""]
 
 
-def _bounded_step(point: Point, lower: Vector, upper: Vector, damping: Scalar) -> Vector:
+def bounded_step(point: Point, lower: Vector, upper: Vector, damping: Scalar) -> Vector:
     """The damped Newton step; NaN if the damped Hessian is not positive definite.
 
     A coordinate that would cross a bound is put on it and the rest are solved again. Merely

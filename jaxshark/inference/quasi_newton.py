@@ -10,9 +10,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxshark.inference.linear_algebra import restricted, times
-from jaxshark.inference.newton import MOST_DAMPING, Point, pressed
-from jaxshark.inference.newton import _bounded_step as bounded_step
-from jaxshark.inference.newton import _rounding as rounding
+from jaxshark.inference.newton import MOST_DAMPING, Point, bounded_step, pressed, rounding
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:

@@ -163,6 +163,8 @@ class Simulation:
             for shocks in deviations:
                 innovation = self._sd * np.sqrt(1 - self._rho**2) * shocks
                 shocks[:] = self._deviation = self._rho * self._deviation + innovation
+            if self.fit.model.setup.corrects_bias:
+                deviations -= np.square(self._sd) / 2
             factors = self._chunked(np.exp(deviations).T).swapaxes(1, 2)
             self._factors.append(devices.shared_out(factors))
         return self._factors[block]

@@ -36,6 +36,7 @@ class Setup:
         measures: what a projection can follow besides `b`, each with its keys in `HasMeasures`.
         spr: the shares of unfished spawners per recruit that "f_spr_{spr}" has an F for.
         fmsy_proxy: what stands in for F_MSY, in words, if anything does.
+        corrects_bias: whether its process error multiplies by a mean of 1, not a median of 1.
         profiled: what `profile` takes by default, if there is no scale parameter.
         integration_notes: warnings for every method but "mode".
         reads_priors: false if it follows from the names of the stated priors, not their values.
@@ -66,6 +67,7 @@ class Setup:
     measures: Mapping[str, Sequence[str]] = field(default_factory=dict)
     spr: tuple[float, ...] = ()
     fmsy_proxy: str | None = None
+    corrects_bias: bool = False
     profiled: str = "depletion"
     integration_notes: Sequence[str] = ()
     reads_priors: bool = True

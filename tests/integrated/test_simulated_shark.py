@@ -73,7 +73,7 @@ def test_a_long_projection_at_f_msy_settles_at_msy(fit):
         "process_error": {"sd": 0},
     }
     table = js.project(fit, **asked).table()
-    last = table[table["year"] == table["year"].max()].set_index("quantity")["mean"]
+    last = table[table["year"] == table["year"].max()].set_index("quantity")["value"]
     assert last["b_over_bmsy"] == pytest.approx(1, rel=2e-3)
     assert last["catch"] == pytest.approx(fit.estimates["msy"], rel=2e-3)
 

@@ -57,7 +57,7 @@ _CATCH_TOLERANCE = 0.01
 
 class Future(NamedTuple):
     fishery: Fishery
-    recruitment_factor: Float[Array, "*draw"]  # the regime, less the bias of lognormal deviations
+    recruitment_factor: Float[Array, "*draw"]  # of the regime
 
 
 class January(NamedTuple):
@@ -236,7 +236,7 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
         regime = stock.regime[last + 2] * (self.structure.curve == "beverton_holt")
         numbers = survivors(stock.numbers[last] * jnp.exp(-stock.z[last]))
         return Outlook(
-            stock=Future(fishery(self.inputs, stock), jnp.exp(regime - sigma**2 / 2)),
+            stock=Future(fishery(self.inputs, stock), jnp.exp(regime)),
             state=January(numbers, jnp.ones(())),
             b=stock.spawning,
             f=stock.f.sum(1),

@@ -116,6 +116,7 @@ def prepare(
         notes=_notes(settings, fleets, fishing, tables),
         closed_forms={"the catchabilities that float": floating} if floating else {},
         stock_measure="spawning output",
+        corrects_bias=True,
         profiled="log_r0",
         integration_notes=_integration_notes(inputs.recruitment),
     )
