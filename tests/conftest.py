@@ -1,7 +1,7 @@
 """Compiling a model takes far longer than fitting it, so the tests share a few shapes."""
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import jaxshark as js
 from benchmarks import blacktip
@@ -20,6 +20,7 @@ settings.register_profile(
     deadline=None,
     max_examples=40,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a compiled example takes minutes
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")

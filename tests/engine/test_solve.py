@@ -47,14 +47,14 @@ def test_the_derivative_through_a_fit_is_that_of_refits(name):
     def last_stock(step):
         catch, indices = (
             problem.catch * jnp.exp(step * by_catch),
-            problem.indices * jnp.exp(step * by_index),
+            jnp.nan_to_num(problem.indices) * jnp.exp(step * by_index),
         )
         solution = js.solve(problem.replace(catch=catch, indices=indices))
         return jnp.where(solution.converged, jnp.log(solution.quantities["b"][-1]), jnp.nan)
 
     (_, slope), (ahead, _), (behind, _) = map(last_stock, (0.0, 1e-4, -1e-4))
     assert abs(slope) > 1e-3
-    assert slope == pytest.approx((ahead - behind) / 2e-4, rel=1e-3)
+    assert slope == pytest.approx(float(ahead - behind) / 2e-4, rel=1e-3)
 
 
 @slow
@@ -72,8 +72,8 @@ def test_second_derivatives_under_vmap_are_those_of_refits(name):
 
     with_curvature = jax.jit(jax.vmap(jax.jacfwd(three, has_aux=True)))
     curvature, (value, slope) = with_curvature(jnp.array([0.999, 1.0, 1.001]))
-    assert slope[1] == pytest.approx((value[2] - value[0]) / 0.002, rel=1e-4)
-    assert curvature[1] == pytest.approx((slope[2] - slope[0]) / 0.002, rel=1e-4)
+    assert slope[1] == pytest.approx(float(value[2] - value[0]) / 0.002, rel=1e-4)
+    assert curvature[1] == pytest.approx(float(slope[2] - slope[0]) / 0.002, rel=1e-4)
 
 
 @slow

@@ -74,7 +74,7 @@ def test_a_flat_prior_on_states_changes_no_methods_density(name, sampling, low, 
     for family in (js.bounded, js.uniform):
         problem = problem_of(with_flat_priors(model, low, high, family), sampling)
         first, second = (objective_at(problem, x * space.free) for x in points)
-        rises.append(first - second)
+        rises.append(float(first - second))
     assert np.isfinite(rises[0]) and rises[0] != 0
     assert rises[1] == pytest.approx(rises[0], rel=1e-9)
 
