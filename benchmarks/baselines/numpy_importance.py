@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxshark.inference.tally import Tally
+from jaxshark.inference.tally import Batch, Tally
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def sample(problem: Problem, rng: np.random.Generator, draws: int, chunk: int) -
     rows = np.vstack([seen / np.sqrt(seen.sum(axis=1))[:, None], centred.sum(axis=0)])
     points = seen.sum(axis=0) * 1.0
     low, high = problem.log_bounds[:, :, None]
-    tally = Tally(rng, 4)
+    tally = Tally(4)
     stock, work = np.empty((len(problem.catch) + 1, chunk)), np.empty(chunk)
     batch = max(32_768 // chunk, 1)
     x, log_weight, log_prior = np.empty((batch, 4, chunk)), *np.empty((2, batch, chunk))
@@ -58,7 +58,8 @@ def sample(problem: Problem, rng: np.random.Generator, draws: int, chunk: int) -
             weight[:] = -np.inf
             weight[alive] = sums[-1] + (explained - points @ np.square(logs, out=logs)) / 2
             prior[:] = -np.einsum("pd,pd->d", z, z) / 2 - own.sum(axis=0)
-        tally.add(x, log_weight.ravel(), (log_weight + log_prior).ravel())
+        priority = log_weight + rng.standard_exponential(log_weight.shape)
+        tally.add(log_weight.size, Batch.of(x, log_weight, log_weight + log_prior, priority))
     return tally
 
 

@@ -1,103 +1,142 @@
-"""Weigh an importance function's draws by a density, a batch at a time."""
+"""Weigh an importance function's draws by a density, a batch at a time.
+
+Each chunk of draws has a seed of its own and one size on every device, so the seed alone decides.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.inference.tally import Tally
+from jaxshark.inference.tally import Batch, Tally
 from jaxshark.runtime import bits, devices
-from jaxshark.runtime.backend import compiled, jnp
+from jaxshark.runtime.arithmetic import log_of_positive
+from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.threads import in_order
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Float, Int, PyTree, UInt32
 
-CPU_CHUNK, SLOW_CPU_CHUNK = 128, 16
+    from jaxshark.core.equations import Numeric
+    from jaxshark.inference.proposals import Independent, StudentMixture
+
+CHUNK, SLOW_CHUNK = 128, 16
 # Batches double from the first size: a short sample overshoots little, and a long one is sent to
 # the devices in few calls.
 FIRST_BATCH, SLOW_BATCH = 32_768, 4096
 NUMBERS_IN_A_BATCH = 2**21
 
 
-class _Chunk(eqx.Module):
-    draws: int = eqx.field(static=True)
+class Density(Protocol):
+    def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
+        """The negative log density of each column."""
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Layout:
+    draws: int  # in a chunk
+    together: int  # chunks in one `vmap`
+
+
+class _Drawn(NamedTuple):
+    x: Float[Array, "*chunk parameter draw"]
+    log_proposal: Float[Array, "*chunk draw"]
+    log_uniform: Float[Array, "*chunk draw"]
 
 
 @compiled
-def _drawn(proposal: Any, chunk: _Chunk, seeds: Any, count: Any) -> Any:
-    return devices.each_chunk(
-        lambda one, seed: one.draw(bits.key(seed), chunk.draws), proposal, seeds, count
-    )
+def _drawn(
+    proposal: Independent | StudentMixture,
+    layout: _Layout,
+    seeds: UInt32[Array, "chunk 2"],
+    count: Int[Numeric, ""],
+) -> _Drawn:
+    def one_chunk(proposal: Independent | StudentMixture, seed: UInt32[Array, "2"]) -> _Drawn:
+        for_x, for_priority = jax.random.split(bits.key(seed))
+        uniform = jax.random.uniform(for_priority, (layout.draws,), minval=1e-300)
+        return _Drawn(*proposal.draw(for_x, layout.draws), log_of_positive(uniform))
+
+    return devices.each_chunk(one_chunk, proposal, seeds, count, layout.together)
 
 
 @compiled
 def _weighed(
-    objective: Any, log_jacobian_slope: Float[Any, "parameter"], drawn: Any, count: Any
-) -> Any:
-    def one_chunk(common: Any, chunk: tuple[Float[Array, "parameter draw"], Any]) -> Any:
-        (objective, log_jacobian_slope), (x, log_proposal) = common, chunk
-        log_density = -objective.at_draws(x)
-        log_density = jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf)
-        return log_density - log_proposal, log_density - log_jacobian_slope @ x
+    common: tuple[Density, Float[Array, "parameter"]],
+    layout: _Layout,
+    drawn: _Drawn,
+    wanted: Int[Array, "chunk"],
+    count: Int[Numeric, ""],
+) -> tuple[Float[Array, "chunk draw"], ...]:
+    """The log weights, densities and priorities of each chunk's first draws, which are `wanted`."""
 
-    return devices.each_chunk(one_chunk, (objective, log_jacobian_slope), drawn, count)
+    def one_chunk(common: PyTree, chunk: tuple[_Drawn, Int[Array, ""]]) -> tuple[Array, ...]:
+        (objective, log_jacobian_slope), ((x, log_proposal, log_uniform), wanted) = common, chunk
+        log_density = -objective.at_draws(x)
+        counts = jnp.isfinite(log_density) & (jnp.arange(layout.draws) < wanted)
+        log_density = jnp.where(counts, log_density, -jnp.inf)
+        log_weight = log_density - log_proposal
+        return log_weight, log_density - log_jacobian_slope @ x, log_weight - log_uniform
+
+    return devices.each_chunk(one_chunk, common, (drawn, wanted), count, layout.together)
+
+
+@compiled
+def _condensed(*arrays: Array) -> Batch:
+    return Batch.of(*arrays).condensed()
 
 
 def weigh(
-    objective: Any,
-    proposal: Any,
+    objective: Density,
+    proposal: Independent | StudentMixture,
     log_jacobian_slope: Float[np.ndarray, "parameter"],
     rng: np.random.Generator,
     quick: bool,
     most_draws: int,
     enough: Callable[[Tally], bool] = lambda _: False,
 ) -> Tally:
-    """Draw until there is `enough`. The tally's densities are without the Jacobian.
-
-    `objective` is a pytree whose `at_draws` gives the negative log density of each column.
-    """
-    largest = (
-        2 ** int(math.log2(NUMBERS_IN_A_BATCH / len(log_jacobian_slope))) if quick else SLOW_BATCH
+    """Draw until there is `enough`. The tally's densities are without the Jacobian."""
+    dimensions, size = len(log_jacobian_slope), CHUNK if quick else SLOW_CHUNK
+    largest = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / dimensions)) if quick else SLOW_BATCH
+    at_once = devices.chunk_size(
+        size, largest, lambda: objective.at_draws(jnp.zeros((dimensions, 1)))
     )
-    size = devices.chunk_size(
-        CPU_CHUNK if quick else SLOW_CPU_CHUNK,
-        largest,
-        lambda: objective.at_draws(jnp.zeros((len(log_jacobian_slope), 1))),
-    )
-    ways = devices.mesh().size
-    room = math.ceil(largest / size / ways)
-    for_seeds, for_tally = rng.spawn(2)
-    tally = Tally(for_tally, len(log_jacobian_slope))
-    objective, proposal, log_jacobian_slope = devices.on_every_device(
-        (objective, proposal, log_jacobian_slope)
-    )
+    layout, ways = _Layout(size, max(at_once // size, 1)), devices.mesh().size
+    room, (for_seeds,) = math.ceil(largest / size / ways), rng.spawn(1)
+    common, proposal = devices.on_every_device(((objective, log_jacobian_slope), proposal))
 
-    def started(draws: int) -> tuple[int, int, Any]:
-        # Chunks that only fill up the devices are not tallied, so their number changes no result.
-        chunks = math.ceil(draws / size)
-        count = np.int64(math.ceil(chunks / ways))
-        places = (np.arange(ways)[:, None] * count + np.arange(room)).ravel() % chunks
-        seeds = devices.shared_out(bits.seeds(for_seeds, chunks)[places])
-        drawn = _drawn(proposal, _Chunk(size), seeds, count)
-        return draws, int(count), (drawn[0], *_weighed(objective, log_jacobian_slope, drawn, count))
+    def batch(draws: int, seeds: UInt32[np.ndarray, "chunk 2"]) -> list[tuple[int, Batch]]:
+        count = np.asarray(math.ceil(len(seeds) / ways))  # chunks for each device
+        places = np.arange(ways)[:, None] * count + np.arange(room)
+        wanted = np.clip(draws - places * size, 0, size) * (np.arange(room) < count)
+        own = devices.shared_out((seeds[places.ravel() % len(seeds)], wanted.ravel()))
+        drawn = _drawn(proposal, layout, own[0], count)
+        arrays = (drawn.x, *_weighed(common, layout, drawn, own[1], count))
+        if layout.together > 1:  # only what may be kept is copied from an accelerator
+            return [(draws, jax.device_get(_condensed(*arrays)))]
+        by_device = zip(wanted.sum(axis=1), *map(devices.shards, arrays), strict=True)
+        return [(int(n), Batch.of(*(one[:count] for one in its))) for n, *its in by_device]
 
-    batches = map(started, _batch_sizes(min(FIRST_BATCH, largest), largest, most_draws))
-    following = next(batches, None)
-    while current := following:
-        # The first batch is often enough. Later, the devices work on while one is tallied.
-        following = next(batches, None) if tally.weights.count else None
-        draws, count, arrays = current
-        until = tally.weights.count + draws
-        for x, log_weight, log_density in zip(*map(devices.shards, arrays), strict=True):
-            if wanted := min(until - tally.weights.count, count * size):
-                tally.add(x, log_weight.ravel()[:wanted], log_density.ravel()[:wanted])
-        if enough(tally):
-            break
-        following = following or next(batches, None)
+    works = (
+        partial(batch, draws, bits.seeds(for_seeds, math.ceil(draws / size)))
+        for draws in _batch_sizes(min(FIRST_BATCH, largest), largest, most_draws)
+    )
+    tally, first = Tally(dimensions), next(works)()  # which is often enough
+    with closing(in_order(works, devices.calls_at_once())) as later:
+        for parts in itertools.chain([first], later):
+            for part in parts:
+                tally.add(*part)
+            if enough(tally):
+                break
     return tally
 
 

@@ -7,7 +7,9 @@ to their draws and gradients. The frame is an argument, so one compilation serve
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpyro.infer import hmc_util
@@ -15,9 +17,14 @@ from numpyro.infer import hmc_util
 from jaxshark.inference.unbounded import Frame, Unbounded
 from jaxshark.runtime import bits, devices
 from jaxshark.runtime.backend import compiled, jax, jnp
+from jaxshark.runtime.threads import side_by_side
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float, Int
+    from jaxtyping import Array, Bool, Float, Int, PyTree, UInt32
+
+    from jaxshark.core.equations import Numeric
+
+    Tuning: TypeAlias = tuple[Numeric, ...]  # the state of NumPyro's dual averaging
 
 BLOCK = 250
 DEEPEST_TREE = 12
@@ -26,14 +33,14 @@ WINDOWS = (0.06, 0.1, 0.2, 0.44, 0.2)
 
 
 class Trace(NamedTuple):
-    x: Float[Any, "chain draw parameter"]
-    position: Float[Any, "chain draw parameter"]  # in the frame, as is the gradient
-    gradient: Float[Any, "chain draw parameter"]
-    energy: Float[Any, "chain draw"]
-    log_density: Float[Any, "chain draw"]
-    acceptance: Float[Any, "chain draw"]
-    diverging: Bool[Any, "chain draw"]
-    steps: Int[Any, "chain draw"]
+    x: Float[Numeric, "chain draw parameter"]
+    position: Float[Numeric, "chain draw parameter"]  # in the frame, as is the gradient
+    gradient: Float[Numeric, "chain draw parameter"]
+    energy: Float[Numeric, "chain draw"]
+    log_density: Float[Numeric, "chain draw"]
+    acceptance: Float[Numeric, "chain draw"]
+    diverging: Bool[Numeric, "chain draw"]
+    steps: Int[Numeric, "chain draw"]
 
 
 class _Orders(NamedTuple):
@@ -43,9 +50,23 @@ class _Orders(NamedTuple):
     max_tree_depth: int
 
 
+class _Chain(NamedTuple):
+    position: Float[Numeric, "*chain parameter"]
+    seed: UInt32[Numeric, "*chain 2"]
+    tuning: Tuning
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Layout:
+    together: int  # chains in one `vmap`
+
+
 @compiled
-def _block(target: Unbounded, frame: Frame, orders: _Orders, chains: Any) -> tuple[Trace, Any]:
-    def one_chain(common: tuple[Unbounded, Frame, _Orders], chain: Any) -> tuple[Trace, Any]:
+def _block(
+    target: Unbounded, frame: Frame, orders: _Orders, layout: _Layout, chains: _Chain
+) -> tuple[Trace, Tuning]:
+    def one_chain(common: tuple[Unbounded, Frame, _Orders], chain: _Chain) -> tuple[Trace, Tuning]:
         (target, frame, orders), (position, seed, tuning) = common, chain
         kinetic, unit = hmc_util.euclidean_kinetic_energy, jnp.ones_like(position)
         free = target.box.lower < target.box.upper
@@ -55,7 +76,7 @@ def _block(target: Unbounded, frame: Frame, orders: _Orders, chains: Any) -> tup
 
         start, leap = hmc_util.velocity_verlet(jax.jit(lambda w: target(unbounded(w))), kinetic)
 
-        def draw(at: int, carried: tuple[Any, ...]) -> tuple[Any, ...]:
+        def draw(at: int, carried: PyTree) -> PyTree:
             state, key, tuning, trace = carried
             key, for_momentum, for_tree, for_step = jax.random.split(key, 4)
             state = state._replace(r=free * jax.random.normal(for_momentum, unit.shape))
@@ -93,7 +114,7 @@ def _block(target: Unbounded, frame: Frame, orders: _Orders, chains: Any) -> tup
         _, _, tuning, trace = jax.lax.fori_loop(0, orders.draws, draw, first)
         return trace, tuning
 
-    return devices.each_chunk(one_chain, (target, frame, orders), chains)
+    return devices.each_chunk(one_chain, (target, frame, orders), chains, together=layout.together)
 
 
 @compiled
@@ -142,16 +163,26 @@ class Chains:
         for done in range(0, draws, BLOCK):
             count = min(BLOCK, draws - done)
             orders = _Orders(count, bool(target_accept), target_accept or 0.0, self.max_tree_depth)
-            own = (self.position, bits.seeds(self._rng, self.chains), tuning)
-            spread = devices.shared_out(
-                jax.tree.map(lambda one: devices.chunked(one, 1)[:, 0], own)
-            )
-            result = jax.device_get(_block(self._on_devices, self.frame, orders, spread))
-            trace, tuning = jax.tree.map(lambda one: one[: self.chains], result)
+            own = _Chain(self.position, bits.seeds(self._rng, self.chains), tuning)
+            trace, tuning = self._advanced(orders, own)
             parts.append(Trace(*(one[:, :count] for one in trace)))
             self.position = parts[-1].position[:, -1].copy()
         self.step_size = math.exp(np.median(tuning[1]))
         return joined(parts)
+
+    def _advanced(self, orders: _Orders, chains: _Chain) -> tuple[Trace, Tuning]:
+        threads = min(devices.calls_at_once(), self.chains)
+        size = math.ceil(self.chains / threads)  # one shape for every thread
+        layout = _Layout(size if devices.is_accelerator() else 1)
+
+        def advance(first: int) -> tuple[Trace, Tuning]:
+            places = devices.chunked(np.arange(first, first + size) % self.chains, 1)[:, 0]
+            own = devices.shared_out(jax.tree.map(lambda one: one[places], chains))
+            result = jax.device_get(_block(self._on_devices, self.frame, orders, layout, own))
+            return jax.tree.map(lambda one: one[:size], result)
+
+        parts = side_by_side([partial(advance, at) for at in range(0, self.chains, size)], threads)
+        return jax.tree.map(lambda *each: np.concatenate(each)[: self.chains], *parts)
 
     def _refit(self, trace: Trace) -> None:
         """The geometric mean of the draws' covariance and the inverse of the gradients'.

@@ -3,38 +3,89 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jaxshark.inference.pareto import pareto_fit, tail_length
+from jaxshark.runtime.backend import jax
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Float, Int
+
+    from jaxshark.core.equations import Numeric
 
 MOST_KEPT_NUMBERS, MOST_KEPT_DRAWS = 4_000_000, 100_000
 LONGEST_TAIL = 30_000  # what Pareto k needs of 1e8 draws
 
 
+class Sums(NamedTuple):
+    """Of values that arrive as logarithms, and of their squares, each over the largest."""
+
+    log_largest: Float[Numeric, ""]
+    total: Float[Numeric, ""]
+    squares: Float[Numeric, ""]
+
+    @classmethod
+    def of(cls, logarithms: Float[Numeric, "..."]) -> Sums:
+        xp = logarithms.__array_namespace__()
+        largest = xp.max(logarithms)
+        below = logarithms - xp.where(largest > -math.inf, largest, 0.0)
+        values = xp.exp(xp.maximum(below, -340.0))  # underflow is slow
+        return cls(largest, xp.sum(values), xp.sum(values * values))
+
+
+class Batch(NamedTuple):
+    """What a tally needs of some draws. A device may leave out any that cannot be kept."""
+
+    weights: Sums
+    densities: Sums
+    possible: Int[Numeric, ""]
+    tail: Float[Numeric, "largest"]  # of the log weights
+    priority: Float[Numeric, "chunk draw"]  # the log of the weight over a uniform number
+    log_weight: Float[Numeric, "chunk draw"]
+    x: Float[Numeric, "chunk parameter draw"]
+
+    @classmethod
+    def of(
+        cls,
+        x: Float[Numeric, "chunk parameter draw"],
+        log_weight: Float[Numeric, "chunk draw"],
+        log_density: Float[Numeric, "chunk draw"],
+        priority: Float[Numeric, "chunk draw"],
+    ) -> Batch:
+        sums, possible = map(Sums.of, (log_weight, log_density)), (log_weight > -math.inf).sum()
+        return cls(*sums, possible, log_weight.ravel(), priority, log_weight, x)
+
+    def condensed(self) -> Batch:
+        """Compiled. With only those draws that could be kept, or be in the tail."""
+        _, parameters, size = self.x.shape
+        tail = jax.lax.top_k(self.tail, min(LONGEST_TAIL + 1, self.tail.size))[0]
+        most = min(_room(parameters) + 1, self.priority.size)
+        priority, chosen = jax.lax.top_k(self.priority.ravel(), most)
+        log_weight, x = self.log_weight.ravel()[chosen], self.x[chosen // size, :, chosen % size]
+        return self._replace(
+            tail=tail, priority=priority[None], log_weight=log_weight[None], x=x.T[None]
+        )
+
+
+def _room(dimensions: int) -> int:
+    return min(MOST_KEPT_NUMBERS // dimensions, MOST_KEPT_DRAWS)
+
+
 class Moments:
-    """The sum and the sum of squares of values that arrive as logarithms, over the largest."""
+    """The `Sums` of all batches so far."""
 
     def __init__(self) -> None:
         self.count, self.log_largest, self.total, self.squares = 0, -math.inf, 0.0, 0.0
 
-    def add(self, logarithms: Float[np.ndarray, "draw"]) -> Float[np.ndarray, "draw"]:
-        """Returns these values over the largest so far."""
-        self.count += len(logarithms)
-        largest = max(self.log_largest, float(logarithms.max()))
-        if largest == -math.inf:
-            return np.zeros(len(logarithms))
-        values = np.maximum(logarithms, largest - 340)  # underflow is slow
-        np.exp(np.subtract(values, largest, out=values), out=values)
-        shrink = math.exp(self.log_largest - largest)
-        self.total = self.total * shrink + float(values.sum())
-        self.squares = self.squares * shrink**2 + float(values @ values)
-        self.log_largest = largest
-        return values
+    def add(self, count: int, sums: Sums) -> None:
+        self.count += count
+        if (largest := max(self.log_largest, float(sums.log_largest))) > -math.inf:
+            old, new = math.exp(self.log_largest - largest), math.exp(sums.log_largest - largest)
+            self.total = self.total * old + float(sums.total) * new
+            self.squares = self.squares * old**2 + float(sums.squares) * new**2
+            self.log_largest = largest
 
     @property
     def effective_size(self) -> float:
@@ -52,40 +103,27 @@ class Tally:
     is highest. With each weight raised to at least the threshold, it is unbiased.
     """
 
-    def __init__(self, rng: np.random.Generator, dimensions: int) -> None:
+    def __init__(self, dimensions: int) -> None:
         self.weights, self.densities = Moments(), Moments()
         self.possible = 0
-        self._rng, self._room = rng, min(MOST_KEPT_NUMBERS // dimensions, MOST_KEPT_DRAWS)
+        self._room = _room(dimensions)
         self._threshold = self._tail_floor = -math.inf
         self._tail = [np.empty(0)]
         self._kept = [(np.empty(0), np.empty(0), np.empty((0, dimensions)))]
 
-    def add(
-        self,
-        x: Float[np.ndarray, "chunk parameter draw"],
-        log_weight: Float[np.ndarray, "draws"],
-        log_density: Float[np.ndarray, "draws"],
-    ) -> None:
-        """The weights are of the first draws of `x`, chunk by chunk."""
-        self.possible += int(np.count_nonzero(log_weight > -np.inf))
-        self.densities.add(log_density)
-        weight = self.weights.add(log_weight)
-        self._tail.append(log_weight[log_weight > self._tail_floor])
+    def add(self, count: int, batch: Batch) -> None:
+        self.possible += int(batch.possible)
+        self.weights.add(count, batch.weights)
+        self.densities.add(count, batch.densities)
+        tail, priority, log_weight, x = map(np.asarray, batch[3:])
+        self._tail.append(tail[tail > self._tail_floor])
         if sum(map(len, self._tail)) > 4 * LONGEST_TAIL:
             self._tail = [
                 np.partition(np.concatenate(self._tail), -LONGEST_TAIL - 1)[-LONGEST_TAIL - 1 :]
             ]
             self._tail_floor = self._tail[0][0]
-        uniform = self._rng.random(len(weight))
-        if not self.possible:
-            return
-        least = math.exp(self._threshold - self.weights.log_largest)
-        chosen = np.flatnonzero(
-            weight > uniform * least if least > 1e-100 else log_weight > -np.inf
-        )
-        chunk, draw = np.divmod(chosen, x.shape[-1])
-        priority = log_weight[chosen] - np.log(uniform[chosen] + 1e-300)
-        self._kept.append((priority, log_weight[chosen], x[chunk, :, draw]))
+        chunk, draw = np.divmod(np.flatnonzero(priority > self._threshold), x.shape[-1])
+        self._kept.append((priority[chunk, draw], log_weight[chunk, draw], x[chunk, :, draw]))
         if sum(len(part[0]) for part in self._kept) > 2 * self._room:
             self._thin()
 
@@ -99,8 +137,9 @@ class Tally:
     def sample(self) -> tuple[Float[np.ndarray, "draw parameter"], Float[np.ndarray, "draw"]]:
         """The kept draws and their log weights."""
         self._thin()
-        _, log_weight, x = self._kept[0]
-        return x, np.maximum(log_weight, self._threshold)
+        priority, log_weight, x = self._kept[0]
+        order = np.argsort(priority)  # the same, however they arrived
+        return x[order], np.maximum(log_weight[order], self._threshold)
 
     @property
     def largest_share(self) -> float:

@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +24,7 @@ from jaxshark.management.settings import Futures, ProcessError, Schedule
 from jaxshark.models.base import problem_of
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.threads import in_order
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -119,15 +121,17 @@ class Simulation:
         self, schedules: list[Schedule], years: int, measures: Sequence[str] = ()
     ) -> Iterator[Iterator[Path]]:
         """`blocks` for each schedule. The devices start on the next while the caller reads one."""
-        waiting = None
-        for schedule in schedules:
+
+        def started(schedule: Schedule) -> Iterator[Path]:
             later = self._dispatched(schedule, years, measures)
-            started = itertools.chain([next(later)], later)
-            if waiting:
-                yield self._fetched(waiting, years)
-            waiting = started
-        if waiting:
-            yield self._fetched(waiting, years)
+            return itertools.chain([jax.block_until_ready(next(later))], later)
+
+        self._errors(0)  # before any thread asks
+        works = [functools.partial(started, schedule) for schedule in schedules]
+        alone = [works[0]()] if works else []  # compiles, while no other thread would too
+        with closing(in_order(works[1:], devices.calls_at_once())) as others:
+            for blocks in itertools.chain(alone, others):
+                yield self._fetched(blocks, years)
 
     def _dispatched(
         self, schedule: Schedule, years: int, measures: Sequence[str] = ()

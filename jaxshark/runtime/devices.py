@@ -41,6 +41,15 @@ def for_chunks() -> list[jax.Device | None]:
     return [None] * cores() if platform() == "cpu" else [*local_devices()]
 
 
+def calls_at_once() -> int:
+    """In a caller's process all the cores are one device, and it takes a thread to use each."""
+    return max(cores() // mesh().size, 1) if platform() == "cpu" else 1
+
+
+def is_accelerator() -> bool:
+    return _accelerator_memory() is not None
+
+
 def for_lone_fits() -> list[jax.Device | None]:
     return [None] * cores()
 
@@ -99,13 +108,18 @@ def each_chunk(
     common: PyTree,
     chunks: PyTree,
     count: Int[Array, ""] | int | None = None,
+    together: int = 1,
 ) -> PyTree:
-    """Compiled. `function(common, chunk)` for every chunk, or for each device's first `count`."""
+    """Compiled. `function(common, chunk)` for every chunk, or for each device's first `count`.
+
+    An accelerator can take many chunks `together`, as one `vmap`. It then does them all.
+    """
 
     def on_one_device(shared: tuple[PyTree, PyTree], local: PyTree) -> PyTree:
         common, count = shared
-        if count is None:
-            return jax.lax.map(lambda chunk: function(common, chunk), local)
+        if count is None or together > 1:
+            size = together if together > 1 else None
+            return jax.lax.map(lambda chunk: function(common, chunk), local, batch_size=size)
         jitted, capacity = jax.jit(function), len(jax.tree.leaves(local)[0])
 
         def result(index: Int[Array, ""]) -> PyTree:

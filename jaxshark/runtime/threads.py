@@ -1,8 +1,9 @@
 """Work side by side on threads. XLA lets go of Python's lock while it compiles or runs."""
 
 import operator
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from jaxshark.runtime.backend import jax
@@ -29,5 +30,19 @@ def side_by_side(works: Sequence[Callable[[], Result]], threads: int) -> list[Re
     pool = ThreadPoolExecutor(min(len(works), threads), "jaxshark")
     try:
         return list(pool.map(operator.call, list(map(in_this_scope, works))))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_order(works: Iterable[Callable[[], Result]], threads: int) -> Generator[Result, None, None]:
+    """Each one's result, while so many of the next are under way. Close it to stop early."""
+    pool, started = ThreadPoolExecutor(threads, "jaxshark"), deque[Future[Result]]()
+    try:
+        for work in works:
+            started.append(pool.submit(in_this_scope(work)))
+            if len(started) > threads:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)

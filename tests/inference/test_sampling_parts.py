@@ -12,7 +12,7 @@ from jaxshark.fitting.by_nuts import review_chains
 from jaxshark.inference.mixing import mixing_of
 from jaxshark.inference.nuts import Chains
 from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
-from jaxshark.inference.tally import Tally, resampled
+from jaxshark.inference.tally import Batch, Tally, resampled
 from jaxshark.inference.unbounded import Box, Frame, Unbounded
 from jaxshark.runtime import bits
 from jaxshark.runtime.arithmetic import exprel, log
@@ -90,11 +90,12 @@ def test_a_mixture_of_ts_has_scipys_density_and_moments():
 def tallied(batches, size=50_000, sd=1.3):
     """Draws of a unit normal, weighted toward a wider one."""
     rng = np.random.default_rng(0)
-    tally, kept = Tally(rng, 1), []
+    tally, kept = Tally(1), []
     for _ in range(batches):
         x = rng.standard_normal(size)
         log_weight = x**2 / 2 * (1 - sd**-2)
-        tally.add(x[None, None], log_weight, -log_weight)
+        priority = log_weight + rng.standard_exponential(len(x))
+        tally.add(len(x), Batch.of(x[None, None], log_weight[None], -log_weight, priority[None]))
         kept += [log_weight] if batches < 20 else []
     return tally, kept
 

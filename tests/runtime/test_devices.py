@@ -37,4 +37,16 @@ def test_an_accelerators_chunks_give_the_same_posterior_and_the_same_futures(mon
     other_size, other_b_now, other_estimates = results()
     assert size < other_size < 1500
     np.testing.assert_allclose(other_b_now, b_now, rtol=1e-10)
-    pd.testing.assert_series_equal(pd.Series(other_estimates), pd.Series(estimates), rtol=0.02)
+    pd.testing.assert_series_equal(pd.Series(other_estimates), pd.Series(estimates), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_chains_are_the_same_on_threads_and_in_one_vmap(monkeypatch):
+    def draws():
+        return js.fit(stock.model(), "nuts", chains=3, warmup=0, draws=8)._uncertainty.x
+
+    one_by_one = draws()
+    monkeypatch.setattr(devices, "calls_at_once", lambda: 2)
+    np.testing.assert_allclose(draws(), one_by_one, rtol=1e-9)
+    monkeypatch.setattr(devices, "is_accelerator", lambda: True)
+    np.testing.assert_allclose(draws(), one_by_one, rtol=1e-6)
