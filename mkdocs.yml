@@ -66,6 +66,7 @@ nav:
       - projections.md
       - report.md
       - batches.md
+      - engine.md
       - new-model.md
   - Models:
       - production.md

@@ -40,6 +40,7 @@ TABLES = (
     "speed.refits.compilation",
     "speed.batches.grids",
     "speed.standardization.processes",
+    "speed.tricks.gains",
     "validation.ledger.counts",
     "validation.ledger.runs",
     "validation.follow_up.trials",

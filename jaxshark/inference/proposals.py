@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
+
+    from jaxshark.core.equations import Numeric
 
     Drawn = tuple[Float[Array, "parameter draw"], Float[Array, "draw"]]
 
@@ -35,8 +37,8 @@ class Independent(NamedTuple):
     itself, so the weights stay exact.
     """
 
-    quantiles: Float[Any, "parameter knot"]  # of the lower tail, and then of the upper
-    free: Bool[Any, "parameter"]
+    quantiles: Float[Numeric, "parameter knot"]  # of the lower tail, and then of the upper
+    free: Bool[Numeric, "parameter"]
 
     @classmethod
     def of(cls, quantile_functions: Sequence[Callable[[np.ndarray], np.ndarray] | None]) -> Self:
@@ -71,11 +73,11 @@ class StudentMixture(NamedTuple):
     """Multivariate t distributions over the unbounded coordinates of a box."""
 
     box: Box
-    shares: Float[Any, "part"]
-    centres: Float[Any, "part parameter"]
-    roots: Float[Any, "part parameter parameter"]
-    inverse_roots: Float[Any, "part parameter parameter"]
-    log_heights: Float[Any, "part"]
+    shares: Float[Numeric, "part"]
+    centres: Float[Numeric, "part parameter"]
+    roots: Float[Numeric, "part parameter parameter"]
+    inverse_roots: Float[Numeric, "part parameter parameter"]
+    log_heights: Float[Numeric, "part"]
 
     @classmethod
     def of(cls, box: Box, parts: Sequence[Frame], shares: Sequence[float]) -> Self:

@@ -26,14 +26,14 @@ FAR = 1e6  # stands in for no bound
 class Frame(NamedTuple):
     """A centre, and a matrix S for which S S' is a covariance. Fixed coordinates have zeros."""
 
-    centre: Float[Any, "parameter"]
-    root: Float[Any, "parameter parameter"]
+    centre: Float[Numeric, "parameter"]
+    root: Float[Numeric, "parameter parameter"]
 
 
 class Box(NamedTuple):
-    lower: Float[Any, "parameter"]
-    upper: Float[Any, "parameter"]
-    softness: Float[Any, "parameter"]  # how far from a bound the bending starts
+    lower: Float[Numeric, "parameter"]
+    upper: Float[Numeric, "parameter"]
+    softness: Float[Numeric, "parameter"]  # how far from a bound the bending starts
 
     def squeezed(self, u: Vector) -> tuple[Vector, Vector]:
         """Compiled. The point within the bounds, and the log of each coordinate's slope."""
@@ -62,7 +62,7 @@ class Unbounded(eqx.Module):
     objective: Any
     box: Box
     scale: int | None = eqx.field(static=True, default=None)
-    knee: Float[Any, ""] | None = None
+    knee: Float[Numeric, ""] | None = None
 
     def bounded(self, u: Vector) -> tuple[Vector, Float[Array, ""]]:
         """The point within the bounds, and the log of the Jacobian."""
@@ -87,7 +87,7 @@ class Unbounded(eqx.Module):
         return jnp.maximum(self.objective.least(x), self.box.lower[self.scale])
 
 
-def _squeezed(u: Any, lower: Any, upper: Any, softness: Any) -> tuple[Any, Any]:
+def _squeezed(u: Any, lower: Any, upper: Any, softness: Any) -> tuple[Numeric, Any]:
     """u between the bounds, tending to each beyond it; and the log of the slope."""
     flipped = u - lower > upper - u  # work from the nearer bound, which keeps the digits
     inside = jnp.where(flipped, upper - u, u - lower) / softness
