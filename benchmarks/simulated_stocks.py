@@ -149,17 +149,17 @@ def catch_free(rng: np.random.Generator) -> Simulated:
 
 
 def _at_msy(stock: Population, mix: Float[np.ndarray, "fleet"]) -> Float[np.ndarray, "fleet"]:
-    """The fleets' F, in these proportions, with the highest equilibrium catch on a fine grid."""
+    """The fleets' F, in these proportions, with the highest equilibrium yield in weight."""
     f = np.linspace(0, 0.8, 1601)[:, None] * mix / mix.sum()
     selectivity, m = np.array([gear.selectivity for gear in stock.fleets]), np.array(stock.m)
     escaped = (1 - f[:, :, None] * selectivity / 12).prod(axis=1)
     month = np.exp(-m / 12) * escaped
-    numbers = np.cumprod(np.c_[np.ones(len(f)), month[:, :-1] ** 12], axis=1)
+    numbers = np.cumprod(np.c_[np.ones(len(f)), month[:, :-1] ** 12], axis=1, dtype=float)
     numbers[:, -1] /= 1 - month[:, -1] ** 12
     pups = (numbers * month**stock.spawning_month) @ stock.pups
-    caught = (numbers * np.exp(-m / 12) * (1 - escaped) * (1 - month**12) / (1 - month)).sum(axis=1)
+    caught = numbers * np.exp(-m / 12) * (1 - escaped) * (1 - month**12) / (1 - month)
     recruits = (stock.pup_survival * pups - 1) / pups  # Beverton and Holt's, but for a constant
-    return f[np.argmax(recruits * caught)]
+    return f[np.argmax(recruits * (caught @ stock.weight))]
 
 
 def _gears(gears: list[Gear], stem: str) -> dict[str, object]:

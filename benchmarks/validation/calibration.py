@@ -77,7 +77,7 @@ def _judged(
     fit = js.fit(stock.model, method, seed=seed)
     summary = fit.summary().set_index("quantity")
     found = summary.loc["depletion" if "depletion" in summary.index else "b"]
-    row = {"truth": stock.truth, "converged": fit.converged}
+    row: dict[str, object] = {"truth": stock.truth, "converged": fit.converged}
     row |= {name: found[name] for name in ("estimate", "lower", "upper")}
     if fit.converged and not np.isnan(stock.fmsy):
         advised = js.advise(fit, years=1, draws=500, horizon=1)

@@ -1,4 +1,4 @@
-"""Fit again without the last years: would it have said the same, and seen them coming?"""
+"""Retrospective analysis with Mohn's rho, and hindcasts with their MASE."""
 
 import numpy as np
 import pandas as pd

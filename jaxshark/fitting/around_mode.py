@@ -1,4 +1,4 @@
-"""What a fit by mode knows of its uncertainty, and draws that are held against the true density."""
+"""The uncertainty of a fit by mode: its covariance, and draws checked against the density."""
 
 from __future__ import annotations
 

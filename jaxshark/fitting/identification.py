@@ -1,4 +1,4 @@
-"""What a mode says about itself: why it did not converge, and what the data leave open."""
+"""Warnings about a mode: convergence, bounds, and parameters that are not identified."""
 
 from __future__ import annotations
 

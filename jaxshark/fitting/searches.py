@@ -231,11 +231,6 @@ def _placed(arrays: PyTree, device: jax.Device | None) -> PyTree:
     return arrays if device is None else jax.device_put(arrays, device)
 
 
-def _placed(arrays: PyTree, device: jax.Device | None) -> PyTree:
-    """A compiled call takes NumPy's arrays many times faster than `device_put` does."""
-    return arrays if device is None else jax.device_put(arrays, device)
-
-
 def _compile(
     stages: Stages, problem: Problem, start: bool, estimates: bool, device: jax.Device | None
 ) -> None:

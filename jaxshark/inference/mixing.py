@@ -1,4 +1,4 @@
-"""Whether chains agree, and how much they know: after Vehtari and others (2021)."""
+"""Rank-normalised R-hat and effective sample size (Vehtari and others 2021)."""
 
 from __future__ import annotations
 

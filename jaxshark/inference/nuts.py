@@ -33,14 +33,14 @@ WINDOWS = (0.06, 0.1, 0.2, 0.44, 0.2)
 
 
 class Trace(NamedTuple):
-    x: Float[Numeric, "chain draw parameter"]
-    position: Float[Numeric, "chain draw parameter"]  # in the frame, as is the gradient
-    gradient: Float[Numeric, "chain draw parameter"]
-    energy: Float[Numeric, "chain draw"]
-    log_density: Float[Numeric, "chain draw"]
-    acceptance: Float[Numeric, "chain draw"]
-    diverging: Bool[Numeric, "chain draw"]
-    steps: Int[Numeric, "chain draw"]
+    x: Float[np.ndarray, "chain draw parameter"]
+    position: Float[np.ndarray, "chain draw parameter"]  # in the frame, as is the gradient
+    gradient: Float[np.ndarray, "chain draw parameter"]
+    energy: Float[np.ndarray, "chain draw"]
+    log_density: Float[np.ndarray, "chain draw"]
+    acceptance: Float[np.ndarray, "chain draw"]
+    diverging: Bool[np.ndarray, "chain draw"]
+    steps: Int[np.ndarray, "chain draw"]
 
 
 class _Orders(NamedTuple):
@@ -72,7 +72,7 @@ def _block(
         free = target.box.lower < target.box.upper
 
         def unbounded(position: Float[Array, "parameter"]) -> Float[Array, "parameter"]:
-            return frame.centre + frame.root @ position
+            return jnp.asarray(frame.centre + frame.root @ position)
 
         start, leap = hmc_util.velocity_verlet(jax.jit(lambda w: target(unbounded(w))), kinetic)
 
@@ -91,7 +91,7 @@ def _block(
             state = hmc_util.IntegratorState(
                 tree.z_proposal, state.r, tree.z_proposal_pe, tree.z_proposal_grad
             )
-            row = Trace(
+            row = (
                 target.bounded(unbounded(state.z))[0],
                 state.z,
                 state.z_grad,
@@ -109,7 +109,7 @@ def _block(
             )
 
         wide, tall = jnp.zeros((BLOCK, len(unit))), jnp.zeros(BLOCK)
-        empty = Trace(wide, wide, wide, tall, tall, tall, tall.astype(bool), tall.astype(int))
+        empty = Trace._make([*[wide] * 3, *[tall] * 3, tall.astype(bool), tall.astype(int)])
         first = (start(position, 0 * unit), bits.key(seed), tuning, empty)
         _, _, tuning, trace = jax.lax.fori_loop(0, orders.draws, draw, first)
         return trace, tuning
@@ -138,6 +138,7 @@ class Chains:
         self.chains, self.max_tree_depth = chains, max_tree_depth
         self.free = np.asarray(target.box.lower < target.box.upper)
         self.step_size = 0.5 * self.free.sum() ** -0.25
+        self.position: Float[np.ndarray, "chain parameter"]
         self.position = rng.standard_normal((chains, len(self.free))) * self.free * 1.5
         for _ in range(30):  # a start where the density is next to nothing would never leave
             u = frame.centre + np.vstack([self.position, 0 * self.position[0]]) @ frame.root.T
@@ -158,6 +159,7 @@ class Chains:
     def sample(self, draws: int, target_accept: float | None = None) -> Trace:
         """Go on for this many draws. Given `target_accept`, the step size adapts to it."""
         log_step = np.full(self.chains, math.log(self.step_size))
+        tuning: Tuning
         tuning = (log_step, log_step, 0 * log_step, np.zeros(self.chains, int), log_step + 0.5)
         parts = []
         for done in range(0, draws, BLOCK):

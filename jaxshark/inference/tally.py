@@ -1,4 +1,4 @@
-"""What is kept of a stream of weighted draws, in memory that does not grow with their number."""
+"""Running statistics and a subsample of importance draws, in bounded memory."""
 
 from __future__ import annotations
 
@@ -54,8 +54,10 @@ class Batch(NamedTuple):
         log_density: Float[Numeric, "chunk draw"],
         priority: Float[Numeric, "chunk draw"],
     ) -> Batch:
-        sums, possible = map(Sums.of, (log_weight, log_density)), (log_weight > -math.inf).sum()
-        return cls(*sums, possible, log_weight.ravel(), priority, log_weight, x)
+        sums, possible = Sums.of(log_weight), (log_weight > -math.inf).sum()
+        return cls(
+            sums, Sums.of(log_density), possible, log_weight.ravel(), priority, log_weight, x
+        )
 
     def condensed(self) -> Batch:
         """Compiled. With only those draws that could be kept, or be in the tail."""

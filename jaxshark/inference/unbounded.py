@@ -1,7 +1,6 @@
-"""A density within bounds, seen through coordinates that have none.
+"""Softplus transform of bounded coordinates to unbounded ones: the identity away from the bounds.
 
-Each coordinate is itself inside its bounds, and bends only near them. A logit would bend it
-everywhere, and with it every straight, narrow valley that it lies in.
+A logit would curve the whole range, and with it every straight, narrow valley of the density.
 """
 
 from __future__ import annotations
@@ -18,6 +17,7 @@ from jaxshark.runtime.backend import compiled, jax, jnp
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
+    from jaxshark.core.equations import Numeric
     from jaxshark.inference.newton import Vector
 
 FAR = 1e6  # stands in for no bound
@@ -33,7 +33,7 @@ class Frame(NamedTuple):
 class Box(NamedTuple):
     lower: Float[Numeric, "parameter"]
     upper: Float[Numeric, "parameter"]
-    softness: Float[Numeric, "parameter"]  # how far from a bound the bending starts
+    softness: Float[Numeric, "parameter"]  # within this distance of a bound, the transform curves
 
     def squeezed(self, u: Vector) -> tuple[Vector, Vector]:
         """Compiled. The point within the bounds, and the log of each coordinate's slope."""
@@ -62,7 +62,7 @@ class Unbounded(eqx.Module):
     objective: Any
     box: Box
     scale: int | None = eqx.field(static=True, default=None)
-    knee: Float[Numeric, ""] | None = None
+    knee: Float[Array, ""] | float | None = None
 
     def bounded(self, u: Vector) -> tuple[Vector, Float[Array, ""]]:
         """The point within the bounds, and the log of the Jacobian."""
@@ -87,7 +87,9 @@ class Unbounded(eqx.Module):
         return jnp.maximum(self.objective.least(x), self.box.lower[self.scale])
 
 
-def _squeezed(u: Any, lower: Any, upper: Any, softness: Any) -> tuple[Numeric, Any]:
+def _squeezed(
+    u: Array, lower: Numeric | float, upper: Numeric, softness: Numeric
+) -> tuple[Array, Array]:
     """u between the bounds, tending to each beyond it; and the log of the slope."""
     flipped = u - lower > upper - u  # work from the nearer bound, which keeps the digits
     inside = jnp.where(flipped, upper - u, u - lower) / softness
@@ -100,7 +102,10 @@ def _squeezed(u: Any, lower: Any, upper: Any, softness: Any) -> tuple[Numeric, A
 
 
 @compiled
-def _wall_and_slopes(target: Unbounded, x: Any) -> tuple[Float[Array, ""], Vector]:
+def _wall_and_slopes(
+    target: Unbounded, x: Float[Numeric, "parameter"]
+) -> tuple[Float[Array, ""], Vector]:
+    x = jnp.asarray(x)
     return target.wall(x), jax.jacfwd(target.wall)(x)
 
 

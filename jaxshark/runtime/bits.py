@@ -25,9 +25,9 @@ def seeds(rng: np.random.Generator, count: int) -> UInt32[np.ndarray, "count 2"]
     return rng.integers(2**32, size=(count, 2), dtype=np.uint32)
 
 
-def key(seed: UInt32[Array, "2"]) -> Array:
+def key(seed: UInt32[Array | np.ndarray, "2"]) -> Array:
     """Compiled. The key for one of `seeds`."""
-    return jax.random.wrap_key_data(seed, impl=_generator())
+    return jax.random.wrap_key_data(jnp.asarray(seed), impl=_generator())
 
 
 def _stream(key: UInt32[Array, "2"], shape: tuple[int, ...], salt: Any) -> Any:

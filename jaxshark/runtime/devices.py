@@ -107,7 +107,7 @@ def each_chunk(
     function: Callable[..., PyTree],
     common: PyTree,
     chunks: PyTree,
-    count: Int[Array, ""] | int | None = None,
+    count: Int[Array | np.ndarray, ""] | int | None = None,
     together: int = 1,
 ) -> PyTree:
     """Compiled. `function(common, chunk)` for every chunk, or for each device's first `count`.
