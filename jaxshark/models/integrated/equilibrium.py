@@ -89,7 +89,7 @@ def fished_year(
     fished: Fishery, numbers: Float[Array, "sex age draw"], f: Float[Array, "draw"]
 ) -> tuple[Float[Array, "sex age draw"], Float[Array, "draw"]]:
     """Next January's numbers, before recruitment, and the year's dead catch in weight."""
-    z = fished.m + f * fished.dead
+    z = fished.m + jnp.asarray(f)[None, None] * fished.dead
     survival = jnp.exp(-z)
     catch = f * (numbers * (1 - survival) / z * fished.dead_weight).sum((0, 1))
     return survivors(numbers * survival), catch

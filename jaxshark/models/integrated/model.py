@@ -262,7 +262,7 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
         spawning = (state.numbers * fished.spawning_output).sum((0, 1))
         factor = stock.recruitment_factor * state.deviation_factor
         recruits = fished.stock_recruit.recruits(self.structure.curve, spawning, factor)
-        return state.numbers + recruits * fished.recruit, spawning, recruits
+        return state.numbers + recruits[None, None] * fished.recruit, spawning, recruits
 
     def survey(self, p: Values) -> future_samples.Survey:
         return future_samples.Survey.of(self.inputs, self.population(p))
