@@ -1,6 +1,6 @@
 """A MkDocs hook that shows, under each cell of a worked example, what its notebook recorded.
 
-After changing an example: jupytext --to ipynb --execute docs/examples/NAME.md
+After changing an example: python docs/examples/execute.py docs/examples/NAME.md
 """
 
 import html
@@ -23,7 +23,7 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     cells = json.loads(notebook.read_bytes())["cells"]
     cells = [cell for cell in cells if cell["cell_type"] == "code"]
     if ["".join(cell["source"]) for cell in cells] != CELL.findall(markdown):
-        log.warning("%s is behind its page. Run: jupytext --to ipynb --execute PAGE", notebook.name)
+        log.warning("%s is behind its page. Run docs/examples/execute.py on it.", notebook.name)
         return markdown
     outputs = ("".join(map(shown, cell["outputs"])) for cell in cells)
     return CELL.sub(lambda code: code[0] + next(outputs), markdown)
