@@ -6,7 +6,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Each of `problems` says where, what, and what to do."""
+    """Input that cannot be used. Each of `problems` says where, what, and what to do.
+
+    Examples:
+        >>> try:
+        ...     js.read_data(catch="catch.csv", indices="indices.csv", series=["survy"])
+        ... except js.InputError as error:
+        ...     print(*error.problems)
+        ?
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

@@ -42,10 +42,26 @@ class LifeHistorySettings(Traits):
 
 
 def life_history(**settings: object) -> pd.DataFrame:
-    """A life history for `read_data`: age, m, maturity, fecundity, and weight if that is known.
+    """Make the table of biology at age that `read_data` takes, from growth, maturity and mortality.
 
-    Fecundity is `litter_size` times `female_share`, over the `cycle` in years. The settings are
-    those of a scenario's `data.life_history`; docs/life-history.md lists them.
+    The settings are those of a scenario's `data.life_history`; docs/life-history.md has them all.
+
+    Args:
+        last_age: the plus group, in years.
+        growth: von Bertalanffy's `linf` (cm), `k` (per year) and `t0` (years).
+        weight: `a` and `b` of weight (kg) = a * length^b.
+        maturity: an ogive by age or length, such as {"a50": 5, "a95": 7}.
+        litter_size, cycle, female_share: pups in a litter, years between litters, and the share of
+            daughters. Fecundity is litter_size * female_share / cycle.
+        mortality: natural mortality, per year; or the indirect methods that give it.
+
+    Returns:
+        A row for each age: `m`, `maturity`, `fecundity`, and `weight` if that is known.
+
+    Examples:
+        >>> maturity = {"a50": 2, "a95": 3}
+        >>> js.life_history(last_age=4, maturity=maturity, litter_size=6, mortality=0.2).round(2)
+        ?
     """
     given = LifeHistorySettings.parse(settings)
     ages = np.arange(given.first_age, given.last_age + 1.0)

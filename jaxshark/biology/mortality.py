@@ -149,13 +149,24 @@ class _Comparison(Traits):
 
 
 def natural_mortality(**settings: object) -> pd.DataFrame:
-    """M from age 0 to `last_age` by each indirect method, with their minimum, mean and maximum.
+    """Natural mortality (M, per year) at each age, by each indirect method.
 
     Args:
+        last_age: the oldest age, in years.
         growth, weight, maturity, length_conversion: as for `life_history`, in cm and kg.
         temperature: of the water, in degrees Celsius.
         lifespan: in years.
         methods: by default, all that these traits allow.
+
+    Returns:
+        A row for each age from 0, with a column for each method and their `minimum`, `mean` and
+        `maximum`.
+
+    Examples:
+        >>> growth = {"linf": 160, "k": 0.2, "t0": -2}
+        >>> methods = ["jensen_k", "chen_watanabe"]
+        >>> js.natural_mortality(last_age=2, growth=growth, methods=methods).round(2)
+        ?
     """
     given = _Comparison.parse(settings)
     ages, table = np.arange(given.last_age + 1.0), {}

@@ -294,7 +294,12 @@ def _without_source(message: Warning | str, *_: object, **__: object) -> str:
 
 
 def main() -> None:
-    """The command line. A script that defines a model of its own ends by calling this."""
+    """The command line. A script that defines a model of its own ends by calling this.
+
+    Examples:
+        >>> if __name__ == "__main__":
+        ...     js.main()
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a user's name
             stream.reconfigure(errors="backslashreplace")

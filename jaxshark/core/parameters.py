@@ -38,6 +38,9 @@ class Parameter:
         random: whether it is a state or a deviation, whose density `process_penalty` gives.
         times: for a state on a finer grid than years, how many values it has. They take no prior.
         prior_of_log: whether its prior counts as a density of its logarithm in every method.
+
+    Examples:
+        >>> threshold = js.Parameter("threshold", js.uniform(0.01, 0.2), typical=0.05)
     """
 
     name: str

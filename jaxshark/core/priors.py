@@ -293,22 +293,54 @@ Limits = tuple[float | None, float | None]
 
 
 def fixed(value: float) -> Prior:
-    """Hold a parameter at this value."""
+    """Hold a parameter at this value.
+
+    Examples:
+        >>> js.fixed(0.8)
+        ?
+    """
     return Prior.parse({"fixed": value})
 
 
 def bounded(lower: float | None, upper: float | None, *, start: float | None = None) -> Prior:
-    """Estimate a parameter within bounds, with no prior."""
+    """Estimate a parameter within bounds, with no prior.
+
+    Args:
+        lower, upper: in the parameter's own unit. None leaves that end open.
+        start: a starting value for the search.
+
+    Examples:
+        >>> js.bounded(0.05, 1)
+        ?
+    """
     return Prior.parse({"bounds": (lower, upper), "start": start})
 
 
 def uniform(lower: float, upper: float, *, start: float | None = None) -> Prior:
-    """A prior that is flat between the limits."""
+    """A prior that is flat between the limits.
+
+    Args:
+        lower, upper: in the parameter's own unit.
+        start: a starting value for the search.
+
+    Examples:
+        >>> js.uniform(0.2, 0.9)
+        ?
+    """
     return Prior.parse({"uniform": (lower, upper), "start": start})
 
 
 def loguniform(lower: float, upper: float, *, start: float | None = None) -> Prior:
-    """A prior that is flat in the logarithm: its density is proportional to 1 / x."""
+    """A prior that is flat in the logarithm: its density is proportional to 1 / x.
+
+    Args:
+        lower, upper: in the parameter's own unit, and above zero.
+        start: a starting value for the search.
+
+    Examples:
+        >>> js.loguniform(3000, 60_000)
+        ?
+    """
     return Prior.parse({"loguniform": (lower, upper), "start": start})
 
 
@@ -320,7 +352,18 @@ def normal(
     bounds: Limits | None = None,
     start: float | None = None,
 ) -> Prior:
-    """A normal prior, from its mean and either its sd or its cv."""
+    """A normal prior. Give its mean, and its `sd` or its `cv`.
+
+    Args:
+        mean, sd: in the parameter's own unit.
+        cv: the sd as a share of the mean.
+        bounds: (lower, upper), which truncate the prior. None leaves an end open.
+        start: a starting value for the search.
+
+    Examples:
+        >>> js.normal(mean=0.6, sd=0.1, bounds=(0.2, 1))
+        ?
+    """
     given = {"mean": mean, "sd": sd, "cv": cv}
     return Prior.parse({"normal": given, "bounds": bounds, "start": start})
 
@@ -335,10 +378,21 @@ def lognormal(
     start: float | None = None,
     of_log: bool = False,
 ) -> Prior:
-    """A lognormal prior, from its median or mean, and the sd of its logarithm or its cv.
+    """A lognormal prior. Give its median or its mean, and its `sd` or its `cv`.
 
-    With `of_log`, a fit by mode takes the normal density of the logarithm, as ADMB and TMB models
-    usually do. The prior then pulls toward its median, not its mode. No sample is changed by it.
+    Args:
+        median, mean: in the parameter's own unit.
+        sd: the standard deviation of the parameter's logarithm.
+        cv: the coefficient of variation of the parameter itself.
+        bounds: (lower, upper), which truncate the prior. None leaves an end open.
+        start: a starting value for the search.
+        of_log: whether a fit by "mode" takes the normal density of the logarithm, as ADMB and TMB
+            models usually do. The prior then pulls toward its median, not its mode. It changes no
+            posterior sample.
+
+    Examples:
+        >>> js.lognormal(median=0.25, sd=0.5, bounds=(0.02, 1.2))
+        ?
     """
     given = {"median": median, "mean": mean, "sd": sd, "cv": cv, "of_log": of_log or None}
     return Prior.parse({"lognormal": given, "bounds": bounds, "start": start})
@@ -354,10 +408,18 @@ def inverse_gamma(
     bounds: Limits | None = None,
     start: float | None = None,
 ) -> Prior:
-    """An inverse gamma prior, from its shape and scale, or from two quantiles.
+    """An inverse gamma prior, usually for a variance. Give its shape and scale, or two quantiles.
 
-    Those are at 10% and 90%, or at `probabilities`. For a variance, `sd_quantiles` gives them as
-    standard deviations.
+    Args:
+        shape, scale: the density is proportional to x^(-shape - 1) * exp(-scale / x).
+        quantiles: the values at 10% and 90%.
+        sd_quantiles: the same for a variance, given as standard deviations.
+        probabilities: those of the two quantiles, if not 10% and 90%.
+        bounds: (lower, upper), which truncate the prior. None leaves an end open.
+        start: a starting value for the search.
+
+    Examples:
+        >>> process_variance = js.inverse_gamma(sd_quantiles=(0.04, 0.08))
     """
     given = {"shape": shape, "scale": scale, "quantiles": quantiles, "sd_quantiles": sd_quantiles}
     family = given | {"probabilities": probabilities}

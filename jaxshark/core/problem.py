@@ -57,6 +57,13 @@ class Problem:
     Data, masks, bounds and priors are leaves, so problems of one model and span of years stack,
     whatever their values. Its public members are `start`, `objective`, `quantities`, `catch`,
     `indices`, `replace` and `simulate`. They need JAX in float64.
+
+    Examples:
+        >>> import jax
+        >>> with jax.enable_x64():
+        ...     problem = model.problem()
+        ...     print(problem.start.shape, problem.catch.shape, problem.indices.shape)
+        ?
     """
 
     model: Equations

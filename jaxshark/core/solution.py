@@ -23,6 +23,13 @@ class Solution(NamedTuple):
             and asking for one gives NaN. By "laplace" it leaves out the deviations and states.
         at_bound: the estimated parameters that the gradient presses against a bound.
         steps: the Newton steps that the search took.
+
+    Examples:
+        >>> import jax
+        >>> with jax.enable_x64():
+        ...     solution = js.solve(model.problem())
+        ...     print(solution.converged, solution.quantities["depletion"].shape)
+        ?
     """
 
     x: Float[Array, "parameter"]

@@ -24,18 +24,24 @@ TABLES = ("catch", "indices", "life_history", "effort", "fleet_records", *SAMPLE
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
-    """A stock's checked tables. Make one with `read_data`.
+    """A stock's checked tables. Make one with `read_data`, and print it to see what was read.
 
-    `indices` keeps every series, and `series` names those to fit, so that runs on different
-    series have one shape and share compiled code. `notes` say what the reader had to decide, and
-    `cautions` are those of them that could change the answer. `roles` has a line for each table,
-    on what its columns were taken for. `effort_used` says that the effort has served to rebuild
-    catches or to make an index.
+    Attributes:
+        catch: a row for each year and a column for each fleet, in `unit`.
+        indices: a row for each value: `series`, a whole `year`, `value` and `cv`. It also has
+            `time` if any year was a decimal, and `sd_factor` if that was given.
+        series: the indices to fit. `indices` keeps the others too, so that runs on different series
+            have one shape and share compiled code.
+        notes: what the reader had to decide.
+        cautions: those notes that could change the answer.
+        roles: a line for each table, on what its columns were taken for.
+        effort_used: whether the effort has served to rebuild catches or to make an index.
+        catch_intervals: if the table gave more than years, each catch's `time`, `duration`,
+            `sd_factor` and `share` of its year's total. A year that it lacks is one interval.
 
-    `indices` has whole years, and also a `time` column if any was a decimal and an `sd_factor`
-    column if it was given. `catch_intervals` has the `time`, `duration`, `sd_factor` and `share`
-    of its year's total for each catch, if the table gave more than years. A year that it lacks is
-    one interval.
+    Examples:
+        >>> data.series
+        ?
     """
 
     catch: pd.DataFrame | None
@@ -182,6 +188,13 @@ def read_data(
         errors: what the indices' errors are: "cv", "percent", "log_se", or "se" in their own unit.
         columns: each table's headings by role, such as `{"catch": {"value": ["Landings"]}}`.
         rows: each table's rows to take, such as `{"indices": {"where": {"Area": "north"}}}`.
+
+    Returns:
+        The tables, for any model.
+
+    Examples:
+        >>> js.read_data(catch="stock.xlsx", indices="stock.xlsx", series=["survey"], unit="t")
+        ?
     """
     options = DataOptions.parse(
         {

@@ -38,6 +38,9 @@ def check_model(model: Model) -> None:
     It checks that each method can be compiled and gives the right shapes; that the objective and
     its derivatives are finite, and agree with finite differences; that the catch is zero with no
     fishing and rises with F; and that long runs of `step` settle at the reference points.
+
+    Examples:
+        >>> js.check_model(model)  # silent if all is well
     """
     if not isinstance(model, Model):
         raise InputError(f"check_model needs a model, such as Mine(data), not {model!r}.")

@@ -27,6 +27,9 @@ def composition_residuals(fit: Fit) -> pd.DataFrame:
     """The observed and expected share of every sample's bins, and the Pearson residual.
 
     They are at the mode, or at a sample's most typical draw. `size` is the effective sample size.
+
+    Examples:
+        >>> table = js.composition_residuals(js.load("../simulated_shark/results/base"))
     """
     Reweight.check_is_fit("composition_residuals", fit)
     model, parts = fit.model, []
@@ -66,6 +69,13 @@ def reweight(fit: Fit, iterations: int = 3) -> pd.DataFrame:
 
     `factor` is what the fit with that `multiplier` asks for: 1 over the variance of the yearly
     standardised residuals of the mean length or age. `attrs["fit"]` is the last fit that converged.
+
+    Args:
+        iterations: the most times to reweight and refit.
+
+    Examples:
+        >>> shark = js.load("../simulated_shark/results/base")
+        >>> reweighted = js.reweight(shark, iterations=1).attrs["fit"]
     """
     iterations = Reweight.checked("reweight", fit, iterations=iterations).iterations
     if not fit.converged:

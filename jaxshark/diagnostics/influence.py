@@ -38,6 +38,15 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
     every year's samples, the centre of every prior, and every fixed parameter.
     `flips_status` marks the fewest index values found,
     up to `most_removed`, without which a refit has another status.
+
+    Args:
+        most_removed: the most index values to leave out in the search for another status.
+
+    Returns:
+        A row for each input, and a column of elasticities for each result.
+
+    Examples:
+        >>> table = js.influence(fit)
     """
     most_removed = Influence.checked("influence", fit, most_removed=most_removed).most_removed
     names, data = headlines(fit), fit.model.data

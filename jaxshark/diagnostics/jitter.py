@@ -31,6 +31,15 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
 
     A start moves each parameter without a year by `sd` on its working scale. Every second one draws
     those that have a prior from it instead. `attrs["fit"]` is the fit from the best optimum.
+
+    Args:
+        starts: how many searches to make.
+        sd: of the random move. For a positive parameter it is on the log scale.
+
+    Examples:
+        >>> table = js.jitter(fit, starts=5)
+        >>> len(table)
+        ?
     """
     given = Jitter.checked("jitter", fit, starts=starts, sd=sd)
     model, rng = fit.model, np.random.default_rng(fit.seed)

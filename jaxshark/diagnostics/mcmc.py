@@ -23,9 +23,17 @@ COLUMNS = [
 
 @jax_scope()
 def mcmc(fit: Fit, accuracy: float = 0.0125) -> pd.DataFrame:
-    """A row for each chain of each parameter that has no year, with R's coda's figures.
+    """Convergence tests of a fit by "nuts", as R's coda gives them.
 
-    Raftery and Lewis's are for the 2.5% quantile, to within `accuracy` in probability.
+    Args:
+        accuracy: in probability, to which Raftery and Lewis's test wants the 2.5% quantile.
+
+    Returns:
+        A row for each chain of each parameter that has no year: autocorrelation, and the tests of
+        Gelman and Rubin, Geweke, Heidelberger and Welch, and Raftery and Lewis.
+
+    Examples:
+        >>> table = js.mcmc(js.fit(model, "nuts"))
     """
     accuracy = Mcmc.checked("mcmc", fit, accuracy=accuracy).accuracy
     assert isinstance(fit._uncertainty, Sample)

@@ -52,8 +52,10 @@ def one_step_residuals(fit: Fit, *, by: Literal["series", "year"] = "series") ->
         by: "series" gives each one's p-values for bias (a t test), autocorrelation (Box and
             Pierce, 4 lags) and normality (Shapiro and Wilk). "year" gives every residual, in sds.
 
-    Example:
-        js.checklist(fit, js.one_step_residuals(fit))
+    Examples:
+        >>> priors = {"n": js.fixed(2), "r": js.lognormal(median=0.25, sd=0.5)}
+        >>> spict = js.fit(js.ContinuousProduction(data, priors=priors))
+        >>> table = js.one_step_residuals(spict)
     """
     OneStep.checked("one_step_residuals", fit)
     if by not in ("series", "year"):

@@ -15,8 +15,18 @@ CONFLICT_SCORE = 2.576  # outside the prior's middle 99%
 
 @jax_scope()
 def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
-    """The pairs of estimated parameters that are correlated above this, apart from pairs of
-    yearly values."""
+    """Find the estimated parameters that the data can hardly tell apart.
+
+    Args:
+        above: the least correlation to list, of either sign.
+
+    Returns:
+        A row for each such pair. Pairs of two yearly values are left out.
+
+    Examples:
+        >>> js.correlations(fit).round(2)
+        ?
+    """
     above = Correlations.checked("correlations", fit, above=above).above
     matrix, parameters = fit.correlations(), fit.model.parameters
     yearly = np.array([one.year is not None for one in parameters.elements])[parameters.space.free]
@@ -41,8 +51,13 @@ def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
 def prior_posterior(fit: Fit) -> pd.DataFrame:
     """How far the data moved each prior.
 
-    `shift` is the posterior median as a normal score of the prior. `contraction` is the share of
-    the prior's variance that is gone, from the middle 68% of each on the working scale.
+    Returns:
+        A row for each parameter that has a prior. `shift` is the posterior median as a normal score
+        of the prior. `contraction` is the share of the prior's variance that is gone, from the
+        middle 68% of each; for a positive parameter, on the log scale.
+
+    Examples:
+        >>> table = js.prior_posterior(fit)
     """
     Arguments.checked("prior_posterior", fit)
     parameters, shares = fit.model.parameters, ndtr(np.array([-1.0, 0.0, 1.0]))

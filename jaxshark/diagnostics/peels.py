@@ -26,10 +26,20 @@ SERIES = (
 
 @jax_scope()
 def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
-    """The stock and F by year, from all data and from the data up to each earlier year.
+    """Retrospective analysis: fit the model again without the last years of data.
 
-    `attrs["mohn_rho"]` has each one's mean relative error in the peels' last years. Where a model
-    has yearly means of B / B_MSY and F / F_MSY, it is of those.
+    Args:
+        peels: the most years to leave out. There is one fit for each number up to it.
+
+    Returns:
+        The stock and F by peel and year. `attrs["mohn_rho"]` has Mohn's rho for each: the mean
+        relative error in the peels' last years. Where a model has yearly means of B / B_MSY and F /
+        F_MSY, rho is of those.
+
+    Examples:
+        >>> peels = js.retrospective(fit, peels=5)
+        >>> {name: round(rho, 2) for name, rho in peels.attrs["mohn_rho"].items()}
+        ?
     """
     peels = Peels.checked("retrospective", fit, peels=peels).peels
     model, last, parts = fit.model, fit.model.setup.years[-1], []
@@ -71,9 +81,19 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
 
 @jax_scope()
 def hindcast(fit: Fit, peels: int = 5) -> pd.DataFrame:
-    """Each index's skill one year ahead, from fits with the catches but without the later indices.
+    """Test how well each index is predicted one year ahead, by fits that lack its later values.
 
-    `mase` is the mean absolute error of the log index, over that of repeating the last value.
+    The fits keep the catches.
+
+    Args:
+        peels: how many of the last years to predict.
+
+    Returns:
+        A table by index. `mase` is the mean absolute error of the log index, over that of repeating
+        the last value. Below 1, the model predicts better than that.
+
+    Examples:
+        >>> table = js.hindcast(fit, peels=5)
     """
     peels = Hindcast.checked("hindcast", fit, peels=peels).peels
     data, last = fit.model.data, fit.model.setup.years[-1]

@@ -56,10 +56,19 @@ class Held(eqx.Module):
 def profile(
     fit: Fit, quantities: str | Sequence[str] | None = None, values: Sequence[float] | None = None
 ) -> pd.DataFrame:
-    """The rise in the objective, in all and by component, along parameters or derived quantities.
+    """Profile the objective along parameters or derived quantities.
 
-    A yearly quantity is named with its year, or else is the last year's. By default it is the
-    stock's scale, at values that reach past its 95% interval. `attrs["intervals"]` has those.
+    Args:
+        quantities: by default, the parameter that sets the stock's size. A yearly quantity is named
+            with its year, as "depletion_2005", or else is the last year's.
+        values: in the quantity's own unit. By default they reach past its 95% interval.
+
+    Returns:
+        The rise in the objective at each value, in all and by component. `attrs["intervals"]` has
+        the 95% intervals.
+
+    Examples:
+        >>> table = js.profile(fit, "k")
     """
     given = Profile.checked("profile", fit, quantities=quantities, values=values)
     names = given.quantities or (fit.model.scale_parameter or fit.model.setup.profiled,)

@@ -19,10 +19,15 @@ FEW_PARAMETERS = 12
 
 @jax_scope()
 def leave_one_out(fit: Fit) -> pd.DataFrame:
-    """The status without each index in turn.
+    """Fit the model again without each index in turn.
 
-    `pull` is how far an index moves the log depletion, in sds of what chance would give (Hausman
-    1978). If any is beyond 3, `group` sorts them into those that say "higher" and "lower".
+    Returns:
+        The status without each. `pull` is how far the index moves the log depletion, in sds of what
+        chance would give (Hausman 1978). If any is beyond 3, `group` sorts the indices into those
+        that say "higher" and "lower".
+
+    Examples:
+        >>> table = js.leave_one_out(fit)
     """
     LeaveOneOut.checked("leave_one_out", fit)
     data, names = fit.model.data, headlines(fit)
@@ -72,10 +77,17 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
 
 @jax_scope()
 def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
-    """The medians and limits by a second method. `difference` is in sds of the logarithm.
+    """Fit the model by a second method, and compare the two.
 
-    By default it is "nuts"; for a fit by "nuts", it is "sir" if the model is small, else "mode",
-    or "laplace" in continuous time.
+    Args:
+        method: by default "nuts". For a fit by "nuts", it is "sir" if the model is small, else
+            "mode", or "laplace" in continuous time.
+
+    Returns:
+        The medians and 95% limits by each method. `difference` is in sds of the logarithm.
+
+    Examples:
+        >>> table = js.cross_check(fit, "sir")
     """
     given = CrossCheck.checked("cross_check", fit, method=method)
     parameters = fit.model.parameters

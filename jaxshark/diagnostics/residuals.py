@@ -76,11 +76,19 @@ def titles(table: Columns | pd.DataFrame) -> np.ndarray:
 
 @jax_scope()
 def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataFrame:
-    """Each series' RMSE, deviance, runs test and largest residual; or every residual by year.
+    """The residuals of the indices and catches, and tests of them.
 
     They are at the mode, or at the posterior mean of the prediction. Those of indices and catches
-    are on the log scale. The runs test is exact, and asks whether the signs change too seldom. By
-    year, `observed`, its 95% limits `lower` and `upper`, and `predicted` are in the data's unit.
+    are on the log scale. The runs test is exact, and asks whether the signs change too seldom.
+
+    Args:
+        by: "series" gives each one's RMSE, deviance, runs test and largest residual. "year" gives
+            every residual, with `observed`, its 95% limits `lower` and `upper`, and `predicted` in
+            the data's unit.
+
+    Examples:
+        >>> js.residuals(fit).set_index("series")["rmse"].round(2).to_dict()
+        ?
     """
     Arguments.checked("residuals", fit)
     points = residual_points(fit)
@@ -194,8 +202,15 @@ def _chance_of_runs(up: int, down: int, runs: int) -> float:
 
 @jax_scope()
 def posterior_predictive(fit: Fit) -> pd.DataFrame:
-    """For each series, how often data simulated from a draw are more extreme than the real ones:
-    in their spread, in their largest residual, and in the autocorrelation of their residuals."""
+    """Posterior predictive check: compare the real data with data simulated from the fit's draws.
+
+    Returns:
+        For each series, the share of simulated data sets that are more extreme than the real one:
+        in their spread, in their largest residual, and in the autocorrelation of their residuals.
+
+    Examples:
+        >>> table = js.posterior_predictive(fit)
+    """
     Arguments.checked("posterior_predictive", fit)
     rng, rows = np.random.default_rng(fit.seed), []
     x, caution = fit._uncertainty.draw(fit.model, rng, DRAWS)

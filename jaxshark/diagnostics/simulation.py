@@ -34,6 +34,15 @@ def simulate(fit: Fit, *, seed: int | None = None) -> Data:
 
     The stock is that of the mode, or of the sample's most typical draw. To choose it yourself, fix
     the parameters in the model's priors and fit by "mode".
+
+    Args:
+        seed: by default, the fit's.
+
+    Returns:
+        Data like those that were fitted.
+
+    Examples:
+        >>> again = js.fit(model.with_data(js.simulate(fit, seed=2)), "mode")
     """
     Arguments.checked("simulate", fit)
     return _observed(
@@ -55,9 +64,18 @@ def _observed(model: Model, x: Float[np.ndarray, "parameter"], rng: np.random.Ge
 
 @jax_scope()
 def self_test(fit: Fit, replicates: int = 20) -> pd.DataFrame:
-    """The median relative error and the 95% limits' coverage, over fits of simulated data.
+    """Fit the model to data that it has simulated, and compare the estimates with the truth.
 
-    The truth is the mode; or, for a sample, another of its draws each time.
+    The truth is the mode; or, for a posterior sample, another of its draws each time.
+
+    Args:
+        replicates: how many data sets to simulate and fit.
+
+    Returns:
+        For each quantity, the median relative error and the coverage of the 95% limits.
+
+    Examples:
+        >>> table = js.self_test(fit, replicates=10)
     """
     replicates = SelfTest.checked("self_test", fit, replicates=replicates).replicates
     model, rng, names = fit.model, np.random.default_rng(fit.seed), ["b", *headlines(fit)]

@@ -23,7 +23,18 @@ ONE_STEP = "one_step_residuals"
 
 @jax_scope()
 def checklist(fit: Fit, *tables: pd.DataFrame) -> pd.DataFrame:
-    """Passed, warning or failed, and what to try next: for the fit, and for each table."""
+    """Give a verdict on a fit, and on each of its diagnostics.
+
+    Args:
+        *tables: the results of diagnostics, such as `retrospective`.
+
+    Returns:
+        A row for each check: passed, warning or failed, the finding, and what to try next.
+
+    Examples:
+        >>> js.checklist(fit, js.residuals(fit)).iloc[:, :2]
+        ?
+    """
     Arguments.checked("checklist", fit)
     if not all("check" in getattr(table, "attrs", ()) for table in tables):
         raise InputError("checklist: give it the tables of the diagnostics, as they were returned.")

@@ -31,6 +31,14 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
             Carlo. By default, the model's usual method.
         seed: decides every random number of this fit, and of its projections.
         **options: those of the method, such as `draws`; docs/fitting.md lists them.
+
+    Returns:
+        The estimates with their uncertainty, the stock's status, and any warnings.
+
+    Examples:
+        >>> fit = js.fit(model, "mode", seed=1)
+        >>> print(fit.converged, f"MSY = {fit.estimates['msy']:.0f} t")
+        ?
     """
     return _fit_all("fit", [0], [model], method, {"seed": seed, **options})[0]
 
@@ -52,6 +60,15 @@ def fit_many(
     Args:
         models: in a list, or by name.
         method: by default, the usual method that the models have in common.
+
+    Returns:
+        The fits, in the order of the models.
+
+    Examples:
+        >>> rates = [{"r": js.fixed(r)} for r in (0.2, 0.4)]
+        >>> models = [js.SurplusProduction(data, priors=priors | rate) for rate in rates]
+        >>> [round(one.estimates["msy"]) for one in js.fit_many(models, "mode")]
+        ?
     """
     if isinstance(models, Model) or not isinstance(models, Iterable):
         raise InputError("fit_many needs a list of models. For one, use fit.")
@@ -88,7 +105,13 @@ def _fit_all(
 
 
 def load(folder: str | os.PathLike[str]) -> Fit:
-    """Open a fit written by `Fit.save`, or one run's folder written by `jaxshark run`."""
+    """Open a fit written by `Fit.save`, or one run's folder written by `jaxshark run`.
+
+    Examples:
+        >>> fit.save("saved")
+        >>> js.load("saved").estimates == fit.estimates
+        ?
+    """
     with store.opened(Path(folder)) as (record, arrays):
         return _rebuilt(record, arrays)
 

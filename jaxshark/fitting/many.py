@@ -26,6 +26,10 @@ class Fits(Sequence[Fit]):
 
     Attributes:
         runs: each fit's name in `summary`: its model's key, or else its position.
+
+    Examples:
+        >>> js.fit_many({"base": model}, "mode").summary()["run"].unique().tolist()
+        ?
     """
 
     def __init__(

@@ -36,6 +36,12 @@ class Fit:
         options: the method's options; with `model`, `method` and `seed`, they repeat the fit.
         diagnostics: `converged`, `warnings`, and the method's own figures.
         scenario: the resolved scenario, if the fit came from one.
+
+    Examples:
+        >>> fit.status.year, fit.status.overfished
+        ?
+        >>> fit.summary().columns.tolist()
+        ?
     """
 
     model: Model

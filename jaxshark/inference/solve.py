@@ -49,6 +49,15 @@ def solve(
             search then takes Newton steps from there alone.
         max_steps: the most Newton steps to take.
         profile: whether to look along the stock's scale for a better optimum, as `fit` does.
+
+    Returns:
+        The mode, its covariance and the quantities there, as arrays.
+
+    Examples:
+        >>> import jax
+        >>> with jax.enable_x64():
+        ...     print(f"{js.solve(model.problem()).quantities['msy']:.0f} t")
+        ?
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs model.problem(), not {type(problem).__name__}.")

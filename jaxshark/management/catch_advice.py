@@ -33,7 +33,12 @@ Finding = tuple[str, dict[str, float]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice:
-    """The result of `advise`: `advice["p_star_catch"]` is a figure; printing gives sentences."""
+    """The result of `advise`: `advice["p_star_catch"]` is a figure; printing gives sentences.
+
+    Examples:
+        >>> js.advise(fit).table().columns.tolist()
+        ?
+    """
 
     _findings: list[Finding]
     converged: bool
@@ -80,6 +85,13 @@ def advise(fit: Fit, **settings: Any) -> Advice:
         horizon: the most years to wait for the stock to rebuild with no fishing (300).
         generation_time: in years; by default the model's, if it has one.
         years, draws, seed, interim, process_error, uncertainty: as for `project`.
+
+    Returns:
+        Each figure, and a sentence that explains it. Catches are in the unit of the data, and F is
+        per year.
+
+    Examples:
+        >>> catch = js.advise(fit, p_star=0.3)["p_star_catch"]
     """
     checked = AdviceSettings.parse(settings, "advice")
     sections = Sections(fit, checked, "advice")

@@ -45,7 +45,12 @@ def _status_of(simulation: Simulation) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
-    """The result of `ensemble`. Only ratios are pooled, as models differ in their units."""
+    """The result of `ensemble`. Only ratios are pooled, as models differ in their units.
+
+    Examples:
+        >>> js.ensemble({"base": fit, "same": fit}).weights
+        ?
+    """
 
     fits: dict[str, Fit]
     weights: dict[str, float]
@@ -125,7 +130,17 @@ class Ensemble:
 
 @jax_scope()
 def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equal") -> Ensemble:
-    """Pool named fits that end in one year, by "equal", "evidence" or your own weights."""
+    """Pool converged fits that end in the same year, so that the status allows for several models.
+
+    Args:
+        fits: by name.
+        weights: "equal"; "evidence", for the marginal likelihoods; or a weight for each name.
+
+    Examples:
+        >>> slow = js.fit(js.SurplusProduction(data, priors=priors | {"r": js.fixed(0.2)}), "mode")
+        >>> pooled = js.ensemble({"base": fit, "slow": slow}, weights={"base": 2, "slow": 1})
+        >>> quadrants = pooled.kobe()
+    """
     if (
         not isinstance(fits, Mapping)
         or not fits

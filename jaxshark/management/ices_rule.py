@@ -100,8 +100,11 @@ def ices_advice(fit: Fit, **settings: Any) -> pd.DataFrame:
         One row: the `year`, `b_over_bmsy` and `f_over_fmsy` at its start, `target_f_over_fmsy`,
         `median_catch` and the advised `catch`. `attrs["sentence"]` has it in words.
 
-    Example:
-        js.ices_advice(fit, year=2026, catch_percentile=15)
+    Examples:
+        >>> priors = {"n": js.fixed(2), "r": js.lognormal(median=0.25, sd=0.5)}
+        >>> spict = js.fit(js.ContinuousProduction(data, priors=priors))
+        >>> js.ices_advice(spict, catch_percentile=15)["year"].item()
+        ?
     """
     if not isinstance(fit, Fit):
         raise InputError(f"ices_advice needs the result of fit or load, not {type(fit).__name__}.")

@@ -36,7 +36,12 @@ DECISION_QUANTITIES: tuple[str, ...] = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
-    """The result of `project`. `converged` is that of the fit."""
+    """The result of `project`. `converged` is that of the fit.
+
+    Examples:
+        >>> js.project(fit, catch=[400, 800]).table().columns.tolist()
+        ?
+    """
 
     _table: pd.DataFrame
     converged: bool
@@ -181,8 +186,14 @@ def project(fit: Fit, **settings: Any) -> Projection:
         thresholds: levels to give probabilities against, such as {"bmsy": [0.5], "year": [1998]}.
         measures: for models with ages, any of "n", "n_mature", "n_age" and "biomass".
 
-    Example:
-        js.project(fit, catch=[0, 500, 1000], years=20).decision_table()
+    Returns:
+        Means, quantiles and probabilities, by policy and year. Catches are in the unit of the data,
+        and F is per year.
+
+    Examples:
+        >>> future = js.project(fit, catch=[400, 800])
+        >>> future.decision_table("p_b_gt_bmsy", years=[2029, 2049]).round(1)
+        ?
     """
     checked = ProjectionSettings.parse(settings, "projection")
     sections = Sections(fit, checked, "projection")

@@ -50,6 +50,10 @@ class Model:
         max_f: the highest F that `step` may be given.
         scales: "log" or "logit" for quantities of its own that are positive or are shares. The
             limits of any other are symmetric.
+
+    Examples:
+        >>> isinstance(model, js.Model), model.type_name
+        ?
     """
 
     type_name: ClassVar[str]

@@ -61,6 +61,16 @@ class CatchFree(AgeModel):
     Every amount is for one unfished recruit, so only ratios and F mean anything.
     `CatchFree(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
     which docs/catch-free.md lists.
+
+    Examples:
+        >>> dusky = js.read_data(
+        ...     effort="../dusky2006/effort.csv",
+        ...     indices="../dusky2006/indices.csv",
+        ...     life_history=js.life_history(
+        ...         last_age=40, maturity={"a50": 20, "a95": 25}, litter_size=7, mortality=0.08
+        ...     ),
+        ... )
+        >>> model = js.CatchFree(dusky, first_modern_year=1974)
     """
 
     type_name = "catch_free"

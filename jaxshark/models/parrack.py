@@ -69,6 +69,10 @@ class Parrack(Model, StepsManyDraws):
 
     `Parrack(data, priors=...)` needs `read_data(fleet_records=...)`. It has no density dependence,
     and so no MSY and no status.
+
+    Examples:
+        >>> records = js.read_data(fleet_records="../lcs2002/mle_sandbar_updated.csv")
+        >>> model = js.Parrack(records)
     """
 
     type_name = "parrack"

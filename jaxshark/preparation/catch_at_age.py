@@ -42,7 +42,18 @@ class _Selecting(_Ageing):
 def age_length_key(
     aged: Source, *, bin_width: float = 10.0, decimal: DecimalMark | None = None
 ) -> pd.DataFrame:
-    """Each age's share of a length class, with a row for the lower end of each class."""
+    """Make an age-length key: each age's share of the fish in a length class.
+
+    Args:
+        aged: a table with `age` in years, `length`, and perhaps `count`.
+        bin_width: of the length classes, in the unit of the lengths.
+
+    Returns:
+        A row for the lower end of each class, and a column for each age.
+
+    Examples:
+        >>> key = js.age_length_key("fish.csv", bin_width=10)
+    """
     width = _Ageing.parse({"aged": aged, "bin_width": bin_width}).bin_width
     fish = read_samples(aged, ("length", "age"), decimal)
     classes, ages = fish["length"] // width * width, fish["age"].astype(int)
@@ -59,6 +70,13 @@ def catch_curve(lengths: Source, **settings: object) -> Curve:
         growth: or else a growth curve, which gives each length the nearest age.
         fully_selected: the first and last such age. By default, from one after the commonest age
             to the last of an unbroken run with five fish each.
+
+    Returns:
+        `z`, per year, with its standard error.
+
+    Examples:
+        >>> print(f"{js.catch_curve('fish.csv', aged='fish.csv')['z']:.2f}")
+        ?
     """
     return _catch_curve(lengths, _Ageing.parse(settings))[0]
 
@@ -67,6 +85,12 @@ def fit_selectivity(lengths: Source, **settings: object) -> Curve:
     """A gear's selectivity, from the catch at each age over what its catch curve predicts.
 
     It takes the settings of `catch_curve`, and `form`: "double_logistic" or "logistic".
+
+    Returns:
+        The curve by age, as a model's `selectivity` setting takes it.
+
+    Examples:
+        >>> selectivity = js.fit_selectivity("fish.csv", aged="fish.csv", form="logistic")
     """
     given = _Selecting.parse(settings)
     curve, (first, last) = _catch_curve(lengths, given)

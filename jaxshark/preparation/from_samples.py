@@ -27,6 +27,11 @@ class Curve(Mapping[str, Any]):
     Attributes:
         errors: each parameter's standard error.
         table: what it was fitted to, with the fitted values.
+
+    Examples:
+        >>> growth = js.fit_growth("fish.csv")
+        >>> print(f"linf = {growth['linf']:.0f} cm, with an error of {growth.errors['linf']:.1f}")
+        ?
     """
 
     settings: dict[str, Any]
@@ -69,7 +74,18 @@ def by_least_squares(
 
 
 def fit_growth(samples: Source, *, decimal: DecimalMark | None = None) -> Curve:
-    """Von Bertalanffy's `linf`, `k` and `t0` by least squares, from a table of age and length."""
+    """Fit von Bertalanffy's growth curve by least squares.
+
+    Args:
+        samples: a table with `age` in years and `length`, and a row for each fish or a `count`.
+
+    Returns:
+        `linf` in the unit of the lengths, `k` per year, and `t0` in years.
+
+    Examples:
+        >>> {name: round(value, 1) for name, value in js.fit_growth("fish.csv").items()}
+        ?
+    """
     fish = read_samples(samples, ("length", "age"), decimal)
     age, length, count = (fish[name].to_numpy() for name in ("age", "length", "count"))
     if len(np.unique(age)) < 4:
@@ -100,7 +116,19 @@ def fit_growth(samples: Source, *, decimal: DecimalMark | None = None) -> Curve:
 def fit_maturity(
     samples: Source, *, by: Literal["length", "age"] = "length", decimal: DecimalMark | None = None
 ) -> Curve:
-    """A logistic ogive (`l50` or `a50`, and `slope`), from a table of length or age, and mature."""
+    """Fit a maturity ogive by logistic regression.
+
+    Args:
+        samples: a table with `length` or `age`, and `mature` as 1 or 0.
+        by: which of those two columns the ogive is of.
+
+    Returns:
+        `l50` or `a50`, at which half are mature, and `slope`.
+
+    Examples:
+        >>> round(js.fit_maturity("fish.csv")["l50"])
+        ?
+    """
     if by not in ("length", "age"):
         raise InputError(f'by: found "{by}", but it should be "length" or "age".')
     fish = read_samples(samples, (by, "mature"), decimal)

@@ -20,7 +20,13 @@ PRIORS = {"r": "r", "steepness": "steepness", "bmsy_over_k": "inflection_point"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeTable:
-    """The result of `life_table`."""
+    """The result of `life_table`.
+
+    Examples:
+        >>> ogive, litters = {"a50": 5, "a95": 7}, {"mean": 6, "sd": 2, "bounds": [1, 12]}
+        >>> table = js.life_table(lifespan=20, maturity=ogive, litter_size=litters, mortality=0.2)
+        >>> model = js.SurplusProduction(data, priors={"r": table.prior("r")})
+    """
 
     settings: dict[str, Any]
     warnings: list[str]
@@ -88,6 +94,16 @@ def life_table(**settings: object) -> LifeTable:
     """Simulate life tables of females, from vital rates and their uncertainty.
 
     The settings are the keys of a scenario's `life_table` section; docs/life-history.md has them.
+
+    Returns:
+        The rate of increase `r` (per year), the generation time (years), steepness and more, for
+        each simulated table.
+
+    Examples:
+        >>> maturity = {"a50": 5, "a95": 7}
+        >>> table = js.life_table(lifespan=20, maturity=maturity, litter_size=6, mortality=0.2)
+        >>> print(f"r = {table.estimates['r']:.2f}")
+        ?
     """
     given = LifeTableSettings.parse(settings, "life_table")
     draws = pd.DataFrame(simulated_rates(given))

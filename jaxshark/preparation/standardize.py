@@ -47,6 +47,11 @@ class StandardizedIndex:
         deviance: every step of their choice.
         coefficients: the final models'. A covariate's is for one standard deviation of it.
         trends: straight lines through the yearly values.
+
+    Examples:
+        >>> index = js.standardize("sets.csv", name="longline")
+        >>> js.read_data(catch="catch.csv", indices=index.table()).series
+        ?
     """
 
     _table: pd.DataFrame
@@ -100,6 +105,13 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
         interactions: the factors whose interaction with the year is a random effect. By default,
             those that the stepwise choice takes.
         trends: periods to test besides the whole, such as [(1994, 2000)].
+
+    Returns:
+        The index, in catch for each unit of effort, with its CVs and the models behind it.
+
+    Examples:
+        >>> js.standardize("sets.csv", factors=["area"]).terms
+        ?
     """
     given = _Options.parse(options)
     records = read_sets(

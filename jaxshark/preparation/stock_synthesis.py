@@ -33,6 +33,12 @@ def read_stock_synthesis(
         folder: has the starter, data, control and forecast files, in any letter case.
         start: "par" takes the parameters' values from the par file, if there is one. "control"
             takes them from the control file, and compares nothing.
+
+    Returns:
+        The model, ready for `fit`.
+
+    Examples:
+        >>> model = js.read_stock_synthesis("stock_synthesis", start="control")
     """
     if start not in ("par", "control"):
         raise InputError(f'start: found {start!r}, but it should be "par" or "control".')

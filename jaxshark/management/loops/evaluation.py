@@ -38,6 +38,11 @@ class Evaluation:
     Attributes:
         procedures: each one's settings, with any tuned constants in their place.
         converged: that of the fit.
+
+    Examples:
+        >>> result = js.evaluate(fit, {"now": {"rule": "constant_catch", "catch": 600}})
+        >>> result.performance().columns.tolist()
+        ?
     """
 
     procedures: dict[str, dict[str, Any]]
@@ -148,8 +153,15 @@ def evaluate(
         risk_limit: B_lim, as {"bmsy": 0.4} or {"b0": 0.2}.
         apply: the procedures to apply to the real data too.
 
-    Example:
-        js.evaluate(fit, procedures={"now": {"rule": "constant_catch", "catch": 800}}).performance()
+    Returns:
+        Each procedure's risks and catches. Catches are in the unit of the data.
+
+    Examples:
+        >>> procedures = {
+        ...     "now": {"rule": "constant_catch", "catch": 600},
+        ...     "cautious": {"rule": "hockey_stick", "target": 0.8},
+        ... }
+        >>> table = js.evaluate(fit, procedures, process_error={"sd": 0.1}).decision_table()
     """
     checked = EvaluationSettings.parse({"procedures": procedures, **settings}, "evaluation")
     models = operating_models(fit, checked, "evaluation")
@@ -202,8 +214,10 @@ def tune(
         at_most, at_least: limits on measures.
         period: the one that all these measures are of.
 
-    Example:
-        js.tune(fit, {"rule": "hockey_stick"}, {"target": (0.2, 1.5)}, at_most={"risk3": 0.05})
+    Examples:
+        >>> rule, ranges = {"rule": "hockey_stick"}, {"target": (0.2, 1.5)}
+        >>> result = js.tune(fit, rule, ranges, at_most={"risk3": 0.05}, process_error={"sd": 0.1})
+        >>> constants = result.tuned()
     """
     goal = {"constants": constants, "maximize": maximize, "minimize": minimize}
     goal |= {"at_most": at_most, "at_least": at_least, "period": period}

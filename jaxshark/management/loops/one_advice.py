@@ -52,8 +52,9 @@ def apply_rule(
         One row: the `year`, the advised `catch`, the `unlimited_catch` before any limit on it, and
         what the rule worked them out from. `attrs["warnings"]` has any warnings.
 
-    Example:
-        js.apply_rule(data, "rb", last_advice=1742)
+    Examples:
+        >>> round(js.apply_rule(data, "rb", last_advice=600, index="survey")["catch"].item())
+        ?
     """
     if not isinstance(source, Fit | Data):
         raise InputError(

@@ -28,6 +28,15 @@ class AgeStructured(AgeModel, ProjectsPairs):
 
     `AgeStructured(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
     which docs/age-structured.md lists.
+
+    Examples:
+        >>> blacktip = js.read_data(
+        ...     catch="../blacktip2018/catch_numbers.csv",
+        ...     indices="../blacktip2018/indices.csv",
+        ...     life_history="../blacktip2018/life_history.csv",
+        ... )
+        >>> r0 = js.lognormal(median=1e6, cv=0.3)  # unfished recruits
+        >>> model = js.AgeStructured(blacktip, priors={"r0": r0}, spawning_month=5)
     """
 
     type_name = "age_structured"

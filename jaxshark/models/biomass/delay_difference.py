@@ -32,6 +32,9 @@ class DelayDifference(StateSpaceModel):
 
     `DelayDifference(data, priors=..., lag=..., **settings)` takes the keys of a scenario's `model`
     section, which docs/production.md lists.
+
+    Examples:
+        >>> model = js.DelayDifference(data, lag=4, priors={"survival": js.fixed(0.8)})
     """
 
     type_name = "delay_difference"

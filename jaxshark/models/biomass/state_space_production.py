@@ -13,6 +13,10 @@ class StateSpaceProduction(StateSpaceModel, ProductionModel):
 
     `StateSpaceProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
     section, which docs/production.md lists.
+
+    Examples:
+        >>> process = js.inverse_gamma(sd_quantiles=(0.02, 0.1))
+        >>> model = js.StateSpaceProduction(data, priors=priors | {"process_variance": process})
     """
 
     type_name = "state_space_production"

@@ -47,6 +47,10 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
 
     `SurplusProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
     section, which docs/production.md lists.
+
+    Examples:
+        >>> js.SurplusProduction(data, priors=priors, shape="fox")
+        ?
     """
 
     type_name = "surplus_production"

@@ -48,6 +48,9 @@ class ContinuousProduction(Model, HasFineStates, Forecasts):
     `ContinuousProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
     section, which docs/continuous-production.md lists. A year's `b` and `f` are those of its last
     step with data.
+
+    Examples:
+        >>> model = js.ContinuousProduction(data, priors={"n": js.fixed(2)}, robust=["catch"])
     """
 
     type_name = "continuous_production"

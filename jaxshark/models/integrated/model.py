@@ -72,6 +72,12 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
 
     `Integrated(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
     which docs/integrated.md lists. `b` is spawning output, and `f` the sum of the fleets' F.
+
+    Examples:
+        The shipped scenario `simulated_shark` sets one up by hand.
+
+        >>> isinstance(js.read_stock_synthesis("stock_synthesis"), js.Integrated)
+        ?
     """
 
     type_name = "integrated"
