@@ -31,8 +31,13 @@ plugins:
         python:
           paths: [.]
           options:
+            extensions: [docs/site/docstrings.py]
             docstring_section_style: list
-            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            docstring_options:
+              warn_unknown_params: false
+              warn_missing_types: false
+              returns_multiple_items: false
+              returns_named_value: false
             filters: ["!^_"]
             members_order: source
             separate_signature: true
@@ -53,6 +58,9 @@ nav:
   - Start here:
       - Overview: index.md
       - tutorial.md
+      - examples/spreadsheet.md
+      - examples/existing-model.md
+      - examples/jax.md
       - choosing.md
       - stock-synthesis.md
       - spict.md

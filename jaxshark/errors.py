@@ -13,7 +13,7 @@ class InputError(ValueError):
         ...     js.read_data(catch="catch.csv", indices="indices.csv", series=["survy"])
         ... except js.InputError as error:
         ...     print(*error.problems)
-        ?
+        data.series: there is no series "survy". Did you mean "survey"?
     """
 
     def __init__(self, *problems: str) -> None:

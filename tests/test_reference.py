@@ -12,7 +12,7 @@ from tests.commands import jaxshark
 
 NAMES = [name for name in js.__all__ if name != "__version__"]
 *PREAMBLE, FITTING = (ROOT / "docs" / "python.md").read_text().split("```")[1].splitlines()[1:]
-COMPILES = re.compile(r"\b(fit|fit_many|jax|check_model|load|apply_rule)\b")
+SLOW = re.compile(r"\b(fit|fit_many|jax|check_model|load|apply_rule|standardize)\b")
 
 
 def examples(name):
@@ -32,10 +32,7 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(n, marks=[pytest.mark.slow] if COMPILES.search(source(n)) else [])
-        for n in NAMES
-    ],
+    [pytest.param(n, marks=[pytest.mark.slow] if SLOW.search(source(n)) else []) for n in NAMES],
 )
 def test_the_example_gives_what_it_shows(name, folder, monkeypatch):
     assert examples(name), "give its docstring an Examples section"

@@ -10,6 +10,11 @@ from mkdocs.structure.pages import Page
 ROOT = Path(__file__).resolve().parents[2]
 ROW = re.compile(r"^\| ([^|`]+) \| (`[^|]+) \| (.*) \|$", re.M)
 NAME = re.compile(r"`(\w+)`")
+# These classes have other members, which only the package itself is to use.
+MEMBERS = {
+    "Data": [],
+    "Problem": ["start", "objective", "quantities", "catch", "indices", "replace", "simulate"],
+}
 
 
 def homes() -> dict[str, str]:
@@ -19,13 +24,24 @@ def homes() -> dict[str, str]:
     return {name: ".".join(filter(None, ["jaxshark", module, name])) for module, name in imports}
 
 
+def directive(name: str, path: str) -> str:
+    """A shipped model has only the methods of `Model`, so they are shown once, there."""
+    if name in MEMBERS:
+        members = MEMBERS[name]
+    elif ".models." in path and name != "Model":
+        members = []
+    else:
+        return f"::: {path}"
+    return f"::: {path}\n    options: {{members: {members}}}"
+
+
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     pages, home = [], homes()
     for topic, names, guides in ROW.findall((ROOT / "docs" / "python.md").read_text("utf-8")):
         lines = [
             f"# {topic[0].upper()}{topic[1:]}",
             f"See also: {guides}. The examples use [these names](python.md#the-examples).",
-            *(f"::: {home[name]}" for name in NAME.findall(names)),
+            *(directive(name, home[name]) for name in NAME.findall(names)),
         ]
         pages.append(f"python-{re.sub(r'[^a-z]+', '-', topic.lower())}.md")
         files.append(File.generated(config, pages[-1], content="\n\n".join(lines)))

@@ -61,7 +61,11 @@ def life_history(**settings: object) -> pd.DataFrame:
     Examples:
         >>> maturity = {"a50": 2, "a95": 3}
         >>> js.life_history(last_age=4, maturity=maturity, litter_size=6, mortality=0.2).round(2)
-        ?
+           age    m  maturity  fecundity
+        0    1  0.2      0.05        3.0
+        1    2  0.2      0.50        3.0
+        2    3  0.2      0.95        3.0
+        3    4  0.2      1.00        3.0
     """
     given = LifeHistorySettings.parse(settings)
     ages = np.arange(given.first_age, given.last_age + 1.0)

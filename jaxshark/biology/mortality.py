@@ -166,7 +166,11 @@ def natural_mortality(**settings: object) -> pd.DataFrame:
         >>> growth = {"linf": 160, "k": 0.2, "t0": -2}
         >>> methods = ["jensen_k", "chen_watanabe"]
         >>> js.natural_mortality(last_age=2, growth=growth, methods=methods).round(2)
-        ?
+             jensen_k  chen_watanabe  minimum  mean  maximum
+        age
+        0         0.3           0.61      0.3  0.45     0.61
+        1         0.3           0.44      0.3  0.37     0.44
+        2         0.3           0.36      0.3  0.33     0.36
     """
     given = _Comparison.parse(settings)
     ages, table = np.arange(given.last_age + 1.0), {}

@@ -213,7 +213,7 @@ def example(
 
     if name is None:
         for known, home in shipped().items():
-            typer.echo(f"{known:14} {title_of(home)}")
+            typer.echo(f"{known:16} {title_of(home)}")
         typer.echo("\nCopy one with: jaxshark example NAME DIR")
         return
     with _explained():

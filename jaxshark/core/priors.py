@@ -297,7 +297,7 @@ def fixed(value: float) -> Prior:
 
     Examples:
         >>> js.fixed(0.8)
-        ?
+        fixed 0.8
     """
     return Prior.parse({"fixed": value})
 
@@ -311,7 +311,7 @@ def bounded(lower: float | None, upper: float | None, *, start: float | None = N
 
     Examples:
         >>> js.bounded(0.05, 1)
-        ?
+        no prior, bounds [0.05, 1]
     """
     return Prior.parse({"bounds": (lower, upper), "start": start})
 
@@ -325,7 +325,7 @@ def uniform(lower: float, upper: float, *, start: float | None = None) -> Prior:
 
     Examples:
         >>> js.uniform(0.2, 0.9)
-        ?
+        uniform [0.2, 0.9]
     """
     return Prior.parse({"uniform": (lower, upper), "start": start})
 
@@ -339,7 +339,7 @@ def loguniform(lower: float, upper: float, *, start: float | None = None) -> Pri
 
     Examples:
         >>> js.loguniform(3000, 60_000)
-        ?
+        loguniform [3000, 60000]
     """
     return Prior.parse({"loguniform": (lower, upper), "start": start})
 
@@ -362,7 +362,7 @@ def normal(
 
     Examples:
         >>> js.normal(mean=0.6, sd=0.1, bounds=(0.2, 1))
-        ?
+        normal(mean 0.6, sd 0.1), bounds [0.2, 1]
     """
     given = {"mean": mean, "sd": sd, "cv": cv}
     return Prior.parse({"normal": given, "bounds": bounds, "start": start})
@@ -392,7 +392,7 @@ def lognormal(
 
     Examples:
         >>> js.lognormal(median=0.25, sd=0.5, bounds=(0.02, 1.2))
-        ?
+        lognormal(median 0.25, sd 0.5), bounds [0.02, 1.2]
     """
     given = {"median": median, "mean": mean, "sd": sd, "cv": cv, "of_log": of_log or None}
     return Prior.parse({"lognormal": given, "bounds": bounds, "start": start})

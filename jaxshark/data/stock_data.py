@@ -41,7 +41,7 @@ class Data:
 
     Examples:
         >>> data.series
-        ?
+        ('survey', 'longline', 'observer')
     """
 
     catch: pd.DataFrame | None
@@ -194,7 +194,11 @@ def read_data(
 
     Examples:
         >>> js.read_data(catch="stock.xlsx", indices="stock.xlsx", series=["survey"], unit="t")
-        ?
+        Catches, 1990-2019:
+          longline: mean 468.733, last 429
+          gillnet: mean 199.433, last 174
+        Indices:
+          survey: 30 values, 1990-2019, mean 6.889, 0 with a CV
     """
     options = DataOptions.parse(
         {

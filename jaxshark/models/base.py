@@ -53,7 +53,7 @@ class Model:
 
     Examples:
         >>> isinstance(model, js.Model), model.type_name
-        ?
+        (True, 'surplus_production')
     """
 
     type_name: ClassVar[str]

@@ -1,4 +1,12 @@
-"""The report's figures. Each takes a fit or an evaluation, and optional axes, which it returns."""
+"""The report's figures, drawn with matplotlib.
+
+Each function takes a fit or an evaluation. It draws on the axes `ax`, or on new ones if you give
+none, and returns the axes. A notebook shows them by itself.
+
+Examples:
+    >>> axes = js.plots.trajectory(fit, "b_over_bmsy")
+    >>> axes.figure.savefig("status.pdf")
+"""
 
 from jaxshark.plots.fits import (
     index_fit,

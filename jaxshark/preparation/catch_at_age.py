@@ -76,7 +76,7 @@ def catch_curve(lengths: Source, **settings: object) -> Curve:
 
     Examples:
         >>> print(f"{js.catch_curve('fish.csv', aged='fish.csv')['z']:.2f}")
-        ?
+        0.26
     """
     return _catch_curve(lengths, _Ageing.parse(settings))[0]
 

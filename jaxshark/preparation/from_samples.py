@@ -31,7 +31,7 @@ class Curve(Mapping[str, Any]):
     Examples:
         >>> growth = js.fit_growth("fish.csv")
         >>> print(f"linf = {growth['linf']:.0f} cm, with an error of {growth.errors['linf']:.1f}")
-        ?
+        linf = 160 cm, with an error of 1.4
     """
 
     settings: dict[str, Any]
@@ -84,7 +84,7 @@ def fit_growth(samples: Source, *, decimal: DecimalMark | None = None) -> Curve:
 
     Examples:
         >>> {name: round(value, 1) for name, value in js.fit_growth("fish.csv").items()}
-        ?
+        {'linf': 160.0, 'k': 0.2, 't0': -2.0}
     """
     fish = read_samples(samples, ("length", "age"), decimal)
     age, length, count = (fish[name].to_numpy() for name in ("age", "length", "count"))
@@ -127,7 +127,7 @@ def fit_maturity(
 
     Examples:
         >>> round(js.fit_maturity("fish.csv")["l50"])
-        ?
+        119
     """
     if by not in ("length", "age"):
         raise InputError(f'by: found "{by}", but it should be "length" or "age".')

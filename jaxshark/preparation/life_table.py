@@ -103,7 +103,7 @@ def life_table(**settings: object) -> LifeTable:
         >>> maturity = {"a50": 5, "a95": 7}
         >>> table = js.life_table(lifespan=20, maturity=maturity, litter_size=6, mortality=0.2)
         >>> print(f"r = {table.estimates['r']:.2f}")
-        ?
+        r = 0.22
     """
     given = LifeTableSettings.parse(settings, "life_table")
     draws = pd.DataFrame(simulated_rates(given))

@@ -51,7 +51,7 @@ class StandardizedIndex:
     Examples:
         >>> index = js.standardize("sets.csv", name="longline")
         >>> js.read_data(catch="catch.csv", indices=index.table()).series
-        ?
+        ('longline',)
     """
 
     _table: pd.DataFrame
@@ -111,7 +111,7 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
 
     Examples:
         >>> js.standardize("sets.csv", factors=["area"]).terms
-        ?
+        {'proportion_positive': ['year'], 'positive_rate': ['area', 'year']}
     """
     given = _Options.parse(options)
     records = read_sets(

@@ -50,7 +50,10 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
 
     Examples:
         >>> js.SurplusProduction(data, priors=priors, shape="fox")
-        ?
+        Model surplus_production, 1990-2019: 60 observations, 2 estimated parameters
+          k: lognormal(median 12000, sd 1)
+          r: lognormal(median 0.25, sd 0.5), bounds [0.02, 1.2]
+          initial_depletion: fixed 1
     """
 
     type_name = "surplus_production"

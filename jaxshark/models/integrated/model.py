@@ -77,7 +77,7 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
         The shipped scenario `simulated_shark` sets one up by hand.
 
         >>> isinstance(js.read_stock_synthesis("stock_synthesis"), js.Integrated)
-        ?
+        True
     """
 
     type_name = "integrated"
