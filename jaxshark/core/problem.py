@@ -63,7 +63,7 @@ class Problem:
         >>> with jax.enable_x64():
         ...     problem = model.problem()
         ...     print(problem.start.shape, problem.catch.shape, problem.indices.shape)
-        ?
+        (4,) (30,) (3, 30)
     """
 
     model: Equations

@@ -29,7 +29,7 @@ class Solution(NamedTuple):
         >>> with jax.enable_x64():
         ...     solution = js.solve(model.problem())
         ...     print(solution.converged, solution.quantities["depletion"].shape)
-        ?
+        True (30,)
     """
 
     x: Float[Array, "parameter"]

@@ -39,7 +39,7 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
     Examples:
         >>> table = js.jitter(fit, starts=5)
         >>> len(table)
-        ?
+        6
     """
     given = Jitter.checked("jitter", fit, starts=starts, sd=sd)
     model, rng = fit.model, np.random.default_rng(fit.seed)

@@ -25,7 +25,8 @@ def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
 
     Examples:
         >>> js.correlations(fit).round(2)
-        ?
+          first second  correlation
+        0     k      r        -0.95
     """
     above = Correlations.checked("correlations", fit, above=above).above
     matrix, parameters = fit.correlations(), fit.model.parameters

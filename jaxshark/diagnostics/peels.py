@@ -39,7 +39,7 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     Examples:
         >>> peels = js.retrospective(fit, peels=5)
         >>> {name: round(rho, 2) for name, rho in peels.attrs["mohn_rho"].items()}
-        ?
+        {'b': 0.01, 'f': -0.01, 'depletion': 0.01, 'b_over_bmsy': 0.01, 'f_over_fmsy': -0.01}
     """
     peels = Peels.checked("retrospective", fit, peels=peels).peels
     model, last, parts = fit.model, fit.model.setup.years[-1], []

@@ -88,7 +88,7 @@ def residuals(fit: Fit, *, by: Literal["series", "year"] = "series") -> pd.DataF
 
     Examples:
         >>> js.residuals(fit).set_index("series")["rmse"].round(2).to_dict()
-        ?
+        {'survey': 0.13, 'longline': 0.17, 'observer': 0.11}
     """
     Arguments.checked("residuals", fit)
     points = residual_points(fit)

@@ -33,7 +33,11 @@ def checklist(fit: Fit, *tables: pd.DataFrame) -> pd.DataFrame:
 
     Examples:
         >>> js.checklist(fit, js.residuals(fit)).iloc[:, :2]
-        ?
+                    check  result
+        0     convergence  passed
+        1          bounds  passed
+        2  identification  passed
+        3       residuals  passed
     """
     Arguments.checked("checklist", fit)
     if not all("check" in getattr(table, "attrs", ()) for table in tables):

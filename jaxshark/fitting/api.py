@@ -38,7 +38,7 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
     Examples:
         >>> fit = js.fit(model, "mode", seed=1)
         >>> print(fit.converged, f"MSY = {fit.estimates['msy']:.0f} t")
-        ?
+        True MSY = 726 t
     """
     return _fit_all("fit", [0], [model], method, {"seed": seed, **options})[0]
 
@@ -68,7 +68,7 @@ def fit_many(
         >>> rates = [{"r": js.fixed(r)} for r in (0.2, 0.4)]
         >>> models = [js.SurplusProduction(data, priors=priors | rate) for rate in rates]
         >>> [round(one.estimates["msy"]) for one in js.fit_many(models, "mode")]
-        ?
+        [694, 779]
     """
     if isinstance(models, Model) or not isinstance(models, Iterable):
         raise InputError("fit_many needs a list of models. For one, use fit.")
@@ -110,7 +110,7 @@ def load(folder: str | os.PathLike[str]) -> Fit:
     Examples:
         >>> fit.save("saved")
         >>> js.load("saved").estimates == fit.estimates
-        ?
+        True
     """
     with store.opened(Path(folder)) as (record, arrays):
         return _rebuilt(record, arrays)

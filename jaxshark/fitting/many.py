@@ -29,7 +29,7 @@ class Fits(Sequence[Fit]):
 
     Examples:
         >>> js.fit_many({"base": model}, "mode").summary()["run"].unique().tolist()
-        ?
+        ['base']
     """
 
     def __init__(

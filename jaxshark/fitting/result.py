@@ -39,9 +39,9 @@ class Fit:
 
     Examples:
         >>> fit.status.year, fit.status.overfished
-        ?
+        (2019, False)
         >>> fit.summary().columns.tolist()
-        ?
+        ['quantity', 'estimate', 'sd', 'lower', 'median', 'upper']
     """
 
     model: Model

@@ -57,7 +57,7 @@ def solve(
         >>> import jax
         >>> with jax.enable_x64():
         ...     print(f"{js.solve(model.problem()).quantities['msy']:.0f} t")
-        ?
+        726 t
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs model.problem(), not {type(problem).__name__}.")

@@ -37,7 +37,7 @@ class Advice:
 
     Examples:
         >>> js.advise(fit).table().columns.tolist()
-        ?
+        ['quantity', 'value', 'meaning']
     """
 
     _findings: list[Finding]

@@ -49,7 +49,7 @@ class Ensemble:
 
     Examples:
         >>> js.ensemble({"base": fit, "same": fit}).weights
-        ?
+        {'base': 0.5, 'same': 0.5}
     """
 
     fits: dict[str, Fit]

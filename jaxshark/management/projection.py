@@ -40,7 +40,7 @@ class Projection:
 
     Examples:
         >>> js.project(fit, catch=[400, 800]).table().columns.tolist()
-        ?
+        ['policy', 'year', 'quantity', 'value']
     """
 
     _table: pd.DataFrame
@@ -193,7 +193,10 @@ def project(fit: Fit, **settings: Any) -> Projection:
     Examples:
         >>> future = js.project(fit, catch=[400, 800])
         >>> future.decision_table("p_b_gt_bmsy", years=[2029, 2049]).round(1)
-        ?
+        year    2029  2049
+        policy
+        400      1.0   1.0
+        800      1.0   0.3
     """
     checked = ProjectionSettings.parse(settings, "projection")
     sections = Sections(fit, checked, "projection")

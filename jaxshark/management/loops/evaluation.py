@@ -42,7 +42,7 @@ class Evaluation:
     Examples:
         >>> result = js.evaluate(fit, {"now": {"rule": "constant_catch", "catch": 600}})
         >>> result.performance().columns.tolist()
-        ?
+        ['procedure', 'measure', 'value', 'mc_error']
     """
 
     procedures: dict[str, dict[str, Any]]

@@ -54,7 +54,7 @@ def apply_rule(
 
     Examples:
         >>> round(js.apply_rule(data, "rb", last_advice=600, index="survey")["catch"].item())
-        ?
+        420
     """
     if not isinstance(source, Fit | Data):
         raise InputError(
