@@ -64,6 +64,7 @@ nav:
       - choosing.md
       - stock-synthesis.md
       - spict.md
+      - glossary.md
   - Guides:
       - data.md
       - standardize.md
@@ -72,6 +73,7 @@ nav:
       - laplace.md
       - diagnostics.md
       - projections.md
+      - harvest-rules.md
       - report.md
       - batches.md
       - engine.md
