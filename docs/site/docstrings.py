@@ -4,7 +4,7 @@ import re
 
 import griffe
 
-NAMES = re.compile(r"^    ([\w*]+(?: \([^)]*\))?(?:, \w+(?: \([^)]*\))?)*)[:.](?: |$)", re.M)
+NAMES = re.compile(r"^    ([\w*]+(?: \([^)]*\))?(?:, \w+(?: \([^)]*\))?)*): ", re.M)
 KEYWORDS = re.compile(r"^(?!Args|Attributes|Returns|Examples)([A-Z][a-z ]+):$", re.M)
 
 
@@ -17,5 +17,6 @@ class SharedEntries(griffe.Extension):
             lambda names: "    " + names[1].replace(" ", "\N{NO-BREAK SPACE}") + ": ",
             obj.docstring.value,
         )
+        text = re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
         # A group of keywords may have a title of its own, such as "Policies:".
         obj.docstring.value = KEYWORDS.sub(r"Args: \1:", text)

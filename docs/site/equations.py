@@ -20,6 +20,8 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
         )
         if "\\" in mathml:
             log.warning("%s: this equation has an unknown command: %s", page.file.src_uri, tex)
+        # The converter writes these as names, which get no space around them.
+        mathml = re.sub(r"<mi>(log|ln|&#x0007E;)</mi>", r"<mo>\1</mo>", mathml)
         return f'<{tag} class="arithmatex">{mathml}</{tag}>'
 
     return EQUATION.sub(typeset, content)

@@ -33,7 +33,9 @@ def shown(output: dict[str, Any]) -> str:
     forms = output.get("data") or {"text/plain": output["text"]}
     if "image/png" in forms:
         picture = "".join(forms["image/png"]).strip()
-        body = f'<img src="data:image/png;base64,{picture}" alt="The figure that this code draws">'
+        width = output["metadata"].get("image/png", {}).get("width", 500)
+        source = f"data:image/png;base64,{picture}"
+        body = f'<img src="{source}" width="{width * 5 // 4}" alt="The figure that the code draws">'
     elif "text/html" in forms:
         body = re.sub(r"<style.*?</style>", "", "".join(forms["text/html"]), flags=re.S)
         body = re.sub(r"<table[^>]*>", "<table>", body)  # the theme styles only a plain table

@@ -94,7 +94,8 @@ def ices_advice(fit: Fit, **settings: Any) -> pd.DataFrame:
         trigger (0.5), limit (0.3): as B / B_MSY. Below the limit the advice is zero.
         ramp_from (0): the B / B_MSY at which the line below the trigger meets an F of zero.
         target (1): as F / F_MSY.
-        catch_percentile (35), b_percentile (50), f_percentile (50).
+        catch_percentile (35): of the predicted catch, which becomes the advice.
+        b_percentile (50), f_percentile (50): of the B / B_MSY and F / F_MSY that the rule reads.
 
     Returns:
         One row: the `year`, `b_over_bmsy` and `f_over_fmsy` at its start, `target_f_over_fmsy`,
@@ -104,7 +105,7 @@ def ices_advice(fit: Fit, **settings: Any) -> pd.DataFrame:
         >>> priors = {"n": js.fixed(2), "r": js.lognormal(median=0.25, sd=0.5)}
         >>> spict = js.fit(js.ContinuousProduction(data, priors=priors))
         >>> js.ices_advice(spict, catch_percentile=15)["year"].item()
-        ?
+        2020
     """
     if not isinstance(fit, Fit):
         raise InputError(f"ices_advice needs the result of fit or load, not {type(fit).__name__}.")

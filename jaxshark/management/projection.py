@@ -39,8 +39,12 @@ class Projection:
     """The result of `project`. `converged` is that of the fit.
 
     Examples:
-        >>> js.project(fit, catch=[400, 800]).table().columns.tolist()
+        >>> future = js.project(fit, catch=[400, 800])
+        >>> future.table().columns.tolist()
         ['policy', 'year', 'quantity', 'value']
+        >>> green = future.kobe_matrix().loc["p_green"]
+        >>> len(future.draws("800", years=[2030]))
+        10000
     """
 
     _table: pd.DataFrame
@@ -84,9 +88,6 @@ class Projection:
 
         The panels are "p_f_le_fmsy" (no overfishing), "p_b_gt_bmsy", and "p_green" (both at once).
         `years` are the columns; by default, every projected year.
-
-        Example:
-            js.project(fit, catch=[600, 800, 1000], years=10).kobe_matrix().loc["p_green"]
         """
         if not self._fit.model.setup.has_reference_points:
             raise InputError("This model has no MSY reference points, so it has no Kobe matrix.")
@@ -112,9 +113,6 @@ class Projection:
         Args:
             policy: one policy's name, as in the tables. By default, all.
             years: by default, every projected year.
-
-        Example:
-            projection.draws("800", years=[2030])["b_over_bmsy"].hist()
         """
         settings, projected = self._settings, self._years(years)
         schedules = named_schedules(self._fit, settings)[0]
@@ -176,9 +174,13 @@ def project(fit: Fit, **settings: Any) -> Projection:
         schedules: named yearly plans, such as {"phased": {"catch": [300, 200, 100]}}.
 
     Futures:
-        years (30), draws (10,000), seed (the fit's), quantiles.
+        years: how many to project, the interim included (30).
+        draws: how many futures to simulate (10,000).
+        seed: by default, the fit's.
+        quantiles: those to report (0.025, 0.3, 0.5, 0.7 and 0.975).
         interim: the years before a policy starts, such as {"years": 3, "f_multiple": 1}.
-        process_error: {"sd": ..., "rho": ...}; by default, the model's.
+        process_error: {"sd": ..., "rho": ...}, the yearly log error's sd and autocorrelation. By
+            default, the model's.
         uncertainty: "joint", "bivariate", "bivariate_appendix", "bootstrap" or "none".
         refits: for the bootstrap (1,000).
 

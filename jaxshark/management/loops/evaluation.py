@@ -145,7 +145,8 @@ def evaluate(
             `interval`, `lag`, `max_increase`, `max_decrease` and `max_catch`.
 
     Settings:
-        years (30), simulations (1,000), seed (the fit's), uncertainty, process_error.
+        years, simulations: the length of each future (30), and their number (1,000).
+        seed, uncertainty, process_error: as for `project`.
         interim: the catches already agreed, such as {"catch": [800, 750]}.
         observation, implementation: the errors of future indices, and of the catch.
         trials: other worlds by name, such as {"poor": {"productivity": 0.7}}.
