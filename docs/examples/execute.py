@@ -3,6 +3,7 @@
 After a change to the prose alone, this is enough: jupytext --to ipynb --update PAGE
 """
 
+import os
 import sys
 from pathlib import Path
 
@@ -19,7 +20,9 @@ def executed(page: Path) -> NotebookNode:
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"  # random ones would change every line of a diff
     folder = {"metadata": {"path": page.parent}}
-    return NotebookClient(notebook, resources=folder, record_timing=False).execute()
+    # NumPyro imports tqdm, which asks for a widget that no example shows.
+    variables = os.environ | {"PYTHONWARNINGS": "ignore:IProgress not found"}
+    return NotebookClient(notebook, resources=folder, record_timing=False).execute(env=variables)
 
 
 if __name__ == "__main__":
