@@ -158,9 +158,9 @@ def test_after_a_zero_last_catch_the_default_policies_are_not_all_zero():
 
 
 def test_a_last_catch_that_is_not_known_is_not_called_zero():
-    with pytest.raises(js.InputError) as refusal:
-        stock.model(stock=stock.data(catch=np.r_[stock.CATCH[:-1], np.nan]))
-    assert "2019" in str(refusal.value) and "write 0" not in str(refusal.value).lower()
+    model = stock.model(stock=stock.data(catch=np.r_[stock.CATCH[:-1], np.nan]))
+    assert model.setup.years[-1] == 2018
+    assert any("the catch of 2019 is not known" in note for note in model.notes)
 
 
 def test_a_table_that_the_model_does_not_take_is_named():
