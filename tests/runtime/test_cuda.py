@@ -103,7 +103,9 @@ def test_the_bootstraps_data(assert_lowers, model):
 @pytest.mark.parametrize("importance", ["prior", pytest.param("t", marks=pytest.mark.slow)])
 def test_importance_draws(assert_lowers, importance):
     model = stock.model()
-    assert_lowers({"_drawn", "_weighed"}, lambda: js.fit(model, "sir", importance=importance))
+    assert_lowers(
+        {"_drawn", "_weighed", "_condensed"}, lambda: js.fit(model, "sir", importance=importance)
+    )
 
 
 @pytest.mark.slow

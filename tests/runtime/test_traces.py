@@ -9,7 +9,7 @@ import equinox as eqx
 import numpy as np
 import pytest
 
-from jaxshark.inference.importance import _Chunk
+from jaxshark.inference.importance import _Layout
 from jaxshark.runtime import traces
 from jaxshark.runtime.backend import jax, jnp
 from tests.commands import schaefer_scenario
@@ -41,22 +41,22 @@ def scaled(tmp_path, monkeypatch):
 
 
 def test_a_trace_serves_other_values_but_no_other_shape_setting_or_source(scaled, monkeypatch):
-    assert scaled(_Chunk(2), jnp.array([1.0])) == [2]
-    assert (scaled(_Chunk(2), jnp.array([4.0])), scaled.tracings) == ([8], 1)
-    assert (scaled(_Chunk(3), jnp.array([4.0])), scaled.tracings) == ([12], 2)
-    assert (scaled(_Chunk(3), jnp.array([4.0, 1.0])), scaled.tracings) == ([12, 3], 3)
+    assert scaled(_Layout(2, 1), jnp.array([1.0])) == [2]
+    assert (scaled(_Layout(2, 1), jnp.array([4.0])), scaled.tracings) == ([8], 1)
+    assert (scaled(_Layout(3, 1), jnp.array([4.0])), scaled.tracings) == ([12], 2)
+    assert (scaled(_Layout(3, 1), jnp.array([4.0, 1.0])), scaled.tracings) == ([12, 3], 3)
     monkeypatch.setattr(traces, "source_digest", lambda: "edited")
-    assert (scaled(_Chunk(2), jnp.array([1.0])), scaled.tracings) == ([2], 4)
+    assert (scaled(_Layout(2, 1), jnp.array([1.0])), scaled.tracings) == ([2], 4)
 
 
 def test_a_damaged_trace_is_made_again(scaled, tmp_path):
-    scaled(_Chunk(2), np.ones(1))
+    scaled(_Layout(2, 1), np.ones(1))
     (path,) = (tmp_path / "traces").iterdir()
     whole = path.read_bytes()
     for damaged in (b"", whole[:-9], whole[:200] + bytes([whole[200] ^ 1]) + whole[201:]):
         path.write_bytes(damaged)
-        assert scaled(_Chunk(2), np.ones(1)) == [2]
-    assert (scaled(_Chunk(2), np.ones(1)), scaled.tracings) == ([2], 4)
+        assert scaled(_Layout(2, 1), np.ones(1)) == [2]
+    assert (scaled(_Layout(2, 1), np.ones(1)), scaled.tracings) == ([2], 4)
 
 
 def test_none_is_kept_of_a_users_class_or_of_sources_edited_since_the_start(
@@ -64,7 +64,7 @@ def test_none_is_kept_of_a_users_class_or_of_sources_edited_since_the_start(
 ):
     assert scaled(Outside(2), np.ones(1)) == [2]
     monkeypatch.setattr(traces, "_STARTED", 0)
-    assert scaled(_Chunk(2), np.ones(1)) == [2]
+    assert scaled(_Layout(2, 1), np.ones(1)) == [2]
     assert not (tmp_path / "traces").exists()
 
 
