@@ -79,30 +79,32 @@ def sampled(
     rng = np.random.default_rng(options.seed)
     chains = Chains(target, frame, rng, options.chains, options.max_tree_depth)
     chains.warm_up(options.warmup, options.target_accept or TARGET_ACCEPT)
+    # A step under Laplace's approximation goes over all the states several times.
+    size = len(mode.x) if marginal is None else 3 * len(model.parameters.names)
     shortenings = MOST_SHORTENINGS if options.target_accept is None else 0
     trace = chains.sample(options.draws or FIRST_DRAWS)
     while True:
-        if shortenings and trace.diverging.any() and SHORTENING * _work(trace) < MOST_WORK:
+        if shortenings and trace.diverging.any() and SHORTENING * _work(trace, size) < MOST_WORK:
             shortenings -= 1
             chains.step_size /= SHORTENING
             trace = chains.sample(options.draws or FIRST_DRAWS)
             continue
         mixing = mixing_of(trace.x[..., chains.free])
-        if options.draws or not (more := _more_draws(trace, mixing, options.target_ess)):
+        if options.draws or not (more := _more_draws(trace, mixing, options.target_ess, size)):
             return chains, trace, mixing
         trace = joined([trace, chains.sample(more)])
 
 
-def _work(trace: Trace) -> float:
-    return float(trace.steps.sum() * trace.x.shape[-1])
+def _work(trace: Trace, size: int) -> float:
+    return float(trace.steps.sum() * size)
 
 
-def _more_draws(trace: Trace, mixing: Mixing, target_ess: int) -> int:
+def _more_draws(trace: Trace, mixing: Mixing, target_ess: int, size: int) -> int:
     draws = trace.x.shape[1]
     short = max(target_ess / (mixing.ess_bulk.min() + 1), LEAST_ESS / (mixing.ess_tail.min() + 1))
     if short <= 1 and mixing.r_hat.max() <= LARGEST_R_HAT:
         return 0
-    affordable = draws * MOST_WORK / _work(trace)
+    affordable = draws * MOST_WORK / _work(trace, size)
     most = min(max(MOST_DRAWS, 16 * target_ess), affordable)
     wanted = min(draws * np.clip(1.1 * short, 1.5, 3), most)
     return int(wanted - draws) if wanted > 1.1 * draws else 0

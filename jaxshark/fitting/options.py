@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from jaxshark.core.equations import HasFineStates
 from jaxshark.core.priors import Prior
+from jaxshark.data.names import name_key
 from jaxshark.errors import InputError, listed, suggest
 from jaxshark.inference.search import MAX_STEPS
 from jaxshark.likelihoods.weighted_indices import LEAST_SD
@@ -86,6 +87,14 @@ class NutsOptions(Options):
                     "Lower one of them."
                 )
         return self
+
+    def prepared(self, model: Model) -> Model:
+        if not (needed := model.setup.sampling_priors):
+            return model
+        others = {
+            key: one for key, one in model.stated_priors.items() if name_key(key) not in needed
+        }
+        return model.with_data(model.data, others | needed)
 
 
 METHODS: dict[str, type[Options]] = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from jaxshark.core.equations import Inputs
 from jaxshark.core.parameters import Parameter, Parameters
+from jaxshark.core.priors import Prior
 from jaxshark.likelihoods.index_layout import Places
 
 MOST_YEARS = 500
@@ -23,6 +24,7 @@ class Setup:
         labels: the names along each axis, such as "fleet"; `unused` ones are not reported.
         recorded_catch: each year's total, in the unit of a projected catch, where it is known.
         sampling_inputs: for samplers, if they integrate over what a mode maximises.
+        sampling_priors: those that "nuts" adds, since without them the posterior is improper.
         closed_forms: what the likelihood estimates by itself, in words, with the number of values.
         stock_measure: what `b` is called in sentences.
         has_reference_points: whether there are `b0`, `bmsy`, `fmsy`, `msy` and `msst`.
@@ -72,6 +74,7 @@ class Setup:
     integration_notes: Sequence[str] = ()
     reads_priors: bool = True
     index_places: Places | None = None
+    sampling_priors: Mapping[str, Prior] = field(default_factory=dict)
 
     def years_of(self, block: str) -> Sequence[int]:
         """The year of each column of this block of observations."""

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import jaxshark as js
+from jaxshark.fitting.options import options_for
 from jaxshark.inference.joint import Joint, by_kind, in_time_order
 
 STEPS = 4
@@ -128,6 +129,16 @@ def test_the_wide_priors_are_listed_among_the_defaults():
     assert "initial_f: lognormal(median 0.799795, sd 10) (default)" in repr(model())
     assert "alpha: lognormal(median 1, sd 10)" in repr(model(priors={"alpha": {}}))
     assert "sd 10" not in repr(model(stabilise=False))
+
+
+def test_sampling_gives_k_and_r_priors_only_where_they_have_none_and_says_so():
+    prepared = options_for("nuts", {}).prepared
+    own = prepared(model(priors={"k": {"start": 900}, "r": js.bounded(0.1, 0.5)}))
+    priors = own.parameters.priors
+    assert (priors["k"].lognormal.median, priors["k"].start, priors["r"].family) == (800, 900, None)
+    assert [note[0] for note in own.notes if "no proper posterior" in note] == ["k"]
+    assert prepared(model(priors={})).parameters.priors["r"].family == "lognormal"
+    assert prepared(own) is own
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from jaxshark.core.parameters import Parameter, Parameters
-from jaxshark.core.priors import Prior
+from jaxshark.core.priors import Prior, lognormal
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import listed
@@ -114,6 +114,8 @@ def prepare(
 
     notes += _default_priors(derived, stated, settings.stabilise)
 
+    for_sampling = _sampling_priors(catch, stated, notes)
+
     intervals = grid.intervals(catch)
     together = (intervals[..., 1:] & intervals[..., :-1]).any(axis=0)
     year_starts = np.arange(len(years)) * grid.steps
@@ -142,6 +144,7 @@ def prepare(
         structure=ContinuousStructure(grid.steps, bool(robust)),
         parameters=_parameters(catch, points > 0, grid.size, bool(robust)),
         derived=derived,
+        sampling_priors=for_sampling,
         observations=int(of_catch.seen.sum() + of_indices.seen.sum()),
         tables=("catch", "indices", "index_times", "sd_factors"),
         labels=labels,
@@ -169,6 +172,28 @@ def _default_priors(derived: Parameters, stated: Mapping[str, Prior], stabilise:
         f"SPiCT's default priors apply to {'; '.join(assumed)}. They are not knowledge of this "
         "stock. Those with an sd of 10 only steady the search, and SPiCT does not list them."
     ]
+
+
+def _sampling_priors(
+    catch: Points, stated: Mapping[str, Prior], notes: list[str]
+) -> dict[str, Prior]:
+    """The likelihood levels off as r falls and as k grows, so flat priors leave no posterior."""
+    given = {name_key(key): prior for key, prior in stated.items()}
+    highest = float(np.nanmax(catch.value / catch.duration))
+    defaults = {"k": lognormal(median=10 * highest, sd=1)}
+    if "deterministic_msy" not in given:
+        defaults["r"] = lognormal(median=0.2, sd=0.8)
+    needed = {}
+    for name, default in defaults.items():
+        own = given.get(name, Prior())
+        if own.lognormal == default.lognormal:
+            notes.append(
+                f"{name} has the prior that sampling gives it by default, {default}, since a flat "
+                "one leaves no proper posterior. It is not knowledge of this stock: give your own."
+            )
+        elif own.family is None and not 0 < own.support[0] < own.support[1] < math.inf:
+            needed[name] = own.model_copy(update={"lognormal": default.lognormal})
+    return needed
 
 
 def _last_with_data(grid: Grid, catch: Points, indices: Points, year: int) -> int:
