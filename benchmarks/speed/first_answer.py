@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import timing
-from benchmarks.blacktip import SCENARIO
 from benchmarks.pages import Absent
 from benchmarks.shipped import ROOT
 
 RELEASE = "abaaea1"
+SCENARIO = "scenarios/blacktip2018"  # as released, since both must read it
 
 
 def blacktip(quick: bool) -> pd.DataFrame:
@@ -24,7 +24,7 @@ def blacktip(quick: bool) -> pd.DataFrame:
     with _checked_out(RELEASE) as released, tempfile.TemporaryDirectory() as folder:
         homes = {Path(folder, "now"): ROOT, Path(folder, "then"): released}
         costs = [
-            [_run(home, scratch, turn) for scratch, home in homes.items()]
+            [_run(home, released / SCENARIO, scratch, turn) for scratch, home in homes.items()]
             for turn in range(2 if quick else 4)
         ]
         now, then = (pd.read_csv(one / "0" / "summary.csv", index_col="quantity") for one in homes)
@@ -38,8 +38,15 @@ def blacktip(quick: bool) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _run(home: Path, scratch: Path, turn: int) -> timing.Cost:
-    line: list[str | Path] = [sys.executable, "-m", "jaxshark", "run", SCENARIO, "--only=base"]
+def _run(home: Path, scenario: Path, scratch: Path, turn: int) -> timing.Cost:
+    line: list[str | Path] = [
+        sys.executable,
+        "-m",
+        "jaxshark",
+        "run",
+        scenario / "assessment.yaml",
+        "--only=base",
+    ]
     variables = {"JAX_COMPILATION_CACHE_DIR": str(scratch / "cache"), "PYTHONPATH": str(home)}
     return timing.process([*line, "--out", scratch / str(turn)], home, variables)
 
@@ -49,7 +56,7 @@ def _checked_out(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         archive = Path(folder, "code.tar")
         try:
-            line = ["git", "archive", f"--output={archive}", commit, "jaxshark"]
+            line = ["git", "archive", f"--output={archive}", commit, "jaxshark", SCENARIO]
             subprocess.run(line, cwd=ROOT, check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
             raise Absent(f"This needs git, and a clone that has commit {commit}.") from None
