@@ -61,7 +61,14 @@ class Columns(dict[str, np.ndarray]):
 
 def csv_text(table: pd.DataFrame | Columns) -> str:
     """As pandas writes it, but no text, nor any heading, can be taken for a spreadsheet formula."""
-    columns = [[_text(str(name)), *_cells(_array(column))] for name, column in table.items()]
+    columns, spelt = [], {}
+    for name, column in table.items():
+        values = _array(column)
+        # At a mode, the median is the estimate again.
+        key = (values.dtype, values.tobytes()) if values.dtype.kind == "f" else len(columns)
+        if key not in spelt:
+            spelt[key] = _cells(values)
+        columns.append([_text(str(name)), *spelt[key]])
     if len(columns) == 1:  # a reader would skip an empty line
         columns = [[cell or '""' for cell in columns[0]]]
     return "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
@@ -78,8 +85,10 @@ def _array(column: pd.Series | np.ndarray) -> np.ndarray:
 def _cells(column: np.ndarray) -> list[str]:
     if column.dtype == np.float64 and len(column):
         return _numbers(column)
-    if column.dtype.kind in "iub":
-        return list(map(str, column.tolist()))
+    if column.dtype.kind in "iu" and len(column):
+        return to_json(column.tolist()).decode()[1:-1].split(",")
+    if column.dtype.kind == "O" and set(map(type, cells := column.tolist())) == {str}:
+        return list(map(_text, cells))
     return [_text(cell) if isinstance(cell, str) else _other(cell) for cell in column]
 
 
@@ -87,8 +96,9 @@ def _numbers(column: np.ndarray) -> list[str]:
     """The JSON writer finds the same shortest digits as `repr`, ten times as fast."""
     numbers, size = column.tolist(), np.abs(column)
     cells = to_json(numbers).decode()[1:-1].split(",")
+    # It spells exponents and NaN in another way.
     for at in np.flatnonzero(~((size >= 1e-4) & (size < 1e15)) & (size != 0)).tolist():
-        cells[at] = _other(numbers[at])  # it spells exponents and NaN in another way
+        cells[at] = "" if (number := numbers[at]) != number else repr(number)
     return cells
 
 

@@ -15,7 +15,8 @@ from benchmarks.baselines import r, tmb_models
 
 WAYS = {"usual": False, "shared tapes": True}
 LONE_FITS = 100  # R's clock counts whole milliseconds
-AGREEMENT = 1e-3  # nlminb stops at its default tolerance, and sdreport differences the gradient
+# nlminb stops at its default tolerance, unless it is given the Hessian, as with shared tapes.
+AGREEMENT, AGREEMENT_BY_NEWTON = 5e-3, 1e-5
 
 
 def production(quick: bool) -> pd.DataFrame:
@@ -28,9 +29,10 @@ def production(quick: bool) -> pd.DataFrame:
         tmb_models.production(models, share_tapes=True) as shared,
         tmb_models.production([models[middle]] * LONE_FITS, False, processes=1) as alone,
     ):
-        for job in (usual, shared):
+        for job, tolerance in ((usual, AGREEMENT), (shared, AGREEMENT_BY_NEWTON)):
             job()
-            _agree(job.result().reshape(len(models), -1)[list(checked)], list(checked.values()))
+            theirs = job.result().reshape(len(models), -1)[list(checked)]
+            np.testing.assert_allclose(theirs, list(checked.values()), rtol=tolerance)
         rivals: dict[str, Callable[[], object]] = {
             "many": lambda: js.fit_many(models, "mode").summary(),
             "usual": usual,
@@ -115,7 +117,7 @@ def _agree_with_files(job: r.Job, out: Path, runs: int) -> None:
     _agree(job.result().reshape(runs, -1)[-1], tmb_models.production_results(js.load(out / last)))
 
 
-def _agree(theirs: np.ndarray, ours: np.ndarray | list[np.ndarray]) -> None:
+def _agree(theirs: np.ndarray, ours: np.ndarray) -> None:
     np.testing.assert_allclose(theirs, ours, rtol=AGREEMENT)
 
 

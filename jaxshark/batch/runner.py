@@ -73,7 +73,7 @@ def run_all(
     fingerprints = {name: work.fingerprint(asked[name], origins[name].inputs) for name in asked}
     with machines.here(), opened(out, list(origins)) as folder:
         done = {
-            name: overview
+            name: _verdict(overview)
             for name, fingerprint in fingerprints.items()
             if (overview := folder.finished(name, fingerprint, origins[name], machines.device))
         }
@@ -97,7 +97,7 @@ def run_all(
                         name = result.overview.name
                         folder.add(result, fingerprints[name], origins[name])
                         at(name, "failed" if result.overview.failure else "done")
-                        done[name] = result.overview
+                        done[name] = _verdict(result.overview)
                 for name, pool in pools.items():
                     at(name, "pooling the runs")
                     result = pooled(pool, plans, done, out)
@@ -112,7 +112,13 @@ def run_all(
             with suppress(OSError):  # what is finished is shown, at once
                 _summarise_without_figures(folder, report)
             raise
+    done |= {overview.name: overview for overview in contents.current}
     return Batch([done[name] for name in origins], contents, len(plans) - len(due), folder.kept)
+
+
+def _verdict(overview: Overview) -> Overview:
+    """The rest is read from the folder at the end, and would otherwise be in memory twice."""
+    return Overview(overview.name, overview.converged, failure=overview.failure)
 
 
 def redraw(out: Path, only: Sequence[str]) -> tuple[Contents, list[Path]]:

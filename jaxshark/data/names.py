@@ -1,5 +1,6 @@
 """Match names as people mean them, whatever their case, accents and spacing."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -12,7 +13,12 @@ Value = TypeVar("Value")
 
 def name_key(name: object) -> str:
     """The form in which names are compared: "Año " and "ano" have the same key."""
-    letters = unicodedata.normalize("NFKD", str(name).casefold())
+    return _key_of(str(name))
+
+
+@functools.lru_cache(maxsize=4096)
+def _key_of(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold())
     bare = re.sub("[\u0300-\u036f]", "", letters)  # Latin accents; other marks make new letters
     return re.sub(r"[\s_\-]+", "_", bare).strip("_")
 

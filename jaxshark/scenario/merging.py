@@ -1,5 +1,6 @@
 """Lay a run, a grid's value or a --set over the rest of a scenario."""
 
+import functools
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -31,8 +32,8 @@ def merged(base: Any, change: Any, path: str = "") -> Any:
         return change
     result = dict(base) if isinstance(base, dict) else {}
     named = {key for key, value in change.items() if value is not None}
-    for pattern, alternatives, attached in _ALTERNATIVES:
-        if fnmatchcase(path, pattern) and named.intersection(alternatives) - result.keys():
+    for alternatives, attached in _alternatives_under(path):
+        if named.intersection(alternatives) - result.keys():
             dropped = {
                 *alternatives,
                 *attached,
@@ -45,6 +46,11 @@ def merged(base: Any, change: Any, path: str = "") -> Any:
         else:
             result[key] = merged(result.get(key), value, f"{path}.{key}".lstrip("."))
     return result
+
+
+@functools.lru_cache(maxsize=1024)
+def _alternatives_under(path: str) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
+    return [(own, rest) for pattern, own, rest in _ALTERNATIVES if fnmatchcase(path, pattern)]
 
 
 def nested(dotted_key: str, value: Any) -> dict[str, Any]:
