@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -177,9 +177,8 @@ def _results(
     if not machines.has_workers:
         stack.enter_context(jax_scope())
         chunks = chunks_of(due, accelerated=placement.platform() != "cpu")
-        return (
-            result for chunk in chunks for result in work.results_of(chunk, progress, ahead.fitted)
-        )
+        here = (one for chunk in chunks for one in work.results_of(chunk, progress, ahead.fitted))
+        return stack.enter_context(closing(here))
     progress("workers", "waiting for the first result")
     workers = machines.workers and min(machines.workers, len(due))
     client = stack.enter_context(cluster.connected(workers, machines.scheduler, machines.device))

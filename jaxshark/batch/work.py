@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
@@ -21,7 +22,11 @@ from jaxshark.preparation.life_table import LifeTable
 from jaxshark.report.overview import Overview
 from jaxshark.runtime import cards, placement, process, traces
 from jaxshark.runtime.scope import jax_scope
+from jaxshark.runtime.threads import in_order
 from jaxshark.scenario.plan import LifeTablePlan, Outcome, Plan
+
+# About half of a projection is NumPy on one core, during which another run can have the devices.
+PROJECTED_AT_ONCE, MOST_BRIEF_DRAW_YEARS = 2, 500_000
 
 _ONE_AT_A_TIME = threading.Lock()  # a chunk uses every device of its process
 _saved_data = functools.lru_cache(maxsize=8)(store.SavedData.of)
@@ -47,13 +52,32 @@ def failed(name: str, error: BaseException) -> Result:
 def results_of(
     chunk: Chunk, progress: Progress, when_fitted: WhenFitted | None = None
 ) -> Iterator[Result]:
-    """The runs are fitted together. The rest of each is done as its result is asked for."""
+    """The runs are fitted together. The rest of each is done shortly before it is asked for."""
     fits = _fitted_together(chunk, progress) if len(chunk) > 1 else None
-    for at, plan in enumerate(chunk):
-        fit = None
+
+    def rest_of(at: int) -> Callable[[], Result]:
+        plan, fit = chunk[at], None
         with suppress(Exception):  # it then fails alone, in its own words
             fit = fits[at] if fits else None
-        yield carried_out(plan, functools.partial(progress, plan.run.name), fit, when_fitted)
+        return partial(carried_out, plan, partial(progress, plan.run.name), fit, when_fitted)
+
+    yield rest_of(0)()  # alone, since it imports and compiles what the others need
+    later = map(rest_of, range(1, len(chunk)))
+    if fits and all(map(_projects_briefly, chunk)):
+        yield from in_order(later, PROJECTED_AT_ONCE)
+    else:
+        yield from (work() for work in later)
+
+
+def _projects_briefly(plan: Plan | LifeTablePlan) -> bool:
+    """Ctrl-C waits for what other threads have begun, so they are given nothing long."""
+    if not isinstance(plan, Plan) or plan.diagnostics or plan.evaluation:
+        return False
+    asked = [futures for futures in (plan.projection, plan.advice) if futures]
+    return bool(asked) and all(
+        one.draws * one.years <= MOST_BRIEF_DRAW_YEARS and one.uncertainty != "bootstrap"
+        for one in asked
+    )
 
 
 def _fitted_together(chunk: Chunk, progress: Progress) -> Sequence[Fit] | None:
