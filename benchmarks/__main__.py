@@ -46,6 +46,7 @@ TABLES = (
     "validation.follow_up.trials",
     "validation.calibration.depletion",
     "validation.calibration.advice",
+    "validation.continuous.beside_spict",
     "validation.blacktip2018.published_parameters",
     "validation.blacktip2018.own_fits",
     "validation.blacktip2018.assumptions",
