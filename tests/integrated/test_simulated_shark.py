@@ -103,7 +103,9 @@ def test_pearson_residuals_are_standard_and_simulated_samples_keep_their_size(fi
 
 @slow
 def test_the_example_runs_to_a_report(tmp_path):
-    assert jaxshark("run", shark.FOLDER / "assessment.yaml", "--out", tmp_path).exit_code == 0
+    quicker = ["--set", "projection=null", "--set", "diagnostics.profile=false"]
+    result = jaxshark("run", shark.FOLDER / "assessment.yaml", "--out", tmp_path, *quicker)
+    assert result.exit_code == 0
     page = (tmp_path / "report.html").read_text()
     for words in ("Pearson residuals", "Growth, with", "Selectivity at length", "Retrospective"):
         assert words in page

@@ -115,7 +115,7 @@ def prepare(
         else {},
         notes=_notes(settings, fleets, fishing, tables),
         closed_forms={"the catchabilities that float": floating} if floating else {},
-        stock_measure="spawning output",
+        stock_measure="SO",
         corrects_bias=True,
         profiled="log_r0",
         integration_notes=_integration_notes(inputs.recruitment),
