@@ -15,6 +15,7 @@ from benchmarks.baselines import tmb
 from jaxshark.management.loops.operating_models import derived_seed, operating_models
 from jaxshark.management.loops.search import SEARCH_STREAM
 from jaxshark.management.loops.settings import BASE, EvaluationSettings
+from jaxshark.runtime.scope import jax_scope
 
 SEED, RISK = 1, 0.05
 PRIORS = {"k": (12_000.0, 0.7), "r": (0.25, 0.5), "initial_depletion": (1.0, 0.1)}  # median, sd
@@ -41,6 +42,7 @@ def fitted() -> js.Fit:
     return js.fit(js.SurplusProduction(data, priors=priors), "mode", seed=SEED)
 
 
+@jax_scope()
 def peer_inputs(fit: js.Fit, procedure: dict[str, Any], **given: Any) -> dict[str, Any]:
     """The draws and the errors that `evaluate` meets, for a Schaefer fit and a hockey stick."""
     settings = EvaluationSettings.parse({"procedures": {"one": procedure}, **given})

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 SECANT = 0.03  # as a share of a constant's range
 MOST_EVALUATIONS = 40  # from one start
+SETTLED_POINTS = 3
 PRECISION = 3e-4  # of the objective, relative to its size
 SAFETY = 1e-3  # the search keeps this far inside each limit, so that it ends within them
 OTHER_STARTS = (0.15, 0.85, 0.0, 1.0)
@@ -62,7 +63,7 @@ class Figures(NamedTuple):
         return max(-self.values[1:].min(initial=0.0), 0.0), self.values[0]
 
 
-class _OutOfEvaluations(Exception):
+class _Finished(Exception):
     pass
 
 
@@ -108,6 +109,16 @@ class Surface:
             self.seen[key] = self._simulated(position)
         return self.seen[key]
 
+    @property
+    def best(self) -> Position:
+        return np.array(min(self.seen, key=lambda position: self.seen[position].merit))
+
+    def is_settled(self) -> bool:
+        """Whether the latest points are too near the best for smoothed slopes to part them."""
+        latest = np.array(list(self.seen)[-SETTLED_POINTS:])
+        is_near = np.abs(latest - self.best).max() < SECANT / 2
+        return len(latest) == SETTLED_POINTS and is_near and not self.at(self.best).merit[0]
+
     def _simulated(self, position: Position) -> Figures:
         tuned = {name: np.array(value) for name, value in self.constants(position).items()}
         runs = []
@@ -143,7 +154,7 @@ class Surface:
         figures: list[float | np.ndarray] = [measure(goal.objective) * (1 if goal.minimize else -1)]
         for sign, limits in ((1, goal.at_most), (-1, goal.at_least)):
             for name, limit in limits.items():
-                if name in events and 0 <= limit <= 1 and (name != "risk3" or sign > 0):
+                if name in events and (name != "risk3" or sign > 0):
                     share = 1 - limit if sign > 0 else limit
                     figures.append(-quantile(sign * events[name], share, name == "risk3"))
                 else:
@@ -174,7 +185,7 @@ def search(
     starts = [surface.start, *(np.full_like(surface.lower, share) for share in OTHER_STARTS)]
     for start in starts:
         _descend(surface, start)
-        best = np.array(min(surface.seen, key=lambda position: surface.seen[position].merit))
+        best = surface.best
         feasible = surface.at(best).merit[0] == 0
         if feasible and surface.at(best).slopes.any():
             break
@@ -202,8 +213,8 @@ def _descend(surface: Surface, start: Position) -> None:
     size = max(abs(first.values[0]), np.abs(first.slopes[0]).max()) or 1.0
 
     def at(position: Position) -> Figures:
-        if len(surface.seen) >= budget:
-            raise _OutOfEvaluations
+        if len(surface.seen) >= budget or surface.is_settled():
+            raise _Finished
         return surface.at(np.clip(position, 0.0, 1.0))
 
     limits = {
@@ -211,7 +222,7 @@ def _descend(surface: Surface, start: Position) -> None:
         "fun": lambda position: at(position).values[1:] - SAFETY,
         "jac": lambda position: at(position).slopes[1:],
     }
-    with suppress(_OutOfEvaluations):
+    with suppress(_Finished):
         minimize(
             lambda position: at(position).values[0] / size,
             start,

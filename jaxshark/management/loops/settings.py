@@ -194,6 +194,11 @@ class EvaluationSettings(Settings):
         for name in (goal.objective, *goal.at_most, *goal.at_least):
             if name not in MEASURES:
                 raise InputError(f'{key}: there is no measure "{name}". {suggest(name, MEASURES)}')
+        for name, limit in (*goal.at_most.items(), *goal.at_least.items()):
+            if name.startswith(("p_", "risk")) and not 0 <= limit <= 1:
+                raise InputError(
+                    f"{key}: {name} is a share. Give a limit from 0 to 1, not {limit:g}."
+                )
         if goal.period not in (None, *self.spans):
             choices = suggest(goal.period, self.spans)
             raise InputError(f'{key}.period: there is no period "{goal.period}". {choices}')

@@ -18,6 +18,7 @@ from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, listed
 from jaxshark.management.loops import draws
 from jaxshark.management.loops.draws import IndexErrors
+from jaxshark.management.loops.estimators import Refit
 from jaxshark.management.loops.kernel import Errors, Future, Loop, Path, closed_loop
 from jaxshark.management.loops.measures import Outcomes
 from jaxshark.management.loops.preparation import Prepared
@@ -33,7 +34,8 @@ from jaxshark.runtime import devices
 if TYPE_CHECKING:
     from jaxtyping import Float, PyTree
 
-CPU_CHUNK = 128
+# The refits of a chunk wait for the slowest, so theirs are small.
+CPU_CHUNK, CPU_CHUNK_OF_REFITS = 128, 32
 # A catch under this share of both MSY and the mean past catch is a closure.
 CLOSURE = 0.01
 INDEX, ESTIMATE, IMPLEMENTATION, LENGTH = range(4)  # streams of random numbers
@@ -88,7 +90,8 @@ class World:
     def in_batches(self, work: Callable[[Future], PyTree], loop: Loop, futures: Future) -> PyTree:
         """Every batch has one shape, so any number of futures runs the same compiled code."""
         one = jax.tree.map(lambda leaf: leaf[0], futures)
-        chunk = devices.chunk_size(CPU_CHUNK, self.size, lambda: closed_loop(loop, one))
+        on_cpu = CPU_CHUNK_OF_REFITS if isinstance(loop.estimator, Refit) else CPU_CHUNK
+        chunk = devices.chunk_size(on_cpu, self.size, lambda: closed_loop(loop, one))
         size, results = chunk * devices.mesh().size, []
         for batch in range(math.ceil(self.size / size)):
             taken = np.arange(batch * size, (batch + 1) * size).reshape(-1, chunk) % self.size
