@@ -68,6 +68,10 @@ def apply_rule(
         raise InputError(
             f"{KEY}: lag is {checked.lag} years and interim is {agreed.length}. Make them agree."
         )
+    if isinstance(source, Fit) and not source.model.setup.knows_its_size:
+        raise InputError(
+            f"{KEY}: the model {source.model.type_name} has no catches, so it cannot advise one."
+        )
     if isinstance(source, Fit) and checked.uses_stock:
         row, warnings = _from_fit(source, checked, agreed)
         table = flagged(pd.DataFrame([row]), source.converged)

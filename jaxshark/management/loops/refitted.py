@@ -42,7 +42,7 @@ def refit_for(
             "nothing. Choose another, or list one under observation.series."
         )
     first = record.years[0]
-    if "first_year" in settings and fit.model.data.catch is not None:
+    if settings.get("first_year") and fit.model.data.catch is not None:
         first = max(first, fit.model.data.catch.index[0])  # the refit estimates earlier catches
     problems = Problems()
     with problems.gathered(f"{key}: "):

@@ -16,7 +16,7 @@ from jaxshark.management.loops.procedures import (
     Spread,
     procedure_of,
 )
-from jaxshark.management.settings import Futures, Interim, ProcessError
+from jaxshark.management.settings import MOST_SIMULATED_YEARS, Futures, Interim, ProcessError
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
 from jaxshark.settings import (
@@ -32,6 +32,7 @@ from jaxshark.settings import (
 
 BASE = "base"
 MOST_YEARS, MOST_PROCEDURES, MOST_TRIALS = 300, 200, 50
+MOST_TABLED_YEARS = 20_000  # each keeps 1,000 futures, so this is about a gigabyte
 Period = Annotated[tuple[Whole, Whole], AfterValidator(ordered_or_equal)]
 DEFAULT_PERIODS = {"short": (1, 5), "medium": (6, 15), "long": (16, MOST_YEARS)}
 
@@ -123,6 +124,21 @@ class EvaluationSettings(Settings):
                     f'the period "{name}" runs from {first} to {last}, but the years of a '
                     f"procedure are counted from 1 to {self.managed_years}."
                 )
+        return self
+
+    @pydantic.model_validator(mode="after")
+    def _within_the_limits(self) -> Self:
+        tables = len(self.procedures) * (len(self.trials) + 1) * self.years
+        for what, size, most in (
+            ("procedures times trials times years", tables, MOST_TABLED_YEARS),
+            (
+                "procedures times trials times years times simulations",
+                tables * self.simulations,
+                MOST_SIMULATED_YEARS,
+            ),
+        ):
+            if size > most:
+                raise ValueError(f"{what} come to {size:,}, and the limit is {most:,}. Take fewer.")
         return self
 
     @property

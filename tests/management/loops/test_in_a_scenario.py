@@ -3,6 +3,7 @@ import pytest
 
 import jaxshark as js
 from tests.commands import jaxshark, schaefer_scenario
+from tests.every_model import blocks
 
 EVALUATION = {
     "simulations": 256,
@@ -39,6 +40,14 @@ def test_a_scenario_evaluates_each_run_and_its_ensemble_and_reports_them(tmp_pat
     assert len(list((out / "figures").glob("*futures_stick*"))) == 4
     assert len(js.plots.futures(result, "stick", "catch").lines) == 4
     assert len(js.plots.trade_off(result, y="p_green").containers) == 2
+
+
+@pytest.mark.slow
+def test_the_manuals_examples_run(tmp_path, monkeypatch, capsys):
+    schaefer_scenario(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks("docs/harvest-rules.md", "python")), {})
+    assert "final_b_over_bmsy" in capsys.readouterr().out
 
 
 def test_check_names_a_faulty_procedure_before_anything_is_fitted(tmp_path):
