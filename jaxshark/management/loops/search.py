@@ -24,6 +24,7 @@ from jaxshark.management.loops.measures import WHOLE, Outcomes, margins, scores
 from jaxshark.management.loops.operating_models import derived_seed, operating_models
 from jaxshark.management.loops.procedures import Goal, Procedure
 from jaxshark.management.loops.settings import BASE, EvaluationSettings
+from jaxshark.management.loops.world import World
 from jaxshark.management.sections import MOST_DRAWS
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 SECANT = 0.03  # as a share of a constant's range
 MOST_EVALUATIONS = 40  # from one start
-SETTLED_POINTS = 3
+SETTLED_POINTS, LEVEL = 4, 3e-3  # smaller gains than this are lost in Monte Carlo error
 PRECISION = 3e-4  # of the objective, relative to its size
 SAFETY = 1e-3  # the search keeps this far inside each limit, so that it ends within them
 OTHER_STARTS = (0.15, 0.85, 0.0, 1.0)
@@ -114,10 +115,16 @@ class Surface:
         return np.array(min(self.seen, key=lambda position: self.seen[position].merit))
 
     def is_settled(self) -> bool:
-        """Whether the latest points are too near the best for smoothed slopes to part them."""
-        latest = np.array(list(self.seen)[-SETTLED_POINTS:])
-        is_near = np.abs(latest - self.best).max() < SECANT / 2
-        return len(latest) == SETTLED_POINTS and is_near and not self.at(self.best).merit[0]
+        """Whether the latest points all do about as well as the best, which meets the limits."""
+        latest = [figures.values[0] for figures in self.seen.values()][-SETTLED_POINTS:]
+        violation, objective = self.at(self.best).merit
+        is_level = np.abs(np.subtract(latest, objective)).max() <= LEVEL * abs(objective)
+        return bool(len(latest) == SETTLED_POINTS and is_level and not violation)
+
+    def _widths(self, position: Position) -> Position:
+        """Of the secants. They narrow where a range is far wider than its constant."""
+        size = np.abs(self.lower / (self.upper - self.lower) + position)
+        return SECANT * np.clip(2 * size, 0.05, 1.0)
 
     def _simulated(self, position: Position) -> Figures:
         tuned = {name: np.array(value) for name, value in self.constants(position).items()}
@@ -130,14 +137,14 @@ class Surface:
         def figures(step: Position) -> Float[np.ndarray, "figure"]:
             change = step * (self.upper - self.lower)
             parts = [
-                world.outcomes(_moved(path, slopes, change), self.limit).within(self.span)
+                world.outcomes(_moved(path, slopes, change, world), self.limit).within(self.span)
                 for world, path, slopes in runs
             ]
             outcomes = Outcomes(*map(np.vstack, zip(*parts, strict=True)))
             return np.hstack([*self._figures(outcomes), self._in_order(position + step)])
 
-        steps = SECANT * np.eye(len(position))
-        slopes = [(figures(step) - figures(-step)) / (2 * SECANT) for step in steps]
+        steps = np.diag(self._widths(position))
+        slopes = [(figures(step) - figures(-step)) / (2 * step.sum()) for step in steps]
         return Figures(figures(0 * position), np.transpose(slopes))
 
     def _figures(self, outcomes: Outcomes) -> list[float | np.ndarray]:
@@ -168,12 +175,15 @@ class Surface:
         return [every[high] - every[low] for low, high in pairs]
 
 
-def _moved(path: kernel.Path, slopes: dict[str, np.ndarray], change: Position) -> kernel.Path:
-    """Next to a collapse a derivative has no bound, so no value moves by more than itself."""
+def _moved(
+    path: kernel.Path, slopes: dict[str, np.ndarray], change: Position, world: World
+) -> kernel.Path:
+    """Next to a collapse a derivative has no bound, so no value rises by much more than itself."""
     moved = {}
     for name, slope in slopes.items():
-        value = getattr(path, name)
-        moved[name] = value + np.clip(np.nan_to_num(slope @ change), -value, value)
+        value, at_msy = getattr(path, name), {"b": "bmsy", "f": "fmsy"}.get(name, "msy")
+        most = value + world.reference[at_msy][:, None]  # even a catch of zero can rise
+        moved[name] = value + np.clip(np.nan_to_num(slope @ change), -value, most)
     return path._replace(**moved)
 
 
@@ -185,6 +195,7 @@ def search(
     starts = [surface.start, *(np.full_like(surface.lower, share) for share in OTHER_STARTS)]
     for start in starts:
         _descend(surface, start)
+        _descend(surface, surface.best)  # a far start misleads the curvature that the search learns
         best = surface.best
         feasible = surface.at(best).merit[0] == 0
         if feasible and surface.at(best).slopes.any():

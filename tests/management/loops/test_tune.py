@@ -21,7 +21,8 @@ def test_three_constants_do_as_well_as_a_grid_of_ten_times_the_evaluations(fit):
     assert fresh["value"]["risk3"] == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 256))
 
 
-def test_one_constant_is_that_of_bisection(fit):
+@pytest.mark.parametrize("most", [3000, 30_000])
+def test_one_constant_is_that_of_bisection_from_a_start_that_kills_the_stock(fit, most):
     def excess(catch):
         procedure, seed = (
             {"rule": "constant_catch", "catch": catch},
@@ -35,7 +36,7 @@ def test_one_constant_is_that_of_bisection(fit):
         )
 
     result = js.tune(
-        fit, {"rule": "constant_catch"}, {"catch": (0, 3000)}, at_least={"p_green": 0.6}, **FUTURES
+        fit, {"rule": "constant_catch"}, {"catch": (0, most)}, at_least={"p_green": 0.6}, **FUTURES
     )
     assert result.procedures["tuned"]["catch"] == pytest.approx(
         bisect(excess, 0, 3000, xtol=1), rel=0.01
