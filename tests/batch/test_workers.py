@@ -16,12 +16,14 @@ from benchmarks.shipped import ROOT
 from jaxshark.batch import cluster, work
 from jaxshark.batch.provenance import inputs_digest
 from jaxshark.errors import InputError
+from jaxshark.report.overview import Overview
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
 from tests.commands import jaxshark, schaefer_scenario
 
 distributed = pytest.importorskip("distributed")
-GRID = {"priors.r.lognormal.median": [round(0.1 + 0.005 * at, 3) for at in range(40)]}
+# Runs with other options are in other chunks, so that there are many and results come one by one.
+GRID = {"inference.max_steps": list(range(200, 240)), "inference.seed": [1, 2, 3, 4]}
 
 
 def command(scenario, out, *flags):
@@ -33,6 +35,7 @@ def same_results(one, other):
     pd.testing.assert_frame_equal(*tables, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_results_of_none(tmp_path):
     scenario = schaefer_scenario(tmp_path, grid={"inference.seed": [1, 2, 3]})
     assert jaxshark("run", scenario, "--out", tmp_path / "here", "--no-report").exit_code == 0
@@ -68,7 +71,7 @@ def test_a_worker_that_is_killed_midway_loses_no_run(tmp_path):
         ):
             time.sleep(0.01)
         workers[0].kill()
-        assert 0 < len(list(out.glob("*/fit.npz"))) < 40
+        assert 0 < len(list(out.glob("*/fit.npz"))) < 160
         assert batch.wait(200) == 0
     jaxshark("run", scenario, "--out", tmp_path / "here", "--no-report")
     same_results(tmp_path / "here", out)
@@ -78,7 +81,7 @@ def test_a_worker_that_is_killed_midway_loses_no_run(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
 @pytest.mark.parametrize(("after", "delay"), [("waiting", 0.3), ("waiting", 1.5), ("done", 0)])
 def test_ctrl_c_with_workers_prints_one_line(tmp_path, after, delay):
-    scenario = schaefer_scenario(tmp_path, grid={"inference.seed": list(range(300))})
+    scenario = schaefer_scenario(tmp_path, grid={"inference.max_steps": list(range(200, 800))})
     line = command(scenario, tmp_path / "out", "--workers", "2")
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as batch:
         next(shown for shown in batch.stderr if after in shown)
@@ -112,12 +115,32 @@ def test_a_run_that_kills_its_worker_fails_alone():
     assert said == dict.fromkeys(["second", "third"], "it was carried out")
 
 
+def test_a_chunk_that_kills_its_worker_is_halved_until_only_the_run_at_fault_fails(
+    tmp_path, monkeypatch
+):
+    def outcomes(client, chunks, device):
+        for chunk in chunks:
+            tried.append(len(chunk))
+            killed = distributed.KilledWorker("task", SimpleNamespace(address="here"), 3)
+            results = [work.Result(Overview(plan.run.name, converged=True)) for plan in chunk]
+            yield chunk, killed if any(plan is plans[11] for plan in chunk) else results
+
+    scenario = schaefer_scenario(tmp_path, grid={"inference.seed": list(range(32))})
+    plans, tried = plans_for(read_runs([scenario])), []
+    monkeypatch.setattr(cluster, "_outcomes", outcomes)
+    two_workers = SimpleNamespace(nthreads=lambda: {"one": 1, "other": 1})
+    results = [one.overview for one in cluster.results(two_workers, plans, None)]
+    assert sorted(one.name for one in results) == sorted(plan.run.name for plan in plans)
+    assert [one.name for one in results if one.failure] == [plans[11].run.name]
+    assert tried[:2] == [16, 16] and len(tried) == 11
+
+
 @pytest.mark.slow
 def test_the_number_of_devices_changes_no_result(tmp_path):
     scenario = schaefer_scenario(
         tmp_path,
         projection={"catch": [700], "draws": 1000, "process_error": {"sd": 0.1}},
-        grid={"inference.method": ["mode", "sir"]},
+        inference={"method": "sir", "importance": "prior"},
     )
     for devices in ("1", "3"):
         environment = os.environ | {"JAX_NUM_CPU_DEVICES": devices}
