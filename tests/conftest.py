@@ -1,5 +1,7 @@
 """Compiling a model takes far longer than fitting it, so the tests share a few shapes."""
 
+import os
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
@@ -10,6 +12,7 @@ from jaxshark.runtime.backend import jax
 from jaxshark.runtime.scope import jax_scope
 from tests import simulated
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers share the cores already
 process.own()
 process.configure_if_owned()
 jax.config.update("jax_enable_x64", True)  # many tests call the inner functions directly

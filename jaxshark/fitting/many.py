@@ -9,6 +9,7 @@ from typing import overload
 import numpy as np
 import pandas as pd
 
+from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
 from jaxshark.fitting.options import Options
 from jaxshark.fitting.outcome import Outcome
@@ -107,6 +108,8 @@ class Fits(Sequence[Fit]):
             "status": asdict(Status.of(model, tables.estimates, figures)),
             "method": self._method,
             "units": Units.of(model)._asdict(),
+            "scale_has_default_prior": model.scale_position is not None
+            and model.scale_parameter not in map(name_key, model.stated_priors),
             **figures,
         }
         options = dict(self._options)

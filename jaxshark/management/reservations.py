@@ -49,6 +49,8 @@ def reservations(fit: Fit, draws_fail: bool = False) -> list[str]:
         clauses.append(
             f"it rests on the prior of {listed(unmoved, 3)}, which the data hardly narrow"
         )
+    if figures.get("scale_has_default_prior"):  # as the calibration in docs/validation.md shows
+        clauses.append(f"{scale} has only its default prior, which tends to make catches too high")
     return clauses
 
 

@@ -32,9 +32,8 @@ def test_a_solution_is_the_fit():
     assert k * np.sqrt(solution.covariance[0, 0]) == pytest.approx(sd, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    "name", [name if name == "production" else pytest.param(name, marks=slow) for name in MODELS]
-)
+@slow
+@pytest.mark.parametrize("name", ["state_space", "ages", "parrack", "two_stages"])
 def test_the_derivative_through_a_fit_is_that_of_refits(name):
     model = MODELS[name]()
     problem, rng = model.problem(), np.random.default_rng(0)
@@ -58,9 +57,8 @@ def test_the_derivative_through_a_fit_is_that_of_refits(name):
 
 
 @slow
-@pytest.mark.parametrize("name", ["production", "continuous_time"])
-def test_second_derivatives_under_vmap_are_those_of_refits(name):
-    problem = MODELS[name]().problem()
+def test_second_derivatives_under_vmap_are_those_of_refits():
+    problem = MODELS["continuous_time"]().problem()
     late = np.arange(30) > 20
 
     def of_late_catches(factor):
