@@ -109,7 +109,7 @@ class Fits(Sequence[Fit]):
             "method": self._method,
             "units": Units.of(model)._asdict(),
             "scale_has_default_prior": model.scale_position is not None
-            and model.scale_parameter not in map(name_key, model.stated_priors),
+            and model.scale_parameter not in set(map(name_key, model.stated_priors)),
             **figures,
         }
         options = dict(self._options)
