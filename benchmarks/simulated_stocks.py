@@ -37,6 +37,26 @@ def production(rng: np.random.Generator) -> Simulated:
     return Simulated(js.SurplusProduction(data, priors=_production_priors()), *truth)
 
 
+def production_under_quotas(rng: np.random.Generator) -> Simulated:
+    """Catches that take no notice of the stock, and a size from the prior that the fit gets.
+
+    The posterior is then exactly calibrated, so this tests the code alone.
+    """
+    while True:
+        k, r = K * rng.lognormal(0, 1), _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
+        catch, stock = 0.06 * K * _fishing(rng, YEARS), [k]
+        for taken in catch:
+            stock.append(max(stock[-1] + r * stock[-1] * (1 - stock[-1] / k) - taken, 0.0))
+        if stock[-1] > 0:
+            break
+    indices = np.array(stock[:-1]) / k * rng.lognormal(0, INDEX_SD, (2, YEARS))
+    data = js.read_data(catch=_table(catch[None], "fleet"), indices=_table(indices, "index"))
+    priors = _production_priors() | {"k": js.lognormal(median=K, sd=1)}
+    return Simulated(
+        js.SurplusProduction(data, priors=priors), stock[-2] / k, r / 2, r / 2 * stock[-1]
+    )
+
+
 def state_space(rng: np.random.Generator) -> Simulated:
     data, *truth = _schaefer(rng, *_default_sds(rng))
     return Simulated(js.StateSpaceProduction(data, priors=_production_priors()), *truth)

@@ -61,7 +61,8 @@ class Columns(dict[str, np.ndarray]):
 
 def csv_text(table: pd.DataFrame | Columns) -> str:
     """As pandas writes it, but no text, nor any heading, can be taken for a spreadsheet formula."""
-    columns, spelt = [], {}
+    columns: list[list[str]] = []
+    spelt = {}
     for name, column in table.items():
         values = _array(column)
         # At a mode, the median is the estimate again.

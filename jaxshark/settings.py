@@ -45,7 +45,7 @@ def one_or_by(key: object, item: object) -> pydantic.WrapValidator:
         try:
             valid = validate(value)
         except pydantic.ValidationError:
-            form = GenericAlias(dict, (key, item)) if isinstance(value, Mapping) else item
+            form: Any = GenericAlias(dict, (key, item)) if isinstance(value, Mapping) else item
             pydantic.TypeAdapter(form).validate_python(value)
             raise
         if valid == {}:

@@ -68,7 +68,7 @@ def test_every_published_run_is_a_shipped_one_or_has_no_data_and_the_manual_coun
 @pytest.mark.slow
 def test_the_production_models_limits_and_advice_are_calibrated():
     """Each bound is three standard errors from what is claimed."""
-    fits = calibration.fits_of(simulated_stocks.production, 100, "mode")
+    fits = calibration.fits_of(simulated_stocks.production_under_quotas, 100, "mode")
     assert fits["converged"].all()
     assert fits["truth"].between(fits["lower"], fits["upper"]).mean() > 0.95 - 0.065
     assert (fits["upper"] - fits["lower"]).median() < fits["truth"].max() - fits["truth"].min()

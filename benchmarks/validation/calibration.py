@@ -21,6 +21,7 @@ CASES: list[tuple[str, Callable[[np.random.Generator], Simulated], str]] = [
     ("age-structured", stocks.with_ages, "mode"),
     ("catch-free", stocks.catch_free, "mode"),
     ("Parrack", stocks.parrack, "mode"),
+    ("surplus production, under quotas", stocks.production_under_quotas, "mode"),
 ]
 
 

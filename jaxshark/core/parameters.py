@@ -155,7 +155,7 @@ class Parameters:
         self.names += _numbered(states.name, count)
         self.chosen += [states.default] * count
         self.bounds = np.hstack([self.bounds, np.tile([[-math.inf], [math.inf]], count)])
-        each = Space(True, False, 0.0, math.nan, -math.inf, math.inf, 0.0, Density())
+        each = Space._make([True, False, 0.0, math.nan, -math.inf, math.inf, 0.0, Density(), None])
 
         def extended(arrays: Sequence[Any], values: Sequence[Any]) -> list[Any]:
             return [np.append(a, np.full(count, b)) for a, b in zip(arrays, values, strict=True)]

@@ -108,9 +108,13 @@ class Fits(Sequence[Fit]):
             "status": asdict(Status.of(model, tables.estimates, figures)),
             "method": self._method,
             "units": Units.of(model)._asdict(),
-            "scale_has_default_prior": model.scale_position is not None
-            and model.scale_parameter not in set(map(name_key, model.stated_priors)),
+            "scale_has_default_prior": _scale_has_default_prior(model),
             **figures,
         }
         options = dict(self._options)
         return Fit(model, self._method, self._seed, options, diagnostics, tables, uncertainty)
+
+
+def _scale_has_default_prior(model: Model) -> bool:
+    stated = set(map(name_key, model.stated_priors))
+    return model.scale_position is not None and model.scale_parameter not in stated

@@ -94,7 +94,7 @@ class NutsOptions(Options):
         others = {
             key: one for key, one in model.stated_priors.items() if name_key(key) not in needed
         }
-        return model.with_data(model.data, others | needed)
+        return model.with_data(model.data, {**others, **needed})
 
 
 METHODS: dict[str, type[Options]] = {

@@ -54,9 +54,10 @@ def index_times(
     if not timing and "time" not in table and len(places.year) == len(years):
         return None
     by_series = isinstance(timing, Mapping)
-    stated = dict.fromkeys(names, timing or 0.0)
     if isinstance(timing, Mapping):
         stated = by_name(timing, names, "model.index_timing", "series")
+    else:
+        stated = dict.fromkeys(names, timing or 0.0)
     elapsed, fractions = np.zeros((len(names), len(places.year))), data.index_times % 1
     for row, name in enumerate(names):
         own = (table["series"] == name).to_numpy()

@@ -60,7 +60,9 @@ class Pooled(NamedTuple):
         seen = seen & (weight > 0)[:, None]
         terms = jnp.where(seen, weight[:, None] * points.negative_log_likelihood(), 0.0)
         drawn = points._replace(predicted=jnp.where(seen, points.predicted, jnp.nan))
-        return cls(*points.means(), jnp.asarray(seen), terms, seen & points.on_log, drawn)
+        return cls(
+            *points.means(), jnp.asarray(seen), terms, jnp.asarray(seen & points.on_log), drawn
+        )
 
     def series(self, row: int, years: Int[Numeric, "seen"]) -> Normal:
         kind = Lognormal if self.on_log[row].any() else Normal

@@ -239,7 +239,7 @@ class WeightedIndices(NamedTuple):
         return self.integrated * log(jnp.where(self.points > 0, precision, 1.0) / (2 * math.pi)) / 2
 
 
-def _closed_variance(squares: Array, points: ArrayLike) -> Array:
+def _closed_variance(squares: Numeric, points: ArrayLike) -> Array:
     return jnp.maximum(squares * (1 / jnp.maximum(points, 1)), LEAST_SD**2)
 
 

@@ -50,7 +50,7 @@ def reservations(fit: Fit, draws_fail: bool = False) -> list[str]:
             f"it rests on the prior of {listed(unmoved, 3)}, which the data hardly narrow"
         )
     if figures.get("scale_has_default_prior"):  # as the calibration in docs/validation.md shows
-        clauses.append(f"{scale} has only its default prior, which tends to make catches too high")
+        clauses.append(f"{scale} has only its vague default prior, so the risk may be higher")
     return clauses
 
 

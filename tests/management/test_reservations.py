@@ -37,7 +37,7 @@ def test_a_prior_that_the_data_leave_as_it_is_is_named():
 
 def test_a_default_prior_of_the_stocks_size_is_named():
     sentences = with_catches(js.fit(stock.model({"k": None}), "mode"))
-    assert "k has only its default prior" in sentences["p_star_catch"]
+    assert "k has only its vague default prior" in sentences["p_star_catch"]
 
 
 def test_a_check_that_is_not_passed_is_named():
