@@ -4,7 +4,7 @@ It is a plain loop from the textbook equations, and shares no code with the mode
 it. `python -m benchmarks.simulated_shark` writes the example's tables again.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -85,7 +85,8 @@ def stock(rng: np.random.Generator) -> Stock:
     numbers = np.tile(r0 / 2 * np.exp(-M * AGES), (2, 1))
     numbers[:, -1] /= 1 - np.exp(-M)
     unfished, deviations = numbers[0] @ pups, rng.normal(0, SIGMA_R, len(YEARS))
-    spawning, taken = [], {gear: [] for gear in selected}
+    spawning = []
+    taken: dict[str, list[np.ndarray]] = {gear: [] for gear in selected}
     for year, deviation in enumerate(deviations):
         spawning.append(numbers[0] @ pups)
         left = spawning[-1] / unfished
@@ -122,7 +123,12 @@ def tables(seed: int = SEED, exact: bool = False) -> tuple[Stock, dict[str, pd.D
     ) -> pd.DataFrame:
         shares = numbers.reshape(len(YEARS), -1) / numbers.sum((1, 2))[:, None]
         counts = 1e6 * shares if exact else rng.multinomial(size, shares)
-        keys = {"fleet": [fleet], "year": YEARS, "sex": SEXES, column: bins.astype(int)}
+        keys: dict[str, Any] = {
+            "fleet": [fleet],
+            "year": YEARS,
+            "sex": SEXES,
+            column: bins.astype(int),
+        }
         cells = pd.MultiIndex.from_product(list(keys.values()), names=list(keys))
         table = pd.DataFrame({"count": counts.ravel()}, cells).reset_index()
         table = table[(table["year"] >= first) & (table["count"] > 0)]

@@ -1,6 +1,7 @@
 """The integrated model's example, fitted with standard errors, beside TMB."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def _inputs(model: Model) -> dict[str, object]:
     data, parameters = model.data, model.parameters
     assert data.catch is not None and data.lengths is not None and data.ages is not None
 
-    def grid(table: pd.DataFrame, value: str, **axes: object) -> np.ndarray:
+    def grid(table: pd.DataFrame, value: str, **axes: Any) -> np.ndarray:
         cells = pd.MultiIndex.from_product(list(axes.values()))
         values = table.set_index(list(axes))[value].reindex(cells, fill_value=0)
         return values.to_numpy(float).reshape(cells.levshape)

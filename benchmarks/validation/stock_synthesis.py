@@ -60,7 +60,7 @@ def at_par(name: str) -> dict[str, float]:
     return {
         "objective": float(abs(ours["total"] - theirs["total"])),
         "components (relative)": float(max(components)),
-        "spawning output (relative)": _apart(ours["b"], series.loc[model.setup.years, "SSB"]),
+        "spawning output (relative)": _apart(ours["b"], series["SSB"][list(model.setup.years)]),
     }
 
 
@@ -79,7 +79,7 @@ def refit(name: str) -> dict[str, object]:
         "depletion": _apart(fit.estimates["depletion"], theirs["depletion"]),
         "MSY": _apart(fit.estimates["msy"], theirs["MSY"]),
         "se of spawning output": _apart(spawning["sd"], series.loc[spawning.index, "SSB_sd"]),
-        "se of parameters": _apart(ours["sd"].iloc[paired], printed["sd"]),
+        "se of parameters": _apart(ours["sd"].to_numpy()[paired], printed["sd"]),
     }
 
 

@@ -41,7 +41,9 @@ def composition_residuals(fit: Fit) -> pd.DataFrame:
         fitted = np.asarray(block.origin.weight > 0)[:, None, None]
         sample, sex, place = cells = np.nonzero(own.samples.counted & fitted)
         heads = sample_heads(getattr(model.data, kind)).iloc[sample]
-        observed, expected = own.samples.observed[cells], own.expected[cells]
+        observed, expected = (
+            np.asarray(one)[cells] for one in (own.samples.observed, own.expected)
+        )
         size = np.asarray(own.effective_size)[sample]
         pooled = own.samples.unsexed[sample, place]
         parts.append(
@@ -49,7 +51,7 @@ def composition_residuals(fit: Fit) -> pd.DataFrame:
                 kind=kind,
                 fleet=np.array(model.setup.labels[axis])[block.origin.fleet[sample]],
                 sex=np.where(pooled, "unsexed", np.array(["female", "male"])[sex]),
-                bin=own.edges[place],
+                bin=np.asarray(own.edges)[place],
                 size=size,
                 observed=observed,
                 expected=expected,

@@ -107,7 +107,8 @@ class Declared:
             limits = (least, 1.0 if kind in _SHARES else math.inf)
             by = None if labels == [""] else kind
             parameter = Parameter(kind, default or Prior(), typical, by, False, False, limits)
-            owners, exists = labels, np.ones(len(labels), bool)
+            owners: Sequence[str] = labels
+            exists = np.ones(len(labels), bool)
             if kind.endswith("_block"):
                 owners, _, starts = zip(*(label.rpartition("_") for label in labels), strict=True)
                 exists = np.array(starts, int) <= last_year

@@ -106,7 +106,7 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
 
     @property
     def sample_multipliers(self) -> dict[tuple[str, str], float]:
-        multipliers, origins = {}, self.inputs.origins
+        multipliers, origins = dict[tuple[str, str], float](), self.inputs.origins
         for kind in [kind for kind in ("lengths", "ages") if kind in origins]:
             for source in np.unique(origins[kind].fleet[origins[kind].weight > 0]):
                 name = self.setup.labels["source"][source]

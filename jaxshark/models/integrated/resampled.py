@@ -46,5 +46,5 @@ def _counted(
     return rows.assign(
         sex=np.where(rows["sex"] == "unsexed", "unsexed", np.array(SEXES)[sex]),
         count=counts[sample, sex, place].round(),
-        **{column: edges[place]},
+        **{column: np.asarray(edges)[place]},
     )
