@@ -59,7 +59,7 @@ Type objective_function<Type>::operator()() {
   const int years = catches.rows(), ages = ageing.rows(), bins = edges.size(), cells = 2 * ages;
   const int fleets = 2, gears = 3, survey = 2;
   Type step = edges(1) - edges(0);
-  vector<Type> length = edges + step / 2;
+  vector<Type> midpoint = edges + step / 2;
 
   auto key_of = [&](int sex, Type age) {
     Type asymptote = exp(log_asymptote(sex));
@@ -80,12 +80,12 @@ Type objective_function<Type>::operator()() {
     for (int s = 0; s < 2; s++) key.row(s * ages + a) = key_of(s, Type(a + 0.5));
   }
   Type peak = exp(log_peak);
-  Type shoulder = peak + step + (0.99 * length(bins - 1) - peak - step) * invlogit(Type(-6));
+  Type shoulder = peak + step + (0.99 * midpoint(bins - 1) - peak - step) * invlogit(Type(-6));
   for (int l = 0; l < bins; l++) {
     for (int g = 0; g < 2; g++)
       at_length(2 * g, l) =
-          invlogit(log(19.0) * (length(l) - exp(log_inflection(g))) / exp(log_width(g)));
-    Type up = length(l) - peak, down = length(l) - shoulder;
+          invlogit(log(19.0) * (midpoint(l) - exp(log_inflection(g))) / exp(log_width(g)));
+    Type up = midpoint(l) - peak, down = midpoint(l) - shoulder;
     Type rising = exp(-up * up / exp(ascending)), falling = exp(-down * down / exp(descending));
     at_length(1, l) = rising + smooth_step(up) * (1 + smooth_step(down) * (falling - 1) - rising);
   }
