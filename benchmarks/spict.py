@@ -46,6 +46,8 @@ ADVICE: dict[str, Mapping[str, float]] = {
     "manage_hockey_catch": OF_THE_RAYS | {"catch_percentile": 50},
     **{f"manage_catch{n}_catch": OF_THE_RAYS | {"catch_percentile": n} for n in (10, 15, 20, 35)},
 }
+# An older SPiCT gave its status at the last index, three steps before the last catch ends.
+EARLIER_STATUS = ("plaice_irish_sea",)
 # The rays' rho is of an older SPiCT, whose peels kept the index a year longer than the catch.
 PEELS = {"albacore": 4, "hake_exact_catch": 4}
 
@@ -78,6 +80,8 @@ def differences(case: str, fit: js.Fit) -> dict[str, float]:
     """
     theirs, summary = printed(case), fit.summary().set_index("quantity")
     estimate, names = theirs["estimate"], _counterparts(theirs.index, fit.model.data.series)
+    if case in EARLIER_STATUS:
+        names = {ours: name for ours, name in names.items() if ours not in STATUS.values()}
     pairs = {
         "estimates": [(summary["estimate"][ours], estimate[name]) for ours, name in names.items()],
         "limits": [
