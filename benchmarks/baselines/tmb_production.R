@@ -23,13 +23,17 @@ usual <- function(columns) {
 }
 
 # The quickest way that we know: one set of tapes for all the fits, whose priors change by
-# DATA_UPDATE; Newton's steps with the exact Hessian; and the delta method without sdreport.
+# DATA_UPDATE; Newton's steps with the exact Hessian, from the last fit's mode; and the delta method
+# without sdreport. From the usual start, Newton's steps can end where the stock has died out.
 shared_tapes <- function(columns) {
   model <- taped(prior_centres[, 1])
   reported <- taped(prior_centres[, 1], ADreport = TRUE)
+  model$env$data$prior_centre <- prior_centres[, columns[1]]
+  start <- c(log_k, prior_centres[, columns[1]])
+  x <- nlminb(start, model$fn, model$gr, lower = lower, upper = upper)$par
   sapply(columns, function(column) {
-    centre <- model$env$data$prior_centre <- prior_centres[, column]
-    x <- nlminb(c(log_k, centre), model$fn, model$gr, model$he, lower = lower, upper = upper)$par
+    model$env$data$prior_centre <- prior_centres[, column]
+    x <<- nlminb(x, model$fn, model$gr, model$he, lower = lower, upper = upper)$par
     value <- reported$fn(x)
     factor <- backsolve(chol(model$he(x)), t(reported$gr(x)), transpose = TRUE)
     c(value, sqrt(colSums(factor^2)))
@@ -40,5 +44,7 @@ job <- function(trial) {
   fit <- if (share_tapes) shared_tapes else usual
   if (trial) return(fit(c(1, 1)))
   shares <- parallel::splitIndices(ncol(prior_centres), cores)
-  unlist(parallel::mclapply(shares, fit, mc.cores = cores), use.names = FALSE)
+  results <- unlist(parallel::mclapply(shares, fit, mc.cores = cores), use.names = FALSE)
+  if (!is.numeric(results)) stop(grep("Error", results, value = TRUE))
+  results
 }
