@@ -56,7 +56,7 @@ def peer_inputs(fit: js.Fit, procedure: dict[str, Any], **given: Any) -> dict[st
         "first_b": futures.stock.k * futures.state[:, -1],
         "q": futures.survey,
         "process": futures.errors.process,
-        "index_error": futures.errors.index,
+        "index_error": futures.errors.indices,
         "past_catch": prepared.loop.past.catch,
         "past_index": np.nan_to_num(prepared.loop.past.indices),
         "lower": space.lower[space.free],
@@ -79,7 +79,7 @@ def refits(quick: bool) -> pd.DataFrame:
         theirs = job()
         after = timing.medians({"ours": ours}, 3, False)["ours"]
         gaps = np.abs(job.result().reshape(advice.shape) - advice) / advice.mean()
-    alike = float((gaps[:, :: ASSESSED["interval"]] < 1e-3).mean())  # type: ignore[misc]
+    alike = float((gaps[:, :: ASSESSED["interval"]] < 1e-3).mean())
     assert alike > 0.99, alike
     seconds = (before + after) / 2
     rows = [
@@ -107,7 +107,7 @@ def best_of(fit: js.Fit, procedures: list[dict[str, Any]], **settings: Any) -> f
 def tuning(quick: bool) -> pd.DataFrame:
     """The highest mean catch with risk 3 at most 5%, for a hockey stick with a shortcut."""
     fit, procedure = fitted(), SCHEDULE | {"estimator": "shortcut"}
-    settings = WORLD | {"simulations": 250 if quick else 1000}
+    settings: dict[str, Any] = WORLD | {"simulations": 250 if quick else 1000}
     tune = functools.partial(js.tune, fit, procedure, RANGES, at_most={"risk3": RISK}, **settings)
     result, seconds = tune(), timing.medians({"tune": tune}, 1, False)["tune"]
     found = best_of(fit, [result.procedures["tuned"]], **settings)

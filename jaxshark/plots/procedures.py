@@ -73,8 +73,8 @@ def futures_of(
     ax = ax or style.new_axes(style.SMALL)
     style.known(quantity, [name for name in _SERIES if name in years], "quantity")
     for low, high in ((5, 95), (25, 75)):
-        ends = (years[f"{quantity}_q{one}"] for one in (low, high))
-        ax.fill_between(years["year"], *ends, color=style.BLUE, alpha=0.18, linewidth=0)
+        lower, upper = (years[f"{quantity}_q{one}"] for one in (low, high))
+        ax.fill_between(years["year"], lower, upper, color=style.BLUE, alpha=0.18, linewidth=0)
     ax.plot(years["year"], years[f"{quantity}_q50"], color=style.BLUE, linewidth=2)
     colours = (style.ORANGE, style.GREEN, style.RED)
     for future, colour in zip(spread_out(single, SINGLE_FUTURES), colours, strict=False):

@@ -30,11 +30,11 @@ FIRST_RISE, MOST_RISES = 0.02, 10
 class Evidence(NamedTuple):
     """What there is to go on in one future. The arrays cover every simulated year."""
 
-    now: Int[Array, ""]
-    known: Int[Array, ""]  # how many years have data
-    catch: Float[Array, "year"]
+    now: Int[Numeric, ""]
+    known: Int[Numeric, ""]  # how many years have data
+    catch: Float[Numeric, "year"]
     advice: Float[Array, "year"]
-    indices: Float[Array, "series year"]
+    indices: Float[Numeric, "series year"]
     truth: Estimate
     error: Scalar  # the shortcut's estimate over the truth
 
@@ -141,7 +141,7 @@ def _surviving(problem: Problem, start: Vector) -> Vector:
     return raised(jax.lax.while_loop(dies, lambda rises: rises + 1, jnp.array(0)))
 
 
-def _estimate(problem: Problem, year: Int[Array, ""], x: Vector) -> Estimate:
+def _estimate(problem: Problem, year: Int[Numeric, ""], x: Vector) -> Estimate:
     model, p = problem.model, problem.values(x)
     outlook, points = model.outlook(p), model.reference_points(p)
     # The model's state is its stock alone, so any state can be scaled to that of this year.

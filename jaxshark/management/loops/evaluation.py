@@ -220,7 +220,7 @@ def tune(
         >>> result = js.tune(fit, rule, ranges, at_most={"risk3": 0.05}, process_error={"sd": 0.1})
         >>> constants = result.tuned()
     """
-    goal = {"constants": constants, "maximize": maximize, "minimize": minimize}
+    goal: dict[str, object] = {"constants": constants, "maximize": maximize, "minimize": minimize}
     goal |= {"at_most": at_most, "at_least": at_least, "period": period}
     given = procedure if isinstance(procedure, Mapping) else {"rule": procedure}
     if "procedures" in settings:
@@ -295,7 +295,11 @@ def _known(name: str, names: list[str], kind: str) -> None:
 def _errors_of(world: World) -> Iterator[tuple[str, float, float]]:
     errors = world.index_errors
     for at in np.flatnonzero(world.record.continuing):
-        yield world.record.series[at], errors.sd[:, at].mean(), errors.rho[:, at].mean()
+        yield (
+            world.record.series[at],
+            float(errors.sd[:, at].mean()),
+            float(errors.rho[:, at].mean()),
+        )
 
 
 def _failures(gathered: dict[tuple[str, str], Gathered]) -> Iterator[str]:

@@ -46,7 +46,7 @@ class Errors(NamedTuple):
     process: Float[Numeric, "year"]
     implementation: Float[Numeric, "year"]
     estimate: Float[Numeric, "year"]
-    index: Float[Numeric, "year series"] | None
+    indices: Float[Numeric, "year series"] | None
     length: Float[Numeric, "year"] | None
     interim_f: Float[Numeric, "year"] | None  # not random, but it differs between draws
 
@@ -68,7 +68,7 @@ class Observed(NamedTuple):
     """Data by year, on the last axis."""
 
     catch: Float[Numeric, "year"]
-    index: Float[Numeric, "year"]
+    blended_index: Float[Numeric, "year"]
     indices: Float[Numeric, "series year"]
     mean_length: Float[Numeric, "year"]
 
@@ -128,7 +128,7 @@ def closed_loop(loop: Loop, future: Future) -> Path:
 
     def year(carried: _Carried, own: tuple[Timetable, Errors]) -> tuple[_Carried, Path]:
         when, errors = own
-        state = model.perturb(carried.state, errors.process)
+        state = model.perturb(carried.state, jnp.asarray(errors.process))
 
         def catch_at(f: ArrayLike) -> Scalar:
             return model.step(stock, state, jnp.minimum(f, future.max_f))[2]
@@ -172,7 +172,7 @@ def closed_loop(loop: Loop, future: Future) -> Path:
 
 
 def _decide(
-    loop: Loop, carried: _Carried, when: Timetable, truth: Estimate, error: Scalar
+    loop: Loop, carried: _Carried, when: Timetable, truth: Estimate, error: Numeric
 ) -> _Advice:
     """If the assessment fails, the last advice stands."""
     data, stale = carried.data, carried.b[when.as_of] / truth.b
@@ -214,10 +214,12 @@ def _decide(
 def _sampled(loop: Loop, future: Future, state: State, f: Scalar, errors: Errors) -> Observed:
     model, nothing = loop.problem.model, jnp.full((), jnp.nan)
     index, indices, mean_length = nothing, jnp.full(len(loop.series), jnp.nan), nothing
-    if errors.index is not None:
+    if errors.indices is not None:
         expected = model.expected_indices(future.survey, future.stock, state, f)
         # A series that has ended has an error of zero.
-        indices = jnp.where(errors.index > 0, jnp.maximum(expected, 1e-100) * errors.index, jnp.nan)
+        indices = jnp.where(
+            errors.indices > 0, jnp.maximum(expected, 1e-100) * errors.indices, jnp.nan
+        )
         index = jnp.asarray(loop.blend.of(indices))
     if errors.length is not None:
         assert isinstance(model, HasLengths)

@@ -103,7 +103,12 @@ def _from_data(data: Data, procedure: Procedure, interim: Interim) -> tuple[Row,
     if procedure.estimator:
         warnings.append(f"{KEY}: the rule {procedure.rule_name} does not use its estimator.")
     seen = Seen(
-        *map(jnp.asarray, (year, last, True, last_advice, record.catch, past.index)),
+        year=year,
+        data_year=last,
+        is_first=True,
+        last_advice=jnp.asarray(last_advice),
+        catch=jnp.asarray(record.catch),
+        index=jnp.asarray(past.index),
         indices=dict(zip(record.series, jnp.asarray(record.indices), strict=True)),
         mean_length=jnp.asarray(past.mean_length),
         stock=_NoStock(),  # type: ignore[arg-type]

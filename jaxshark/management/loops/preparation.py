@@ -81,7 +81,8 @@ def prepare(
     implementation: Implementation,
 ) -> Prepared:
     past, blend = past_of(procedure, record, key)
-    error, warnings, length_weights, discarding = ShortcutError(sd=0), [], None, None
+    error, length_weights, discarding = ShortcutError(sd=0), None, None
+    warnings: list[str] = []
     if procedure.estimator == "shortcut":
         error = procedure.error or ShortcutError()
     estimator: Shortcut | Refit = Shortcut(np.array(error.sd))

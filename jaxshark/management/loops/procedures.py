@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pydantic
@@ -62,7 +63,8 @@ class Goal(Settings):
         return self.maximize or self.minimize or "mean_catch"
 
 
-class Past(NamedTuple):
+@dataclass(frozen=True)
+class Past:
     """What a rule's default constants follow from."""
 
     record: Record
@@ -73,7 +75,7 @@ class Past(NamedTuple):
 class Procedure(Settings):
     """A subclass adds the constants of one rule."""
 
-    function: ClassVar[Callable[..., rules.Decision]]
+    function: ClassVar[Any]  # of `Seen` and the constants, which differ from rule to rule
     uses_stock: ClassVar[bool] = True
     uses_index: ClassVar[bool] = False
     # Pairs of constants of which the first may not exceed the second.
@@ -194,7 +196,7 @@ class FortyTenF(Procedure):
 
 
 class AcceptableCatch(Procedure):
-    function = rules.p_star
+    function: ClassVar[Any] = rules.p_star
     p_star: OneOrMore[PStar] = (0.3,)
     at_b_over_bmsy: OneOrMore[NonNegative] | None = None
     sigma: Sigma = 0.5
@@ -252,7 +254,7 @@ class IndexRule(Procedure):
 
 
 class Rb(IndexRule):
-    function = rules.rb
+    function: ClassVar[Any] = rules.rb
     interval: Interval = 2
     max_increase: NonNegative | None = 0.2
     max_decrease: Share | None = 0.3

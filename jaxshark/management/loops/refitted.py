@@ -34,7 +34,7 @@ def refit_for(
     settings |= procedure.model or {}
     priors |= {name_key(name): prior for name, prior in (procedure.priors or {}).items()}
 
-    observed = (record.indices > 0).any(axis=1)
+    observed = np.count_nonzero(record.indices > 0, axis=1) > 0
     fitted = record.chosen(procedure.index, f"{key}.index") if procedure.index else observed
     if not (fitted & record.continuing).any():
         raise InputError(

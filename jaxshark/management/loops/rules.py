@@ -36,12 +36,12 @@ class Estimate(NamedTuple):
 class Seen(NamedTuple):
     """What a rule is given. Each history ends in `data_year`, and is NaN before it starts."""
 
-    year: Scalar
-    data_year: Scalar
-    is_first: Array  # whether this is the procedure's first advice
+    year: ArrayLike
+    data_year: ArrayLike
+    is_first: ArrayLike  # whether this is the procedure's first advice
     last_advice: Scalar
     catch: Float[Array, "year"]
-    index: Float[Array, "year"]
+    index: Float[Array, "year"]  # type: ignore[assignment]  # hides tuple.index
     indices: Mapping[str, Float[Array, "year"]]
     mean_length: Float[Array, "year"]
     stock: Estimate
@@ -117,7 +117,7 @@ def p_star(
     if at_b_over_bmsy is not None:
         p_star = jnp.interp(stock.b / stock.bmsy, at_b_over_bmsy, p_star)
     # An assessment is made in the year after its data, and is fresh for the year after that.
-    age = jnp.maximum(seen.year - seen.data_year - 2, 0)
+    age = jnp.maximum(jnp.subtract(seen.year, seen.data_year) - 2, 0)
     grown = jnp.minimum(sigma * (1 + sigma_growth * age), LARGEST_SIGMA)
     return Decision(stock.catch_at(stock.fmsy) * buffer(p_star, grown))
 

@@ -30,6 +30,8 @@ from jaxshark.management.sections import MOST_DRAWS
 if TYPE_CHECKING:
     from jaxtyping import Float
 
+    from jaxshark.core.equations import Numeric
+
     # Each constant as a share of its range.
     Position = Float[np.ndarray, "constant"]
 
@@ -127,12 +129,15 @@ class Surface:
         return SECANT * np.clip(2 * size, 0.05, 1.0)
 
     def _simulated(self, position: Position) -> Figures:
-        tuned = {name: np.array(value) for name, value in self.constants(position).items()}
+        tuned: dict[str, Numeric] = {
+            name: np.array(value) for name, value in self.constants(position).items()
+        }
         runs = []
         for prepared, world, futures in self._parts:
             work = functools.partial(kernel.paths_with_slopes, prepared.loop, tuned)
-            runs.append((world, *world.in_batches(work, prepared.loop, futures)))
-            prepared.check(runs[-1][1])
+            path, by_constant = world.in_batches(work, prepared.loop, futures)
+            prepared.check(path)
+            runs.append((world, path, by_constant))
 
         def figures(step: Position) -> Float[np.ndarray, "figure"]:
             change = step * (self.upper - self.lower)

@@ -34,6 +34,8 @@ from jaxshark.runtime import devices
 if TYPE_CHECKING:
     from jaxtyping import Float, PyTree
 
+    from jaxshark.core.equations import Numeric
+
 # The refits of a chunk wait for the slowest, so theirs are small.
 CPU_CHUNK, CPU_CHUNK_OF_REFITS = 128, 32
 # A catch under this share of both MSY and the mean past catch is a closure.
@@ -71,7 +73,7 @@ class World:
             process=self._process_errors,
             implementation=self._implementation_errors,
             estimate=self._estimate_errors(prepared.error),
-            index=self._index_factors if reads_indices else None,
+            indices=self._index_factors if reads_indices else None,
             length=None if length_survey is None else self._length_errors,
             interim_f=self._interim_f,
         )
@@ -124,9 +126,9 @@ class World:
                 "simulated. List the other series."
             )
 
-        def stated(given: float | Mapping[str, float] | None, values: np.ndarray) -> np.ndarray:
+        def stated(given: float | Mapping[str, float] | None, values: Numeric) -> np.ndarray:
             if not isinstance(given, Mapping):
-                return values if given is None else np.full_like(values, given)
+                return np.asarray(values) if given is None else np.full(values.shape, given)
             named = by_name(given, self.record.series, "observation", "series")
             row = np.array([named.get(name, np.nan) for name in self.record.series])
             return np.where(np.isnan(row), values, row)
@@ -142,7 +144,7 @@ class World:
     @functools.cached_property
     def _index_factors(self) -> Float[np.ndarray, "future year series"]:
         """They carry on from each series' last residual, and are zero where it has ended."""
-        sd, rho, last, years_since = self.index_errors
+        sd, rho, last, years_since = map(np.asarray, self.index_errors)
         shocks = self._normal(INDEX, self.years + 1, sd.shape[1])
         kept = rho**years_since
         start = kept * last + sd * np.sqrt(1 - kept**2) * shocks[0]

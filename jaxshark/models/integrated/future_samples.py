@@ -51,7 +51,8 @@ class Survey(NamedTuple):
         alive = jnp.where(self.all_year[:, None, None], mean_survival(z), alive)
         selected = (numbers[None] * alive * self.per_fish).sum((1, 2))
         spawning = (numbers * fished.spawning_output).sum()
-        in_each_unit = [selected, jnp.nan, spawning, recruits, spawning / fished.stock_recruit.b0]
+        effort, depletion = jnp.full((), jnp.nan), spawning / fished.stock_recruit.b0
+        in_each_unit = [selected, effort, spawning, recruits, depletion]
         units = [self.unit == unit for unit in range(len(in_each_unit))]
         return self.q * jnp.select(units, in_each_unit)
 
