@@ -180,7 +180,7 @@ def test_an_ensemble_weighs_its_fits(fit):
 def test_memory_does_not_grow_with_the_futures(fit, monkeypatch):
     monkeypatch.setattr(sections, "MOST_DRAWS", 256)
     peaks = []
-    for simulations in (256, 2 * 256, 10 * 256):
+    for simulations in (10 * 256, 10 * 256, 20 * 256):  # the first call compiles
         tracemalloc.start()
         js.evaluate(fit, {"one": SHORTCUT}, **NOISY | {"simulations": simulations})
         peaks.append(tracemalloc.get_traced_memory()[1])
