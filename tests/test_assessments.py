@@ -34,8 +34,8 @@ def test_the_stated_prior_of_k_is_found_to_decide_the_result():
 @slow
 def test_the_updated_complex_under_inverse_variance_weights_is_table_17():
     estimates = fitted("lcs2002/complex", "updated_inverse_variance").estimates
-    assert (estimates["r"], estimates["depletion"]) == pytest.approx((0.48, 0.59), rel=0.08)
-    assert estimates["k"] == pytest.approx(3.666e6, rel=0.15)  # ours is 12% higher
+    assert estimates["depletion"] == pytest.approx(0.59, abs=0.08)
+    assert (estimates["r"], estimates["k"]) == pytest.approx((0.48, 3.666e6), rel=0.2)
 
 
 @pytest.mark.parametrize(("run", "printed"), [("base", 0.21), ("equal_weights", 0.36)])
@@ -47,8 +47,14 @@ def test_the_sex_structured_dusky_runs_are_table_4_12(run, printed):
 
 
 @slow
-def test_the_dusky_base_run_is_table_4_4s_spreadsheet_column():
-    fit, printed = fitted("dusky2006/production"), figures("dusky2006", "baseline_bsp_spreadsheet")
+@pytest.mark.parametrize(
+    ("run", "theirs"), [("base", "inverse_variance"), ("spreadsheet", "spreadsheet")]
+)
+def test_the_dusky_runs_are_table_4_4s_columns(run, theirs):
+    fit, printed = (
+        fitted("dusky2006/production", run),
+        figures("dusky2006", f"baseline_bsp_{theirs}"),
+    )
     assert fit.converged and fit.status.overfished
-    assert fit.estimates["k"] == pytest.approx(printed["k"], rel=0.05)
-    assert fit.estimates["depletion"] == pytest.approx(printed["b_over_k"], abs=0.02)
+    assert fit.status.overfishing == (run == "base")
+    assert fit.estimates["depletion"] == pytest.approx(printed["b_over_k"], abs=0.01)

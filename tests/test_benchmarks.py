@@ -62,7 +62,35 @@ def test_every_published_run_is_a_shipped_one_or_has_no_data_and_the_manual_coun
     for scenario in {run.scenario for run in ours}:
         names = {run.name for run in read_runs([path(scenario)])}
         assert {run.run[0] for run in ours if run.scenario == scenario} <= names
-    assert f"| all |  | {len(published)} |" in DOCS
+    assert f"| total |  | {len(published)} |" in DOCS
+
+
+def test_a_scenario_marks_an_inferred_setting_if_and_only_if_the_ledger_counts_one():
+    inferred = {}
+    for key in ledger.published_runs():
+        if run := ledger.our_run(*key):
+            inferred[run.scenario] = inferred.get(run.scenario, False) or ledger.is_inferred(*key)
+    assert inferred == {name: "INFERRED" in path(name).read_text() for name in inferred}
+
+
+@pytest.mark.parametrize(
+    ("theirs", "close", "far"),
+    [(0.045, 0.053, 0.0848), (0.1, 0.119, 0.13), (0.02, 0.0249, 0.026), (0.9, 0.83, 0.81)],
+)
+def test_a_depletion_agrees_within_a_fifth_or_its_rounding_and_never_beyond_0_08(
+    theirs, close, far
+):
+    assert ledger.is_close("depletion", theirs, close)
+    assert not ledger.is_close("depletion", theirs, far)
+
+
+def test_the_readme_has_the_three_counts_of_the_ledger():
+    printed, inferred, differ = re.search(
+        r"\| total \|  \| \d+ \| (\d+) \| (\d+) \| (\d+) ", DOCS
+    ).groups()
+    readme = " ".join((ROOT / "README.md").read_text().split())
+    assert f"{printed} agree as printed, {inferred} agree with" in readme
+    assert f"{differ} differ" in readme
 
 
 @pytest.mark.slow

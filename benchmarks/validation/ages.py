@@ -22,12 +22,23 @@ def catch_free(quick: bool) -> pd.DataFrame:
     names = {"ssb_over_ssb0": "depletion", "ssb_over_ssbmsy": "b_over_bmsy"}
     names |= {name: name for name in ("f", "fmsy", "spr_msy", "pup_survival", "alpha")}
     rows = []
-    for run in [*theirs, "as_printed"]:
+    for run in [*theirs, "as_printed", "estimated_1974_sigma"]:
         table = published("dusky2006").query("table == '4.8'")
         table = table[table["run"] == theirs.get(run, theirs["base"])].sort_values("year")
         printed = dict(zip(table["quantity"], table["value"], strict=True))
         rows.append({"run": run} | _row(fitted("dusky2006/catch_free", run), printed, names))
     return pd.DataFrame(rows)
+
+
+def spawners_per_recruit(quick: bool) -> pd.DataFrame:
+    """F30% and F40% of the catch-free model, which the report gives in its text."""
+    printed, rows = figures("dusky2006", "base_ascfm_inverse_cv"), []
+    for run in ("base", "as_printed"):
+        ours = fitted("dusky2006/catch_free", run).estimates
+        rows.append(
+            (run, *(beside(printed[name], ours[name]) for name in ("f_spr_30", "f_spr_40")))
+        )
+    return pd.DataFrame(rows, columns=["run", "F30%", "F40%"])
 
 
 def sex_structured(quick: bool) -> pd.DataFrame:

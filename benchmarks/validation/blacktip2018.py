@@ -5,8 +5,11 @@ import pandas as pd
 
 import jaxshark as js
 from benchmarks import blacktip
+from benchmarks.shipped import fitted
 
 PUBLISHED_RUNS = ("base", "low_productivity", "prior_r0")
+RANKED_SECOND = ("gulfspan_gn", "bllop_nr", "bllop_res", "enp", "texas_gn", "ms_la_al_tx_ll")
+GENERATION_TIME = 11.2  # section 3.1.5
 OUR_NAME = {
     "ssf_over_ssfmsy": "b_over_bmsy",
     "ssf_over_ssf0": "depletion",
@@ -38,6 +41,7 @@ def published_parameters(quick: bool) -> pd.DataFrame:
     constants = blacktip.published("3.5.7").set_index("quantity")["value"]
     for name in ("alpha", "steepness", "ssf0", "fmsy", "spr_msy", "ssfmsy", "ssfmsst", "msy"):
         rows.append((name, constants[name], fit.estimates[OUR_NAME.get(name, name)]))
+    rows.append(("generation_time", GENERATION_TIME, fit.estimates["generation_time"]))
     return pd.DataFrame(rows, columns=["quantity", "published", "jaxshark"])
 
 
@@ -46,7 +50,7 @@ def own_fits(quick: bool) -> pd.DataFrame:
     names = ["ssf_over_ssfmsy", "ssf_over_ssf0", "f_over_fmsy", "fmsy", "msy", "r0", "pup_survival"]
     columns = {}
     for run in PUBLISHED_RUNS:
-        estimates = js.fit(blacktip.plan(run).model).estimates
+        estimates = fitted(blacktip.NAME, run).estimates
         columns[f"{run}: published"] = blacktip.published("3.5.8", run).set_index("quantity")[
             "value"
         ][names]
@@ -58,22 +62,19 @@ def own_fits(quick: bool) -> pd.DataFrame:
 
 def assumptions(quick: bool) -> pd.DataFrame:
     """The base run under other readings of the report."""
-    others = ("gulfspan_gn", "bllop_nr", "bllop_res", "enp", "texas_gn", "ms_la_al_tx_ll")
-    wide = ["priors.effort_sd.fixed=3", "priors.recruitment_sd.fixed=0.4"]
     readings = {
         "as shipped": [],
-        "effort sd 3, recruitment sd 0.4": wide,
-        "effort CV multiplier 2": ["model.cv_multipliers.effort=2", "priors.effort_sd=null"],
-        "rank 2 for all but nmfs_ll_se": [
-            "model.weighting=rank",
-            *(f"model.indices.{name}.rank=2" for name in others),
+        "the stated sds of effort and recruitment": [
+            "priors.effort_sd.fixed=1",
+            "priors.recruitment_sd.fixed=0.01",
         ],
+        "equal ranks": [f"model.indices.{name}.rank=1" for name in RANKED_SECOND],
+        "pup survival's prior as its own density": ["priors.pup_survival.lognormal.of_log=false"],
         "upper bound of r0 at 1e8": ["priors.r0.uniform=[1e5, 1e8]"],
     }
     rows = []
     for reading, changes in readings.items():
-        plan = blacktip.plan("base", *changes)
-        fit = js.fit(plan.model, **plan.options)
+        fit = fitted(blacktip.NAME, "base", *changes)
         estimates = [
             fit.estimates[name] for name in ("r0", "depletion", "b_over_bmsy", "f_over_fmsy")
         ]
@@ -88,8 +89,7 @@ def projections(quick: bool) -> pd.DataFrame:
     """Tables 3.5.12 to 3.5.14: the catch advised, and the probabilities in 2046 at that catch."""
     rows = []
     for run in PUBLISHED_RUNS:
-        plan = blacktip.plan(run)
-        fit = js.fit(plan.model, **plan.options)
+        fit = fitted(blacktip.NAME, run)
         thousands = blacktip.published("3.5.12", run)["value"].item()
         printed = [
             blacktip.published(table, run).set_index("policy")["value"][thousands]

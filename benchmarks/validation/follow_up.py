@@ -1,36 +1,44 @@
 """Trials behind the explanations in docs/validation.md. None changes a shipped scenario."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-import jaxshark as js
 from benchmarks.baselines import jags
-from benchmarks.shipped import beside, figures, fitted, plan
+from benchmarks.shipped import beside, figures, fitted, plan, verdict
+from benchmarks.validation.ledger import is_close
 
 _BOUND = "priors.k.loguniform=[1e5, 1e8]"
+_EQUATIONS = "model.weighting=inverse_variance"
+# N/K from the prose of the 2002 report's section 3.2.1.4.1, whose tables our copy lacks.
+HELD_OUT = {
+    ("complex", "fishery_dependent_inverse_variance"): 0.11,
+    ("complex", "with_bll_logs_inverse_variance"): 0.37,
+    ("sandbar", "fishery_independent_inverse_variance"): 0.39,
+    ("sandbar", "with_lps_inverse_variance"): 0.02,
+    ("sandbar", "fishery_dependent"): 0.52,
+    ("sandbar", "fishery_dependent_with_observer_and_lps"): 0.32,
+    ("sandbar", "with_lps"): 0.37,
+}
+
+
+def held_out(quick: bool) -> pd.DataFrame:
+    """The inferred settings, on figures that had no part in inferring them."""
+    rows = []
+    for (stock, run), printed in HELD_OUT.items():
+        fit = fitted(f"lcs2002/{stock}", run)
+        ours = fit.estimates["depletion"]
+        close = "yes" if is_close("depletion", printed, ours) else "no"
+        rows.append((stock, run, verdict(fit), beside(printed, ours), close))
+    return pd.DataFrame(rows, columns=["stock", "run", "converged", "N/K", "within the tolerance"])
 
 
 def trials(quick: bool) -> pd.DataFrame:
-    rows = [*_low_peak(), *_upper_bound_of_k(), *_ridge(), *_dusky_readings(), *_doubled_catch()]
+    rows = [*_upper_bound_of_k(), *_ridge(), *_printed_equations(), *_doubled_catch()]
     if jags.PRESENT:
         rows += _blacktip_in_jags()
     table = pd.DataFrame(sorted(rows), columns=["see", "trial", "figure", "published / found"])
     table.attrs["absent"] = [jags.HOW_TO_INSTALL] * (not jags.PRESENT)
     return table
-
-
-def _low_peak() -> list[tuple[str, ...]]:
-    """Whether a second peak at the published r holds any of the posterior."""
-    printed = figures("lcs2002", "baseline_bsp_inverse_variance", "complex")
-    run = ("lcs2002/complex", "baseline_inverse_variance")
-    held = fitted(*run, f"priors.r={{fixed: {printed['r']}}}").estimates["depletion"]
-    share = np.mean(fitted(*run).draws(10_000)["r"] < 2 * printed["r"])
-    return [
-        ("B", "r held at the published mean", "depletion", beside(printed["n_over_k"], held)),
-        ("B", "as shipped", "P(r under twice the published mean)", beside(None, float(share))),
-    ]
 
 
 def _upper_bound_of_k() -> list[tuple[str, ...]]:
@@ -64,29 +72,15 @@ def _ridge() -> list[tuple[str, ...]]:
     ]
 
 
-def _dusky_readings() -> list[tuple[str, ...]]:
-    rows: list[tuple[str, ...]] = []
-    spreads = ("priors.r.lognormal.sd=0.01", "priors.c0.lognormal.sd=1")
-    for run, theirs in (("base", "inverse_variance"), ("input_variance", "method6_input_variance")):
-        model = plan("dusky2006/production", run).model
-        indices = model.data.indices
-        readings = {
-            "the CVs as variances": indices["cv"] ** 0.5,
-            "log(1 + CV²) as variances": np.log1p(indices["cv"] ** 2) ** 0.5,
-        }
-        if run == "input_variance":
-            readings["equation 4.5 without a half"] = indices["cv"] / np.sqrt(2)
-        fits = {
-            name: js.fit(model.with_data(replace(model.data, indices=indices.assign(cv=cv))))
-            for name, cv in readings.items()
-        }
-        fits["priors as wide as the published CVs"] = fitted("dusky2006/production", run, *spreads)
-        printed = figures("dusky2006", f"baseline_bsp_{theirs}")["b_over_k"]
-        rows += [
-            ("H", f"{run}, {name}", "depletion", beside(printed, fit.estimates["depletion"]))
-            for name, fit in fits.items()
-        ]
-    return rows
+def _printed_equations() -> list[tuple[str, ...]]:
+    """BSP's method 3 as the dusky report's equations have it."""
+    printed = figures("dusky2006", "baseline_bsp_inverse_variance")
+    ours = fitted("dusky2006/production", "base", _EQUATIONS).estimates
+    trial = "dusky base, with inverse_variance"
+    return [
+        ("H", trial, "depletion", beside(printed["b_over_k"], ours["depletion"])),
+        ("H", trial, "F/F_MSY", beside(printed["f_over_fmsy"], ours["f_over_fmsy"])),
+    ]
 
 
 def _doubled_catch() -> list[tuple[str, ...]]:

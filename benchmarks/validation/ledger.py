@@ -1,8 +1,9 @@
-"""Every published run beside ours, with one headline figure each. None is left out."""
+"""Each published run that we have a figure of beside ours, with one headline figure each."""
 
 import functools
 import math
 import re
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -18,7 +19,8 @@ REPORTS = {
     "blacktip2018": "blacktip 2018",
 }
 # A run agrees if its status does, and its figure is this close.
-DEPLETION_WITHIN, OTHERS_WITHIN = 0.08, 0.1
+DEPLETION_WITHIN, DEPLETION_SHARE, OTHERS_WITHIN = 0.08, 0.2, 0.1
+AS_PRINTED, WITH_INFERRED = "agrees as printed", "agrees with inferred settings"
 NOT_RUN = "cannot be run"
 MODE = ("inference.method=mode", "inference.target_ess=null")
 QUICK = "(updated_bsp_equal|updated_mle)$"
@@ -42,10 +44,16 @@ DUSKY_SEXES = {
     "start_1974_estimated_catch_asm_equal": ("estimated_historic_catch", *MODE),
     "start_1960_estimated_catch_asm_equal": ("from_1960_estimated_historic_catch", *MODE),
 }
+# The published runs that we fit with a setting that was found by comparing with the results.
+INFERRED = (
+    "lcs2002 .*_(bsp|aspm)_",
+    "dusky2006 .*(demographic|bsp_inverse_variance|method6|_ascfm_|_asm_inverse_cv)",
+    "blacktip2018 ",
+)
 # The paragraph of docs/validation.md that follows up a miss: the first whose pattern is found.
 _FOLLOW_UPS = {
     "scs2007": "A",
-    "complex baseline_bsp_inverse": "B",
+    "lcs2002 .*_bsp_(free|scaled|added)": "B",
     "lcs2002 .*_bsp_": "C",
     "blacktip .*_ss": "E",
     "lcs2002 .*_ss": "D",
@@ -54,7 +62,6 @@ _FOLLOW_UPS = {
     "dusky baseline_bsp": "H",
     "_ascfm": "I",
     "_asm": "J",
-    "demographic": "K",
 }
 
 
@@ -76,7 +83,7 @@ def our_run(report: str, stock: str, run: str) -> Ours | None:
 def _of_2002(stock: str, run: str) -> Ours:
     catch = run.split("_")[0]
     if "_bsp_" in run:
-        name = catch + "_inverse_variance" * run.endswith("variance")
+        name = run.replace("_bsp", "").removesuffix("_equal")
         return Ours("surplus production", f"lcs2002/{stock}", (name,))
     if "_tau_" in run:
         lagged = "sslrsg" in run
@@ -139,6 +146,20 @@ def published_status(printed: dict[str, float]) -> dict[str, float]:
     return ratios | {ours: printed[theirs] for theirs, ours in names.items() if theirs in printed}
 
 
+def is_close(figure: str, theirs: float, ours: float) -> bool:
+    """A depletion must be within 0.08, and also within 20% or its rounding, whichever is more."""
+    if figure != "depletion":
+        return abs(ours / theirs - 1) <= OTHERS_WITHIN
+    # The reports print at least two decimals, so 0.1 stands for 0.10.
+    decimals = max(2, -int(Decimal(f"{theirs:.6g}").as_tuple().exponent))
+    allowed = max(DEPLETION_SHARE * theirs, 0.5 * 10.0**-decimals)
+    return abs(ours - theirs) <= min(DEPLETION_WITHIN, allowed)
+
+
+def is_inferred(report: str, stock: str, run: str) -> bool:
+    return any(re.match(pattern, f"{report} {stock} {run}") for pattern in INFERRED)
+
+
 def published_runs() -> list[tuple[str, str, str]]:
     """Each one's report, stock and name."""
     return [
@@ -162,10 +183,10 @@ def _row(report: str, stock: str, run: str) -> dict[str, Any]:
     ratios, converged = published_status(printed), getattr(fit, "converged", True)
     same = all((ratio < 1) == (fit.estimates[name] < 1) for name, ratio in ratios.items())
     if not converged or math.isnan(theirs):
-        result = "theirs did not converge" if converged else "ours did not converge"
+        result = f"{'theirs' if math.isnan(theirs) else 'ours'} did not converge"
     else:
-        close = abs(difference) <= (DEPLETION_WITHIN if absolute else OTHERS_WITHIN)
-        result = "agrees" if same and close else "differs"
+        agrees = WITH_INFERRED if is_inferred(report, stock, run) else AS_PRINTED
+        result = agrees if same and is_close(figure, theirs, value) else "differs"
     key = f"{report} {stock} {run}"
     see = next((letter for found, letter in _FOLLOW_UPS.items() if re.search(found, key)), "open")
     return row | {
@@ -179,7 +200,7 @@ def _row(report: str, stock: str, run: str) -> dict[str, Any]:
         else f"{difference:{'+.3f' if absolute else '+.0%'}}",
         "status": "not printed" if not ratios else "same" if same and converged else "not the same",
         "result": result,
-        "see": "" if result == "agrees" else see,
+        "see": "" if result.startswith("agrees") else see,
     }
 
 
@@ -197,8 +218,9 @@ def runs(quick: bool) -> pd.DataFrame:
 def counts(quick: bool) -> pd.DataFrame:
     table = runs(quick)
     kinds = {
-        "published runs": table["result"] != "",
-        "agree": table["result"] == "agrees",
+        "runs with a figure": table["result"] != "",
+        "agree as printed": table["result"] == AS_PRINTED,
+        "agree with inferred settings": table["result"] == WITH_INFERRED,
         "differ": table["result"] == "differs",
         "one side did not converge": table["result"].str.endswith("converge"),
         NOT_RUN: table["result"] == NOT_RUN,
@@ -206,5 +228,5 @@ def counts(quick: bool) -> pd.DataFrame:
         "same status": table["status"] == "same",
     }
     counted = pd.DataFrame(kinds).groupby([table["assessment"], table["model"]], sort=False).sum()
-    counted.loc[("all", ""), :] = counted.sum()
+    counted.loc[("total", ""), :] = counted.sum()
     return counted.astype(int).reset_index()

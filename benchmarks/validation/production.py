@@ -43,30 +43,6 @@ def surplus_production_2002(quick: bool) -> pd.DataFrame:
     )
 
 
-def weightings_2002(quick: bool) -> pd.DataFrame:
-    """The updated complex under each weighting; the published N/K is from section 3.2.1.1."""
-    printed = {
-        "": 0.39,
-        "_inverse_variance": 0.59,
-        "_series_sigma": 0.56,
-        "_free_sigma": 0.45,
-        "_common_sigma": 0.45,
-        "_scaled_input_variance": 0.46,
-        "_added_series_variance": 0.48,
-        "_added_variance": 0.69,
-    }
-    fits = {suffix: fitted("lcs2002/complex", f"updated{suffix}") for suffix in printed}
-    rows = [
-        (
-            fit.model.settings.weighting,
-            verdict(fit),
-            beside(printed[suffix], fit.estimates["depletion"]),
-        )
-        for suffix, fit in fits.items()
-    ]
-    return pd.DataFrame(rows, columns=["weighting", "converged", "N/K"])
-
-
 def decision_table_2002(quick: bool) -> pd.DataFrame:
     """Table 21: sandbar, baseline, equal weights."""
     settings = plan("lcs2002/sandbar", "baseline").projection

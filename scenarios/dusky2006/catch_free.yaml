@@ -21,7 +21,9 @@ model:
   first_modern_year: 1974
   spawning_month: 6             # ASSUMED: mid-year, as in the report's other age-structured model
   weighting: inverse_variance
-  # ASSUMED: the CV is as stated. The report also estimated a sigma for it, which shrank to nothing.
+  spr: [0.3, 0.4]
+  # ASSUMED: the CV is as stated. The report also estimated a sigma for it, which shrank to nothing;
+  # the run estimated_1974_sigma does that.
   depletion_prior: {1974: {median: 0.833, cv: 0.2}}   # a mean of 0.85
   fleets:                       # equations 4.31 to 4.33, and Table 2.17
     bottom_longline:
@@ -81,6 +83,7 @@ runs:                           # section 4.1.2.1.7. ASSUMED: "equal" is one sig
     priors: *constant_f
   s6: {data: {life_history: {mortality: 0.03}}}
   s7: {data: {life_history: {mortality: 0.10}}}
+  estimated_1974_sigma: {priors: {depletion_cv_multiplier: {bounds: [0.01, 100]}}}
   as_printed:
     data: {life_history: {maturity: {a50: 19.8, a95: 25}}}
     priors:

@@ -62,9 +62,7 @@ model:
 priors:
   r0: {uniform: [1e4, 1e11]}
   m: {lognormal: {mean: 0.18, cv: 0.25, of_log: true}}
-  # INFERRED: the text gives a mean of 0.60 and a CV of 15%. The printed estimates imply that the
-  # CV is of the estimate, not of that mean. This normal has the mode and curvature of such a density.
-  pup_survival: {normal: {mean: 0.587, sd: 0.085}}
+  pup_survival: {normal: {mean: 0.60, cv: 0.15}}
   historic_f: {uniform: [0, 2]}
   effort: {bounds: [0.1, 1e7]}
   effort_sd: {fixed: 1}
