@@ -1,8 +1,11 @@
 """Trials behind the explanations in docs/validation.md. None changes a shipped scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+import jaxshark as js
 from benchmarks.baselines import jags
 from benchmarks.shipped import beside, figures, fitted, plan, verdict
 from benchmarks.validation.ledger import is_close
@@ -22,7 +25,7 @@ HELD_OUT = {
 
 
 def held_out(quick: bool) -> pd.DataFrame:
-    """The inferred settings, on figures that had no part in inferring them."""
+    """The inferred settings, on runs other than those that they were inferred from."""
     rows = []
     for (stock, run), printed in HELD_OUT.items():
         fit = fitted(f"lcs2002/{stock}", run)
@@ -33,12 +36,37 @@ def held_out(quick: bool) -> pd.DataFrame:
 
 
 def trials(quick: bool) -> pd.DataFrame:
-    rows = [*_upper_bound_of_k(), *_ridge(), *_printed_equations(), *_doubled_catch()]
+    rows = [
+        *_lost_cv(),
+        *_upper_bound_of_k(),
+        *_ridge(),
+        *_catch_error(),
+        *_printed_equations(),
+        *_doubled_catch(),
+    ]
     if jags.PRESENT:
         rows += _blacktip_in_jags()
     table = pd.DataFrame(sorted(rows), columns=["see", "trial", "figure", "published / found"])
     table.attrs["absent"] = [jags.HOW_TO_INSTALL] * (not jags.PRESENT)
     return table
+
+
+def _lost_cv() -> list[tuple[str, ...]]:
+    printed = figures("lcs2002", "baseline_bsp_inverse_variance", "complex")["n_over_k"]
+    run = plan("lcs2002/complex", "baseline_inverse_variance")
+    data, indices = run.model.data, run.model.data.indices
+    lost = (indices["series"] == "pll") & (indices["year"] == 2000)
+    blank = replace(data, indices=indices.assign(cv=indices["cv"].mask(lost)))
+    ours = js.fit(run.model.with_data(blank), **run.options).estimates["depletion"]
+    trial = "complex baseline_inverse_variance, with pll's mean CV in 2000"
+    return [("C", trial, "depletion", beside(printed, ours))]
+
+
+def _catch_error() -> list[tuple[str, ...]]:
+    printed = figures("lcs2002", "baseline_aspm_equal", "sandbar")["ssb_over_ssb0_percent"] / 100
+    ours = fitted("lcs2002/sandbar_age_structured", "baseline", "priors.catch_sd.fixed=0.3")
+    trial = "sandbar baseline, with a catch error of 0.3"
+    return [("G", trial, "depletion", beside(printed, ours.estimates["depletion"]))]
 
 
 def _upper_bound_of_k() -> list[tuple[str, ...]]:

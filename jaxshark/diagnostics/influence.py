@@ -87,9 +87,10 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
 
 def _of_indices_and_catches(fit: Fit, derivatives: Sensitivities) -> Iterator[tuple[object, ...]]:
     data, years = fit.model.data, fit.model.setup.years
-    fitted = data.indices["series"].isin(data.series) & data.indices["year"].isin(years)
+    columns = list(fit.model.setup.years_of("index_{series}"))
+    fitted = data.indices["series"].isin(data.series) & data.indices["year"].isin(columns)
     for series, year in data.indices.loc[fitted, ["series", "year"]].to_numpy():
-        effect = derivatives.log_indices[:, data.all_series.index(series), years.index(year)]
+        effect = derivatives.log_indices[:, data.all_series.index(series), columns.index(year)]
         yield "index", series, year, *effect
     if data.catch is None or not derivatives.log_catch.size:
         return

@@ -130,9 +130,9 @@ class Influence(Arguments):
     def check_against(self, model: Model, method: str, key: str) -> None:
         data = model.data
         seasons = data.catch_intervals is not None and (data.catch_intervals["duration"] < 1).any()
-        if isinstance(model, HasFineStates) and (
-            seasons or data.indices.duplicated(["series", "year"]).any()
-        ):
+        fitted = data.indices[data.indices["series"].isin(data.series)]
+        several = fitted.duplicated(["series", "year"]).any()
+        if several or (seasons and isinstance(model, HasFineStates)):
             raise InputError(f"{key}: this takes one catch and one value of each index a year.")
 
 

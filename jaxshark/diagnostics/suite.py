@@ -19,6 +19,12 @@ from jaxshark.fitting.tables import flagged
 from jaxshark.runtime.scope import jax_scope
 
 ONE_STEP = "one_step_residuals"
+NO_OBSERVATIONS = Check(
+    "residuals",
+    "warning",
+    "There are no indices, so nothing tests the priors that decide this fit.",
+    "Try other priors on depletion, or add an index.",
+)
 
 
 @jax_scope()
@@ -108,6 +114,8 @@ def diagnosed(
             skipped.append(asdict(Check(key, "failed", f"It could not be run. {error}")))
         else:
             fit = tables[key].attrs.pop("fit", fit)
+    if not fit.model.setup.observations:
+        return _with_checklist(fit, tables, [asdict(NO_OBSERVATIONS), *skipped], {})
     points = residual_points(fit)
     tables["residuals"] = residuals_by_series(fit, points)
     ahead = None
@@ -115,17 +123,28 @@ def diagnosed(
         progress("one-step-ahead residuals")
         ahead = one_step_points(fit)
         tables[ONE_STEP] = tested_by_series(fit, ahead)
-    checks = [*_checks(fit, tables.values()), *skipped]
+    details: dict[str, pd.DataFrame | Columns] = {
+        "residuals_by_year": flagged(points, fit.converged)
+    }
+    if {"lengths", "ages"} & set(points["kind"]):
+        details["composition_residuals"] = composition_residuals(fit)
+    if ahead is not None:
+        details[f"{ONE_STEP}_by_year"] = flagged(ahead, fit.converged)
+    return _with_checklist(fit, tables, skipped, details)
+
+
+def _with_checklist(
+    fit: Fit,
+    judged: Mapping[str, pd.DataFrame | Columns],
+    other_checks: list[dict[str, str]],
+    details: Mapping[str, pd.DataFrame | Columns],
+) -> tuple[Fit, dict[str, pd.DataFrame | Columns]]:
+    checks = [*_checks(fit, judged.values()), *other_checks]
     figures = {
         str(name): one
-        for table in tables.values()
+        for table in judged.values()
         for name, one in table.attrs.items()
         if name != "check"
     }
-    tables["residuals_by_year"] = flagged(points, fit.converged)
-    if {"lengths", "ages"} & set(points["kind"]):
-        tables["composition_residuals"] = composition_residuals(fit)
-    if ahead is not None:
-        tables[f"{ONE_STEP}_by_year"] = flagged(ahead, fit.converged)
-    tables["checklist"] = Columns.of_records(checks)
+    tables = {**judged, **details, "checklist": Columns.of_records(checks)}
     return replace(fit, diagnostics=fit.diagnostics | figures | {"checklist": checks}), tables

@@ -5,8 +5,8 @@ version: 1
 data:                           # the baseline scenario
   unit: fish
   catch: catch_complex_baseline.csv
-  # INFERRED: our copy has lost the CV of pll in 2000. It is 1 here, the appendix's mark for an unknown
-  # precision. With a CV like its neighbours', baseline_inverse_variance is not overfished.
+  # INFERRED: our copy has lost the CV of pll in 2000. It is 1 here, the appendix's mark for none.
+  # With a CV like its neighbours', baseline_inverse_variance is not overfished.
   indices: indices_complex.csv
   catch_multiplier: 1000        # the tables are in thousands of fish
   series:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxshark as js
+from jaxshark.diagnostics.suite import diagnosed
 from jaxshark.likelihoods.index_layout import extended_places
 from jaxshark.runtime.backend import jax, jnp
 from tests import biomass_stock as simulated
@@ -169,6 +170,8 @@ def test_the_posterior_from_catches_alone_is_the_priors_weighted_by_that_of_depl
     weights = stats.norm.pdf(np.log(ends), np.log(0.6), 0.1)
     assert fit.converged and any("decides" in warning for warning in fit.warnings)
     assert fit.estimates["k"] == pytest.approx(np.average(k, weights=weights), rel=0.005)
+    checks = diagnosed(fit, {}, print)[0].diagnostics["checklist"]
+    assert "no indices" in checks[-1]["finding"]
 
 
 def test_a_range_of_depletion_rules_out_the_stocks_that_end_outside_it():
