@@ -102,9 +102,13 @@ class Fits(Sequence[Fit]):
         tables, (uncertainty, figures, warnings) = outcome.tables, outcome.findings
         if self._method != "mode":
             warnings = [*warnings, *model.setup.integration_notes]
+        warnings = [*warnings, *model.review(tables.estimates, tables.yearly), *model.notes]
+        if chief := model.setup.chief_note:
+            warnings.remove(chief)
+            warnings.insert(0 if figures["converged"] else 1, chief)
         diagnostics = {
             "converged": figures["converged"],
-            "warnings": [*warnings, *model.review(tables.estimates, tables.yearly), *model.notes],
+            "warnings": warnings,
             "status": asdict(Status.of(model, tables.estimates, figures)),
             "method": self._method,
             "units": Units.of(model)._asdict(),

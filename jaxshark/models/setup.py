@@ -41,6 +41,7 @@ class Setup:
         corrects_bias: whether its process error multiplies by a mean of 1, not a median of 1.
         profiled: what `profile` takes by default, if there is no scale parameter.
         integration_notes: warnings for every method but "mode".
+        chief_note: the one of `notes` that a fit gives first, after any failure to converge.
         reads_priors: false if it follows from the names of the stated priors, not their values.
         index_places: where the indices lie, if their grid may have more columns than years.
     """
@@ -72,6 +73,7 @@ class Setup:
     corrects_bias: bool = False
     profiled: str = "depletion"
     integration_notes: Sequence[str] = ()
+    chief_note: str | None = None
     reads_priors: bool = True
     index_places: Places | None = None
     sampling_priors: Mapping[str, Prior] = field(default_factory=dict)

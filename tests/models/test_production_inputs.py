@@ -168,7 +168,7 @@ def test_the_posterior_from_catches_alone_is_the_priors_weighted_by_that_of_depl
     k = np.geomspace(3000, 60_000, 4000)
     ends = np.array([1e-9 if (b := path(one)) is None else b[-2] / one for one in k])
     weights = stats.norm.pdf(np.log(ends), np.log(0.6), 0.1)
-    assert fit.converged and any("decides" in warning for warning in fit.warnings)
+    assert fit.converged and "depletion_2019 decides" in fit.warnings[0]
     assert fit.estimates["k"] == pytest.approx(np.average(k, weights=weights), rel=0.005)
     checks = diagnosed(fit, {}, print)[0].diagnostics["checklist"]
     assert "no indices" in checks[-1]["finding"]

@@ -105,7 +105,8 @@ class BiomassModel(Model, StepsManyDraws, ABC):
             not self.data.series,
         )
         if not self.data.series:
-            setup.notes = [self._catch_only_warning(setup.years), *setup.notes]
+            setup.chief_note = self._catch_only_warning(setup.years)
+            setup.notes = [setup.chief_note, *setup.notes]
         setup.quick_draws, setup.reads_priors = True, bool(of_depletion(self.stated_priors))
         return setup
 
