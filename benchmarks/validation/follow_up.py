@@ -39,7 +39,6 @@ def trials(quick: bool) -> pd.DataFrame:
     rows = [
         *_lost_cv(),
         *_upper_bound_of_k(),
-        *_ridge(),
         *_catch_error(),
         *_printed_equations(),
         *_doubled_catch(),
@@ -85,19 +84,6 @@ def _blacktip_in_jags() -> list[tuple[str, ...]]:
     draws = jags.sample(model, 50_000, 5000, 10, k=1000 * printed["k"])[0]
     trial = "JAGS on updated_common, with the report's chain lengths, from the published K"
     return [("E", trial, "depletion", beside(printed["n_over_k"], np.exp(draws[..., -1]).mean()))]
-
-
-def _ridge() -> list[tuple[str, ...]]:
-    run = ("lcs2002/sandbar_age_structured", "updated_fishery_dependent")
-    free, held = fitted(*run), fitted(*run, "priors.historic_f={fixed: 0.15}")
-    # Once it is fixed, the objective no longer counts the density of its uniform prior.
-    flat = np.log(np.ptp(free.model.stated_priors["historic_f"].support))
-    rise = held.diagnostics["objective"] + flat - free.diagnostics["objective"]
-    trial = "sandbar updated_fishery_dependent, historic_f held at 0.15"
-    return [
-        ("G", trial, "depletion", beside(None, held.estimates["depletion"])),
-        ("G", trial, "rise in the objective", beside(None, float(rise))),
-    ]
 
 
 def _printed_equations() -> list[tuple[str, ...]]:
