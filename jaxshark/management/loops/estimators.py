@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
     advice: Float[Array, "year"]
     indices: Float[Numeric, "series year"]
     truth: Estimate
-    error: Scalar  # the shortcut's estimate over the truth
+    error: Float[Numeric, ""]  # the shortcut's estimate over the truth
 
 
 class Assessment(NamedTuple):
