@@ -102,7 +102,8 @@ def checked_pool(model: Model, best: Vector, mode: Mode, rng: np.random.Generato
         fixed, log_proposal = proposal.draw(rng, draws)
         inside = np.asarray(((fixed >= mode.lower) & (fixed <= mode.upper)).all(axis=1))
         drawn = with_states(model, best, np.where(inside[:, None], fixed, mode.x), rng)
-        log_weight = drawn.log_correction - drawn.objective - log_proposal
+        with np.errstate(invalid="ignore"):  # where the inner search failed
+            log_weight = drawn.log_correction - drawn.objective - log_proposal
         possible = inside & np.isfinite(log_weight)
         return fixed, np.asarray(drawn.x), np.where(possible, log_weight, -np.inf)
 
