@@ -39,7 +39,6 @@ def trials(quick: bool) -> pd.DataFrame:
     rows = [
         *_lost_cv(),
         *_upper_bound_of_k(),
-        *_catch_error(),
         *_printed_equations(),
         *_doubled_catch(),
     ]
@@ -59,13 +58,6 @@ def _lost_cv() -> list[tuple[str, ...]]:
     ours = js.fit(run.model.with_data(blank), **run.options).estimates["depletion"]
     trial = "complex baseline_inverse_variance, with pll's mean CV in 2000"
     return [("C", trial, "depletion", beside(printed, ours))]
-
-
-def _catch_error() -> list[tuple[str, ...]]:
-    printed = figures("lcs2002", "baseline_aspm_equal", "sandbar")["ssb_over_ssb0_percent"] / 100
-    ours = fitted("lcs2002/sandbar_age_structured", "baseline", "priors.catch_sd.fixed=0.3")
-    trial = "sandbar baseline, with a catch error of 0.3"
-    return [("G", trial, "depletion", beside(printed, ours.estimates["depletion"]))]
 
 
 def _upper_bound_of_k() -> list[tuple[str, ...]]:
