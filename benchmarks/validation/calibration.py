@@ -23,6 +23,8 @@ CASES: list[tuple[str, Callable[[np.random.Generator], Simulated], str]] = [
     ("Parrack", stocks.parrack, "mode"),
     ("surplus production, under quotas", stocks.production_under_quotas, "mode"),
 ]
+# Its draws take some fifteen seconds a stock.
+WITHOUT_ADVICE = (stocks.continuous,)
 
 
 def depletion(quick: bool) -> pd.DataFrame:
@@ -80,7 +82,7 @@ def _judged(
     found = summary.loc["depletion" if "depletion" in summary.index else "b"]
     row: dict[str, object] = {"truth": stock.truth, "converged": fit.converged}
     row |= {name: found[name] for name in ("estimate", "lower", "upper")}
-    if fit.converged and not np.isnan(stock.fmsy):
+    if fit.converged and not np.isnan(stock.fmsy) and simulate not in WITHOUT_ADVICE:
         advised = js.advise(fit, years=1, draws=500, horizon=1)
         row["warned"] = float("draws_are_reliable" in advised)
         row["f_too_high"] = float(advised["p_star_f"] > stock.fmsy)

@@ -129,6 +129,8 @@ class Tables:
         tables.summary, tables.trajectory = summary, trajectory
         tables.summary_columns, tables.trajectory_columns = map(Columns.of, (summary, trajectory))
         tables.estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
+        by_quantity = trajectory.groupby("quantity", sort=False)["estimate"]
+        tables.yearly = {str(name): own.to_numpy() for name, own in by_quantity}
         return tables
 
     @cached_property
@@ -137,7 +139,7 @@ class Tables:
         values = self.statistics[chosen, 0].tolist()
         return dict(zip(self.rows.quantity[chosen], values, strict=True))
 
-    @property
+    @cached_property
     def yearly(self) -> dict[str, Float[np.ndarray, "year"]]:
         """The estimates of each yearly quantity."""
         return {name: self.statistics[own, 0] for name, own in self.rows.series.items()}

@@ -57,7 +57,9 @@ def test_importance_sampling_nuts_and_quadrature_agree(how, quadrature, request)
     if how == "nuts":
         fit = request.getfixturevalue("by_nuts")
     else:
-        fit = js.fit(model(), "sir", seed=1, importance=how, variance_expansion=8)
+        # One t seldom reaches the curved tail where MSY is high, so it needs many draws.
+        more = {"variance_expansion": 8, "draws": 2_000_000} if how == "t" else {}
+        fit = js.fit(model(), "sir", seed=1, importance=how, **more)
     assert fit.converged
     summary = fit.summary().set_index("quantity")
     error = (1 / fit.diagnostics["effective_sample_size"] + 1 / 10_000) ** 0.5

@@ -170,7 +170,8 @@ def _default_priors(derived: Parameters, stated: Mapping[str, Prior], stabilise:
         return []
     return [
         f"SPiCT's default priors apply to {'; '.join(assumed)}. They are not knowledge of this "
-        "stock. Those with an sd of 10 only steady the search, and SPiCT does not list them."
+        "stock. Those with an sd of 10 only steady the search, and SPiCT does not list them. With "
+        "such vague priors the 95% limits tend to be too narrow; see the validation page."
     ]
 
 
