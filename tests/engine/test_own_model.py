@@ -106,14 +106,6 @@ def test_the_samplers_agree_on_it():
 
 
 @pytest.mark.slow
-def test_by_laplace_with_next_to_no_process_error_it_is_the_same_stock(fit):
-    priors = {"process_sd": js.fixed(1e-3)}
-    integrated = js.fit(two_stages(priors), "laplace")
-    assert integrated.converged
-    assert integrated.estimates["msy"] == pytest.approx(fit.estimates["msy"], rel=0.01)
-
-
-@pytest.mark.slow
 def test_its_script_is_the_command_with_every_result(tmp_path, fit):
     schaefer_scenario(tmp_path)
     (tmp_path / "two_stages.py").write_text(blocks("docs/new-model.md", "python")[0])

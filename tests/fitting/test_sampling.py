@@ -166,8 +166,9 @@ def test_arviz_leaves_out_one_observation_at_a_time(by_nuts):
     arviz = pytest.importorskip("arviz")
     data = by_nuts.to_arviz()
     assert data.log_likelihood.sizes["observation"] == len(by_nuts.model.data.indices)
-    # Two parameters, three catchabilities and a variance at most.
-    assert 1 < arviz.loo(data).p_loo < 10
+    # Each of about five fitted values costs up to a half, beside the true stock's likelihood.
+    at_the_truth = -simulated.index_misfit(simulated.indices(), simulated.path()[:-1], SIGMA**2)[0]
+    assert at_the_truth - 4 < arviz.loo(data).elpd_loo < at_the_truth
 
 
 def test_the_decision_table_agrees_with_a_plain_projection_of_the_draws(by_sir):
