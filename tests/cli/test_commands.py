@@ -34,6 +34,7 @@ def scenario(tmp_path):
     return tmp_path / "stock.yaml"
 
 
+@pytest.mark.slow
 def test_the_blacktip_example_runs_to_advice(tmp_path):
     assert "blacktip2018" in jaxshark("example").output
     assert jaxshark("example", "blacktip2018", tmp_path / "copy").exit_code == 0

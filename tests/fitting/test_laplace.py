@@ -12,6 +12,8 @@ from scipy.optimize import minimize
 import jaxshark as js
 from tests import biomass_stock as stock
 
+pytestmark = pytest.mark.slow
+
 YEARS, K, MEMORY = np.arange(1990, 2015), 1000.0, 0.7
 GAPS = [3, 11, 12]
 
@@ -147,7 +149,6 @@ def test_a_model_without_random_effects_is_sent_to_mode():
         js.fit(stock.model(), "laplace")
 
 
-@pytest.mark.slow
 def test_states_with_two_modes_are_reported():
     held = {"q": 0.005, "observation_variance": 0.01, "process_sd": 0.5, "bend": 1.0}
     model = linear_model(False, **{name: js.fixed(value) for name, value in held.items()})[0]
@@ -156,7 +157,6 @@ def test_states_with_two_modes_are_reported():
     assert js.checklist(fit).set_index("check")["result"]["states"] == "warning"
 
 
-@pytest.mark.slow
 def test_an_inner_search_that_fails_says_so():
     fit = js.fit(linear_model(False, overfished=True)[0], "laplace")
     assert not fit.converged and "the inner search found no mode" in fit.warnings[0]
@@ -164,7 +164,6 @@ def test_an_inner_search_that_fails_says_so():
         fit.draws()
 
 
-@pytest.mark.slow
 def test_draws_follow_the_true_density_and_not_the_normal_one():
     """The filter's likelihood on a grid gives the posterior of the process variance."""
     held = {"q": js.fixed(0.01), "observation_variance": js.fixed(0.01)}
@@ -179,7 +178,6 @@ def test_draws_follow_the_true_density_and_not_the_normal_one():
     np.testing.assert_allclose(found, [0.05, 0.5, 0.95], atol=0.025)
 
 
-@pytest.mark.slow
 def test_the_derivative_through_a_fit_is_that_of_refitting():
     model, logs, catch = linear_model(True)
     problem = model.problem()

@@ -194,6 +194,7 @@ def test_the_decision_table_agrees_with_a_plain_projection_of_the_draws(by_sir):
         assert table.loc[(2039, "900"), name] == pytest.approx(values.mean(), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_state_space_fit_recovers_a_stock_with_process_error():
     truth = simulated.path(12_000, errors=np.random.default_rng(3).normal(0, 0.05, 30))
     stock = simulated.data(simulated.indices(4, 0.1, truth))

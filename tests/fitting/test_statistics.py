@@ -18,9 +18,8 @@ from tests import simulated
 from tests.every_model import MODELS, STATES
 from tests.simulated import series
 
-slow = pytest.mark.slow
 
-
+@pytest.mark.slow
 def test_advice_after_a_mode_is_that_of_the_posterior():
     """A quarter of the normal approximation's draws are extinct, and gave a P* catch of 31,900."""
     by_sir = shipped.fitted("lcs2002/sandbar", "baseline")
@@ -82,15 +81,12 @@ def test_a_flat_prior_on_states_changes_no_methods_density(name, sampling, low, 
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        ("production", "mode"),
-        ("state_space", "mode"),
+        *(("production", method) for method in ("mode", "sir")),
+        *(("state_space", method) for method in ("mode", "nuts", "laplace")),
         ("ages", "mode"),
-        *(
-            pytest.param(*case, marks=slow)
-            for case in [("state_space", "nuts"), ("state_space", "laplace"), ("production", "sir")]
-        ),
     ],
 )
+@pytest.mark.slow
 def test_a_flat_prior_or_a_bound_that_does_not_bind_changes_no_result(name, method):
     model = MODELS[name]()
     other = with_flat_priors(model, 0.001, 5, js.uniform)
@@ -101,6 +97,7 @@ def test_a_flat_prior_or_a_bound_that_does_not_bind_changes_no_result(name, meth
     assert flat["p_star_f"] == pytest.approx(plain["p_star_f"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_peel_drops_the_prior_of_a_year_that_is_gone():
     later = {"depletion_2019": js.lognormal(median=0.4, cv=0.1)}
     fit = js.fit(stock.model(STATES | later, kind=js.StateSpaceProduction), "mode")
@@ -127,6 +124,7 @@ def test_every_diagnostic_gives_the_same_from_a_loaded_fit(tmp_path):
     assert fit.model.until(2015).parameters.priors == fit.model.parameters.priors
 
 
+@pytest.mark.slow
 def test_aicc_counts_closed_forms_as_the_parameters_that_they_are():
     flat = {"k": js.bounded(3000, 60_000), "r": js.bounded(0.02, 1.2)}
     named = {"q": js.bounded(1e-9, 1e3), "observation_variance": js.bounded(1e-4, 10)}

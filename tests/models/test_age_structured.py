@@ -170,6 +170,7 @@ def test_deviations_have_the_density_of_a_stationary_ar1_across_gaps(seed, rho):
     assert ours == pytest.approx(-peer.logpdf(deviations[1, fished]))
 
 
+@pytest.mark.slow
 def test_gradient_and_hessian_agree_with_finite_differences():
     free = {"selectivity_a50_longline": js.bounded(1, 5), "effort_rho": js.bounded(-0.9, 0.9)}
     model = simulated.model(simulated.stock(), priors=free)
@@ -193,6 +194,7 @@ def test_gradient_and_hessian_agree_with_finite_differences():
         np.testing.assert_allclose(centre.hessian @ direction, change, rtol=1e-5, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_reference_points_are_the_peak_of_a_long_plain_simulation():
     stock = simulated.stock()
     priors = {
@@ -241,6 +243,7 @@ def test_the_2002_options_agree_with_a_plain_loop():
     assert model.setup.stock_measure == "SSB"
 
 
+@pytest.mark.slow
 def test_no_fishing_at_all_is_exact():
     stock = simulated.stock(f=np.zeros(len(YEARS)))
     fit = js.fit(

@@ -6,6 +6,8 @@ from benchmarks import shipped
 from benchmarks.plain_loop import Gear, Population
 from tests.simulated import series
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = "dusky2006/catch_free"
 
 
@@ -106,7 +108,6 @@ def test_constant_fishing_needs_no_effort_table():
     assert model.setup.years == range(1960, 2004)
 
 
-@pytest.mark.slow
 def test_nuts_agrees_with_the_mode_on_the_status(fit):
     sample = js.fit(fit.model, "nuts", seed=1)
     assert sample.converged

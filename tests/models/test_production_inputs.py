@@ -87,6 +87,7 @@ def test_the_process_error_after_the_last_state_joins_the_variance_of_the_indice
     assert total(model.negative_log_likelihood, p) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_fit_to_exact_values_within_the_year_finds_the_stock_and_lists_every_residual():
     priors = {"r": js.loguniform(0.02, 1.2)}
     fit = js.fit(simulated.model(priors, simulated.data(survey(errors=0))), "mode")

@@ -147,6 +147,7 @@ def test_an_unfished_stock_stays_at_equilibrium_and_movement_conserves_its_fish(
 
 @few
 @given(seed=seeds, catch=st.floats(0, 3000))
+@pytest.mark.slow
 def test_fmsy_settles_at_bmsy_and_a_catch_is_taken_wherever_it_can_be(seed, catch):
     model = complicated(seed)[0]
     settled, taken, possible = at(model, projected, catch)
@@ -169,6 +170,7 @@ def test_fmsy_settles_at_bmsy_and_a_catch_is_taken_wherever_it_can_be(seed, catc
 )
 @few
 @given(seed=seeds)
+@pytest.mark.slow
 def test_what_makes_no_difference_equals_the_plain_model(layout, seed):
     rng = np.random.default_rng(seed)
     values = {

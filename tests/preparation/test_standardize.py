@@ -34,6 +34,7 @@ def test_it_recovers_a_decline_that_the_nominal_rate_shows_as_a_rise(index):
 
 
 @pytest.mark.parametrize("interaction_sd", [0.0, 0.3])
+@pytest.mark.slow
 def test_intervals_cover_at_about_their_stated_rate(interaction_sd):
     covered, ratios = [], []
     for seed in range(10):
