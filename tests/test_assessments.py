@@ -16,10 +16,9 @@ def test_every_shipped_scenario_passes_the_check(file):
     assert plans_for(read_runs([file]))
 
 
+@slow
 @pytest.mark.parametrize("catch", ["updated", "baseline"])
-@pytest.mark.parametrize(
-    "stock", [pytest.param("complex", marks=slow), "sandbar", pytest.param("blacktip", marks=slow)]
-)
+@pytest.mark.parametrize("stock", ["complex", "sandbar", "blacktip"])
 def test_depletion_under_equal_weights_is_that_of_tables_17_to_22(stock, catch):
     fit = fitted(f"lcs2002/{stock}", catch)
     assert fit.converged
@@ -27,6 +26,7 @@ def test_depletion_under_equal_weights_is_that_of_tables_17_to_22(stock, catch):
     assert fit.estimates["depletion"] == pytest.approx(printed, abs=0.08)
 
 
+@slow
 def test_the_stated_prior_of_k_is_found_to_decide_the_result():
     assert "k" in fitted("lcs2002/sandbar", "baseline_stated_k").diagnostics["decided_by_bound"]
 

@@ -7,6 +7,8 @@ import jaxshark as js
 from benchmarks import blacktip
 from tests.simulated import series
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def as_published():

@@ -79,7 +79,8 @@ def test_the_continuous_paths_written_out_derivatives_are_finite_differences():
 def test_the_page_on_the_engine_runs(tmp_path, monkeypatch):
     schaefer_scenario(tmp_path)
     monkeypatch.chdir(tmp_path)
-    exec("".join(blocks("docs/engine.md", "python")), names := {})
+    with jax.numpy_rank_promotion("allow"):  # as in a user's process
+        exec("".join(blocks("docs/engine.md", "python")), names := {})
     assert names["fits"].converged.all() and np.isfinite(names["by_year"]).all()
     depletion = names["sampler"].get_samples()["depletion"]
     assert abs(depletion.mean() - stock.path()[-2] / stock.K) < 3 * depletion.std() < 0.3

@@ -99,9 +99,7 @@ def linear_model(banded, overfished=False, **priors):
     return Gompertz(data, priors=priors), logs, catch
 
 
-@pytest.fixture(
-    scope="module", params=[True, pytest.param(False, marks=pytest.mark.slow)], ids=["band", "own"]
-)
+@pytest.fixture(scope="module", params=[True, False], ids=["band", "own"])
 def linear(request):
     model, logs, catch = linear_model(request.param)
     return js.fit(model, "laplace"), logs, catch, *by_kalman(logs, catch)
