@@ -67,7 +67,7 @@ def test_draws_of_r0_follow_its_flat_profile_within_its_bounds(run):
     """Above 2e6 the objective varies by under 1, so the draws are nearly uniform there."""
     r0 = js.fit(blacktip.plan(run).model).draws(4000)["r0"]
     assert r0.between(1e5, 1e7).all()
-    assert (r0 > 2e6).mean() > 0.8
+    assert (r0 > 2e6).mean() > 8 / (8 + 1.9 * np.e)  # even if all below 2e6 fitted best
     assert (r0 > 6e6).sum() / (r0 > 2e6).sum() == pytest.approx(0.5, abs=0.1)
 
 

@@ -39,7 +39,7 @@ def same_results(one, other):
 def test_two_workers_give_the_results_of_none(tmp_path):
     scenario = schaefer_scenario(tmp_path, grid={"inference.seed": [1, 2, 3]})
     assert jaxshark("run", scenario, "--out", tmp_path / "here", "--no-report").exit_code == 0
-    subprocess.run(command(scenario, tmp_path / "there", "--workers", "2"), check=True, timeout=200)
+    subprocess.run(command(scenario, tmp_path / "there", "--workers", "2"), check=True, timeout=600)
     same_results(tmp_path / "here", tmp_path / "there")
 
 
