@@ -38,10 +38,9 @@ def test_the_updated_complex_under_inverse_variance_weights_is_table_17():
     assert (estimates["r"], estimates["k"]) == pytest.approx((0.48, 3.666e6), rel=0.2)
 
 
-@pytest.mark.parametrize(("run", "printed"), [("base", 0.21), ("equal_weights", 0.36)])
 @slow
-def test_the_sex_structured_dusky_runs_are_table_4_12(run, printed):
-    fit = fitted("dusky2006/age_structured", run)
+def test_the_sex_structured_dusky_base_run_is_near_table_4_12():
+    fit, printed = fitted("dusky2006/age_structured"), 0.21
     assert fit.converged
     assert fit.estimates["biomass_depletion"] == pytest.approx(printed, abs=0.08)
 

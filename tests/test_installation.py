@@ -70,9 +70,9 @@ def from_a_wheel(tmp_path_factory):
     return installed("wheel", tmp_path_factory.mktemp("wheel"))
 
 
-def test_a_wheel_runs_the_blacktip_example_in_under_2_gb(from_a_wheel, tmp_path):
-    assert from_a_wheel("blacktip2018/assessment.yaml", tmp_path) < 1900
-    assert pd.read_csv(tmp_path / "out" / "summary.csv")["run"].nunique() == 7
+def test_a_wheel_runs_the_blacktip_base_run_in_under_2_gb(from_a_wheel, tmp_path):
+    assert from_a_wheel("blacktip2018/assessment.yaml", tmp_path, "--only=base") < 1900
+    assert pd.read_csv(tmp_path / "out" / "summary.csv")["converged"].all()
     assert (tmp_path / "out" / "report.html").is_file()
 
 

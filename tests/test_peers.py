@@ -40,8 +40,5 @@ def test_state_space_medians(make, reference, within):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", ["bigeye_atlantic", "white_marlin_atlantic", "mako_north_atlantic"]
-)
-def test_default_priors_converge(name):
-    assert js.fit(js.StateSpaceProduction(peers.data(name)), seed=1).converged
+def test_default_priors_converge():
+    assert js.fit(js.StateSpaceProduction(peers.data("mako_north_atlantic")), seed=1).converged

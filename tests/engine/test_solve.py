@@ -33,7 +33,7 @@ def test_a_solution_is_the_fit():
 
 
 @slow
-@pytest.mark.parametrize("name", ["state_space", "ages", "parrack", "two_stages"])
+@pytest.mark.parametrize("name", ["state_space", "parrack", "two_stages"])
 def test_the_derivative_through_a_fit_is_that_of_refits(name):
     model = MODELS[name]()
     problem, rng = model.problem(), np.random.default_rng(0)

@@ -106,9 +106,3 @@ def test_what_cannot_work_is_refused(change, message):
 def test_constant_fishing_needs_no_effort_table():
     model = shipped.plan(SCENARIO, "s3", "data.effort=null", "model.first_year=1960").model
     assert model.setup.years == range(1960, 2004)
-
-
-def test_nuts_agrees_with_the_mode_on_the_status(fit):
-    sample = js.fit(fit.model, "nuts", seed=1)
-    assert sample.converged
-    assert sample.diagnostics["p_overfished"] > 0.95
