@@ -83,7 +83,14 @@ def test_a_worker_that_is_killed_midway_loses_no_run(tmp_path):
 def test_ctrl_c_with_workers_prints_one_line(tmp_path, after, delay):
     scenario = schaefer_scenario(tmp_path, grid={"inference.max_steps": list(range(200, 800))})
     line = command(scenario, tmp_path / "out", "--workers", "2")
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as batch:
+    with subprocess.Popen(
+        line,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # Tests that were started in the background would pass on that Ctrl-C is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as batch:
         next(shown for shown in batch.stderr if after in shown)
         time.sleep(delay)
         os.killpg(batch.pid, signal.SIGINT)  # as a terminal does
