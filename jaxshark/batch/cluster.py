@@ -134,6 +134,9 @@ def results(client: Client, plans: Chunk, device: str | None) -> Iterator[work.R
             yield from _results(chunk, outcome)
     while suspects:
         chunk, outcome = next(_outcomes(client, [suspects.pop()], device))
+        if isinstance(outcome, distributed.KilledWorker) and len(chunk) == 1:
+            # The worker may have died of another cause, so a run is not blamed at once.
+            chunk, outcome = next(_outcomes(client, [chunk], device))
         if isinstance(outcome, distributed.KilledWorker) and (half := len(chunk) // 2):
             suspects += [chunk[:half], chunk[half:]]
         else:

@@ -139,7 +139,7 @@ def test_a_chunk_that_kills_its_worker_is_halved_until_only_the_run_at_fault_fai
     results = [one.overview for one in cluster.results(two_workers, plans, None)]
     assert sorted(one.name for one in results) == sorted(plan.run.name for plan in plans)
     assert [one.name for one in results if one.failure] == [plans[11].run.name]
-    assert tried[:2] == [16, 16] and len(tried) == 11
+    assert tried[:2] == [16, 16] and len(tried) == 12
 
 
 @pytest.mark.slow
