@@ -147,7 +147,7 @@ def _for_numpy(simulation: Simulation) -> numpy_projection.Draws:
         numbers=joined(outlook.state),
         pattern=joined(fishery.pattern)[0],
         polynomial=np.ascontiguousarray(joined(outlook.stock.catch_polynomial).T),
-        **{name: joined(value) for name, value in fishery.curve._asdict().items()},
+        **{name: joined(getattr(fishery.curve, name)) for name in ("r0", "b0", "alpha")},
         last_f=simulation.f_now,
         recruitment_factor=joined(simulation._errors(0)),
         monthly_survival=joined(fishery.monthly_survival)[:, 0],

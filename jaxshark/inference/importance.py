@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +19,7 @@ import numpy as np
 
 from jaxshark.inference.tally import Batch, Tally
 from jaxshark.runtime import bits, devices
-from jaxshark.runtime.arithmetic import log_of_positive
+from jaxshark.runtime.arithmetic import log_of_positive, stored
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.threads import in_order
 
@@ -81,7 +81,7 @@ def _weighed(
 
     def one_chunk(common: PyTree, chunk: tuple[_Drawn, Int[Array, ""]]) -> tuple[Array, ...]:
         (objective, log_jacobian_slope), ((x, log_proposal, log_uniform), wanted) = common, chunk
-        log_density = -objective.at_draws(x)
+        log_density = -stored(objective.at_draws(x))
         counts = jnp.isfinite(log_density) & (jnp.arange(layout.draws) < wanted)
         log_density = jnp.where(counts, log_density, -jnp.inf)
         log_weight = log_density - log_proposal
@@ -114,7 +114,7 @@ def weigh(
     room, (for_seeds,) = math.ceil(largest / size / ways), rng.spawn(1)
     common, proposal = devices.on_every_device(((objective, log_jacobian_slope), proposal))
 
-    def batch(draws: int, seeds: UInt32[np.ndarray, "chunk 2"]) -> list[tuple[int, Batch]]:
+    def batch(draws: int, seeds: UInt32[np.ndarray, "chunk 2"]) -> Iterable[tuple[int, Batch]]:
         count = np.asarray(math.ceil(len(seeds) / ways))  # chunks for each device
         places = np.arange(ways)[:, None] * count + np.arange(room)
         wanted = np.clip(draws - places * size, 0, size) * (np.arange(room) < count)
@@ -124,7 +124,8 @@ def weigh(
         if layout.together > 1:  # only what may be kept is copied from an accelerator
             return [(draws, jax.device_get(_condensed(*arrays)))]
         by_device = zip(wanted.sum(axis=1), *map(devices.shards, arrays), strict=True)
-        return [(int(n), Batch.of(*(one[:count] for one in its))) for n, *its in by_device]
+        # Summed as it is read, while the devices go on to the next batch.
+        return ((int(n), Batch.of(*(one[:count] for one in its))) for n, *its in by_device)
 
     works = (
         partial(batch, draws, bits.seeds(for_seeds, math.ceil(draws / size)))
