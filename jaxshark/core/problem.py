@@ -160,7 +160,7 @@ class Problem:
             space = jax.tree.map(lambda leaf: leaf[:, None], self.space)
             total = self.model.total_of_draws(named(space.values(x), self.blocks))
             if total is not None:
-                return total - sum(space.log_prior(x))
+                return total - jnp.ones(len(x)) @ space.log_prior(x)
         return jax.vmap(self, in_axes=-1)(x)
 
     def best_start(self) -> Float[Array, "parameter"]:
