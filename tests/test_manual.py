@@ -11,13 +11,10 @@ import jaxshark as js
 from benchmarks.shipped import ROOT
 from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
 from tests.commands import jaxshark, schaefer_scenario
+from tests.every_model import blocks
 
 SCHEMA = json.loads((ROOT / "docs" / "scenario.schema.json").read_text())
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
 @pytest.fixture

@@ -32,32 +32,34 @@ if TYPE_CHECKING:
     Arguments: TypeAlias = tuple[Growth, Scalar, Yearly]
 
 
-class Path(NamedTuple):
-    depletion: Yearly  # at the start of each year
-    following: Yearly  # at its end
+class History(NamedTuple):
+    """Shares of the carrying capacity, at the start of the year."""
+
+    depletion: Yearly
+    following: Yearly  # expected for the year after; `GONE` if the catch was too high
     f: Yearly
 
 
 def continuous_step(
     growth: Production, depletion: Float[Array, "..."], catch: Float[Array, "..."]
-) -> Path:
+) -> History:
     f = continuous_f(growth.rate, depletion, catch)
     following = continuous_year(growth.rate, depletion, f)[0]
     taken = f < HIGHEST_CONTINUOUS_F
-    return Path(depletion, jnp.where(taken, jnp.maximum(following, GONE), GONE), f)
+    return History(depletion, jnp.where(taken, jnp.maximum(following, GONE), GONE), f)
 
 
 def discrete(
-    step: Callable[[Growth, Array, Array], Path], growth: Growth, first: Scalar, catch: Yearly
-) -> Path:
+    step: Callable[[Growth, Array, Array], History], growth: Growth, first: Scalar, catch: Yearly
+) -> History:
     """`step(growth, depletion, catch)` must also take all the years at once."""
 
     @jax.custom_jvp
-    def followed(growth: Growth, first: Scalar, catch: Yearly) -> Path:
+    def followed(growth: Growth, first: Scalar, catch: Yearly) -> History:
         return _followed(step, growth, first, catch)
 
     @followed.defjvp
-    def _(values: Arguments, changes: Arguments) -> tuple[Path, Path]:
+    def _(values: Arguments, changes: Arguments) -> tuple[History, History]:
         (growth, _, catch), found = values, followed(*values)
         now, ones = found.depletion, jnp.ones_like(found.depletion)
         _, by_stock = jax.jvp(lambda now: step(growth, now, catch)[1:], (now,), (ones,))
@@ -69,16 +71,16 @@ def discrete(
     return followed(growth, first, catch)
 
 
-def continuous(growth: Production, first: Scalar, catch: Yearly) -> Path:
+def continuous(growth: Production, first: Scalar, catch: Yearly) -> History:
     return _continuous()(growth, first, catch)
 
 
 @functools.cache
-def _continuous() -> Callable[[Production, Scalar, Yearly], Path]:
+def _continuous() -> Callable[[Production, Scalar, Yearly], History]:
     followed = jax.custom_jvp(jax.jit(functools.partial(_followed, continuous_step)))
 
     @followed.defjvp
-    def _(values: Arguments, changes: Arguments) -> tuple[Path, Path]:
+    def _(values: Arguments, changes: Arguments) -> tuple[History, History]:
         found, slopes = followed(*values), pointwise(_continuous_slopes, store=True)
         by_stock, by_r, by_catch = slopes(values[0].rate, found.depletion, found.f)
         direct = jax.tree.map(lambda a, b: a * changes[0].rate + b * changes[2], by_r, by_catch)
@@ -88,9 +90,9 @@ def _continuous() -> Callable[[Production, Scalar, Yearly], Path]:
 
 
 def _followed(
-    step: Callable[[Growth, Array, Array], Path], growth: Growth, first: Scalar, catch: Yearly
-) -> Path:
-    def year(depletion: Scalar, catch: Scalar) -> tuple[Scalar, Path]:
+    step: Callable[[Growth, Array, Array], History], growth: Growth, first: Scalar, catch: Yearly
+) -> History:
+    def year(depletion: Scalar, catch: Scalar) -> tuple[Scalar, History]:
         own = step(growth, depletion, catch)
         return own.following, own
 
@@ -119,11 +121,11 @@ def _continuous_slopes(r: Float[Array, ""], depletion: Yearly, f: Yearly) -> lis
     ]
 
 
-def _carried(first: Scalar, by_stock: Pair, direct: Pair) -> Path:
+def _carried(first: Scalar, by_stock: Pair, direct: Pair) -> History:
     """The path's change, from each year's slopes in its own stock and its change with that held."""
 
     def year(change: Scalar, own: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
         return own[0] * change + own[1], change
 
     change = jax.lax.scan(year, first, (by_stock[0], direct[0]))[1]
-    return Path(change, *(a * change + b for a, b in zip(by_stock, direct, strict=True)))
+    return History(change, *(a * change + b for a, b in zip(by_stock, direct, strict=True)))

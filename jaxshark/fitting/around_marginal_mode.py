@@ -9,10 +9,9 @@ import jax
 import numpy as np
 
 from jaxshark.core.problem import Problem
-from jaxshark.errors import InputError
 from jaxshark.fitting.joint_draws import checked_pool
 from jaxshark.fitting.marginal_estimates import deviations
-from jaxshark.fitting.outcome import Draws
+from jaxshark.fitting.outcome import Draws, require_usable
 from jaxshark.fitting.reported import Reported
 from jaxshark.fitting.sample import cycled
 from jaxshark.fitting.tables import Rows, rows_of
@@ -47,11 +46,7 @@ class AroundMarginalMode:
         return bool(np.isfinite(self.mode.value) and self.mode.positive_definite)
 
     def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
-        if not self.usable:
-            raise InputError(
-                "The fit did not converge and has no positive definite Hessian, so there is no "
-                "distribution to draw from. Its warnings say what to change."
-            )
+        require_usable(self)
         if not self._pool:
             own = np.random.default_rng(self.seed)
             self._pool.append(checked_pool(model, self.best, self.mode, own))

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from jaxshark.errors import InputError
 from jaxshark.fitting.checked_draws import checked_draws
-from jaxshark.fitting.outcome import Draws
+from jaxshark.fitting.outcome import Draws, require_usable
 from jaxshark.fitting.searches import changes_along
 from jaxshark.fitting.tables import Rows, rows_of
 from jaxshark.inference.approximation import Approximation
@@ -38,11 +37,7 @@ class AroundMode:
         return bool(np.isfinite(self.mode.value) and self.mode.positive_definite)
 
     def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
-        if not self.usable:
-            raise InputError(
-                "The fit did not converge and has no positive definite Hessian, so there is no "
-                "distribution to draw from. Its warnings say what to change."
-            )
+        require_usable(self)
         slope = np.asarray(model.parameters.space.log_jacobian_slope)
         additive = np.array(
             [one.family in ("uniform", "normal") for one in model.parameters.chosen]

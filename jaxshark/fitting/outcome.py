@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from jaxshark.errors import InputError
 from jaxshark.fitting.tables import Rows, Tables
 from jaxshark.models.base import Model
 
@@ -40,6 +41,14 @@ class Uncertainty(Protocol):
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self: ...
+
+
+def require_usable(uncertainty: Uncertainty) -> None:
+    if not uncertainty.usable:
+        raise InputError(
+            "The fit did not converge and has no positive definite Hessian, so there is no "
+            "distribution to draw from. Its warnings say what to change."
+        )
 
 
 class Findings(NamedTuple):

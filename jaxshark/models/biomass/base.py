@@ -13,6 +13,7 @@ from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior, lognormal
 from jaxshark.core.space import Values
 from jaxshark.dynamics.biomass import GONE, after_catch
+from jaxshark.dynamics.paths import History
 from jaxshark.errors import InputError, listed
 from jaxshark.likelihoods.blocks import Lognormal
 from jaxshark.likelihoods.weighted_indices import IndexFit
@@ -34,14 +35,6 @@ Growth: TypeAlias = Any  # a pytree: whatever a subclass's `surplus` needs
 # Starting values: the carrying capacity over the highest catch, and r over its typical value.
 SIZES, PACES = np.geomspace(3, 1000, 18), (1.0, 0.4, 2.5)
 INITIAL_DEPLETION = lognormal(median=1, sd=0.2, bounds=(0.1, 1.5))
-
-
-class History(NamedTuple):
-    """Shares of the carrying capacity, at the start of the year."""
-
-    depletion: Float[Array, "year"]
-    following: Float[Array, "year"]  # expected for the year after; `GONE` if the catch was too high
-    f: Float[Array, "year"]
 
 
 class BiomassStock(NamedTuple):

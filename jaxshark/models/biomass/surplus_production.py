@@ -82,8 +82,8 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
     def history(self, p: Values) -> History:
         first, catch = p["initial_depletion"], self.inputs.removals.catch(p) * (1 / p["k"])
         if self.options.continuous:
-            return History(*paths.continuous(self.growth(p), first, catch))
-        return History(*paths.discrete(self._year, self.growth(p), first, catch))
+            return paths.continuous(self.growth(p), first, catch)
+        return paths.discrete(self._year, self.growth(p), first, catch)
 
     def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
         (removals, indices, *_), form = self.inputs, self.structure.indices
@@ -109,11 +109,11 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
 
     def _year(
         self, growth: Growth, depletion: Float[Array, "..."], catch: Float[Array, "..."]
-    ) -> paths.Path:
+    ) -> History:
         if self.options.continuous:
             return paths.continuous_step(growth, depletion, catch)
         following = self.expected(growth, depletion, depletion, catch)
-        return paths.Path(depletion, following, catch / depletion)
+        return History(depletion, following, catch / depletion)
 
     def least_scale(self, p: Values) -> Float[Array, ""]:
         def margin(p: Values, log_k: Float[Array, ""]) -> Float[Array, ""]:
