@@ -213,10 +213,15 @@ def test_a_state_space_fit_recovers_a_stock_with_process_error():
 
 
 @pytest.mark.slow
-def test_nuts_on_the_age_structured_model_agrees_with_its_mode():
+def test_nuts_on_the_age_structured_model_agrees_with_its_mode_at_the_same_cv():
     model = blacktip.plan("prior_r0").model
-    sample, mode = js.fit(model, "nuts", seed=1), js.fit(model)
+    sample, free = js.fit(model, "nuts", seed=1), js.fit(model)
     assert sample.converged
     summary = sample.summary().set_index("quantity")
+    # The catches share the indices' cv, and at the mode the effort deviations fit them exactly.
+    assert free.estimates["cv"] < summary["lower"]["cv"]
+    assert "The mode understates cv" in " ".join(free.warnings)
+    held = f"priors.cv={{fixed: {summary['median']['cv']}}}"
+    mode = js.fit(blacktip.plan("prior_r0", held).model)
     for name in ("depletion", "r0", "b_over_bmsy"):
         assert abs(mode.estimates[name] - summary["median"][name]) < summary["sd"][name]

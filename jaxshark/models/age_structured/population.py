@@ -132,8 +132,16 @@ def population(
         of_indices.append(
             Parameter("q", by="series", exists=(points > 0) & own, limits=(1e-100, np.inf))
         )
-    needs_cv = form is None or any(value for name, value in multipliers.items() if name != "index")
-    cv = Parameter("cv", Prior(bounds=(0.001, 10.0)), 0.2, limits=(1e-6, np.inf), exists=needs_cv)
+    # Of the catches too, since the effort deviations take up their errors.
+    of_deviations = any(value for name, value in multipliers.items() if name != "index")
+    cv = Parameter(
+        "cv",
+        Prior(bounds=(0.001, 10.0)),
+        0.2,
+        limits=(1e-6, np.inf),
+        exists=form is None or of_deviations,
+        spreads_a_process=of_deviations,
+    )
     structure = AgeStructure(
         calendar,
         curves.estimated,
