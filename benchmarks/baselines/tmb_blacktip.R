@@ -16,10 +16,10 @@ kept <- if (keep_tapes) taped()
 job <- function(trial) {
   model <- if (keep_tapes) kept else taped()
   limits <- list(iter.max = 5000, eval.max = 10000)
+  # With the exact Hessian, nlminb is both quicker and closer to the mode.
   found <- nlminb(
-    model$par, model$fn, model$gr, if (newton) model$he,
-    scale = scale, lower = lower, upper = upper, control = limits
+    model$par, model$fn, model$gr, model$he, lower = lower, upper = upper, control = limits
   )
-  report <- sdreport(model, found$par, if (newton) model$he(found$par))
+  report <- sdreport(model, found$par, model$he(found$par))
   unname(c(report$value, report$sd))
 }

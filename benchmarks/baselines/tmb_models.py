@@ -5,11 +5,14 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Array, Float
 
+import jaxshark as js
 from benchmarks.baselines import r, tmb
 from jaxshark.core.space import named
 from jaxshark.fitting.result import Fit
 from jaxshark.models.base import Model
+from jaxshark.runtime.backend import jax, jnp
 from jaxshark.runtime.process import cores
 
 _BY_YEAR = ("b_over_bmsy", "f_over_fmsy", "b", "f")
@@ -46,7 +49,7 @@ def production_results(fit: Fit) -> np.ndarray:
     return _results(fit, ["k", "r", "msy", *_BY_YEAR, *catchabilities])
 
 
-def blacktip(model: Model, keep_tapes: bool, newton: bool = False) -> AbstractContextManager[r.Job]:
+def blacktip(model: Model, keep_tapes: bool) -> AbstractContextManager[r.Job]:
     """It starts where we do, after our choice among the starting values."""
     inputs, parameters = model.inputs, model.parameters
     space, start = parameters.space, np.asarray(model.problem().start)
@@ -72,16 +75,28 @@ def blacktip(model: Model, keep_tapes: bool, newton: bool = False) -> AbstractCo
         "prior_power": space.prior.power[prior],
         "lower": space.lower[space.free],
         "upper": space.upper[space.free],
-        "scale": np.ones(space.free.sum()),
         "keep_tapes": keep_tapes,
-        "newton": newton,
         **{f"start_{name}": values.T for name, values in starts.items()},
     }
     return tmb.job("tmb_blacktip.cpp", "tmb_blacktip.R", given)
 
 
 def blacktip_results(fit: Fit) -> np.ndarray:
-    return _results(fit, ["r0", "fmsy", "msy", *_BY_YEAR])
+    """Our estimates, with the standard errors of our whole inverse Hessian.
+
+    `sdreport` takes no notice of bounds. A fit's own errors do, so they cannot be compared with it.
+    """
+    problem, x = fit.model.problem(), js.solve(fit.model.problem()).x
+    names, free = ["r0", "fmsy", "msy", *_BY_YEAR], np.flatnonzero(problem.space.free)
+
+    def reported(x: Float[Array, "parameter"]) -> Float[Array, "quantity"]:
+        quantities = problem.quantities(x)
+        return jnp.hstack([quantities[name] for name in names])
+
+    slopes = np.asarray(jax.jacfwd(reported)(x))[:, free]
+    hessian = np.asarray(jax.hessian(problem.objective)(x))[np.ix_(free, free)]
+    variances = (slopes * np.linalg.solve(hessian, slopes.T).T).sum(axis=1)
+    return np.r_[_results(fit, names)[: len(variances)], np.sqrt(variances)]
 
 
 def _results(fit: Fit, quantities: Sequence[str]) -> np.ndarray:

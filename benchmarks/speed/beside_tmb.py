@@ -60,7 +60,7 @@ def blacktip(quick: bool) -> pd.DataFrame:
     ):
         for job in (usual, kept):
             job()
-            _agree(job.result(), ours)
+            np.testing.assert_allclose(job.result(), ours, rtol=AGREEMENT_BY_NEWTON)
         rivals: dict[str, Callable[[], object]] = {
             "ours": lambda: js.fit(model),
             "usual": usual,
