@@ -23,7 +23,7 @@ OURS = {
     **{name: name for name in ("r", "n", "q", "alpha", "beta")},
     **{"K": "k", "sdb": "biomass_sd", "sdf": "f_sd", "sdi": "index_sd", "sdc": "catch_sd"},
     **{"Bmsys": "bmsy", "Fmsys": "fmsy", "MSYs": "msy", "m": "deterministic_msy"},
-    **{"Bmsyd": "deterministic_bmsy", "Fmsyd": "deterministic_fmsy", "robfac": "outlier_factor"},
+    **{"Bmsyd": "deterministic_bmsy", "Fmsyd": "deterministic_fmsy", "robfac": "outlier_excess"},
 }
 STATUS = {"B": "b", "F": "f", "B/Bmsy": "b_over_bmsy", "F/Fmsy": "f_over_fmsy"}
 
@@ -79,6 +79,7 @@ def differences(case: str, fit: js.Fit) -> dict[str, float]:
     That of the objective is absolute, and the rest are relative.
     """
     theirs, summary = printed(case), fit.summary().set_index("quantity")
+    summary.loc[summary.index == "outlier_excess", ["estimate", "lower", "upper"]] += 1  # as robfac
     estimate, names = theirs["estimate"], _counterparts(theirs.index, fit.model.data.series)
     if case in EARLIER_STATUS:
         names = {ours: name for ours, name in names.items() if ours not in STATUS.values()}

@@ -32,7 +32,7 @@ LARGE_CORRECTION = 0.2
 PEAK = ("bmsy", "fmsy", "msy")
 POSITIVE = (
     *(f"deterministic_{name}" for name in PEAK),
-    *("alpha_{series}", "beta", "outlier_factor", "initial_depletion", "initial_f"),
+    *("alpha_{series}", "beta", "initial_depletion", "initial_f"),
     *("mean_b_over_bmsy", "mean_f_over_fmsy"),
 )
 
@@ -153,7 +153,7 @@ class ContinuousProduction(Model, HasFineStates, Forecasts):
     def reference_points(self, p: Values) -> Quantities:
         density, first = self.density(p), self.inputs.first
         peak, deterministic = density.peak, density.stock.deterministic_peak
-        points = {
+        return {
             "b0": p["k"],
             **peak._asdict(),
             "msst": self.inputs.msst_over_bmsy * peak.bmsy,
@@ -163,9 +163,6 @@ class ContinuousProduction(Model, HasFineStates, Forecasts):
             "alpha_{series}": p["index_sd"][self.inputs.series_of_row] / p["biomass_sd"],
             "beta": p["catch_sd"] / p["f_sd"],
         }
-        if self.structure.robust:
-            points["outlier_factor"] = 1 + p["outlier_excess"]
-        return points
 
     def curves(self, p: Values) -> Quantities:
         depletion = jnp.linspace(1e-6, 1, 101)
