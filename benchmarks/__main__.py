@@ -24,6 +24,7 @@ TABLES = (
     "speed.laplace.processes",
     "speed.laplace.years",
     "speed.integrated.simulated_shark",
+    "speed.integrated.mako",
     "speed.closed_loops.refits",
     "speed.closed_loops.tuning",
     "speed.importance.from_the_priors",

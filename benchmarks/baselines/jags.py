@@ -1,10 +1,11 @@
-"""The state-space Schaefer model in JAGS, with a chain on every core."""
+"""The state-space Schaefer and delay-difference models in JAGS, with a chain on every core."""
 
 import io
 import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from jaxtyping import Float
 
 from benchmarks import timing
 from jaxshark.models.base import Model
+from jaxshark.models.biomass.delay_difference import DelayDifference
 
 PRESENT = shutil.which("jags") is not None
 HOW_TO_INSTALL = "JAGS is absent. On Debian: apt-get install jags"
@@ -25,7 +27,8 @@ _MODEL = """model {
   x[1] ~ dnorm(log(initial_depletion), process_precision)
   for (t in 1:years) {
     P[t] <- exp(x[t])
-    following[t] <- P[t] + r * P[t] * (1 - P[t]) - (catch[t] + unrecorded[t] * c0) / K
+    %(surplus)s
+    following[t] <- P[t] + surplus[t] - (catch[t] + unrecorded[t] * c0) / K
   }
   for (t in 2:years) { x[t] ~ dnorm(log(max(following[t - 1], 1e-12)), process_precision) }
   survived ~ dbern(step(following[years]))
@@ -36,7 +39,14 @@ _MODEL = """model {
   }
   for (j in 1:all_series) { log_qk[j] %(q)s }
 }"""
-_WATCHED = ("log_k", "r", "process_precision", "precision", "x")
+_SCHAEFER = "surplus[t] <- r * P[t] * (1 - P[t])"
+_LAGGED = """parents[t] <- ifelse(t > lag, P[max(t - lag, 1)], initial_depletion)
+    recruits[t] <- 4 * steepness * parents[t] / (1 - steepness + (5 * steepness - 1) * parents[t])
+    surplus[t] <- (1 - survival) * (recruits[t] - P[t])"""
+_CLOSED_Q = "<- mean(residual[first[j]:last[j]])"
+# With a wrong divisor the units matter: the index's own, and the 2002 report's thousands of fish.
+_MISCOUNTED_Q = """<- sum(residual[first[j]:last[j]] + units[j]) / divisor[j] - units[j]
+    units[j] <- level[j] - log(K / 1000)"""
 _SIDE_BY_SIDE = """
 import subprocess, sys
 chains = [subprocess.Popen(["jags", f"run{chain}"]) for chain in range(int(sys.argv[1]))]
@@ -45,27 +55,41 @@ sys.exit(any([chain.wait() for chain in chains]))
 
 
 def sample(
-    model: Model, draws: int, burn_in: int, thin: int, k: float | None = None
+    model: Model,
+    draws: int,
+    burn_in: int,
+    thin: int,
+    k: float | None = None,
+    divisors: Mapping[str, int] | None = None,
 ) -> tuple[Float[np.ndarray, "chain draw node"], timing.Cost]:
-    """log K, r, the precisions and each year's log depletion, the last year's last.
+    """log K, r or steepness, the precisions and each year's log depletion, the last year's last.
 
-    The chains start at `k`, or else at 20 times the highest catch.
+    The chains start at `k`, or else at 20 times the highest catch. `divisors` replace the number
+    of points in the closed-form q of the series that they name.
     """
-    closed = model.structure.indices.closed_q
-    q = "<- mean(residual[first[j]:last[j]])" if closed else "~ dnorm(0, 1e-6)"
+    q = _CLOSED_Q if model.structure.indices.closed_q else "~ dnorm(0, 1e-6)"
+    parts, data, rate = {"priors": _priors(model), "q": q, "surplus": _SCHAEFER}, _data(model), "r"
+    if isinstance(model, DelayDifference):
+        parts["surplus"], data["lag"], rate = _LAGGED, model.lag, "steepness"
+    if divisors:
+        indices, parts["q"] = model.inputs.indices, _MISCOUNTED_Q
+        counts = dict(zip(model.setup.labels["series"], indices.points, strict=True)) | {**divisors}
+        data["divisor"] = np.array(list(counts.values()))[indices.points > 0]
+        data["level"] = indices.level[indices.points > 0]
+    watched = ("log_k", rate, "process_precision", "precision", "x")
     with tempfile.TemporaryDirectory() as name:
         folder, chains = Path(name), range(os.cpu_count() or 1)
-        (folder / "model.bug").write_text(_MODEL % {"priors": _priors(model), "q": q})
-        (folder / "data.R").write_text(_dump(_data(model)))
+        (folder / "model.bug").write_text(_MODEL % parts)
+        (folder / "data.R").write_text(_dump(data))
         for chain in chains:
-            start = {"log_k": np.log(k or 20 * model.inputs.removals.recorded.max()), "r": 0.3}
+            start = {"log_k": np.log(k or 20 * model.inputs.removals.recorded.max()), rate: 0.3}
             start |= {"x": np.full(len(model.setup.years), -0.5), "`.RNG.seed`": chain + 1}
             generator = '`.RNG.name` <- "base::Mersenne-Twister"\n'
             (folder / f"start{chain}.R").write_text(_dump(start) + generator)
             script = [
                 *('model in "model.bug"', 'data in "data.R"', "compile"),
                 *(f'parameters in "start{chain}.R"', "initialize", f"update {burn_in}"),
-                *(f"monitor {node}, thin({thin})" for node in _WATCHED),
+                *(f"monitor {node}, thin({thin})" for node in watched),
                 *(f"update {draws}", f'coda *, stem("out{chain}")', "exit\n"),
             ]
             (folder / f"run{chain}").write_text("\n".join(script))
@@ -77,11 +101,14 @@ def sample(
 
 def _priors(model: Model) -> str:
     lines = []
-    for name in ("k", "r", "initial_depletion", "c0"):
+    growth = ("steepness", "survival") if isinstance(model, DelayDifference) else ("r",)
+    for name in ("k", *growth, "initial_depletion", "c0"):
         prior = model.parameters.chosen[model.parameters.names.index(name)]
         density, (low, high) = prior.density, prior.support
         if prior.fixed is not None:
             lines.append(f"{name} <- {prior.fixed}")
+        elif prior.uniform:
+            lines.append(f"{name} ~ dunif({low}, {high})")
         elif prior.loguniform:
             lines.append(f"log_k ~ dunif({np.log(low)}, {np.log(high)})")
         elif name == "k":

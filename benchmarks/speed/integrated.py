@@ -1,5 +1,6 @@
-"""The integrated model's example, fitted with standard errors, beside TMB."""
+"""The integrated model: its example beside TMB, and a real Stock Synthesis model of mako."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -7,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 import jaxshark as js
+from benchmarks import pages, peers, timing
 from benchmarks import simulated_shark as shark
-from benchmarks import timing
 from benchmarks.baselines import tmb
+from jaxshark.inference.mixing import mixing_of
 from jaxshark.models.base import Model
 from jaxshark.scenario.plan import Plan, plans_for
 from jaxshark.scenario.runs import read_runs
 
+MAKO = peers.FOLDER / "stock_synthesis" / "mako_natl_1"
+CHAINS: dict[str, Any] = {"chains": 2, "warmup": 300, "draws": 600, "seed": 1}
+_FIT = """
+import sys, jaxshark as js
+js.fit(js.read_stock_synthesis(sys.argv[1], start="control")).summary()
+"""
 GEARS = ("longline", "gillnet", "survey")
 # In the template's order. It takes the logarithm of those that are sizes or rates.
 PARAMETERS = {
@@ -56,6 +64,34 @@ def simulated_shark(quick: bool) -> pd.DataFrame:
         [(way, 1000 * own, 1000 * theirs, theirs / own) for way, theirs in seconds.items()],
         columns=["TMB's way", "jaxshark (ms)", "TMB (ms)", "times as fast"],
     )
+
+
+def mako(quick: bool) -> pd.DataFrame:
+    """From the control file's values. Stock Synthesis is not run, so there is no ratio."""
+    if not MAKO.is_dir():
+        raise pages.Absent(peers.HOW_TO_GET)
+    with timing.fresh_cache() as python:
+        rows = [
+            (f"a fit as a whole process, {cache} cache", *python("-c", _FIT, MAKO), "-")
+            for cache in ("cold", "warm")
+        ]
+    model = js.read_stock_synthesis(MAKO, start="control")
+    seconds = timing.medians({"fit": lambda: js.fit(model).summary()}, 3)["fit"]
+    rows.append(("a fit, warm", seconds, np.nan, "-"))
+    if not quick:
+        began = time.perf_counter()
+        sample = js.fit(model, "nuts", **CHAINS)
+        seconds = time.perf_counter() - began
+        rows.append(("nuts, with its compiling", seconds, np.nan, _effective_draws(sample)))
+    return pd.DataFrame(rows, columns=["work", "seconds", "peak MB", "effective draws of status"])
+
+
+def _effective_draws(sample: js.Fit) -> str:
+    posterior = sample.to_arviz()["posterior"]
+    ratios = [posterior[name].to_numpy()[..., -1] for name in ("b_over_bmsy", "f_over_fmsy")]
+    mixing = mixing_of(np.stack(ratios, axis=-1))
+    divergences = sample.diagnostics["divergences"]
+    return f"{mixing.ess_bulk.min():,.0f} (R-hat {mixing.r_hat.max():.3f}; {divergences} diverged)"
 
 
 def _inputs(model: Model) -> dict[str, object]:

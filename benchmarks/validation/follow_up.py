@@ -12,6 +12,12 @@ from benchmarks.validation.ledger import is_close
 
 _BOUND = "priors.k.loguniform=[1e5, 1e8]"
 _EQUATIONS = "model.weighting=inverse_variance"
+_IN_JAGS = {
+    "updated": "updated_ssspm_tau_per_series",
+    "updated_common": "updated_ssspm_tau_common",
+    "updated_delay_difference": "updated_sslrsg_tau_per_series",
+    "updated_delay_difference_common": "updated_sslrsg_tau_common",
+}
 # N/K from the prose of the 2002 report's section 3.2.1.4.1, whose tables our copy lacks.
 HELD_OUT = {
     ("complex", "fishery_dependent_inverse_variance"): 0.11,
@@ -71,11 +77,19 @@ def _upper_bound_of_k() -> list[tuple[str, ...]]:
 
 
 def _blacktip_in_jags() -> list[tuple[str, ...]]:
-    printed = figures("lcs2002", "updated_ssspm_tau_common", "blacktip")
-    model = plan("lcs2002/blacktip_state_space", "updated_common").model
-    draws = jags.sample(model, 50_000, 5000, 10, k=1000 * printed["k"])[0]
-    trial = "JAGS on updated_common, with the report's chain lengths, from the published K"
-    return [("E", trial, "depletion", beside(printed["n_over_k"], np.exp(draws[..., -1]).mean()))]
+    """With the report's chain lengths, from the published K."""
+    rows: list[tuple[str, ...]] = []
+    for run, published in _IN_JAGS.items():
+        printed = figures("lcs2002", published, "blacktip")
+        model = plan("lcs2002/blacktip_state_space", run).model
+        forms = {"as printed": None} if run.endswith("common") else {}
+        for form, divisors in {**forms, "with the miscounted q": {"shark_observer": 13}}.items():
+            draws = jags.sample(model, 50_000, 5000, 10, 1000 * printed["k"], divisors)[0]
+            k, depletion = np.exp(draws[..., [0, -1]]).mean(axis=(0, 1))
+            trial = f"blacktip {run} in JAGS, {form}"
+            rows.append(("E", trial, "depletion", beside(printed["n_over_k"], depletion)))
+            rows.append(("E", trial, "K (1000s)", beside(printed["k"], k / 1000)))
+    return rows
 
 
 def _printed_equations() -> list[tuple[str, ...]]:
