@@ -7,6 +7,7 @@ import io
 import itertools
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -24,6 +25,12 @@ Row = tuple[int, list[str]]
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
+# In any language: #N/A, #DIV/0!, #NAME?, #WERT!
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AVD]|[¡¿]?[A-Z][A-Z/0]+[!?])")
+
+
+def is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cell)
 
 
 class Cells(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from jaxshark.data import headings
-from jaxshark.data.cells import Cells, Row
+from jaxshark.data.cells import Cells, Row, is_comment
 from jaxshark.data.headings import heading_key
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import is_number
@@ -91,7 +91,7 @@ def _starts_table(below: list[list[str]], key: int, is_key: Callable[[str], bool
     for cells in below:
         if len(cells) > 1 and any(map(is_key, cells)) and not is_number(cells[min(key, 1)]):
             return False
-        if len(cells) > key and any(map(is_number, cells)) and not cells[0].startswith("#"):
+        if len(cells) > key and any(map(is_number, cells)) and not is_comment(cells[0]):
             return True
     return False
 
@@ -100,7 +100,7 @@ def _has_years_across(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     years = [year for cell in filled if (year := calendar_year(cell))]
     in_order = years in (sorted(set(years)), sorted(set(years), reverse=True))
-    if len(years) < 3 or not in_order or cells[0].startswith("#"):
+    if len(years) < 3 or not in_order or is_comment(cells[0]):
         return False
     first = next(at for at, cell in enumerate(filled) if calendar_year(cell))
     return are_years(filled[first:]) and not any(map(is_number, filled[:first]))
@@ -118,7 +118,7 @@ def _by_values(rows: list[Row]) -> _Header | None:
     """The header is the widest row of text above the first row that has a year and a number."""
     grid = [cells for _, cells in rows]
     for start, first in enumerate(grid):
-        if first[0].startswith("#") or len(first) < 2:
+        if is_comment(first[0]) or len(first) < 2:
             continue
         keys = [
             at

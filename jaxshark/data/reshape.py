@@ -1,7 +1,7 @@
 """Turn other shapes into one column of years: years across the top, or tables side by side."""
 
 from jaxshark.data import headings
-from jaxshark.data.cells import Row
+from jaxshark.data.cells import Row, is_comment
 from jaxshark.data.header import Found
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import is_number, without_footnote
@@ -18,7 +18,7 @@ def years_down(found: Found, remarks: Remarks) -> tuple[list[str], list[Row]]:
     width = len(header)
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in found.below]
     rows = [row for row in rows if any(is_number(without_footnote(row[1][at])) for at in years)]
-    if commented := [number for number, cells in rows if cells[0].startswith("#")]:
+    if commented := [number for number, cells in rows if is_comment(cells[0])]:
         remarks.caution(f"{rows_named(commented)} commented out with #, and left out.")
         rows = [row for row in rows if row[0] not in commented]
     if all(len(cells) == width + 1 for _, cells in rows):  # R's row names have no heading

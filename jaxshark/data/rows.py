@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from jaxshark.data import headings
-from jaxshark.data.cells import Row
+from jaxshark.data.cells import Row, is_comment
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import MISSING, is_number, to_number, without_footnote
 from jaxshark.data.remarks import Remarks
@@ -28,7 +28,7 @@ def data_rows(
     for row in rows:
         number, cells = row
         keyed = key < len(cells) and _is_key(cells[key])
-        if cells[0].startswith("#"):
+        if is_comment(cells[0]):
             bare = [cells[0].lstrip("# "), *cells[1:]]
             bare = bare if bare[0] else bare[1:]
             if len(bare) > key and calendar_year(bare[key]) and sum(map(is_number, bare)) > 1:

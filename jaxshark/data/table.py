@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxshark.data import headings, reshape
-from jaxshark.data.cells import Cells, Row, Source, cells_of
+from jaxshark.data.cells import Cells, Row, Source, cells_of, is_comment
 from jaxshark.data.header import Found, find_table
 from jaxshark.data.headings import YEAR, heading_key
 from jaxshark.data.names import name_key
@@ -105,7 +105,7 @@ class Table(Remarks):
         times = to_times(cells, self.decimal)
         for position, time in enumerate(times):
             if time is None or time.year < 0:
-                problem = f'"{cells[position]}" is not a whole number from 0 to 9999.'
+                problem = f'"{cells[position]}" is not a year from 0 to 9999.'
                 self.complain(position, self.key, f"{problem} Correct the cell.")
         self.problems.raise_any()
         read = [time for time in times if time]
@@ -212,7 +212,7 @@ def _table(found: Found, remarks: Remarks, decimal: DecimalMark | None) -> Table
     above = [
         number
         for number, cells in found.above
-        if not cells[0].startswith("#") and sum(map(is_number, cells)) > 1
+        if not is_comment(cells[0]) and sum(map(is_number, cells)) > 1
     ]
     if len(above) > 1:
         remarks.caution(f"{rows_named(above)} above the header, row {found.row}, and left out.")
