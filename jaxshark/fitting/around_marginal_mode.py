@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Self
 
 import jax
 import numpy as np
@@ -59,10 +59,8 @@ class AroundMarginalMode:
         return rows, jax.device_get(every.values)[rows.place]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        arrays = {f"mode_{one.name}": getattr(self.mode, one.name) for one in fields(Mode)}
-        return arrays | {"best": self.best, "seed": np.array(str(self.seed))}
+        return self.mode.to_arrays() | {"best": self.best, "seed": np.array(str(self.seed))}
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
-        saved: list[Any] = [arrays[f"mode_{one.name}"][()] for one in fields(Mode)]
-        return cls(arrays["best"], Mode(*saved), int(arrays["seed"].item()))
+        return cls(arrays["best"], Mode.from_arrays(arrays), int(arrays["seed"].item()))

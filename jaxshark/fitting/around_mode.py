@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from jaxshark.fitting.outcome import Draws, require_usable
 from jaxshark.fitting.searches import changes_along
 from jaxshark.fitting.tables import Rows, rows_of
 from jaxshark.inference.approximation import Approximation
-from jaxshark.inference.mode import Mode, Quadratic
+from jaxshark.inference.mode import Mode
 from jaxshark.inference.profile import Profile
 from jaxshark.models.base import Model, problem_of
-from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -53,22 +52,14 @@ class AroundMode:
         return rows, np.asarray(changes.covariance_factor)[rows.place]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        arrays = {f"mode_{one.name}": getattr(self.mode, one.name) for one in fields(Mode)}
+        arrays = self.mode.to_arrays()
         if self.profile:
             arrays |= {f"profile_{name}": part for name, part in self.profile._asdict().items()}
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
-        def saved(kind: type[Quadratic]) -> list[Any]:
-            return [arrays[f"mode_{one.name}"][()] for one in fields(kind)]
-
-        if "mode_covariance_factor" in arrays:
-            mode = Mode(*saved(Mode))
-        else:  # the first release did not save it
-            point = Quadratic(*saved(Quadratic))
-            with jax_scope():
-                mode = Mode.with_covariance(point, int(arrays["mode_steps"]))
+        mode = Mode.from_arrays(arrays)
         if "profile_x" not in arrays:
             return cls(mode, None)
         return cls(mode, Profile(*(arrays[f"profile_{name}"] for name in Profile._fields)))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from jaxshark.inference.newton import Point, pressed
 from jaxshark.inference.quasi_newton import minimise_by_bfgs
 from jaxshark.inference.search import Effort, Search, search, unprofiled
 from jaxshark.runtime.backend import compiled, jax
+from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -73,6 +74,19 @@ class Mode(Quadratic):
             _curvature(point, *jax.device_put((at.lower, at.upper))).covariance_factor
         )
         return cls(at.x, at.value, at.gradient, at.hessian, at.lower, at.upper, steps, factor)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {f"mode_{one.name}": getattr(self, one.name) for one in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        def saved(kind: type[Quadratic]) -> list[Any]:
+            return [arrays[f"mode_{one.name}"][()] for one in fields(kind)]
+
+        if "mode_covariance_factor" in arrays:
+            return cls(*saved(Mode))
+        with jax_scope():  # the first release did not save it
+            return cls.with_covariance(Quadratic(*saved(Quadratic)), int(arrays["mode_steps"]))
 
     @property
     def largest_gradient(self) -> float:

@@ -20,6 +20,7 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.problem import Problem
 from jaxshark.core.space import Values
+from jaxshark.dynamics.biomass import SHORTFALL
 from jaxshark.management.policies import Policy
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.devices import each_chunk
@@ -29,9 +30,6 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, PyTree
 
     from jaxshark.core.equations import Numeric
-
-# A catch counts as taken if the solved F comes this close to it.
-SHORTFALL = 1e-6
 
 
 class Start(NamedTuple):

@@ -15,6 +15,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
+from jaxshark.dynamics.biomass import SHORTFALL
 from jaxshark.dynamics.equilibrium import Equilibria
 from jaxshark.errors import InputError, listed
 from jaxshark.likelihoods.blocks import normal_terms
@@ -39,8 +40,6 @@ if TYPE_CHECKING:
 
 # What each series tracks, and whether the user said so.
 Tracks: TypeAlias = tuple[tuple[str, bool], ...]
-# A catch counts as taken if the solved F comes this close to it.
-SHORTFALL = 1e-6
 SIZES = np.geomspace(0.01, 100, 25)
 
 
