@@ -84,7 +84,8 @@ class Problem:
     def quantities(self, x: ArrayLike) -> Quantities:
         """The parameters, yearly series and reference points, such as "depletion" and "msy".
 
-        Years are the last axis. A name such as "f_by_fleet" has a row for each fleet.
+        Years are the last axis. A name such as "f_by_fleet" has a row for each fleet. In a peel,
+        the series are NaN after its last year.
         """
         return _quantities(self, self._checked(x))
 
@@ -224,5 +225,12 @@ _objective = jax.jit(Problem.__call__)
 @jax.jit
 def _quantities(problem: Problem, x: Vector) -> Quantities:
     yearly, reference = problem.results(x)
+    last, years = problem.model.last, yearly["b"].shape[-1]
+
+    def within_the_peel(series: Float[Array, "... year"]) -> Float[Array, "... year"]:
+        year = jnp.broadcast_to(jnp.minimum(jnp.arange(series.shape[-1]), years - 1), series.shape)
+        return jnp.where(year <= last, series, jnp.nan)
+
+    yearly = jax.tree.map(within_the_peel, yearly)
     every = problem.values(x) | yearly | reference
     return {name.replace("{", "by_").rstrip("}"): value for name, value in every.items()}

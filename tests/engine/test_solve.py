@@ -90,6 +90,9 @@ def test_runs_that_differ_in_every_way_stack():
     alone = [js.fit(model, "mode").estimates["msy"] for model in models]
     assert together.converged.all() and len(set(alone)) == len(models)
     np.testing.assert_allclose(together.quantities["msy"], alone, rtol=1e-6)
+    # A peel's later years would otherwise pass for estimates.
+    peeled = together.quantities["depletion"][-1]
+    np.testing.assert_array_equal(np.isnan(peeled), stock.YEARS > 2012)
 
 
 def test_a_fit_that_fails_is_a_flag():
