@@ -56,6 +56,13 @@ def checked_draws(model: Model, propose: Proposal, rng: np.random.Generator, dra
 
     x, log_weight, log_density = weighed(TRIAL_DRAWS)
     possible, why = float(np.isfinite(log_density).mean()), "a bound leaves it no spread"
+    if reasons := model.setup.integration_notes:  # the true density is then the wrong target
+        return Draws(
+            _possible_draws(model, propose, rng, draws, possible),
+            "These draws rest on a normal approximation around the mode, which is not checked "
+            f'against the true density. {" ".join(reasons)} Then fit by "nuts" for probabilities '
+            "and catch advice.",
+        )
     if log_weight is not None and possible:
         _, pareto_k, effective = pareto_smoothed(log_weight)
         why = f"Pareto k is {pareto_k:.2f}, and {effective:,.0f} of {len(x):,} draws count"

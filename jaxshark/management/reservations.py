@@ -38,6 +38,8 @@ def reservations(fit: Fit, draws_fail: bool = False) -> list[str]:
         clauses.append(f"a bound decides {listed(others, 3)}")
     if draws_fail:
         clauses.append("it rests on draws that may be far off")
+    if fit.method != "mode" and fit.model.setup.integration_notes:
+        clauses.append(f"the model has settings that do not suit {fit.method}")
     if fit.model.data.cautions:
         clauses.append("a warning about the data could change it")
     if vague:

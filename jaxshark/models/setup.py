@@ -40,7 +40,7 @@ class Setup:
         fmsy_proxy: what stands in for F_MSY, in words, if anything does.
         corrects_bias: whether its process error multiplies by a mean of 1, not a median of 1.
         profiled: what `profile` takes by default, if there is no scale parameter.
-        integration_notes: warnings for every method but "mode".
+        integration_notes: why only a mode suits it. Any other method warns with them.
         chief_note: the one of `notes` that a fit gives first, after any failure to converge.
         reads_priors: false if it follows from the names of the stated priors, not their values.
         index_places: where the indices lie, if their grid may have more columns than years.

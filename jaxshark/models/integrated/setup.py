@@ -188,9 +188,10 @@ def _integration_notes(recruitment: RecruitmentInputs) -> list[str]:
     if (np.asarray(recruitment.bias_adjustment)[deviates] == 1).all():
         return []
     return [
-        "The bias adjustment of recruitment is not 1 in every year, which suits only a mode: this "
-        "method then overstates recruitment where data are few, and an estimated sigma_r. Under "
-        "model.recruitment.deviations, remove bias_ramp and most_bias_adjustment."
+        "The bias adjustment of recruitment is not 1 in every year, which suits only a mode: "
+        "integrating over the deviations then overstates recruitment where data are few, and an "
+        "estimated sigma_r. Under model.recruitment.deviations, remove bias_ramp and "
+        "most_bias_adjustment."
     ]
 
 
