@@ -186,11 +186,13 @@ def _paired(
             owners |= {column: found[0] for column, found in numbered.items()}
         elif len(values) == 1:
             owners |= dict.fromkeys(unnamed, values[0])
+        elif _are_between_series(preceding, free):
+            owners |= preceding
         else:
             raise layout.refuse(
                 f'column "{unnamed[0]}" looks like errors, but not of one series. Name it '
-                f'"<series>_cv"; or list the indices in {layout.setting("value")}, and their '
-                f"errors, in the same order, in {layout.setting('error')}."
+                f'"<series>_{unnamed[0]}"; or list the indices in {layout.setting("value")}, and '
+                f"their errors, in the same order, in {layout.setting('error')}."
             )
     paired: dict[str, str | None] = dict.fromkeys(values)
     for column in sorted(errors, key=lambda one: _SCALES.index(headings.error_scale(one))):
@@ -205,6 +207,12 @@ def _paired(
         else:
             paired[owner] = column
     return paired
+
+
+def _are_between_series(preceding: dict[str, str | None], series: list[str]) -> bool:
+    """Whether each follows a series of its own. Errors after all the series could be of any."""
+    owners = set(preceding.values())
+    return None not in owners and len(owners) == len(preceding) and owners != {series[-1]}
 
 
 def _unusable(column: str) -> str | None:

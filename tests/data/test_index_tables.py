@@ -93,6 +93,11 @@ def test_each_series_has_the_errors_that_follow_it(read, header):
     np.testing.assert_allclose(read(f"{header}\n{rows}").indices["cv"], [*CV, *(2 * CV)])
 
 
+def test_a_series_may_lack_the_errors_that_the_one_before_it_has(read):
+    cvs = read(table({"a": INDEX, "cv": CV, "b": OTHER})).indices["cv"]
+    np.testing.assert_allclose(cvs, [*CV, *(np.nan * CV)])
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
