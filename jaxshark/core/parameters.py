@@ -38,6 +38,8 @@ class Parameter:
         random: whether it is a state or a deviation, whose density `process_penalty` gives.
         times: for a state on a finer grid than years, how many values it has. They take no prior.
         prior_of_log: whether its prior counts as a density of its logarithm in every method.
+        may_vanish: whether it is added to a known variance, so that its default lower bound stands
+            for zero and decides nothing.
 
     Examples:
         >>> threshold = js.Parameter("threshold", js.uniform(0.01, 0.2), typical=0.05)
@@ -57,6 +59,7 @@ class Parameter:
     random: bool = False
     times: int = 0
     prior_of_log: bool = False
+    may_vanish: bool = False
 
     @classmethod
     def deviation(
@@ -255,6 +258,27 @@ class Parameters:
         return [one.quantity for one, free in both if free and one.parameter.spreads_a_process]
 
     @property
+    def may_vanish(self) -> Bool[np.ndarray, "parameter"]:
+        """Those of that kind that have their default prior."""
+        both = zip(self.elements, self.chosen, strict=True)
+        return np.array([e.parameter.may_vanish and one == e.parameter.default for e, one in both])
+
+    @property
+    def priors_in_force(self) -> dict[str, Prior]:
+        """`priors`, without any that more specific ones replace wherever it would apply."""
+        replacing = {key for key, prior in self.priors.items() if not _only_starts(prior)}
+        reached, in_force = set[str](), set[str]()
+        for element in self.elements:
+            if element.exists:
+                reached |= set(element.keys)
+                for key in element.keys:
+                    in_force.add(key)
+                    if key in replacing:
+                        break
+        replaced = reached - in_force
+        return {key: prior for key, prior in self.priors.items() if key not in replaced}
+
+    @property
     def without_a_prior(self) -> list[str]:
         """Those that are estimated, and have neither a distribution nor two bounds."""
         open_ended = (self.lower <= math.log(SMALLEST)) | (self.upper >= math.log(LARGEST))
@@ -310,9 +334,13 @@ def _prior_of(element: Element, stated: Mapping[str, Prior]) -> Prior:
     return prior
 
 
+def _only_starts(prior: Prior) -> bool:
+    return prior.start is not None and not (prior.family or prior.bounds)
+
+
 def _laid_over(stated: Prior, below: Prior) -> Prior:
     """A starting value alone keeps the more general prior; anything more replaces it."""
-    if stated.start is not None and not (stated.family or stated.bounds) and below.fixed is None:
+    if _only_starts(stated) and below.fixed is None:
         return below.model_copy(update={"start": stated.start})
     return stated
 

@@ -28,7 +28,7 @@ def deciding_bounds(
 ) -> tuple[list[str], list[str]]:
     """The parameters that have such a bound, and a warning for each bound."""
     parameters = model.parameters
-    names, warnings = [], []
+    names, warnings, may_vanish = [], [], parameters.may_vanish
     values = np.asarray(parameters.space.values(x))
     for at in np.flatnonzero(parameters.space.free):
         prior, element, bounds = (
@@ -41,6 +41,8 @@ def deciding_bounds(
         flat = prior.family in (None, "uniform", "loguniform")
         on_log = bool(parameters.space.on_log[at]) and not (prior.uniform or prior.normal)
         for side, near in _near_bounds(prior, bounds, on_log, values[:, at]):
+            if may_vanish[at] and side == 0:
+                continue
             share = near.mean()
             changes = {
                 name: float(result[~near].mean() / result.mean() - 1) if share < 1 else 0.0

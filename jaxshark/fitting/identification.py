@@ -31,9 +31,10 @@ def review_mode(
     `open_interval` is the scale's 95% profile interval, if it is wide or a bound closes it.
     """
     names = np.array(model.parameters.names)
-    at_bound = mode.free & ~mode.interior
+    may_vanish = model.parameters.may_vanish
+    at_bound = mode.free & ~mode.interior & ~(may_vanish & (mode.gradient > 0))
     sd, factor = mode.sd, mode.covariance_factor
-    vague, from_prior = _vague(model, mode, sd), _from_prior(model, mode, sd)
+    vague, from_prior = _vague(model, mode, sd) & ~may_vanish, _from_prior(model, mode, sd)
     warnings = _convergence(model, mode)
 
     on_their_own, closed_by_bound = vague.copy(), []

@@ -138,6 +138,7 @@ def weighted_indices(
                 by="series" if form.by_series else None,
                 limits=(1e-8, np.inf),
                 exists=leads[1] if form.by_series else True,
+                may_vanish=weighting.cv == "adds",
             )
         )
     if closed and (short := np.array(names)[used & (points <= 3)]).size:

@@ -229,7 +229,7 @@ class Model:
 
         Args:
             until: the last year whose data count. The problem keeps its shape, so that the peels
-                of a retrospective analysis stack; read their series at that year.
+                of a retrospective analysis stack. Their series are NaN after that year.
         """
         require_float64()
         return problem_of(self if until is None else self.until(until))
@@ -317,7 +317,7 @@ class Model:
             f"observations, {len(parameters.estimated)} estimated parameters"
         ]
         stated = set(map(name_key, self.stated_priors))
-        for name, prior in parameters.priors.items():
+        for name, prior in parameters.priors_in_force.items():
             lines.append(f"  {name}: {prior}{'' if name_key(name) in stated else ' (default)'}")
         return "\n".join(lines)
 

@@ -175,3 +175,18 @@ def test_a_subclass_of_the_age_model_is_that_model(options):
     child = Mine(parent.data, priors=parent.stated_priors, **simulated.SETTINGS | options)
     x = parent.parameters.space.nearest(parent.parameters.space.typical)
     assert child.problem().objective(x) == parent.problem().objective(x)
+
+
+@pytest.mark.parametrize("method", ["mode", pytest.param("sir", marks=pytest.mark.slow)])
+def test_an_added_variance_of_nothing_is_no_bound_that_decides(method):
+    data, named = stock.data(stock.indices(sd=0.05)), []  # more precise than their CVs say
+    for priors in ({}, {"observation_variance": js.loguniform(0.01, 1)}):
+        model = stock.model(priors, data, weighting="added_variance")
+        named.append("observation_variance" in " ".join(js.fit(model, method, seed=1).warnings))
+    assert named == [False, True]
+
+
+def test_a_printed_model_has_only_the_priors_that_are_in_force():
+    each = {f"q_{name}": js.fixed(q) for name, (*_, q) in stock.SERIES.items()}
+    assert "\n  q: " not in repr(stock.model(each))
+    assert "\n  q: " in repr(stock.model({"q_trawl": each["q_trawl"]}))
