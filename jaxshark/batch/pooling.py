@@ -36,6 +36,7 @@ def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Res
     weights = pd.DataFrame({"run": list(whole.weights), "weight": list(whole.weights.values())})
     summary, kobe, warnings = whole.summary(), whole.kobe(), []
     tables = {"summary": summary, "kobe": kobe, "weights": weights}
+    by_rules: list[str] = []
     if projection := members[0].projection:
         try:
             tables["decision_table"] = whole.decision_table(**projection.plain()).reset_index()
@@ -43,11 +44,13 @@ def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Res
             warnings.append(f"There is no pooled decision table. {error}")
     if evaluation := members[0].evaluation:
         try:
-            of_rules, cautions = evaluated(whole, evaluation.model_copy(update={"apply": ()}))
+            unapplied = evaluation.model_copy(update={"apply": ()})
+            of_rules, by_rules, cautions = evaluated(whole, unapplied)
             tables |= of_rules
             warnings += cautions
         except InputError as error:
             warnings.append(f"There is no pooled evaluation. {error}")
     diagnostics = {"converged": True, "status": whole.status(), "warnings": warnings}
+    diagnostics["procedures"] = by_rules
     files = {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
     return Result(Overview.of(pool.name, summary, diagnostics), files)

@@ -10,6 +10,7 @@ from rich.console import Console
 
 from jaxshark.batch.runner import Batch
 from jaxshark.cli.progress import shown
+from jaxshark.errors import listed
 from jaxshark.fitting.tables import rounded
 from jaxshark.management.settings import KINDS
 from jaxshark.report.overview import STATUS_HEADINGS, Contents, Overview, tally
@@ -56,9 +57,11 @@ def results(batch: Batch, out: Path) -> None:
     else:
         means = [f"{name}: {rounded(value)}" for name, value in first.estimates.items()]
         _items(f"Means, {first.name}", means)
+    _items(f"Harvest rules, {first.name}", first.procedures)
     for pooled in overviews[1:]:
         if "ensemble" in pooled.name.split(".")[-1:] and pooled.status:
             _items(f"Status, {pooled.name}", [pooled.status["sentence"]])
+            _items(f"Harvest rules, {pooled.name}", pooled.procedures)
     _warnings("Warnings", gravest)
     _console().print(f"\nResults are in {out}")
     if batch.skipped:
@@ -140,4 +143,9 @@ def _description(plan: Plan | LifeTablePlan) -> list[str]:
         lines.append(f"Diagnostics: {', '.join(plan.diagnostics)}")
     if plan.advice:
         lines.append(f"Advice: P* {plan.advice.p_star:g}")
+    if evaluation := plan.evaluation:
+        lines.append(
+            f"Evaluation: {listed(list(evaluation.procedures))}, in {evaluation.simulations:,} "
+            f"futures of {evaluation.years} years"
+        )
     return lines + [f"Warning: {note}" for note in (*plan.notes, *plan.model.notes)]

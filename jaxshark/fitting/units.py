@@ -6,6 +6,7 @@ from jaxshark.models.base import Model
 
 UNSTATED = "catch units"  # where `data.unit` is not given
 _COUNTS = {"fish", "sharks", "animals", "individuals", "number", "numbers"}
+_TONNES = {"t", "mt", "tonne", "tonnes"}
 _OF_THE_STOCK = {"b", "b0", "bmsy", "msst"}
 _RATES = {"f", "fmsy", "r", "m", "mean_m", "historic_f", "initial_f"}
 
@@ -25,7 +26,9 @@ class Units(NamedTuple):
         # A stock whose catches are in thousands has its pups in thousands too.
         scaled = "" if catch.lower() in _COUNTS else ", on the catch's scale"
         of_measure = {"B": catch, "N": catch, "SSF": f"pups{scaled}", "SSB": f"weight{scaled}"}
-        return cls(catch, of_measure.get(measure, ""), f"recruits{scaled}")
+        if measure == "SO" and catch.lower() in _TONNES:
+            return cls(catch, "", "thousands, if weights are in kg")
+        return cls(catch, of_measure.get(measure, ""), f"numbers{scaled}")
 
     def of_quantity(self, quantity: str) -> str:
         quantity = quantity.removeprefix("deterministic_")

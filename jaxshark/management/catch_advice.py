@@ -145,7 +145,7 @@ def _rebuilding(
     )
     generation = settings.generation_time or fit.estimates.get("generation_time")
     if year - first <= QUICK_REBUILDING_YEARS:
-        reason = f"as that takes at most {QUICK_REBUILDING_YEARS} years"
+        reason = f"since it rebuilds unfished within {QUICK_REBUILDING_YEARS} years"
     elif generation is None:
         yield (
             "The target year is one generation later, and this model has no generation time. "

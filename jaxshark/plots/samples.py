@@ -78,11 +78,14 @@ def composition_fit(fit: Fit, kind: str = "lengths", fleet: str | None = None, *
 
 @figure()
 def composition_residuals(
-    fit: Fit, kind: str = "lengths", fleet: str | None = None, *, ax: Axes
+    fit: Fit, kind: str = "lengths", fleet: str | None = None, sex: str | None = None, *, ax: Axes
 ) -> None:
-    """Pearson residuals by year and bin, with the sexes pooled. A mark's area is the size."""
+    """Pearson residuals by year and bin, by default of the first sex. A mark's area is the size."""
     fleet = _chosen(fit, kind, fleet, _BINS)
-    counts = _counts(fit, kind, fleet, ["year", "bin"])
+    counts = _counts(fit, kind, fleet, ["sex", "year", "bin"])
+    sexes = counts["sex"].unique().tolist()
+    style.known(sex := sex or sexes[0], sexes, "sex in these samples")
+    counts = counts[counts["sex"] == sex]
     score = (counts["observed"] - counts["expected"]) / np.sqrt(counts["variance"] + 1e-300)
     for sign, colour, marker in ((1, style.BLUE, "^"), (-1, style.RED, "v")):
         shown = sign * score > _SMALLEST_SHOWN
@@ -90,7 +93,7 @@ def composition_residuals(
         own = counts[shown]
         ax.scatter(own["year"], own["bin"], areas, colour, marker=marker, linewidths=0)
         ax.scatter([], [], 16, colour, marker=marker, linewidths=0, label=f"{2 * sign:+} sd")
-    ax.set(title=short(fleet), ylabel=_BINS[kind])
+    ax.set(title=f"{short(fleet)}, {sex}", ylabel=_BINS[kind])
     style.by_year(ax)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0, borderaxespad=0)
 

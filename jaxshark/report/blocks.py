@@ -34,6 +34,7 @@ _HEADINGS = {
     "p_f_lt_f_now": "P(F < F now)",
     "p_f_gt_fmsy": "P(F > F_MSY)",
     "p_green": "P(green)",
+    "unlimited_catch": "catch before the limits on change",
 }
 
 
@@ -139,4 +140,4 @@ def _cell(column: str, value: Cell, units: Units) -> tuple[str, str]:
 
 def percent(share: float) -> str:
     """Draws cannot show that anything is certain."""
-    return "<1%" if share < 0.005 else ">99%" if share > 0.995 else f"{share:.0%}"
+    return "<1%" if share <= 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"

@@ -167,7 +167,9 @@ class Chapter:
             name = kind.replace("_", " ").capitalize()
             pictures += self._draw(f"{name} over all years.", plots.composition_fit, kind, fleet)
             pictures += self._draw(f"{name} by year.", plots.sample_means, kind, fleet)
-            pictures += self._draw("Pearson residuals.", plots.composition_residuals, kind, fleet)
+            for sex in (*SEXES, "unsexed"):
+                of = kind, fleet, sex
+                pictures += self._draw("Pearson residuals.", plots.composition_residuals, *of)
         lead = (
             "Points are observed, and lines are expected. A band of residuals along the years "
             "points to the wrong selectivity or growth; a diagonal one, to a cohort that is missed."
@@ -207,8 +209,8 @@ class Chapter:
     def _future(self) -> Section:
         section = Section(
             "Projections",
-            "Blue is a chance of 70% or more of the good outcome, yellow of 50%, and orange of "
-            "less.",
+            "In the tables, a cell is blue where the good outcome has a chance of 70% or more, "
+            "yellow from 50%, and orange below that.",
         )
         if (projected := self._table("projection")) is not None:
             caption = "The mean under three policies, with the outer quantiles."

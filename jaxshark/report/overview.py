@@ -22,7 +22,16 @@ STATUS_HEADINGS = (
     "overfishing",
     "checklist",
 )
-_FROM_DIAGNOSTICS = ("converged", "status", "advice", "warnings", "cautions", "checklist", "units")
+_FROM_DIAGNOSTICS = (
+    "converged",
+    "status",
+    "advice",
+    "warnings",
+    "cautions",
+    "checklist",
+    "units",
+    "procedures",
+)
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -41,6 +50,7 @@ class Overview:
     out_of_date: str | None = None
     cautions: list[str] = field(default_factory=list)  # warnings that could change the answer
     units: dict[str, str] = field(default_factory=dict)  # the fields of `Units`
+    procedures: list[str] = field(default_factory=list)  # how the harvest rules did
 
     @classmethod
     def of(cls, name: str, summary: pd.DataFrame | Columns, diagnostics: dict[str, Any]) -> Self:

@@ -70,6 +70,7 @@ def procedures_section(
         own = years[(years["trial"] == BASE) & (years["procedure"] == name)]
         for quantity in ("b_over_bmsy", "catch" if "catch" in own else "f_over_fmsy"):
             ax = futures_of(own, single[single["procedure"] == name], quantity, units.catch)
+            ax.set_ylim(0, 1.15 * years[f"{quantity}_q95"].max() or None)  # one scale for all
             section.pictures.append(keep(f"futures_{name}_{quantity}", caption, ax))
             caption = ""
     return section

@@ -92,7 +92,8 @@ class Plan:
         """All that follows the fit."""
         projection = advice = None
         warnings = [*self.notes, *fitted.warnings]
-        by_ices = []
+        by_ices: list[str] = []
+        by_rules: list[str] = []
         try:
             if self.ices_advice:
                 from jaxshark.management.ices_rule import ices_advice
@@ -112,7 +113,7 @@ class Plan:
                 advice = advise(fitted, **self.advice.plain())
             if self.evaluation:
                 progress("evaluating harvest rules")
-                of_rules, cautions = evaluated(fitted, self.evaluation)
+                of_rules, by_rules, cautions = evaluated(fitted, self.evaluation)
                 tables |= of_rules
                 warnings += cautions
         except InputError as error:
@@ -124,19 +125,21 @@ class Plan:
             "advice": by_ices + (advice._after_status_of(fitted) if advice else []),
             "cautions": list(self.model.data.cautions),
         }
+        if by_rules:
+            findings["procedures"] = by_rules
         fitted = replace(fitted, diagnostics=fitted.diagnostics | findings)
         return Outcome(fitted, projection, advice, tables)
 
 
 def evaluated(
     truth: Fit | Ensemble, settings: EvaluationSettings
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The evaluation's tables by the stems of their files, and its warnings."""
+) -> tuple[dict[str, pd.DataFrame], list[str], list[str]]:
+    """The evaluation's tables by the stems of their files, its headlines, and its warnings."""
     from jaxshark.management.loops.evaluation import evaluate  # brings JAX with it
-    from jaxshark.management.loops.result_files import tables_of
+    from jaxshark.management.loops.result_files import lines_of, tables_of
 
     evaluation = evaluate(truth, **dict(settings))
-    return tables_of(evaluation), evaluation.warnings
+    return tables_of(evaluation), lines_of(evaluation, truth), evaluation.warnings
 
 
 def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:

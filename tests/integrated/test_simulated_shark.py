@@ -64,6 +64,17 @@ def test_the_truth_lies_within_the_standard_errors(fit):
 
 
 @slow
+def test_draws_around_a_mode_with_a_bias_ramp_keep_its_limits_and_say_so(fit):
+    settings = fit.model.settings.plain()
+    settings["recruitment"]["deviations"]["most_bias_adjustment"] = 0.5
+    ramped = js.fit(js.Integrated(fit.model.data, priors=SCENARIO["priors"], **settings))
+    x, caution = ramped._uncertainty.draw(ramped.model, np.random.default_rng(1), 2000)
+    assert "suits only a mode" in caution
+    at, mode = ramped.model.parameters.names.index("log_r0"), ramped._uncertainty.mode
+    assert x[:, at].mean() == pytest.approx(mode.x[at], abs=0.1 * mode.sd[at])
+
+
+@slow
 def test_a_long_projection_at_f_msy_settles_at_msy(fit):
     asked = {
         "years": 400,
@@ -110,4 +121,6 @@ def test_the_example_runs_to_a_report(tmp_path):
     for words in ("Pearson residuals", "Growth, with", "Selectivity at length", "Retrospective"):
         assert words in page
     assert "could not be" not in page
+    for sex in shark.SEXES:
+        assert list(tmp_path.glob(f"figures/*composition_residuals_ages_survey_{sex}.svg"))
     assert js.load(tmp_path / "base").model.data.lengths["count"].sum() == 8800

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -49,7 +51,9 @@ def refit_for(
         data = _with_room(record, fit.model.data, fitted, first, years)
         model = model_class(TYPE)(data, priors=priors, **settings)
     problems.raise_any()
-    notes = [f"{key}: {note}" for note in model.notes if note not in fit.model.notes]
+    # Future years change a note's figures, and do not make it a new one.
+    known = set(map(_without_figures, fit.model.notes))
+    notes = [f"{key}: {note}" for note in model.notes if _without_figures(note) not in known]
     return Refit(problem_of(model), fitted & record.continuing), notes
 
 
@@ -74,3 +78,7 @@ def _with_room(record: Record, data: Data, fitted: np.ndarray, first: int, years
         elapsed = (table["time"] % 1).groupby(table["series"]).ffill().fillna(0.0)
         table["time"] = table["year"] + elapsed
     return Data(catch, table, None, tuple(np.array(record.series)[fitted].tolist()), unit=data.unit)
+
+
+def _without_figures(note: str) -> str:
+    return re.sub(r"[\d.,]+", "", note)

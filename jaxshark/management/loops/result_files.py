@@ -1,11 +1,16 @@
-"""The tables that a scenario writes of an evaluation."""
+"""The tables that a scenario writes of an evaluation, and its lines for the terminal."""
 
 import numpy as np
 import pandas as pd
 
+from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import rounded
+from jaxshark.fitting.units import Units
+from jaxshark.management.ensemble import Ensemble
 from jaxshark.management.loops.evaluation import Evaluation
+from jaxshark.management.reservations import qualified, reservations
 
-WRITTEN_FUTURES = 5
+WRITTEN_FUTURES, MOST_LINES = 5, 8
 
 
 def tables_of(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
@@ -20,6 +25,27 @@ def tables_of(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
         "rule_advice": evaluation.advice(),
     }
     return {name: table for name, table in tables.items() if len(table)}
+
+
+def lines_of(evaluation: Evaluation, truth: Fit | Ensemble) -> list[str]:
+    """Of the first procedures over all years, and of each that is applied now."""
+    fit = truth if isinstance(truth, Fit) else next(iter(truth.fits.values()))
+    table, lines, unit = evaluation.decision_table(), [], Units.of(fit.model).catch
+    for name, row in table.head(MOST_LINES).iterrows():
+        catch = f", mean catch {rounded(row['mean_catch'])} {unit}" if "mean_catch" in row else ""
+        lines.append(
+            f"{name}: chance of a healthy stock {row['p_green']:.0%}, worst year's risk "
+            f"{row['risk3']:.1%}{catch}."
+        )
+    if len(table) > MOST_LINES:
+        lines.append(f"performance.csv has {len(table) - MOST_LINES:,} more procedures.")
+    for _, row in evaluation.advice().iterrows():
+        catch = f"{rounded(row['catch'])} {unit}"
+        # A rule that follows an index has no status, and does not rest on the fit.
+        doubts = reservations(fit) if pd.notna(row.get("b_over_bmsy")) else []
+        advised = f"{row['procedure']} advises a catch of {catch} for {row['year']:.0f}"
+        lines.append(qualified(advised, doubts))
+    return lines
 
 
 def spread_out(futures: pd.DataFrame, count: int) -> list[int]:

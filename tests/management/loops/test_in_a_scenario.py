@@ -23,7 +23,10 @@ def test_a_scenario_evaluates_each_run_and_its_ensemble_and_reports_them(tmp_pat
     runs = {"base": {}, "slow": {"priors": {"r": {"fixed": 0.2}}}}
     scenario = schaefer_scenario(tmp_path, evaluation=EVALUATION, runs=runs, ensemble={})
     out = tmp_path / "out"
-    assert jaxshark("run", scenario, "--out", out).exit_code == 0
+    assert "Evaluation: <b>800 and stick, in 256 futures" in jaxshark("check", scenario).output
+    ran = jaxshark("run", scenario, "--out", out)
+    assert ran.exit_code == 0 and ran.output.count("stick: chance of a healthy stock") == 2
+    assert "<b>800 advises a catch of 800 catch units for 2021" in ran.output
     fit = js.load(out / "base")
     result = js.evaluate(fit, **EVALUATION)
     pd.testing.assert_frame_equal(pd.read_csv(out / "base" / "performance.csv"), result.table())
