@@ -35,6 +35,8 @@ MOST_POINTS_A_SIDE = 12
 LONGEST_STRIDE = 0.7
 CLOSE_ENOUGH = 0.2  # a gain this small is left to one step on the quadratic approximation
 DEEPER = 0.05
+# A mode stands if the search of a deeper valley does not converge, and gains less than this.
+SLIGHTLY_DEEPER = 0.5
 STEPS_A_POINT = 30
 # For one point. Every second try searches much further, and every other one takes a shorter stride.
 MOST_TRIES = 6
@@ -153,8 +155,9 @@ def search(
         moved = foothold.x[coordinate] - walk.foothold.x[coordinate]
         bend = (foothold.tangent - walk.foothold.tangent) / moved
         foothold = foothold._replace(bend=jnp.where(walking & (moved != 0), bend, 0.0))
+        in_vain = walk.restarted & ~usable & (found.value > walk.mode.value - SLIGHTLY_DEEPER)
         walk = _chosen(
-            walking, walk, walk._replace(mode=found, origin=foothold, profile=empty)
+            walking | in_vain, walk, walk._replace(mode=found, origin=foothold, profile=empty)
         )._replace(resume=found.x)
 
         points = walk.points + (walking & usable)

@@ -115,3 +115,22 @@ def test_a_bound_far_in_the_tail_is_drawn_from_exactly():
     bounds = np.array([40.0]), np.array([np.inf])
     draws = truncated_normal(np.random.default_rng(0), np.zeros((1, 10_000)), np.eye(1), *bounds)
     assert draws.mean() == pytest.approx(truncnorm(40, np.inf).mean(), abs=4 / 40 / 100)
+
+
+@jax.jit
+def search_of_two_valleys(gain):
+    """The second ends in a kink, where the gradient never vanishes."""
+
+    def objective(x):
+        kinked = 0.1 * jnp.abs(x[0] - 2.9) - gain + 20 * jnp.maximum(2 - x[0], 0)
+        return jnp.minimum(x[0] ** 2 / 2, kinked) + x[1] ** 2
+
+    return search(objective, jnp.full(2, 0.1), jnp.full(2, -9.0), jnp.full(2, 9.0), Effort(50), 0)
+
+
+@pytest.mark.parametrize(("gain", "stands"), [(0.3, True), (3.0, False)])
+def test_a_mode_stands_unless_a_valley_without_one_is_much_deeper(gain, stands):
+    found = search_of_two_valleys(gain)
+    assert found.curvature.converged == stands
+    assert found.point.x[0] == pytest.approx(0 if stands else 2.9, abs=0.1)
+    assert not stands or found.profile.value.min() < found.point.value - 0.05
