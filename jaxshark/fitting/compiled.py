@@ -16,7 +16,7 @@ from jaxshark.fitting.tables import Rows, rows_of
 from jaxshark.likelihoods.pooled import Pooled
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime import devices
-from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.backend import compiled, compiled_quickly
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, PyTree
@@ -28,7 +28,7 @@ CPU_CHUNK, DRAWS_AT_ONCE = 32, 1024
 Result = TypeVar("Result")
 
 
-@compiled
+@compiled_quickly
 def _reported_and_terms(problem: Problem, x: Vector) -> tuple[Reported, Terms]:
     return reported(problem, x), problem.terms(x)
 
@@ -40,7 +40,7 @@ def values_at(model: Model, x: Vector) -> tuple[Rows, Float[np.ndarray, "row"], 
     return rows, every.values[rows.place], terms
 
 
-@compiled
+@compiled_quickly
 def _curves(problem: Problem, x: Vector) -> Quantities:
     return problem.curves(x)
 
@@ -49,7 +49,7 @@ def curves_at(model: Model, x: Vector) -> dict[str, np.ndarray]:
     return jax.device_get(_curves(problem_of(model), x))
 
 
-@compiled
+@compiled_quickly
 def _observations(problem: Problem, x: Vector) -> Mapping[str, Block]:
     return problem.observations(x)
 

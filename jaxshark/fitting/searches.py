@@ -22,7 +22,7 @@ from jaxshark.inference.profile import Profile
 from jaxshark.inference.search import Effort, Search
 from jaxshark.inference.solve import search_from
 from jaxshark.runtime import devices
-from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.backend import compiled, compiled_quickly
 from jaxshark.runtime.placement import for_a_lone_fit, platform
 from jaxshark.runtime.process import cores
 from jaxshark.runtime.threads import side_by_side
@@ -41,7 +41,7 @@ MOST_PARAMETERS = 16
 STEPS_IN_A_CHUNK = 40
 
 
-@compiled
+@compiled_quickly
 def _start(problem: Problem) -> Vector:
     return problem.best_start()
 
@@ -51,7 +51,7 @@ def _search(problem: Problem, start: Vector, effort: Effort) -> Search:
     return search_from(problem, start, effort)
 
 
-@compiled
+@compiled_quickly
 def _estimates(problem: Problem, found: Search) -> Estimates:
     return estimates_at(problem, found)
 

@@ -44,7 +44,7 @@ def assert_lowers(monkeypatch):
     def check(kernels, work):
         waiting = set(kernels)
 
-        def jitted(function, on):
+        def jitted(function, *options):
             def instead(*arguments):
                 with monkeypatch.context() as patch:
                     for name, module in list(sys.modules.items()):
@@ -59,7 +59,7 @@ def assert_lowers(monkeypatch):
                 zeros = [np.zeros(one.shape, one.dtype) for one in program.out_avals]
                 return program.out_tree.unflatten(zeros)
 
-            return instead if function.__name__ in kernels else real(function, on)
+            return instead if function.__name__ in kernels else real(function, *options)
 
         monkeypatch.setattr(backend, "_jitted", jitted)
         monkeypatch.setattr(devices, "_accelerator_memory", lambda: 2**30)
