@@ -1,6 +1,5 @@
 """The integrated model: its example beside TMB, and a real Stock Synthesis model of mako."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -11,13 +10,11 @@ import jaxshark as js
 from benchmarks import pages, peers, timing
 from benchmarks import simulated_shark as shark
 from benchmarks.baselines import tmb
-from jaxshark.inference.mixing import mixing_of
 from jaxshark.models.base import Model
 from jaxshark.scenario.plan import Plan, plans_for
 from jaxshark.scenario.runs import read_runs
 
 MAKO = peers.FOLDER / "stock_synthesis" / "mako_natl_1"
-CHAINS: dict[str, Any] = {"chains": 2, "warmup": 300, "draws": 600, "seed": 1}
 _FIT = """
 import sys, jaxshark as js
 js.fit(js.read_stock_synthesis(sys.argv[1], start="control")).summary()
@@ -72,26 +69,13 @@ def mako(quick: bool) -> pd.DataFrame:
         raise pages.Absent(peers.HOW_TO_GET)
     with timing.fresh_cache() as python:
         rows = [
-            (f"a fit as a whole process, {cache} cache", *python("-c", _FIT, MAKO), "-")
+            (f"a fit as a whole process, {cache} cache", *python("-c", _FIT, MAKO))
             for cache in ("cold", "warm")
         ]
     model = js.read_stock_synthesis(MAKO, start="control")
     seconds = timing.medians({"fit": lambda: js.fit(model).summary()}, 3)["fit"]
-    rows.append(("a fit, warm", seconds, np.nan, "-"))
-    if not quick:
-        began = time.perf_counter()
-        sample = js.fit(model, "nuts", **CHAINS)
-        seconds = time.perf_counter() - began
-        rows.append(("nuts, with its compiling", seconds, np.nan, _effective_draws(sample)))
-    return pd.DataFrame(rows, columns=["work", "seconds", "peak MB", "effective draws of status"])
-
-
-def _effective_draws(sample: js.Fit) -> str:
-    posterior = sample.to_arviz()["posterior"]
-    ratios = [posterior[name].to_numpy()[..., -1] for name in ("b_over_bmsy", "f_over_fmsy")]
-    mixing = mixing_of(np.stack(ratios, axis=-1))
-    divergences = sample.diagnostics["divergences"]
-    return f"{mixing.ess_bulk.min():,.0f} (R-hat {mixing.r_hat.max():.3f}; {divergences} diverged)"
+    rows.append(("a fit, warm", seconds, np.nan))
+    return pd.DataFrame(rows, columns=["work", "seconds", "peak MB"])
 
 
 def _inputs(model: Model) -> dict[str, object]:
