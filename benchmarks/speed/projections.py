@@ -12,7 +12,7 @@ import pandas as pd
 import jaxshark as js
 from benchmarks import blacktip, shipped, timing
 from benchmarks.baselines import numpy_projection, r
-from jaxshark.dynamics.biomass import SHORTFALL
+from jaxshark.core.equations import SHORTFALL
 from jaxshark.management.kernels import Path
 from jaxshark.management.projection import statistics_of
 from jaxshark.management.sections import Sections

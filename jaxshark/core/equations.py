@@ -24,6 +24,9 @@ Survey: TypeAlias = Any  # what future observations need besides those two
 # The scale on which a quantity's limits are symmetric.
 Scale: TypeAlias = Literal["linear", "log", "logit"]
 
+# A catch counts as taken if the solved F comes this close to it.
+SHORTFALL = 1e-6
+
 
 class Block(Protocol):
     """Observations of one kind beside their predictions, with years on the second axis."""

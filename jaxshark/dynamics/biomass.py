@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 # Of the carrying capacity. A stock that is fished out stays a number that has a logarithm.
 GONE = 1e-12
-# A catch counts as taken if the solved F comes this close to it.
-SHORTFALL = 1e-6
 
 
 class Biomass(NamedTuple):

@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxshark.core.equations import (
+    SHORTFALL,
     Equations,
     HasMeasures,
     Outlook,
@@ -20,7 +21,6 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.problem import Problem
 from jaxshark.core.space import Values
-from jaxshark.dynamics.biomass import SHORTFALL
 from jaxshark.management.policies import Policy
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.devices import each_chunk

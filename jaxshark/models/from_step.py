@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias, cast
 import numpy as np
 from pydantic import Field
 
-from jaxshark.core.equations import Equations, Outlook, Quantities, State
+from jaxshark.core.equations import SHORTFALL, Equations, Outlook, Quantities, State
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
-from jaxshark.dynamics.biomass import SHORTFALL
 from jaxshark.dynamics.equilibrium import Equilibria
 from jaxshark.errors import InputError, listed
 from jaxshark.likelihoods.blocks import normal_terms

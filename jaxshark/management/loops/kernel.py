@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxshark.core.equations import HasLengths, State, Stock, Survey
+from jaxshark.core.equations import SHORTFALL, HasLengths, State, Stock, Survey
 from jaxshark.core.problem import Problem
-from jaxshark.dynamics.biomass import SHORTFALL
 from jaxshark.management.loops.estimators import Evidence, Refit, Shortcut
 from jaxshark.management.loops.record import Blend
 from jaxshark.management.loops.rules import Decision, Estimate, Limits, Seen
