@@ -36,6 +36,10 @@ ONE_FIT = Figure("beside_tmb.production", FAST, "one js.fit")
 GRID = Figure("beside_tmb.grid", OF_WARM, "TMB, usual")
 BLACKTIP = Figure("beside_tmb.blacktip", FAST, "usual")
 PROJECTIONS = Figure("projections.warm", "times NumPy", "simulate")
+BY_LAPLACE = Figure("laplace.warm", FAST, "a fit")
+LAPLACE_PROCESS = Figure("laplace.processes", OF_WARM, "TMB")
+INTEGRATED = Figure("integrated.simulated_shark", FAST)
+CLOSED_LOOP = Figure("closed_loops.refits", "times ours", "R loop")
 DRAWS = Figure("importance.from_the_priors", "times NumPy")
 
 # The work, the peer, and the figures when warm and as whole processes.
@@ -57,9 +61,11 @@ HEADLINES: tuple[tuple[str, str, Figure, Figure | None], ...] = (
     (
         "SPiCT's model, by Laplace's approximation",
         "TMB",
-        Figure("laplace.warm", FAST, "a fit"),
-        Figure("laplace.processes", OF_WARM, "TMB"),
+        BY_LAPLACE,
+        LAPLACE_PROCESS,
     ),
+    ("the integrated model's example, with standard errors", "TMB", INTEGRATED, None),
+    ("a closed loop with 10,000 refits", "an R loop round TMB", CLOSED_LOOP, None),
     (
         "a state-space model, to 1,000 effective samples",
         "JAGS, with the model that suits it best",
@@ -86,18 +92,13 @@ GOALS: tuple[tuple[str, str, float, Figure], ...] = (
         Figure("first_answer.blacktip", FAST, "cold"),
     ),
     ("the same, warm cache", "the first release", 2, Figure("first_answer.blacktip", FAST, "warm")),
-    (
-        "[importance draws](#importance-sampling)",
-        "NumPy on one core",
-        10,
-        DRAWS._replace(column="times NumPy on one core"),
-    ),
-    (
-        "[projections](#projections)",
-        "NumPy on one core",
-        10,
-        PROJECTIONS._replace(column="times NumPy on one core"),
-    ),
+    ("[a fit by Laplace's approximation](#laplaces-approximation), warm", "TMB", 10, BY_LAPLACE),
+    ("its five peels", "TMB", 20, BY_LAPLACE._replace(words="five peels")),
+    ("that fit as a whole process", "TMB", 1, LAPLACE_PROCESS),
+    ("[the integrated model](#the-integrated-model), warm", "TMB", 2, INTEGRATED),
+    ("[a closed loop](#closed-loops), warm", "R and TMB", 10, CLOSED_LOOP),
+    ("[importance draws](#importance-sampling)", "NumPy", 10, DRAWS),
+    ("[projections](#projections)", "NumPy", 10, PROJECTIONS),
 )
 
 
