@@ -78,3 +78,14 @@ def test_catches_in_thousandths_give_the_same_status(blacktip_fit):
     scaled = js.fit(model).estimates
     for name in ("depletion", "b_over_bmsy", "f_over_fmsy"):
         assert scaled[name] == pytest.approx(blacktip_fit.estimates[name], rel=1e-6)
+
+
+def test_the_profile_of_r0_is_followed_past_deviations_that_meet_their_bounds():
+    fit = js.fit(blacktip.plan("low_productivity").model)
+    profile = fit._uncertainty.profile
+    rise = profile.value - fit.diagnostics["objective"]
+    assert rise[0] > 3
+    held = js.fit(blacktip.plan("low_productivity", "priors.r0={fixed: 2.5e6}").model)
+    flat_prior = np.log(1e7 - 1e5)  # which a fixed R0 lacks
+    refitted = held.diagnostics["objective"] + flat_prior - fit.diagnostics["objective"]
+    assert np.interp(np.log(2.5e6), profile.x[:, 0], rise) == pytest.approx(refitted, abs=0.2)

@@ -47,7 +47,8 @@ def review_mode(
         elif open_interval is not None:
             ends = np.asarray(open_interval)
             bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
-            warnings.append(_open_scale(model, scale, ends, bounded))
+            unfinished = np.isclose(ends, profile.x[[0, -1], scale]) & ~bounded
+            warnings.append(_open_scale(model, scale, ends, bounded, unfinished))
             if bounded.any() and not at_bound[scale]:
                 closed_by_bound.append(str(names[scale]))
             vague[scale], on_their_own[scale] = True, False
@@ -99,9 +100,15 @@ def _convergence(model: Model, mode: Mode) -> list[str]:
 
 
 def _open_scale(
-    model: Model, scale: int, ends: Float[np.ndarray, "2"], bounded: Bool[np.ndarray, "2"]
+    model: Model,
+    scale: int,
+    ends: Float[np.ndarray, "2"],
+    bounded: Bool[np.ndarray, "2"],
+    unfinished: Bool[np.ndarray, "2"],
 ) -> str:
+    """An `unfinished` end is only as far as the profile was followed."""
     low, high = map(rounded, np.exp(ends) if model.parameters.space.on_log[scale] else ends)
+    low, high = low + " or less" * bool(unfinished[0]), high + " or more" * bool(unfinished[1])
     decider = "depend on its bound" if bounded.any() else "are as uncertain"
     return (
         f"{model.scale_parameter} is poorly identified: values from "

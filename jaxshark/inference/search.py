@@ -247,7 +247,7 @@ def _foothold(
     walking: Bool[Array, ""],
 ) -> tuple[_Foothold, Bool[Array, ""]]:
     """The mode itself; or, along the profile, the minimum of the quadratic approximation. That is
-    usable if it is near and within the bounds."""
+    usable if it is near. If it lies beyond a bound, the point itself serves when very near."""
     interior = ~pressed(found.x, found.gradient, lower, upper)
     others, profiled = interior & ~is_profiled, 1.0 * is_profiled
     relevant = (lower < upper) | is_profiled
@@ -256,15 +256,16 @@ def _foothold(
     moves = -solve_positive(with_margin(hessian, others), jnp.where(others[:, None], pulls, 0.0))
     step, tangent = jnp.where(walking, moves[:, 0], 0.0), moves[:, 1] + profiled
     x, gain = found.x + step, -jnp.where(others, step * found.gradient, 0.0).sum() / 2
+    within = ((x >= lower) & (x <= upper)).all()
     foothold = _Foothold(
-        x=x,
-        value=found.value - gain,
+        x=jnp.where(within, x, found.x),
+        value=found.value - within * gain,
         gradient=jnp.where(others, 0.0, found.gradient + times(hessian, step)),
         tangent=tangent,
         curvature=(tangent * times(hessian, tangent)).sum(),
         bend=0 * tangent,
     )
-    near = (gain <= CLOSE_ENOUGH) & ((x >= lower) & (x <= upper)).all()
+    near = gain <= jnp.where(within, CLOSE_ENOUGH, CLOSE_ENOUGH / 10)
     converged = (largest_gradient(found, interior) < CONVERGED_GRADIENT) & (
         (foothold.curvature > 0) | ~(interior & is_profiled).any()
     )
