@@ -60,22 +60,15 @@ def from_the_priors(quick: bool) -> pd.DataFrame:
 
 @serial_blas()
 def to_a_target(quick: bool) -> pd.DataFrame:
-    """Medians over eight seeds. Our time includes the search for the mode and the adaptation."""
+    """Our time includes the search for the mode and the adaptation."""
     rows, target = [], 500 if quick else TARGET
     for form in ("continuous", "discrete"):
         model = shipped.plan(
             COMPLEX, "updated", "model.weighting=inverse_variance", f"model.time={form}"
         ).model
         rng = np.random.default_rng(0)
-        spent: list[int] = []
-
-        def adaptive(model: Model = model, spent: list[int] = spent) -> Tally:
-            options = SirOptions(target_ess=target)
-            tally, adapting = weighed_draws(model, options, np.random.default_rng(len(spent)))
-            spent.append(adapting + tally.weights.count)
-            return tally
-
-        tally = adaptive()
+        adaptive = partial(weighed_draws, model, SirOptions(target_ess=target), rng)
+        tally, spent = adaptive()
         before = timing.medians({"": adaptive}, 3)[""]
         start = time.perf_counter()
         options = SirOptions(importance="prior", target_ess=target, max_draws=10**9)
@@ -84,9 +77,9 @@ def to_a_target(quick: bool) -> pd.DataFrame:
         theirs = (time.perf_counter() - start) * share
         ours = (before + timing.medians({"": adaptive}, 3, False)[""]) / 2
         np.testing.assert_allclose(_figures(tally)[1:], _figures(plain)[1:], atol=0.06)
-        counts = float(np.median(spent)), float(max(spent)), plain.weights.count * share
-        rows.append((form, *counts[:2], ours, counts[2], theirs, theirs / ours))
-    columns = ["time", "adaptive: draws", "at most", "seconds", "priors: draws", "their seconds"]
+        counts = float(spent + tally.weights.count), plain.weights.count * share
+        rows.append((form, counts[0], ours, counts[1], theirs, theirs / ours))
+    columns = ["time", "adaptive: draws", "seconds", "priors: draws", "their seconds"]
     return pd.DataFrame(rows, columns=[*columns, "times as fast"])
 
 
