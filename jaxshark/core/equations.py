@@ -215,7 +215,7 @@ class Forecasts(ABC):
 
 
 class HasCostlyHessian:
-    """Its search needs only gradients, and profiles no scale."""
+    """Its higher derivatives are differences of gradients, and its search profiles no scale."""
 
 
 class HasConstants(ABC):

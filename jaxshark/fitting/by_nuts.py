@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxshark.core.equations import HasFineStates, HasLeastScale
@@ -14,12 +16,23 @@ from jaxshark.inference.mixing import Mixing, mixing_of
 from jaxshark.inference.nuts import Chains, Trace, joined
 from jaxshark.inference.unbounded import around
 from jaxshark.models.base import Model
+from jaxshark.models.with_samples import HasSamples
 from jaxshark.runtime.placement import for_a_lone_fit
 
-TARGET_ACCEPT = 0.9
+
+class Defaults(NamedTuple):
+    target_accept: float = 0.9
+    max_tree_depth: int = 10
+    first_draws: int = 1000
+    cost: int = 1  # of a gradient, for each parameter
+
+
+# Selectivity curves give a posterior cliffs. A higher acceptance then buys only tiny steps, and
+# deep trees spend most of the time on the few parameters that are next to one.
+WITH_COMPOSITIONS = Defaults(target_accept=0.8, max_tree_depth=6, first_draws=500, cost=30)
 # After a divergence the sample is drawn again, with a step that is shorter by this factor.
 SHORTENING, MOST_SHORTENINGS = 2.5, 3
-FIRST_DRAWS, MOST_DRAWS = 1000, 16_000
+MOST_DRAWS = 16_000
 # Chains are lengthened or redrawn for at most so many gradients, times the number of parameters.
 MOST_WORK = 6e8
 LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT_SHARE = 1.01, 400, 0.001
@@ -56,7 +69,7 @@ def run(model: Model, options: NutsOptions) -> Finished:
         "divergences": divergences,
         "step_size": chains.step_size,
         "mean_steps": float(trace.steps.mean()),
-        "at_max_tree_depth": int((trace.steps >= 2**options.max_tree_depth - 1).sum()),
+        "at_max_tree_depth": int((trace.steps >= 2**chains.max_tree_depth - 1).sum()),
     }
     by_parameter = {
         name: dict(zip(Mixing._fields, map(float, row), strict=True))
@@ -75,19 +88,22 @@ def sampled(
     knee = None if model.setup.scale_knee is None else np.log(model.setup.scale_knee)
     special = knee is not None or isinstance(model, HasLeastScale)
     posterior, mode = (marginal.density, marginal.mode) if marginal else posterior_and_mode(model)
-    target, frame = around(posterior, mode, model.scale_position if special else None, knee)
+    on_log = (model.parameters.fixed_effects() if marginal else model.parameters).space.on_log
+    target, frame = around(posterior, mode, on_log, model.scale_position if special else None, knee)
     rng = np.random.default_rng(options.seed)
-    chains = Chains(target, frame, rng, options.chains, options.max_tree_depth)
-    chains.warm_up(options.warmup, options.target_accept or TARGET_ACCEPT)
+    defaults = WITH_COMPOSITIONS if isinstance(model, HasSamples) else Defaults()
+    depth = options.max_tree_depth or defaults.max_tree_depth
+    chains = Chains(target, frame, rng, options.chains, depth)
+    chains.warm_up(options.warmup, options.target_accept or defaults.target_accept)
     # A step under Laplace's approximation goes over all the states several times.
-    size = len(mode.x) if marginal is None else 3 * len(model.parameters.names)
+    size = (defaults.cost if marginal is None else 3) * len(model.parameters.names)
     shortenings = MOST_SHORTENINGS if options.target_accept is None else 0
-    trace = chains.sample(options.draws or FIRST_DRAWS)
+    trace = chains.sample(options.draws or defaults.first_draws)
     while True:
         if shortenings and trace.diverging.any() and SHORTENING * _work(trace, size) < MOST_WORK:
             shortenings -= 1
             chains.step_size /= SHORTENING
-            trace = chains.sample(options.draws or FIRST_DRAWS)
+            trace = chains.sample(options.draws or defaults.first_draws)
             continue
         mixing = mixing_of(trace.x[..., chains.free])
         if options.draws or not (more := _more_draws(trace, mixing, options.target_ess, size)):

@@ -79,7 +79,7 @@ def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -
     if options.importance == "prior" or not model.parameters.estimated:
         proposal = _priors(model)
     else:
-        target, frame = around(*posterior_and_mode(model))
+        target, frame = around(*posterior_and_mode(model), model.parameters.space.on_log)
         nu = DEGREES_OF_FREEDOM
         widened = frame.root * math.sqrt(options.variance_expansion * (nu - 2) / nu)
         proposal = StudentMixture.of(target.box, [Frame(frame.centre, widened)], [1.0])

@@ -76,7 +76,7 @@ class NutsOptions(Options):
     draws: Annotated[Whole, Field(ge=8, le=1_000_000)] | None = None
     target_ess: Annotated[Whole, Field(ge=400, le=1_000_000)] = 1000
     target_accept: Probability | None = None
-    max_tree_depth: Annotated[Whole, Field(ge=1, le=12)] = 10
+    max_tree_depth: Annotated[Whole, Field(ge=1, le=12)] | None = None
 
     @model_validator(mode="after")
     def _within_the_limit(self) -> Self:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self, TypeAlias
 
@@ -12,11 +13,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.core.equations import HasFineStates, Quantities
+from jaxshark.core.equations import HasCostlyHessian, HasFineStates, Quantities
 from jaxshark.core.problem import Problem
 from jaxshark.core.space import Blocks, Space, Values, named
 from jaxshark.inference import banded
-from jaxshark.inference.linear_algebra import by_columns
+from jaxshark.inference.differences import first_differences
+from jaxshark.inference.linear_algebra import by_columns, restricted
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     # A band, or a square matrix.
     Entries: TypeAlias = Float[Array, "state _"]
     Scalar: TypeAlias = Float[Array, ""]
+
+TYPICAL_STATE_SD = 0.1  # of a deviation on the log scale
 
 
 @jax.tree_util.register_dataclass
@@ -93,9 +97,22 @@ class Joint:
         if isinstance(model, HasFineStates):
             return model.bandwidth
         shapes = [shape for _, shape in _blocks(self.problem, random=True)]
-        if model.state_lag is None or any(shape[-1:] != (times,) for shape in shapes):
+        if self.by_differences or model.state_lag is None:
+            return None
+        if any(shape[-1:] != (times,) for shape in shapes):
             return None
         return max(kinds * (model.state_lag + 1) - 1, 1)
+
+    @property
+    def by_differences(self) -> bool:
+        """Whether second and third derivatives are central differences of the exact gradient."""
+        return isinstance(self.problem.model, HasCostlyHessian)
+
+    def along(self, gradient: Callable[[Array], Array], point: Array, change: Array) -> Array:
+        """The derivative of one of its gradients, along a change of about a standard error."""
+        if self.by_differences:
+            return first_differences(gradient, point, change[None])[0]
+        return jax.jvp(gradient, (point,), (change,))[1]
 
     @property
     def integrated(self) -> Bool[Array, "kind time"]:
@@ -122,6 +139,11 @@ class Joint:
         """
         if isinstance(model := self.problem.model, HasFineStates):
             return model.state_hessian(self.values(fixed, states), self.counted)
+        if self.by_differences:
+            gradient = jax.grad(lambda flat: self(fixed, by_kind(flat, self.shape)))
+            directions = TYPICAL_STATE_SD * jnp.eye(states.size)
+            rows = first_differences(gradient, in_time_order(states), directions) / TYPICAL_STATE_SD
+            return restricted((rows + rows.T) / 2, in_time_order(self.integrated))
         change = jax.linearize(jax.grad(lambda states: self(fixed, states)), states)[1]
 
         def product(flat: Float[Array, "state"]) -> Float[Array, "state"]:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxshark.inference.differences import value_and_laplacian
 from jaxshark.inference.state_hessian import StateHessian, factorised
 from jaxshark.runtime.roots import with_implicit_derivatives
 
@@ -105,7 +106,18 @@ def objective_and_hessian(
 def objective_and_gradient(
     joint: Joint, fixed: Fixed, states: States
 ) -> tuple[Scalar, Fixed, StateHessian]:
-    """Given the states' mode. The gradient allows for the mode's moving with the fixed effects.
+    """Given the states' mode. The gradient allows for the mode's moving with the fixed effects."""
+    partials = _partials_by_differences if joint.by_differences else _partials
+    value, direct, through_states, hessian = partials(joint, fixed, states)
+    adjoint = hessian.solve(joint, through_states)
+    indirect = joint.along(lambda u: jax.grad(joint)(fixed, u), states, adjoint)
+    return _objective(joint, value, hessian), direct - indirect, hessian
+
+
+def _partials(
+    joint: Joint, fixed: Fixed, states: States
+) -> tuple[Scalar, Fixed, States, StateHessian]:
+    """J, the gradients of J + log det(H) / 2 in the fixed effects and in the states, and H.
 
     The log determinant's derivative needs the inverse Hessian only within the band, so one reverse
     pass over the band's entries gives it.
@@ -115,9 +127,21 @@ def objective_and_gradient(
     )
     hessian = factorised(joint, states, entries)
     direct, through_states = pull_back((jnp.ones(()), hessian.log_determinant_gradient(joint) / 2))
-    adjoint = hessian.solve(joint, through_states)
-    indirect = jax.jvp(lambda u: jax.grad(joint)(fixed, u), (states,), (adjoint,))[1]
-    return _objective(joint, value, hessian), direct - indirect, hessian
+    return value, direct, through_states, hessian
+
+
+def _partials_by_differences(
+    joint: Joint, fixed: Fixed, states: States
+) -> tuple[Scalar, Fixed, States, StateHessian]:
+    """With H^-1 = S S', d log det(H) is the sum of s' dH s over the columns s of S. So the gradient
+    of the log determinant is the sum of the second derivatives of J's gradient along them."""
+    hessian = factorised(joint, states, joint.hessian(fixed, states))
+    columns = jax.vmap(functools.partial(hessian.colour, joint))(jnp.eye(states.size))
+    (value, of_joint), (_, of_determinant) = value_and_laplacian(
+        functools.partial(jax.value_and_grad(joint, (0, 1)), fixed), states, columns
+    )
+    direct, through_states = jax.tree.map(lambda a, b: a + b / 2, of_joint, of_determinant)
+    return value, direct, through_states, hessian
 
 
 def _objective(joint: Joint, value: Scalar, hessian: StateHessian) -> Scalar:
@@ -129,7 +153,7 @@ def _objective(joint: Joint, value: Scalar, hessian: StateHessian) -> Scalar:
 def mode_change(joint: Joint, fixed: Fixed, hessian: StateHessian, change: Fixed) -> States:
     """How the states' mode moves with the fixed effects, to the first order."""
     gradient = functools.partial(_state_gradient, joint, states=hessian.states)
-    return -hessian.solve(joint, jax.jvp(gradient, (fixed,), (change,))[1])
+    return -hessian.solve(joint, joint.along(gradient, fixed, change))
 
 
 def _state_gradient(joint: Joint, fixed: Fixed, states: States) -> States:
@@ -145,6 +169,8 @@ def differentiable_states(joint: Joint, fixed: Fixed, hessian: StateHessian) -> 
 
 def band_error(joint: Joint, fixed: Fixed, hessian: StateHessian) -> Scalar:
     """Near 0, unless the Hessian has entries outside the band that the model declared."""
+    if joint.by_differences:  # its Hessian is dense
+        return jnp.zeros(())
     white: Float[Array, "state"] = jnp.sin(jnp.arange(hessian.states.size) ** 2 + 1.0)
     direction = hessian.colour(joint, white)
     gradient = functools.partial(_state_gradient, joint, fixed)

@@ -15,12 +15,13 @@ from jaxshark.runtime.arithmetic import log, softplus
 from jaxshark.runtime.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Numeric
     from jaxshark.inference.newton import Vector
 
 FAR = 1e6  # stands in for no bound
+WIDEST = 1.5  # sd of a logarithm, or of a coordinate with nothing to tell its unit
 
 
 class Frame(NamedTuple):
@@ -110,7 +111,11 @@ def _wall_and_slopes(
 
 
 def around(
-    objective: Any, mode: Mode, scale: int | None = None, knee: float | None = None
+    objective: Any,
+    mode: Mode,
+    on_log: Bool[Numeric, "parameter"],
+    scale: int | None = None,
+    knee: float | None = None,
 ) -> tuple[Unbounded, Frame]:
     """Coordinates that suit the curvature at the mode, and the normal approximation in them."""
     free = mode.free
@@ -119,11 +124,7 @@ def around(
         curvature = np.abs(np.nan_to_num(np.diag(mode.hessian), posinf=0.0, neginf=0.0))
         spread = np.diag(free / np.sqrt(curvature + 1))
     lower, upper = np.maximum(mode.lower, -FAR), np.minimum(mode.upper, FAR)
-    sd = np.linalg.norm(spread, axis=1)
-    # Along a flat ridge, the curvature at one point promises more room than there is.
-    spread = (
-        spread * (np.minimum(sd, np.minimum(1.5, (upper - lower) / 2)) / (sd + 1e-300))[:, None]
-    )
+    spread = _narrowed(spread, upper - lower, ~np.asarray(on_log) & (lower > -FAR) & (upper < FAR))
     centre = mode.x.copy()
     if scale is not None and knee is not None:
         reciprocals = np.exp(
@@ -143,3 +144,23 @@ def around(
         root[np.ix_(free, free)] = np.transpose(np.linalg.qr(spread[free].T, mode="r"))
     box = jax.device_put(Box(lower, upper, softness))
     return Unbounded(objective, box, scale, knee), Frame(centre, root)
+
+
+def _narrowed(
+    factor: Float[np.ndarray, "parameter parameter"],
+    width: Float[np.ndarray, "parameter"],
+    bounded_in_its_unit: Bool[np.ndarray, "parameter"],
+) -> Float[np.ndarray, "parameter parameter"]:
+    """Along a flat ridge, the curvature at one point promises more room than there is.
+
+    An sd of 10 may be right for a length, so there the bounds count as a uniform prior's precision.
+    That keeps the direction of a narrow valley, which scaling a coordinate would turn.
+    """
+    wide = bounded_in_its_unit & (np.linalg.norm(factor, axis=1) > WIDEST)
+    if wide.any():
+        added = factor[wide] * (np.sqrt(12) / width[wide, None])
+        precision = np.eye(factor.shape[1]) + added.T @ added
+        factor = np.linalg.solve(np.linalg.cholesky(precision), factor.T).T
+    sd = np.linalg.norm(factor, axis=1)
+    widest = np.minimum(np.where(wide, np.inf, WIDEST), width / 2)
+    return factor * (np.minimum(sd, widest) / (sd + 1e-300))[:, None]
