@@ -1,9 +1,10 @@
 """The results folder: one folder a run, and a summary of those that are up to date."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import filelock
 import pandas as pd
@@ -22,6 +23,7 @@ NOT_REDONE = "a command that was to fit it again did not finish"
 FAILED_SINCE = "a later attempt at this run failed"
 REPLACED = "its saved fit has been replaced or removed"
 _SUMMARY_COLUMNS = ["run", "quantity", *STATISTICS, "converged"]
+_RUNS_AT_ONCE = 100
 
 
 class ResultsFolder:
@@ -121,7 +123,7 @@ class ResultsFolder:
                 continue
             if not (reason or failed or owned.is_whole(self.path / name, stamp, only=RECORD)):
                 reason = REPLACED
-            overview = Overview(**stamp["overview"] | {"name": name})
+            overview = Overview(**stamp["overview"] | {"name": name}).abridged()
             if reason:
                 contents.out_of_date.append(replace(overview, out_of_date=reason))
             else:
@@ -129,9 +131,9 @@ class ResultsFolder:
         return contents
 
     def summarise(self, contents: Contents, report: Mapping[str, bytes]) -> None:
-        files = {"summary.csv": csv_bytes(_summary(contents))}
+        files: dict[str, owned.Content] = {"summary.csv": self._summary(contents)}
         if contents.out_of_date:
-            files["out_of_date.csv"] = csv_bytes(_out_of_date(contents))
+            files["out_of_date.csv"] = _in_parts(self._out_of_date, contents.out_of_date)
         if contents.unfinished:
             files[INCOMPLETE] = f"{contents.incomplete}\n".encode()
         if REPORT in report:
@@ -146,6 +148,30 @@ class ResultsFolder:
             earlier_files = run.failure and owned.stamp_of(self.path / run.name).get("files")
             self._mark(run.name, run.out_of_date or (FAILED_SINCE if earlier_files else None))
 
+    def _summary(self, contents: Contents) -> Iterator[bytes]:
+        def table(runs: Sequence[Overview]) -> pd.DataFrame:
+            rows = [(run.name, *row, run.converged) for run in runs for row in self._rows(run)]
+            return pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)
+
+        def with_warning(runs: Sequence[Overview]) -> pd.DataFrame:
+            own, warning = table(runs), f"runs are missing: see {INCOMPLETE}"
+            return own.reindex(range(max(len(own), 1))).assign(warning=warning)
+
+        fitted = [run for run in contents.current if run.summary]
+        return _in_parts(with_warning if contents.unfinished else table, fitted)
+
+    def _out_of_date(self, runs: Sequence[Overview]) -> pd.DataFrame:
+        rows = [
+            (run.name, *row, run.converged, run.out_of_date)
+            for run in runs
+            for row in self._rows(run)
+        ]
+        return pd.DataFrame(rows, columns=[*_SUMMARY_COLUMNS, "out_of_date"])
+
+    def _rows(self, run: Overview) -> list[list[Any]]:
+        """All of its summary, of which `contents` keeps only the ratios."""
+        return owned.stamp_of(self.path / run.name).get("overview", {}).get("summary", [])
+
     def _mark(self, name: str, reason: str | None) -> None:
         """For whoever opens the run's own folder, and for `load`."""
         if reason is None:
@@ -158,22 +184,13 @@ class ResultsFolder:
         return marker.read_text("utf-8", "replace").strip() if marker.is_file() else None
 
 
-def _summary(contents: Contents) -> pd.DataFrame:
-    rows = [(run.name, *row, run.converged) for run in contents.current for row in run.summary]
-    summary = pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)
-    if not contents.unfinished:
-        return summary
-    warning = f"runs are missing: see {INCOMPLETE}"
-    return summary.reindex(range(max(len(rows), 1))).assign(warning=warning)
-
-
-def _out_of_date(contents: Contents) -> pd.DataFrame:
-    rows = [
-        (run.name, *row, run.converged, run.out_of_date)
-        for run in contents.out_of_date
-        for row in run.summary
-    ]
-    return pd.DataFrame(rows, columns=[*_SUMMARY_COLUMNS, "out_of_date"])
+def _in_parts(
+    table: Callable[[Sequence[Overview]], pd.DataFrame], runs: Sequence[Overview]
+) -> Iterator[bytes]:
+    """One CSV file, a few runs at a time."""
+    for first in range(0, max(len(runs), 1), _RUNS_AT_ONCE):
+        text = csv_bytes(table(runs[first : first + _RUNS_AT_ONCE]))
+        yield text.partition(b"\n")[2] if first else text
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import hashlib
 import itertools
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from jaxshark.files import STAMP, json_bytes, write_bytes
 
 STAGE, NEW = ".jaxshark.staged", ".jaxshark.new"
 Stamp = dict[str, Any]  # as read from JSON
+Content = bytes | Iterable[bytes]  # a long file comes in parts, so that it is never whole in memory
 
 
 def stamp_of(folder: Path) -> Stamp:
@@ -39,7 +40,7 @@ def is_whole(folder: Path, stamp: Stamp, only: str | None = None) -> bool:
     )
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], **record: object) -> list[Path]:
+def replace_files(folder: Path, files: Mapping[str, Content], **record: object) -> list[Path]:
     """Returns where any file was moved that stood in the way, or that a user had changed."""
     if not os.path.lexists(folder):
         _stage(folder.with_name(NEW), files, record).rename(folder)
@@ -49,18 +50,26 @@ def replace_files(folder: Path, files: Mapping[str, bytes], **record: object) ->
     return [*kept, *finish(folder)]
 
 
-def _stage(stage: Path, files: Mapping[str, bytes], record: Mapping[str, object]) -> Path:
+def _stage(stage: Path, files: Mapping[str, Content], record: Mapping[str, object]) -> Path:
     stage.mkdir(parents=True)
     try:
-        for name, content in files.items():
-            (stage / name).write_bytes(content)
-        digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        digests = {name: _written(stage / name, content) for name, content in files.items()}
         # One that a kill cuts short is not JSON, and so counts as no stamp.
         (stage / STAMP).write_bytes(json_bytes({"files": digests, **record}, indent=None))
     except BaseException:
         shutil.rmtree(stage, ignore_errors=True)
         raise
     return stage
+
+
+def _written(path: Path, content: Content) -> str:
+    """Returns its digest."""
+    if isinstance(content, bytes):
+        path.write_bytes(content)
+        return hashlib.sha256(content).hexdigest()
+    with path.open("wb") as file:
+        file.writelines(content)
+    return _digest(path) or ""
 
 
 def amend(folder: Path, **record: object) -> None:
@@ -95,7 +104,10 @@ def finish(folder: Path) -> list[Path]:
 
 
 def _digest(path: Path) -> str | None:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _spare_name(path: Path) -> Path:

@@ -21,6 +21,7 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.space import Blocks, Space, Values, joined, named
 from jaxshark.errors import InputError
+from jaxshark.runtime.arithmetic import over_rows
 from jaxshark.runtime.scope import require_float64
 
 if TYPE_CHECKING:
@@ -161,7 +162,7 @@ class Problem:
             space = jax.tree.map(lambda leaf: leaf[:, None], self.space)
             total = self.model.total_of_draws(named(space.values(x), self.blocks))
             if total is not None:
-                return total - jnp.ones(len(x)) @ space.log_prior(x)
+                return total - over_rows(space.log_prior(x))
         return jax.vmap(self, in_axes=-1)(x)
 
     def best_start(self) -> Float[Array, "parameter"]:

@@ -5,11 +5,12 @@ Each chunk of draws has a seed of its own and one size on every device, so the s
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -19,7 +20,7 @@ import numpy as np
 
 from jaxshark.inference.tally import Batch, Tally
 from jaxshark.runtime import bits, devices
-from jaxshark.runtime.arithmetic import log_of_positive, stored
+from jaxshark.runtime.arithmetic import in_float32, log_of_positive, stored
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.threads import in_order
 
@@ -34,6 +35,9 @@ CHUNK, SLOW_CHUNK = 128, 16
 # the devices in few calls.
 FIRST_BATCH, SLOW_BATCH = 32_768, 4096
 NUMBERS_IN_A_BATCH = 2**21
+# A shorter sample would not repay the compiling of a second program.
+FLOAT32_AFTER = 2**20
+FLOAT32_SHARE = 0.1  # of the Monte Carlo error: the most that rounding may move the weights
 
 
 class Density(Protocol):
@@ -46,6 +50,7 @@ class Density(Protocol):
 class _Layout:
     draws: int  # in a chunk
     together: int  # chunks in one `vmap`
+    float32: bool = False  # for the density alone
 
 
 class _Drawn(NamedTuple):
@@ -81,7 +86,9 @@ def _weighed(
 
     def one_chunk(common: PyTree, chunk: tuple[_Drawn, Int[Array, ""]]) -> tuple[Array, ...]:
         (objective, log_jacobian_slope), ((x, log_proposal, log_uniform), wanted) = common, chunk
-        log_density = -stored(objective.at_draws(x))
+        at_draws = type(objective).at_draws
+        value = in_float32(at_draws, objective, x) if layout.float32 else at_draws(objective, x)
+        log_density = -stored(value)
         counts = jnp.isfinite(log_density) & (jnp.arange(layout.draws) < wanted)
         log_density = jnp.where(counts, log_density, -jnp.inf)
         log_weight = log_density - log_proposal
@@ -95,6 +102,85 @@ def _condensed(*arrays: Array) -> Batch:
     return Batch.of(*arrays).condensed()
 
 
+class _Sampler:
+    """An importance function and a density, on the devices."""
+
+    def __init__(
+        self,
+        objective: Density,
+        proposal: Independent | StudentMixture,
+        log_jacobian_slope: Float[np.ndarray, "parameter"],
+        quick: bool,
+    ) -> None:
+        dimensions, size = len(log_jacobian_slope), CHUNK if quick else SLOW_CHUNK
+        self.largest = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / dimensions)) if quick else SLOW_BATCH
+        at_once = devices.chunk_size(
+            size, self.largest, lambda: objective.at_draws(jnp.zeros((dimensions, 1)))
+        )
+        self._layout, self._ways = _Layout(size, max(at_once // size, 1)), devices.mesh().size
+        self._room = math.ceil(self.largest / size / self._ways)  # chunks for each device
+        self._common, self._proposal = devices.on_every_device(
+            ((objective, log_jacobian_slope), proposal)
+        )
+
+    def add(
+        self,
+        tally: Tally,
+        sizes: Iterable[int],
+        rng: np.random.Generator,
+        enough: Callable[[Tally], bool],
+        float32: bool = False,
+    ) -> bool:
+        """Batches of these sizes, until there is `enough`. Returns whether there is."""
+        works = (
+            partial(
+                self._batch, draws, bits.seeds(rng, math.ceil(draws / self._layout.draws)), float32
+            )
+            for draws in sizes
+        )
+        first = next(works)()  # which is often enough
+        with closing(in_order(works, devices.calls_at_once())) as later:
+            for parts in itertools.chain([first], later):
+                for part in parts:
+                    tally.add(*part)
+                if enough(tally):
+                    return True
+        return False
+
+    def float32_error(self, tally: Tally) -> float:
+        """The weighted mean of the relative change that float32 makes in the kept draws' weights."""
+        x, log_weight = (values[-self.largest :] for values in tally.sample())
+        size, chunks = self._layout.draws, self._room * self._ways
+        laid_out = np.resize(x, (chunks, size, x.shape[1])).swapaxes(1, 2)
+        zeros = np.zeros((chunks, size))
+        arguments = devices.shared_out((_Drawn(laid_out, zeros, zeros), np.full(chunks, size)))
+        count = np.asarray(math.ceil(min(len(x) / size, self._room)))
+        exact, rounded = (
+            np.ravel(_weighed(self._common, layout, *arguments, count)[0])[: len(x)]
+            for layout in (self._layout, replace(self._layout, float32=True))
+        )
+        with np.errstate(invalid="ignore"):  # NaN, where only one says that the stock survives
+            change = np.abs(np.expm1(rounded - exact))
+        return float(np.average(change, weights=np.exp(log_weight - log_weight.max())))
+
+    def _batch(
+        self, draws: int, seeds: UInt32[np.ndarray, "chunk 2"], float32: bool
+    ) -> Iterable[tuple[int, Batch]]:
+        layout, room, size = self._layout, self._room, self._layout.draws
+        count = np.asarray(math.ceil(len(seeds) / self._ways))  # chunks for each device
+        places = np.arange(self._ways)[:, None] * count + np.arange(room)
+        wanted = np.clip(draws - places * size, 0, size) * (np.arange(room) < count)
+        own = devices.shared_out((seeds[places.ravel() % len(seeds)], wanted.ravel()))
+        drawn = _drawn(self._proposal, layout, own[0], count)
+        weighed = _weighed(self._common, replace(layout, float32=float32), drawn, own[1], count)
+        arrays = (drawn.x, *weighed)
+        if layout.together > 1:  # only what may be kept is copied from an accelerator
+            return [(draws, jax.device_get(_condensed(*arrays)))]
+        by_device = zip(wanted.sum(axis=1), *map(devices.shards, arrays), strict=True)
+        # Summed as it is read, while the devices go on to the next batch.
+        return ((int(n), Batch.of(*(one[:count] for one in its))) for n, *its in by_device)
+
+
 def weigh(
     objective: Density,
     proposal: Independent | StudentMixture,
@@ -104,40 +190,29 @@ def weigh(
     most_draws: int,
     enough: Callable[[Tally], bool] = lambda _: False,
 ) -> Tally:
-    """Draw until there is `enough`. The tally's densities are without the Jacobian."""
-    dimensions, size = len(log_jacobian_slope), CHUNK if quick else SLOW_CHUNK
-    largest = 2 ** int(math.log2(NUMBERS_IN_A_BATCH / dimensions)) if quick else SLOW_BATCH
-    at_once = devices.chunk_size(
-        size, largest, lambda: objective.at_draws(jnp.zeros((dimensions, 1)))
-    )
-    layout, ways = _Layout(size, max(at_once // size, 1)), devices.mesh().size
-    room, (for_seeds,) = math.ceil(largest / size / ways), rng.spawn(1)
-    common, proposal = devices.on_every_device(((objective, log_jacobian_slope), proposal))
+    """Draw until there is `enough`. The tally's densities are without the Jacobian.
 
-    def batch(draws: int, seeds: UInt32[np.ndarray, "chunk 2"]) -> Iterable[tuple[int, Batch]]:
-        count = np.asarray(math.ceil(len(seeds) / ways))  # chunks for each device
-        places = np.arange(ways)[:, None] * count + np.arange(room)
-        wanted = np.clip(draws - places * size, 0, size) * (np.arange(room) < count)
-        own = devices.shared_out((seeds[places.ravel() % len(seeds)], wanted.ravel()))
-        drawn = _drawn(proposal, layout, own[0], count)
-        arrays = (drawn.x, *_weighed(common, layout, drawn, own[1], count))
-        if layout.together > 1:  # only what may be kept is copied from an accelerator
-            return [(draws, jax.device_get(_condensed(*arrays)))]
-        by_device = zip(wanted.sum(axis=1), *map(devices.shards, arrays), strict=True)
-        # Summed as it is read, while the devices go on to the next batch.
-        return ((int(n), Batch.of(*(one[:count] for one in its))) for n, *its in by_device)
+    A long sample goes on in float32 if its error is far below the Monte Carlo error. That is
+    checked again at the end, and the sample is drawn again in float64 if it no longer holds.
+    """
+    sampler, (for_seeds,) = _Sampler(objective, proposal, log_jacobian_slope, quick), rng.spawn(1)
+    sizes = list(_batch_sizes(min(FIRST_BATCH, sampler.largest), sampler.largest, most_draws))
+    early = int(np.searchsorted(np.cumsum(sizes), FLOAT32_AFTER)) + 1 if quick else len(sizes)
+    tally = Tally(len(log_jacobian_slope))
+    if sampler.add(tally, sizes[:early], for_seeds, enough) or early >= len(sizes):
+        return tally
 
-    works = (
-        partial(batch, draws, bits.seeds(for_seeds, math.ceil(draws / size)))
-        for draws in _batch_sizes(min(FIRST_BATCH, largest), largest, most_draws)
-    )
-    tally, first = Tally(dimensions), next(works)()  # which is often enough
-    with closing(in_order(works, devices.calls_at_once())) as later:
-        for parts in itertools.chain([first], later):
-            for part in parts:
-                tally.add(*part)
-            if enough(tally):
-                break
+    def float32_serves(draws: int) -> bool:
+        effective = tally.weights.effective_size * draws / tally.weights.count
+        return effective > 0 and sampler.float32_error(tally) < FLOAT32_SHARE / math.sqrt(effective)
+
+    if float32_serves(most_draws):
+        before = copy.deepcopy((tally, for_seeds))
+        sampler.add(tally, sizes[early:], for_seeds, enough, float32=True)
+        if float32_serves(tally.weights.count):
+            return tally
+        tally, for_seeds = before
+    sampler.add(tally, sizes[early:], for_seeds, enough)
     return tally
 
 

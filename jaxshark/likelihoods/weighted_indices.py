@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from jaxshark.likelihoods.blocks import Lognormal
-from jaxshark.runtime.arithmetic import log, stored
+from jaxshark.runtime.arithmetic import log, over_rows, stored
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ class WeightedIndices(NamedTuple):
             scale = jnp.where(points > 0, 1.0 if variance is None else variance, 1.0)
         else:  # then one term serves all the points of a year
             a, b = (sums.sum(axis=0)[:, None] for sums in (precision, weighted))
-            squares = (_over_rows(squares) + _over_rows(log_stock * (a * log_stock - 2 * b)))[None]
+            squares = (over_rows(squares) + over_rows(log_stock * (a * log_stock - 2 * b)))[None]
             points, scale = freedom.sum(), jnp.ones(()) if variance is None else variance[None]
         if form.unweighted:
             seen, count = 1.0 * self.seen, jnp.maximum(points, 1)
@@ -193,7 +193,7 @@ class WeightedIndices(NamedTuple):
         # Integrating over a q takes one point's variance out of the sum.
         widths = self._width_of_q(total) + self.integrated * math.log(2 * math.pi) / 2
         constant = self.log_variances.sum() / 2 + widths.sum()
-        return constant + _over_rows(_normal_sum(squares, points, scale))
+        return constant + over_rows(_normal_sum(squares, points, scale))
 
     def block(self, fitted: IndexFit, predicted: Float[Array, "series year"]) -> Lognormal:
         logs = log(jnp.where(self.seen, predicted, 1.0))
@@ -237,11 +237,6 @@ class WeightedIndices(NamedTuple):
     def _width_of_q(self, precision: Float[Array, "series"]) -> Float[Array, "series"]:
         """What integrating over log q adds to the negative log likelihood at the best q."""
         return self.integrated * log(jnp.where(self.points > 0, precision, 1.0) / (2 * math.pi)) / 2
-
-
-def _over_rows(terms: Float[Numeric, "row draw"]) -> Float[Array, "draw"]:
-    """Their sum, as a product: XLA's own sum over a first axis does not use vector lanes."""
-    return jnp.ones(len(terms)) @ terms
 
 
 def _closed_variance(squares: Numeric, points: ArrayLike) -> Array:

@@ -8,6 +8,7 @@ import math
 import re
 from pathlib import Path
 
+from jaxshark.fitting.tables import STATISTICS
 from jaxshark.fitting.units import Units
 from jaxshark.report.blocks import Grid
 from jaxshark.report.overview import Overview
@@ -28,12 +29,10 @@ def brief(folder: Path, run: Overview, detailed: bool) -> dict[str, object]:
         "advice": run.advice,
         "checklist": run.checklist,
         "warnings": run.warnings,
-        "estimates": [
-            [name, *map(_short, statistics), units.of_quantity(name)]
-            for name, *statistics in run.summary
-        ],
+        "estimates": [],
     }
     if not run.failure:  # its folder may hold an earlier result
+        shown["estimates"] = _estimates(own / "summary.csv", units)
         shown["ratios"] = _ratios(own / "trajectory.csv")
         if detailed:
             shown["indices"] = _indices(own / "residuals_by_year.csv")
@@ -52,6 +51,14 @@ def _short(value: str | float | None) -> float | None:
 
 def _text(path: Path) -> str:
     return path.read_text("utf-8-sig", "replace") if path.is_file() else ""
+
+
+def _estimates(path: Path, units: Units) -> list[list[str | float | None]]:
+    return [
+        [name, *(_short(row.get(key)) for key in STATISTICS), units.of_quantity(name)]
+        for row in csv.DictReader(_text(path).splitlines(keepends=True))
+        if (name := row.get("quantity"))
+    ]
 
 
 def _ratios(path: Path) -> dict[str, Rows]:

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -32,6 +32,7 @@ _FROM_DIAGNOSTICS = (
     "units",
     "procedures",
 )
+_RATIOS = ("depletion", "b_over_bmsy", "f_over_fmsy")
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -63,6 +64,11 @@ class Overview:
     def failed(cls, name: str, reason: str) -> Self:
         return cls(name, warnings=[f"This run failed: {reason}"], failure=reason)
 
+    def abridged(self) -> Self:
+        """With only the status ratios of its summary, if it has any: thousands are held at once."""
+        ratios = [row for row in self.summary if row[0] in _RATIOS]
+        return replace(self, summary=ratios or self.summary)
+
     @property
     def estimates(self) -> dict[str, float]:
         return {name: math.nan if value is None else value for name, value, *_ in self.summary}
@@ -76,8 +82,7 @@ class Overview:
     def status_row(self) -> list[str]:
         if self.failure:
             return [self.name, "FAILED", *["-"] * 6]
-        names = ("depletion", "b_over_bmsy", "f_over_fmsy")
-        ratios = (self.estimates.get(name, math.nan) for name in names)
+        ratios = (self.estimates.get(name, math.nan) for name in _RATIOS)
         verdicts = (
             _WORDS[self.status[name]] if self.status else "-"
             for name in ("overfished", "overfishing")

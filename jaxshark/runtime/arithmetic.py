@@ -32,6 +32,8 @@ def log_of_positive(x: Any) -> Float[Array, "..."]:
     Inside a scan, JAX takes a second derivative through these steps and not by `log`'s own rule,
     so x is scaled by a product: a change to its bits would have no derivative.
     """
+    if jnp.result_type(x) != np.float64:
+        return jnp.log(x)
     # Most processors have no vector form of a signed shift, or of turning an integer into a float.
     cast = jax.lax.bitcast_convert_type
     biased = (cast(x, jnp.uint64) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> _MANTISSA_BITS
@@ -64,6 +66,25 @@ def _log() -> Callable[[Float[Array, "..."]], Float[Array, "..."]]:
 
     logarithm.defjvps(lambda change, _, x: change / x)
     return jax.jit(logarithm)
+
+
+def in_float32(function: Callable[..., Float[Array, "..."]], *arguments: Any) -> Array:
+    """Compiled. Every number is rounded on the way in, and the result is float64 again."""
+
+    def rounded(leaf: Any) -> Any:
+        narrower = {"f": np.float32, "i": np.int32}.get(jnp.result_type(leaf).kind)
+        return jnp.asarray(leaf, narrower)
+
+    arguments = jax.tree.map(rounded, arguments)
+    # A GPU would otherwise multiply matrices with ten bits.
+    with jax.enable_x64(False), jax.default_matmul_precision("highest"):
+        result = function(*arguments)
+    return result.astype(float)
+
+
+def over_rows(terms: Float[Any, "row draw"]) -> Float[Array, "draw"]:
+    """Their sum, as a product: XLA's own sum over a first axis does not use vector lanes."""
+    return jnp.ones(len(terms)) @ terms
 
 
 def exprel(x: Float[Array, "..."]) -> Float[Array, "..."]:
