@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
 import jax
@@ -17,6 +16,7 @@ from jaxshark.likelihoods.pooled import Pooled
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled, compiled_quickly
+from jaxshark.runtime.static import Static
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, PyTree
@@ -66,14 +66,8 @@ def yearly_observations(problem: Problem, x: Vector) -> dict[str, Block]:
     }
 
 
-@jax.tree_util.register_static
-@dataclass(frozen=True)
-class _Static:
-    function: Callable[[Problem, Vector], PyTree]
-
-
 @compiled
-def _by_chunk(problem: Problem, work: _Static, x: Float[Array, "chunk draw parameter"]) -> PyTree:
+def _by_chunk(problem: Problem, work: Static, x: Float[Array, "chunk draw parameter"]) -> PyTree:
     return devices.each_chunk(jax.vmap(work.function, (None, 0), -1), problem, x)
 
 
@@ -89,7 +83,7 @@ def at_each_draw(
     on_devices, parts = devices.on_every_device(problem), []
     for start in range(0, len(x), DRAWS_AT_ONCE):  # one shape, however many draws there are
         some = devices.chunked(x[np.arange(start, start + DRAWS_AT_ONCE) % len(x)], size)
-        parts.append(_by_chunk(on_devices, _Static(work), devices.shared_out(some)))
+        parts.append(_by_chunk(on_devices, Static(work), devices.shared_out(some)))
 
     def joined(*pieces: Array) -> np.ndarray:
         moved = [np.moveaxis(np.asarray(piece), 0, -2) for piece in pieces]

@@ -36,7 +36,7 @@ CHUNK, SLOW_CHUNK = 128, 16
 FIRST_BATCH, SLOW_BATCH = 32_768, 4096
 NUMBERS_IN_A_BATCH = 2**21
 # A shorter sample would not repay the compiling of a second program.
-FLOAT32_AFTER = 2**20
+FLOAT32_AFTER, CHECKED_DRAWS = 2**20, 2**14
 FLOAT32_SHARE = 0.1  # of the Monte Carlo error: the most that rounding may move the weights
 
 
@@ -148,8 +148,8 @@ class _Sampler:
         return False
 
     def float32_error(self, tally: Tally) -> float:
-        """The weighted mean of the relative change that float32 makes in the kept draws' weights."""
-        x, log_weight = (values[-self.largest :] for values in tally.sample())
+        """The mean relative change that float32 makes in the weights of the leading draws."""
+        x, log_weight = (values[-min(CHECKED_DRAWS, self.largest) :] for values in tally.sample())
         size, chunks = self._layout.draws, self._room * self._ways
         laid_out = np.resize(x, (chunks, size, x.shape[1])).swapaxes(1, 2)
         zeros = np.zeros((chunks, size))

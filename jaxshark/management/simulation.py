@@ -24,6 +24,7 @@ from jaxshark.management.settings import Futures, ProcessError, Schedule
 from jaxshark.models.base import problem_of
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.gathering import gathered, lanes_for
 from jaxshark.runtime.threads import in_order
 
 if TYPE_CHECKING:
@@ -53,11 +54,13 @@ class Simulation:
         seed = fit.seed if futures.seed is None else futures.seed
         parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2 * section + 2)[-2:]
         self._problem = devices.on_every_device(problem_of(fit.model))
-        self._chunk = devices.chunk_size(
-            CPU_CHUNK,
-            self.draws,
-            lambda: kernels.start_of(self._problem, (jnp.asarray(fit._uncertainty.best), None)),
-        )
+
+        def one_draw() -> kernels.Start:
+            return kernels.start_of(self._problem, (jnp.asarray(fit._uncertainty.best), None))
+
+        self._chunk = devices.chunk_size(CPU_CHUNK, self.draws, one_draw)
+        lanes = lanes_for(self._chunk, one_draw)
+        self._advance = gathered(kernels.advance, lanes)
 
         paired = None
         if futures.uncertainty == "joint":
@@ -72,7 +75,7 @@ class Simulation:
                 fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
             )
         self.x, paired = devices.shared_out(jax.tree.map(self._chunked, (x, paired)))
-        self._start = start = kernels.starts(self._problem, self.x, paired)
+        self._start = start = gathered(kernels.starts, lanes)(self._problem, self.x, paired)
 
         self.reference = {name: self._flat(value) for name, value in start.reference.items()}
         self.b_now, self.f_now = self._flat(start.outlook.b), self._flat(start.outlook.f)
@@ -142,7 +145,7 @@ class Simulation:
         state, wanted = self._start.outlook.state, dict.fromkeys(measures)
         for block in range(blocks):
             part = Policy(*(one[block * BLOCK : (block + 1) * BLOCK] for one in policy))
-            state, path = kernels.advance(
+            state, path = self._advance(
                 self._problem, part, self._start, state, self._errors(block), weights, wanted
             )
             yield path

@@ -59,10 +59,15 @@ def chunk_size(on_cpu: int, draws: int, one_draw: Callable[[], object]) -> int:
 
     `one_draw` does a draw's work. It is only traced, to see how much memory that takes.
     """
-    if (memory := _accelerator_memory()) is None:
+    if not is_accelerator():
         return on_cpu
-    fitting = max(MEMORY_SHARE * memory / bytes_for(one_draw), 1)
-    return min(2 ** int(math.log2(fitting)), ACCELERATOR_CHUNK, math.ceil(draws / mesh().size))
+    fitting = 2 ** int(math.log2(draws_that_fit(one_draw)))
+    return min(fitting, ACCELERATOR_CHUNK, math.ceil(draws / mesh().size))
+
+
+def draws_that_fit(one_draw: Callable[[], object]) -> float:
+    """On one accelerator."""
+    return max(MEMORY_SHARE * (_accelerator_memory() or 0) / bytes_for(one_draw), 1)
 
 
 def _accelerator_memory() -> float | None:
@@ -93,9 +98,13 @@ def chunked(values: Float[np.ndarray, "draw *rest"], size: int) -> Float[np.ndar
     return values[np.arange(chunks * size) % len(values)].reshape(chunks, size, *values.shape[1:])
 
 
+def by_chunk() -> jax.NamedSharding:
+    return jax.NamedSharding(mesh(), jax.P("chunk"))
+
+
 def shared_out(arrays: PyTree) -> PyTree:
     """Put arrays whose first axis is chunks on the devices that will use them."""
-    return jax.device_put(arrays, jax.NamedSharding(mesh(), jax.P("chunk")))
+    return jax.device_put(arrays, by_chunk())
 
 
 def on_every_device(arrays: PyTree) -> PyTree:

@@ -14,9 +14,10 @@ from benchmarks.shipped import path
 from jaxshark.fitting import searches
 from jaxshark.fitting.bootstrap import bootstrap
 from jaxshark.fitting.compiled import values_at_draws
+from jaxshark.management import simulation
 from jaxshark.management.rehearsal import rehearsals
 from jaxshark.management.settings import Futures
-from jaxshark.runtime import backend, devices, placement
+from jaxshark.runtime import backend, devices, gathering, placement
 from jaxshark.runtime.backend import jax
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
@@ -93,6 +94,25 @@ def test_the_results_of_draws(assert_lowers, model):
 
 def test_a_projection(assert_lowers, model):
     assert_lowers({"starts", "advance"}, rehearsals(model, Futures(), by_mode=False)[-1])
+
+
+def test_the_projections_of_several_runs(assert_lowers):
+    project = rehearsals(stock.model(), Futures(draws=100), by_mode=False)[-1]
+    kernels = []
+
+    def work():
+        with pytest.MonkeyPatch.context() as patch, gathering.joining(gathering.Gathering()):
+            # Each kernel in turn, since the first that is lowered ends the work.
+            patch.setattr(
+                simulation,
+                "gathered",
+                lambda own, lanes: gathering.gathered(own, lanes if own in kernels else 1),
+            )
+            project()
+
+    for kernel in (simulation.kernels.starts, simulation.kernels.advance):
+        kernels[:] = [kernel]
+        assert_lowers({"_in_lanes"}, work)
 
 
 def test_the_bootstraps_data(assert_lowers, model):
