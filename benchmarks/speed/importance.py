@@ -5,15 +5,17 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Array, Float
 
 from benchmarks import shipped, timing
 from benchmarks.baselines import numpy_importance, r
-from jaxshark.fitting.by_sir import weighed_draws
+from jaxshark.fitting.by_sir import _priors, weighed_draws
 from jaxshark.fitting.options import SirOptions
+from jaxshark.inference.importance import weigh
 from jaxshark.inference.tally import Tally
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas
@@ -61,14 +63,19 @@ def from_the_priors(quick: bool) -> pd.DataFrame:
 @serial_blas()
 def to_a_target(quick: bool) -> pd.DataFrame:
     """Our time includes the search for the mode and the adaptation."""
-    rows, target = [], 500 if quick else TARGET
+    rows, target, rng = [], 500 if quick else TARGET, np.random.default_rng(0)
     for form in ("continuous", "discrete"):
         model = shipped.plan(
             COMPLEX, "updated", "model.weighting=inverse_variance", f"model.time={form}"
         ).model
-        rng = np.random.default_rng(0)
-        adaptive = partial(weighed_draws, model, SirOptions(target_ess=target), rng)
-        tally, spent = adaptive()
+        drawn: list[int] = []
+
+        def adaptive(model: Model = model, drawn: list[int] = drawn) -> Tally:
+            tally, spent = weighed_draws(model, SirOptions(target_ess=target), rng)
+            drawn.append(spent + tally.weights.count)
+            return tally
+
+        tally = adaptive()
         before = timing.medians({"": adaptive}, 3)[""]
         start = time.perf_counter()
         options = SirOptions(importance="prior", target_ess=target, max_draws=10**9)
@@ -77,10 +84,33 @@ def to_a_target(quick: bool) -> pd.DataFrame:
         theirs = (time.perf_counter() - start) * share
         ours = (before + timing.medians({"": adaptive}, 3, False)[""]) / 2
         np.testing.assert_allclose(_figures(tally)[1:], _figures(plain)[1:], atol=0.06)
-        counts = float(spent + tally.weights.count), plain.weights.count * share
+        counts = float(np.median(drawn)), plain.weights.count * share
         rows.append((form, counts[0], ours, counts[1], theirs, theirs / ours))
     columns = ["time", "adaptive: draws", "seconds", "priors: draws", "their seconds"]
     return pd.DataFrame(rows, columns=[*columns, "times as fast"])
+
+
+@serial_blas()
+def limit(quick: bool) -> pd.DataFrame:
+    """The same draws and tally with a density that costs nothing, beside NumPy's whole work."""
+    model, draws = shipped.plan(COMPLEX, "updated_stated_k", DISCRETE).model, _draws(quick)
+    slope, rng = np.asarray(model.parameters.space.log_jacobian_slope), np.random.default_rng(0)
+    rivals: dict[str, Callable[[], Any]] = {
+        "ours": partial(weigh, _Flat(np.zeros(())), _priors(model), slope, rng, True, draws),
+        "NumPy": _numpy_on_every_core(_for_numpy(model), draws, 4096),
+    }
+    seconds = timing.medians(rivals, 3)
+    row = "drawing and tallying alone", draws / seconds["ours"] / 1e6
+    return pd.DataFrame(
+        [(*row, seconds["NumPy"] / seconds["ours"])], columns=["work", "jaxshark", "times NumPy"]
+    )
+
+
+class _Flat(NamedTuple):
+    slope: np.ndarray
+
+    def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
+        return x[0] * self.slope
 
 
 def command(python: Callable[..., timing.Cost], draws: int) -> timing.Cost:

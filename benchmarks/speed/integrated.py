@@ -1,6 +1,8 @@
 """The integrated model: its example beside TMB, and a real Stock Synthesis model of mako."""
 
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,26 @@ import jaxshark as js
 from benchmarks import pages, peers, timing
 from benchmarks import simulated_shark as shark
 from benchmarks.baselines import tmb
+from benchmarks.validation import stock_synthesis
+from jaxshark.fitting.compiled import values_at_draws
+from jaxshark.fitting.sample import Sample
+from jaxshark.inference.mixing import mixing_of
 from jaxshark.models.base import Model
 from jaxshark.scenario.plan import Plan, plans_for
 from jaxshark.scenario.runs import read_runs
 
-MAKO = peers.FOLDER / "stock_synthesis" / "mako_natl_1"
+MAKO = stock_synthesis.HOME / "mako_natl_1"
 _FIT = """
 import sys, jaxshark as js
 js.fit(js.read_stock_synthesis(sys.argv[1], start="control")).summary()
 """
+# The command's exit status is 1 if any parameter's chains have not converged.
+_COMMAND = """
+import contextlib, jaxshark as js
+with contextlib.suppress(SystemExit):
+    js.main()
+"""
+STATUS = ("depletion", "b_over_bmsy", "f_over_fmsy")
 GEARS = ("longline", "gillnet", "survey")
 # In the template's order. It takes the logarithm of those that are sizes or rates.
 PARAMETERS = {
@@ -76,6 +89,34 @@ def mako(quick: bool) -> pd.DataFrame:
     seconds = timing.medians({"fit": lambda: js.fit(model).summary()}, 3)["fit"]
     rows.append(("a fit, warm", seconds, np.nan))
     return pd.DataFrame(rows, columns=["work", "seconds", "peak MB"])
+
+
+def chains(quick: bool) -> pd.DataFrame:
+    """The mako by nuts: one whole process of the command, with a cold cache and default options."""
+    if not MAKO.is_dir():
+        raise pages.Absent(peers.HOW_TO_GET)
+    options = ["method=nuts", *["warmup=50", "draws=50"] * quick]
+    flags = ["--no-report", *(f"--set=inference.{option}" for option in options)]
+    with timing.fresh_cache() as python, tempfile.TemporaryDirectory() as out:
+        cost = python("-c", _COMMAND, "run", MAKO, "--out", out, *flags)
+        fit = js.load(Path(out, "base"))
+    sample = fit._uncertainty
+    assert isinstance(sample, Sample)
+    rows, values = values_at_draws(fit.model, sample.flat)
+    status = values[[at for at in rows.in_summary if rows.quantity[at] in STATUS]]
+    mixing = mixing_of(status.T.reshape(*sample.x.shape[:2], -1))
+    figures = fit.diagnostics
+    both = [
+        ("status", mixing.ess_bulk.min(), mixing.r_hat.max()),
+        ("parameters", figures["effective_sample_size"], figures["r_hat"]),
+    ]
+    return pd.DataFrame(
+        [(*row, len(sample.flat), figures["divergences"], *cost) for row in both],
+        columns=[
+            *("worst of", "effective draws", "R-hat"),
+            *("draws", "divergences", "seconds", "peak MB"),
+        ],
+    )
 
 
 def _inputs(model: Model) -> dict[str, object]:

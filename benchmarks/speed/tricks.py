@@ -40,13 +40,16 @@ call = lambda: js.fit(model, "nuts", draws=1000, target_accept=0.9)""",
 model = shipped.plan("blacktip2018/assessment", "base", *changes).model
 call = lambda: js.fit(model)""",
 }
+_IMPORTANCE = "from jaxshark.inference import importance"
 FALLBACKS = {
     "vector logarithm": (DRAWS, "arithmetic.log = arithmetic.log_of_positive = jnp.log"),
     "SplitMix64 random bits": (DRAWS, "bits.key = jax.random.wrap_key_data"),
     "table look-ups kept apart": (DRAWS, "arithmetic.apart = lambda work, *x: work(*x)"),
+    "float32 weights": (DRAWS, f"{_IMPORTANCE}; importance.FLOAT32_AFTER = 2**40"),
     "a small loop as one kernel": (CHAINS, "process._WHOLE_LOOPS = ''"),
     "a device for each core": (CHAINS, "process.MOST_HOST_DEVICES = 1"),
     "compiler options": (AGES, "backend._CPU_OPTIONS.clear()"),
+    "less optimisation of what runs once": (AGES, "backend._QUICK_OPTIONS.clear()"),
     "twelve months in closed form": (AGES, "changes = ['model.areas={all: {pup_share: 1}}']"),
 }
 

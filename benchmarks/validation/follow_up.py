@@ -8,16 +8,15 @@ import pandas as pd
 import jaxshark as js
 from benchmarks.baselines import jags
 from benchmarks.shipped import beside, figures, fitted, plan, verdict
-from benchmarks.validation.ledger import is_close
+from benchmarks.validation.ledger import is_close, our_run
 
 _BOUND = "priors.k.loguniform=[1e5, 1e8]"
 _EQUATIONS = "model.weighting=inverse_variance"
-_IN_JAGS = {
-    "updated": "updated_ssspm_tau_per_series",
-    "updated_common": "updated_ssspm_tau_common",
-    "updated_delay_difference": "updated_sslrsg_tau_per_series",
-    "updated_delay_difference_common": "updated_sslrsg_tau_common",
-}
+_IN_JAGS = [
+    f"updated_{model}_tau_{tau}"
+    for model in ("ssspm", "sslrsg")
+    for tau in ("per_series", "common")
+]
 # N/K from the prose of the 2002 report's section 3.2.1.4.1, whose tables our copy lacks.
 HELD_OUT = {
     ("complex", "fishery_dependent_inverse_variance"): 0.11,
@@ -79,9 +78,12 @@ def _upper_bound_of_k() -> list[tuple[str, ...]]:
 def _blacktip_in_jags() -> list[tuple[str, ...]]:
     """With the report's chain lengths, from the published K."""
     rows: list[tuple[str, ...]] = []
-    for run, published in _IN_JAGS.items():
+    for published in _IN_JAGS:
+        ours = our_run("lcs2002", "blacktip", published)
+        assert ours is not None
+        (run,) = ours.run
         printed = figures("lcs2002", published, "blacktip")
-        model = plan("lcs2002/blacktip_state_space", run).model
+        model = plan(ours.scenario, run).model
         forms = {"as printed": None} if run.endswith("common") else {}
         for form, divisors in {**forms, "with the miscounted q": {"shark_observer": 13}}.items():
             draws = jags.sample(model, 50_000, 5000, 10, 1000 * printed["k"], divisors)[0]

@@ -148,4 +148,5 @@ def _description(plan: Plan | LifeTablePlan) -> list[str]:
             f"Evaluation: {listed(list(evaluation.procedures))}, in {evaluation.simulations:,} "
             f"futures of {evaluation.years} years"
         )
-    return lines + [f"Warning: {note}" for note in (*plan.notes, *plan.model.notes)]
+    passed = plan.model.data.confirmations  # the model's own lines have them
+    return lines + [f"Warning: {n}" for n in (*plan.notes, *plan.model.notes) if n not in passed]

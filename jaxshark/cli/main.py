@@ -185,7 +185,8 @@ def init(
 
     with _explained():
         data = write_starter(out, catch, indices, index_errors, changes or ())
-    for line in (*data.roles, *(f"Warning: {note}" for note in data.notes)):
+    notes = [note if note in data.confirmations else f"Warning: {note}" for note in data.notes]
+    for line in (*data.roles, *notes):
         typer.echo(line)
     typer.echo(f'Wrote {out}. Read its priors, and then: jaxshark run "{out}"')
 

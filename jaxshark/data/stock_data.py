@@ -34,6 +34,7 @@ class Data:
             have one shape and share compiled code.
         notes: what the reader had to decide.
         cautions: those notes that could change the answer.
+        confirmations: those notes that report a check that was passed, and are no warning.
         roles: a line for each table, on what its columns were taken for.
         effort_used: whether the effort has served to rebuild catches or to make an index.
         catch_intervals: if the table gave more than years, each catch's `time`, `duration`,
@@ -60,6 +61,7 @@ class Data:
     ages: pd.DataFrame | None = None
     discards: pd.DataFrame | None = None
     mean_sizes: pd.DataFrame | None = None
+    confirmations: tuple[str, ...] = ()
 
     @property
     def all_series(self) -> tuple[str, ...]:
@@ -78,6 +80,8 @@ class Data:
             for name, table in tables.items()
         }
         lists = {name: list(getattr(self, name)) for name in ("series", "notes", "cautions")}
+        if self.confirmations:
+            lists["confirmations"] = list(self.confirmations)
         return {**plain, **lists, "unit": self.unit, "effort_used": self.effort_used}
 
     @classmethod
@@ -97,6 +101,7 @@ class Data:
             fleet_records=keyed("fleet_records", "year"),
             unit=plain.get("unit"),
             cautions=tuple(plain.get("cautions", ())),
+            confirmations=tuple(plain.get("confirmations", ())),
             effort_used=plain.get("effort_used", False),
             catch_intervals=None if intervals is None else pd.DataFrame(**intervals, dtype=float),
             lengths=restored(plain, "lengths"),
@@ -252,6 +257,7 @@ def read_data(
         fleet_records=read.fleet_records,
         unit=options.unit,
         cautions=read.cautions,
+        confirmations=(),
         roles=read.roles,
         effort_used=read.effort_made_an_index or bool(options.catch_from_effort),
         catch_intervals=intervals,

@@ -61,6 +61,7 @@ def _of_the_fit(fit: Fit) -> list[Check]:
     if not fit.converged:
         finding, _, remedy = fit.warnings[0].partition(". ")
         checks = [Check("convergence", "failed", f"{finding}.", remedy)]
+    checks += [Check("reading", "passed", note) for note in fit.model.data.confirmations]
     if figures.get("inner_converged"):
         checks.append(
             Check("states", "warning", "The states have several modes.", "Give the sds priors.")

@@ -46,9 +46,10 @@ def checked_draws(model: Model, propose: Proposal, rng: np.random.Generator, dra
     if not (estimated and draws):
         return Draws(propose(rng, max(draws, 1), False)[0][:draws])
     problem = problem_of(model, sampling=True)
+    reasons = model.setup.integration_notes
 
     def weighed(count: int) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-        x, log_proposal = propose(rng, count, True)
+        x, log_proposal = propose(rng, count, not reasons)
         log_density = -np.nan_to_num(
             at_each_draw(Problem.__call__, problem, x), nan=np.inf, posinf=np.inf
         )
@@ -56,7 +57,7 @@ def checked_draws(model: Model, propose: Proposal, rng: np.random.Generator, dra
 
     x, log_weight, log_density = weighed(TRIAL_DRAWS)
     possible, why = float(np.isfinite(log_density).mean()), "a bound leaves it no spread"
-    if reasons := model.setup.integration_notes:  # the true density is then the wrong target
+    if reasons:  # the true density is then the wrong target
         return Draws(
             _possible_draws(model, propose, rng, draws, possible),
             "These draws rest on a normal approximation around the mode, which is not checked "

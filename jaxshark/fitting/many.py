@@ -102,7 +102,8 @@ class Fits(Sequence[Fit]):
         tables, (uncertainty, figures, warnings) = outcome.tables, outcome.findings
         if self._method != "mode":
             warnings = [*warnings, *model.setup.integration_notes]
-        warnings = [*warnings, *model.review(tables.estimates, tables.yearly), *model.notes]
+        notes = [note for note in model.notes if note not in model.data.confirmations]
+        warnings = [*warnings, *model.review(tables.estimates, tables.yearly), *notes]
         if chief := model.setup.chief_note:
             warnings.remove(chief)
             warnings.insert(0 if figures["converged"] else 1, chief)

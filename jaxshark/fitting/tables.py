@@ -177,6 +177,14 @@ def flagged(table: Table, converged: bool) -> Table:
     return table.copy() if converged else table.assign(warning=NOT_CONVERGED)
 
 
+def percent(share: float, decimals: int = 0) -> str:
+    """Draws cannot show that anything is certain."""
+    least = 0.01 / 10**decimals
+    if not (share <= least / 2 or share >= 1 - least / 2):
+        return f"{share:.{decimals}%}"
+    return f"<{least:.{decimals}%}" if share < 0.5 else f">{1 - least:.{decimals}%}"
+
+
 def rounded(value: float) -> str:
     """Three significant digits, with thousands grouped, for sentences and printed tables."""
     if not np.isfinite(value):

@@ -17,6 +17,7 @@ class Units(NamedTuple):
     catch: str = ""
     stock: str = ""
     recruits: str = ""
+    biomass: str = ""
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -26,9 +27,10 @@ class Units(NamedTuple):
         # A stock whose catches are in thousands has its pups in thousands too.
         scaled = "" if catch.lower() in _COUNTS else ", on the catch's scale"
         of_measure = {"B": catch, "N": catch, "SSF": f"pups{scaled}", "SSB": f"weight{scaled}"}
+        stock = (of_measure | {"SO": "numbers times fecundity"}).get(measure, "")
         if measure == "SO" and catch.lower() in _TONNES:
-            return cls(catch, "", "thousands, if weights are in kg")
-        return cls(catch, of_measure.get(measure, ""), f"numbers{scaled}")
+            return cls(catch, stock, "thousands, if weights are in kg", catch)
+        return cls(catch, stock, f"numbers{scaled}", f"weight{scaled}")
 
     def of_quantity(self, quantity: str) -> str:
         quantity = quantity.removeprefix("deterministic_")
@@ -39,8 +41,9 @@ class Units(NamedTuple):
         if quantity.startswith("generation_time"):
             return "years"
         yearly = self.catch and f"{self.catch} a year"
-        own = {"k": self.catch, "catch": self.catch, "msy": yearly}
-        return (own | dict.fromkeys(("r0", "recruits"), self.recruits)).get(quantity, "")
+        own = {"k": self.catch, "catch": self.catch, "msy": yearly, "biomass": self.biomass}
+        own |= dict.fromkeys(("r0", "recruits"), self.recruits)
+        return own.get(quantity, "")
 
 
 def with_unit(label: str, unit: str) -> str:

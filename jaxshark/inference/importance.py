@@ -54,9 +54,9 @@ class _Layout:
 
 
 class _Drawn(NamedTuple):
-    x: Float[Array, "*chunk parameter draw"]
-    log_proposal: Float[Array, "*chunk draw"]
-    log_uniform: Float[Array, "*chunk draw"]
+    x: Float[Numeric, "*chunk parameter draw"]
+    log_proposal: Float[Numeric, "*chunk draw"]
+    log_uniform: Float[Numeric, "*chunk draw"]
 
 
 @compiled
@@ -153,10 +153,10 @@ class _Sampler:
         size, chunks = self._layout.draws, self._room * self._ways
         laid_out = np.resize(x, (chunks, size, x.shape[1])).swapaxes(1, 2)
         zeros = np.zeros((chunks, size))
-        arguments = devices.shared_out((_Drawn(laid_out, zeros, zeros), np.full(chunks, size)))
+        drawn, wanted = devices.shared_out((_Drawn(laid_out, zeros, zeros), np.full(chunks, size)))
         count = np.asarray(math.ceil(min(len(x) / size, self._room)))
         exact, rounded = (
-            np.ravel(_weighed(self._common, layout, *arguments, count)[0])[: len(x)]
+            np.ravel(_weighed(self._common, layout, drawn, wanted, count)[0])[: len(x)]
             for layout in (self._layout, replace(self._layout, float32=True))
         )
         with np.errstate(invalid="ignore"):  # NaN, where only one says that the stock survives

@@ -115,6 +115,7 @@ def trajectory(fit: Fit, quantity: str = "b", *, ax: Axes) -> None:
         ax.set_ylim(top=1.18 * np.clip(np.nan_to_num(rows["upper"].max()), highest, 4 * highest))
     if rows["lower"].min() < 0:
         ax.autoscale(axis="y")
+        ax.axhline(0, color=GREY, linewidth=0.8)
     if levels:
         ax.legend(loc="upper right", ncols=2, borderaxespad=0)
 

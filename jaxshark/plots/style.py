@@ -147,6 +147,7 @@ def label_of(fit: Fit, quantity: str) -> str:
         "f": "Fishing mortality, F",
         "catch": "Catch",
         "recruits": "Recruits",
+        "recruitment_deviation": "Recruitment deviation (log scale)",
         "depletion": f"{b} / unfished {b}",
         "b_over_bmsy": f"{b} / {b} at MSY",
         "f_over_fmsy": f"F / {setup.fmsy_proxy or 'F at MSY'}",

@@ -53,7 +53,12 @@ def read_stock_synthesis(
     if found.par is None:
         return model
     verdict, matches = _compared(model, found.par.name, found.par.objective)
-    data = replace(data, notes=(verdict, *data.notes), cautions=() if matches else (verdict,))
+    data = replace(
+        data,
+        notes=(verdict, *data.notes),
+        cautions=(verdict,) if matches is False else (),
+        confirmations=(verdict,) if matches else (),
+    )
     return model.with_data(data, model.stated_priors)
 
 
@@ -82,10 +87,10 @@ _objective = compiled(_objective_at_start)
 
 
 @jax_scope()
-def _compared(model: Integrated, name: str, theirs: float | None) -> tuple[str, bool]:
+def _compared(model: Integrated, name: str, theirs: float | None) -> tuple[str, bool | None]:
     ours = float(_objective(problem_of(model)))
     if theirs is None:
-        return f"{name} has no objective to compare with ours at its values, {ours:.6f}.", True
+        return f"{name} has no objective to compare with ours at its values, {ours:.6f}.", None
     both = f"at the values in {name} it is {ours:.6f} here, and {theirs:.6f} there"
     if abs(ours - theirs) <= TOLERANCE:
         return f"The objective matches Stock Synthesis's: {both}.", True

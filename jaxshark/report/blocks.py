@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxshark.fitting.tables import rounded
+from jaxshark.fitting.tables import percent, rounded
 from jaxshark.fitting.units import Units, with_unit
 from jaxshark.plots.style import policy_name
 
@@ -136,8 +136,3 @@ def _cell(column: str, value: Cell, units: Units) -> tuple[str, str]:
         return percent(value), shade if column in _GOOD else ""
     whole = _YEARS.search(column) or (float(value).is_integer() and abs(value) < 3000)
     return f"{value:.0f}" if whole else rounded(value), ""
-
-
-def percent(share: float) -> str:
-    """Draws cannot show that anything is certain."""
-    return "<1%" if share <= 0.005 else ">99%" if share >= 0.995 else f"{share:.0%}"

@@ -20,13 +20,14 @@ from jaxshark.errors import InputError
 from jaxshark.fitting import store
 from jaxshark.fitting.api import load
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.tables import percent
 from jaxshark.fitting.units import Units
 from jaxshark.plots.fits import with_priors
 from jaxshark.plots.inputs import AT_AGE, fitted_indices
 from jaxshark.plots.samples import SEXES, sampled_fleets
 from jaxshark.plots.stock import last_status
 from jaxshark.plots.style import RED, label_of, policy_name
-from jaxshark.report.blocks import Grid, Picture, Section, percent
+from jaxshark.report.blocks import Grid, Picture, Section
 from jaxshark.report.procedures import procedures_section
 
 MOST_PRIORS = 12
@@ -178,13 +179,14 @@ class Chapter:
 
     def _history(self) -> Section:
         names = ("b", "f", "depletion", "f_over_fmsy", "n_mature", "biomass", "recruits")
+        deviations = {"recruitment_deviation": "Above 0, more recruits than the curve gives."}
         summary = self.fit.summary()
         summary["unit"] = summary["quantity"].map(self.units.of_quantity)
         table = self._grid("All estimates", "summary", summary, folded=True)
         return Section(
             "The stock",
             "Estimates, with 95% limits.",
-            self._each(plots.trajectory, dict.fromkeys(names, ""))
+            self._each(plots.trajectory, dict.fromkeys(names, "") | deviations)
             + self._draw("Numbers at age.", plots.numbers_at_age),
             [table],
         )

@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 
-from jaxshark.fitting.tables import rounded
+from jaxshark.fitting.tables import percent, rounded
 from jaxshark.fitting.units import Units
 from jaxshark.management.loops.measures import HEADLINES, WHOLE, is_share
 from jaxshark.management.loops.settings import BASE
 from jaxshark.plots.procedures import futures_of, trade_off_of
-from jaxshark.report.blocks import MOST_ROWS, Grid, Picture, Section, percent
+from jaxshark.report.blocks import MOST_ROWS, Grid, Picture, Section
 
 MOST_DRAWN = 8
 GREEN_ENOUGH, SAFE_ENOUGH = 0.6, 0.05  # ICCAT's usual aim, and ICES's

@@ -1,12 +1,11 @@
 """Each warning of a batch once, with the runs that share it, and the gravest first."""
 
 import functools
-import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxshark.errors import listed
+from jaxshark.errors import listed, without_figures
 from jaxshark.report.overview import Overview
 
 
@@ -17,7 +16,7 @@ class Shared(NamedTuple):
 
 def shared_warnings(overviews: Sequence[Overview]) -> list[Shared]:
     """Warnings that differ only in their figures are given once, with those of the first run."""
-    shape_of = functools.cache(functools.partial(re.compile(r"\b\d[\d,.]*").sub, "#"))
+    shape_of = functools.cache(without_figures)
     alike: dict[tuple[str, int], dict[str, str]] = {}
     rank: dict[tuple[str, int], tuple[bool, bool, bool, int]] = {}
     for run in overviews:

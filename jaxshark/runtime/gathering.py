@@ -13,7 +13,6 @@ import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
 
 from jaxshark.runtime import devices
@@ -104,6 +103,6 @@ def lanes_for(draws: int, one_draw: Callable[[], object]) -> int:
 
 def gathered(kernel: Callable[[*Arguments], Result], lanes: int) -> Callable[[*Arguments], Result]:
     """The kernel, through this thread's gathering. Any thread may then call it."""
-    if _joined.gathering is None:
+    if (gathering := _joined.gathering) is None or lanes < 2:
         return kernel
-    return partial(_joined.gathering.call, kernel, lanes) if lanes > 1 else kernel
+    return lambda *arguments: gathering.call(kernel, lanes, *arguments)

@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import minimize
 
 import jaxshark as js
+from jaxshark.core.equations import HasCostlyHessian
 from tests import biomass_stock as stock
 
 pytestmark = pytest.mark.slow
@@ -35,6 +36,12 @@ class Gompertz(js.Model):
     def observe(self, p, b):
         """With a bend, two stocks give the same index."""
         return b * jnp.exp(p["bend"] * jnp.log(b / K) ** 2)
+
+
+class GompertzByDifferences(Gompertz, HasCostlyHessian):
+    """Its higher derivatives are taken as the integrated model's are."""
+
+    type_name = "gompertz_by_differences"
 
 
 class BandedGompertz(js.StateSpaceProduction):
@@ -130,6 +137,16 @@ def test_one_step_residuals_are_the_filters_innovations(linear):
     points = js.one_step_residuals(fit, by="year")
     assert points["year"].tolist() == np.delete(YEARS, GAPS).tolist()
     np.testing.assert_allclose(points["residual"], kalman(x, logs, catch)[1], atol=1e-4)
+
+
+def test_differences_give_the_fit_that_exact_derivatives_give_where_the_states_are_not_normal():
+    exact = linear_model(False, bend=js.fixed(0.3))[0]
+    by_differences = GompertzByDifferences(exact.data, priors=exact.stated_priors)
+    fits = [js.fit(model, "laplace") for model in (exact, by_differences)]
+    assert all(fit.converged for fit in fits)
+    assert fits[0].diagnostics["objective"] == pytest.approx(fits[1].diagnostics["objective"])
+    tables = [fit.summary()[["estimate", "sd"]] for fit in fits]
+    np.testing.assert_allclose(*tables, rtol=1e-3)
 
 
 def test_a_search_that_is_cut_short_says_so():

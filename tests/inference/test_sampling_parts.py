@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 from jaxshark.fitting.by_nuts import review_chains
+from jaxshark.inference import importance
 from jaxshark.inference.mixing import mixing_of
 from jaxshark.inference.nuts import Chains
 from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
 from jaxshark.inference.tally import Batch, Tally, resampled
-from jaxshark.inference.unbounded import Box, Frame, Unbounded
+from jaxshark.inference.unbounded import Box, Frame, Unbounded, _narrowed
 from jaxshark.runtime import bits
 from jaxshark.runtime.arithmetic import exprel, log
 from jaxshark.runtime.backend import jax, jnp
@@ -131,6 +132,55 @@ def test_mixing_agrees_with_arviz(rho, shift):
     theirs = [arviz.rhat(draws), arviz.ess(draws), arviz.ess(draws, method="tail")]
     assert ours[0] == pytest.approx(theirs[0], abs=1e-3)
     assert ours[1:] == pytest.approx(theirs[1:], rel=0.05)
+
+
+class NormalOnAPedestal(eqx.Module):
+    """A high pedestal leaves float32 few digits for the rest."""
+
+    pedestal: np.ndarray
+
+    def at_draws(self, x):
+        return jax.lax.optimization_barrier(x[0] ** 2 / 2 + self.pedestal) - self.pedestal
+
+
+def weighed_normal(monkeypatch, pedestal, after):
+    monkeypatch.setattr(importance, "FLOAT32_AFTER", after)
+    monkeypatch.setattr(importance, "NUMBERS_IN_A_BATCH", 1024)
+    density = NormalOnAPedestal(np.array(pedestal))
+    proposal = Independent.of([stats.norm(0, 2).ppf])
+    return importance.weigh(density, proposal, np.zeros(1), np.random.default_rng(0), True, 20_000)
+
+
+def test_float32_moves_the_weights_by_far_less_than_their_monte_carlo_error(monkeypatch):
+    exact, rounded = (weighed_normal(monkeypatch, 0.0, after) for after in (10**9, 1))
+    assert 0 < abs(rounded.log_evidence - exact.log_evidence) < 1e-6
+    assert exact.log_evidence == pytest.approx(np.log(2 * np.pi) / 2, abs=0.02)
+
+
+def test_a_density_that_float32_would_spoil_stays_in_float64(monkeypatch):
+    exact, guarded = (weighed_normal(monkeypatch, 1e7, after) for after in (10**9, 1))
+    assert guarded.log_evidence == exact.log_evidence
+
+
+def test_a_sample_is_drawn_again_if_float32_fails_only_in_its_later_draws(monkeypatch):
+    exact = weighed_normal(monkeypatch, 1e7, 10**9)
+    real, asked = importance._Sampler.float32_error, []
+
+    def blind_at_first(sampler, tally):
+        asked.append(tally.weights.count)
+        return real(sampler, tally) if asked[1:] else 0.0
+
+    monkeypatch.setattr(importance._Sampler, "float32_error", blind_at_first)
+    assert weighed_normal(monkeypatch, 1e7, 1).log_evidence == exact.log_evidence
+    assert asked == [1024, 20_000]
+
+
+def test_a_valley_between_a_length_and_a_logarithm_keeps_its_direction():
+    covariance = np.array([[100, 4.9], [4.9, 0.25]])
+    width = np.array([200.0, 2e6])
+    factor = _narrowed(np.linalg.cholesky(covariance), width, np.array([True, False]))
+    with_the_bounds = np.linalg.inv(covariance) + np.diag([12 / 200**2, 0])
+    np.testing.assert_allclose(factor @ factor.T, np.linalg.inv(with_the_bounds))
 
 
 class NormalWithAPit(eqx.Module):

@@ -80,7 +80,8 @@ def test_the_par_file_gives_the_start_and_its_objective_is_compared(folder):
     assert model.stated_priors["log_r0"].start == 6.7
     assert js.read_stock_synthesis(folder, start="control").stated_priors["log_r0"].start == 6.5
     write_par(folder, re.search(r"it is (\S+) here", model.notes[0])[1], log_r0=6.7)
-    assert "The objective matches" in jaxshark("check", folder).output
+    said = jaxshark("check", folder).output
+    assert "The objective matches" in said and "Warning: The objective" not in said
 
 
 def test_a_cut_par_file_is_named(folder):

@@ -64,6 +64,17 @@ def test_the_truth_lies_within_the_standard_errors(fit):
 
 
 @slow
+def test_laplace_recovers_the_sd_of_recruitment_and_the_stock():
+    true, tables = shark.tables()
+    found = js.fit(model_of(tables, sigma_r={"bounds": [0.05, 1], "start": 0.5}), "laplace")
+    truth = shark.truth(true).set_index("quantity")["value"]
+    truth["sigma_r"] = np.sqrt(np.mean(true.deviations**2))
+    summary = found.summary().set_index("quantity").loc[truth.index]
+    assert found.converged and summary.loc["sigma_r", "sd"] < 0.06
+    assert ((summary["estimate"] - truth) / summary["sd"]).abs().max() < 3
+
+
+@slow
 def test_draws_around_a_mode_with_a_bias_ramp_keep_its_limits_and_say_so(fit):
     settings = fit.model.settings.plain()
     settings["recruitment"]["deviations"]["most_bias_adjustment"] = 0.5
@@ -121,6 +132,7 @@ def test_the_example_runs_to_a_report(tmp_path):
     for words in ("Pearson residuals", "Growth, with", "Selectivity at length", "Retrospective"):
         assert words in page
     assert "could not be" not in page
+    assert list(tmp_path.glob("figures/*trajectory_recruitment_deviation.svg"))
     for sex in shark.SEXES:
         assert list(tmp_path.glob(f"figures/*composition_residuals_ages_survey_{sex}.svg"))
     assert js.load(tmp_path / "base").model.data.lengths["count"].sum() == 8800

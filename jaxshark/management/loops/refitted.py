@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from jaxshark.core.priors import Prior
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
-from jaxshark.errors import InputError, Problems
+from jaxshark.errors import InputError, Problems, without_figures
 from jaxshark.fitting.result import Fit
 from jaxshark.management.loops.estimators import Refit
 from jaxshark.management.loops.procedures import Procedure
@@ -52,8 +50,8 @@ def refit_for(
         model = model_class(TYPE)(data, priors=priors, **settings)
     problems.raise_any()
     # Future years change a note's figures, and do not make it a new one.
-    known = set(map(_without_figures, fit.model.notes))
-    notes = [f"{key}: {note}" for note in model.notes if _without_figures(note) not in known]
+    known = set(map(without_figures, fit.model.notes))
+    notes = [f"{key}: {note}" for note in model.notes if without_figures(note) not in known]
     return Refit(problem_of(model), fitted & record.continuing), notes
 
 
@@ -78,7 +76,3 @@ def _with_room(record: Record, data: Data, fitted: np.ndarray, first: int, years
         elapsed = (table["time"] % 1).groupby(table["series"]).ffill().fillna(0.0)
         table["time"] = table["year"] + elapsed
     return Data(catch, table, None, tuple(np.array(record.series)[fitted].tolist()), unit=data.unit)
-
-
-def _without_figures(note: str) -> str:
-    return re.sub(r"[\d.,]+", "", note)

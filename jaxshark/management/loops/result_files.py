@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.tables import rounded
+from jaxshark.fitting.tables import percent, rounded
 from jaxshark.fitting.units import Units
 from jaxshark.management.ensemble import Ensemble
 from jaxshark.management.loops.evaluation import Evaluation
@@ -34,8 +34,8 @@ def lines_of(evaluation: Evaluation, truth: Fit | Ensemble) -> list[str]:
     for name, row in table.head(MOST_LINES).iterrows():
         catch = f", mean catch {rounded(row['mean_catch'])} {unit}" if "mean_catch" in row else ""
         lines.append(
-            f"{name}: chance of a healthy stock {row['p_green']:.0%}, worst year's risk "
-            f"{row['risk3']:.1%}{catch}."
+            f"{name}: chance of a healthy stock {percent(row['p_green'])}, worst year's risk "
+            f"{percent(row['risk3'], 1)}{catch}."
         )
     if len(table) > MOST_LINES:
         lines.append(f"performance.csv has {len(table) - MOST_LINES:,} more procedures.")
