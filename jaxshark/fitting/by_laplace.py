@@ -12,7 +12,7 @@ from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
 from jaxshark.fitting.identification import review_mode
 from jaxshark.fitting.marginal_searches import MarginalSearched, marginal_searches
 from jaxshark.fitting.options import LaplaceOptions
-from jaxshark.fitting.outcome import Findings
+from jaxshark.fitting.outcome import Findings, aicc
 from jaxshark.fitting.tables import STATISTICS, Tables, labelled, rows_of
 from jaxshark.models.base import Model, problem_of
 
@@ -74,7 +74,7 @@ class AtMarginalMode:
             "observations": n,
             "estimated_parameters": k,
             "random_effects": int(model.parameters.space.free.sum()) - k,
-            "aicc": 2 * marginal + 2 * k * n / (n - k - 1) if n > k + 1 else None,
+            "aicc": aicc(marginal, n, k),
             **named,
         }
         uncertainty = AroundMarginalMode(self._searched.x, mode, self._seed)

@@ -10,7 +10,7 @@ from jaxshark.errors import listed
 from jaxshark.fitting.around_mode import AroundMode
 from jaxshark.fitting.identification import review_mode
 from jaxshark.fitting.options import ModeOptions
-from jaxshark.fitting.outcome import Findings
+from jaxshark.fitting.outcome import Findings, aicc
 from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.fitting.tables import Tables, labelled, rows_of
 from jaxshark.inference.mode import Mode
@@ -69,12 +69,11 @@ def _objective_figures(model: Model, mode: Mode, terms: Terms) -> dict[str, obje
     of_process = {name: float(value) for name, value in labelled(model, terms.process)}
     # A q or a sigma with a closed form is estimated all the same.
     n, k = model.setup.observations, int(mode.free.sum()) + sum(model.setup.closed_forms.values())
-    aic = 2 * sum(of_data.values()) + 2 * k
     return {
         "objective": mode.value,
         "objective_components": {**of_data, **of_process, "priors": float(terms.priors) + 0.0},
         "negative_log_likelihood": sum(of_data.values()),
         "observations": n,
         "estimated_parameters": k,
-        "aicc": aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
+        "aicc": aicc(sum(of_data.values()), n, k),
     }

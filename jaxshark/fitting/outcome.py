@@ -79,3 +79,11 @@ class Finished(NamedTuple):
     @property
     def converged(self) -> bool:
         return bool(self.findings.figures["converged"])
+
+
+def aicc(negative_log_likelihood: float, observations: int, parameters: int) -> float | None:
+    """Akaike's criterion for small samples; None where there are too few observations."""
+    spare = observations - parameters - 1
+    return (
+        2 * negative_log_likelihood + 2 * parameters * observations / spare if spare > 0 else None
+    )
