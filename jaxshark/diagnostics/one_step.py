@@ -65,21 +65,29 @@ def one_step_residuals(fit: Fit, *, by: Literal["series", "year"] = "series") ->
 
 
 def are_cheap(fit: Fit) -> bool:
-    """With a large, dense Hessian they cost far more than the fit."""
-    return fit.model.state_lag is not None or fit.diagnostics["random_effects"] <= FEW_STATES
+    """Whether they exist, too. With a large, dense Hessian they cost far more than the fit."""
+    few = fit.model.state_lag is not None or fit.diagnostics["random_effects"] <= FEW_STATES
+    return few and bool(_lognormal_blocks(fit))
+
+
+def _lognormal_blocks(fit: Fit) -> dict[str, Lognormal | LognormalWithOutliers]:
+    blocks = observations_at(fit.model, fit._uncertainty.best)
+    return {
+        name: block
+        for name, block in sorted(blocks.items(), reverse=True)
+        if isinstance(block, Lognormal | LognormalWithOutliers) and np.any(block.seen)
+    }
 
 
 def one_step_points(fit: Fit) -> pd.DataFrame:
-    model, x = fit.model, fit._uncertainty.best
-    blocks = {
-        name: block
-        for name, block in sorted(observations_at(model, x).items(), reverse=True)
-        if isinstance(block, Lognormal | LognormalWithOutliers) and np.any(block.seen)
-    }
-    if not (blocks and fit.diagnostics["inner_converged"]):
+    model, x, blocks = fit.model, fit._uncertainty.best, _lognormal_blocks(fit)
+    if not blocks:
         raise InputError(
-            "one_step_residuals: this needs lognormal observations, and a mode of the states."
+            f"one_step_residuals: {model.type_name} has none of the plain lognormal series that "
+            "they are for. Use residuals."
         )
+    if not fit.diagnostics["inner_converged"]:
+        raise InputError("one_step_residuals: this needs a mode of the states, and there is none.")
     fine = isinstance(model, HasFineStates)
     known = model.observation_times() if isinstance(model, HasFineStates) else {}
     parts = []

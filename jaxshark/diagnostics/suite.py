@@ -1,7 +1,8 @@
 """Run the diagnostics that a scenario asks for, and end with the checklist."""
 
 import importlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -104,16 +105,13 @@ def diagnosed(
 ) -> tuple[Fit, dict[str, pd.DataFrame | Columns]]:
     """The fit, or one that a diagnostic adopts, with the checklist and figures; and the tables."""
     tables: dict[str, pd.DataFrame | Columns] = {}
-    skipped = []
+    skipped: list[dict[str, str]] = []
     for key, arguments in asked.items():
         if key == ONE_STEP:
             continue
         progress(key.replace("_", " "))
-        try:
+        with _or_skipped(key, skipped):
             tables[key] = _diagnostic(key)(fit, **arguments)
-        except InputError as error:  # the fit and the other diagnostics are still worth having
-            skipped.append(asdict(Check(key, "failed", f"It could not be run. {error}")))
-        else:
             fit = tables[key].attrs.pop("fit", fit)
     if not fit.model.setup.observations:
         return _with_checklist(fit, tables, [asdict(NO_OBSERVATIONS), *skipped], {})
@@ -122,8 +120,9 @@ def diagnosed(
     ahead = None
     if fit.diagnostics.get("inner_converged") and (ONE_STEP in asked or are_cheap(fit)):
         progress("one-step-ahead residuals")
-        ahead = one_step_points(fit)
-        tables[ONE_STEP] = tested_by_series(fit, ahead)
+        with _or_skipped(ONE_STEP, skipped):
+            ahead = one_step_points(fit)
+            tables[ONE_STEP] = tested_by_series(fit, ahead)
     details: dict[str, pd.DataFrame | Columns] = {
         "residuals_by_year": flagged(points, fit.converged)
     }
@@ -132,6 +131,15 @@ def diagnosed(
     if ahead is not None:
         details[f"{ONE_STEP}_by_year"] = flagged(ahead, fit.converged)
     return _with_checklist(fit, tables, skipped, details)
+
+
+@contextmanager
+def _or_skipped(key: str, skipped: list[dict[str, str]]) -> Iterator[None]:
+    """The fit and the other diagnostics are still worth having."""
+    try:
+        yield
+    except InputError as error:
+        skipped.append(asdict(Check(key, "failed", f"It could not be run. {error}")))
 
 
 def _with_checklist(

@@ -100,7 +100,7 @@ def objective_and_hessian(
 ) -> tuple[Scalar, StateHessian]:
     """Given the states' mode."""
     hessian = factorised(joint, states, joint.hessian(fixed, states))
-    return _objective(joint, joint(fixed, states), hessian), hessian
+    return objective(joint, joint(fixed, states), hessian), hessian
 
 
 def objective_and_gradient(
@@ -111,7 +111,7 @@ def objective_and_gradient(
     value, direct, through_states, hessian = partials(joint, fixed, states)
     adjoint = hessian.solve(joint, through_states)
     indirect = joint.along(lambda u: jax.grad(joint)(fixed, u), states, adjoint)
-    return _objective(joint, value, hessian), direct - indirect, hessian
+    return objective(joint, value, hessian), direct - indirect, hessian
 
 
 def _partials(
@@ -144,7 +144,8 @@ def _partials_by_differences(
     return value, direct, through_states, hessian
 
 
-def _objective(joint: Joint, value: Scalar, hessian: StateHessian) -> Scalar:
+def objective(joint: Joint, value: Scalar, hessian: StateHessian) -> Scalar:
+    """From J's `value` at the states' mode."""
     constant = joint.integrated.sum() * math.log(2 * math.pi)
     return value + (hessian.log_determinant(joint) - constant) / 2
 

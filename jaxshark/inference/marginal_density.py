@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import jax
@@ -13,7 +14,7 @@ from jaxshark.inference.joint import Joint, in_time_order
 from jaxshark.inference.state_hessian import StateHessian, factorised
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Float, PyTree
 
     from jaxshark.core.space import Vector
     from jaxshark.inference.joint import Fixed, Scalar, States
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 MOST_STEPS = 60
 # The states of a draw are one of so many from their normal approximation, chosen by weight.
 CANDIDATES = 8
+CHORD_STEPS = 4
 
 
 class JointDraw(NamedTuple):
@@ -52,10 +54,31 @@ class MarginalDensity(NamedTuple):
         start = jnp.where(joint(fixed, moved) < joint(fixed, unmoved), moved, unmoved)
         return marginal.inner_mode(joint, fixed, start, MOST_STEPS)
 
+    def near_mode(self, fixed: Fixed) -> marginal.InnerMode:
+        """By Newton steps that keep the Hessian at `mode`. A step that climbs is halved."""
+        joint, first = self.joint, self.hessian.states
+
+        def chord(carried: tuple[States, Scalar, States], _: None) -> tuple[PyTree, None]:
+            states, least, step = carried
+            value, gradient = jax.value_and_grad(joint, argnums=1)(fixed, states + step)
+            lower = (states + step, value, -self.hessian.solve(joint, gradient))
+            halved = (states, least, step / 2)
+            return jax.tree.map(partial(jnp.where, value < least), lower, halved), None
+
+        start = (first, jnp.array(jnp.inf), jnp.zeros_like(first))
+        (states, least, _), _ = jax.lax.scan(chord, start, length=CHORD_STEPS + 1)
+        return marginal.InnerMode(states, jnp.isfinite(least), jnp.array(CHORD_STEPS))
+
     def draw(self, fixed: Fixed, key: Array) -> JointDraw:
-        joint, mode = self.joint, self.inner_mode(fixed)
-        objective, hessian = marginal.objective_and_hessian(joint, fixed, mode.states)
+        """The weights are right for any centre and Hessian, so a costly one is not taken again."""
+        joint = self.joint
+        if joint.by_differences:
+            mode, hessian = self.near_mode(fixed), self.hessian
+        else:
+            mode = self.inner_mode(fixed)
+            hessian = factorised(joint, mode.states, joint.hessian(fixed, mode.states))
         space, least = joint.random_space, joint(fixed, mode.states)
+        objective = marginal.objective(joint, least, hessian)
 
         def candidate(white: Float[Array, "state"]) -> tuple[States, Scalar]:
             white = jnp.where(in_time_order(joint.integrated), white, 0.0)

@@ -147,6 +147,8 @@ def test_differences_give_the_fit_that_exact_derivatives_give_where_the_states_a
     assert fits[0].diagnostics["objective"] == pytest.approx(fits[1].diagnostics["objective"])
     tables = [fit.summary()[["estimate", "sd"]] for fit in fits]
     np.testing.assert_allclose(*tables, rtol=1e-3)
+    drawn = [np.log(fit.draws(4000)["process_sd"]) for fit in fits]
+    assert drawn[1].mean() == pytest.approx(drawn[0].mean(), abs=0.2 * drawn[0].std())
 
 
 def test_a_search_that_is_cut_short_says_so():

@@ -6,6 +6,7 @@ import pytest
 
 import jaxshark as js
 from benchmarks import simulated_shark as shark
+from jaxshark.diagnostics.suite import diagnosed
 from jaxshark.fitting.compiled import observations_at
 from jaxshark.scenario.yaml_file import read_yaml
 from tests.commands import jaxshark
@@ -72,6 +73,9 @@ def test_laplace_recovers_the_sd_of_recruitment_and_the_stock():
     summary = found.summary().set_index("quantity").loc[truth.index]
     assert found.converged and summary.loc["sigma_r", "sd"] < 0.06
     assert ((summary["estimate"] - truth) / summary["sd"]).abs().max() < 3
+    # A run goes on without the residuals that this model lacks.
+    checks = diagnosed(found, {"one_step_residuals": {}}, print)[0].diagnostics["checklist"]
+    assert checks[0]["result"] == "passed" and "Use residuals" in checks[-1]["finding"]
 
 
 @slow
