@@ -173,7 +173,7 @@ class _Sampler:
         own = devices.shared_out((seeds[places.ravel() % len(seeds)], wanted.ravel()))
         drawn = _drawn(self._proposal, layout, own[0], count)
         weighed = _weighed(self._common, replace(layout, float32=float32), drawn, own[1], count)
-        arrays = (drawn.x, *weighed)
+        arrays = (jnp.asarray(drawn.x), *weighed)
         if layout.together > 1:  # only what may be kept is copied from an accelerator
             return [(draws, jax.device_get(_condensed(*arrays)))]
         by_device = zip(wanted.sum(axis=1), *map(devices.shards, arrays), strict=True)

@@ -147,8 +147,16 @@ def test_differences_give_the_fit_that_exact_derivatives_give_where_the_states_a
     assert fits[0].diagnostics["objective"] == pytest.approx(fits[1].diagnostics["objective"])
     tables = [fit.summary()[["estimate", "sd"]] for fit in fits]
     np.testing.assert_allclose(*tables, rtol=1e-3)
-    drawn = [np.log(fit.draws(4000)["process_sd"]) for fit in fits]
-    assert drawn[1].mean() == pytest.approx(drawn[0].mean(), abs=0.2 * drawn[0].std())
+
+
+def test_draws_about_one_hessian_are_those_about_each_draws_own():
+    held = {"bend": 0.3, "process_sd": 0.2, "observation_variance": 0.01}
+    exact = linear_model(False, **{name: js.fixed(value) for name, value in held.items()})[0]
+    by_differences = GompertzByDifferences(exact.data, priors=exact.stated_priors)
+    own, shared = (js.fit(model, "laplace").draws(4000) for model in (exact, by_differences))
+    assert not own.attrs and not shared.attrs
+    assert ((own.mean() - shared.mean()) / own.std()).abs().max() < 0.2
+    np.testing.assert_allclose(shared.std(), own.std(), rtol=0.15)
 
 
 def test_a_search_that_is_cut_short_says_so():
