@@ -32,6 +32,7 @@ with contextlib.suppress(SystemExit):
     js.main()
 """
 STATUS = ("depletion", "b_over_bmsy", "f_over_fmsy")
+NUTS_OPTIONS = [(), ("chains=2", "warmup=300", "draws=1800")]
 GEARS = ("longline", "gillnet", "survey")
 # In the template's order. It takes the logarithm of those that are sizes or rates.
 PARAMETERS = {
@@ -92,30 +93,33 @@ def mako(quick: bool) -> pd.DataFrame:
 
 
 def chains(quick: bool) -> pd.DataFrame:
-    """The mako by nuts: one whole process of the command, with a cold cache and default options."""
+    """The mako by nuts: whole processes of the command, each with a cold cache."""
     if not MAKO.is_dir():
         raise pages.Absent(peers.HOW_TO_GET)
-    options = ["method=nuts", *["warmup=50", "draws=50"] * quick]
-    flags = ["--no-report", *(f"--set=inference.{option}" for option in options)]
+    asked = [("warmup=50", "draws=50")] if quick else NUTS_OPTIONS
+    return pd.DataFrame(
+        list(map(_sampled, asked)),
+        columns=[
+            *("options", "seconds", "peak MB", "divergences"),
+            *("status: effective draws", "its R-hat", "parameters: effective draws", "their R-hat"),
+        ],
+    )
+
+
+def _sampled(options: tuple[str, ...]) -> tuple[object, ...]:
+    flags = ["--no-report", *(f"--set=inference.{one}" for one in ("method=nuts", *options))]
     with timing.fresh_cache() as python, tempfile.TemporaryDirectory() as out:
         cost = python("-c", _COMMAND, "run", MAKO, "--out", out, *flags)
         fit = js.load(Path(out, "base"))
-    sample = fit._uncertainty
+    sample, figures = fit._uncertainty, fit.diagnostics
     assert isinstance(sample, Sample)
     rows, values = values_at_draws(fit.model, sample.flat)
     status = values[[at for at in rows.in_summary if rows.quantity[at] in STATUS]]
     mixing = mixing_of(status.T.reshape(*sample.x.shape[:2], -1))
-    figures = fit.diagnostics
-    both = [
-        ("status", mixing.ess_bulk.min(), mixing.r_hat.max()),
-        ("parameters", figures["effective_sample_size"], figures["r_hat"]),
-    ]
-    return pd.DataFrame(
-        [(*row, len(sample.flat), figures["divergences"], *cost) for row in both],
-        columns=[
-            *("worst of", "effective draws", "R-hat"),
-            *("draws", "divergences", "seconds", "peak MB"),
-        ],
+    worst = mixing.ess_bulk.min(), mixing.r_hat.max()
+    return (
+        *(", ".join(options) or "the defaults", *cost, figures["divergences"]),
+        *(*worst, figures["effective_sample_size"], figures["r_hat"]),
     )
 
 
