@@ -28,6 +28,7 @@ for _ in range(4):
 open(sys.argv[1], "w").write(f"{{seconds[0]}} {{min(seconds[1:])}}")
 """
 DRAWS, CHAINS, AGES = "4 million importance draws", "a state-space fit by nuts", "the blacktip fit"
+MORE_DRAWS = "30 million importance draws"
 WORKS = {
     DRAWS: """
 model = shipped.plan("lcs2002/sandbar", "discrete").model
@@ -41,11 +42,12 @@ model = shipped.plan("blacktip2018/assessment", "base", *changes).model
 call = lambda: js.fit(model)""",
 }
 _IMPORTANCE = "from jaxshark.inference import importance"
+WORKS[MORE_DRAWS] = WORKS[DRAWS].replace("4_000_000", "30_000_000")
 FALLBACKS = {
     "vector logarithm": (DRAWS, "arithmetic.log = arithmetic.log_of_positive = jnp.log"),
     "SplitMix64 random bits": (DRAWS, "bits.key = jax.random.wrap_key_data"),
     "table look-ups kept apart": (DRAWS, "arithmetic.apart = lambda work, *x: work(*x)"),
-    "float32 weights": (DRAWS, f"{_IMPORTANCE}; importance.FLOAT32_AFTER = 2**40"),
+    "float32 weights": (MORE_DRAWS, f"{_IMPORTANCE}; importance.FLOAT32_AFTER = 2**40"),
     "a small loop as one kernel": (CHAINS, "process._WHOLE_LOOPS = ''"),
     "a device for each core": (CHAINS, "process.MOST_HOST_DEVICES = 1"),
     "compiler options": (AGES, "backend._CPU_OPTIONS.clear()"),

@@ -35,8 +35,8 @@ CHUNK, SLOW_CHUNK = 128, 16
 # the devices in few calls.
 FIRST_BATCH, SLOW_BATCH = 32_768, 4096
 NUMBERS_IN_A_BATCH = 2**21
-# A shorter sample would not repay the compiling of a second program.
-FLOAT32_AFTER, CHECKED_DRAWS = 2**20, 2**14
+# A shorter sample would not repay loading a second program.
+LONG_SAMPLE, FLOAT32_AFTER, CHECKED_DRAWS = 2**23, 2**20, 2**14
 FLOAT32_SHARE = 0.1  # of the Monte Carlo error: the most that rounding may move the weights
 
 
@@ -197,7 +197,8 @@ def weigh(
     """
     sampler, (for_seeds,) = _Sampler(objective, proposal, log_jacobian_slope, quick), rng.spawn(1)
     sizes = list(_batch_sizes(min(FIRST_BATCH, sampler.largest), sampler.largest, most_draws))
-    early = int(np.searchsorted(np.cumsum(sizes), FLOAT32_AFTER)) + 1 if quick else len(sizes)
+    long = quick and most_draws >= LONG_SAMPLE
+    early = int(np.searchsorted(np.cumsum(sizes), FLOAT32_AFTER)) + 1 if long else len(sizes)
     tally = Tally(len(log_jacobian_slope))
     if sampler.add(tally, sizes[:early], for_seeds, enough) or early >= len(sizes):
         return tally

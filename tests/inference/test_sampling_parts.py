@@ -145,6 +145,7 @@ class NormalOnAPedestal(eqx.Module):
 
 def weighed_normal(monkeypatch, pedestal, after):
     monkeypatch.setattr(importance, "FLOAT32_AFTER", after)
+    monkeypatch.setattr(importance, "LONG_SAMPLE", 0)
     monkeypatch.setattr(importance, "NUMBERS_IN_A_BATCH", 1024)
     density = NormalOnAPedestal(np.array(pedestal))
     proposal = Independent.of([stats.norm(0, 2).ppf])
