@@ -38,7 +38,8 @@ class FromEffort(Settings):
 class Columns(Settings):
     """Headings, by role. A role that is left out is worked out from the table."""
 
-    year: str | None = None
+    year: OneOrMore[str] | None = None
+    time: str | None = None
     value: OneOrMore[str] | None = None
     name: OneOrMore[str] | None = None
     error: OneOrMore[str] | None = None

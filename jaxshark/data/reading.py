@@ -72,7 +72,7 @@ class Reading:
             table, roles = stock_synthesis.table_of(cells.text, cells.name, kind)
             stated = Columns.parse(roles.plain() | stated.plain())
         else:
-            named = (name_key(stated.year),) if stated.year else headings.YEAR
+            named = tuple(map(name_key, stated.year)) if stated.year else headings.YEAR
             table = table_of(cells, kind, named, lines=rows.lines)
         self._layouts[key] = layout_of(table, stated, rows, options.stock)
         return self._layouts[key]
