@@ -1,6 +1,7 @@
 """The base of every group of settings, whether it comes from YAML or from keyword arguments."""
 
 import itertools
+import re
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from types import GenericAlias
@@ -144,4 +145,9 @@ def _worded(fault: ErrorDetails, key: str) -> str:
     else:
         expected = fault["msg"].replace("Input should", "it should").replace("tuple", "list")
         message = f"found {given}, but {expected.split(', unable')[0]}."
+    if isinstance(typed := fault["input"], str) and fault["type"] != "value_error":
+        if re.fullmatch(r"-?\d+(,\d+)+", typed):
+            message += " Write a number with no decimal comma or grouping, and a list in [ ]."
+        elif re.match(r"\w+:[^\s\\/]", typed):
+            message += " Put a space after the colon."
     return f"{path.lstrip('.')}: {message}" if path else message
