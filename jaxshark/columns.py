@@ -14,9 +14,12 @@ import numpy as np
 from pydantic_core import to_json
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from pathlib import Path
+
     import pandas as pd
 
-_FORMULA, _NEEDS_QUOTES = re.compile(r"[=+\-@\t\r]"), re.compile(r'[,"\r\n]')
+_FORMULA, _NEEDS_QUOTES = re.compile(r"'*[=+\-@\t\r]"), re.compile(r'[,"\r\n]')
 
 
 class Columns(dict[str, np.ndarray]):
@@ -73,6 +76,24 @@ def csv_text(table: pd.DataFrame | Columns) -> str:
     if len(columns) == 1:  # a reader would skip an empty line
         columns = [[cell or '""' for cell in columns[0]]]
     return "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+
+
+def unguarded(cell: str) -> str:
+    """The text that was written, without the apostrophe that keeps it from being a formula."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def read_results(path: Path, text_columns: Iterable[str]) -> pd.DataFrame | None:
+    """A table that `csv_text` wrote, if it is there. In `text_columns`, "01" stays text."""
+    import pandas as pd
+
+    if not path.is_file():
+        return None
+    types = dict.fromkeys(text_columns, str)
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values="")
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(lambda one: unguarded(one) if isinstance(one, str) else one)
+    return table.rename(columns=unguarded)
 
 
 def _array(column: pd.Series | np.ndarray) -> np.ndarray:

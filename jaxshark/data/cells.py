@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from jaxshark.columns import unguarded
 from jaxshark.data import workbook
 from jaxshark.data.numerals import DecimalMark, decimal_mark
 from jaxshark.data.times import CALENDAR, are_years
@@ -75,7 +76,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 @functools.lru_cache(maxsize=2**16)  # cells repeat, and then share their memory too
 def _tidy(cell: str) -> str:
-    return " ".join(cell.replace("\u200b", "").split())
+    return " ".join(unguarded(cell).replace("\u200b", "").split())
 
 
 def _sheet_rows(grid: pd.DataFrame, decimal: DecimalMark | None) -> tuple[DecimalMark, list[Row]]:

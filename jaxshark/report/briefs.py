@@ -8,6 +8,7 @@ import math
 import re
 from pathlib import Path
 
+from jaxshark.columns import unguarded
 from jaxshark.fitting.tables import STATISTICS
 from jaxshark.fitting.units import Units
 from jaxshark.report.blocks import Grid
@@ -53,10 +54,17 @@ def _text(path: Path) -> str:
     return path.read_text("utf-8-sig", "replace") if path.is_file() else ""
 
 
+def _records(path: Path) -> list[dict[str, str]]:
+    lines = csv.reader(_text(path).splitlines(keepends=True))
+    header = list(map(unguarded, next(lines, [])))
+    cells = (map(unguarded, line + [""] * len(header)) for line in lines if line)
+    return [dict(zip(header, line, strict=False)) for line in cells]
+
+
 def _estimates(path: Path, units: Units) -> list[list[str | float | None]]:
     return [
         [name, *(_short(row.get(key)) for key in STATISTICS), units.of_quantity(name)]
-        for row in csv.DictReader(_text(path).splitlines(keepends=True))
+        for row in _records(path)
         if (name := row.get("quantity"))
     ]
 
@@ -70,7 +78,7 @@ def _ratios(path: Path) -> dict[str, Rows]:
 
 def _indices(path: Path) -> list[tuple[str, Rows]]:
     series: dict[str, Rows] = {}
-    for point in csv.DictReader(_text(path).splitlines(keepends=True)):
+    for point in _records(path):
         if point.get("kind") == "index" and point.keys() >= {"series", *_OF_A_POINT}:
             series.setdefault(point["series"], []).append(
                 [_short(point[key]) for key in _OF_A_POINT]
@@ -79,7 +87,7 @@ def _indices(path: Path) -> list[tuple[str, Rows]]:
 
 
 def _decisions(path: Path, units: Units) -> dict[str, object] | None:
-    rows = list(csv.DictReader(_text(path).splitlines(keepends=True)))
+    rows = _records(path)
     if not rows or not rows[0].keys() >= {"year", "policy"}:
         return None
     year = rows[0]["year"]

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from ruamel.yaml import YAML
 
 import jaxshark.plots as plots
+from jaxshark.columns import read_results
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError
 from jaxshark.fitting import store
@@ -37,7 +38,7 @@ _KOBE_PANELS = {
     "p_b_gt_bmsy": "P(B > B_MSY)",
     "p_f_le_fmsy": "P(F ≤ F_MSY)",
 }
-_TEXT = dict.fromkeys(["policy", "series", "name", "left_out", "quantity"], str)
+_TEXT = ("policy", "series", "name", "left_out", "quantity")
 
 
 @dataclass
@@ -134,9 +135,7 @@ class Chapter:
         ]
 
     def _table(self, key: str) -> pd.DataFrame | None:
-        if not (path := self.folder / f"{key}.csv").is_file():
-            return None
-        return pd.read_csv(path, dtype=_TEXT, keep_default_na=False, na_values="")
+        return read_results(self.folder / f"{key}.csv", _TEXT)
 
     def _grid(self, caption: str, key: str, table: pd.DataFrame, folded: bool = False) -> Grid:
         return Grid.of(caption, f"{self.folder.name}/{key}.csv", table, folded, self.units)

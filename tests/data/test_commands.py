@@ -3,6 +3,7 @@
 import pytest
 
 import jaxshark as js
+from jaxshark.columns import csv_text, read_results
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.page import report_files
 from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
@@ -58,6 +59,48 @@ def test_a_caution_comes_before_any_result_in_the_report(tmp_path):
 def test_grouped_thousands_in_a_scenario_are_refused(value, advice):
     with pytest.raises(js.InputError, match=f"a.yaml, line 2: .* {advice}"):
         parse_yaml(f"years: 5\ncatch: {value}", "a.yaml")
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        ("{rule: hockey_stick, target: 0,8}", "0,8 has a decimal comma. Write 0.8"),
+        ("{lognormal: {median: 0,25, sd: 1}}", "Write 0.25"),
+        ("[{mean: -1,5e3}]", "Write -1.5e3"),
+        ("{productivity:0.7}", 'space is missing .* "productivity: 0.7"'),
+        ("{a: 1, productivity = 0.7}", 'Write "productivity: 0.7"'),
+        ("{retrospective}", '"retrospective" is a key with no value'),
+        ("{0.1, 0.2}", "a list in"),
+        ("{note: low catch, high M}", "comma in quotes"),
+        ("[0,5, 0,8]", "Write 0.5, with no decimal comma"),
+        ("[0, 0,5, 1]", "Write 0.5"),
+        ("[0,05]", "Write 0.05"),
+    ],
+)
+def test_an_entry_that_a_slip_has_split_or_joined_is_refused(value, cause):
+    with pytest.raises(js.InputError, match=f"a.yaml, line 2: .*{cause}"):
+        parse_yaml(f"years: 5\nkey: {value}", "a.yaml")
+
+
+def test_a_key_can_still_be_removed_and_a_run_needs_only_its_name():
+    text = "a: &a {r: null, k: ~, m: , 1990: 1,1991: 2,}\nruns: {base}\nb: {<<: *a}\nc: [0,5, 10]"
+    removing = {"r": None, "k": None, "m": None, "1990": 1, "1991": 2}
+    expected = {"a": removing, "runs": {"base": None}, "b": removing, "c": [0, 5, 10]}
+    assert parse_yaml(text, "a.yaml") == expected
+
+
+def test_a_decimal_comma_outside_braces_is_named():
+    with pytest.raises(js.InputError, match="no decimal comma"):
+        js.read_data(catch="catch.csv", catch_multiplier=parse_yaml("0,8", "--set"))
+
+
+def test_a_name_that_is_guarded_against_formulas_reads_back_as_it_was(tmp_path):
+    names = ["-20%", "=SUM(A1)", "@sea", "'-quoted", "'t Zand"]
+    written = table(dict.fromkeys(names, CATCH) | {"rule": names * 4})
+    path = saved(tmp_path, csv_text(written))
+    assert "'=SUM(A1)" in path.read_text()
+    assert read_results(path, ()).to_dict("list") == written.to_dict("list")
+    assert list(js.read_data(catch=path, columns={"catch": {"value": names}}).catch) == names
 
 
 def test_a_list_without_spaces_is_still_a_list():
