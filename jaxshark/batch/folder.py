@@ -10,7 +10,7 @@ import filelock
 import pandas as pd
 
 from jaxshark.batch import owned
-from jaxshark.batch.provenance import NOT_FOUND, Origin, Scenarios
+from jaxshark.batch.provenance import NOT_FOUND, NOT_RECORDED, Origin, Scenarios
 from jaxshark.batch.work import Result
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, refuse_to_overwrite, write_bytes
@@ -67,9 +67,9 @@ class ResultsFolder:
         for name in self.names:
             if name not in besides and "overview" in owned.stamp_of(self.path / name):
                 origin = self.origin(name)
-                differences[name] = scenarios.difference(origin) if origin else NOT_FOUND
-        if not besides and set(differences.values()) == {NOT_FOUND}:
-            # The folder has been sent elsewhere. What was known of its runs still holds.
+                differences[name] = scenarios.difference(origin) if origin else NOT_RECORDED
+        if not besides and set(differences.values()) <= {NOT_FOUND, NOT_RECORDED}:
+            # The folder is old, or was sent elsewhere. What was known of its runs still holds.
             differences = {name: self._marked(name) for name in differences}
             self._unchecked = [name for name, reason in differences.items() if not reason]
         self._differences = {name: reason for name, reason in differences.items() if reason}

@@ -21,6 +21,9 @@ REMOVED = "the scenario no longer has this run"
 CHANGED = "its data or settings have changed"
 UNREADABLE = "its scenario or data now have an error"
 NOT_FOUND = "its scenario cannot be found"
+NOT_RECORDED = (
+    "an earlier version of jaxshark fitted it, and did not record its inputs; run it again"
+)
 
 
 @dataclass(frozen=True)

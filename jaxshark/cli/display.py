@@ -18,7 +18,7 @@ from jaxshark.report.shared_warnings import Shared, by_runs, shared_warnings
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 # Beyond these, the terminal points to the files.
-MOST_ROWS, ROWS_OF_MANY = 40, 10
+MOST_ROWS, ROWS_OF_MANY, MOST_TABLES = 40, 10, 8
 MOST_LAST_WARNINGS, MOST_LESSER_WARNINGS = 4, 30
 
 
@@ -28,6 +28,16 @@ def _console(stderr: bool = False) -> Console:
 
 def progress(total: int) -> AbstractContextManager[Callable[[int, str, str], None]]:
     return shown(total, _console(stderr=True))
+
+
+def roles(plans: Sequence[Plan | LifeTablePlan]) -> None:
+    """What each column was taken for, before any time is spent on a fit."""
+    fits = (plan for plan in plans if isinstance(plan, Plan))
+    tables = list(dict.fromkeys(table for plan in fits for table in plan.model.data.roles))
+    for table in tables[:MOST_TABLES]:
+        _console().print(table)
+    if unshown := len(tables[MOST_TABLES:]):
+        _console().print(f'"jaxshark check" shows the columns of {unshown:,} more tables.')
 
 
 def folder_notes(contents: Contents, kept: Sequence[Path]) -> None:

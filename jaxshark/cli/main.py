@@ -122,6 +122,7 @@ def run(
         out = out or Path(
             "results", f"{first.parent.name}_{first.stem}" if len(scenarios) == 1 else "batch"
         )
+        display.roles(plans)
         with display.progress(len(plans)) as progress:
             batch = run_all(plans, runs, out, not no_report, progress, machines)
     display.results(batch, out)

@@ -138,8 +138,8 @@ class Contents:
         ]
         if self.unchecked:
             caveats.append(
-                "The scenario was not found, so these results were not checked against its "
-                "present data and settings."
+                "The scenario was not found, or an earlier version of jaxshark did not record it, "
+                "so these results were not checked against its present data and settings."
             )
         return caveats
 

@@ -97,6 +97,13 @@ def test_runs_of_another_scenario_or_another_set_stay_but_do_not_lead(project):
     assert summarised(project / "out") == ["third"]
 
 
+def test_a_run_that_records_no_scenario_is_said_to_be_of_an_earlier_version(project):
+    owned.amend(project / "out" / "base", origin=None)
+    output = run("--only", "other", "--no-report")
+    assert "base (an earlier version of jaxshark" in output
+    assert '"catch": catch' in output
+
+
 def test_results_hold_when_moved_with_their_scenario_and_say_so_when_without(
     project, tmp_path, monkeypatch
 ):
