@@ -40,6 +40,7 @@ class Reading:
         self.fleet_records: pd.DataFrame | None = None
         self.samples: dict[str, pd.DataFrame] = {}
         self.effort_made_an_index = False
+        self.index_zeros: list[tuple[str, int]] = []
         readers: tuple[tuple[str, Callable[[], None]], ...] = (
             ("catch", self._read_catch),
             ("indices", self._read_indices),

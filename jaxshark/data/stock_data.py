@@ -39,6 +39,8 @@ class Data:
         effort_used: whether the effort has served to rebuild catches or to make an index.
         catch_intervals: if the table gave more than years, each catch's `time`, `duration`,
             `sd_factor` and `share` of its year's total. A year that it lacks is one interval.
+        index_zeros: the series and year of each index value of zero, which no model fits, but a
+            harvest rule reads.
 
     Examples:
         >>> data.series
@@ -62,6 +64,7 @@ class Data:
     discards: pd.DataFrame | None = None
     mean_sizes: pd.DataFrame | None = None
     confirmations: tuple[str, ...] = ()
+    index_zeros: tuple[tuple[str, int], ...] = ()
 
     @property
     def all_series(self) -> tuple[str, ...]:
@@ -82,6 +85,8 @@ class Data:
         lists = {name: list(getattr(self, name)) for name in ("series", "notes", "cautions")}
         if self.confirmations:
             lists["confirmations"] = list(self.confirmations)
+        if self.index_zeros:
+            lists["index_zeros"] = [list(zero) for zero in self.index_zeros]
         return {**plain, **lists, "unit": self.unit, "effort_used": self.effort_used}
 
     @classmethod
@@ -102,6 +107,7 @@ class Data:
             unit=plain.get("unit"),
             cautions=tuple(plain.get("cautions", ())),
             confirmations=tuple(plain.get("confirmations", ())),
+            index_zeros=tuple((name, year) for name, year in plain.get("index_zeros", ())),
             effort_used=plain.get("effort_used", False),
             catch_intervals=None if intervals is None else pd.DataFrame(**intervals, dtype=float),
             lengths=restored(plain, "lengths"),
@@ -259,6 +265,7 @@ def read_data(
         cautions=read.cautions,
         confirmations=(),
         roles=read.roles,
+        index_zeros=tuple(read.index_zeros),
         effort_used=read.effort_made_an_index or bool(options.catch_from_effort),
         catch_intervals=intervals,
         **read.samples,
