@@ -1,9 +1,9 @@
 """The settings of `read_data`: which rows and columns to take, and how to assemble the catches."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from jaxshark.data.headings import ErrorScale
 from jaxshark.data.numerals import DecimalMark
@@ -17,7 +17,8 @@ from jaxshark.settings import (
     ordered_or_equal,
 )
 
-TableKey = Literal["catch", "indices", "index_errors", "effort"]
+CompositionKey = Literal["lengths", "ages"]
+TableKey = Literal["catch", "indices", "index_errors", "effort", CompositionKey]
 Cell = Annotated[str, BeforeValidator(lambda one: str(one) if isinstance(one, bool) else one)]
 Period = Annotated[tuple[Year, Year], AfterValidator(ordered_or_equal)]
 # One number stands for every year from the year 0.
@@ -45,6 +46,8 @@ class Columns(Settings):
     error: OneOrMore[str] | None = None
     season: str | None = None
     ignore: OneOrMore[str] | None = None
+    bin: str | None = None
+    sample: OneOrMore[str] | None = None
 
 
 class Rows(Settings):
@@ -53,6 +56,13 @@ class Rows(Settings):
     where: dict[str, OneOrMore[Cell]] | None = None
     years: Period | None = None
     lines: Annotated[tuple[Whole, Whole], AfterValidator(ordered_or_equal)] | None = None
+
+
+class SampleDefaults(Settings):
+    """For samples of lengths or ages whose table does not say."""
+
+    fleet: str | None = None
+    sample_size: Positive | None = None
 
 
 class DataOptions(Settings):
@@ -68,3 +78,13 @@ class DataOptions(Settings):
     errors: ErrorScale | None = None
     columns: dict[TableKey, Columns] | None = None
     rows: dict[TableKey, Rows] | None = None
+    sample_defaults: dict[CompositionKey, SampleDefaults] | None = None
+
+    @model_validator(mode="after")
+    def _roles_suit_their_tables(self) -> Self:
+        for key, stated in (self.columns or {}).items():
+            is_composition = key in get_args(CompositionKey)
+            for role in ("error", "time") if is_composition else ("bin", "sample"):
+                if getattr(stated, role) is not None:
+                    raise ValueError(f"columns.{key}.{role}: this table has none. Remove it.")
+        return self

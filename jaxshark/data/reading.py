@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,10 @@ from jaxshark.data.indices import index_observations
 from jaxshark.data.layout import Layout, layout_of
 from jaxshark.data.life_history import AGE, biology_at_age
 from jaxshark.data.names import name_key
-from jaxshark.data.options import Columns, DataOptions, Rows, TableKey
+from jaxshark.data.options import Columns, CompositionKey, DataOptions, Rows, TableKey
 from jaxshark.data.sample_tables import SAMPLE_TABLES, samples_of
+from jaxshark.data.samples import lowestoft
+from jaxshark.data.samples.compositions import read_compositions
 from jaxshark.data.table import Table, read_table, table_of
 from jaxshark.errors import Problems, listed
 
@@ -31,6 +34,7 @@ class Reading:
         self._sources, self._options = sources, options
         self._layouts: dict[TableKey, Layout] = {}
         self._others: list[Table] = []
+        self._sample_roles: list[str] = []
         self._problems = Problems()
         self.catch: pd.DataFrame | None = None
         self.catch_by_interval: pd.DataFrame | None = None
@@ -62,15 +66,18 @@ class Reading:
         tables = [*(layout.table for layout in self._layouts.values()), *self._others]
         self.notes = list(dict.fromkeys(note for table in tables for note in table.notes))
         self.cautions = tuple(dict.fromkeys(note for table in tables for note in table.cautions))
-        self.roles = tuple(map(_roles_of, self._layouts.values()))
+        self.roles = (*map(_roles_of, self._layouts.values()), *self._sample_roles)
 
     def _layout(self, key: TableKey) -> Layout:
         options, kind = self._options, key.replace("_", " ")
         stated = (options.columns or {}).get(key, Columns())
         rows = (options.rows or {}).get(key, Rows())
         cells = cells_of(self._sources[key], kind, options.decimal)
+        found = lowestoft.table_of(cells, kind)
         if key in ("catch", "indices") and cells.text and stock_synthesis.is_data_file(cells.text):
-            table, roles = stock_synthesis.table_of(cells.text, cells.name, kind)
+            found = stock_synthesis.table_of(cells.text, cells.name, kind)
+        if found:
+            table, roles = found
             stated = Columns.parse(roles.plain() | stated.plain())
         else:
             named = tuple(map(name_key, stated.year)) if stated.year else headings.YEAR
@@ -170,6 +177,12 @@ class Reading:
 
     def _read_samples(self, kind: str) -> None:
         source, decimal = self._sources[kind], self._options.decimal
+        if kind in ("lengths", "ages"):
+            key = cast(CompositionKey, kind)
+            self.samples[kind], tables, roles = read_compositions(source, key, self._options)
+            self._others += tables
+            self._sample_roles += roles
+            return
         self._others.append(read_table(source, kind.replace("_", " "), headings.YEAR, decimal))
         self.samples[kind] = samples_of(self._others[-1], kind)
 

@@ -8,12 +8,14 @@ import pandas as pd
 
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import MISSING
+from jaxshark.data.rows import rows_named
 from jaxshark.data.table import Table
 from jaxshark.errors import InputError, listed
 
 SAMPLE_TABLES = ("lengths", "ages", "discards", "mean_sizes")
 # The columns whose values the rows of one composition share.
 SAMPLE = ("fleet", "year", "month", "part", "sample", "ageing_error", "length_from", "length_to")
+UNNAMED = "unnamed"  # the fleet of a table that names none
 
 
 class Column(NamedTuple):
@@ -34,23 +36,32 @@ def _positive(empty: float | None = None, *other_headings: str) -> Column:
     return Column(empty, other_headings, None, lambda values: values > 0, "above 0")
 
 
-_SEXES = {"female": ("f", "females"), "male": ("m", "males"), "unsexed": ("u", "unknown", "both")}
-_PARTS = {"all": ("total",), "retained": ("landed", "kept"), "discarded": ("discard", "discards")}
+def _words(**meanings: str) -> dict[str, tuple[str, ...]]:
+    return {meaning: tuple(words.split()) for meaning, words in meanings.items()}
+
+
+SEXES = _words(
+    female="f females fem hembra femelle",
+    male="m males macho",
+    unsexed="u unknown both combined all total i indeterminate undetermined unidentified unique",
+)
+# ICES counts fish below the minimum size (BMS) with the discards, though they are landed.
+PARTS = _words(
+    all="total catch whole",
+    retained="landed kept landings landing lan l",
+    discarded="discard discards dis d released bms bms_landing logbook_registered_discard",
+)
 _SAMPLED = {
     "month": Column(np.nan, (), None, lambda month: (month >= 1) & (month < 13), "from 1 to 12"),
-    "part": Column("all", ("partition",), _PARTS),
-    "sex": Column("unsexed", (), _SEXES),
+    "part": Column("all", ("partition",), PARTS),
+    "sex": Column("unsexed", (), SEXES),
 }
-_COUNTED = {
-    "sample": Column(""),
-    "sample_size": Column(np.nan, ("nsamp",)),
-    "count": Column(None, ("number", "frequency", "proportion")),
-}
-_COLUMNS = {
-    "lengths": _SAMPLED | _COUNTED | {"length": Column()},
+_COUNTED = {"sample": Column(""), "sample_size": Column(np.nan), "count": Column()}
+COLUMNS = {
+    "lengths": _SAMPLED | _COUNTED | {"length": Column(), "width": Column(np.nan)},
     "ages": _SAMPLED
     | _COUNTED
-    | {"age": Column(), "ageing_error": Column("")}
+    | {"age": Column(), "width": Column(np.nan), "ageing_error": Column("")}
     | dict.fromkeys(("length_from", "length_to"), Column(np.nan)),
     "discards": {"value": Column(), "sd": _positive()},
     "mean_sizes": _SAMPLED
@@ -61,8 +72,8 @@ _COLUMNS = {
 
 
 def samples_of(table: Table, kind: str) -> pd.DataFrame:
-    """With every column that the kind may have, and its default where the table gives none."""
-    years, known = table.keys(), _COLUMNS[kind]
+    """Discards or mean sizes, with the default of every column that the table lacks."""
+    known = COLUMNS[kind]
     headings = {
         name: _heading(table, name, column.other_headings) for name, column in known.items()
     }
@@ -78,19 +89,31 @@ def samples_of(table: Table, kind: str) -> pd.DataFrame:
             f"{table.name}: the column {listed(unknown)} is not known. Remove it, or rename it as "
             f"one of {listed(['fleet', *known], 20)}."
         )
-    frame = pd.DataFrame({"fleet": table.names(str(headings["fleet"])), "year": years})
+    drop_negative(table, "fleet", str(headings["fleet"]))
+    drop_negative(table, "year", table.key)
+    frame = pd.DataFrame({"fleet": table.names(str(headings["fleet"])), "year": table.keys()})
     for name, column in known.items():
         heading = headings[name]
-        frame[name] = column.empty if heading is None else _cells(table, heading, column)
+        frame[name] = column.empty if heading is None else cells_read(table, heading, column)
     table.problems.raise_any()
-    if "count" in known:
-        _complete_samples(table, frame, headings)
-    elif kind == "discards":
+    if kind == "discards":
         table.forbid_repeats([f"{row.year} of {row.fleet}" for row in frame.itertuples()])
     else:
         _check_mean_sizes(table, frame)
     table.problems.raise_any()
     return frame
+
+
+def drop_negative(table: Table, role: str, heading: str) -> None:
+    """A minus sign before a fleet or a year switches its row off, as in Stock Synthesis."""
+    cells = table.columns[heading]
+    off = np.array([len(cell) > 1 and cell.lstrip("'")[0] in "-\u2212" for cell in cells])
+    if off.all():
+        raise InputError(f"{table.name}: a negative {role} switches off every row. Keep some.")
+    if off.any():
+        rows = list(dict.fromkeys(np.array(table.rows)[off].tolist()))
+        table.note(f"{rows_named(rows)} switched off by a negative {role}, and left out.")
+        table.keep(~off)
 
 
 def sample_numbers(table: pd.DataFrame) -> np.ndarray:
@@ -106,8 +129,11 @@ def sample_heads(table: pd.DataFrame) -> pd.DataFrame:
 
 def restored(plain: Mapping[str, Any], kind: str) -> pd.DataFrame | None:
     """From the lists of a saved fit, in which an empty number may have become None."""
-    numeric = {name: float for name, column in _COLUMNS[kind].items() if not column.is_text}
-    return pd.DataFrame(**plain[kind]).astype(numeric) if plain.get(kind) else None
+    if not plain.get(kind):
+        return None
+    table = pd.DataFrame(**plain[kind])
+    numeric = [name for name, column in COLUMNS[kind].items() if not column.is_text]
+    return table.astype({name: float for name in numeric if name in table})
 
 
 def _heading(table: Table, name: str, others: tuple[str, ...]) -> str | None:
@@ -117,7 +143,7 @@ def _heading(table: Table, name: str, others: tuple[str, ...]) -> str | None:
     return found[0] if found else None
 
 
-def _cells(table: Table, heading: str, column: Column) -> np.ndarray | list[str]:
+def cells_read(table: Table, heading: str, column: Column) -> np.ndarray | list[str]:
     cells = table.columns[heading]
     if not column.is_text:
         values = table.numbers(heading)
@@ -129,45 +155,24 @@ def _cells(table: Table, heading: str, column: Column) -> np.ndarray | list[str]
             elif column.empty is None and cells[position].casefold() in MISSING:
                 table.complain(position, heading, "there is no value. Give it, or remove the row.")
         return values
-    meanings = {
-        word: meaning
-        for meaning, words in (column.words or {}).items()
-        for word in (meaning, *words)
-    }
     read: dict[str, str | None] = {}
+    spelling: dict[str, str] = {}  # labels, like names, read alike in any case
     for position, cell in enumerate(cells):
         if cell not in read:
             if cell.casefold() in MISSING and isinstance(column.empty, str):
                 read[cell] = column.empty
+            elif column.words:
+                read[cell] = meaning_of(cell, column.words)
             else:
-                read[cell] = meanings.get(name_key(cell)) if meanings else cell
+                read[cell] = spelling.setdefault(name_key(cell), cell)
         if read[cell] is None:
             choices = listed(list(column.words or ())).replace(" and ", " or ")
             table.complain(position, heading, f'"{cell}" is not {choices}. Correct it.')
     return [read[cell] or "" for cell in cells]
 
 
-def _complete_samples(table: Table, frame: pd.DataFrame, headings: dict[str, str | None]) -> None:
-    """A sample with no size has that of its counts."""
-    sample = pd.Series(sample_numbers(frame), frame.index)
-    total = frame["count"].groupby(sample).transform("sum")
-    sizes, unsexed = (
-        frame["sample_size"].groupby(sample),
-        (frame["sex"] == "unsexed").groupby(sample),
-    )
-    stated = sizes.transform("max")
-    apart = 'Tell the samples apart in a column "sample".'
-    faults = {
-        "count": (total <= 0, "this sample has no fish. Remove its rows."),
-        "sample_size": (stated > sizes.transform("min"), f"one sample has two sizes. {apart}"),
-        "sex": (unsexed.transform("nunique") > 1, f"one sample is sexed and unsexed. {apart}"),
-    }
-    whole = (frame["count"] % 1 == 0).groupby(sample).transform("all")
-    unsized = (stated.isna() & ~whole, 'these are not whole fish, so give a "sample_size".')
-    for name, (wrong, problem) in (*faults.items(), ("count", unsized)):
-        for position in np.flatnonzero(wrong & ~sample.duplicated()).tolist():
-            table.complain(position, str(headings[name]), problem)
-    frame["sample_size"] = stated.fillna(total)
+def meaning_of(cell: str, words: Mapping[str, tuple[str, ...]]) -> str | None:
+    return next((one for one in words if name_key(cell) in (one, *words[one])), None)
 
 
 def _check_mean_sizes(table: Table, frame: pd.DataFrame) -> None:

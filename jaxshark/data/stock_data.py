@@ -78,6 +78,10 @@ class Data:
     def to_plain(self) -> dict[str, Any]:
         """Lists and numbers from which `from_plain` rebuilds the data, all but `roles`."""
         tables = {name: getattr(self, name) for name in (*TABLES, "catch_intervals")}
+        for name, table in tables.items():
+            if name in SAMPLE_TABLES and table is not None and "width" in table:
+                # JSON has no infinity, which is the width of a plus group.
+                tables[name] = table.assign(width=table["width"].map(str))
         plain = {
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
@@ -156,8 +160,8 @@ def read_data(
     life_history: Source | None = None,
     effort: Source | None = None,
     fleet_records: Source | None = None,
-    lengths: Source | None = None,
-    ages: Source | None = None,
+    lengths: Source | Sequence[Source] | None = None,
+    ages: Source | Sequence[Source] | None = None,
     discards: Source | None = None,
     mean_sizes: Source | None = None,
     series: Sequence[str] | None = None,
@@ -172,6 +176,7 @@ def read_data(
     errors: ErrorScale | None = None,
     columns: Mapping[str, Mapping[str, str | Sequence[str]]] | None = None,
     rows: Mapping[str, Mapping[str, object]] | None = None,
+    sample_defaults: Mapping[str, Mapping[str, object]] | None = None,
 ) -> Data:
     """Read and check a stock's tables, each from a file, a workbook's sheet or a DataFrame.
 
@@ -183,8 +188,8 @@ def read_data(
         life_history: `age, m, maturity, fecundity[, weight]`, for age-structured models.
         effort: `year`, then one column a fleet. With no indices, catch over effort is one.
         fleet_records: `year`, then `<fleet>_effort`, `<fleet>_catch` and so on, for Parrack's.
-        lengths: `fleet, year, length, count` and more, for the integrated model.
-        ages: `fleet, year, age, count` and more, for the integrated model.
+        lengths: `fleet, year, length, count` and more, or another layout; one table or several.
+        ages: `fleet, year, age, count` and more, likewise. See docs/samples.md.
         discards: `fleet, year, value, sd`, for the integrated model.
         mean_sizes: `fleet, year, measure, value, cv` and more, for the integrated model.
         series: the indices to fit. By default, all.
@@ -199,6 +204,7 @@ def read_data(
         errors: what the indices' errors are: "cv", "percent", "log_se", or "se" in their own unit.
         columns: each table's headings by role, such as `{"catch": {"value": ["Landings"]}}`.
         rows: each table's rows to take, such as `{"indices": {"where": {"Area": "north"}}}`.
+        sample_defaults: what a table lacks, such as `{"ages": {"fleet": "a", "sample_size": 50}}`.
 
     Returns:
         The tables, for any model.
@@ -225,6 +231,7 @@ def read_data(
             "errors": errors,
             "columns": columns,
             "rows": rows,
+            "sample_defaults": sample_defaults,
         },
         "data",
     )
@@ -240,7 +247,10 @@ def read_data(
         "discards": discards,
         "mean_sizes": mean_sizes,
     }
-    read = Reading({key: one for key, one in sources.items() if one is not None}, options)
+    given: dict[str, Any] = {key: one for key, one in sources.items() if one is not None}
+    for key in (options.sample_defaults or {}).keys() - given.keys():
+        raise InputError(f"data.sample_defaults.{key}: there is no such table. Give it too.")
+    read = Reading(given, options)
     observations = pd.DataFrame(columns=COLUMNS) if read.indices is None else read.indices
     names = tuple(observations["series"].unique())
     if options.series is not None:

@@ -28,8 +28,8 @@ class DataSection(DataOptions):
     life_history: Any = None
     effort: str | None = None
     fleet_records: str | None = None
-    lengths: str | None = None
-    ages: str | None = None
+    lengths: str | list[str] | None = None
+    ages: str | list[str] | None = None
     discards: str | None = None
     mean_sizes: str | None = None
 

@@ -170,7 +170,6 @@ def test_a_folder_takes_changes_to_all_but_its_data(folder):
         ("fleet,year,length,count\na,2000,50,-3", "row 2.*at least 0"),
         ("fleet,year,length,count\na,2000,50,0.4", 'give a "sample_size"'),
         ("fleet,year,sex,length,count\na,2000,juvenile,50,3", "female, male or unsexed"),
-        ("fleet,year,sex,length,count\na,2000,f,50,3\na,2000,,60,3", "sexed and unsexed"),
     ],
 )
 def test_a_fault_in_a_table_of_lengths_is_placed(tmp_path, rows, message):

@@ -1,0 +1,1 @@
+"""Samples of lengths and ages as people keep them, read into one row for each count."""
