@@ -68,6 +68,7 @@ class Equations(Protocol):
     """The compiled side of a model, as `Problem` uses it. `models.base.Model` documents it."""
 
     scale_parameter: ClassVar[str | None]
+    scale_is_log: ClassVar[bool]
     scales: ClassVar[Mapping[str, Scale]]
     inputs: Any
     last: Int[Numeric, ""]
@@ -79,6 +80,8 @@ class Equations(Protocol):
     def closed_form_parameters(self) -> tuple[str, ...]: ...
 
     def with_inputs(self, inputs: Inputs) -> Self: ...
+
+    def normalised(self) -> Self: ...
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values: ...
 
@@ -215,7 +218,7 @@ class Forecasts(ABC):
 
 
 class HasCostlyHessian:
-    """Its higher derivatives are differences of gradients, and its search profiles no scale."""
+    """Its higher derivatives are differences of gradients."""
 
 
 class HasConstants(ABC):

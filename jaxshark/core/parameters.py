@@ -20,6 +20,8 @@ from jaxshark.runtime.backend import jax
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
+    from jaxshark.core.space import Vector
+
 # Keeps a logarithm finite where a parameter has no bound of its own.
 SMALLEST, LARGEST = 1e-100, 1e100
 
@@ -40,6 +42,8 @@ class Parameter:
         prior_of_log: whether its prior counts as a density of its logarithm in every method.
         may_vanish: whether it is added to a known variance, so that its default lower bound stands
             for zero and decides nothing.
+        is_log: whether it is itself a logarithm, so that its sd is a CV.
+        has_cv: false for a logit or an offset, which is not judged by one.
 
     Examples:
         >>> threshold = js.Parameter("threshold", js.uniform(0.01, 0.2), typical=0.05)
@@ -60,6 +64,8 @@ class Parameter:
     times: int = 0
     prior_of_log: bool = False
     may_vanish: bool = False
+    is_log: bool = False
+    has_cv: bool = True
 
     @classmethod
     def deviation(
@@ -262,6 +268,22 @@ class Parameters:
         """Those of that kind that have their default prior."""
         both = zip(self.elements, self.chosen, strict=True)
         return np.array([e.parameter.may_vanish and one == e.parameter.default for e, one in both])
+
+    def cv(self, x: Vector, sd: Vector) -> Float[np.ndarray, "parameter"]:
+        """From the working scale; 0 where there is none. A value that may be negative is taken to
+        be at least 1 in size."""
+        declared = [element.parameter for element in self.elements]
+        logged = self.space.on_log | np.array([one.is_log for one in declared], bool)
+        positive = np.array([one.limits[0] >= 0 for one in declared], bool) & (x > 0)
+        size = np.where(logged, 1.0, np.where(positive, x, np.maximum(np.abs(x), 1.0)))
+        return np.where([one.has_cv for one in declared], sd / size, 0.0)
+
+    def quantiles(self, at: int, shares: np.ndarray) -> np.ndarray:
+        """Of a free element's prior, on the working scale. Bounds alone are flat on that scale."""
+        if (prior := self.chosen[at]).family is None:
+            return self.lower[at] + (self.upper[at] - self.lower[at]) * shares
+        values = prior.quantiles(shares, *self.bounds[:, at])
+        return np.log(values) if self.space.on_log[at] else values
 
     @property
     def priors_in_force(self) -> dict[str, Prior]:

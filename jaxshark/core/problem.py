@@ -36,6 +36,13 @@ STATUS_RATIOS = {
     "f_over_fmsy": ("f", "fmsy"),
     "depletion": ("b", "b0"),
 }
+# Terms that multiply the parameters' priors, and are no density of the data or of a process.
+ADDED_PRIORS = frozenset(
+    [
+        *("depletion_prior", "derived_priors", "alpha_near_one"),
+        *("initial_regime", "soft_bounds", "prior_constant"),
+    ]
+)
 
 
 class Terms(NamedTuple):
@@ -48,6 +55,12 @@ class Terms(NamedTuple):
     @property
     def total(self) -> Float[Array, ""]:
         return sum(map(jnp.sum, jax.tree.leaves(self)), start=jnp.zeros(()))
+
+    @property
+    def added_priors(self) -> Float[Array, ""]:
+        return sum(
+            part for name, part in (self.data | self.process).items() if name in ADDED_PRIORS
+        )  # type: ignore[return-value]
 
 
 @jax.tree_util.register_dataclass
@@ -155,6 +168,10 @@ class Problem:
         model, p = self.model, self.values(x)
         priors = -self.space.log_prior(x).sum()
         return Terms(model.negative_log_likelihood(p), model.process_penalty(p), priors)
+
+    def has_added_priors(self) -> bool:
+        terms = jax.eval_shape(self.terms, jnp.zeros(len(self.space.free)))
+        return bool(ADDED_PRIORS & {*terms.data, *terms.process})
 
     def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
         """The objective at each column."""

@@ -71,7 +71,7 @@ def profile(
         >>> table = js.profile(fit, "k")
     """
     given = Profile.checked("profile", fit, quantities=quantities, values=values)
-    names = given.quantities or (fit.model.scale_parameter or fit.model.setup.profiled,)
+    names = given.quantities or (fit.model.scale_parameter or "depletion",)
     if integrates_states(fit):
         optimum = MarginalOptimum(fit)
         parts = [_marginal_profile(fit.model, optimum, name, given.values) for name in names]

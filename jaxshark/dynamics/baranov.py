@@ -24,11 +24,13 @@ def hybrid_f(
     landed: Float[Array, "fleet cell"],
     max_f: Float[Array, ""],
     iterations: int,
+    added: Float[Array, ""] | float,
 ) -> Float[Array, "fleet"]:
     """Each fleet's F by Stock Synthesis's hybrid method (Methot and Wetzel 2013).
 
     Pope's approximation is refined a fixed number of times, not to convergence, and smooth joins
     keep it below `max_f`. `dead` and `landed` are a fish's deaths and landings for a unit of F.
+    `added` goes to the landings by which it divides.
     """
     available = landed @ (numbers * jnp.exp(-m / 2))
     harvest_rate = catch / jnp.where(catch > 0, available + 0.1 * catch, 1.0)
@@ -37,8 +39,8 @@ def hybrid_f(
     def refine(f: Float[Array, "fleet"], _: None) -> tuple[Float[Array, "fleet"], None]:
         fishing = f @ dead
         taken = (f @ landed) @ (numbers * mean_survival(m + fishing))
-        z = m + fishing * (catch.sum() / (taken + 1e-4))
-        needed = catch / (landed @ (numbers * mean_survival(z)) + 1e-4)
+        z = m + fishing * (catch.sum() / (taken + added))
+        needed = catch / (landed @ (numbers * mean_survival(z)) + added)
         return jnp.where(catch > 0, _capped(needed, 0.95 * max_f, max_f), needed), None
 
     return jax.lax.scan(refine, f, length=iterations - 1)[0]

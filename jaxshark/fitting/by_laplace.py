@@ -60,7 +60,9 @@ class AtMarginalMode:
         parts["priors"] = float(terms.priors) + 0.0
         parts["integration"] = mode.value - sum(parts.values())
         n, k = model.setup.observations, int(mode.free.sum())
-        marginal = mode.value - parts["priors"] - parts.get("derived_priors", 0.0)
+        marginal = mode.value - parts["priors"] - float(terms.added_priors)
+        random_effects = int(model.parameters.space.free.sum()) - k
+        k += sum(model.setup.closed_forms.values())
         figures = {
             "converged": self.converged,
             "largest_gradient": mode.largest_gradient,
@@ -73,7 +75,7 @@ class AtMarginalMode:
             "negative_log_likelihood": marginal,
             "observations": n,
             "estimated_parameters": k,
-            "random_effects": int(model.parameters.space.free.sum()) - k,
+            "random_effects": random_effects,
             "aicc": aicc(marginal, n, k),
             **named,
         }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -98,16 +97,11 @@ def weighed_draws(model: Model, options: SirOptions, rng: np.random.Generator) -
 
 def _priors(model: Model) -> Independent:
     parameters = model.parameters
-
-    def quantiles(at: int) -> Callable[[np.ndarray], np.ndarray]:
-        prior, low, high = parameters.chosen[at], parameters.lower[at], parameters.upper[at]
-        if prior.family is None:
-            return lambda shares: low + (high - low) * shares
-        working = np.log if parameters.space.on_log[at] else np.asarray
-        return lambda shares: working(prior.quantiles(shares, *parameters.bounds[:, at]))
-
     return Independent.of(
-        [quantiles(at) if free else None for at, free in enumerate(parameters.space.free)]
+        [
+            partial(parameters.quantiles, at) if free else None
+            for at, free in enumerate(parameters.space.free)
+        ]
     )
 
 

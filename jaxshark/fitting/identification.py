@@ -124,9 +124,8 @@ def _vague(
 ) -> Bool[np.ndarray, "parameter"]:
     """Yearly deviations are not judged: their process describes them, whatever the data say."""
     parameters = model.parameters
-    size = np.where(parameters.space.on_log, 1.0, np.maximum(np.abs(mode.x), 1.0))
     constant = np.array([element.year is None for element in parameters.elements])
-    return constant & (sd > POOR_CV * size)
+    return constant & (parameters.cv(mode.x, sd) > POOR_CV)
 
 
 def _from_prior(

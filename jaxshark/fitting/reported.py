@@ -88,7 +88,8 @@ def estimates_at(problem: Problem, found: Search) -> Estimates:
         ends = found.profile.interval(scale, found.point.value + HALF_CHI_SQUARE_95)
         interval, bounds = ends[:, scale], jnp.stack([space.lower[scale], space.upper[scale]])
         scale_sd = jnp.linalg.norm(factor[scale])
-        size = jnp.where(space.on_log[scale], 1.0, jnp.maximum(jnp.abs(x[scale]), 1.0))
+        is_log = space.on_log[scale] | problem.model.scale_is_log
+        size = jnp.where(is_log, 1.0, jnp.maximum(jnp.abs(x[scale]), 1.0))
         is_open = (jnp.isfinite(found.profile.value).sum() > 1) & (
             (scale_sd > POOR_CV * size) | jnp.isclose(interval, bounds).any()
         )

@@ -19,6 +19,7 @@ import pydantic
 
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, json_bytes
+from jaxshark.fitting.migration import FORMAT_VERSION, migrate
 from jaxshark.fitting.overwriting import ARRAYS, LIFE_TABLE, RECORD, digests, save
 from jaxshark.fitting.tables import flagged
 from jaxshark.version import __version__
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
 __all__ = ["OUT_OF_DATE", "RECORD", "files_of_fit", "files_of_life_table", "opened", "save"]
 
-FORMAT_VERSION = 1
 OUT_OF_DATE = "OUT_OF_DATE.txt"  # `jaxshark run` puts it in a run's folder, with the reason
 _UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile)
 
@@ -193,6 +193,7 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     # A setting or prior that is lost would take its default, and change projections in silence.
     if "model_sha256" in record and record["model_sha256"] != _model_digest(record):
         raise ValueError(f"the model, priors or data in {RECORD} have been changed")
+    migrate(record)
     for name in ("summary", "trajectory"):
         table = pd.DataFrame(record[name])
         numbers = table.columns.difference(["year", "quantity"])

@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self, TypeAlias
 
 import jax
@@ -52,7 +52,7 @@ class Joint:
             jax.tree.map(functools.partial(_part, problem, random=random), problem.space)
             for random in (False, True)
         ]
-        return cls(problem, *parts)
+        return cls(replace(problem, model=problem.model.normalised()), *parts)
 
     @jax.jit  # these are met many times in a fit, and are then traced once
     def __call__(self, fixed: Fixed, states: States) -> Scalar:

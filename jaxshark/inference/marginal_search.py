@@ -145,7 +145,8 @@ def _rescaled(problem: Problem, factor: Scalar) -> Problem:
     if (at := problem.scale_position) is None:
         return problem
     space = problem.space
-    typical = jnp.asarray(space.typical).at[at].multiply(jnp.where(space.free[at], factor, 1.0))
+    scale, factor = jnp.asarray(space.typical).at[at], jnp.where(space.free[at], factor, 1.0)
+    typical = scale.add(jnp.log(factor)) if problem.model.scale_is_log else scale.multiply(factor)
     return Problem(problem.model, space._replace(typical=typical), problem.blocks, problem.random)
 
 

@@ -17,8 +17,7 @@ from jaxshark.inference.curvature import (
     curvature_at,
 )
 from jaxshark.inference.newton import Point, pressed
-from jaxshark.inference.quasi_newton import minimise_by_bfgs
-from jaxshark.inference.search import Effort, Search, search, unprofiled
+from jaxshark.inference.search import Effort, Search, search
 from jaxshark.runtime.backend import compiled, jax
 from jaxshark.runtime.scope import jax_scope
 
@@ -172,8 +171,7 @@ def _search(
 def _search_by_bfgs(
     objective: Objective, start: Vector, lower: Vector, upper: Vector, effort: Effort
 ) -> Search:
-    mode = minimise_by_bfgs(objective, start, lower, upper, effort.max_steps)
-    return unprofiled(mode, lower, upper)
+    return search(objective, start, lower, upper, effort, by_bfgs=True)
 
 
 @compiled

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FLAT = 1e-6
 # Short first steps cost little, and keep weakly determined parameters out of their flat tails.
-FIRST_DAMPING, LEAST_DAMPING = 1.0, 1e-12
+FIRST_DAMPING, NEARBY_DAMPING, LEAST_DAMPING = 1.0, 1e-4, 1e-12
 LEAST_STEPS_A_ROUND, STEPS_A_COORDINATE = 40, 2
 MOST_IDLE_ROUNDS = 2
 # Of a coordinate's sd with the others held. Rounding and truncation then each cost about 1e-8.
@@ -40,28 +40,59 @@ class _State(NamedTuple):
     finished: Bool[Array, ""]
 
 
+class Nearby(NamedTuple):
+    """For a rough minimum next to a known one, with some coordinates held where they start."""
+
+    applies: Bool[Array, ""]
+    held: Bool[Array, "parameter"]
+    hessian: Matrix  # of the known minimum
+    least_gain: Scalar
+
+
 def minimise_by_bfgs(
-    objective: Objective, start: Vector, lower: Vector, upper: Vector, most_rounds: ArrayLike
+    objective: Objective,
+    start: Vector,
+    lower: Vector,
+    upper: Vector,
+    most_rounds: ArrayLike,
+    nearby: Nearby | None = None,
 ) -> Point:
-    """Compiled. The last point reached, with its derivatives. Its `steps` are the rounds."""
-    free = lower < upper
+    """Compiled. The last point reached, with its derivatives. Its `steps` are the rounds.
+
+    A `nearby` search sets out with that Hessian, and returns its own approximation of one.
+    """
+    start, free = jnp.clip(start, lower, upper), lower < upper
+    rough = jnp.array(False) if nearby is None else nearby.applies
+    held = rough & (False if nearby is None else nearby.held)
+    low, high = jnp.where(held, start, lower), jnp.where(held, start, upper)
+    steps_a_round = jnp.maximum(STEPS_A_COORDINATE * free.sum(), LEAST_STEPS_A_ROUND)
+
+    def is_near(point: Point) -> Bool[Array, ""]:
+        assert nearby is not None
+        move = bounded_step(point, low, high, jnp.array(LEAST_DAMPING)) - point.x
+        return -move @ (point.gradient + times(point.hessian, move) / 2) < nearby.least_gain
 
     def turn(state: _State) -> _State:
         point, stepping = state.point, state.task == STEP
-        x = jnp.where(stepping, bounded_step(point, lower, upper, state.damping), point.x)
+        moves = stepping & jnp.isfinite(point.value)  # the first step only finds the value
+        x = jnp.where(moves, bounded_step(point, low, high, state.damping), point.x)
         reach = jnp.minimum(jnp.diag(point.hessian) ** -0.5, jnp.maximum(jnp.abs(x), 1.0))
         found = _probed(objective, x, lower, upper, PROBE * reach, state.task)
         found = found._replace(steps=point.steps)
         state = jax.lax.cond(stepping, _after_a_step, after_a_hessian, state, found)
 
-        held = pressed(state.point.x, state.point.gradient, lower, upper)
-        steep = jnp.abs(jnp.where(held, 0.0, state.point.gradient)).max() > FLAT
+        active = pressed(state.point.x, state.point.gradient, low, high)
+        steep = jnp.abs(jnp.where(active, 0.0, state.point.gradient)).max() > FLAT
         goes_on = steep & (state.steps_left > 0) & (state.damping < MOST_DAMPING)
         gained = state.round_began_at - state.point.value > rounding(state.point)
         idle = jnp.where(goes_on, state.idle, jnp.where(gained, 0, state.idle + 1))
         last = ~steep | (idle >= MOST_IDLE_ROUNDS) | (state.point.steps >= most_rounds)
         task = jnp.where(goes_on, STEP, jnp.where(last, CENTRAL, FORWARD))
-        return state._replace(task=task, idle=idle)
+        finished = state.finished
+        if nearby is not None:
+            near = jax.lax.cond(rough, is_near, lambda _: rough, state.point)
+            finished |= near | (rough & ((task == CENTRAL) | ~jnp.isfinite(state.point.value)))
+        return state._replace(task=task, idle=idle, finished=finished)
 
     def after_a_hessian(state: _State, found: Point) -> _State:
         finished = (state.task == CENTRAL) | ~jnp.isfinite(found.value)
@@ -70,21 +101,30 @@ def minimise_by_bfgs(
         return state._replace(
             point=found._replace(hessian=hessian, steps=found.steps + begins),
             damping=jnp.minimum(state.damping, FIRST_DAMPING),
-            steps_left=begins * jnp.maximum(STEPS_A_COORDINATE * free.sum(), LEAST_STEPS_A_ROUND),
+            steps_left=begins * steps_a_round,
             round_began_at=found.value,
             finished=finished,
         )
 
-    start, zero, count = jnp.clip(start, lower, upper), jnp.zeros(()), jnp.array(0)
+    zero, count = jnp.zeros(()), jnp.array(0)
     guess = jnp.diag(1e4 / jnp.maximum(jnp.abs(start), 0.1) ** 2)  # it sets the first probes
-    unknown, damping = Point(start, zero, start, guess, count), jnp.array(FIRST_DAMPING)
-    first = _State(unknown, count + FORWARD, damping, count, zero, count, jnp.array(False))
+    if nearby is not None:
+        guess = jax.lax.cond(rough, lambda: _bent_upward(nearby.hessian, free), lambda: guess)
+    first = _State(
+        point=Point(start, zero + jnp.inf, start, guess, count),
+        task=count + jnp.where(rough, STEP, FORWARD),
+        damping=zero + jnp.where(rough, NEARBY_DAMPING, FIRST_DAMPING),
+        steps_left=steps_a_round,
+        round_began_at=zero + jnp.inf,
+        idle=count,
+        finished=jnp.array(False),
+    )
     found = jax.lax.while_loop(lambda state: ~state.finished, turn, first).point
     # A ridge must not pass for a minimum by the error of the differences.
     lowered = found.hessian - ERROR_MARGIN * jnp.diag(jnp.abs(jnp.diag(found.hessian)))
     interior = ~pressed(found.x, found.gradient, lower, upper)
     sure = jnp.isfinite(jnp.linalg.cholesky(restricted(lowered, interior))).all()
-    return found._replace(hessian=jnp.where(sure, found.hessian, lowered))
+    return found._replace(hessian=jnp.where(sure | rough, found.hessian, lowered))
 
 
 def _probed(
@@ -126,7 +166,8 @@ def _after_a_step(state: _State, found: Point) -> _State:
     move, gain = found.x - point.x, point.value - found.value
     promised = -move @ (point.gradient + times(point.hessian, move) / 2)
     # Next to the minimum the gain is lost in rounding, and the step must still be taken.
-    better = (gain >= -rounding(point)) & jnp.isfinite(found.gradient).all() & (move != 0).any()
+    better = (gain >= -rounding(point)) & jnp.isfinite(found.gradient).all()
+    better &= (move != 0).any() | jnp.isinf(point.value)
     as_promised = gain >= promised / 4 - rounding(point)
     found = found._replace(hessian=_updated(point.hessian, move, found.gradient - point.gradient))
     eased = jnp.maximum(state.damping * jnp.where(as_promised, 0.3, 1.5), LEAST_DAMPING)

@@ -20,13 +20,14 @@ from jaxshark.inference.curvature import (
 from jaxshark.inference.linear_algebra import solve_positive, times
 from jaxshark.inference.newton import Iterate, Newton, Point, Stopping, minimise, pressed
 from jaxshark.inference.profile import Profile
+from jaxshark.inference.quasi_newton import Nearby, minimise_by_bfgs
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jax.typing import ArrayLike
     from jaxtyping import Array, Bool, Int
 
-    from jaxshark.inference.newton import Objective, Scalar, Vector
+    from jaxshark.inference.newton import Matrix, Objective, Scalar, Vector
 
 ADAM_STEPS, MAX_STEPS = 40, 300
 # Points further above the minimum than this hold too little of the density to matter.
@@ -37,7 +38,8 @@ CLOSE_ENOUGH = 0.2  # a gain this small is left to one step on the quadratic app
 DEEPER = 0.05
 # A mode stands if the search of a deeper valley does not converge, and gains less than this.
 SLIGHTLY_DEEPER = 0.5
-STEPS_A_POINT = 30
+STEPS_A_POINT, ROUNDS_A_POINT = 30, 1
+BFGS_GAIN = 0.002  # far below CLOSE_ENOUGH, since its Hessian may promise too little
 # For one point. Every second try searches much further, and every other one takes a shorter stride.
 MOST_TRIES = 6
 
@@ -91,6 +93,7 @@ class _Walk(NamedTuple):
     origin: _Foothold
     foothold: _Foothold
     profile: Profile
+    hessian: Matrix | None  # from which BFGS goes on to the next point
 
 
 def search(
@@ -101,15 +104,20 @@ def search(
     effort: Effort,
     coordinate: int | None = None,
     log_jacobian_slope: ArrayLike = 0.0,
+    by_bfgs: bool = False,
 ) -> Search:
     """Compiled. The profile goes each way until a bound, or until the density has faded.
 
     That density is exp(log_jacobian_slope * x[coordinate] - objective). The profile is empty if
-    the search did not converge, or the coordinate is fixed.
+    the search did not converge, or the coordinate is fixed. `by_bfgs` takes gradients alone, and
+    a turn is then a whole minimisation.
     """
+    if coordinate is None and by_bfgs:
+        mode = minimise_by_bfgs(objective, start, lower, upper, effort.max_steps)
+        return _unprofiled(mode, lower, upper)
     if coordinate is None:
         stopping = Stopping(effort.adam_steps, effort.max_steps)
-        return unprofiled(minimise(objective, start, lower, upper, stopping), lower, upper)
+        return _unprofiled(minimise(objective, start, lower, upper, stopping), lower, upper)
 
     n, places, empty = len(start), 2 * MOST_POINTS_A_SIDE + 1, _empty_profile(len(start))
     is_profiled = jnp.arange(n) == coordinate
@@ -143,6 +151,16 @@ def search(
             lambda: walk,
             lambda: aimed(arrived(walk, walk.iterate.point, low, high)),
         )
+
+    def turn_by_bfgs(walk: _Walk) -> _Walk:
+        walking, second_try = walk.direction != 0, walk.tries % 2 == 1
+        least_gain = jnp.where(second_try, BFGS_GAIN / 10, BFGS_GAIN)
+        assert walk.hessian is not None
+        nearby = Nearby(walking, is_profiled, walk.hessian, least_gain)
+        rounds = ~walk.finished * jnp.where(walking, ROUNDS_A_POINT, effort.max_steps)
+        found = minimise_by_bfgs(objective, walk.iterate.trial.x, lower, upper, rounds, nearby)
+        walk = aimed(arrived(walk, found, *limits(walk)))
+        return walk._replace(hessian=jnp.where(walk.points > 0, found.hessian, walk.mode.hessian))
 
     def aimed(walk: _Walk) -> _Walk:
         aim = jnp.clip(_stride_from(walk, coordinate), lower, upper)
@@ -203,15 +221,16 @@ def search(
     nowhere = _Foothold(start, zero, start, start, zero, start)
     unknown = Point(start, zero, start, jnp.eye(n), count)
     newton = Newton(objective)
-    near = Iterate.at(newton.approach(start, lower, upper, effort.adam_steps))
-    first = _Walk(count, count, count, zero, start, near, no, no, unknown, nowhere, nowhere, empty)
-    walk = jax.lax.while_loop(lambda walk: ~walk.finished, turn, first)
+    near = Iterate.at(start if by_bfgs else newton.approach(start, lower, upper, effort.adam_steps))
+    before = count, count, count, zero, start, near, no, no, unknown, nowhere, nowhere, empty
+    first = _Walk(*before, unknown.hessian if by_bfgs else None)
+    walk = jax.lax.while_loop(lambda walk: ~walk.finished, turn_by_bfgs if by_bfgs else turn, first)
     curvature = curvature_at(walk.mode, lower, upper)
     profile = _chosen(wanted & curvature.converged, walk.profile, empty)
     return _strongly_typed(Search(walk.mode, curvature, profile))
 
 
-def unprofiled(mode: Point, lower: Vector, upper: Vector) -> Search:
+def _unprofiled(mode: Point, lower: Vector, upper: Vector) -> Search:
     curvature = curvature_at(mode, lower, upper)
     return _strongly_typed(Search(mode, curvature, _empty_profile(len(mode.x))))
 

@@ -15,8 +15,7 @@ from jaxshark.inference.joint import is_random
 from jaxshark.inference.linear_algebra import times
 from jaxshark.inference.marginal_search import Start, marginal_search
 from jaxshark.inference.marginal_solution import differentiable_marginal_mode
-from jaxshark.inference.quasi_newton import minimise_by_bfgs
-from jaxshark.inference.search import ADAM_STEPS, MAX_STEPS, Effort, Search, search, unprofiled
+from jaxshark.inference.search import ADAM_STEPS, MAX_STEPS, Effort, Search, search
 from jaxshark.runtime.roots import with_implicit_derivatives
 from jaxshark.runtime.scope import require_float64
 
@@ -127,11 +126,9 @@ def _solve_marginal(problem: Problem, start: Start, max_steps: int) -> Solution:
 def search_from(problem: Problem, start: Vector, effort: Effort) -> Search:
     """Compiled. The search within the problem's bounds, with the profile of its scale."""
     space, scale = jax.tree.map(jnp.asarray, problem.space), problem.scale_position
-    if isinstance(problem.model, HasCostlyHessian):
-        mode = minimise_by_bfgs(problem, start, space.lower, space.upper, effort.max_steps)
-        return unprofiled(mode, space.lower, space.upper)
+    by_bfgs = isinstance(problem.model, HasCostlyHessian)
     slope = 0.0 if scale is None else space.log_jacobian_slope[scale]
-    return search(problem, start, space.lower, space.upper, effort, scale, slope)
+    return search(problem, start, space.lower, space.upper, effort, scale, slope, by_bfgs)
 
 
 def differentiable_mode(

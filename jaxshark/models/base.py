@@ -58,6 +58,7 @@ class Model:
 
     type_name: ClassVar[str]
     scale_parameter: ClassVar[str | None] = None
+    scale_is_log: ClassVar[bool] = False
     max_f: ClassVar[float] = 0.99
     scales: ClassVar[Mapping[str, Scale]] = {}
     estimates_missing_catch: ClassVar[bool] = False
@@ -154,6 +155,11 @@ class Model:
     def process_penalty(self, p: Values) -> Quantities:
         """Compiled. The negative log density of the states or deviations, by component."""
         return from_step.process_penalty(self, p)
+
+    def normalised(self) -> Self:
+        """Compiled. For integrating over the deviations: the model with a `process_penalty` that
+        is their whole density, constants and all."""
+        return self
 
     def observations(self, p: Values) -> Mapping[str, Block]:
         """Compiled. The data beside their predictions, with keys such as "index_{series}"."""
@@ -302,7 +308,9 @@ class Model:
             *self.parameters.notes,
             *input_notes.unused_tables(data, setup, self.type_name),
             *input_notes.unused_details(data, setup, self.type_name),
-            *input_notes.doubtful_units(setup, self.scale_parameter, self.stated_priors),
+            *input_notes.doubtful_units(
+                setup, None if self.scale_is_log else self.scale_parameter, self.stated_priors
+            ),
         )
 
     def _lacks(self, what: str) -> NoReturn:
@@ -338,12 +346,11 @@ def problem_of(model: Model, sampling: bool = False) -> Problem:
     from jaxshark.core.problem import Problem  # brings JAX with it
 
     _register(type(model))
-    space, inputs = model.parameters.space, model.inputs
+    space, equations = model.parameters.space, model.with_inputs(model.inputs)
     if sampling:
-        space, inputs = space.with_jacobian(), model.setup.sampling_inputs or inputs
-    return Problem(
-        model.with_inputs(inputs), space, model.parameters.blocks, model.parameters.random
-    )
+        inputs = model.setup.sampling_inputs or model.inputs
+        space, equations = space.with_jacobian(), model.with_inputs(inputs).normalised()
+    return Problem(equations, space, model.parameters.blocks, model.parameters.random)
 
 
 _registered: set[type[Model]] = set()

@@ -39,7 +39,8 @@ class Setup:
         spr: the shares of unfished spawners per recruit that "f_spr_{spr}" has an F for.
         fmsy_proxy: what stands in for F_MSY, in words, if anything does.
         corrects_bias: whether its process error multiplies by a mean of 1, not a median of 1.
-        profiled: what `profile` takes by default, if there is no scale parameter.
+        likelihood_form: settings by key in which models must agree for their likelihoods to
+            compare. A likelihood that is the whole density of the data needs none.
         integration_notes: why only a mode suits it. Any other method warns with them.
         chief_note: the one of `notes` that a fit gives first, after any failure to converge.
         reads_priors: false if it follows from the names of the stated priors, not their values.
@@ -71,7 +72,7 @@ class Setup:
     spr: tuple[float, ...] = ()
     fmsy_proxy: str | None = None
     corrects_bias: bool = False
-    profiled: str = "depletion"
+    likelihood_form: Mapping[str, object] = field(default_factory=dict)
     integration_notes: Sequence[str] = ()
     chief_note: str | None = None
     reads_priors: bool = True

@@ -10,11 +10,12 @@ from typing import Any
 
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, suggest
+from jaxshark.files import read_text
 from jaxshark.management.settings import EnsembleSettings
 from jaxshark.scenario.merging import merged, nested
 from jaxshark.scenario.run_names import fault_of, folded, slug
 from jaxshark.scenario.schema import ScenarioFile, Sections
-from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
+from jaxshark.scenario.yaml_file import MOST_BYTES, parse_yaml, read_yaml
 
 MOST_RUNS = 100_000
 
@@ -142,7 +143,22 @@ def _scenario(file: Path) -> tuple[ScenarioFile, dict[str, Any], Data | None]:
     with problems.gathered(f"{file}: "):
         scenario = ScenarioFile.parse(content)
     problems.raise_any()
+    if _was_converted(file, scenario.model):
+        content["model"].setdefault("stock_synthesis_rules", True)
     return scenario, content, None
+
+
+def _was_converted(file: Path, model: dict[str, Any]) -> bool:
+    """The first release of `init` wrote a Stock Synthesis folder's model without saying that it has
+    that program's rules. Such a file has its heading, or the constants of its objective."""
+    if model.get("type") != "integrated":
+        return False
+    objective = model.get("objective")
+    if isinstance(objective, dict) and (
+        objective.get("prior_constant") or objective.get("soft_bounds")
+    ):
+        return True
+    return "# Written from the Stock Synthesis model in " in read_text(file, MOST_BYTES)[0]
 
 
 def _runs_of(

@@ -16,7 +16,7 @@ from jaxshark.likelihoods.compositions import CompositionFit, Compositions, Diri
 from jaxshark.likelihoods.heavy_tails import PointFit
 
 SEEDS = st.integers(0, 2**32 - 1)
-solved_f = jax.jit(lambda *arguments: hybrid_f(*arguments, 4.0, 12))
+solved_f = jax.jit(lambda *arguments: hybrid_f(*arguments, 4.0, 12, 1e-20))
 composition_term = jax.jit(CompositionFit.negative_log_likelihood)
 
 

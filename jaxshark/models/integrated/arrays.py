@@ -19,7 +19,7 @@ from jaxshark.models.integrated.inputs import (
     IndexInputs,
     RecruitmentInputs,
 )
-from jaxshark.models.integrated.quirks import LEAST_SD
+from jaxshark.models.integrated.quirks import CENTRING_WEIGHT, LEAST_SD
 from jaxshark.models.integrated.samples import Samples
 from jaxshark.models.integrated.settings import IntegratedSettings
 
@@ -64,8 +64,11 @@ def fishing(
 
     def rows_of(name: str, year: int) -> list[int]:
         unit = catalogue.fleets[name].catch_unit
-        wanted = (("dead", "numbers"), ("retained", unit), ("dead", "weight"), ("dead", unit))
-        return [tallies[Tally(catalogue.gear(name, year, part), one, 0)] for part, one in wanted]
+        wanted = (("dead", "numbers"), ("retained", unit), ("dead", "weight"))
+        return [
+            tallies[Tally(catalogue.gear(name, year, part, of_catch=True), measure, 0)]
+            for part, measure in wanted
+        ]
 
     def share(period: tuple[int, int] | None, key: str) -> np.ndarray:
         """In a peel, a period that ends too late moves back."""
@@ -100,7 +103,8 @@ def fishing(
     )
 
 
-def recruitment(declared: Declared, last_year: int) -> RecruitmentInputs:
+def recruitment(declared: Declared, last_year: int, years_lost: int) -> RecruitmentInputs:
+    """A peel has lost so many of the last years in which recruits were seen."""
     settings, years = declared.settings.recruitment, declared.years
     deviations = settings.deviations
     cohorts = np.arange(years[0] - declared.settings.plus_age, years[-1] + 1)
@@ -117,11 +121,19 @@ def recruitment(declared: Declared, last_year: int) -> RecruitmentInputs:
     bias = np.full(len(cohorts), deviations.most_bias_adjustment)
     if deviations.bias_ramp:
         start, full, still_full, end = deviations.bias_ramp
+        # The ramp falls where the data on recruits run out, and so moves back with them.
+        still_full, end = still_full - years_lost, end - years_lost
         rising = (cohorts - start) / max(full - start, 1e-9)
         falling = (end - cohorts) / max(end - still_full, 1e-9)
-        stages = [cohorts <= year for year in deviations.bias_ramp]
+        stages = [cohorts <= year for year in (start, full, still_full, end)]
+        if years_lost:  # the two limbs may now cross
+            rising = np.minimum(rising, falling.clip(0))
         bias *= np.select(stages, [0.0, rising, 1.0, falling], 0.0)
-    regime = [declared.term("regime", "", year) for year in range(years[0] - 1, years[-1] + 2)]
+    bias *= early | main | late
+    regime = [declared.term("regime", "", year) for year in range(years[0] - 1, years[-1] + 1)]
+    # In Stock Synthesis, a block that ends with the data does not go on.
+    lasting = declared.settings.stock_synthesis_rules
+    regime.append(declared.term("regime", "", last_year, lasting=lasting))
     if ("regime", "") not in declared.blocks:  # only a regime with blocks reaches the equilibrium
         regime[0] = NOTHING
     kinds = [
@@ -130,17 +142,29 @@ def recruitment(declared: Declared, last_year: int) -> RecruitmentInputs:
     slots = [
         declared.slots.get((k, str(year)), ZERO) for k, year in zip(kinds, cohorts, strict=True)
     ]
+    centred = main & deviations.sum_to_zero
+    weights = np.array([(early | main) * deviations.weight, late * deviations.late_weight])
+    log_sds = deviations.weight * (bias.sum() + deviations.forecast_years)
     return RecruitmentInputs(
         regime=np.array(regime),
         deviation=np.array(slots),
-        centred=1.0 * main * deviations.sum_to_zero,
-        deviation_weight=np.array(
-            [(early | main) * deviations.weight, late * deviations.late_weight]
-        ),
-        bias_adjustment=bias * (early | main | late),
-        log_sd_weight=np.asarray(deviations.weight * declared.settings.objective.log_sd_terms),
+        centred=1.0 * centred,
+        deviation_weight=weights,
+        bias_adjustment=bias,
+        log_sd_terms=np.array([log_sds * declared.settings.objective.log_sd_terms, 0.0]),
+        normalising_terms=_normalising_terms(weights.sum(axis=0), centred),
         regime_weight=np.asarray(settings.regime_weight),
     )
+
+
+def _normalising_terms(weight: np.ndarray, centred: np.ndarray) -> np.ndarray:
+    """Each deviation is normal, with a variance of sigma_r ** 2 / weight. Of those that are
+    centred, the mean has a penalty of its own in place of one of them."""
+    varies, constant = weight > 0, 0.0
+    if count := centred.sum():
+        varies[centred.argmax()] = False
+        constant = np.log(np.pi * count / CENTRING_WEIGHT) / 2
+    return np.array([varies.sum(), constant + np.log(2 * np.pi / weight[varies]).sum() / 2])
 
 
 def indices(samples: Samples, table: pd.DataFrame, fitted: Sequence[str]) -> IndexInputs:

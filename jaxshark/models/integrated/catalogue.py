@@ -66,13 +66,17 @@ class Catalogue:
         self.settlement = (self.settings.recruitment.settlement_month - 1) / 12
         self._first_bin = min(int(np.searchsorted(self.edges, first_bin)), len(self.edges) - 1)
         self._gears, self._retentions = Numbered[Gear](), Numbered[tuple[Term, ...]]()
-        self._known: dict[tuple[str, int, str], int] = {}
+        self._known: dict[tuple[str, int, str, bool], int] = {}
         self._moments, self.key_times = Numbered[Moment](), Numbered({MID_YEAR: 0})
 
-    def gear(self, fleet: str, year: int, part: str) -> int:
-        key = fleet, year if self.declared.blocks else 0, part
+    def gear(self, fleet: str, year: int, part: str, of_catch: bool = False) -> int:
+        """For the fleet's samples, unless it is `of_catch`."""
+        every_length = self.fleets[fleet].samples_every_length and not of_catch
+        key = fleet, year if self.declared.blocks else 0, part, every_length
         if key not in self._known:
             length, age = (self._selected(axis, fleet, year) for axis in ("", "age_"))
+            if every_length:
+                length = Selected((Curve("constant"),) * self.settings.sexes, EVERY_SIZE)
             self._known[key] = self._gears[Gear(length, age, self._part(fleet, year, part))]
         return self._known[key]
 
@@ -160,11 +164,14 @@ class Catalogue:
         return Selected(tuple(map(of_sex, SEXES[: self.settings.sexes])), span)
 
     def _part(self, fleet: str, year: int, part: str) -> int:
-        name = self._owner(fleet, "retention")[-1]
+        *mirroring, name = self._owner(fleet, "retention")
         retention = self.fleets[name].retention
+        shares_survival = all(self.fleets[one].retention.mirrors_survival for one in mirroring)
         if retention.form != "logistic":
             return int(part == ("discarded" if retention.form == "all" else "retained"))
-        if part == "all" or (part == "dead" and not retention.discards_survive):
+        if part == "all" or (
+            part == "dead" and not (retention.discards_survive and shares_survival)
+        ):
             return 0
         terms = [self.declared.term(kind, name, year) for kind in kinds.RETENTION]
         terms += [self.declared.term(kind, name, year, UNITY) for kind in kinds.SURVIVAL]

@@ -23,6 +23,11 @@ SURVIVAL = ("discard_inflection", "discard_width", "discard_mortality", "discard
 DEVIATIONS = ("initial_deviation", "recruitment_deviation")
 _POSITIVE = {*SEXED, "sigma_r", "z_beta", "initial_f", "extra_sd"} - {"growth_shape"}
 _SHARES = {"female_share", "steepness", "z_fraction"}
+_LOGARITHMS = {"log_r0", "log_q"}
+# The origin of a logit, an offset or a log width is arbitrary, so that it has no CV.
+_WITH_A_CV = {*_POSITIVE, *_SHARES, *_LOGARITHMS, *LOGISTIC, "peak", "maturity_50"} - {"extra_sd"}
+_WITH_A_CV |= {f"age_{kind}" for kind in (*LOGISTIC, "peak")} | {*RETENTION[:2], "maturity_slope"}
+_WITH_A_CV |= {"fecundity_a", "discard_mortality"}
 
 Term = tuple[int, int, int, int]
 NOTHING: Term = (ZERO, ZERO, ZERO, ZERO)
@@ -44,6 +49,7 @@ class Declared:
         self.kinds: dict[str, list[str]] = {}  # a parameter with no labels has the label ""
         self._defaults: dict[str, tuple[Prior | None, float]] = {}
         self.of_selectivity: set[str] = set()
+        self._replaced: dict[str, str] = {}  # the kind for which each kind of block stands in
         self._biology()
         self._recruitment()
         for name, fleet in fleets.items():
@@ -63,16 +69,24 @@ class Declared:
         self.slots = {name: slot for slot, name in enumerate(names, 2)}
 
     def term(
-        self, kind: str, label: str = "", year: int | None = None, absent: Term = NOTHING
+        self,
+        kind: str,
+        label: str = "",
+        year: int | None = None,
+        absent: Term = NOTHING,
+        lasting: bool = False,
     ) -> Term:
-        """The parameter in that year. Where blocks overlap, the last one counts."""
+        """The parameter in that year. Where blocks overlap, the last one counts.
+
+        With `lasting`, a block counts only if it goes on after that year.
+        """
         if (base := self.slots.get((kind, label))) is None:
             return absent
         blocks = self.blocks.get((kind, label))
         if blocks is None or year is None:
             return base, ZERO, ZERO, ZERO
         for first, last in reversed(blocks.years):
-            if first <= year <= last:
+            if first <= year <= last - lasting:
                 own = self.slots[f"{kind}_block", _joined(label, first)]
                 return {
                     "replace": (own, ZERO, ZERO, ZERO),
@@ -118,8 +132,15 @@ class Declared:
                 exists &= [owner not in no_gear for owner in owners]
             if not exists.all():
                 parameter = replace(parameter, exists=exists, absent=typical or 1.0)
+            base = self._replaced.get(kind, kind)
             found.append(
-                replace(parameter, random=kind in DEVIATIONS, spreads_a_process=kind == "sigma_r")
+                replace(
+                    parameter,
+                    random=kind in DEVIATIONS,
+                    spreads_a_process=kind == "sigma_r",
+                    is_log=base in _LOGARITHMS,
+                    has_cv=base in _WITH_A_CV,
+                )
             )
         if missing:
             raise InputError(
@@ -240,7 +261,9 @@ class Declared:
                 problems.append(f"model.blocks.{_joined(kind, label)}: two start in the same year.")
             default, typical = self._defaults[kind]
             effects = {one.effect for (own, _), one in self.blocks.items() if own == kind}
-            if effects != {"replace"}:
+            if effects == {"replace"}:
+                self._replaced[f"{kind}_block"] = kind
+            else:
                 default, typical = (None if "replace" in effects else normal(mean=0, sd=1)), 0
             for first in starts:
                 label_of_block = _joined(label, first)

@@ -21,6 +21,7 @@ class Fishery(NamedTuple):
     """The stock under one F, which is the sum of the fleets' and is shared in fixed proportions."""
 
     stock_recruit: StockRecruit
+    regime_factor: Float[Array, "*draw"]  # on the curve's recruits, from now on
     m: Float[Array, "sex age *draw"]
     spawning_output: Float[Array, "sex age *draw"]
     recruit: Float[Array, "sex age *draw"]
@@ -37,12 +38,16 @@ class Equilibrium(NamedTuple):
 
 
 def allocation(inputs: IntegratedInputs, stock: Population) -> Float[Array, "fleet"]:
-    """Each fleet's share of F. Where those years had no catch at all, they share equally."""
-    mean_f = inputs.fishing.allocation_share @ stock.f + 1e-30
+    """Each fleet's share of F. If those years had no catch, that of the last year that had any;
+    and with none at all, the fleets share equally."""
+    share, fished = inputs.fishing.allocation_share, inputs.fishing.catch.any(axis=0)
+    years = jnp.arange(len(share))
+    latest = years == jnp.where(fished, years, -1).max()
+    mean_f = jnp.where(share @ fished > 0, share, latest) @ stock.f + 1e-30
     return mean_f / mean_f.sum()
 
 
-def fishery(inputs: IntegratedInputs, stock: Population) -> Fishery:
+def fishery(inputs: IntegratedInputs, structure: IntegratedStructure, stock: Population) -> Fishery:
     fishing, bio, shares = inputs.fishing, stock.biology, allocation(inputs, stock)
 
     def combined(per_fish: Float[Array, "period fleet cell"]) -> Float[Array, "sex age"]:
@@ -51,6 +56,7 @@ def fishery(inputs: IntegratedInputs, stock: Population) -> Fishery:
 
     return Fishery(
         stock_recruit=stock.stock_recruit,
+        regime_factor=jnp.exp(stock.regime[-1] * structure.has_yearly_regime),
         m=bio.m,
         spawning_output=bio.spawning_output,
         recruit=bio.recruit,
@@ -68,7 +74,9 @@ def equilibrium(
     output = (numbers * fished.spawning_output).sum()
     catch = f * (numbers * mean_survival(z) * fished.dead_weight).sum()
     curve = fished.stock_recruit
-    recruits, spawning = curve.equilibrium(structure, output + 1e-100)
+    # A regime that halves the recruits acts on the spawners as halving each one's output would.
+    on_curve, spawning = curve.equilibrium(structure, fished.regime_factor * output + 1e-100)
+    recruits = fished.regime_factor * on_curve
     rate = catch / (numbers * fished.exploitable_weight).sum()
     return Equilibrium(recruits * catch, spawning, output * curve.r0 / curve.b0, rate)
 

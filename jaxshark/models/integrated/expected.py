@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxshark.dynamics.baranov import mean_survival
-from jaxshark.models.integrated import quirks
 from jaxshark.models.integrated.inputs import (
     AgeInputs,
     BallparkInputs,
@@ -50,7 +49,7 @@ class Sampler:
         return self._totals[rows[..., 0], rows[..., 1]]
 
     def indices(self, index: IndexInputs) -> ExpectedIndices:
-        stock, tiny = self.stock, quirks.ADDED_BEFORE_LOGS
+        stock, tiny = self.stock, self.stock.added_before_logs
         depletion = (stock.spawning + tiny) / (stock.stock_recruit.b0 + tiny)
         in_each_unit = jnp.broadcast_arrays(
             self.totals(index.total),
@@ -88,7 +87,7 @@ class Sampler:
         origin = discards.points.origin
         f = self.stock.f[origin.year, origin.fleet]
         discarded, caught = f[None] * self.totals(discards.totals).T
-        fraction = discarded / (caught + quirks.ADDED_TO_FRACTION_BASE)
+        fraction = discarded / (caught + self.stock.added_to_fraction_base)
         return jnp.where(discards.is_fraction, fraction, discarded)
 
     def mean_sizes(self, sizes: MeanSizeInputs) -> Float[Array, "point"]:
@@ -99,7 +98,7 @@ class Sampler:
         self, sizes: SizeAtAgeInputs
     ) -> tuple[Float[Array, "point"], Float[Array, "point"]]:
         """The mean and the sd of the sizes of the fish that are read as each age."""
-        tiny = quirks.ADDED_BEFORE_LOGS
+        tiny = self.stock.added_before_logs
         fish = self.numbers[sizes.moment] * sizes.read_as
         numbers, summed, squared = (fish[None] * self.at_age[sizes.tallies]).sum((-2, -1)) + tiny
         mean = summed / numbers

@@ -45,9 +45,12 @@ class Retention(Settings):
     form: Literal["all", "logistic", "none"] = "all"
     discards_survive: bool = False
     mirror: str | None = None
+    mirrors_survival: bool = True  # if not, all that a mirroring fleet discards dies
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not (self.mirror or self.mirrors_survival):
+            raise ValueError("mirrors_survival needs a mirror.")
         if self.mirror and self.form != "all":
             raise ValueError("form and mirror exclude each other. Keep one.")
         if self.discards_survive and self.form != "logistic":
@@ -106,6 +109,7 @@ class Fleet(Settings):
     initial_catch_sd: Positive = 0.01
     initial_catch_weight: NonNegative = 1.0
     selectivity: SizeSelectivity = Field(default_factory=SizeSelectivity)
+    samples_every_length: bool = False  # whether only its catch follows `selectivity`
     age_selectivity: SizeSelectivity = Field(default_factory=SizeSelectivity)
     retention: Retention = Field(default_factory=Retention)
     index: Index = Field(default_factory=Index)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
 from jaxshark.likelihoods.compositions import Compositions
 from jaxshark.likelihoods.pooled import Origin
+from jaxshark.models.integrated.quirks import NEGLIGIBLE
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -71,10 +72,20 @@ class IntegratedStructure(NamedTuple):
     fecundity: str
     curve: str
     equilibrium: str
+    stock_synthesis_rules: bool
     curve_sets_initial: bool
     settlement: float  # as a share of the year
     iterations: int
     key_times: tuple[float, ...]  # of the age-length keys that samples use; mid-year is first
+
+    def added(self, constant: float) -> float:
+        """One of Stock Synthesis's added constants, or next to nothing."""
+        return constant if self.stock_synthesis_rules else constant * NEGLIGIBLE
+
+    @property
+    def has_yearly_regime(self) -> bool:
+        """Stock Synthesis's survivorship curve takes a regime in its initial equilibrium alone."""
+        return self.curve == "beverton_holt" or not self.stock_synthesis_rules
 
 
 class BiologyInputs(NamedTuple):
@@ -134,8 +145,8 @@ class FishingInputs(NamedTuple):
     initial_f: Int[Numeric, "fleet 4"]
     max_f: Float[Numeric, ""]
     tallies: Tallies
-    # Rows of `tallies`: dead numbers, landings, dead weight, and deaths in the unit of the catch.
-    rows: Int[Numeric, "4 period fleet"]  # one period, or one for each year
+    # Rows of `tallies`: dead numbers, landings, and dead weight.
+    rows: Int[Numeric, "3 period fleet"]  # one period, or one for each year
     selectivity_share: Float[Numeric, "period"]  # in the reference points
     allocation_share: Float[Numeric, "year"]
     exploited_ages: Float[Numeric, "age"]
@@ -144,12 +155,14 @@ class FishingInputs(NamedTuple):
 class RecruitmentInputs(NamedTuple):
     """Cohorts run from the oldest of the first year to the youngest of the last."""
 
-    regime: Int[Numeric, "year+2 4"]  # from the initial equilibrium to the year after the data
+    regime: Int[Numeric, "year+2 4"]  # the initial equilibrium, each year, and the future
     deviation: Int[Numeric, "cohort"]  # places in the vector of parameters
     centred: Float[Numeric, "cohort"]
     deviation_weight: Float[Numeric, "2 cohort"]  # early and main; late
     bias_adjustment: Float[Numeric, "cohort"]
-    log_sd_weight: Float[Numeric, ""]
+    # The penalty has a log(sigma_r) + b: as a mode takes a and b, and as makes it a density.
+    log_sd_terms: Float[Numeric, "2"]
+    normalising_terms: Float[Numeric, "2"]
     regime_weight: Float[Numeric, ""]
 
 

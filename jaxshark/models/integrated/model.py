@@ -40,7 +40,7 @@ from jaxshark.models.integrated.inputs import (
     IntegratedStructure,
     parameter_vector,
 )
-from jaxshark.models.integrated.population import Population, population
+from jaxshark.models.integrated.population import Population, deviations, population
 from jaxshark.models.integrated.resampled import with_samples
 from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.integrated.setup import prepare
@@ -53,11 +53,6 @@ if TYPE_CHECKING:
 
 _R0_OVER_CATCH = np.arange(-6.0, 7.0)  # on the log scale: the candidates for a start
 _CATCH_TOLERANCE = 0.01
-
-
-class Future(NamedTuple):
-    fishery: Fishery
-    recruitment_factor: Float[Array, "*draw"]  # of the regime
 
 
 class January(NamedTuple):
@@ -81,6 +76,7 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
     """
 
     type_name = "integrated"
+    scale_parameter, scale_is_log = "log_r0", True
     settings_class = IntegratedSettings
     scales: ClassVar[Mapping[str, Scale]] = {
         **dict.fromkeys(("recruits", "biomass", "catch", "r0"), "log"),
@@ -146,6 +142,11 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
                 )
         if estimates.get("fmsy", 0.0) >= self.settings.fishing.max_f * (1 - 1e-6):
             warnings.append("Yield still rises at model.fishing.max_f, so F_MSY is that limit.")
+        if np.isnan(estimates.get("bmsy", 0.0)) and np.isfinite(estimates.get("b", np.nan)):
+            warnings.append(
+                "Under the regime of the last year the stock cannot replace itself even unfished, "
+                "so it has no MSY."
+            )
         return warnings
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
@@ -162,6 +163,11 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
 
     def process_penalty(self, p: Values) -> Quantities:
         return objective.parameter_terms(self.inputs, parameter_vector(self.structure, p), p)
+
+    def normalised(self) -> Self:
+        recruitment = self.inputs.recruitment
+        recruitment = recruitment._replace(log_sd_terms=recruitment.normalising_terms)
+        return self.with_inputs(self.inputs._replace(recruitment=recruitment))
 
     def observations(self, p: Values) -> dict[str, Pooled]:
         inputs, index = self.inputs, self.inputs.indices
@@ -200,24 +206,29 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
         }
 
     def _reference_points(self, stock: Population) -> Quantities:
-        fished = fishery(self.inputs, stock)
+        fished = fishery(self.inputs, self.structure, stock)
         f = f_at_msy(self.structure, fished, self.inputs.fishing.max_f)
         peak, bio = equilibrium(self.structure, fished, f), stock.biology
         mature_m = bio.m[0] @ bio.spawning_output[0] / bio.spawning_output[0].sum()
+        bmsy = jnp.where(peak.spawning > 0, peak.spawning, jnp.nan)
         return {
             "r0": stock.stock_recruit.r0,
             "b0": stock.stock_recruit.b0,
             "msy": peak.catch,
-            "bmsy": peak.spawning,
+            "bmsy": bmsy,
             "fmsy": f,
-            "msst": jnp.maximum(1 - mature_m, 0.5) * peak.spawning,
+            "msst": jnp.maximum(1 - mature_m, 0.5) * bmsy,
             "spr_msy": peak.spr,
             "exploitation_rate_msy": peak.exploitation_rate,
         }
 
     def curves(self, p: Values) -> Quantities:
         inputs, stock = self.inputs, self.population(p)
-        fished, bio, shown = fishery(inputs, stock), stock.biology, inputs.shown_gears
+        fished, bio, shown = (
+            fishery(inputs, self.structure, stock),
+            stock.biology,
+            inputs.shown_gears,
+        )
         fmsy = f_at_msy(self.structure, fished, inputs.fishing.max_f)
         steady = jax.vmap(partial(equilibrium, self.structure, fished))(
             fmsy * np.linspace(0, 2, 101) ** 2
@@ -239,45 +250,43 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
         stock, last, sigma = self.population(p), self.last, p["sigma_r"]
         # With no deviations in the fit, the curve is followed exactly.
         sigma *= jnp.asarray(self.inputs.recruitment.deviation_weight).any()
-        regime = stock.regime[last + 2] * (self.structure.curve == "beverton_holt")
         numbers = survivors(stock.numbers[last] * jnp.exp(-stock.z[last]))
         return Outlook(
-            stock=Future(fishery(self.inputs, stock), jnp.exp(regime)),
+            stock=fishery(self.inputs, self.structure, stock),
             state=January(numbers, jnp.ones(())),
             b=stock.spawning,
             f=stock.f.sum(1),
             max_f=jnp.asarray(self.inputs.fishing.max_f),
             process_sd=sigma,
             process_rho=jnp.zeros(()),
-            last_deviation=jnp.zeros(()),
+            last_deviation=deviations(self.inputs, stock.vector)[-len(stock.f) :][last],
         )
 
     def perturb(self, state: January, factor: Float[Array, "*draw"]) -> January:
         return state._replace(deviation_factor=state.deviation_factor * factor)
 
     def step(
-        self, stock: Future, state: January, f: Float[Array, "*draw"]
+        self, stock: Fishery, state: January, f: Float[Array, "*draw"]
     ) -> tuple[January, Float[Array, "*draw"], Float[Array, "*draw"]]:
         numbers, spawning, _ = self._recruited(stock, state)
-        numbers, catch = fished_year(stock.fishery, numbers, f)
+        numbers, catch = fished_year(stock, numbers, f)
         return January(numbers, jnp.ones_like(state.deviation_factor)), spawning, catch
 
-    def _recruited(self, stock: Future, state: January) -> tuple[Array, Array, Array]:
+    def _recruited(self, stock: Fishery, state: January) -> tuple[Array, Array, Array]:
         """The numbers with the year's recruits, its spawning output, and those recruits."""
-        fished = stock.fishery
-        spawning = (state.numbers * fished.spawning_output).sum((0, 1))
-        factor = stock.recruitment_factor * state.deviation_factor
-        recruits = fished.stock_recruit.recruits(self.structure.curve, spawning, factor)
-        return state.numbers + recruits[None, None] * fished.recruit, spawning, recruits
+        spawning = (state.numbers * stock.spawning_output).sum((0, 1))
+        factor = stock.regime_factor * state.deviation_factor
+        recruits = stock.stock_recruit.recruits(self.structure, spawning, factor)
+        return state.numbers + recruits[None, None] * stock.recruit, spawning, recruits
 
     def survey(self, p: Values) -> future_samples.Survey:
         return future_samples.Survey.of(self.inputs, self.population(p))
 
     def expected_indices(
-        self, survey: future_samples.Survey, stock: Future, state: January, f: Float[Array, ""]
+        self, survey: future_samples.Survey, stock: Fishery, state: January, f: Float[Array, ""]
     ) -> Float[Array, "series"]:
         numbers, _, recruits = self._recruited(stock, state)
-        return survey.expected(stock.fishery, numbers, recruits, f)
+        return survey.expected(stock, numbers, recruits, f)
 
     def caught_lengths(self, p: Values) -> tuple[Array, Array]:
         counts = future_samples.caught_lengths(self.inputs, self.population(p))
@@ -287,12 +296,12 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
         return future_samples.length_sums_per_fish(self.inputs, self.population(p), weights)
 
     def length_sums(
-        self, survey: Array, stock: Future, state: January, f: Float[Array, ""]
+        self, survey: Array, stock: Fishery, state: January, f: Float[Array, ""]
     ) -> Float[Array, "sum"]:
-        alive = mean_survival(stock.fishery.m + f * stock.fishery.dead)
+        alive = mean_survival(stock.m + f * stock.dead)
         return jnp.tensordot(survey, self._recruited(stock, state)[0] * alive, 2)
 
-    def with_productivity(self, p: Values, factor: Float[Array, ""]) -> tuple[Future, Quantities]:
+    def with_productivity(self, p: Values, factor: Float[Array, ""]) -> tuple[Fishery, Quantities]:
         stock = self.population(p)
         curve = stock.stock_recruit
         if self.structure.curve == "beverton_holt":
@@ -300,5 +309,4 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
         else:
             curve = curve._replace(compensation=jnp.minimum(curve.compensation * factor, 1.0))
         stock = stock._replace(stock_recruit=curve)
-        future = self.outlook(p).stock._replace(fishery=fishery(self.inputs, stock))
-        return future, self._reference_points(stock)
+        return fishery(self.inputs, self.structure, stock), self._reference_points(stock)

@@ -99,7 +99,7 @@ def parameter_terms(
 ) -> Quantities:
     recruitment, sigma = inputs.recruitment, p["sigma_r"]
     main, late = recruitment.deviation_weight @ deviations(inputs, vector) ** 2 / (2 * sigma**2)
-    main += recruitment.log_sd_weight * recruitment.bias_adjustment.sum() * jnp.log(sigma)
+    main += recruitment.log_sd_terms[0] * jnp.log(sigma) + recruitment.log_sd_terms[1]
     terms = {
         "recruitment": main + quirks.centring_penalty(main_mean(inputs, vector)),
         "late_recruitment": late,

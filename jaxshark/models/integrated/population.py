@@ -32,11 +32,14 @@ class StockRecruit(NamedTuple):
     beta: Float[Array, "*draw"]
 
     def recruits(
-        self, curve: str, spawning: Float[Array, "*draw"], factor: Float[Array, "*draw"]
+        self,
+        structure: IntegratedStructure,
+        spawning: Float[Array, "*draw"],
+        factor: Float[Array, "*draw"],
     ) -> Float[Array, "*draw"]:
         """`factor` is the year's departure from the curve."""
-        spawning = spawning + quirks.ADDED_TO_SPAWNERS
-        if curve == "beverton_holt":
+        spawning = spawning + structure.added(quirks.ADDED_TO_SPAWNERS)
+        if structure.curve == "beverton_holt":
             return factor * self._beverton_holt(spawning)
         return spawning * quirks.survival_below_one(factor * self._survival(spawning))
 
@@ -72,11 +75,12 @@ class PerFish(NamedTuple):
     dead: Float[Array, "*period fleet cell"]
     landed: Float[Array, "*period fleet cell"]  # in the unit of the fleet's catch
     dead_weight: Float[Array, "*period fleet cell"]
-    dead_in_catch_unit: Float[Array, "*period fleet cell"]
 
 
 class Population(NamedTuple):
     vector: Float[Array, "slot"]
+    added_before_logs: float
+    added_to_fraction_base: float
     biology: Biology
     selection: Selection
     per_fish: PerFish
@@ -114,9 +118,9 @@ def population(inputs: IntegratedInputs, structure: IntegratedStructure, p: Valu
     log_factor = deviations(inputs, vector) - recruitment.bias_adjustment * p["sigma_r"] ** 2 / 2
     oldest = shape[1] - 1
     initial_factor, factor = jnp.split(jnp.exp(log_factor), [oldest])
+    factor *= jnp.exp(regime[1:-1] * structure.has_yearly_regime)
     if structure.curve == "beverton_holt":
         curve = StockRecruit(r0, b0, p["steepness"], jnp.ones(()))
-        factor *= jnp.exp(regime[1:-1])
     else:
         curve = StockRecruit(r0, b0, p["z_fraction"], p["z_beta"])
 
@@ -128,10 +132,10 @@ def population(inputs: IntegratedInputs, structure: IntegratedStructure, p: Valu
         initial_recruits = jnp.maximum(curve.equilibrium(structure, output)[0], 1e-8 * r0)
     initial *= initial_recruits * jnp.exp(regime[0])
     mean_numbers = (initial * mean_survival(initial_z)).ravel()
-    initial_catch = initial_f * (per_fish.dead_in_catch_unit[0] @ mean_numbers)
+    initial_catch = initial_f * (per_fish.landed[0] @ mean_numbers)
     initial *= jnp.concatenate([jnp.ones(1), initial_factor[::-1]])[None]
 
-    max_f = jnp.asarray(fishing.max_f)
+    max_f, added = jnp.asarray(fishing.max_f), structure.added(quirks.ADDED_TO_LANDINGS)
     varies = len(per_fish.dead) > 1
     is_recruit = jnp.arange(shape[1]) == 0
 
@@ -141,10 +145,10 @@ def population(inputs: IntegratedInputs, structure: IntegratedStructure, p: Valu
         catch, factor, *this_year = year
         dead, landed = this_year if varies else (per_fish.dead[0], per_fish.landed[0])
         spawning = (numbers * bio.spawning_output).sum()
-        recruits = curve.recruits(structure.curve, spawning, factor)
+        recruits = curve.recruits(structure, spawning, factor)
         numbers = jnp.where(is_recruit, recruits * bio.recruit, numbers)
         f = hybrid_f(
-            catch, numbers.ravel(), bio.m.ravel(), dead, landed, max_f, structure.iterations
+            catch, numbers.ravel(), bio.m.ravel(), dead, landed, max_f, structure.iterations, added
         )
         z = bio.m + (f @ dead).reshape(shape)
         return survivors(numbers * jnp.exp(-z)), (numbers, spawning, recruits, f, z)
@@ -152,8 +156,11 @@ def population(inputs: IntegratedInputs, structure: IntegratedStructure, p: Valu
     by_year: tuple[Array, ...] = (jnp.asarray(fishing.catch.T), factor)
     by_year += (per_fish.dead, per_fish.landed) if varies else ()
     _, history = jax.lax.scan(one_year, initial, by_year)
-    before = (vector, bio, selected, per_fish, curve, regime, initial_catch)
-    return Population(*before, *history)
+    before_logs, to_base = map(
+        structure.added, (quirks.ADDED_BEFORE_LOGS, quirks.ADDED_TO_FRACTION_BASE)
+    )
+    before = (bio, selected, per_fish, curve, regime, initial_catch)
+    return Population(vector, before_logs, to_base, *before, *history)
 
 
 def deviations(inputs: IntegratedInputs, vector: Float[Array, "slot"]) -> Float[Array, "cohort"]:

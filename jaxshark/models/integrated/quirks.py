@@ -19,12 +19,17 @@ if TYPE_CHECKING:
 
 Numbers = TypeVar("Numbers", np.ndarray, "Array")
 
+# The four that are added have units, so they make a model depend on its own. Under other rules than
+# Stock Synthesis's they are multiplied by NEGLIGIBLE, and only keep a division by zero away.
+NEGLIGIBLE = 1e-20
 ADDED_TO_SPAWNERS = 0.1  # in the stock-recruit curve, but not in its unfished point
+ADDED_TO_LANDINGS = 1e-4  # in the hybrid method
 ADDED_BEFORE_LOGS = 1e-6  # to an index, to the ballpark F, and to the moments of size at age
 ADDED_TO_FRACTION_BASE = 1e-7  # to the catch of which discards are a fraction
 EARLIEST_SAMPLE = 1e-5  # as a share of the year
 LEAST_SD = 0.001
 SOFT_BOUND_WEIGHT = 0.001
+CENTRING_WEIGHT = 1e4
 BETA_MARGIN = 1e-4  # keeps a beta penalty finite at the bounds
 
 
@@ -70,12 +75,12 @@ def soft_bound_penalty(
 
 def centring_penalty(mean: Float[Array, ""]) -> Float[Array, ""]:
     """ADMB's way to hold deviations that sum to zero: it subtracts their mean, and penalises it."""
-    return 1e4 * mean**2
+    return CENTRING_WEIGHT * mean**2
 
 
 def survivorship_equilibrium(
     lost_z: Float[Array, ""], most_z: Float[Array, ""], beta: Float[Array, ""]
 ) -> Float[Array, ""]:
-    """Stock Synthesis's depletion where fishing costs `lost_z` of the `most_z` that pups can make
-    up. Its own curve gives (1 - lost_z / most_z) ** (1 / beta): the same only at beta 1."""
+    """The depletion where fishing costs `lost_z` of the `most_z` that pups can make up, as it was
+    before 3.30.24.2. The curve gives (1 - lost_z / most_z) ** (1 / beta): the same at beta 1."""
     return 1 - lost_z / most_z ** (1 / beta)

@@ -117,6 +117,8 @@ class Deviations(Settings):
     most_bias_adjustment: Annotated[Number, Field(ge=0)] = 1.0
     weight: NonNegative = 1.0
     late_weight: NonNegative = 1.0
+    # Stock Synthesis may count a log(sigma_r) for each year of its forecast.
+    forecast_years: Annotated[Whole, Field(ge=0)] = 0
 
     @pydantic.model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -192,3 +194,4 @@ class IntegratedSettings(Settings):
     fishing: Fishing = Field(default_factory=Fishing)
     blocks: dict[str, Blocks] = Field(default_factory=dict)
     objective: Objective = Field(default_factory=Objective)
+    stock_synthesis_rules: bool = False

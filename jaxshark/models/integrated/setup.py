@@ -17,6 +17,7 @@ from jaxshark.models.integrated.declared import Declared
 from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.models.integrated.inputs import (
     GROWTH,
+    FishingInputs,
     IntegratedInputs,
     IntegratedStructure,
     RecruitmentInputs,
@@ -66,7 +67,7 @@ def prepare(
         mean_sizes = samples.mean_sizes(overall)
     if sizes is not None and len(by_age := sizes[sizes["age"].notna()]):
         sizes_at_age = samples.sizes_at_age(by_age, age_bins)
-    shown = np.array([catalogue.gear(name, years[-1], "all") for name in fleets])
+    shown = np.array([catalogue.gear(name, years[-1], "all", name in fishing) for name in fleets])
     fishing_inputs = arrays.fishing(catalogue, fishing, catch, last_year)
 
     unseen = _unseen(data, fleets, fishing, tables, last_year, years)
@@ -79,7 +80,7 @@ def prepare(
         gears=catalogue.gears(),
         shown_gears=shown,
         fishing=fishing_inputs,
-        recruitment=arrays.recruitment(declared, last_year),
+        recruitment=arrays.recruitment(declared, last_year, _years_lost(tables, years, last_year)),
         moments=catalogue.moments(),
         summed_tallies=catalogue.tallies(samples.summed),
         tallies_at_age=catalogue.tallies(samples.at_age),
@@ -113,11 +114,15 @@ def prepare(
         recorded_catch=dict(zip(years, catch.sum(0), strict=True))
         if all_landed and in_weight
         else {},
-        notes=_notes(settings, fleets, fishing, tables),
+        notes=[
+            *_notes(fleets, fishing, tables),
+            *_allocation_notes(fishing_inputs, years),
+            *_recruitment_notes(declared, resolved),
+        ],
         closed_forms={"the catchabilities that float": floating} if floating else {},
         stock_measure="SO",
         corrects_bias=True,
-        profiled="log_r0",
+        likelihood_form=_likelihood_form(settings, fleets, series),
         integration_notes=_integration_notes(inputs.recruitment),
     )
 
@@ -183,6 +188,34 @@ def _unseen(
     return lost, (set(fleets) if last_year < years[-1] else lost) - seen
 
 
+def _years_lost(tables: Mapping[str, pd.DataFrame], years: range, last_year: int) -> int:
+    """How far a peel moves back the last sample of lengths or ages; or with none, the last year."""
+    sampled = [tables[kind]["year"].max() for kind in ("lengths", "ages") if kind in tables]
+    return max(int(max(sampled, default=years[-1])) - last_year, 0)
+
+
+def _likelihood_form(
+    settings: IntegratedSettings, fleets: Mapping[str, Fleet], series: Sequence[str]
+) -> dict[str, object]:
+    """Its terms lack their constants, and its weights raise them to powers."""
+    of_the_model = {"selectivity", "age_selectivity", "retention", "month", "samples_every_length"}
+    of_an_index = {"weight", "degrees_of_freedom"}
+    if not settings.objective.log_sd_terms:
+        of_an_index |= {"added_sd", "extra_sd"}
+    form: dict[str, object] = {
+        "model.type": "integrated",
+        "model.objective.log_sd_terms": settings.objective.log_sd_terms,
+        "model.fishing.ballpark": settings.fishing.ballpark,
+        "model.length_bins": settings.length_bins,
+        "model.age_bins": settings.age_bins,
+    }
+    for name, fleet in fleets.items():
+        stated = fleet.model_dump(exclude=of_the_model)
+        stated["index"] = fleet.index.model_dump(include=of_an_index) if name in series else None
+        form |= {f"model.fleets.{name}.{key}": value for key, value in stated.items()}
+    return form
+
+
 def _integration_notes(recruitment: RecruitmentInputs) -> list[str]:
     deviates = np.asarray(recruitment.deviation_weight).any(axis=0)
     if (np.asarray(recruitment.bias_adjustment)[deviates] == 1).all():
@@ -210,6 +243,7 @@ def _structure(
         fecundity=settings.spawning.fecundity,
         curve=settings.recruitment.curve,
         equilibrium=settings.recruitment.equilibrium,
+        stock_synthesis_rules=settings.stock_synthesis_rules,
         curve_sets_initial=settings.recruitment.curve_sets_initial,
         settlement=catalogue.settlement,
         iterations=settings.fishing.iterations,
@@ -228,20 +262,49 @@ def _soft_bounds(declared: Declared, resolved: Parameters) -> SoftBounds | None:
 
 
 def _notes(
-    settings: IntegratedSettings,
-    fleets: Mapping[str, Fleet],
-    fishing: Sequence[str],
-    tables: Mapping[str, pd.DataFrame],
+    fleets: Mapping[str, Fleet], fishing: Sequence[str], tables: Mapping[str, pd.DataFrame]
 ) -> list[str]:
     notes = []
     sampled = {name for table in tables.values() for name in table["fleet"].unique()}
     if idle := [name for name in fleets if name not in sampled and name not in fishing]:
         notes.append(f"model.fleets: {listed(idle)} has neither catches nor observations.")
-    recruitment = settings.recruitment
-    if recruitment.curve == "survivorship" and recruitment.equilibrium == "stock_synthesis":
+    return notes
+
+
+def _allocation_notes(fishing: FishingInputs, years: range) -> list[str]:
+    fished = np.asarray(fishing.catch).any(axis=0)
+    if len(fishing.catch) == 1 or not fished.any() or fishing.allocation_share @ fished:
+        return []
+    closed = [years[at] for at in np.flatnonzero(fishing.allocation_share)]
+    return [
+        f"Nothing was caught in {listed(closed)}, so reference points and projections take the "
+        f"fleets' shares of F from {years[np.flatnonzero(fished)[-1]]}. "
+        "model.fishing.allocation_years chooses other years."
+    ]
+
+
+def _recruitment_notes(declared: Declared, resolved: Parameters) -> list[str]:
+    settings, notes = declared.settings, list[str]()
+    if settings.recruitment.curve != "survivorship":
+        return notes
+    if settings.recruitment.equilibrium == "stock_synthesis":
         notes.append(
-            "The reference points use Stock Synthesis's formula for the equilibrium of the "
-            "survivorship curve. Unless z_beta is 1, the stock does not settle there under F_MSY. "
-            "Set model.recruitment.equilibrium to exact for those that agree with projections."
+            "The reference points use the formula for the survivorship curve's equilibrium that "
+            "Stock Synthesis corrected in 3.30.24.2. Unless z_beta is 1, its MSY is wrong. Remove "
+            "model.recruitment.equilibrium for the right one."
+        )
+    idle = [
+        element.name
+        for element, prior in zip(resolved.elements, resolved.chosen, strict=True)
+        if element.parameter.name in ("regime", "regime_block")
+        and element.exists
+        and prior.fixed != 0
+    ]
+    blocks = declared.blocks.get(("regime", ""))
+    only_initial = blocks and all(last < declared.years[0] for _, last in blocks.years)
+    if settings.stock_synthesis_rules and idle and ("regime" in idle or not only_initial):
+        notes.append(
+            "As in Stock Synthesis, the survivorship curve takes a regime only in the year before "
+            f"the first. In the model's years, {listed(idle)} changes nothing."
         )
     return notes
