@@ -5,10 +5,7 @@ import pandas as pd
 
 import jaxshark as js
 from benchmarks import pages, peers
-from jaxshark.core.equations import Quantities
-from jaxshark.core.problem import Problem
-from jaxshark.models.base import problem_of
-from jaxshark.runtime.backend import compiled, jax
+from jaxshark.preparation.proof import COMPONENTS, at_start
 
 HOME = peers.FOLDER / "stock_synthesis"
 MODELS = (
@@ -22,22 +19,6 @@ MODELS = (
     "simple_small",
     "simple_discard",
 )
-COMPONENTS = {
-    "catch": "catch",
-    "equil_catch": "initial_catch",
-    "survey": "index_{series}",
-    "discard": "discards_{source}",
-    "mean_body_wt": "mean_sizes_{source}",
-    "length_comp": "lengths_{source}",
-    "age_comp": "ages_{source}",
-    "size_at_age": "sizes_at_age_{source}",
-    "recruitment": "recruitment",
-    "initeq_regime": "initial_regime",
-    "forecast_recruitment": "late_recruitment",
-    "parm_priors": "priors",
-    "parm_softbounds": "soft_bounds",
-    "f_ballpark": "f_ballpark",
-}
 
 
 def at_the_par_values(quick: bool) -> pd.DataFrame:
@@ -51,10 +32,11 @@ def refitted(quick: bool) -> pd.DataFrame:
 
 
 def at_par(name: str) -> dict[str, float]:
-    model, (theirs, series) = js.read_stock_synthesis(HOME / name), _reference(name)
-    ours = jax.device_get(_at_start(problem_of(model)))
+    model, (theirs, series) = js.read_stock_synthesis(HOME / name, start="par"), _reference(name)
+    ours = at_start(model, with_results=True)
     components = [
-        abs(ours.get(own, 0.0) - (printed := theirs.get(f"like_{key}", 0.0))) / max(abs(printed), 1)
+        abs(ours.get(own, 0.0) - (printed := theirs.get(f"like_{key.lower()}", 0.0)))
+        / max(abs(printed), 1)
         for key, own in COMPONENTS.items()
     ]
     return {
@@ -81,15 +63,6 @@ def refit(name: str) -> dict[str, object]:
         "se of spawning output": _apart(spawning["sd"], series.loc[spawning.index, "SSB_sd"]),
         "se of parameters": _apart(ours["sd"].to_numpy()[paired], printed["sd"]),
     }
-
-
-@compiled
-def _at_start(problem: Problem) -> Quantities:
-    x = problem.best_start()
-    terms = problem.terms(x)
-    parts = {key: value.sum() for key, value in (terms.data | terms.process).items()}
-    parts["priors"] = terms.priors + parts["prior_constant"]
-    return parts | {"total": terms.total, "b": problem.model.yearly(problem.values(x))["b"]}
 
 
 def _present(quick: bool) -> tuple[str, ...]:

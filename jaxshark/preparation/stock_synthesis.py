@@ -11,28 +11,26 @@ from jaxshark.data.sample_tables import SAMPLE_TABLES
 from jaxshark.data.stock_data import Data, read_data
 from jaxshark.data.stock_synthesis.model.folder import Folder, read_folder
 from jaxshark.data.stock_synthesis.model.parameter_lines import SELECTIVITY, Line
-from jaxshark.errors import InputError, Problems
-from jaxshark.models.base import problem_of
+from jaxshark.errors import InputError, Problems, listed
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.models.integrated.quirks import BETA_MARGIN, SOFT_BOUND_WEIGHT
-from jaxshark.runtime.backend import compiled, jax
-from jaxshark.runtime.scope import jax_scope
+from jaxshark.preparation.proof import prove
 
-TOLERANCE = 1e-3  # within which two objectives match
 _SYMMETRIC_BETA, _BETA, _LOGNORMAL, _ADJUSTED_LOGNORMAL, _NORMAL = 1, 2, 3, 4, 6
 
 
 def read_stock_synthesis(
-    folder: str | os.PathLike[str], *, start: Literal["par", "control"] = "par"
+    folder: str | os.PathLike[str], *, start: Literal["par", "control"] | None = None
 ) -> Integrated:
     """Read a Stock Synthesis 3.30 model. Options that `Integrated` lacks are refused together.
 
-    If the folder has a par file, the model's first note says whether the two objectives match.
+    The model's first note says whether it matches Stock Synthesis's at the par file's values.
 
     Args:
         folder: has the starter, data, control and forecast files, in any letter case.
-        start: "par" takes the parameters' values from the par file, if there is one. "control"
-            takes them from the control file, and compares nothing.
+        start: by default the values are the par file's, if there is one; but where the starter
+            asks for the control file, the values that are fixed there win. "par" takes every value
+            from the par file. "control" takes them from the control file, and compares nothing.
 
     Returns:
         The model, ready for `fit`.
@@ -40,26 +38,39 @@ def read_stock_synthesis(
     Examples:
         >>> model = js.read_stock_synthesis("stock_synthesis", start="control")
     """
-    if start not in ("par", "control"):
+    if start not in ("par", "control", None):
         raise InputError(f'start: found {start!r}, but it should be "par" or "control".')
-    found = read_folder(Path(folder), use_par=start == "par")
+    found = read_folder(Path(folder), start)
+    model = _model(found)
+    if found.par is None:
+        return model
+    verdict, matches, remarks = prove(model, found)
+    if found.edits:
+        for edit in found.edits:
+            edit.line.value = edit.in_control
+        model, then = _model(found), "They agreed with that run." if matches else verdict
+        verdict = (
+            f"The proof no longer covers this model: {found.control.words.name} fixes "
+            f"{listed(found.edits)}, and the starter asks for that file. Only the values of "
+            f"{found.par.name} were compared with Stock Synthesis. {then}"
+        )
+    data = replace(
+        model.data,
+        notes=(verdict, *remarks, *model.data.notes),
+        cautions=(verdict,) if matches is False else (),
+        confirmations=(verdict,) if matches and not found.edits else (),
+    )
+    return model.with_data(data, model.stated_priors)
+
+
+def _model(found: Folder) -> Integrated:
     priors, constant = _priors(found)
     found.settings["objective"]["prior_constant"] = constant
     problems = Problems()
     with problems.gathered(f"{found.control.words.name}, as an integrated model: "):
-        data = _data(found)
-        model = Integrated(data, priors=priors, **found.settings)
+        model = Integrated(_data(found), priors=priors, **found.settings)
     problems.raise_any()
-    if found.par is None:
-        return model
-    verdict, matches = _compared(model, found.par.name, found.par.objective)
-    data = replace(
-        data,
-        notes=(verdict, *data.notes),
-        cautions=(verdict,) if matches is False else (),
-        confirmations=(verdict,) if matches else (),
-    )
-    return model.with_data(data, model.stated_priors)
+    return model
 
 
 def _data(found: Folder) -> Data:
@@ -74,31 +85,9 @@ def _data(found: Folder) -> Data:
         catch=tables["catch"].set_index("year"),
         indices=indices.iloc[order.argsort()].reset_index(drop=True),
         series=tuple(names),
-        notes=(*found.notes, *data.notes),
+        notes=(*dict.fromkeys(found.notes), *data.notes),
         unit="t",
     )
-
-
-def _objective_at_start(problem: Any) -> jax.Array:
-    return problem(problem.space.nearest(problem.space.typical))
-
-
-_objective = compiled(_objective_at_start)
-
-
-@jax_scope()
-def _compared(model: Integrated, name: str, theirs: float | None) -> tuple[str, bool | None]:
-    ours = float(_objective(problem_of(model)))
-    if theirs is None:
-        return f"{name} has no objective to compare with ours at its values, {ours:.6f}.", None
-    both = f"at the values in {name} it is {ours:.6f} here, and {theirs:.6f} there"
-    if abs(ours - theirs) <= TOLERANCE:
-        return f"The objective matches Stock Synthesis's: {both}.", True
-    return (
-        f"The objective DOES NOT MATCH Stock Synthesis's: {both}. Either the files have changed "
-        "since that run, or this is not the same model. Do not take its results for Stock "
-        "Synthesis's."
-    ), False
 
 
 def _priors(found: Folder) -> tuple[dict[str, Prior], float]:
@@ -122,7 +111,7 @@ def _priors(found: Folder) -> tuple[dict[str, Prior], float]:
                         f"{control.words.where(line.line)}: this parameter is estimated, but "
                         "changes nothing in the model. It is held at its value."
                     )
-                if estimated or found.priors_on_fixed:
+                if estimated or found.starter.priors_on_fixed:
                     constant += _penalty(line)
                 if soft and group == SELECTIVITY and line.phase > 0:
                     constant += _penalty(replace(line, prior_type=1, prior_sd=SOFT_BOUND_WEIGHT))

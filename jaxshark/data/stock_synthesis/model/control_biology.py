@@ -110,7 +110,7 @@ def _time_variation(words: Words, data: DataFile, lines: ParameterLines) -> None
         for _ in range(blocks):
             first = words.whole("the first year of a block", -1, 9999)
             last = words.whole("the last year of a block", -2, 9999)
-            first = data.years[0] if first == -1 else first
+            first = data.years[0] if first < data.years[0] - 1 else first
             periods.append((first, {-1: data.years[-1], -2: 9999}.get(last, last)))
         lines.patterns.append(periods)
     if words.whole("the method of bounding time-varying parameters", 1, 3) == 2:

@@ -48,6 +48,7 @@ class DeviationLines:
     phases: dict[str, int] = field(default_factory=dict)
     bounds: tuple[float, float] = (-5.0, 5.0)
     values: dict[int, float] = field(default_factory=dict)
+    of_the_forecast: bool = False  # whether Stock Synthesis estimates those of the forecast too
 
 
 @dataclass
@@ -77,20 +78,42 @@ def read_control_file(
     _stock_recruit(control)
     _deviations(control, data, forecast)
     _fishing(control, data, starter, forecast)
-    read_catchability(words, data, lines, control.fleets, starter.priors_on_fixed)
+    r0_first = read_catchability(words, data, lines, control.fleets, starter.priors_on_fixed)
     read_selectivity(words, data, lines, control.fleets)
+    if r0_first:
+        _estimate_r0_first(control)
+    if any(phase > control.last_phase for phase in control.deviations.phases.values()):
+        words.refuse(
+            "recruitment deviations in a phase after the starter's last", control.deviations.line
+        )
     if words.flag("the switch for 2D autoregressive selectivity"):
         words.give_up("2D autoregressive selectivity")
     if words.flag("the switch for tag parameters") and data.has_tags:
         words.give_up("tag parameters")
     _adjustments(control, data)
-    _weights(control, data)
+    _weights(control, data, least_phases=1 + r0_first)
     control.settings["objective"]["soft_bounds"] = starter.soft_bounds
     if words.whole("the switch for more standard errors", 0, 2):
         words.numbers_until(999, "999, which ends the file")
     else:
         words.end()
     return control
+
+
+def _estimate_r0_first(control: ControlFile) -> None:
+    """Every other phase comes one later, and may then lie beyond the last."""
+    for lines in control.lines.groups.values():
+        for line in lines:
+            line.phase += line.phase > 0
+    phases, r0 = control.deviations.phases, control.lines.groups[RECRUITMENT][0]
+    phases |= {name: phase + 1 for name, phase in phases.items() if phase > 0}
+    if r0.phase < 0:
+        control.words.note(
+            "a depletion index makes R0 estimated, as in Stock Synthesis. To keep it fixed, give "
+            "that index a link_info of 2.",
+            r0.line,
+        )
+    r0.phase = 1
 
 
 def _stock_recruit(control: ControlFile) -> None:
@@ -104,9 +127,7 @@ def _stock_recruit(control: ControlFile) -> None:
     words.number("an unused switch")
     shape = ("z_fraction", "z_beta") if code in (5, 7, 8, 9, 10) else ("steepness",)
     for kind in ("log_r0", *shape, "sigma_r", "regime"):
-        found = lines.read(RECRUITMENT, kind)
-        if kind == "z_beta" and (found.value != 1 or control.estimates(found.phase)):
-            settings["equilibrium"] = "stock_synthesis"
+        lines.read(RECRUITMENT, kind)
     correlation = lines.read(RECRUITMENT)
     if correlation.value or control.estimates(correlation.phase):
         words.refuse("autocorrelated recruitment")
@@ -124,7 +145,7 @@ def _deviations(control: ControlFile, data: DataFile, forecast: Forecast) -> Non
         words.fail(f"the main deviations run from {first} to {last}. Give the earlier year first.")
     phases = {"main": words.whole("the phase of the main deviations"), "early": -4, "late": 0}
     early, late_weight, most = 0, 1.0, 1.0
-    ramp = [years[0] - 1000.0, earliest, last, years[-1]]
+    ramp = [years[0] - 1000.0, earliest, last, years[-1] + 1]
     if words.flag("the switch for advanced options of recruitment"):
         early = words.whole("the first year of the early deviations")
         phases["early"] = words.whole("the phase of the early deviations")
@@ -146,9 +167,14 @@ def _deviations(control: ControlFile, data: DataFile, forecast: Forecast) -> Non
         settings["regime_weight"], found.values = 0.0, {}
         return
     early = max(early + first * (early < 0), earliest) if early else first
-    late = range(last + 1, years[-1] + 1 if forecast.has_late_deviations else 0)
+    late = range(last + 1, years[-1] + 1 if forecast.years else 0)
     periods = {"early": range(early, first), "main": range(first, last + 1), "late": late}
-    found.periods, found.phases = {name: span for name, span in periods.items() if span}, phases
+    found.periods = {name: span for name, span in periods.items() if span}
+    found.phases = {name: phases[name] for name in found.periods}
+    found.of_the_forecast = bool(forecast.years) and control.estimates(phases["late"])
+    held = [year for name, span in found.periods.items() if phases[name] < 0 for year in span]
+    if most not in (0, -3) and set(held) & set(found.values):
+        words.refuse("listed recruitment deviations that are not estimated", found.line)
     if late and forecast.recruitment_line:
         words.findings.refusals.append(
             f"the forecast file, line {forecast.recruitment_line}: recruitment that leaves the "
@@ -159,13 +185,12 @@ def _deviations(control: ControlFile, data: DataFile, forecast: Forecast) -> Non
         for name, span in found.periods.items()
         if control.estimates(phases[name])
     }
-    if any(0 <= control.last_phase < phases[name] for name in found.periods):
-        words.refuse("recruitment deviations in a phase after the starter's last", found.line)
     settings["deviations"] = estimated | {
         "sum_to_zero": method == 1 and "main" in estimated,
         "bias_ramp": ramp if most >= 0 else None,
         "most_bias_adjustment": most if most >= 0 else float(most > -3),
         "late_weight": late_weight,
+        "forecast_years": forecast.years * (most == -1 and phases["late"] >= 0),
     }
 
 
@@ -214,9 +239,9 @@ def _adjustments(control: ControlFile, data: DataFile) -> None:
             settings.setdefault(kind, {})["sample_size_multiplier"] = value
 
 
-def _weights(control: ControlFile, data: DataFile) -> None:
+def _weights(control: ControlFile, data: DataFile, least_phases: int) -> None:
     words, settings = control.words, control.settings
-    last_phase = words.whole("the last phase of the lambdas", 1)
+    last_phase = max(words.whole("the last phase of the lambdas", 1), least_phases)
     settings["objective"] = {"log_sd_terms": words.flag("the switch sd_offset")}
     weights: dict[tuple[int, int], tuple[int, float]] = {}
     for line, (code, number, phase, value, _) in words.rows(5, "a lambda"):

@@ -1,5 +1,6 @@
 """The part of a control file that gives catchability, selectivity and retention."""
 
+import math
 from typing import Any
 
 from jaxshark.data.stock_synthesis.model.data_file import DataFile
@@ -12,6 +13,7 @@ from jaxshark.data.stock_synthesis.model.parameter_lines import (
 from jaxshark.data.stock_synthesis.model.words import Row, Words
 
 NO_LEVEL = -999  # in place of the level at which a limb ends
+DEPLETION, FIRST_SPECIAL_UNIT = 34, 30  # among the units of an index
 _LINKS = {2: "mirror", 3: "power", 4: "scaled mirror", 5: "offset", 6: "offset and power"}
 _LOGISTIC = ("inflection", "width")
 _DOUBLE_NORMAL = ("peak", "top_logit", "ascending", "descending", "start_logit", "end_logit")
@@ -64,23 +66,34 @@ def read_catchability(
     lines: ParameterLines,
     fleets: list[dict[str, Any]],
     priors_on_fixed: bool,
-) -> None:
+) -> bool:
+    """Whether a depletion index asks for a first phase in which R0 alone is estimated."""
     observed = {
         int(fleet) - 1
         for _, (year, _, fleet, *_) in data.rows["indices"]
         if fleet > 0 and year in data.years
     }
-    previous = 0
+    previous, r0_first = 0, False
     for line, values in list(words.rows(6, "a row of Q_setup")):
         words.line, (number, link, link_info, extra_sd, adjusted, floats) = line, values
         previous = words.as_whole(number, "the next fleet", previous + 1, len(fleets))
         fleet, name = previous - 1, data.fleets[previous - 1].name
         link, _ = words.as_option(link, "catchability link", {1: None}, _LINKS)
-        if link_info and fleet in data.index_forms and data.index_forms[fleet].values[1] == 34:
-            words.refuse("a depletion index that changes the phases")
-        used = fleet in observed
+        if of_depletion := data.index_unit(fleet) == DEPLETION:
+            if link_info == 1:
+                words.refuse("a depletion index that ends the fit after its first phase")
+            r0_first = link_info == 0
+        used, asked_to_float, floats = fleet in observed, floats, floats and not of_depletion
         base = lines.read(CATCHABILITY, "log_q" if used and not floats else None, name)
-        if floats:
+        if of_depletion:
+            if asked_to_float or base.phase >= 0:
+                words.note(
+                    f"{name} is an index of depletion, so its q is held at this value, as in "
+                    "Stock Synthesis.",
+                    base.line,
+                )
+            base.phase = -1
+        elif floats:
             base.phase = -1
             if used and base.prior_type and priors_on_fixed:
                 words.refuse("a prior on a floating q")
@@ -93,6 +106,7 @@ def read_catchability(
             "extra_sd": bool(extra_sd),
         }
     lines.read_variation(CATCHABILITY)
+    return r0_first
 
 
 def read_selectivity(
@@ -103,6 +117,19 @@ def read_selectivity(
     for place, row in enumerate(rows):
         by_age, fleet = divmod(place, len(fleets))
         _Curve(words, data, lines, fleet, row, bool(by_age)).read(fleets[fleet])
+    for fleet, settings in enumerate(fleets):
+        if data.index_unit(fleet) >= FIRST_SPECIAL_UNIT and "selectivity" in settings:
+            _sample_every_length(words, data, fleet, settings, rows[fleet].line)
+        mirrored = fleet
+        while (code := int(rows[mirrored].values[1])) < 0:
+            mirrored = -code - 1
+        if mirrored != fleet and code == 2:
+            settings["retention"]["mirrors_survival"] = False
+            words.note(
+                "a fleet that mirrors another's retention kills all that it discards, as in Stock "
+                "Synthesis, which looks like a fault there. Give it lines of its own if some live.",
+                rows[fleet].line,
+            )
     sampled = [
         controls.get("theta")
         for kind, by_fleet in data.compositions.items()
@@ -112,6 +139,37 @@ def read_selectivity(
     for label in map(str, range(1, data.thetas + 1)):
         lines.read(SELECTIVITY, "log_theta" if label in sampled else None, label)
     lines.read_variation(SELECTIVITY)
+
+
+def _sample_every_length(
+    words: Words, data: DataFile, fleet: int, settings: dict[str, Any], line: int
+) -> None:
+    """The samples of a fleet whose index has a special unit take no length selectivity."""
+    kinds = ("lengths", "ages", "discards", "mean_sizes", "sizes_at_age")
+    if any(row.values[2] == fleet + 1 for kind in kinds for row in data.rows.get(kind, [])):
+        settings["samples_every_length"] = True
+        words.note(
+            f"the index of {data.fleets[fleet].name} has a unit of 30 or more, so its samples take "
+            "no length selectivity, as in Stock Synthesis.",
+            line,
+        )
+
+
+def _asymptote_as_logit(words: Words, line: Line) -> None:
+    """A retention's asymptote with no negative bound is a proportion, as in version 3.24."""
+
+    def logit(share: float) -> float:
+        if not line.low < share < line.high:
+            return -10.0 if share <= line.low else 10.0
+        return math.log(share / (1 - share)) if share < 1 else 999.0
+
+    line.value, line.prior_mean = logit(line.value), logit(line.prior_mean)
+    line.low, line.high = -10.0, 10.0
+    words.note(
+        "the retention's asymptote has no negative bound, so it is read as a proportion and "
+        "estimated as a logit, as in Stock Synthesis.",
+        line.line,
+    )
 
 
 class _Curve:
@@ -207,7 +265,9 @@ class _Curve:
             return {"mirror": self._earlier_fleet(-code)}
         if code in (0, 3):
             return {"form": "none"} if code else {}
-        self._read(_RETENTION + _SURVIVAL * (code > 1))
+        asymptote = self._read(_RETENTION + _SURVIVAL * (code > 1))[2]
+        if asymptote.low >= 0:
+            _asymptote_as_logit(self.words, asymptote)
         self.lines.skip(SELECTIVITY, 3 * (code == 4))
         return {"form": "logistic", "discards_survive": code == 2}
 

@@ -56,12 +56,16 @@ class DataFile:
         """Its place in `fleets`."""
         return self.words.as_whole(abs(number), "a fleet's number", 1, len(self.fleets), line) - 1
 
+    def index_unit(self, fleet: int) -> float:
+        return self.index_forms[fleet].values[1] if fleet in self.index_forms else 0
+
     def initial_catches(self) -> dict[tuple[int, float], tuple[float, float]]:
-        """By fleet and season: the catch and its sd."""
-        found = {}
+        """By fleet and season: the sum of its rows' catches, and the sd of the last."""
+        found: dict[tuple[int, float], tuple[float, float]] = {}
         for line, (year, season, fleet, catch, sd) in self.rows["catch"]:
             if year == EQUILIBRIUM and catch > 0 and self.fleets[self.fleet(fleet, line)].fishes:
-                found[int(fleet) - 1, season] = catch, sd
+                key = int(fleet) - 1, min(max(season, 1), self.seasons)
+                found[key] = found.get(key, (0.0, 0.0))[0] + catch, sd
         return dict(sorted(found.items()))
 
 
@@ -207,6 +211,8 @@ def _controls(words: Words, data: DataFile, kind: str) -> None:
             number = words.as_whole(theta, "the number of a Dirichlet parameter", 1, 1000)
             data.thetas = max(data.thetas, number)
             controls |= {"error": error, "theta": str(number)}
+            if kind == "lengths":  # only its multinomial lengths have a least size
+                controls["least_sample_size"] = 0.0
         data.compositions[kind].append(controls)
 
 

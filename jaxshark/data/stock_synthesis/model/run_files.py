@@ -19,6 +19,7 @@ class Starter:
     summary_age: int
     f_unit: int
     f_ages: tuple[int, int] | None
+    key_tolerance: float  # of the age-length key, which only earlier versions use
 
 
 def read_starter(words: Words) -> Starter:
@@ -64,6 +65,7 @@ def read_starter(words: Words) -> Starter:
         summary_age,
         f_unit,
         f_ages,
+        rest[0] if rest else 0.0,
     )
 
 
@@ -73,7 +75,9 @@ class Forecast:
 
     selectivity_years: tuple[int, int]
     allocation_years: tuple[int, int]
-    has_late_deviations: bool
+    years: int  # with none, there are no late deviations either
+    msy_is_highest_yield: bool = False
+    has_implementation_error: bool = False
     recruitment_line: int | None = None  # where recruits after the main years leave the curve
 
 
@@ -92,7 +96,8 @@ def read_forecast(words: Words, years: range) -> Forecast:
     kind = words.whole("the kind of MSY", 0, 5)
     if kind == 5:
         words.give_up("maximum economic yield")
-    if benchmarks and kind != 2:
+    highest = kind == 2
+    if benchmarks and not highest:
         words.note("Stock Synthesis reports a proxy as MSY. Here MSY is the highest yield.")
     words.numbers(2 + (benchmarks == 3), "a target of SPR or biomass")
     period("of biology for benchmarks")
@@ -103,10 +108,13 @@ def read_forecast(words: Words, years: range) -> Forecast:
     forecast = words.whole("the kind of forecast", -1, 5)
     if forecast <= 0:  # nothing more need be there
         last_year = (years[-1], years[-1])
-        return Forecast(selectivity, last_year if as_forecast else allocation, forecast == 0)
+        return Forecast(
+            selectivity, last_year if as_forecast else allocation, int(forecast == 0), highest
+        )
 
     words.note("its forecast is not run. Give a projection in a scenario, or use js.project.")
-    words.numbers(2, "the number of forecast years, and their F")
+    count = max(words.whole("the number of forecast years"), 1)
+    words.number("the F of the forecast")
     forecast_allocation = (years[-1], years[-1])
     if words.number("a year of selectivity for the forecast, or -12345") == -12345:
         for line, (factor, _, *ends) in words.rows(4, "a row of years to average"):
@@ -133,10 +141,9 @@ def read_forecast(words: Words, years: range) -> Forecast:
         words.number("its multiplier"),
     )
     off_curve = words.line if basis > 1 or (basis == 1 and multiplier != 1) else None
-    words.numbers(6, "a setting of the forecast's caps, errors or rebuilding")
+    error_sd = words.numbers(6, "a setting of the forecast's caps, errors or rebuilding")[2]
     if words.whole("the basis of the fleets' relative F", 0, 2) == 2 and as_forecast:
         words.refuse("benchmarks at a listed relative F")
     words.numbers_until(999, "999, which ends the file")
-    return Forecast(
-        selectivity, forecast_allocation if as_forecast else allocation, True, off_curve
-    )
+    allocation = forecast_allocation if as_forecast else allocation
+    return Forecast(selectivity, allocation, count, highest, error_sd > 0, off_curve)

@@ -104,7 +104,7 @@ class Tables:
                 words.refuse("observations after the last year", line)
             if year in data.years:
                 month = self._month(fleet, year, month, line)
-            if year in data.years and number > 0:
+            if year in data.years and number > 0 and not (kind == "discards" and values[0] < 0):
                 head = {"fleet": data.fleets[fleet].name, "year": year, "month": month}
                 yield Observation(line, fleet, head, values)
             else:
@@ -237,8 +237,8 @@ class Tables:
             if kind == "ages":
                 reader, low, high, *rest = rest
                 head["ageing_error"] = self._reader(reader, found.line)
-                head["length_from"] = self._length(low, found.line)
-                head["length_to"] = self._length(high, found.line)
+                head["length_from"] = self._length(low, found.line, is_end=False)
+                head["length_to"] = self._length(high, found.line, is_end=True)
             size, *counts = rest
             code = words.as_whole(code, "a sex code", 0, 3, found.line) * (data.sexes == 2)
             females, males = counts[: len(bins)], counts[len(bins) :]
@@ -266,16 +266,20 @@ class Tables:
                 for edge, count in cells or [(bins[0], 0.0)]:
                     yield head | {"sex": sex, kind[:-1]: edge, "count": count}
 
-    def _length(self, code: float, line: int) -> float:
+    def _length(self, code: float, line: int, is_end: bool) -> float:
         """The lower edge of the population bin at one end of a range; NaN for an open end."""
         data = self.data
-        if code <= 0:
+        if data.length_range_method == 2:  # then the ends are those of the data's bins
+            bins = len(data.length_bins)
+            if code <= 0 or (is_end and code > bins):
+                code = bins if is_end else 1
+            code = data.length_bins[self.words.as_whole(code, "a length bin", 1, bins, line) - 1]
+        elif code <= 0:
             return math.nan
-        if data.length_range_method == 1:
+        elif data.length_range_method == 1:
             return data.population_lengths[min(max(int(code), 1), len(data.population_lengths)) - 1]
-        if data.length_range_method == 2:
-            place = self.words.as_whole(code, "a length bin", 1, len(data.length_bins), line)
-            code = data.length_bins[place - 1]
+        elif is_end:
+            code = min(code, data.population_lengths[-1])
         if not any(math.isclose(code, edge) for edge in data.population_lengths):
             self.words.fail(
                 f"expected the edge of a population length bin, but found {code:g}.", line
