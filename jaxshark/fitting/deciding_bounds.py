@@ -41,7 +41,8 @@ def deciding_bounds(
         flat = prior.family in (None, "uniform", "loguniform")
         on_log = bool(parameters.space.on_log[at]) and not (prior.uniform or prior.normal)
         for side, near in _near_bounds(prior, bounds, on_log, values[:, at]):
-            if may_vanish[at] and side == 0:
+            bound = (parameters.lower, parameters.upper)[side][at]
+            if (may_vanish[at] and side == 0) or not _reaches(x[:, at], bound):
                 continue
             share = near.mean()
             changes = {
@@ -72,6 +73,13 @@ def deciding_priors(model: Model, x: Float[np.ndarray, "draw parameter"]) -> lis
     sd = np.where(of_log, np.log(np.where(of_log, values, 1.0)), values).std(axis=0)
     unmoved = space.free & (sd * np.sqrt(space.prior.precision) > UNMOVED)
     return [model.parameters.names[at] for at in np.flatnonzero(unmoved)]
+
+
+def _reaches(draws: Float[np.ndarray, "draw"], bound: float) -> bool:
+    """Whether the bound cuts the draws off. They then come as near to it as to each other. On the
+    working scale, a positive parameter never comes near a bound that stands for zero."""
+    nearest, hundredth = np.quantile(np.abs(draws - bound), [0, 0.01])
+    return bool(nearest <= (hundredth - nearest) / 2)
 
 
 def _near_bounds(

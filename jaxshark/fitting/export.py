@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,14 +39,17 @@ def inference_data(
             posterior[name], dims[name] = np.full((*shape, len(years)), np.nan), ["year"]
             posterior[name][..., rows.year[own] - years[0]] = values[own].T.reshape(*shape, -1)
     pointwise = _log_likelihood(model, sample, seed)
-    return arviz.from_dict(
-        posterior=posterior,
-        sample_stats=sample.statistics or None,
-        log_likelihood={"observations": np.stack(list(pointwise.values()), -1).reshape(*shape, -1)},
-        coords={"year": list(years), "observation": list(pointwise)},
-        dims=dims,
-        posterior_attrs={"method": method, "converged": str(converged)},
-    )
+    each = np.stack(list(pointwise.values()), -1).reshape(*shape, -1)
+    groups: dict[str, Any] = {"posterior": posterior, "log_likelihood": {"observations": each}}
+    groups |= {"sample_stats": sample.statistics} if sample.statistics else {}
+    coords = {"year": list(years), "observation": list(pointwise)}
+    axes: dict[str, Any] = {"coords": coords, "dims": dims}
+    if arviz.__version__.startswith("0."):  # it takes each group as a keyword
+        exported = arviz.from_dict(**groups, **axes)
+    else:
+        exported = arviz.from_dict(groups, **axes)
+    exported.posterior.attrs.update(method=method, converged=str(converged))
+    return exported
 
 
 def _log_likelihood(

@@ -32,6 +32,12 @@ class Units(NamedTuple):
             return cls(catch, stock, "thousands, if weights are in kg", catch)
         return cls(catch, stock, f"numbers{scaled}", f"weight{scaled}")
 
+    @property
+    def of_catch(self) -> str:
+        """One name for each way of spelling it."""
+        unit = self.catch.lower()
+        return "t" if unit in _TONNES else "numbers" if unit in _COUNTS else unit
+
     def of_quantity(self, quantity: str) -> str:
         quantity = quantity.removeprefix("deterministic_")
         if quantity in _OF_THE_STOCK:

@@ -26,6 +26,7 @@ PROBABILITIES = (0.5, 0.7)
 REBUILDING_PROBABILITY = 0.7
 # A stock that needs longer than this with no fishing is allowed one generation more.
 QUICK_REBUILDING_YEARS = 10
+LEAST_CUT = 0.0005  # a smaller one would be printed as 0.0%
 
 # A sentence, and the figures in it. NaN means that nothing meets the target.
 Finding = tuple[str, dict[str, float]]
@@ -99,9 +100,11 @@ def advise(fit: Fit, **settings: Any) -> Advice:
     findings: list[Finding] = [(caution, {"draws_are_reliable": 0.0})] if caution else []
     findings.append(_status(sections))
     doubts = reservations(fit, draws_fail=bool(caution))
-    if below_bmsy := fit.estimates["b_over_bmsy"] < 1:
+    # A posterior's mean ratio can lie on the other side of 1 from most of its draws.
+    median = fit._summary.set_index("quantity")["median"]
+    if below_bmsy := bool(median["b_over_bmsy"] < 1):
         findings += _rebuilding(sections, checked, doubts)
-    if fit.estimates["f_over_fmsy"] > 1:
+    if max(median["f_over_fmsy"], fit.estimates["f_over_fmsy"]) > 1:
         findings += _ending_overfishing(sections, doubts)
     findings += _p_star(sections, checked, below_bmsy, doubts)
     return Advice(findings, fit.converged)
@@ -185,10 +188,10 @@ def _ending_overfishing(sections: Sections, doubts: list[str]) -> Iterator[Findi
 
     for probability, left in zip(PROBABILITIES, sections.mean(shares_left), strict=True):
         cut = max(1 - float(left), 0.0)
-        sentence = (
-            f"Cutting the F of {sections.first_year - 1} by {cut:.1%} ends overfishing with "
-            f"{probability:.0%} probability"
-        )
+        year, odds = sections.first_year - 1, f"{probability:.0%} probability"
+        sentence = f"Cutting the F of {year} by {cut:.1%} ends overfishing with {odds}"
+        if cut < LEAST_CUT:
+            sentence = f"The F of {year} needs no cut to be below F_MSY with {odds}"
         yield qualified(sentence, doubts[:1]), {f"f_reduction_{100 * probability:.0f}": cut}
 
 

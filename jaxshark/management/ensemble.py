@@ -9,17 +9,19 @@ import pandas as pd
 
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.fitting.evidence import improper_parts, log_evidence
+from jaxshark.fitting.evidence import improper_parts, log_evidence, observed
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import STATISTICS, rounded
+from jaxshark.fitting.units import UNSTATED, Units
 from jaxshark.management.projection import Projection, project
 from jaxshark.management.sections import Sections
-from jaxshark.management.settings import EnsembleSettings, Futures
+from jaxshark.management.settings import EnsembleSettings, Futures, ProjectionSettings
 from jaxshark.management.simulation import Simulation
-from jaxshark.models.base import Model
 from jaxshark.runtime.scope import jax_scope
 
 DRAWS = 4000
+# Where no unit is stated, catches that differ by so much are not the same stock's in one unit.
+OTHER_UNIT = 100
 
 
 @jax_scope()
@@ -109,6 +111,10 @@ class Ensemble:
     def _pooled(
         self, table_of: Callable[[Projection], pd.DataFrame], settings: Mapping[str, Any]
     ) -> pd.DataFrame:
+        asked = ProjectionSettings.parse(settings, "projection")
+        schedules = [*asked.schedules.values(), *filter(None, [asked.interim])]
+        if asked.catch or any(schedule.kind == "catch" for schedule in schedules):
+            require_one_unit(self.fits, "ensemble")
         tables = [
             self.weights[name] * table_of(project(fit, **settings))
             for name, fit in self.fits.items()
@@ -179,23 +185,32 @@ def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equa
     return Ensemble(dict(fits), shares, draws, warnings)
 
 
+def require_one_unit(fits: Mapping[str, Fit], key: str) -> None:
+    """For whatever takes one catch for them all."""
+    models = [fit.model for fit in fits.values() if fit.model.setup.knows_its_size]
+    units = {Units.of(model).of_catch for model in models} - {UNSTATED}
+    peaks = [max(model.setup.recorded_catch.values(), default=0) for model in models]
+    peaks = [peak for peak in peaks if peak > 0]
+    if len(units) > 1:
+        why = f"the fits' catches are in {listed(sorted(units))}"
+    elif peaks and max(peaks) > OTHER_UNIT * min(peaks):
+        why = f"the fits' highest catches are {rounded(min(peaks))} and {rounded(max(peaks))}"
+    else:
+        return
+    raise InputError(f"{key}: {why}, so one catch cannot serve them all. Pool fits of one unit.")
+
+
 def _by_evidence(fits: Mapping[str, Fit]) -> dict[str, float]:
     (first, model), logs = next((name, fit.model) for name, fit in fits.items()), {}
 
-    def observed(other: Model) -> tuple[object, ...]:
-        tables = [getattr(other.data, name) for name in ("catch", "indices", "fleet_records")]
-        return (
-            other.setup.observations,
-            other.data.series,
-            [None if one is None else one.to_csv() for one in tables],
-        )
-
-    problems = Problems()
+    problems, theirs = Problems(), observed(model)
     for name, fit in fits.items():
-        if observed(fit.model) != observed(model):
+        ours = observed(fit.model)
+        if keys := [key for key in theirs | ours if ours.get(key) != theirs.get(key)]:
             problems.append(
-                f'ensemble.weights: "{name}" and "{first}" are fitted to different data, so their '
-                "evidence does not compare. Give weights."
+                f'ensemble.weights: "{name}" and "{first}" are fitted to different data, or weigh '
+                f"them differently ({listed(keys, 3)}), so their evidence does not compare. Give "
+                "weights."
             )
         elif differing := improper_parts(fit.model) ^ improper_parts(model):
             problems.append(
