@@ -7,14 +7,16 @@ import pandas as pd
 
 from jaxshark.data import headings
 from jaxshark.data.catch_columns import catch_columns, other_than_catch, totals_among
+from jaxshark.data.column_values import in_constant_ratio
 from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.records import name_columns, records_of
 from jaxshark.data.sums import parts_of
-from jaxshark.data.within_year import DURATION, SD_FACTOR, catch_by_interval, side_column
+from jaxshark.data.within_year import catch_by_interval, sd_factors, side_columns
 from jaxshark.errors import listed
 
 MOST_FLEETS = 200
+_UNIT_RATIOS = (1, 1e3, 1e6, 2.2046, 2204.6)  # of one catch in two units, such as t and lb
 
 
 def catch_by_fleet(
@@ -26,12 +28,11 @@ def catch_by_fleet(
     a catch is a row of NaN.
     """
     table = layout.table
-    sd_factor = None if shared else side_column(layout, SD_FACTOR, "sd factor")
-    duration = side_column(layout, DURATION, "duration")
+    factors, duration = side_columns(layout)
     names = name_columns(layout, "fleet")
     if not names:
         _check_fleet_count(layout, len(layout.stated.value or layout.numeric))
-    columns = catch_columns(layout, shared)
+    columns = catch_columns(layout, shared, bool(names))
     records = records_of(layout, names, columns, "catch")
     fleets = list(records["name"].unique())
     _check_fleet_count(layout, len(fleets))
@@ -44,8 +45,12 @@ def catch_by_fleet(
     catch = _by_year(layout, records)[fleets]
     if names and not (layout.stated.value and layout.stated.name):
         catch = _without_other_rows(layout, catch)
+        layout.has_other_rows = len(catch.columns) < len(fleets)
     _check_units(layout, records[records["name"].isin(catch.columns)], converted)
     kept = records[records["name"].isin(catch.columns)]
+    if not layout.stated.value:
+        _note_fixed_fleets(layout, catch)
+    sd_factor = sd_factors(layout, kept, factors, shared)
     return _without_gaps(layout, catch, gaps), catch_by_interval(layout, kept, sd_factor, duration)
 
 
@@ -114,7 +119,29 @@ def _without_other_rows(layout: Layout, catch: pd.DataFrame) -> pd.DataFrame:
         say = layout.table.note if declared else layout.table.caution
         say(f'"{total}" sums {listed(parts)} and is left out.')
         catch = catch.drop(columns=total)
+        layout.in_total |= set(parts) if declared else set()
     return catch
+
+
+def _note_fixed_fleets(layout: Layout, catch: pd.DataFrame) -> None:
+    """An assumed catch, or a fixed share of discards, is real. A code or a second unit is not."""
+    table = layout.table
+    remedy = f"Confirm or correct this by naming the catches in {layout.setting('value')}."
+    if layout.names:
+        remedy = f"If it is no fleet, choose the rows with {table.setting('rows', 'where')}."
+    constant = (catch.nunique() == 1) & (catch.min() > 0) & (catch.count() >= max(len(catch), 3))
+    for fleet in catch.columns[constant & (catch.nunique().max() > 1)].difference(
+        list(layout.in_total), sort=False
+    ):
+        value = catch[fleet].max()
+        say = table.caution if value > 0.1 * catch.sum(axis=1).mean() else table.note
+        say(f'"{fleet}" is {value:g} in every year, and is counted as a fleet. {remedy}')
+    for first, second in in_constant_ratio(catch):
+        if not {first, second} <= layout.in_total:
+            ratio = catch[second].sum() / catch[first].sum()
+            same = np.isclose(max(ratio, 1 / ratio), _UNIT_RATIOS, rtol=0.01).any()
+            say = table.caution if same else table.note
+            say(f'"{second}" is always {ratio:.4g} times "{first}", and both are counted. {remedy}')
 
 
 def _check_units(layout: Layout, records: pd.DataFrame, converted: Collection[str]) -> None:

@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data import headings
+from jaxshark.data.column_values import leave_out_side_figures
 from jaxshark.data.layout import Layout
 from jaxshark.data.limits import leave_out_limits
+from jaxshark.data.names import name_key
 from jaxshark.data.sums import in_fixed_shares, parts_of
 from jaxshark.errors import listed
 
 _WITH_ADVICE = headings.TOTAL | headings.WHOLE_CATCH | {"agreed", "ices", "stock", "spawning"}
 
 
-def catch_columns(layout: Layout, shared: bool) -> list[str]:
-    """`shared` says that the file has the indices or the effort too."""
+def catch_columns(layout: Layout, shared: bool, long: bool) -> list[str]:
+    """A `shared` file has the indices or the effort too. A `long` table has a column of fleets."""
     if stated := layout.stated.value:
         for column in layout.numeric:
             layout.leave_out(column, f"is not in {layout.setting('value')}")
@@ -29,6 +31,11 @@ def catch_columns(layout: Layout, shared: bool) -> list[str]:
     if not layout.numeric:
         problem = f'column "{found[0]}" does not look like a catch' if found else "it has no catch"
         raise layout.refuse(f"{problem}. Name the columns of catches in {layout.setting('value')}.")
+    for total in [one for one in layout.numeric if _is_declared(one)]:
+        if (summed := parts_of(layout.frame(layout.numeric), total, True)) and not summed.differs:
+            layout.in_total |= set(summed.parts)
+    certain = layout.in_total.union(filter(_is_plain_catch, layout.numeric))
+    leave_out_side_figures(layout, certain)
     leave_out_limits(layout)
     frame = layout.frame(layout.numeric)
     frame.index = pd.Index([time.year for time in layout.times])
@@ -38,6 +45,7 @@ def catch_columns(layout: Layout, shared: bool) -> list[str]:
         layout.leave_out(total, f"sums {others}", caution=not declared)
         fleets |= set(parts) if headings.is_whole_catch(total) else set()
     _check_the_rest(layout, fleets, shared)
+    _caution_of_strangers(layout, long)
     return list(layout.numeric)
 
 
@@ -67,45 +75,53 @@ def totals_among(
     layout: Layout, frame: pd.DataFrame, kind: str
 ) -> dict[str, tuple[list[str], bool]]:
     """Each total, with its parts and whether its name says that it is one."""
-
-    def declared(name: str) -> bool:
-        return headings.is_total(name) or headings.is_whole_catch(name)
-
     key = layout.setting("value") if kind == "column" else layout.table.setting("rows", "where")
     remedy = f"Remove it if it is a total; or name the catches to add up in {key}."
     totals = {}
-    for name in sorted(frame.columns, key=lambda one: (not declared(one), -frame[one].sum())):
+    for name in sorted(frame.columns, key=lambda one: (not _is_declared(one), -frame[one].sum())):
         if frame.shape[1] < 2:
             break
-        found = parts_of(frame, name, declared(name))
+        found = parts_of(frame, name, _is_declared(name))
         if found is None and not headings.is_total(name):
             continue
         if found is None or found.differs:
-            others = frame.drop(columns=name).sum(axis=1)
-            differs = frame.index[frame[name].notna() & ~np.isclose(frame[name], others, rtol=0.01)]
+            differs = _differing(frame[name], frame.drop(columns=name))
             if found is None and not len(differs):  # it is empty, or all zero
                 found_parts = [one for one in frame.columns if one != name]
                 totals[name], frame = (found_parts, True), frame.drop(columns=name)
                 continue
             years = list(dict.fromkeys(found.differs if found else differs))
-            parts = _quoted(found.parts) if found else "the others"
+            whose = _quoted(found.parts) if found else "the others"
             raise layout.refuse(
-                f'{kind} "{name}" looks like a total, but is not the sum of {parts} in '
+                f'{kind} "{name}" looks like a total, but is not the sum of {whose} in '
                 f"{listed(years)}. {remedy}"
             )
-        if not declared(name) and len(found.parts) == 1:
-            if frame[name].nunique() >= 5 and name > found.parts[0]:
-                layout.table.caution(
-                    f'"{name}" and "{found.parts[0]}" have the same catches, and both are counted.'
-                )
+        if not _is_declared(name) and len(found.parts) == 1:
             continue
-        if not declared(name) and in_fixed_shares(frame[found.parts]):
+        if not _is_declared(name) and in_fixed_shares(frame[found.parts]):
             raise layout.refuse(
                 f'{kind} "{name}" equals the sum of {_quoted(found.parts)}, so it may be their '
                 f"total, or a fleet with half of the catch. {remedy}"
             )
-        totals[name], frame = (found.parts, declared(name)), frame.drop(columns=name)
+        parts, others = found.parts, frame.drop(columns=name)
+        # A fleet with no catch, or with less than the total's rounding, is a part of it too.
+        if _is_declared(name) and not len(_differing(frame[name], others)):
+            parts = list(others.columns)
+        totals[name], frame = (parts, _is_declared(name)), others
     return totals
+
+
+def _differing(total: pd.Series, parts: pd.DataFrame) -> pd.Index:
+    return total.index[total.notna() & ~np.isclose(total, parts.sum(axis=1), rtol=0.01)]
+
+
+def _is_declared(name: str) -> bool:
+    return headings.is_total(name) or headings.is_whole_catch(name)
+
+
+def _is_plain_catch(name: str) -> bool:
+    """ "Landings (t)", but not "longline landings"."""
+    return headings.is_catch(name) and headings.says_only(name, headings.CATCH | {"obs"})
 
 
 def _is_an_error(layout: Layout, column: str) -> bool:
@@ -133,7 +149,7 @@ def _is_an_error(layout: Layout, column: str) -> bool:
 
 def _check_the_rest(layout: Layout, fleets: set[str], shared: bool) -> None:
     """Beside the whole catch, or the fleets that add up to it, a further column is no fleet."""
-    filled = [one for one in layout.numeric if not np.isnan(layout.table.peek(one)).all()]
+    filled = [one for one in layout.numeric if np.nan_to_num(layout.table.peek(one)).any()]
     whole = [column for column in filled if headings.is_whole_catch(column)]
     rest = [column for column in filled if column not in whole and column not in fleets]
     extra = [column for column in rest if headings.mentions(column, headings.EXTRA_CATCH)]
@@ -157,6 +173,25 @@ def _check_the_rest(layout: Layout, fleets: set[str], shared: bool) -> None:
         layout.table.caution(
             f"{_quoted(extra)} is added to {_quoted(whole or sorted(fleets))}. If it is part of "
             f"that already, leave it out of {layout.setting('value')}."
+        )
+
+
+def _caution_of_strangers(layout: Layout, long: bool) -> None:
+    """Beside "landings", or the one value of a table that names its fleets, fleets are unusual."""
+    filled = [one for one in layout.numeric if np.nan_to_num(layout.table.peek(one)).any()]
+    strangers = [
+        column
+        for column in filled
+        if column not in layout.in_total
+        and not (long and headings.unit_of(column))
+        and not headings.mentions(column, headings.CATCH | headings.EXTRA_CATCH)
+    ]
+    known = [one for one in filled if one not in strangers]
+    landings = any(_is_plain_catch(one) and "land" in name_key(one) for one in known)
+    if strangers and len(filled) > 1 and (long or landings):
+        layout.table.caution(
+            f"{_quoted(filled)} are all added up, though nothing shows {_quoted(strangers)} to be "
+            f"a catch. Name the columns of catches in {layout.setting('value')}."
         )
 
 

@@ -51,9 +51,13 @@ def find_table(
     searches: list[Callable[[list[Row]], _Header | None]] = [
         lambda rows: _by_heading(rows, key_headings, least_columns, yearly)
     ]
-    for search in [*searches, _by_values] if yearly else searches:
+    searches += [_by_values] if yearly else []
+    # Spaces come last: between tabs, "Fishing year" is one heading.
+    by_marks = [one for one in splittings if one[0] != " "]
+    tries = [(search, by_marks) for search in searches if least_columns > 1]
+    for search, ways in [*tries, *((search, splittings) for search in searches)]:
         found = None
-        for delimiter, rows, later in splittings:
+        for delimiter, rows, later in ways:
             if (header := search(rows)) and (found is None or len(header.cells) > 1):
                 at = header.position
                 below = itertools.chain(rows[at + 1 :], later)

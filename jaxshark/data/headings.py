@@ -19,11 +19,14 @@ STOCK = _set("stock stocks fishstock species spp sp population taxon especie esp
 FLEET = _set(
     "fleet fleets gear fishery sector metier country nation flag category fate flota flotte pais"
 )
-SERIES = _set("series name survey fleet index indices cruise campaign campagne campana serie")
+SERIES = _set("series name survey fleet index indices cruise campaign campagne campana serie qname")
 GROUP = _set("area region zone division subarea stratum sex vessel type group scenario model run")
+# Dimensions of FLR's tables, and of simulations.
+REPLICATE = _set("iter iteration replicate rep sim simulation draw")
+QUANT = _set("age quant len")
 SEASON = _set(
     "season seas quarter qtr qt q month mon mo semester half period week day date time timing "
-    "trimestre mes mois"
+    "trimestre mes mois doy yday jday julian"
 )
 SWITCH_ON = _set("use used include included keep active enabled fit fitted")
 SWITCH_OFF = _set("exclude excluded omit omitted drop ignore skip")
@@ -59,6 +62,7 @@ ERROR = _set(
     "cv cvs se sd sem rse pse stderr stdev stddev sterr sigma err error errors deviation logse "
     "selog logsd sdlog lnse logcv var variance variation"
 )
+SD_FACTOR = _set("stdevfac sd factor")
 _WITH_ERRORS = _set("log ln std standard coefficient coef coeff input relative percent pct scale")
 # Words that say nothing of a column's role.
 _FILLERS = _set("of in the by for and annual name id code key label number num no")
@@ -74,7 +78,11 @@ _MULTIPLES = {"000": 1e3, "1000": 1e3, "thousand": 1e3, "thousands": 1e3}
 _MULTIPLES |= {"million": 1e6, "millions": 1e6}
 _UNIT_WORDS = {*_WEIGHTS, *_MULTIPLES, *_COUNTS, "metric", "weight", "wt"}
 _BRACKETS = re.compile(r"[(\[].*")
-_JOINTS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=cv|se$|sd|log|catch)")
+_JOINTS = re.compile(
+    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=cv|se$|sd|log|catch)"
+    # SPiCT's timeC and obsI, in any case
+    r"|(?i:(?:(?<=time)|(?<=obs)|(?<=stdevfac)|(?<=\bdt))(?=[cie](?![a-z])))"
+)
 
 
 def heading_key(heading: str) -> str:
@@ -137,7 +145,9 @@ def is_catch(heading: str) -> bool:
 
 def is_effort(heading: str) -> bool:
     return not is_index(heading) and (
-        mentions(heading, EFFORT) or says_only(heading, EFFORT_UNIT | {"n", "fishing", "fished"})
+        mentions(heading, EFFORT)
+        or words(heading) == {"obs", "e"}
+        or says_only(heading, EFFORT_UNIT | {"n", "fishing", "fished"})
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from jaxshark.data import headings
+from jaxshark.data.column_values import leave_out_side_figures
 from jaxshark.data.layout import Layout
 from jaxshark.data.limits import leave_out_limits
 from jaxshark.data.sums import parts_of
@@ -32,6 +33,7 @@ def index_columns(layout: Layout, long: bool, taken: Collection[str]) -> dict[st
             layout.leave_out(column, f"is not in {layout.setting('value')}")
     else:
         _leave_out_by_name(layout, alone=len(layout.numeric) == 1 and not taken)
+        leave_out_side_figures(layout, certain=())
         leave_out_limits(layout)
         _leave_out_by_value(layout)
         if long:
@@ -104,13 +106,6 @@ def _leave_out_by_value(layout: Layout) -> None:
         values = frame[column].dropna()
         if len(layout.numeric) < 2 or len(values) < 5:
             continue
-        if values.nunique() > 1 and values.isin([-1, 0, 1]).all():
-            raise layout.refuse(
-                f'column "{column}" holds only {listed(sorted({int(one) for one in values}))}, '
-                "and may switch rows off. Choose the rows with "
-                f"{layout.table.setting('rows', 'where')}, or name it in "
-                f"{layout.setting('ignore')}."
-            )
         if values.nunique() == 1 and frame[layout.numeric].nunique().max() > 1:
             layout.leave_out(column, "has the same value in every row", caution=True)
     for column in layout.numeric if len(layout.numeric) <= 50 else ():

@@ -1,19 +1,19 @@
 """The table of abundance indices: `series, year, value[, cv]`, or one column a series."""
 
-import itertools
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from jaxshark.data import headings
+from jaxshark.data.column_values import in_constant_ratio
 from jaxshark.data.headings import ErrorScale
 from jaxshark.data.index_columns import index_columns, other_than_index
 from jaxshark.data.index_errors import as_cvs
 from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.records import name_columns, records_of
-from jaxshark.data.within_year import SD_FACTOR, side_column
+from jaxshark.data.within_year import sd_factors, side_columns
 from jaxshark.errors import listed
 
 MOST_SERIES = 500
@@ -21,11 +21,14 @@ COLUMNS = ["series", "year", "value", "cv"]
 
 
 def index_observations(
-    layout: Layout, taken: Collection[str], scale: ErrorScale | None
+    layout: Layout, taken: Collection[str], scale: ErrorScale | None, zeros: list[tuple[str, int]]
 ) -> pd.DataFrame | None:
-    """Usable observations, in order of year by series; None if it has no column of indices."""
+    """Usable observations, in order of year by series; None if it has no column of indices.
+
+    `zeros` gains the series and year of each value of zero.
+    """
     table = layout.table
-    sd_factor = side_column(layout, SD_FACTOR, "sd factor")
+    factors, _ = side_columns(layout)
     names = name_columns(layout, "series")
     _check_series_count(layout, len(layout.numeric) // 2)  # before each is judged; some are errors
     columns = index_columns(layout, bool(names), taken)
@@ -36,11 +39,14 @@ def index_observations(
     cvs = []
     for column, rows in records.groupby("column", sort=False):
         if error := columns[str(column)]:
+            layout.errors[str(column)] = error
             cvs.append(as_cvs(layout, error, rows.assign(error=table.numbers(error)), scale))
     table.problems.raise_any()
+    empty = records[records["value"] == 0]
+    zeros += zip(map(str, empty["series"]), map(int, empty["year"]), strict=True)
     records["cv"] = pd.concat(cvs) if cvs else np.nan
-    if sd_factor is not None:
-        records["sd_factor"] = np.nan_to_num(sd_factor[records["position"]], nan=1.0)
+    if (sd_factor := sd_factors(layout, records, factors, shared=bool(taken))) is not None:
+        records["sd_factor"] = sd_factor
     if layout.season:
         layout.pass_over(layout.season, "the model sets the time within the year")
     usable = [
@@ -50,12 +56,7 @@ def index_observations(
     ]
     if not usable:
         raise layout.refuse("there is no index value above zero. Check the file.")
-    if (
-        layout.season
-        and layout.season not in layout.used
-        and len(layout.distinct(layout.season)) > 1
-    ):
-        layout.leave_out(layout.season, "is a time within the year, which the model sets,")
+    _note_dropped_times(layout)
     observations = pd.concat(usable, ignore_index=True)
     if not layout.stated.value:
         _caution_of_twins(layout, observations)
@@ -136,17 +137,22 @@ def _mean(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _caution_of_twins(layout: Layout, observations: pd.DataFrame) -> None:
     """One index in two units, or scaled to its mean, would count twice."""
-    logs = observations.pivot(index="time", columns="series", values="value").apply(np.log)
-    varied = logs.loc[:, (logs.count() >= 8) & (logs.std() > 0.02)]
-    by_years: dict[bytes, list[str]] = {}
-    for name in varied.columns:
-        by_years.setdefault(varied[name].isna().to_numpy().tobytes(), []).append(name)
-    values = {name: varied[name].dropna().to_numpy() for name in varied.columns}
-    for names in by_years.values():
-        for first, second in itertools.combinations(names, 2):
-            if np.std(values[first] - values[second]) < 0.03 * np.std(values[first]):
-                layout.table.caution(
-                    f'"{first}" and "{second}" are in a constant ratio, so they may be one index '
-                    "that is counted twice. If so, name one in data.series."
-                )
-                break
+    values = observations.pivot(index="time", columns="series", values="value")
+    for first, second in in_constant_ratio(values):
+        layout.table.caution(
+            f'"{first}" and "{second}" are in a constant ratio, so they may be one index that is '
+            "counted twice. If so, name one in data.series."
+        )
+
+
+def _note_dropped_times(layout: Layout) -> None:
+    table, season = layout.table, layout.stated.season
+    if season and season not in layout.used and len(layout.distinct(season)) > 1:
+        layout.leave_out(season, "is a time within the year, which the model sets,")
+    if column := layout.dropped_time:
+        layout.left_out.pop(column, None)
+        heading = table.row_keys[0] if column == table.key and table.row_keys else column
+        table.note(
+            f'the time within the year in column "{heading}" is dropped, so the model sets when '
+            f"an index is observed. To use it, name the column in {layout.setting('time')}."
+        )

@@ -4,6 +4,7 @@ This is what catches, indices and effort have in common. Each of their readers g
 columns of numbers that are left.
 """
 
+import itertools
 import re
 from dataclasses import dataclass, field
 
@@ -12,16 +13,21 @@ import pandas as pd
 from jaxtyping import Bool
 
 from jaxshark.data import headings
+from jaxshark.data.column_values import leave_out_counters_and_times
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.numerals import MISSING, is_number, to_number
 from jaxshark.data.options import Columns, Rows
 from jaxshark.data.rows import rows_named
+from jaxshark.data.side_by_side import holds_times, same_years, stack
 from jaxshark.data.table import Table
-from jaxshark.data.times import Time, are_years, to_time, to_times
+from jaxshark.data.time_of_year import telling_time, year_fractions
+from jaxshark.data.times import Time, to_time, to_times
 from jaxshark.errors import InputError, listed, suggest
 
 _YES = frozenset({"1", "1.0", "true", "t", "yes", "y"})
 _NO = frozenset({"0", "0.0", "-1", "-1.0", "false", "f", "no", "n"})
+_DAYS = frozenset({"day", "week", "doy", "yday", "jday", "julian"})
+_OF_A_SURVEY = frozenset({"survey", "sampling", "mean", "mid", "start", "year"})
 _LABELS = headings.STOCK | headings.FLEET | headings.SERIES | headings.GROUP
 
 
@@ -35,11 +41,27 @@ class Layout:
     numeric: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
     season: str | None = None
+    time: str | None = None  # the column that gave the times within the year, if one did
+    dropped_time: str | None = None  # the one that could have
+    has_other_rows: bool = False  # whether a total or a quota stood among its fleets
+    errors: dict[str, str] = field(default_factory=dict)  # each index's column of them
     stock: str | None = None  # the one that its rows are of, if it says
+    in_total: set[str] = field(default_factory=set)  # fleets that a stated total confirms
     roles: dict[str, str] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
     # Why each is left out, and whether that could change the answer. Another table may use it.
     left_out: dict[str, tuple[str, bool]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that name each row's fleet or series."""
+        return [column for column, role in self.roles.items() if role.startswith("name of")]
+
+    @property
+    def values(self) -> list[str]:
+        """The columns that were read as data."""
+        data = ("catch", "index", "effort")
+        return [column for column in self.table.columns if self.roles.get(column) in data]
 
     def assign(self, column: str, role: str) -> None:
         self._settle(column, role)
@@ -74,6 +96,17 @@ class Layout:
         """These columns' numbers, to judge them by."""
         return pd.DataFrame({column: self.table.peek(column) for column in columns})
 
+    def keep_rows_of(self, columns: list[str]) -> None:
+        """Of tables that stood side by side, keep those that have these columns."""
+        table = self.table
+        if table.row_keys:
+            blocks = {table.time_of[one] for one in columns if one in table.time_of}
+            for other in {table.key, *table.row_keys} - blocks:
+                self.roles[other] = "not used: the times of other columns"
+            kept = np.isin(table.row_keys, list(blocks or table.row_keys))
+            self.times = list(itertools.compress(self.times, kept))
+            table.keep(kept)
+
     def parts_of_year(self) -> list[str]:
         """Of each row: its season, or its date within the year."""
         if self.season:
@@ -82,7 +115,8 @@ class Layout:
 
     def repeats(self, columns: list[str]) -> int:
         """How many rows have the year, the season and these cells of an earlier row."""
-        cells = [map(name_key, self.table.columns[column]) for column in columns]
+        cells = [list(map(name_key, self.table.columns[column])) for column in columns]
+        cells += [self.table.row_keys] if self.table.row_keys else []
         years = [time.year for time in self.times]
         return len(years) - len(set(zip(years, self.parts_of_year(), *cells, strict=True)))
 
@@ -94,45 +128,59 @@ class Layout:
 
 def layout_of(table: Table, stated: Columns, rows: Rows, stock: str | None) -> Layout:
     stated = _with_the_tables_spelling(table, stated)
-    layout = Layout(table, stated)
-    layout.assign(table.key, "year")
-    for column in stated.ignore or ():
-        layout.pass_over(column, "as stated")
-    chosen = _take_stated_rows(layout, rows)
-    reserved = {*(stated.value or ()), *(stated.name or ()), *(stated.error or ()), stated.season}
-
-    def free() -> list[str]:
-        return [one for one in table.columns if one not in layout.roles and one not in reserved]
-
-    _take_one_stock(layout, [one for one in free() if one not in chosen], stock)
-    _drop_switched_off(layout, [one for one in free() if one not in chosen])
+    stack(table, stated)
+    layout = chosen_rows(table, rows, stock, stated)
     layout.times = table.times()
-    layout.season = stated.season or _season(layout, free())
-    for column in free():
-        if column != layout.season:
-            (layout.labels if _is_label(layout, column) else layout.numeric).append(column)
-    for column in set(chosen).intersection(layout.numeric):
+    _find_times_within_the_year(layout)
+    for column in _free(layout):
+        (layout.labels if _is_label(layout, column) else layout.numeric).append(column)
+    for column in set(_choosing(table, rows)).intersection(layout.numeric):
         layout.assign(column, "chooses the rows")
-    _pass_over_counters(layout)
+    leave_out_counters_and_times(layout)
     _find_codes(layout)
     _note_numbers_in_asides(layout)
     return layout
 
 
+def chosen_rows(
+    table: Table, rows: Rows, stock: str | None, stated: Columns | None = None
+) -> Layout:
+    """With the rows of one stock that are asked for and switched on, and no other column judged."""
+    layout = Layout(table, stated or Columns())
+    for column in (table.key, *table.time_of.values()):
+        layout.assign(column, "year")
+    for column in layout.stated.ignore or ():
+        layout.pass_over(column, "as stated")
+    chosen = _take_stated_rows(layout, rows)
+    _take_one_stock(layout, [one for one in _free(layout) if one not in chosen], stock)
+    _drop_switched_off(layout, [one for one in _free(layout) if one not in chosen])
+    return layout
+
+
+def _free(layout: Layout) -> list[str]:
+    """The columns with no role yet, whether found or stated."""
+    stated = layout.stated
+    taken = {*(stated.value or ()), *(stated.name or ()), *(stated.error or ()), *layout.roles}
+    taken |= set(filter(None, (stated.season, stated.time, layout.season)))
+    return [column for column in layout.table.columns if column not in taken]
+
+
 def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
     spelt: dict[str, list[str] | str] = {}
     taken: dict[str, str] = {}
-    for role, given in stated.model_dump(exclude_none=True, exclude={"year"}).items():
+    years = {table.key}
+    for role, given in stated.model_dump(exclude_none=True).items():
         where = f"{table.name}, {table.setting('columns', role)}"
         wanted = [given] if isinstance(given, str) else given
         if not wanted and role == "value":
             raise InputError(f"{where}: it is empty. Name a column, or leave it out.")
         found = [_column(table, name, where) for name in wanted]
-        for column in found:
+        for column in [one for one in found if role != "time" or one not in years]:
             if (other := "year" if column == table.key else taken.setdefault(column, role)) != role:
                 raise InputError(
                     f'{where}: "{column}" is the {other} column too. Give it one role.'
                 )
+        years |= set(found) if role == "year" else set()
         spelt[role] = found[0] if isinstance(given, str) else found
     return Columns.parse(spelt)
 
@@ -147,13 +195,16 @@ def _column(table: Table, name: str, where: str) -> str:
     return column
 
 
+def _choosing(table: Table, rows: Rows) -> list[str]:
+    where = f"{table.name}, {table.setting('rows', 'where')}"
+    return [_column(table, name, where) for name in rows.where or {}]
+
+
 def _take_stated_rows(layout: Layout, rows: Rows) -> list[str]:
     """Returns the columns that chose them."""
-    table, chosen = layout.table, []
-    for name, wanted in (rows.where or {}).items():
-        where = f"{table.name}, {table.setting('rows', 'where')}"
-        chosen.append(column := _column(table, name, where))
-        _keep_matching(layout, column, wanted, where)
+    table, chosen = layout.table, _choosing(layout.table, rows)
+    for column, wanted in zip(chosen, (rows.where or {}).values(), strict=True):
+        _keep_matching(layout, column, wanted, f"{table.name}, {table.setting('rows', 'where')}")
     if rows.years:
         first, last = rows.years
         times = to_times(table.columns[table.key], table.decimal)
@@ -259,21 +310,59 @@ def _names_fleets(column: str) -> bool:
     return headings.says_only(column, _LABELS) and not headings.is_numbered(column)
 
 
-def _season(layout: Layout, free: list[str]) -> str | None:
-    """The finest column of times within the year."""
-    table = layout.table
+def _find_times_within_the_year(layout: Layout) -> None:
+    """Decimal times are used. Dates and months only tell rows apart, unless stated as `time`."""
+    table, stated, free = layout.table, layout.stated, _free(layout)
+    finer = {
+        column: {time.form for time in to_times(table.columns[column], table.decimal) if time}
+        for column in free
+        if holds_times(table, column) and same_years(table, column)
+    }
+    time = stated.time
+    if not time and not stated.season and (table.kind == "indices" or layout.repeats([])):
+        time = next((column for column, forms in finer.items() if "decimal" in forms), None)
+    if time:
+        _take_times(layout, time)
 
     def is_season(column: str) -> bool:
-        if not headings.says_only(column, headings.SEASON) or headings.is_numbered(column):
+        if not headings.mentions(column, headings.SEASON) or column in finer:
+            return "date" in finer.get(column, ())
+        # "Survey month" has whole numbers, and a survey by day has not.
+        words = headings.SEASON | (set() if (table.peek(column) % 1 > 0).any() else _OF_A_SURVEY)
+        if not headings.says_only(column, words) or headings.is_numbered(column):
             return False
-        values = table.peek(column)
-        most = 366 if headings.mentions(column, frozenset({"day", "week"})) else 13
-        return not (np.abs(values) > most).any() and len(free) > 1
+        most = 366 if headings.mentions(column, _DAYS) else 13
+        others = len(free) > 1 or bool(stated.value)
+        return not (np.abs(table.peek(column)) > most).any() and others
 
-    seasons = sorted(filter(is_season, free), key=lambda one: len(layout.distinct(one)))
-    for column in seasons[:-1]:
-        layout.leave_out(column, "is a time within the year")
-    return seasons[-1] if seasons else None
+    seasons = [] if stated.season else list(filter(is_season, _free(layout)))
+    seasons.sort(key=lambda one: len(layout.distinct(one)))  # the finest is last
+    layout.season = stated.season or (seasons[-1] if seasons and not time else None)
+    if not time and not stated.season:
+        dated = [table.key] * any(one.form == "date" for one in layout.times)
+        layout.dropped_time = telling_time(table, [*dated, *seasons])
+    for column in [one for one in seasons if one != layout.season]:
+        if telling_time(table, [column]):
+            layout.leave_out(column, "is a time within the year")
+        else:
+            layout.pass_over(column, "it is the whole year")
+
+
+def _take_times(layout: Layout, column: str) -> None:
+    table = layout.table
+    keyed = column in (table.key, *table.row_keys)
+    fractions = year_fractions(table, table.key if keyed else column)
+    if fractions is None:
+        raise layout.refuse(
+            f'column "{column}" does not give a clear time within the year in every row. Write '
+            'dates as 2008-07-01, or give decimal times, or a column named "month" or "quarter".'
+        )
+    layout.times = [
+        Time(time.year, "decimal", f"{fraction:.6g}") if fraction > 0 else Time(time.year)
+        for time, fraction in zip(layout.times, fractions, strict=True)
+    ]
+    layout.time = table.key if keyed else column
+    layout.assign(column, "year and time within it" if keyed else "time of year")
 
 
 def _is_label(layout: Layout, column: str) -> bool:
@@ -283,6 +372,10 @@ def _is_label(layout: Layout, column: str) -> bool:
     if not cells:
         return False
     numbers = sum(bool(re.match(r"[<>~(*'+\u2212-]?[.,]?\d", cell)) for cell in cells)
+    if headings.says_only(column, headings.REPLICATE | headings.QUANT) and len(cells) <= max(
+        len(table.rows) / 2, 1
+    ):
+        return True
     if not _names_fleets(column):
         return not any(map(is_number, cells)) and numbers < len(cells) / 2
     if sum(map(is_number, cells)) < len(cells) / 2:
@@ -292,31 +385,6 @@ def _is_label(layout: Layout, column: str) -> bool:
     whole = not (table.peek(column) % 1 > 0).any()
     certain = headings.heading_key(column) in ("series", "fleet", "name")
     return whole and (certain or _are_codes(table, column) or layout.repeats([]) > len(cells) / 2)
-
-
-def _pass_over_counters(layout: Layout) -> None:
-    """Row numbers, and further columns of years."""
-    table = layout.table
-    for column in layout.numeric:
-        values = table.peek(column)
-        if len(layout.numeric) == 1 and not layout.stated.value:
-            return
-        if headings.mentions(column, headings.TIME) and are_years(table.columns[column]):
-            layout.leave_out(column, "is another column of times")
-            continue
-        named = headings.says_only(column, headings.ROW_NUMBER) or not headings.words(column)
-        steps = np.diff(np.sort(values))
-        if not len(steps) or not (values % 1 == 0).all():
-            continue
-        in_order = (np.abs(np.diff(values)) == 1).all()
-        counts = (steps == 1).all() and (in_order or values.min() <= 1)
-        # R's row numbers have gaps where rows were removed. Effort may be a plain ramp.
-        thinned = headings.heading_key(column) in ("x", "id", "row") and (np.diff(values) > 0).all()
-        ramp = counts and len(values) >= 8 and table.kind != "effort" and not _is_catch(column)
-        if named and counts and values.min() <= 1:
-            layout.leave_out(column, "numbers the rows")
-        elif thinned or ramp:
-            layout.leave_out(column, "numbers the rows", caution=True)
 
 
 def _find_codes(layout: Layout) -> None:

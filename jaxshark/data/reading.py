@@ -12,6 +12,7 @@ import pandas as pd
 from jaxshark.data import headings, stock_synthesis
 from jaxshark.data.catch import catch_by_fleet
 from jaxshark.data.cells import Source, cells_of
+from jaxshark.data.column_values import caution_of_thousands
 from jaxshark.data.effort import catch_rates, effort_by_fleet, effort_of, forbid_gaps
 from jaxshark.data.fleet_records import records_by_year
 from jaxshark.data.index_errors import with_errors
@@ -20,11 +21,12 @@ from jaxshark.data.layout import Layout, layout_of
 from jaxshark.data.life_history import AGE, biology_at_age
 from jaxshark.data.names import name_key
 from jaxshark.data.options import Columns, CompositionKey, DataOptions, Rows, TableKey
+from jaxshark.data.roles import StatedRoles, as_settings, described
 from jaxshark.data.sample_tables import SAMPLE_TABLES, samples_of
 from jaxshark.data.samples import lowestoft
 from jaxshark.data.samples.compositions import read_compositions
 from jaxshark.data.table import Table, read_table, table_of
-from jaxshark.errors import Problems, listed
+from jaxshark.errors import Problems
 
 
 class Reading:
@@ -63,10 +65,22 @@ class Reading:
         self._forbid_catch_as_index()
         self._problems.raise_any()
         self._name_what_is_left_out()
+        for layout in () if options.decimal else self._layouts.values():
+            caution_of_thousands(layout)
         tables = [*(layout.table for layout in self._layouts.values()), *self._others]
         self.notes = list(dict.fromkeys(note for table in tables for note in table.notes))
         self.cautions = tuple(dict.fromkeys(note for table in tables for note in table.cautions))
-        self.roles = (*map(_roles_of, self._layouts.values()), *self._sample_roles)
+        self.roles = (*map(described, self._layouts.values()), *self._sample_roles)
+
+    def stated_roles(self) -> dict[TableKey, StatedRoles]:
+        """The `columns` with which these tables would be read without a guess."""
+        stated = {}
+        for key, layout in self._layouts.items():
+            if key == "indices" and "effort" in layout.roles.values():
+                continue  # it has no column of indices to name
+            others = [self._layouts[one] for one in self._sharing(key)]
+            stated[key] = as_settings(layout, {one for other in others for one in other.used})
+        return {key: roles for key, roles in stated.items() if roles}
 
     def _layout(self, key: TableKey) -> Layout:
         options, kind = self._options, key.replace("_", " ")
@@ -80,8 +94,8 @@ class Reading:
             table, roles = found
             stated = Columns.parse(roles.plain() | stated.plain())
         else:
-            named = tuple(map(name_key, stated.year)) if stated.year else headings.YEAR
-            table = table_of(cells, kind, named, lines=rows.lines)
+            named = tuple(name_key(one.partition(" #")[0]) for one in stated.year or ())
+            table = table_of(cells, kind, named or headings.YEAR, lines=rows.lines)
         self._layouts[key] = layout_of(table, stated, rows, options.stock)
         return self._layouts[key]
 
@@ -131,13 +145,14 @@ class Reading:
         if "catch" in self._sharing("indices") and self.catch is None:
             return  # its faults are those of the catch table, which have been reported
         layout = self._layout("indices")
-        self.indices = index_observations(layout, self._taken("indices"), self._options.errors)
+        self.indices = index_observations(
+            layout, self._taken("indices"), self._options.errors, self.index_zeros
+        )
         if self.indices is not None:
             return
         efforts = [column for column in layout.left_out if headings.is_effort(column)]
         if efforts and self.catch is not None:
-            names = [one for one, role in layout.roles.items() if role.startswith("name of")]
-            self.indices = catch_rates(layout, self.catch, effort_of(layout, names, efforts))
+            self.indices = catch_rates(layout, self.catch, effort_of(layout, layout.names, efforts))
             self.effort_made_an_index = "effort" in self._sharing("indices")
         elif "catch" in self._sources and self.catch is None and efforts:
             return
@@ -244,19 +259,10 @@ class Reading:
                 remark = f'column "{column}" {reason} and is left out.'
                 if caution:
                     role = "error" if headings.is_error(column) else "value"
+                    role = "year" if reason.startswith("holds other years") else role
                     layout.table.caution(
                         f"{remark} To confirm this, name it in {layout.setting('ignore')}; to use "
                         f"it, in {layout.setting(role)}."
                     )
                 else:
                     layout.table.note(remark)
-
-
-def _roles_of(layout: Layout) -> str:
-    table = layout.table
-    by_role: dict[str, list[str]] = {}
-    for column in dict.fromkeys([*table.columns, *table.asides]):
-        role = layout.roles.get(column, "not used").rstrip(",")
-        by_role.setdefault(role, []).append(f'"{column}"')
-    lines = [f"  {listed(columns, 24)}: {role}" for role, columns in by_role.items()]
-    return "\n".join([f"Columns of the {table.kind} table, {Path(table.name).name}:", *lines])

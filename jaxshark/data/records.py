@@ -7,6 +7,7 @@ from jaxshark.data import headings
 from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import MISSING, is_number
+from jaxshark.data.rows import rows_named
 from jaxshark.errors import listed
 
 _FEWEST_ROWS = 3  # of each label, for it to be taken for a possible series
@@ -29,6 +30,8 @@ def name_columns(layout: Layout, noun: str) -> list[str]:
         names = known[:1]
         # A source may be what tells the series apart.
         asides = [one for one in table.asides if headings.heading_key(one) == "source"]
+        if layout.repeats(layout.labels):  # FLR's sexes
+            asides += [one for one in table.asides if one == "unit" and noun == "fleet"]
         table.columns |= {column: table.asides[column] for column in asides}
         others = [column for column in (*layout.labels, *asides) if column not in known]
         for column in [*known[1:], *others]:
@@ -54,6 +57,8 @@ def _doubt_the_name(layout: Layout, column: str, noun: str) -> None:
     table = layout.table
     found = f'column "{column}" tells rows of one year apart ({listed(layout.distinct(column))})'
     choose = f"choose rows with {table.setting('rows', 'where')}"
+    if headings.says_only(column, headings.REPLICATE | {"slot"}):  # of one FLR object
+        raise layout.refuse(f"{found}, and only one can be fitted. For that, {choose}.")
     if noun == "fleet":
         raise layout.refuse(
             f"{found}. To add them up as the fleets of one stock, name the column in "
@@ -79,6 +84,7 @@ def _caution_if_it_splits(layout: Layout, names: list[str], column: str) -> None
 def records_of(layout: Layout, names: list[str], columns: list[str], role: str) -> pd.DataFrame:
     """A record for each cell of these columns, with its name, year, part of the year and unit."""
     table = layout.table
+    layout.keep_rows_of(columns)
     unit_columns = [one for one in table.asides if headings.says_only(one, headings.UNIT)]
     row_names = layout.row_names(names) if names else None
     common = pd.DataFrame(
@@ -101,7 +107,13 @@ def records_of(layout: Layout, names: list[str], columns: list[str], role: str) 
             common.assign(name=name, column=column, value=table.numbers(column), unit=unit)
         )
     records = pd.concat(parts, ignore_index=True)
-    _forbid_repeats(layout, records.dropna(subset="value"), bool(names))
+    filled = records.dropna(subset="value")
+    if layout.time:
+        cells = table.columns[layout.time]
+        if untimed := [at for at in filled["position"].unique() if cells[at].casefold() in MISSING]:
+            rows = rows_named([table.rows[at] for at in untimed])
+            table.caution(f'{rows} empty in "{layout.time}", and read as the start of the year.')
+    _forbid_repeats(layout, filled, bool(names))
     table.problems.raise_any()
     return records
 

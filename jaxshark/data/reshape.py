@@ -1,4 +1,4 @@
-"""Turn other shapes into one column of years: years across the top, or tables side by side."""
+"""Turn a table with its years across the top into one with a column of years."""
 
 from jaxshark.data import headings
 from jaxshark.data.cells import Row, is_comment
@@ -7,7 +7,7 @@ from jaxshark.data.names import name_key
 from jaxshark.data.numerals import is_number, without_footnote
 from jaxshark.data.remarks import Remarks
 from jaxshark.data.rows import rows_named
-from jaxshark.data.times import are_years, calendar_year
+from jaxshark.data.times import calendar_year
 from jaxshark.errors import InputError, listed
 
 
@@ -56,40 +56,3 @@ def years_down(found: Found, remarks: Remarks) -> tuple[list[str], list[Row]]:
     ]
     names = [header[at] if name_key(header[at]) not in ("", "year") else "name" for at in labels]
     return ["year", *names, "catch" if remarks.kind == "catch" else "value"], body
-
-
-def stacked(header: list[str], key: int, rows: list[Row]) -> tuple[list[str], int, list[Row]]:
-    """Tables side by side, such as SPiCT's timeC, obsC, timeI, obsI, with their years in one."""
-
-    def column(at: int) -> list[str]:
-        return [cells[at] if at < len(cells) else "" for _, cells in rows]
-
-    def suffix(at: int) -> list[str]:
-        return [word for word in headings.all_words(header[at]) if word not in common]
-
-    common = headings.words(header[key]) & headings.TIME | {"obs"}
-    keys = [
-        at
-        for at, heading in enumerate(header)
-        if at == key or (headings.mentions(heading, common - {"obs"}) and are_years(column(at)))
-    ]
-    if len(keys) < 2:
-        return header, key, rows
-    owner = {}
-    for at in range(len(header)):
-        if at not in keys:
-            named = [one for one in keys if suffix(one) and suffix(one) == suffix(at)]
-            owner[at] = (named or [one for one in keys if one < at] or keys[:1])[-1]
-    if all(column(at) == column(key) for at in keys):
-        owner, keys = dict.fromkeys(owner, key), [key]
-    elif {one for at, one in owner.items() if header[at]} != set(keys):
-        return header, key, rows
-    body = []
-    for block in keys:
-        for number, cells in rows:
-            padded = cells + [""] * (len(header) - len(cells))
-            own = [padded[at] if one == block else "" for at, one in owner.items()]
-            line = [padded[block], *own, *cells[len(header) :]]
-            if any(cell.casefold() not in ("", "na") for cell in line):
-                body.append((number, line))
-    return [header[key], *(header[at] for at in owner)], 0, body

@@ -27,8 +27,9 @@ def parts_of(frame: pd.DataFrame, column: str, declared: bool) -> Sum | None:
     if not (total > 0).any() or (not declared and len(set(total[total > 0])) < 3):
         return None
     others = frame.drop(columns=column).fillna(0.0)
-    smaller = others.le(1.1 * total + 1, axis=0).mean() >= 0.7
-    others = others.loc[:, smaller & (others > 0).any()]
+    values = others.to_numpy()
+    smaller = (values <= 1.1 * total[:, None] + 1).mean(axis=0) >= 0.7
+    others = others.loc[:, smaller & (values > 0).any(axis=0)]
     before = sum(name in others for name in frame.columns[: list(frame.columns).index(column)])
     subsets = _subsets(others.shape[1], before)
     subsets = subsets[subsets.sum(axis=1) >= 1]
@@ -72,7 +73,6 @@ def _subsets(count: int, before: int) -> Float[np.ndarray, "subset column"]:
 
 def _step(values: Float[np.ndarray, "row"]) -> float:
     """The power of ten to which these were rounded."""
-    for step in 10.0 ** np.arange(3 if len(set(values)) > 3 else 0, -7, -1):
-        if np.allclose(values / step, np.round(values / step), rtol=0, atol=1e-6):
-            return float(step)
-    return 0.0
+    steps = 10.0 ** np.arange(3 if len(set(values)) > 3 else 0, -7, -1)
+    multiples = values / steps[:, None]
+    return float(steps[(np.abs(multiples - multiples.round()) <= 1e-6).all(axis=1)].max(initial=0))

@@ -35,6 +35,9 @@ MOST_COLUMNS = 2_000
 MOST_ROWS = 200_000  # of a table by year; sets and samples may have more
 MOST_ALIKE = 3  # faults in one column that are listed one by one
 _FAR = 100  # years from all the others, at which a year is taken for a slip
+_REPEATABLE = (
+    headings.ERROR | headings.LIMIT | headings.SD_FACTOR | {*YEAR, "time", "log", "percent"}
+)
 
 
 @dataclass
@@ -42,6 +45,8 @@ class Table(Remarks):
     """A table's cells as text. Reading a column adds what is wrong with it to `problems`.
 
     `asides` are the columns of notes, sources and units, and `units` is the row under the header.
+    Of tables that stood side by side, `time_of` has the heading of each column's times, and
+    `row_keys` that of each row's.
     """
 
     columns: dict[str, list[str]]
@@ -51,6 +56,8 @@ class Table(Remarks):
     yearly: bool = True
     asides: dict[str, list[str]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
+    time_of: dict[str, str] = field(default_factory=dict)
+    row_keys: list[str] = field(default_factory=list)
     problems: Problems = field(default_factory=Problems)
     _faults: Counter[str] = field(default_factory=Counter)
 
@@ -65,12 +72,15 @@ class Table(Remarks):
 
     def keep(self, kept: Bool[np.ndarray, "row"]) -> None:
         self.rows = list(itertools.compress(self.rows, kept))
+        self.row_keys = list(itertools.compress(self.row_keys, kept))
         for group in (self.columns, self.asides):
             for column, cells in group.items():
                 group[column] = list(itertools.compress(cells, kept))
 
     def complain(self, position: int, column: str, problem: str) -> None:
         """A fault that runs down a column is reported once, and not for each row."""
+        if column == self.key and self.row_keys:
+            column = self.row_keys[position]
         self._faults[column] += 1
         if self._faults[column] <= MOST_ALIKE:
             where = f'{self.name}, row {self.rows[position]}, column "{column}"'
@@ -218,8 +228,6 @@ def _table(found: Found, remarks: Remarks, decimal: DecimalMark | None) -> Table
         remarks.caution(f"{rows_named(above)} above the header, row {found.row}, and left out.")
     if found.key is None:
         key, (header, rows) = 0, reshape.years_down(found, remarks)
-    elif remarks.has_settings:
-        header, key, rows = reshape.stacked(found.header, found.key, list(found.below))
     else:
         header, key, rows = found.header, found.key, list(found.below)
     full_width = len(header)
@@ -289,7 +297,7 @@ def _check_widths(
 
 
 def _named_columns(header: list[str], key: int, body: list[Row], name: str) -> dict[int, str]:
-    """The heading at each position. A "CV" or a "lower" after each series is numbered."""
+    """The heading at each position. A "year" or a "CV" beside each series is numbered."""
     named: dict[int, str] = {}
     seen: Counter[str] = Counter()
     problems = Problems()
@@ -304,7 +312,7 @@ def _named_columns(header: list[str], key: int, body: list[Row], name: str) -> d
         seen[name_key(heading)] += 1
         if (count := seen[name_key(heading)]) == 1:
             named[at] = heading
-        elif headings.says_only(heading, headings.ERROR | headings.LIMIT | {"log", "percent"}):
+        elif headings.says_only(heading, _REPEATABLE):
             named[at] = f"{heading} #{count}"
         else:
             problems.append(f'{name}: two columns are named "{heading}". Rename or remove one.')

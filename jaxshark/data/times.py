@@ -3,10 +3,11 @@
 import functools
 import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from jaxshark.data.numerals import DecimalMark, to_number, without_footnote
+from jaxshark.data.numerals import MISSING, DecimalMark, to_number, without_footnote
 
 CALENDAR = range(1700, 2200)
 
@@ -81,13 +82,23 @@ def calendar_year(cell: str) -> int | None:
 
 def are_years(cells: Sequence[str]) -> bool:
     """Whether these run through the calendar, as catches near 2,000 t do not."""
-    filled = [cell for cell in cells if cell]
+    filled = [cell for cell in cells if cell.casefold() not in MISSING]
     years = [year for cell in filled if (year := calendar_year(cell))]
     if len(years) < 0.7 * len(filled) or len(set(years)) < 2:
         return False
     distinct = list(dict.fromkeys(years))
     steps = [abs(later - year) for year, later in itertools.pairwise(distinct)]
     return sum(step <= 5 for step in steps) >= 0.7 * len(steps)
+
+
+def runs_through_years(cells: Sequence[str]) -> bool:
+    """Whether they also keep to one step, as not even a catch that is held at 2,000 t does."""
+    filled = (cell for cell in cells if cell.casefold() not in MISSING)
+    if not any(map(calendar_year, itertools.islice(filled, 3))) or not are_years(cells):
+        return False
+    years = [year for year, _ in itertools.groupby(filter(None, map(calendar_year, cells)))]
+    steps = Counter(later - year for year, later in itertools.pairwise(years))
+    return steps.most_common(1)[0][1] >= max(0.6 * steps.total(), 3)
 
 
 def _date(cell: str) -> Time | None:

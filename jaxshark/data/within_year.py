@@ -1,42 +1,109 @@
 """What a model in continuous time takes from the tables: catch intervals, and each row's weight."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
+from jaxshark.data import headings
 from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.errors import listed
 
-SD_FACTOR = ("sd_factor", "stdevfac", "stdevfacc", "stdevfaci")
-DURATION = ("duration", "dtc")
 # Of a year. Months that are written to two decimals are this far from their true times.
 ROUNDING = 0.011
+_SPICT_TABLES = {"c": "catch", "i": "indices", "e": "effort"}
 
 
-def side_column(layout: Layout, keys: tuple[str, ...], role: str) -> np.ndarray | None:
-    """Each row's positive number in the column of such a heading; NaN where it is empty."""
-    column = next((one for one in layout.numeric if name_key(one) in keys), None)
-    if column is None:
-        return None
+def side_columns(layout: Layout) -> tuple[list[str], str | None]:
+    """The columns of sd factors, and a catch table's durations, set apart from the values."""
+    factors = [column for column in layout.numeric if _is_sd_factor(column)]
+    durations = [column for column in layout.numeric if name_key(column) in ("duration", "dtc")]
+    for column in factors:
+        layout.leave_out(column, "is the sd factor of something that is not fitted")
+    for column in durations:
+        layout.leave_out(column, "is a duration")
+    return factors, durations[0] if durations else None
+
+
+def _is_sd_factor(column: str) -> bool:
+    words = set(headings.all_words(column))
+    return "stdevfac" in words or {"sd", "factor"} <= words
+
+
+def sd_factors(
+    layout: Layout, records: pd.DataFrame, factors: list[str], shared: bool
+) -> pd.Series | None:
+    """Of each record, or None if it has no column of them."""
+    values = list(records["column"].unique())
+    by_record = pd.Series(1.0, records.index)
+    taken: dict[str, str] = {}
+    for factor in factors:
+        for column in _weighted_by(layout, factor, values, len(factors) == 1, shared):
+            if taken.setdefault(column, factor) != factor:
+                raise layout.refuse(
+                    f'both "{taken[column]}" and "{factor}" look like sd factors of "{column}". '
+                    'Name each "<series>_sd_factor".'
+                )
+            numbers = np.nan_to_num(positive_numbers(layout, factor, "sd factor"), nan=1.0)
+            own = records["column"] == column
+            by_record[own] = numbers[records["position"][own]]
+    return by_record if taken else None
+
+
+def _weighted_by(
+    layout: Layout, factor: str, values: list[str], alone: bool, shared: bool
+) -> list[str]:
+    """The values that it names, as "stdevfacI2" does "obsI2"; or else those that it follows."""
+    table = layout.table
+    tag = set(headings.all_words(factor.partition(" #")[0])) - headings.SD_FACTOR
+    letters = tag.intersection(_SPICT_TABLES) if "stdevfac" in name_key(factor) else set()
+    if any(_SPICT_TABLES[letter] != table.kind for letter in letters):
+        return []
+    tag -= letters
+    block = [one for one in values if table.time_of.get(one) == table.time_of.get(factor)]
+    named = [one for one in block if tag and tag <= set(headings.all_words(one))]
+    if named:
+        return [min(named, key=lambda one: len(headings.all_words(one)))]
+    if not tag and (letters or (alone and not shared)):
+        return block
+    others = [one for one in table.columns if one != factor and not headings.is_error(one)]
+    if tag and any(tag <= set(headings.all_words(one)) for one in others if not _is_sd_factor(one)):
+        return []  # it names a column that is not fitted
+    before = list(itertools.takewhile(lambda one: one != factor, table.columns))
+    numeric = [one for one in before if one in others and not np.isnan(table.peek(one)).all()]
+    # At either end of a table of both, a lone one is the index's.
+    at_an_end = numeric in ([], [table.key]) or factor == list(table.columns)[-1]
+    if alone and not tag and at_an_end and not table.row_keys:
+        return block if table.kind == "indices" else []
+    if not numeric or numeric[-1] not in block:
+        return block if len(block) == 1 and not shared else []
+    return block if alone and not tag else numeric[-1:]
+
+
+def positive_numbers(layout: Layout, column: str, role: str) -> np.ndarray:
+    """NaN where a cell is empty."""
     layout.assign(column, role)
     values = layout.table.numbers(column)
     for position in np.flatnonzero(values <= 0).tolist():
         problem = f"{values[position]:g} is not above zero. Correct it, or leave the cell empty."
         layout.table.complain(position, column, problem)
+    layout.table.problems.raise_any()
     return values
 
 
 def catch_by_interval(
-    layout: Layout, records: pd.DataFrame, sd_factor: np.ndarray | None, duration: np.ndarray | None
+    layout: Layout, records: pd.DataFrame, sd_factor: pd.Series | None, duration: str | None
 ) -> pd.DataFrame | None:
     """Each fleet's catch by `time`, `duration` and `sd_factor`; None if years say it all."""
     filled = records.dropna(subset="value")
     if not filled["decimal"].any() and sd_factor is None and duration is None:
         return None
-    rows = filled["position"].to_numpy()
     filled = filled.assign(
-        sd_factor=1.0 if sd_factor is None else np.nan_to_num(sd_factor[rows], nan=1.0),
-        duration=np.nan if duration is None else duration[rows],
+        sd_factor=1.0 if sd_factor is None else sd_factor,
+        duration=np.nan
+        if duration is None
+        else positive_numbers(layout, duration, "duration")[filled["position"]],
     )
     by_time = filled.groupby("time")[["duration", "sd_factor"]]
     if len(differ := by_time.nunique().query("duration > 1 or sd_factor > 1").index):

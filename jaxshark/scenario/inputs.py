@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from jaxshark.biology.life_history import life_history
+from jaxshark.data.options import DataOptions
+from jaxshark.data.reading import Reading
 from jaxshark.data.stock_data import TABLES, Data, read_data
 from jaxshark.errors import InputError, Problems
 from jaxshark.models.base import Model
 from jaxshark.preparation.life_table import LifeTable, life_table
+from jaxshark.scenario.merging import merged
 from jaxshark.scenario.schema import DataSection, Sections
 from jaxshark.scenario.yaml_file import read_yaml
 
@@ -33,9 +36,7 @@ class Inputs:
 
         def read() -> Data:
             notes: list[str] = []
-            for name in given.keys() & {*TABLES, "index_errors"}:
-                given[name] = _table(folder, name, given[name], notes)
-            data = read_data(**given)
+            data = read_data(**given | _sources(folder, given, notes))
             return replace(data, notes=(*data.notes, *notes))
 
         return self._once(["data", folder, given], read)
@@ -114,6 +115,21 @@ class Inputs:
         return self._made[text]
 
 
+def with_roles(folder: Path, section: dict[str, Any]) -> dict[str, Any]:
+    """The data section, with the role that the reader gives each column written into it."""
+    given = DataSection.parse(section, "data").plain()
+    sources = _sources(folder, given, [])
+    options = DataOptions.parse({key: given[key] for key in given if key not in sources})
+    if not (roles := Reading(sources, options).stated_roles()):
+        return section
+    return dict(merged(section, {"columns": roles}))
+
+
+def _sources(folder: Path, given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+    names = [name for name in (*TABLES, "index_errors") if name in given]
+    return {name: _table(folder, name, given[name], notes) for name in names}
+
+
 @contextmanager
 def _under(prefix: str) -> Iterator[None]:
     problems = Problems()
@@ -139,6 +155,8 @@ def _table(folder: Path, name: str, given: Any, notes: list[str]) -> Any:
             index = standardize(_path(folder, settings.pop("sets", None)), **settings)
             notes += index.warnings
             return index.table()
+        if isinstance(given, list):
+            return [_path(folder, one) for one in given]
         return _path(folder, given)
 
 

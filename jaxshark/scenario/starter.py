@@ -2,14 +2,17 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from jaxshark.data.stock_data import TABLES, Data
 from jaxshark.errors import InputError
 from jaxshark.files import json_bytes, write_bytes
 from jaxshark.models.registry import model_class
-from jaxshark.scenario.inputs import Inputs
+from jaxshark.scenario.inputs import Inputs, with_roles
 from jaxshark.scenario.json_schema import json_schema
 from jaxshark.scenario.merging import merged, nested
 from jaxshark.scenario.yaml_file import parse_yaml
@@ -17,11 +20,12 @@ from jaxshark.scenario.yaml_file import parse_yaml
 SCHEMA = "scenario.schema.json"
 _WITH_ERRORS = "added_variance  # the indices' own errors, plus one that is estimated"
 _WITHOUT_ERRORS = "common_sigma  # one error for all indices; series_sigma gives each its own"
+_CHECK = "Check data.columns against these doubts, and then delete this note. "
 _TEXT = """\
 # yaml-language-server: $schema={schema}
 # This runs as it is, but its priors are only scaled to the catches. Put in what you know.
 version: 1
-data:  # paths are relative to this file
+{note}data:  # paths are relative to this file
 {tables}
   # unit: t  # of the catches, for the advice and the figures
   # series: {series}  # to fit only some indices
@@ -70,7 +74,7 @@ def write_starter(
         section = merged(section, _data_setting(change))
     if "indices" not in section and "effort" not in section:
         section["indices"] = section.get("catch")
-    data = Inputs().data(Path(), section)
+    section, data, doubts = _read_with_roles(section)
     for key, path in section.items():
         if key in (*TABLES, "index_errors") and isinstance(path, str):
             section[key] = _beside(Path(path).expanduser(), out)
@@ -81,7 +85,8 @@ def write_starter(
     has_errors = data.indices.loc[data.indices["series"].isin(data.series), "cv"].notna().any()
     text = _TEXT.format(
         schema=SCHEMA,
-        tables="\n".join(f"  {key}: {_quoted(value)}" for key, value in section.items()),
+        note=f"note: {_quoted(_CHECK + ' '.join(doubts))}\n" if doubts else "",
+        tables="\n".join(_data_lines(section)),
         weighting=_WITH_ERRORS if has_errors else _WITHOUT_ERRORS,
         series=_quoted(list(data.series)),
         k=10 * total.max(),
@@ -94,6 +99,41 @@ def write_starter(
     write_bytes(out, text.encode())
     _write_schema_beside(out)
     return data
+
+
+def _read_with_roles(section: dict[str, Any]) -> tuple[dict[str, Any], Data, list[str]]:
+    """The section with its roles stated, its data, and the doubts that stating them silences."""
+    guessed, with_columns = Inputs().data(Path(), section), with_roles(Path(), section)
+    # An unusual table, whose roles the settings cannot express, is judged at each reading.
+    with suppress(InputError):
+        stated = Inputs().data(Path(), with_columns)
+        if _numbers(stated) == _numbers(guessed):
+            timed = "time" in stated.indices and "time" not in guessed.indices
+            notes = tuple(one for one in guessed.notes if not (timed and "is dropped" in one))
+            # A column that is left out keeps a warning, in other words.
+            silenced = [one for one in guessed.cautions if one not in stated.notes]
+            doubts = [one for one in silenced if "left out" not in one]
+            roles = stated.roles if timed else guessed.roles
+            return with_columns, replace(stated, notes=notes, roles=roles), doubts
+    return section, guessed, []
+
+
+def _numbers(data: Data) -> list[str]:
+    """All but the indices' times, which stated roles may add."""
+    indices = data.indices.drop(columns="time", errors="ignore")
+    tables = (data.catch, data.catch_intervals, indices, data.effort)
+    return [table.to_csv() for table in tables if table is not None]
+
+
+def _data_lines(section: dict[str, Any]) -> Iterator[str]:
+    for key, value in section.items():
+        if key != "columns":
+            yield f"  {key}: {_quoted(value)}"
+            continue
+        yield "  columns:  # what each was taken for; correct any that is wrong"
+        for table, roles in value.items():
+            entries = ", ".join(f"{role}: {_quoted(columns)}" for role, columns in roles.items())
+            yield f"    {table}: {{{entries}}}"
 
 
 def _from_stock_synthesis(folder: Path, out: Path) -> Data:

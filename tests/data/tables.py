@@ -21,6 +21,12 @@ def long(name, value, **series):
     return pd.concat([table({name: one, value: values}) for one, values in series.items()])
 
 
+def flr(values, **dimensions):
+    """As as.data.frame writes an FLQuant."""
+    usual = {"age": "all", "year": YEARS, "unit": "unique", "season": "all", "area": "unique"}
+    return pd.DataFrame(usual | {"iter": 1, "data": values} | dimensions)
+
+
 def text(frame, **options):
     return frame.to_csv(**{"index": False, "lineterminator": "\n"} | options)
 

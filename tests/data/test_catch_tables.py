@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxshark as js
-from tests.data.tables import CATCH, INDEX, LINE, OTHER, TRAWL, YEARS, long, saved, table, text
+from tests.data.tables import CATCH, INDEX, LINE, OTHER, TRAWL, YEARS, flr, long, saved, table, text
 
 PLAIN = text(table({"catch": CATCH}))
 FLEETS = {"trawl": TRAWL, "line": LINE}
@@ -60,6 +60,9 @@ def assert_whole_catch(data):
         .reset_index(),
         long("Country", "Qty_t", **FLEETS),
         years_as(lambda year: f"31/12/{year}"),
+        table({"catch": CATCH, "longline": 0}),
+        flr(CATCH),
+        flr(CATCH, age=1, season=1, area=1),
     ],
 )
 def test_an_ordinary_table_gives_the_catch_without_a_warning(read, content):
@@ -87,6 +90,15 @@ def test_an_ordinary_table_gives_the_catch_without_a_warning(read, content):
         (table(FLEETS | {"Days fished": OTHER}), "Days fished"),
         (table({"catch": CATCH, "lower": 0.8 * CATCH, "upper": 1.3 * CATCH}), "upper"),
         (table({"X": np.arange(1, 21), "catch": CATCH}), '"X" numbers the rows'),
+        (table({"gillnet": CATCH, "longline": 0, "total": CATCH}), '"total" sums'),
+        (table(FLEETS | {"YTD": CATCH.cumsum()}).iloc[::-1], '"YTD" is the running total'),
+        (table(FLEETS | {"estimated": 1 * (YEARS < 1995)}), '"estimated" .* flag'),
+        (table(FLEETS | {"regime": 1 + (YEARS > 1995) + (YEARS > 2003)}), '"regime" .* codes'),
+        (table(FLEETS | {"decade": YEARS // 10 * 10}), '"decade" counts the years'),
+        (table(FLEETS | {"Jahrgang": YEARS - 3}), '"Jahrgang" holds other years'),
+        (table(FLEETS | {"stamp": 10_000 * YEARS + 1231}), '"stamp" looks like dates'),
+        (table({"a": CATCH - 20, "b": 20}), '"b" is 20 in every year'),
+        (table({"a": 0.8 * CATCH, "b": 0.2 * CATCH}), '"b" is always 0.25 times "a"'),
         (table({"Lp": np.arange(1, 21)} | FLEETS), "Lp"),
         (table({"season": 1, "fleet": 1, "catch": CATCH, "catch_se": 0.01}), "catch_se"),
         (PLAIN.replace("2009,", "*2009,"), r"\*2009"),
@@ -144,6 +156,21 @@ def test_what_is_not_counted_or_is_reread_is_named_in_a_warning(read, content, n
             long("Zone", "catch", a=TRAWL, b=LINE),
             'column "Zone" tells rows of one year apart',
             {"columns": {"catch": {"name": "zone"}}},
+        ),
+        (
+            pd.concat([flr(CATCH), flr(LINE, iter=2)]),
+            '"iter" tells rows .* only one',
+            {"rows": {"catch": {"where": {"iter": 1}}}},
+        ),
+        (
+            pd.concat([flr(TRAWL, unit="F"), flr(LINE, unit="M")]),
+            '"unit" tells rows',
+            {"columns": {"catch": {"name": "unit"}}},
+        ),
+        (
+            table({"trawl": TRAWL, "Jahrgang": YEARS - 3, "line": LINE}),
+            '"Jahrgang" looks like years',
+            {"columns": {"catch": {"ignore": "Jahrgang"}}},
         ),
         (
             long("Obszar", "catch", **{"4": CATCH, "7": LINE}),
@@ -216,6 +243,12 @@ def test_a_fault_gets_one_message(read, content, message):
         (long("fleet", "catch", **FLEETS).assign(unit=["t"] * 20 + ["n"] * 20), "different units"),
         (QUARTERS.iloc[:-1], "2009 has fewer seasons"),
         (PLAIN + "2010,0\n", "2010 is 0"),
+        (table({"a": CATCH / 1000, "version": 1}), '"version" is 1 in every year'),
+        (table({"a": CATCH, "b": 1000 * CATCH}), "1000 times"),
+        (table({"Landings": CATCH, "Boats": LINE}), 'nothing shows "Boats"'),
+        (long("gear", "t", **FLEETS).assign(boats=[*LINE, *TRAWL]), 'nothing shows "boats"'),
+        ("year,a\n2001,850\n2002,2.322\n2003,1.41\n2004,1.203\n2005,920\n", "If it is 1203"),
+        ("year,a,b\n2001,2.322,850\n2002,2.417,640\n2003,3.105,710\n", "If it is 2322"),
         (table({"catch": CATCH, "discards": LINE}), "part of that already"),
         (text(table(FLEETS)) + "2010,500,\n", '"line" is empty in 2010'),
         ("year,catch,notes\n2001,900,\n2002,1,300\n", "number in row 3"),
@@ -253,6 +286,19 @@ def test_dates_in_a_workbook_are_years(tmp_path, cell):
 def test_a_setting_that_would_do_nothing_is_refused(read, options, message):
     with pytest.raises(js.InputError, match=message):
         read(PLAIN, **options)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 1, 3]))
+def test_fleets_that_are_steady_growing_or_near_the_calendar_are_kept_without_a_word(seed, digits):
+    random = np.random.default_rng(seed)
+    fleets = {
+        "tonnes per year": random.normal(2000, 60, 20),
+        "held": random.normal(2000, 4, 20) + 40,
+        "steady": random.normal(180, 8, 20),
+        "growing": 30 * random.uniform(1.05, 1.3, 20).cumprod(),
+    }
+    data = js.read_data(catch=table(fleets).round(digits))
+    assert (list(data.catch), data.notes) == (list(fleets), ())
 
 
 def test_an_index_under_any_name_is_not_also_a_catch():

@@ -6,9 +6,10 @@ import jaxshark as js
 from jaxshark.columns import csv_text, read_results
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.page import report_files
+from jaxshark.scenario.inputs import Inputs
 from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
 from tests.commands import jaxshark
-from tests.data.tables import CATCH, CV, INDEX, saved, table
+from tests.data.tables import CATCH, CV, INDEX, LINE, OTHER, TRAWL, saved, table
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +33,25 @@ def test_init_and_check_show_the_role_of_each_column(tmp_path):
         assert result.exit_code == 0
         for role in ('"Stock": stock (north)', '"ct": catch', '"bt": index', '"TAC": left out'):
             assert role in result.output
+
+
+def test_init_writes_the_roles_so_that_a_later_column_is_not_guessed_at(tmp_path):
+    columns = {"trawl": TRAWL, "line": LINE, "total": CATCH, "month": 7, "cpue": INDEX, "cv": CV}
+    jaxshark("init", saved(tmp_path, table(columns)), "--out", "a.yaml")
+    section = read_yaml(tmp_path / "a.yaml")["data"]
+    assert section["columns"]["catch"]["value"] == ["trawl", "line"]
+    assert section["columns"]["indices"] == {"value": ["cpue"], "error": ["cv"], "time": "month"}
+    assert Inputs().data(tmp_path, section).notes == ()
+    saved(tmp_path, table(columns | {"boats": OTHER}))
+    data = Inputs().data(tmp_path, section)
+    assert (list(data.catch), data.series) == (["trawl", "line"], ("cpue",))
+    assert '"boats" is not in' in data.notes[0]
+
+
+def test_a_doubt_that_the_written_roles_would_silence_stays_in_the_scenario(tmp_path):
+    indices = saved(tmp_path, table({"a": INDEX, "b": INDEX / 2}))
+    jaxshark("init", "catch.csv", indices, "--out", "a.yaml")
+    assert "counted twice" in read_yaml(tmp_path / "a.yaml")["note"]
 
 
 def test_init_takes_effort_in_place_of_an_index(tmp_path):

@@ -114,6 +114,7 @@ def test_wide_and_long_indices_agree(read, text):
 def test_zeros_and_codes_in_an_index_are_left_out_with_a_note(read):
     data = read(indices="year,survey\n2001,0\n2002,-999\n2003,2\n")
     assert data.indices["year"].tolist() == [2003]
+    assert data.index_zeros == (("survey", 2001),)
     assert '"survey" is zero or negative in 2001 and 2002' in data.notes[0]
 
 

@@ -56,3 +56,66 @@ def test_a_gap_in_the_catches_is_read_only_on_request_and_stops_a_model_with_age
     assert data.catch["catch"].isna().tolist() == (YEARS == 1993).tolist()
     with pytest.raises(js.InputError, match="no catch for 1993"):
         js.AgeStructured(data)
+
+
+def padded(**columns):
+    return pd.DataFrame({name: pd.Series(np.asarray(cells)) for name, cells in columns.items()})
+
+
+@pytest.mark.parametrize("rows", [slice(3, None), slice(None)], ids=["shorter", "as long"])
+def test_spicts_one_file_gives_each_series_its_own_times_and_factors(rows):
+    time, factors = YEARS[rows] + 1.5, np.linspace(0.6, 1.4, 8)
+    both = padded(
+        timeC=YEARS,
+        obsC=CATCH["catch"],
+        stdevfacC=2 * factors,
+        timeI=time,
+        obsI=INDEX["value"][rows],
+        stdevfacI=factors[rows],
+    )
+    data = js.read_data(catch=both, indices=both)
+    assert data.catch["obsC"].to_dict() == dict(zip(YEARS, CATCH["catch"], strict=True))
+    assert data.catch_intervals["sd_factor"].tolist() == list(2 * factors)
+    assert data.catch_intervals["duration"].tolist() == [1] * 8
+    assert data.index_times.tolist() == time.tolist()
+    assert data.indices["sd_factor"].tolist() == list(factors[rows])
+    assert (data.series, data.notes) == (("obsI",), ())
+    assert '"timeI": year of "obsI"' in data.roles[1]
+
+
+def test_an_sd_factor_is_of_the_series_that_it_names():
+    wide = padded(year=YEARS, a=INDEX["value"], b=CATCH["catch"]).assign(b_sd_factor=2)
+    factors = js.read_data(indices=wide).indices.groupby("series")["sd_factor"].mean()
+    assert factors.to_dict() == {"a": 1, "b": 2}
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "fraction"),
+    [
+        ("year", [f"{year}-07-01" for year in YEARS], 0.5),
+        ("date", [f"16/04/{year}" for year in YEARS], 3.5 / 12),
+        ("survey_date", [f"4/16/{year}" for year in YEARS], 3.5 / 12),
+        ("month", 7, 0.5),
+        ("Survey month", "October", 0.75),
+        ("quarter", "Q2", 0.25),
+        ("day_of_year", 184, 0.5),
+    ],
+)
+def test_a_date_or_a_month_is_said_to_be_dropped_until_it_is_named(column, cells, fraction):
+    table = INDEX.assign(**{column: cells})
+    (note,) = js.read_data(indices=table).notes
+    assert f'"{column}" is dropped' in note
+    data = js.read_data(indices=table, columns={"indices": {"time": column}})
+    assert data.index_times == pytest.approx(YEARS + fraction)
+    assert data.notes == ()
+
+
+def test_a_decimal_time_beside_the_year_is_used():
+    data = js.read_data(indices=INDEX.assign(when=YEARS + 0.25))
+    assert (data.index_times.tolist(), data.notes) == (list(YEARS + 0.25), ())
+
+
+def test_a_date_that_could_be_in_two_months_is_not_guessed():
+    table = INDEX.assign(date=[f"01/07/{year}" for year in YEARS])
+    with pytest.raises(js.InputError, match="Write dates as 2008-07-01"):
+        js.read_data(indices=table, columns={"indices": {"time": "date"}})

@@ -1,0 +1,199 @@
+"""Judge a column by its values, whatever its heading: some numbers are plainly no measurements."""
+
+from __future__ import annotations
+
+import re
+import statistics
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.data import headings
+from jaxshark.data.numerals import to_number
+from jaxshark.data.side_by_side import holds_times, same_years
+from jaxshark.data.sums import parts_of
+from jaxshark.errors import listed
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+    from jaxshark.data.layout import Layout
+
+    ByRow = Float[np.ndarray, "row"]
+
+_FEWEST, _ENOUGH = 5, 8  # values, for an exact pattern and for a loose one
+_MOST_COMPARED = 50  # columns, each with every other
+_SURVEY_DAYS = 45  # within which a survey's date stays from year to year
+# A date as a number is a year's count since an origin: in Excel, R, Unix time, YYYYMM and YYYYMMDD.
+_DATE_SCALES = ((1900, 365.25), (1970, 365.25), (1970, 31_557_600), (0, 100), (0, 10_000))
+_WHEN = frozenset({"day", "doy", "date", "week", "month", "year", "time"})
+
+
+def leave_out_counters_and_times(layout: Layout) -> None:
+    table, years = layout.table, np.array([time.year for time in layout.times])
+    for column in layout.numeric:
+        values = table.peek(column)
+        filled = ~np.isnan(values)
+        if holds_times(table, column):
+            if same_years(table, column):
+                layout.pass_over(column, "it repeats the year")
+            else:
+                varies = len(layout.distinct(column)) > 1
+                layout.leave_out(column, f'holds other years than "{table.key}"', caution=varies)
+        elif len(layout.numeric) == 1 and not layout.stated.value:
+            return
+        elif filled.sum() < 2 or headings.is_catch(column):
+            continue
+        elif _are_dates(values[filled], years[filled]):
+            layout.leave_out(column, "looks like dates", caution=True)
+        elif (values[filled] % 1 == 0).all() and (doubt := _counts(layout, column, values[filled])):
+            layout.leave_out(column, "numbers the rows", caution=doubt == "likely")
+        elif _follow_the_year(values[filled], years[filled]) and table.kind != "effort":
+            layout.leave_out(column, "counts the years", caution=True)
+
+
+def _are_dates(values: ByRow, years: ByRow) -> bool:
+    """Whether each falls in the year of its row."""
+    return len(set(years)) >= _FEWEST and any(
+        (np.abs(origin + values / per_year - years - 0.5) < 0.51).all()
+        for origin, per_year in _DATE_SCALES
+    )
+
+
+def _follow_the_year(values: ByRow, years: ByRow) -> bool:
+    """Years since an origin, or each year's decade."""
+    since = np.ptp(values - years) < 1e-6
+    decade = np.ptp(values) > 0 and (np.abs(values - years) < 10).all()
+    return len(set(years)) >= _ENOUGH and bool(since or decade)
+
+
+def _counts(layout: Layout, column: str, values: ByRow) -> Literal["surely", "likely"] | None:
+    named = headings.says_only(column, headings.ROW_NUMBER) or not headings.words(column)
+    steps = np.diff(values)
+    from_one = values.min() in (0, 1) and (np.diff(np.sort(values)) == 1).all()
+    # R's row numbers have gaps where rows were removed, and a count may restart with each series.
+    thinned = headings.heading_key(column) in ("x", "id", "row") and (steps > 0).all()
+    by_one = max((steps == 1).mean(), (steps == -1).mean()) >= 0.75
+    ramp = (by_one or from_one) if len(values) >= _ENOUGH else from_one and by_one
+    if named and from_one:
+        return "surely"
+    ramp = ramp and len(values) > 3 and layout.table.kind != "effort"  # which may be a plain ramp
+    return "likely" if thinned or ramp else None
+
+
+def leave_out_side_figures(layout: Layout, certain: Collection[str]) -> None:
+    """Flags, codes, days and what is worked out from other columns. The `certain` are data."""
+    if len(layout.numeric) < 2:
+        return
+    frame = layout.frame(layout.numeric)
+    names = layout.names
+    by_time = np.argsort([time.decimal for time in layout.times], kind="stable")
+    owners = pd.Series(layout.row_names(names)) if names else None
+    frame = frame.iloc[by_time]
+    for column in layout.numeric:
+        if column in certain or len(layout.numeric) < 2 or frame[column].count() < _FEWEST:
+            continue
+        reason = _flag_code_or_day(layout, column, frame)
+        if not reason and len(layout.numeric) <= _MOST_COMPARED:
+            reason = _derived(column, frame, owners)
+        if reason:
+            layout.leave_out(column, reason, caution=True)
+            frame = frame.drop(columns=column)
+
+
+def _flag_code_or_day(layout: Layout, column: str, frame: pd.DataFrame) -> str | None:
+    values, of_indices = frame[column].dropna(), layout.table.kind == "indices"
+    if (values % 1 > 0).any() or values.nunique() == 1:
+        return None
+    holds = f"holds only {listed(sorted({int(one) for one in values}))}"
+    if values.isin([-1, 0, 1]).all():
+        if of_indices:
+            raise layout.refuse(
+                f'column "{column}" {holds}, and may switch rows off. Choose the rows with '
+                f"{layout.table.setting('rows', 'where')}, or name it in "
+                f"{layout.setting('ignore')}."
+            )
+        return f"{holds}, as a flag does,"
+    if headings.is_index(column) or not values.between(1, 366).all():
+        return None
+    span = values.max() - values.min()
+    named = not _WHEN.isdisjoint(headings.all_words(column)[-1:]) and span <= 2 * _SURVEY_DAYS
+    # A small fleet may be as steady as a survey's date. An index is not.
+    steady = len(values) >= _ENOUGH and span <= _SURVEY_DAYS and values.std() < 0.1 * values.mean()
+    if named or values.min() >= 365 or (steady and of_indices):
+        return "looks like days or months"
+    stands_out = (frame.drop(columns=column) % 1 > 0).any().all()
+    few = len(values) >= _ENOUGH and values.max() <= 12 and values.nunique() <= 4
+    periods = values.is_monotonic_increasing and values.max() == values.nunique()
+    return f"{holds}, as codes do," if few and (stands_out or periods or of_indices) else None
+
+
+def _derived(column: str, frame: pd.DataFrame, owners: pd.Series | None) -> str | None:
+    """`frame` is in order of time, and `owners` has each row's fleet or series."""
+    values = frame[column].dropna()
+    increments = values.diff() if owners is None else values.groupby(owners).diff()
+    if not (increments < 0).any() and increments.nunique() >= 3:
+        found = parts_of(frame.assign(**{column: increments}), column, declared=True)
+        if found and not found.differs:
+            return f"is the running total of {listed(found.parts)}"
+    if values.std() > 0.02 and values.abs().max() < 30:
+        others = frame.loc[values.index].drop(columns=column)
+        logs = np.log(np.where(others > 0, others, np.nan))
+        for base in (1, np.log(10)):
+            same = (np.abs(logs / base - values.to_numpy()[:, None]) < 0.01).all(axis=0)
+            if same.any():
+                return f'is the logarithm of "{others.columns[int(np.argmax(same))]}"'
+    return None
+
+
+def in_constant_ratio(frame: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """Pairs of columns that may be one series in two units. Each is paired with one earlier."""
+    logs = frame.where(frame > 0).apply(np.log)
+    varied = logs.loc[:, (logs.nunique() >= _FEWEST) & (logs.std() > 0.02)]
+    by_years: dict[bytes, list[str]] = {}
+    for name in varied.columns:
+        by_years.setdefault(varied[name].isna().to_numpy().tobytes(), []).append(name)
+    for names in by_years.values():
+        values = varied[names].dropna().to_numpy()
+        for at in range(1, len(names)):
+            earlier = values[:, :at]
+            twins = (earlier - values[:, [at]]).std(axis=0) < 0.03 * earlier.std(axis=0)
+            if twins.any():
+                yield names[twins.argmax()], names[at]
+
+
+def caution_of_thousands(layout: Layout) -> None:
+    """ "2.322" beside 850 may be 2,322. Fleets share a unit, but each index has its own."""
+    table = layout.table
+    owners = layout.row_names(layout.names) if layout.names else [""] * len(table.rows)
+    cells: dict[tuple[str, str], dict[str, float]] = {}
+    for column in layout.values:
+        for owner, cell in set(zip(owners, table.columns[column], strict=True)):
+            if (value := to_number(cell, table.decimal)) and value > 0:
+                cells.setdefault((column, owner), {})[cell] = value
+    every = {text: value for own in cells.values() for text, value in own.items()}
+    # A plain 5230 in another fleet shows that thousands are not grouped.
+    pooled = table.kind == "catch" and max(every.values(), default=0) < 1000
+    for own in [*(cells[key] for key in sorted(cells)), *[every] * pooled]:
+        if text := _perhaps_thousands(own):
+            column = next(column for column, owner in cells if text in cells[column, owner])
+            table.caution(
+                f'"{text}" in column "{column}" is read as {own[text]:g}, but stands beside whole '
+                f"numbers in the hundreds. If it is {1000 * own[text]:.0f}, remove the marks "
+                "between thousands; if not, confirm the mark with data.decimal."
+            )
+            return
+
+
+def _perhaps_thousands(cells: dict[str, float]) -> str | None:
+    whole = [value for value in cells.values() if value % 1 == 0]
+    marked = {text: value for text, value in cells.items() if value % 1}
+    grouped = [text for text in marked if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{1,3}", text)]
+    # Saved again as a number, 2.320 has lost its last digit.
+    in_full = [text for text in grouped if text[-4:-3] in (".", ",")]
+    if not whole or not in_full or len(grouped) < len(marked) or len(in_full) < 0.6 * len(marked):
+        return None
+    smaller = statistics.median(whole) >= max(100, 3 * statistics.median(marked.values()))
+    return min(in_full) if smaller else None
