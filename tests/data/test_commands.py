@@ -40,7 +40,8 @@ def test_init_writes_the_roles_so_that_a_later_column_is_not_guessed_at(tmp_path
     jaxshark("init", saved(tmp_path, table(columns)), "--out", "a.yaml")
     section = read_yaml(tmp_path / "a.yaml")["data"]
     assert section["columns"]["catch"]["value"] == ["trawl", "line"]
-    assert section["columns"]["indices"] == {"value": ["cpue"], "error": ["cv"], "time": "month"}
+    of_index = {"value": ["cpue"], "error": ["cv"], "time": "month", "ignore": ["total"]}
+    assert section["columns"]["indices"] == of_index
     assert Inputs().data(tmp_path, section).notes == ()
     saved(tmp_path, table(columns | {"boats": OTHER}))
     data = Inputs().data(tmp_path, section)
