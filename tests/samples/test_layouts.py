@@ -179,6 +179,7 @@ def test_a_negative_fleet_switches_off_discards_too(read):
         ("year,length,n|2000,40-50,5|2000,45-55,4", "lengths", "row 3.*overlaps"),
         ("year,sex,length,n|2000,1,40,5|2000,2,40,4", "lengths", '"sex" has codes'),
         ("year,sex,Nsamp,40,50|2000,3,9,5,4", "lengths", "code 3 needs columns for each sex"),
+        ("year,length,n|2000,\uff14\uff10,5", "lengths", "row 2.*is not a number"),
         ("year,40,50|2000,5,4O", "lengths", 'row 2, column "50"'),
         ("year,length,count,unit|2000,40,5,cm|2000,45,4,FL", "lengths", "mixes the units"),
         ("year,age,count,unit|2000,14,5,months|2000,15,4,months", "ages", "not in years"),

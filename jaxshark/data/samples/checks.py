@@ -45,6 +45,11 @@ def _without_repeats(roles: Roles, frame: pd.DataFrame, name: str) -> pd.DataFra
     cells = pd.Series(_cells(frame, name, "detail"), frame.index)
     again, pasted = cells.duplicated(), pd.Series(False, frame.index)
     if not again.any():
+        if not roles.counts and len(frame) >= max(3 * frame[name].nunique(), 30):
+            roles.table.caution(
+                'it has no column "count", so each row is read as one fish; but no sample has two '
+                "fish in a class. Check that the counts are not missing."
+            )
         return frame
     copies = frame.assign(cell=cells).duplicated(["cell", "count"])
     for _, year in frame.groupby(["fleet", "year"]):

@@ -11,11 +11,11 @@ from jaxtyping import Float
 
 from jaxshark.data.numerals import DecimalMark, to_number
 
-_NUMBER = r"(\d+(?:[.,]\d+)?)"
+_NUMBER = r"([0-9]+(?:[.,][0-9]+)?)"
 _PREFIX = re.compile(r"^(?:([fmu])(?:e?males?)?[ _.]*)?(?:length|len|l|age|a|bin|x)?[ _.]*")
 _UNIT = re.compile(r" ?\(?(cm|mm|years?|yrs?)\)?")
 _RANGES = (
-    re.compile(r"[\[(]([\d.]+) ?[,;] ?([\d.]+)[\])]"),
+    re.compile(r"[\[(]([0-9]+(?:\.[0-9]+)?) ?[,;] ?([0-9]+(?:\.[0-9]+)?)[\])]"),
     re.compile(rf"{_NUMBER} ?(?:[-\u2013_]|to) ?<?{_NUMBER}"),
 )
 _PLUS = re.compile(rf"{_NUMBER}[ _]?(?:\+|p|plus|and over)|(?:\+|>=|\u2265) ?{_NUMBER}")
@@ -40,13 +40,13 @@ def label_of(text: str, decimal: DecimalMark, is_age: bool) -> Label | None:
     text = re.sub(r"^(x\d+)\.$", r"\1+", text)  # R turns the heading 6+ into X6.
     prefix = _PREFIX.match(text)
     assert prefix is not None
-    label = _bare_label(text[prefix.end() :], is_age)
+    label = _bare_label(text[prefix.end() :], decimal, is_age)
     return label and label._replace(sex=prefix[1] or "")
 
 
-def _bare_label(text: str, is_age: bool) -> Label | None:
+def _bare_label(text: str, decimal: DecimalMark, is_age: bool) -> Label | None:
     def value(digits: str) -> float:
-        return to_number(digits.replace(",", "."), ".") or 0.0
+        return to_number(digits, decimal) or float(digits.replace(",", "."))
 
     if re.fullmatch(_NUMBER, text):
         return Label(value(text))
