@@ -67,6 +67,7 @@ nav:
       - glossary.md
   - Guides:
       - data.md
+      - samples.md
       - standardize.md
       - life-history.md
       - fitting.md

@@ -56,6 +56,8 @@ class Compositions(NamedTuple):
     counted: Bool[Numeric, "sample sex bin"]
     tails: Tails | None
     dirichlet: Dirichlet | None
+    # If any sample has classes of its own: the bin with which each bin's class starts.
+    classes: Int[Numeric, "sample bin"] | None = None
 
     @classmethod
     def of(
@@ -67,12 +69,16 @@ class Compositions(NamedTuple):
         constant: Float[np.ndarray, "sample"],
         tail_share: Float[np.ndarray, "sample"],
         dirichlet: Dirichlet | None,
+        classes: Int[np.ndarray, "sample bin"] | None = None,
     ) -> Self:
         """A `tail_share` below 0 folds no tails."""
         counted = np.broadcast_to(sampled[..., None], counts.shape).copy()
         counted[:, 1:] &= ~unsexed[:, None]
+        if classes is not None:
+            counted &= (classes == np.arange(counts.shape[-1]))[:, None]
+        sexes = sampled[..., None]
         samples = cls(
-            counts, counts, size, constant, unsexed, sampled[..., None], counted, None, dirichlet
+            counts, counts, size, constant, unsexed, sexes, counted, None, dirichlet, classes
         )
         if (tail_share >= 0).any():
             tails, bins = Tails.of(samples.shares(counts), unsexed, tail_share), counts.shape[-1]
@@ -80,9 +86,16 @@ class Compositions(NamedTuple):
             samples = samples._replace(tails=tails, counted=counted & inside)
         return samples.with_shares(samples.shares(counts))
 
+    def by_class(self, numbers: Float[Numeric, "sample sex bin"]) -> Float[Any, "sample sex bin"]:
+        """Each class's sum is in its first bin."""
+        if self.classes is None:
+            return numbers
+        return numbers @ (self.classes[..., None] == np.arange(numbers.shape[-1])[None, None])
+
     def shares(self, numbers: Float[Numeric, "sample sex bin"]) -> Float[Any, "sample sex bin"]:
-        """Numbers as the samples record them: sexes pooled, tails folded, and summing to 1."""
+        """Numbers as the samples record them: by class, sexes pooled, tails folded, out of 1."""
         xp: Any = numbers.__array_namespace__()
+        numbers = self.by_class(numbers)
         if numbers.shape[1] == 2:
             moved = numbers[:, 1:] * self.unsexed[:, None]
             numbers = (numbers + moved * np.array([[[1.0], [-1.0]]])) * self.sampled
@@ -160,7 +173,11 @@ class CompositionFit(NamedTuple):
     def means(self) -> tuple[Array, Array, Array]:
         """Each sample's observed and expected mean, and the variance of that mean."""
         expected, widths = self.expected.sum(1), jnp.diff(self.edges)
-        values = self.edges + jnp.append(widths, widths[-1]) / 2
-        mean = expected @ values
-        variance = (expected * (values[None] - mean[:, None]) ** 2).sum(1) / self.effective_size
-        return jnp.asarray(self.samples.observed.sum(1) @ values), mean, variance
+        widths = jnp.append(widths, widths[-1])[None]
+        if (classes := self.samples.classes) is not None:
+            spans = self.samples.by_class(jnp.broadcast_to(widths, expected.shape)[:, None])[:, 0]
+            widths = jnp.where(classes < classes[:, -1:], spans, widths)  # a plus group has no end
+        values = self.edges[None] + widths / 2
+        mean = (expected * values).sum(1)
+        variance = (expected * (values - mean[:, None]) ** 2).sum(1) / self.effective_size
+        return (self.samples.observed.sum(1) * values).sum(1), mean, variance

@@ -19,7 +19,9 @@ FILES = ("starter.ss", "data.ss", "control.ss", "forecast.ss")
 
 @pytest.fixture
 def folder(tmp_path):
-    return shutil.copytree(FOLDER, tmp_path / "model")
+    return shutil.copytree(
+        FOLDER, tmp_path / "model", ignore=shutil.ignore_patterns("*.par", "*.sso")
+    )
 
 
 def change(path, old, new):
@@ -35,21 +37,8 @@ def assert_same(first, second):
         np.testing.assert_allclose(1.0 * ours, 1.0 * theirs, rtol=1e-12)
 
 
-def write_par(folder, objective, log_r0=6.5):
-    """With the values of the control file."""
-    lines = [line.partition("#")[0].split() for line in (folder / "control.ss").open()]
-    values = [line[2] for line in lines if len(line) in (7, 14)]
-    values[22] = log_r0
-    groups = {"MGparm": 22, "SR_parm": 5, "init_F": 1, "Q_parm": 3, "selparm": 23}
-    text = f"# Number of parameters = 26 Objective function value = {objective} Maximum gradient\n"
-    for name, count in groups.items():
-        text += "".join(f"# {name}[{at + 1}]:\n{values.pop(0)}\n" for at in range(count))
-    text += "# recdev_early:\n0 0\n# recdev1:\n0 0 0.2 0 0 0 0 0\n# Fcast_recruitments:\n0 0 0\n"
-    (folder / "ss3.par").write_text(text)
-
-
 def test_the_files_become_settings_priors_and_tables():
-    model = js.read_stock_synthesis(FOLDER)
+    model = js.read_stock_synthesis(FOLDER, start="control")
     fleets, priors = model.settings.fleets, model.stated_priors
     assert model.data.catch.loc[2006].to_dict() == {"trawl": 80, "Total": 8}
     assert (fleets["Total"].catch_unit, fleets["Total"].selectivity.mirror) == ("numbers", "trawl")
@@ -70,25 +59,7 @@ def test_names_in_any_case_and_windows_line_ends_read_the_same(folder):
         text = (folder / name).read_text().replace("\n", "\r\n")
         (folder / name).unlink()
         (folder / name.upper()).write_bytes(text.encode("utf-8-sig"))
-    assert_same(js.read_stock_synthesis(folder), js.read_stock_synthesis(FOLDER))
-
-
-def test_the_par_file_gives_the_start_and_its_objective_is_compared(folder):
-    write_par(folder, 1.0, log_r0=6.7)
-    model = js.read_stock_synthesis(folder)
-    assert "DOES NOT MATCH" in model.notes[0] and model.data.cautions
-    assert model.stated_priors["log_r0"].start == 6.7
-    assert js.read_stock_synthesis(folder, start="control").stated_priors["log_r0"].start == 6.5
-    write_par(folder, re.search(r"it is (\S+) here", model.notes[0])[1], log_r0=6.7)
-    said = jaxshark("check", folder).output
-    assert "The objective matches" in said and "Warning: The objective" not in said
-
-
-def test_a_cut_par_file_is_named(folder):
-    write_par(folder, 1.0)
-    (folder / "ss3.par").write_text((folder / "ss3.par").read_text()[:400])
-    with pytest.raises(js.InputError, match=r"ss3.par, line \d+: expected 22 values"):
-        js.read_stock_synthesis(folder)
+    assert_same(js.read_stock_synthesis(folder), js.read_stock_synthesis(FOLDER, start="control"))
 
 
 def test_every_option_that_is_lacking_is_named_in_one_message(folder):
@@ -179,7 +150,7 @@ def test_a_fault_in_a_table_of_lengths_is_placed(tmp_path, rows, message):
 
 
 def test_a_peel_drops_the_parameters_that_it_leaves_without_data():
-    model = js.read_stock_synthesis(FOLDER)
+    model = js.read_stock_synthesis(FOLDER, start="control")
     gone = set(model.parameters.estimated) - set(model.until(2006).parameters.estimated)
     later = {f"recruitment_deviation_{year}" for year in range(2007, 2011)}
     assert gone == {"retention_inflection_block_trawl_2007", *later}

@@ -163,8 +163,12 @@ def _sizes(roles: Roles, frame: pd.DataFrame, default: float | None) -> pd.Serie
         f"data.sample_defaults.{roles.table.kind}."
     )
     _complain(roles, frame[shares], next(iter(roles.counts), None), problem)
-    # Fish that were really measured have some rare classes.
+    # Fish that were really measured have no common factor, and some rare lengths.
+    factor = np.zeros(sample.max() + 1, np.int64)
+    np.gcd.at(factor, sample, np.minimum(counts, 1e15).astype(np.int64))
+    multiples = (factor[sample] >= 5) & (counts.groupby(sample).transform("nunique") > 5)
     occupied = counts.where(counts > 0).groupby(frame["fleet"])
-    none_rare = (occupied.transform("min") >= 5) & (occupied.transform("count") >= 20)
-    raised = ~whole | (total > MAX_FISH) | (none_rare & (total > MAX_FISH / 10))
+    none_rare = (occupied.transform("min") >= 20) & (occupied.transform("count") >= 20)
+    doubtful = multiples | (none_rare & (roles.table.kind == "lengths"))
+    raised = ~whole | (total > MAX_FISH) | (doubtful & (total > MAX_FISH / 10))
     return stated.fillna(total.mask(raised & bool(roles.counts)))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.sample_tables import sample_heads
+from jaxshark.data.sample_tables import sample_heads, sample_numbers
 from jaxshark.data.stock_data import Data
 from jaxshark.likelihoods.compositions import Compositions
 from jaxshark.models.integrated.declared import SEXES
@@ -38,13 +38,27 @@ def with_samples(data: Data, inputs: IntegratedInputs, drawn: Mapping[str, np.nd
 def _counted(
     table: pd.DataFrame, column: str, edges: Numeric, samples: Compositions, shares: np.ndarray
 ) -> pd.DataFrame:
-    """A row for every bin, so that the bins stay what they were."""
-    heads = sample_heads(table)
-    sample, sex, place = np.nonzero(np.broadcast_to(samples.sampled, shares.shape))
-    rows = heads.iloc[sample].reset_index(drop=True)
+    """A row for every class, so that the classes stay what they were."""
+    total = table["count"].groupby(sample_numbers(table)).transform("sum")
+    heads = sample_heads(table.assign(sample_size=table["sample_size"].fillna(total)))
+    bins = np.arange(shares.shape[-1])
+    starts = np.broadcast_to(
+        bins if samples.classes is None else samples.classes, shares[:, 0].shape
+    )
+    pooled = np.asarray(samples.unsexed)
+    listed = np.asarray(samples.sampled) & (starts == bins)[:, None]
+    listed[:, 1:] &= ~pooled[:, None]
+    sample, sex, place = np.nonzero(listed)
+    ends = np.append(edges, np.inf)[(starts[sample] <= place[:, None]).sum(1)]
     counts = shares * np.maximum(np.round(samples.size), 1)[:, None, None]
-    return rows.assign(
-        sex=np.where(rows["sex"] == "unsexed", "unsexed", np.array(SEXES)[sex]),
-        count=counts[sample, sex, place].round(),
-        **{column: np.asarray(edges)[place]},
+    low = np.asarray(edges)[place]
+    return (
+        heads.iloc[sample]
+        .reset_index(drop=True)
+        .assign(
+            sex=np.where(pooled[sample, place], "unsexed", np.array(SEXES)[sex]),
+            count=counts[sample, sex, place].round(),
+            width=(ends - low).round(6),
+            **{column: low},
+        )
     )

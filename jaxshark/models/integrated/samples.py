@@ -9,10 +9,11 @@ import pandas as pd
 
 from jaxshark.data.names import by_name
 from jaxshark.data.sample_tables import sample_heads, sample_numbers
-from jaxshark.errors import InputError, listed
+from jaxshark.errors import InputError
 from jaxshark.likelihoods.compositions import Compositions, Dirichlet
 from jaxshark.likelihoods.pooled import Origin
 from jaxshark.models.integrated.catalogue import EVERY_SIZE, Catalogue, Numbered, Tally
+from jaxshark.models.integrated.classes import bin_of, own_classes
 from jaxshark.models.integrated.declared import SEXES
 from jaxshark.models.integrated.fleet_settings import Composition, Fleet
 from jaxshark.models.integrated.inputs import (
@@ -32,24 +33,12 @@ def theta_label(kind: str, fleet: str, settings: Composition) -> str | None:
     return None if settings.error == "multinomial" else settings.theta or f"{kind}_{fleet}"
 
 
-def bins_of(stated: Sequence[float] | None, values: pd.Series, key: str) -> np.ndarray:
-    """The lower edges: those stated, or else the values that occur, if they are evenly spaced."""
-    if stated is not None:
-        return np.array(stated)
-    edges = np.unique(values)
-    if len(edges) < 2 or not np.allclose(np.diff(edges), edges[1] - edges[0]):
-        raise InputError(
-            f"model.{key}: the table's values ({listed([f'{edge:g}' for edge in edges])}) are not "
-            "evenly spaced bins. Give their lower edges, such as {first: 20, last: 200, step: 5}."
-        )
-    return edges
-
-
 class Binned(NamedTuple):
     heads: list[Row]
     samples: Compositions
     log_theta: np.ndarray
     origin: Origin
+    edges: np.ndarray  # the model's bins, divided where a sample has classes of its own
 
 
 class Samples:
@@ -73,10 +62,10 @@ class Samples:
         moments, keys = zip(*map(self._when, binned.heads), strict=True)
         gears = [self._gear("lengths", head) for head in binned.heads]
         # A population bin that straddles an edge is shared in proportion.
-        above = ((ends[:, None] - edges[1:]) / catalogue.widths[:, None]).clip(0, 1)
+        above = ((ends[:, None] - binned.edges[1:]) / catalogue.widths[:, None]).clip(0, 1)
         binning = -np.diff(above, prepend=1, append=0)
         arrays = np.array(moments), np.array(gears), np.array(keys), binning
-        return LengthInputs(*binned[1:], edges, *arrays)
+        return LengthInputs(*binned[1:], *arrays)
 
     def ages(self, table: pd.DataFrame, edges: np.ndarray) -> AgeInputs:
         binned, readers = self._binned("ages", table, edges), Numbered[str]()
@@ -96,9 +85,9 @@ class Samples:
                 self.at_age[Tally(self._gear("ages", head), "numbers", key, (low, high))]
             )
         chosen = [readers[head.ageing_error] for head in binned.heads]
-        ageing = np.array([self._ageing("ages", name, edges) for name in readers])
+        ageing = np.array([self._ageing("ages", name, binned.edges) for name in readers])
         arrays = np.array(moments), np.array(tallies), np.eye(len(readers))[chosen], ageing
-        return AgeInputs(*binned[1:], edges, *arrays)
+        return AgeInputs(*binned[1:], *arrays)
 
     def discards(self, table: pd.DataFrame, catch: np.ndarray) -> DiscardInputs:
         rows: list[Row] = list(table.itertuples())
@@ -144,7 +133,7 @@ class Samples:
             name: self._ageing("mean_sizes", name, edges) for name in set(table["ageing_error"])
         }
         self._check_sexes("mean_sizes", table)
-        for row, column in zip(rows, _bin_of(table["age"], edges), strict=True):
+        for row, column in zip(rows, bin_of(table["age"], edges), strict=True):
             (moment, key), gear = self._when(row), self._gear("mean_sizes", row)
             measures = ("numbers", str(row.measure), f"{row.measure}_squared")
             moments.append(moment)
@@ -156,8 +145,9 @@ class Samples:
         points = Points(table["value"].to_numpy(), sd, np.zeros(len(rows)), origin)
         return SizeAtAgeInputs(points, np.array(moments), np.array(tallies).T, np.array(read_as))
 
-    def _binned(self, kind: str, table: pd.DataFrame, edges: np.ndarray) -> Binned:
+    def _binned(self, kind: str, table: pd.DataFrame, bins: np.ndarray) -> Binned:
         self._check_sexes(kind, table)
+        edges, classes = own_classes(table, kind[:-1], bins)
         number, sexes = sample_numbers(table), self.settings.sexes
         heads: list[Row] = list(sample_heads(table).itertuples())
         stated: list[Composition] = [getattr(self.fleets[head.fleet], kind) for head in heads]
@@ -166,17 +156,21 @@ class Samples:
             np.zeros((len(heads), sexes, len(edges))),
             np.zeros((len(heads), sexes), bool),
         )
-        np.add.at(
-            counts, (number, sex, _bin_of(table[kind[:-1]], edges)), table["count"].to_numpy()
-        )
+        place = bin_of(table[kind[:-1]], edges)
+        np.add.at(counts, (number, sex, place), table["count"].to_numpy())
         sampled[number, sex] = True
-        pooled = [
-            len(edges) if head.sex == "unsexed" else own.unsexed_bins * both
-            for head, own, both in zip(heads, stated, map(all, sampled), strict=True)
-        ]
 
         def each(setting: str) -> np.ndarray:
             return np.array([getattr(own, setting) for own in stated], float)
+
+        # Small fish are the hard ones to sex, so the sexes are pooled up to the last unsexed fish.
+        unsexed, last_pooled = (table["sex"] == "unsexed").to_numpy(), np.full(len(heads), -1)
+        np.maximum.at(last_pooled, number[unsexed], place[unsexed])
+        has_sexes = np.bincount(number, ~unsexed) > 0
+        sampled[has_sexes & (last_pooled >= 0)] = True
+        last_pooled[~has_sexes] = len(edges)
+        starts = np.arange(len(edges))[None] if classes is None else classes
+        by_setting = bin_of(edges, bins)[starts] < (each("unsexed_bins") * sampled.all(1))[:, None]
 
         size = np.array([head.sample_size for head in heads]) * each("sample_size_multiplier")
         size = np.maximum(size, each("least_sample_size"))
@@ -187,18 +181,19 @@ class Samples:
         samples = Compositions.of(
             counts,
             sampled,
-            np.arange(len(edges)) < np.array(pooled)[:, None],
+            by_setting | (starts <= last_pooled[:, None]),
             size,
             each("added_constant"),
             np.nan_to_num(each("tail_share"), nan=-1.0),
             dirichlet if dirichlet.applies.any() else None,
+            classes,
         )
         log_theta = [
             self.catalogue.declared.term("log_theta", theta_label(kind, head.fleet, own) or "")
             for head, own in zip(heads, stated, strict=True)
         ]
         origin = self._origin(heads, lambda fleet: getattr(fleet, kind).weight)
-        return Binned(heads, samples, np.array(log_theta), origin)
+        return Binned(heads, samples, np.array(log_theta), origin, edges)
 
     def _origin(self, rows: list[Row], weight_of: Any) -> Origin:
         names, years = list(self.fleets), np.array([row.year for row in rows])
@@ -224,13 +219,16 @@ class Samples:
 
     def _check_sexes(self, kind: str, table: pd.DataFrame) -> None:
         if self.settings.sexes == 1 and (table["sex"] == "male").any():
-            raise InputError(f"data.{kind}: it has males, but model.sexes is 1. Pool the sexes.")
+            how = f", as data.columns.{kind}.ignore can" * (kind != "mean_sizes")
+            raise InputError(
+                f"data.{kind}: it has males, but model.sexes is 1. Pool the sexes{how}."
+            )
 
     def _ageing(self, kind: str, name: str, edges: np.ndarray) -> np.ndarray:
         """The share of each true age that is read as each bin. With no name, there is no error."""
         ages = np.arange(self.settings.plus_age + 1)
         if not name:
-            return np.eye(len(edges))[_bin_of(ages + 0.5, edges)]
+            return np.eye(len(edges))[bin_of(ages + 0.5, edges)]
         errors = self.settings.ageing_errors
         (name,) = by_name({name: None}, errors, f"data.{kind}", "entry of model.ageing_errors")
         mean, sd = np.array(errors[name].mean or ages + 0.5), np.array(errors[name].sd)
@@ -239,8 +237,3 @@ class Samples:
                 f"model.ageing_errors.{name}: give {len(ages)} values, for ages 0 to {ages[-1]}."
             )
         return np.diff(normal_cdf((edges[1:] - mean[:, None]) / sd[:, None]), prepend=0, append=1)
-
-
-def _bin_of(values: pd.Series | np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The end bins take whatever lies beyond them."""
-    return (np.searchsorted(edges, np.asarray(values) + 1e-9) - 1).clip(0)

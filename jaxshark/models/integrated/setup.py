@@ -8,11 +8,12 @@ import pandas as pd
 from jaxshark.core.parameters import Parameters
 from jaxshark.core.priors import Prior
 from jaxshark.data.names import by_name, name_key
-from jaxshark.data.sample_tables import SAMPLE_TABLES
+from jaxshark.data.sample_tables import SAMPLE_TABLES, UNNAMED
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.models.integrated import arrays
 from jaxshark.models.integrated.catalogue import Catalogue
+from jaxshark.models.integrated.classes import classed
 from jaxshark.models.integrated.declared import Declared
 from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.models.integrated.inputs import (
@@ -23,7 +24,7 @@ from jaxshark.models.integrated.inputs import (
     RecruitmentInputs,
     SoftBounds,
 )
-from jaxshark.models.integrated.samples import Samples, bins_of, theta_label
+from jaxshark.models.integrated.samples import Samples, theta_label
 from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.setup import MOST_YEARS, Setup
 
@@ -42,7 +43,11 @@ def prepare(
     last_year = years[0] + int(in_use(years).sum()) - 1
     fleets, tables = _fleets(data, settings, years)
     fishing, series = list(fleets)[: data.catch.shape[1]], list(tables["indices"]["fleet"].unique())
-    lengths, ages, sizes = (tables.get(kind) for kind in ("lengths", "ages", "mean_sizes"))
+    lengths, ages = (
+        classed(tables[kind], kind, settings, fleets) if kind in tables else None
+        for kind in ("lengths", "ages")
+    )
+    sizes = tables.get("mean_sizes")
     thetas = {
         theta_label(kind, name, getattr(fleets[name], kind)): None
         for kind in ("lengths", "ages")
@@ -51,16 +56,16 @@ def prepare(
     declared = Declared(settings, fleets, series, [label for label in thetas if label], years)
     length_bins = np.array(settings.length_bins or settings.population_lengths)
     if lengths is not None:
-        length_bins = bins_of(settings.length_bins, lengths["length"], "length_bins")
+        length_bins = lengths.bins
     age_bins = np.array(settings.age_bins or range(settings.plus_age + 1), float)
     if ages is not None:
-        age_bins = bins_of(settings.age_bins, ages["age"], "age_bins")
+        age_bins = ages.bins
 
     catalogue = Catalogue(declared, fleets, length_bins[0])
     samples, catch = Samples(catalogue, fishing, last_year), data.catch.to_numpy(float).T
     indices = arrays.indices(samples, tables["indices"], data.series)
-    length_inputs = None if lengths is None else samples.lengths(lengths, length_bins)
-    age_inputs = None if ages is None else samples.ages(ages, age_bins)
+    length_inputs = None if lengths is None else samples.lengths(lengths.table, length_bins)
+    age_inputs = None if ages is None else samples.ages(ages.table, age_bins)
     discards = samples.discards(tables["discards"], catch) if "discards" in tables else None
     mean_sizes = sizes_at_age = None
     if sizes is not None and len(overall := sizes[sizes["age"].isna()]):
@@ -116,6 +121,7 @@ def prepare(
         else {},
         notes=[
             *_notes(fleets, fishing, tables),
+            *(note for samples in (lengths, ages) if samples for note in samples.notes),
             *_allocation_notes(fishing_inputs, years),
             *_recruitment_notes(declared, resolved),
         ],
@@ -142,6 +148,13 @@ def _fleets(
     for kind, table in tables.items():
         with problems.gathered():
             given = {name: name for name in table["fleet"].unique()}
+            if UNNAMED in given and UNNAMED not in settings.fleets:
+                if len(given) > 1 or len(settings.fleets) > 1:
+                    raise InputError(
+                        f"data.{kind}: it does not say whose samples they are. Add a column "
+                        f'"fleet", or name one in data.sample_defaults.{kind}.fleet.'
+                    )
+                given = dict.fromkeys(settings.fleets, UNNAMED)
             spelt = by_name(given, settings.fleets, f"data.{kind}", "entry in model.fleets for")
             tables[kind] = table.assign(fleet=table["fleet"].map({v: k for k, v in spelt.items()}))
         if outside := sorted(set(table["year"]) - set(years)):
