@@ -67,7 +67,7 @@ class ResultsFolder:
         for name in self.names:
             if name not in besides and "overview" in owned.stamp_of(self.path / name):
                 origin = self.origin(name)
-                differences[name] = scenarios.difference(origin) if origin else NOT_RECORDED
+                differences[name] = scenarios.difference(origin, name) if origin else NOT_RECORDED
         if not besides and set(differences.values()) <= {NOT_FOUND, NOT_RECORDED}:
             # The folder is old, or was sent elsewhere. What was known of its runs still holds.
             differences = {name: self._marked(name) for name in differences}

@@ -1,5 +1,6 @@
 """Where a saved run came from, and whether its scenario would still give it."""
 
+import copy
 import functools
 import hashlib
 import inspect
@@ -11,11 +12,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from jaxshark.data.stock_data import Data
+from jaxshark.batch import owned
+from jaxshark.data.stock_data import TABLES, Data
 from jaxshark.errors import InputError
+from jaxshark.files import json_bytes
+from jaxshark.fitting.migration import FORMAT_VERSION, migrate
+from jaxshark.fitting.store import RECORD
 from jaxshark.scenario.inputs import Inputs
 from jaxshark.scenario.plan import LifeTablePlan, Plan, plan_for
 from jaxshark.scenario.runs import Pool, Run, read_runs
+from jaxshark.version import __version__
 
 REMOVED = "the scenario no longer has this run"
 CHANGED = "its data or settings have changed"
@@ -60,8 +66,8 @@ class Scenarios:
         self._out, self._inputs = out.resolve(), Inputs()
         self._read: dict[tuple[Path, tuple[str, ...]], dict[str, Run | Pool] | None] = {}
 
-    def difference(self, origin: Origin) -> str | None:
-        """Why a result of this origin is not what its scenario asks for now."""
+    def difference(self, origin: Origin, run: str) -> str | None:
+        """Why the result in the folder `run` is not what its scenario asks for now."""
         places = (self._out / origin.relative_file, Path(origin.absolute_file))
         if not (file := next(filter(os.path.exists, places), None)):
             return NOT_FOUND
@@ -70,7 +76,8 @@ class Scenarios:
         if origin.name not in named:
             return REMOVED
         try:
-            return None if self._digest(origin.name, named) == origin.inputs else CHANGED
+            inputs = self._digest(origin.name, named, run.removesuffix(origin.name))
+            return None if inputs == origin.inputs else CHANGED
         except InputError:
             return UNREADABLE
 
@@ -83,10 +90,63 @@ class Scenarios:
                 self._read[file, changes] = named | {r.pool.name: r.pool for r in runs if r.pool}
         return self._read[file, changes]
 
-    def _digest(self, name: str, named: Mapping[str, Run | Pool]) -> str:
+    def _digest(self, name: str, named: Mapping[str, Run | Pool], prefix: str) -> str:
         if isinstance(found := named[name], Pool):
-            return pool_digest(found, [self._digest(member, named) for member in found.members])
-        return inputs_digest(plan_for(found, self._inputs))
+            return pool_digest(found, [self._digest(one, named, prefix) for one in found.members])
+        plan, folder = plan_for(found, self._inputs), self._out / (prefix + name)
+        inputs = inputs_digest(plan)
+        recorded = (owned.stamp_of(folder).get("origin") or {}).get("inputs", inputs)
+        if recorded != inputs and isinstance(plan, Plan) and _same_as_earlier(plan, folder):
+            return str(recorded)
+        return inputs
+
+
+def _same_as_earlier(plan: Plan, folder: Path) -> bool:
+    """Each new setting or column changes the digest, so an earlier version's fit is compared with
+    its own record: the same scenario and tables, and every setting and prior that it knew of."""
+    model = plan.model
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        if (record["format_version"], record["versions"]["jaxshark"]) == (
+            FORMAT_VERSION,
+            __version__,
+        ):
+            return False
+        recorded = copy.deepcopy({key: record[key] for key in ("model", "priors")})
+        same_tables = _tables(Data.from_plain(record["data"])) == _tables(model.data)
+        migrate(record)
+        # The migration may state a setting that the scenario is now taken to imply.
+        implied = {key: one for key, one in record["model"].items() if key not in recorded["model"]}
+        earlier = record["scenario"] | {"model": implied | record["scenario"]["model"]}
+        del earlier["version"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+    present = {
+        "scenario": plan.run.sections | {"model": implied | plan.run.sections["model"]},
+        "model": {"type": model.type_name, **model.settings.plain()},
+        "priors": {name: prior.plain() for name, prior in model.parameters.priors.items()},
+    }
+    present = json.loads(json_bytes(present))
+    return (
+        type(model).__module__.startswith("jaxshark.")  # a user's source is in the digest alone
+        and present["scenario"] == earlier
+        and same_tables
+        and _is_within(recorded, present)
+    )
+
+
+def _tables(data: Data) -> list[str | None]:
+    """Without their empty columns, which a later version may add."""
+    tables = (getattr(data, name) for name in (*TABLES, "catch_intervals"))
+    return [None if one is None else one.dropna(axis=1, how="all").to_csv() for one in tables]
+
+
+def _is_within(part: object, whole: object) -> bool:
+    if isinstance(part, dict) and isinstance(whole, dict):
+        return all(_is_within(value, whole.get(key)) for key, value in part.items())
+    if isinstance(part, list) and isinstance(whole, list) and len(part) == len(whole):
+        return part == whole or all(map(_is_within, part, whole))
+    return part == whole
 
 
 def inputs_digest(plan: Plan | LifeTablePlan) -> str:

@@ -104,6 +104,24 @@ def test_a_run_that_records_no_scenario_is_said_to_be_of_an_earlier_version(proj
     assert '"catch": catch' in output
 
 
+def test_an_earlier_versions_results_outlive_a_new_setting_but_not_a_new_catch(
+    project, monkeypatch
+):
+    schaefer_scenario(project, runs=RUNS, ensemble={})
+    run("--no-report")
+    settings = type(js.load(project / "out" / "base").model.settings)
+    plain = settings.plain
+    monkeypatch.setattr(settings, "plain", lambda self: plain(self) | {"added_since": False})
+    monkeypatch.setattr("jaxshark.batch.provenance.__version__", "99.0")
+    jaxshark("report", "out")
+    assert summarised(project / "out") == ["base", "other", "ensemble"]
+    schaefer_scenario(project, runs=RUNS | {"other": {"model": {"shape": "fox"}}})
+    jaxshark("report", "out")
+    assert summarised(project / "out") == ["base"]
+    correct_a_catch(project)
+    assert "base and other (its data or settings have changed)" in jaxshark("report", "out").output
+
+
 def test_results_hold_when_moved_with_their_scenario_and_say_so_when_without(
     project, tmp_path, monkeypatch
 ):
