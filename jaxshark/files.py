@@ -69,7 +69,7 @@ def _decoded(raw: bytes) -> tuple[str, bool]:
     even, odd = raw[0::2].count(0), raw[1::2].count(0)
     if max(even, odd) > len(raw) / 4:  # unmarked UTF-16: every other byte of Latin text is zero
         return raw.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace"), False
-    lines, guessed = [], False
+    lines, guessed, raw = [], False, raw.removeprefix(codecs.BOM_UTF8)
     for line in raw.splitlines(keepends=True):  # a line pasted from elsewhere spoils no other
         try:
             lines.append(line.decode("utf-8"))

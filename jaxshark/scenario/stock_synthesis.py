@@ -1,6 +1,7 @@
 """A Stock Synthesis folder as a scenario: in memory to run it, or as files to edit it."""
 
 import io
+import os
 import tempfile
 import textwrap
 from pathlib import Path
@@ -68,7 +69,10 @@ def _check_reading(model: Model, text: str, files: dict[str, bytes], folder: Pat
     with tempfile.TemporaryDirectory() as scratch:
         for name, table in files.items():
             Path(scratch, name).write_bytes(table)
-        data = Inputs().data(Path(scratch), content["data"])
+        try:
+            data = Inputs().data(Path(scratch), content["data"])
+        except InputError as error:
+            raise _not_written(folder, str(error).replace(scratch + os.sep, "")) from None
     again = type(model)(data, priors=content["priors"], **content["model"])
     ours, theirs = (jax.tree.leaves((one.inputs, one.parameters.space)) for one in (model, again))
     same = len(ours) == len(theirs) and all(
@@ -76,10 +80,14 @@ def _check_reading(model: Model, text: str, files: dict[str, bytes], folder: Pat
         for first, second in zip(ours, theirs, strict=True)
     )
     if not same:
-        raise InputError(
-            f"{folder}: its tables would not read back as the same model, so nothing is written. "
-            f'{" ".join(data.notes)} Run the folder itself: jaxshark run "{folder}"'
-        )
+        raise _not_written(folder, " ".join(data.notes))
+
+
+def _not_written(folder: Path, reason: str) -> InputError:
+    return InputError(
+        f"{folder}: its tables would not read back as the same model, so nothing is written. "
+        f'{reason} Run the folder itself: jaxshark run "{folder}"'
+    )
 
 
 def _block(mapping: dict[str, Any], indent: str = "") -> list[str]:

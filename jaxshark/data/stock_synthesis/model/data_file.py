@@ -132,9 +132,12 @@ def _dimensions(words: Words) -> DataFile:
         )
         if has_multiplier := words.flag("the switch for a catch multiplier"):
             words.refuse("catch multipliers")
-        name = words.word("the fleet's name")
-        while not name_key(name) or name_key(name) in [name_key(other.name) for other in fleets]:
+        name = written = words.word("the fleet's name")
+        # In the table of catches, it heads a column beside the years.
+        while name_key(name) in ("", "year", *(name_key(other.name) for other in fleets)):
             name = f"{name}_{number}"
+        if name != written:
+            words.note(f'the name "{written}" is taken, so fleet {number} is called "{name}".')
         fleets.append(FleetRow(name, kind, all_year, in_numbers, has_multiplier))
     words.numbers(6 * sum(fleet.kind == 2 for fleet in fleets), "a setting of a bycatch fleet")
     years = range(first, last + 1)

@@ -27,6 +27,13 @@ def read_starter(words: Words) -> Starter:
     for kind in ("data", "control"):
         name = words.word(f"the name of the {kind} file")
         names.append((words.line, name))
+    for line, _ in names:
+        if len(parts := words.words_of(line)) > 1 and not words.next_is_number():
+            words.fail(
+                f'"{" ".join(parts)}" has a space, which ends a file\'s name in Stock Synthesis. '
+                "Rename the file, or put # before a comment.",
+                line,
+            )
     from_par = words.flag("the source of starting values")
     words.number("the detail of the display")
     if words.whole("the detail of the report", 0, 3) == 3:

@@ -1,5 +1,6 @@
 """A Stock Synthesis file as it reads one: numbers in a fixed order, with comments after #."""
 
+import bisect
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn, TypeVar
 
 from jaxshark.errors import InputError, listed
+from jaxshark.files import read_text
 
 END_OF_LIST, END_OF_FILE = -9999, 999
 LARGEST = 1e100  # whose square does not overflow
@@ -30,21 +32,8 @@ class Unreadable(InputError):
     """A fault or an option after which the rest of a file cannot be followed."""
 
 
-def text_of(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path.name} cannot be read: {error.strerror}.") from None
-    if raw.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return raw.decode("utf-16", "replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
-
-
 def lines_of(path: Path) -> list[str]:
-    return text_of(path).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return read_text(path)[0].split("\n")
 
 
 def as_number(word: str) -> float | None:
@@ -65,13 +54,13 @@ class Words:
             for number, line in enumerate(lines_of(path), 1)
             for word in line.partition("#")[0].split()
         ]
-        self._next, self._noted = 0, set[str]()
+        self._next, self._noted, self._likely_cause = 0, set[str](), ""
 
     def where(self, line: int | None = None) -> str:
         return f"{self.name}, line {line or self.line}"
 
     def fail(self, message: str, line: int | None = None) -> NoReturn:
-        raise Unreadable(f"{self.where(line)}: {message}")
+        raise Unreadable(*filter(None, (self._likely_cause, f"{self.where(line)}: {message}")))
 
     def refuse(self, option: str, line: int | None = None) -> None:
         """An option is named once, where it first appears."""
@@ -145,10 +134,25 @@ class Words:
         line = self.line
         values = [first, *self.numbers(width - 1, f"the rest of {what}")]
         goes_on = self._next < len(self._words) and self._words[self._next][0] == self.line
-        if goes_on and first != END_OF_LIST:
-            found = sum(number == line for number, _ in self._words)
-            self.fail(f"expected {what}, which has {width} numbers, but found {found}.", line)
+        if goes_on or self.line != line:
+            found = len(self.words_of(line))
+            if first == END_OF_LIST and found != width and not self._likely_cause:
+                # Stock Synthesis takes it as it stands, so it is named only if a fault follows.
+                self._likely_cause = (
+                    f"{self.where(line)}: this {END_OF_LIST} row has {found} numbers, but its list "
+                    f"has {width} a row, so what follows is read out of step. Give it {width}."
+                )
+            if goes_on and first != END_OF_LIST:
+                counted = f"found {found}" if found != width else "it starts in mid-line"
+                self.fail(f"expected {what}, which has {width} numbers, but {counted}.", line)
         return Row(line, values)
+
+    def words_of(self, line: int) -> list[str]:
+        first, last = (bisect.bisect_left(self._words, (one, "")) for one in (line, line + 1))
+        return [word for _, word in self._words[first:last]]
+
+    def next_is_number(self) -> bool:
+        return any(as_number(word) is not None for _, word in self._words[self._next :][:1])
 
     def rows(self, width: int, what: str) -> Iterator[Row]:
         while (row := self.row(width, f"{what} (or -9999)")).values[0] != END_OF_LIST:
