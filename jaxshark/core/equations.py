@@ -202,6 +202,18 @@ class HasLengths(ABC):
         """Compiled. Those weighted sums over a future year's catch at length, per unit of F."""
 
 
+class HasDiscards(ABC):
+    """Its catch is all that is killed, and only a part of that is landed."""
+
+    @abstractmethod
+    def dead_discards(self, stock: Stock, state: State, f: Float[Array, ""]) -> Float[Array, ""]:
+        """Compiled. The part of the catch of `step` that is not landed."""
+
+
+class HasErrorWithinYear:
+    """Its process error comes as the year passes, so none of it can be known at the start."""
+
+
 class Forecasts(ABC):
     """Its F is a random process, which carries on after the data."""
 

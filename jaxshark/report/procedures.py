@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 
+from jaxshark.columns import read_results
 from jaxshark.fitting.tables import percent, rounded
 from jaxshark.fitting.units import Units
 from jaxshark.management.loops.measures import HEADLINES, WHOLE, is_share
@@ -31,7 +32,7 @@ _LEAD = (
     "set by risk_limit (by default 0.4 B_MSY). Blue marks a chance of health of 60% or more, and a "
     "risk of 5% or less. Orange marks the rest."
 )
-_TEXT = dict.fromkeys(["trial", "period", "procedure", "fit"], str)
+_TEXT = ("trial", "period", "procedure", "fit")
 
 
 def procedures_section(
@@ -40,9 +41,7 @@ def procedures_section(
     """Empty, if nothing was evaluated. `keep` takes a figure's name, caption and axes."""
 
     def table(name: str) -> pd.DataFrame | None:
-        if not (path := folder / f"{name}.csv").is_file():
-            return None
-        return pd.read_csv(path, dtype=_TEXT, keep_default_na=False, na_values="")
+        return read_results(folder / f"{name}.csv", _TEXT)
 
     section = Section("Harvest rules", _LEAD)
     performance, years, single = map(

@@ -32,8 +32,7 @@ class Evidence(NamedTuple):
 
     now: Int[Numeric, ""]
     known: Int[Numeric, ""]  # how many years have data
-    catch: Float[Numeric, "year"]
-    advice: Float[Array, "year"]
+    catch: Float[Numeric, "year"]  # in the years since the data, the advice
     indices: Float[Numeric, "series year"]
     truth: Estimate
     error: Float[Numeric, ""]  # the shortcut's estimate over the truth
@@ -87,8 +86,7 @@ class Refit(NamedTuple):
             indices=extended(self.problem.indices, indices),
         )
         x, converged, interior = mode_from(problem, memory)
-        # In the years since the data, the advice is taken to have been followed.
-        assumed = jnp.where(~has_data & (years < evidence.now), evidence.advice, catch)
+        assumed = jnp.where(years < evidence.now, evidence.catch, 0.0)
         forecast = problem.replace(catch=extended(self.problem.catch, assumed))
         estimate = functools.partial(_estimate, forecast, past + evidence.now)
 

@@ -18,12 +18,15 @@ from jaxshark.management.ensemble import Ensemble
 from jaxshark.management.loops import kernel
 from jaxshark.management.loops.gathering import Gathered
 from jaxshark.management.loops.measures import HEADLINES, WHOLE
-from jaxshark.management.loops.one_advice import apply_rule
+from jaxshark.management.loops.one_advice import TooFewValues, advice_now
 from jaxshark.management.loops.operating_models import OperatingModel, operating_models
+from jaxshark.management.loops.preparation import Prepared
 from jaxshark.management.loops.procedures import Procedure
+from jaxshark.management.loops.sampling import is_survey
 from jaxshark.management.loops.search import Found, search
 from jaxshark.management.loops.settings import BASE, EvaluationSettings
 from jaxshark.management.loops.world import World
+from jaxshark.management.settings import Interim
 from jaxshark.runtime.scope import jax_scope
 
 NOT_CONVERGED = "The fit did not converge, so no procedure can be judged by it."
@@ -92,7 +95,7 @@ class Evaluation:
         return flagged(table, self.converged)
 
     def index_errors(self) -> pd.DataFrame:
-        """The `sd` and `rho` of each simulated series, as means over the futures."""
+        """Each series' mean `sd` and `rho`, its future `values`, and if it is a `catch_rate`."""
         return flagged(self._index_errors, self.converged)
 
     def tuned(self) -> pd.DataFrame:
@@ -169,7 +172,7 @@ def evaluate(
     chosen, found = checked.checked_procedures("evaluation"), {}
     for name, procedure in chosen.items():
         if procedure.tune:
-            found[name] = search(fit, checked, procedure, _key(name))
+            found[name] = search(fit, checked, procedure, _key(name), name in checked.apply)
             chosen[name] = procedure.changed({**found[name].constants, "tune": None}, _key(name))
     result = _evaluated(models, checked, chosen, found)
     if not checked.apply:
@@ -177,19 +180,30 @@ def evaluate(
     if not isinstance(fit, Fit):
         note = "evaluation.apply: a rule is applied to one fit, and not to an ensemble."
         return replace(result, warnings=[*result.warnings, note])
-    rows = {name: _applied(fit, chosen[name], checked) for name in checked.apply}
-    notes = [
-        f"Applying {name}: {one}" for name, row in rows.items() for one in row.attrs.pop("warnings")
-    ]
+    rows, warnings = {}, list(result.warnings)
+    for name in checked.apply:
+        try:
+            rows[name] = _applied(fit, chosen[name], checked, _key(name))
+        except TooFewValues as refusal:  # the evaluation itself still stands
+            warnings.append(str(refusal))
+            continue
+        notes = rows[name].attrs.pop("warnings")
+        warnings += [f"Applying {name}: {note}" for note in notes if note not in result.warnings]
+    if not rows:
+        return replace(result, warnings=warnings)
     advice = pd.concat(rows, names=["procedure"]).reset_index(0).reset_index(drop=True)
-    return replace(result, warnings=[*result.warnings, *notes], _advice=advice)
+    return replace(result, warnings=warnings, _advice=advice)
 
 
-def _applied(fit: Fit, procedure: Procedure, settings: EvaluationSettings) -> pd.DataFrame:
+def _applied(
+    fit: Fit, procedure: Procedure, settings: EvaluationSettings, key: str
+) -> pd.DataFrame:
     """For the first year after the interim. The fit takes the place of a shortcut."""
-    left_out = ("lag", "tune", "error", *([] if procedure.refits else ["estimator"]))
-    keys = {key: value for key, value in procedure.as_given().items() if key not in left_out}
-    return apply_rule(fit, interim=settings.interim.plain() if settings.interim else 0, **keys)
+    if not procedure.refits:
+        procedure = procedure.changed({"estimator": None, "error": None}, key)
+    return advice_now(
+        fit, procedure, settings.interim or Interim.parse(0), key, settings.observation
+    )
 
 
 def tune(
@@ -247,7 +261,8 @@ def _evaluated(
     for model in models:
         for trial_name, trial in settings.worlds.items():
             ready = {
-                name: model.prepared(one, _key(name), trial) for name, one in procedures.items()
+                name: model.prepared(one, _key(name), trial, name in settings.apply)
+                for name, one in procedures.items()
             }
             warnings += [warning for one in ready.values() for warning in one.warnings]
             for section, world in enumerate(model.worlds(trial)):
@@ -255,11 +270,11 @@ def _evaluated(
                     work = functools.partial(kernel.paths, one.loop)
                     path = world.in_batches(work, one.loop, world.futures(one))
                     one.check(path)
-                    outcomes = world.outcomes(path, settings.risk_limit)
-                    gathered[trial_name, name].add(model, one, path, outcomes)
+                    gathered[trial_name, name].add(model, world, one, path)
                 warnings += world.simulation.warnings
                 if reads_indices and not section:
-                    index_errors += [(model.name, trial_name, *row) for row in _errors_of(world)]
+                    errors_of = _errors_of(world, next(iter(ready.values())))
+                    index_errors += [(model.name, trial_name, *row) for row in errors_of]
     rows = [
         (trial, period, name, *figures)
         for (trial, name), own in gathered.items()
@@ -268,8 +283,15 @@ def _evaluated(
     table = pd.DataFrame(
         rows, columns=["trial", "period", "procedure", "measure", "value", "mc_error"]
     )
-    errors = pd.DataFrame(index_errors, columns=["fit", "trial", "series", "sd", "rho"])
-    warnings += [*_failures(gathered), *_shortfalls(table), *_misses(table, found)]
+    errors = pd.DataFrame(
+        index_errors, columns=["fit", "trial", "series", "sd", "rho", "values", "catch_rate"]
+    )
+    warnings += [
+        *_taken_for_surveys(gathered, settings),
+        *_failures(gathered),
+        *_shortfalls(table),
+        *_misses(table, found),
+    ]
     if not reads_indices:
         warnings += _unused_data_settings(settings)
     return Evaluation(
@@ -292,20 +314,45 @@ def _known(name: str, names: list[str], kind: str) -> None:
         raise InputError(f'There is no {kind} "{name}". {suggest(name, names)}')
 
 
-def _errors_of(world: World) -> Iterator[tuple[str, float, float]]:
+def _errors_of(world: World, prepared: Prepared) -> Iterator[tuple[str, float, float, int, bool]]:
     errors = world.index_errors
     for at in np.flatnonzero(world.record.continuing):
         yield (
             world.record.series[at],
             float(errors.sd[:, at].mean()),
             float(errors.rho[:, at].mean()),
+            int(prepared.sampled.indices[:, at].sum()),
+            bool(world.record.catch_rates[at]),
+        )
+
+
+def _taken_for_surveys(
+    gathered: dict[tuple[str, str], Gathered], settings: EvaluationSettings
+) -> Iterator[str]:
+    """Where it matters, and neither the name nor a setting says so."""
+    names = {
+        series: None
+        for (trial, _), own in gathered.items()
+        if (settings.worlds[trial].observation or settings.observation).catch_rates is None
+        for series in own.observed_while_closed
+        if not is_survey(series)
+    }
+    if names:
+        yield (
+            f"The index {listed(list(names))} is taken for a survey, and goes on while the fishery "
+            "is closed. List those that would stop, or none, under observation.catch_rates."
         )
 
 
 def _failures(gathered: dict[tuple[str, str], Gathered]) -> Iterator[str]:
     for (trial, name), own in gathered.items():
+        where = "" if trial == BASE else f" in the trial {trial}"
+        if own.without_data and (trial == BASE or not gathered[BASE, name].without_data):
+            yield (
+                f"Under {name}{where}, {own.without_data:,} of {own.decisions:,} decisions lacked "
+                "the values of the index that the rule needs. The last advice then stood."
+            )
         if own.failures:
-            where = "" if trial == BASE else f" in the trial {trial}"
             yield (
                 f"Under {name}{where}, {own.failures:,} of {own.refits:,} refits did not "
                 "converge. The last advice then stood."

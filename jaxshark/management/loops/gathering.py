@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.management.loops.kernel import Path
-from jaxshark.management.loops.measures import MEASURES, Outcomes, Tally, margins, pooled, scores
+from jaxshark.management.loops.measures import MEASURES, Tally, margins, pooled, scores
 from jaxshark.management.loops.operating_models import OperatingModel
 from jaxshark.management.loops.preparation import Prepared
 from jaxshark.management.loops.settings import EvaluationSettings
+from jaxshark.management.loops.world import World
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -30,13 +31,15 @@ class Gathered:
 
     def __init__(self, settings: EvaluationSettings, first_year: int, has_catches: bool) -> None:
         self.settings, self.years = settings, first_year + np.arange(settings.years)
-        self.refits = self.failures = 0
+        self.decisions = self.refits = self.failures = self.without_data = 0
+        self.observed_while_closed: dict[str, None] = {}
         self._left_out = () if has_catches else IN_CATCHES
         self._tallies: dict[str, Tally] = defaultdict(Tally)
         self._weights: dict[str, float] = {}
         self._kept: dict[str, dict[str, Float[np.ndarray, "future year"]]] = {}
 
-    def add(self, model: OperatingModel, prepared: Prepared, path: Path, made: Outcomes) -> None:
+    def add(self, model: OperatingModel, world: World, prepared: Prepared, path: Path) -> None:
+        made = world.outcomes(path, self.settings.risk_limit)
         decides, events = np.asarray(prepared.loop.timetable.decides), margins(made)
         failed = np.asarray(path.failed) & decides
         yearly = {name: getattr(made, name) for name in SERIES}
@@ -49,8 +52,14 @@ class Gathered:
             if prepared.procedure.refits:
                 own["failed_refits"] = failed[:, span].sum(axis=1) / max(decides[span].sum(), 1)
             values |= {(period, name): one for name, one in own.items()}
-        self._tallies[model.name].add(values)
+        self._tallies[model.name].add(values, world.draw_labels)
         self._weights[model.name] = model.weight
+        self.decisions += int(decides.sum()) * len(failed)
+        self.without_data += int((np.asarray(path.lacked_data) & decides).sum())
+        closed = (made.catch_over_closure < 1).any(axis=0)
+        going_on = prepared.sampled.indices[closed].any(axis=0) & ~prepared.loop.catch_rates
+        for row in np.flatnonzero(going_on & prepared.chosen):
+            self.observed_while_closed[prepared.loop.series[row]] = None
         if prepared.procedure.refits:
             self.refits += int(decides.sum()) * len(failed)
             self.failures += int(failed.sum())

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float
+    from jaxtyping import Bool, Float, Int
 
     ByYear = Float[np.ndarray, "future year"]
 
@@ -43,7 +43,7 @@ def is_share(measure: str) -> bool:
 
 
 class Outcomes(NamedTuple):
-    """One procedure's futures. `catch` is what is landed."""
+    """One procedure's futures. `catch` is what is landed; its ratios are of all that is advised."""
 
     b_over_bmsy: ByYear
     b_over_limit: ByYear
@@ -51,6 +51,7 @@ class Outcomes(NamedTuple):
     catch: ByYear
     catch_over_msy: ByYear
     catch_over_closure: ByYear  # below 1, the fishery counts as closed
+    catch_change: ByYear  # from the year before; NaN after a closure, which gives it no size
     dead_discards: ByYear
     capped: Bool[np.ndarray, "future year"]
 
@@ -76,9 +77,7 @@ def scores(outcomes: Outcomes) -> dict[str, Float[np.ndarray, "future *year"]]:
     """Each future's own value of each measure. Risk 3 has one for each year."""
     events = {name: margin > 0 for name, margin in margins(outcomes).items()}
     catch, is_open = outcomes.catch, outcomes.catch_over_closure >= 1
-    # The change from a closed year has no size that a mean could take.
-    counted = is_open[:, :-1]
-    change = np.abs(np.diff(catch, axis=1)) * counted / np.where(counted, catch[:, :-1], 1.0)
+    change, counted = np.abs(np.nan_to_num(outcomes.catch_change)), ~np.isnan(outcomes.catch_change)
     return {name: event.mean(axis=1) for name, event in events.items()} | {
         "risk3": 1.0 * events["risk3"],
         "mean_catch": catch.mean(axis=1),
@@ -103,16 +102,32 @@ class Mean(NamedTuple):
 
 @dataclass
 class Tally:
-    """Running means of the futures of one operating model, so that none need be kept."""
+    """Running means of the futures of one operating model, so that none need be kept.
+
+    Draws come from a finite sample. Futures that share one are correlated, and more of them do
+    not shrink that sample's own error.
+    """
 
     count: int = 0
     means: dict[object, np.ndarray] = field(default_factory=dict)
     squares: dict[object, np.ndarray] = field(default_factory=dict)
+    # Ordered pairs of futures that share a draw within a section, and their deviations' products.
+    pairs: int = 0
+    products: dict[object, np.ndarray] = field(default_factory=dict)
+    # Between sections they are estimated from the matches with the first.
+    pairs_between: float = 0.0
+    first_draws: Int[np.ndarray, "future"] | None = None
 
-    def add(self, values: Mapping[object, Float[np.ndarray, "future *year"]]) -> None:
-        """By Chan's update, which loses no digits to a large mean."""
+    def add(
+        self,
+        values: Mapping[object, Float[np.ndarray, "future *year"]],
+        draws: Int[np.ndarray, "future"] | None = None,
+    ) -> None:
+        """By Chan's update, which loses no digits to a large mean. Like `draws` are one draw."""
         added = len(next(iter(values.values())))
         total = self.count + added
+        if draws is not None:
+            self._add_pairs(values, draws)
         for key, own in values.items():
             mean = own.mean(axis=0)
             shift = mean - self.means.get(key, 0.0)
@@ -121,12 +136,39 @@ class Tally:
             self.means[key] = self.means.get(key, 0.0) + shift * (added / total)
         self.count = total
 
+    def _add_pairs(
+        self,
+        values: Mapping[object, Float[np.ndarray, "future *year"]],
+        draws: Int[np.ndarray, "future"],
+    ) -> None:
+        order = np.argsort(draws)
+        if (first := self.first_draws) is None:
+            self.first_draws = draws[order]
+        else:
+            matches = first.searchsorted(draws, "right") - first.searchsorted(draws)
+            self.pairs_between += 2 * matches.sum() * self.count / len(first)
+        _, starts, sizes = np.unique(draws[order], return_index=True, return_counts=True)
+        if len(starts) == len(draws):
+            return
+        self.pairs += int(sizes @ (sizes - 1))
+        for key, own in values.items():
+            deviations = own[order] - own.mean(axis=0)
+            squared_sums = (np.add.reduceat(deviations, starts) ** 2).sum(axis=0)
+            products = squared_sums - (deviations**2).sum(axis=0)
+            self.products[key] = self.products.get(key, 0.0) + products
+
+    def variance_of_mean(self, key: object) -> Float[np.ndarray, "*year"]:
+        variance = self.squares[key] / (self.count - 1 or np.nan)
+        # With no pair to measure it by, the covariance is taken at its highest.
+        covariance = np.maximum(self.products[key], 0) / self.pairs if self.pairs else variance
+        shared = covariance * (self.pairs + self.pairs_between) / self.count**2
+        return variance / self.count + shared
+
 
 def pooled(tallies: Iterable[tuple[float, Tally]], key: object) -> Mean:
     """The weighted mean over operating models, each of which is a stratum."""
     mean = variance = np.zeros(())
     for weight, tally in tallies:
-        pairs = tally.count * (tally.count - 1) or np.nan
         mean = mean + weight * tally.means[key]
-        variance = variance + weight**2 * tally.squares[key] / pairs
+        variance = variance + weight**2 * tally.variance_of_mean(key)
     return Mean(mean, np.sqrt(variance))

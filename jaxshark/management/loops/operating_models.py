@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxshark.errors import InputError, Problems, listed
+from jaxshark.errors import InputError, Problems
 from jaxshark.fitting.result import Fit
-from jaxshark.management.ensemble import Ensemble
-from jaxshark.management.loops import draws
+from jaxshark.management.ensemble import Ensemble, require_one_unit
 from jaxshark.management.loops.preparation import Prepared, prepare
 from jaxshark.management.loops.procedures import Procedure
-from jaxshark.management.loops.record import Lengths, Record
-from jaxshark.management.loops.settings import EvaluationSettings, Implementation, Trial
+from jaxshark.management.loops.record import Record
+from jaxshark.management.loops.settings import EvaluationSettings, Observation, Trial
 from jaxshark.management.loops.world import World
 from jaxshark.management.sections import Sections
-from jaxshark.models.base import Model, problem_of
+from jaxshark.models.base import Model
 
 LEAST_FUTURES = 2  # of each fit, so that it has a Monte Carlo error
 
@@ -36,36 +35,34 @@ class OperatingModel:
     settings: EvaluationSettings
     key: str
 
-    def record(self, trial: Trial, with_lengths: bool) -> Record:
-        record = self._record
-        if trial.observation and (names := trial.observation.series):
-            continuing = record.chosen(names, f"{self.key}.observation.series")
-            record = replace(record, continuing=continuing)
-        return replace(record, lengths=self._lengths) if with_lengths else record
+    def record(self, trial: Trial) -> Record:
+        return as_observed(self._record, trial.observation, f"{self.key}.observation")
 
-    def prepared(self, procedure: Procedure, key: str, trial: Trial) -> Prepared:
-        record, futures = (
-            self.record(trial, procedure.uses_lengths),
-            self.settings.futures(self.key),
-        )
-        implementation = trial.implementation or Implementation()
-        return prepare(procedure, key, self.fit, self.template, record, futures, implementation)
+    def prepared(
+        self, procedure: Procedure, key: str, trial: Trial, is_applied: bool = False
+    ) -> Prepared:
+        record, futures = self.record(trial), self.settings.futures(self.key)
+        return prepare(procedure, key, self.fit, self.template, record, futures, trial, is_applied)
 
     def worlds(self, trial: Trial) -> Iterator[World]:
         own = {"draws": self.simulations, "seed": self.seed, "process_error": trial.process_error}
         sections = Sections(self.fit, self.settings.futures(self.key, **own), self.key)
         for section in range(len(sections)):
-            yield World(sections.simulation(section), self.record(trial, False), trial, section)
+            yield World(sections.simulation(section), self.record(trial), trial, section)
 
     @functools.cached_property
     def _record(self) -> Record:
         return Record.of_fit(self.fit)
 
-    @functools.cached_property
-    def _lengths(self) -> Lengths:
-        """As the fit expects them, so that past and future lengths are of the same catch."""
-        at_best = draws.caught_lengths(problem_of(self.fit.model), self.fit._uncertainty.best)
-        return Lengths(*map(np.asarray, at_best))
+
+def as_observed(record: Record, observation: Observation | None, key: str) -> Record:
+    """With what the settings say of its series."""
+    if observation and observation.series:
+        record = replace(record, continuing=record.chosen(observation.series, f"{key}.series"))
+    if observation and observation.catch_rates is not None:
+        catch_rates = record.chosen(observation.catch_rates, f"{key}.catch_rates")
+        record = replace(record, catch_rates=catch_rates, idle=record.idle & catch_rates)
+    return record
 
 
 def operating_models(
@@ -86,7 +83,7 @@ def operating_models(
         with problems.gathered(f'For "{name}", ' if len(fits) > 1 else ""):
             settings.check_against(fit.model, key)
     problems.raise_any()
-    _check_units(list(fits.values()), key)
+    _check_units(fits, key)
     first = next(iter(fits.values()))
     seed = first.seed if settings.seed is None else settings.seed
     edges = np.round(settings.simulations * np.cumsum([0, *(weights[name] for name in fits)]))
@@ -104,14 +101,9 @@ def derived_seed(seed: int, stream: int) -> int:
     return int(np.random.default_rng([seed, stream, 2]).integers(2**62)) if stream else seed
 
 
-def _check_units(fits: Sequence[Fit], key: str) -> None:
-    units = {fit.model.data.unit for fit in fits} - {None}
-    if len(units) > 1:
-        raise InputError(
-            f"{key}: the fits' catches are in {listed(sorted(map(str, units)))}, so one advice "
-            "cannot serve them all. Pool fits of one unit."
-        )
-    if len({fit.model.setup.knows_its_size for fit in fits}) > 1:
+def _check_units(fits: Mapping[str, Fit], key: str) -> None:
+    require_one_unit(fits, key)
+    if len({fit.model.setup.knows_its_size for fit in fits.values()}) > 1:
         raise InputError(
             f"{key}: some of these fits have catches and some have none. Evaluate them apart."
         )

@@ -17,12 +17,12 @@ from pydantic import Field
 from jaxshark.core.priors import Prior
 from jaxshark.errors import InputError, listed, suggest
 from jaxshark.management.loops import rules
-from jaxshark.management.loops.record import REFERENCE_YEARS, Record
+from jaxshark.management.loops.record import REFERENCE_YEARS, Blend, Record
 from jaxshark.management.loops.rules import RECENT_YEARS, UNLIMITED
 from jaxshark.settings import NonNegative, Number, OneOrMore, Positive, Settings, Whole, Year
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 Spread = Annotated[Number, Field(ge=0, le=3)]
@@ -30,6 +30,9 @@ Correlation = Annotated[Number, Field(gt=-1, lt=1)]
 Interval = Annotated[Whole, Field(ge=1, le=100)]
 Sigma = Annotated[Number, Field(ge=0, le=rules.LARGEST_SIGMA)]
 PStar = Annotated[Number, Field(ge=0, lt=1)]
+MOST_LAG = 20
+# No fishing moves a mean length this many times from its reference, but a change of unit does.
+FARTHEST_LENGTH_RATIO = 2.5
 
 
 class ShortcutError(Settings):
@@ -65,11 +68,14 @@ class Goal(Settings):
 
 @dataclass(frozen=True)
 class Past:
-    """What a rule's default constants follow from."""
+    """What a rule's first advice and its default constants follow from."""
 
     record: Record
+    chosen: Bool[np.ndarray, "series"]
+    blend: Blend
     index: Float[np.ndarray, "year"]
     mean_length: Float[np.ndarray, "year"]
+    warnings: list[str]
 
 
 class Procedure(Settings):
@@ -78,6 +84,7 @@ class Procedure(Settings):
     function: ClassVar[Any]  # of `Seen` and the constants, which differ from rule to rule
     uses_stock: ClassVar[bool] = True
     uses_index: ClassVar[bool] = False
+    needs: ClassVar[str] = ""  # of the index, in words
     # Pairs of constants of which the first may not exceed the second.
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
     # Keys that only serve to work out others.
@@ -90,7 +97,7 @@ class Procedure(Settings):
     priors: dict[str, Prior] | None = None
     index: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
     interval: Interval = 1
-    lag: Annotated[Whole, Field(ge=0, le=20)] = 0
+    lag: Annotated[Whole, Field(ge=0, le=MOST_LAG)] = 0
     last_advice: NonNegative | None = None
     max_increase: NonNegative | None = None
     max_decrease: Share | None = None
@@ -132,6 +139,10 @@ class Procedure(Settings):
 
     @property
     def uses_lengths(self) -> bool:
+        return False
+
+    @property
+    def uses_log_sd(self) -> bool:
         return False
 
     @property
@@ -231,12 +242,17 @@ class Ices(Procedure):
     catch_percentile: Annotated[Number, Field(ge=1, le=99)] = 35.0
     sigma: Sigma | None = None
 
+    @property
+    def uses_log_sd(self) -> bool:
+        return self.sigma is None
+
 
 class IndexRule(Procedure):
     uses_stock, uses_index = False, True
+    needs = "a value in the last two years, and one above zero in the three before"
 
     def constants(self, past: Past, key: str) -> dict[str, Any]:
-        if (years := np.isfinite(past.index).sum()) < RECENT_YEARS:
+        if (years := np.logical_or.accumulate(past.index >= 0).sum()) < RECENT_YEARS:
             raise InputError(
                 f"{key}: this rule needs {RECENT_YEARS} years of its index, and there are {years}."
             )
@@ -246,8 +262,13 @@ class IndexRule(Procedure):
 
     def default(self, name: str, past: Past, key: str) -> float:
         if name == "lowest_index":
-            return float(np.nanmin(past.index))
+            return float(past.index[past.index > 0].min())
         if name == "past_index":
+            if not (past.index[-REFERENCE_YEARS:] > 0).any():
+                raise InputError(
+                    f"{key}: the index has no value above zero in the last {REFERENCE_YEARS} "
+                    "years. Give past_index."
+                )
             return float(np.nanmean(past.index[-REFERENCE_YEARS:]))
         catch = past.record.catch
         return float(catch[np.isfinite(catch)][-RECENT_YEARS:].mean())
@@ -278,6 +299,28 @@ class WithLengths(Rb):
         assert self.l_inf is not None
         return 0.75 * self.least_length(record) + 0.25 * self.l_inf
 
+    def constants(self, past: Past, key: str) -> dict[str, Any]:
+        if self.uses_lengths:
+            self._check_unit(past, key)
+        return super().constants(past, key)
+
+    def _check_unit(self, past: Past, key: str) -> None:
+        """A ratio of lengths in two units would pass for advice, within the limits on change."""
+        name = "reference_length" if self.reference_length else "l_inf"
+        stated, least = getattr(self, name), self.least_length(past.record)
+        remedy = "Give it in the unit of data.lengths."
+        if stated <= least:
+            raise InputError(
+                f"{key}.{name}: {stated:g} is not above l_c, the length at first capture, "
+                f"{least:g}. {remedy}"
+            )
+        mean, reference = np.nanmean(past.mean_length), self.length_at_f_equal_to_m(past.record)
+        if not 1 / FARTHEST_LENGTH_RATIO < mean / reference < FARTHEST_LENGTH_RATIO:
+            raise InputError(
+                f"{key}.{name}: the reference length is {reference:g}, and the mean length of the "
+                f"catch is {mean:.4g}. {remedy}"
+            )
+
 
 class Rfb(WithLengths):
     function, not_constants = rules.rfb, ("l_c", "l_inf")
@@ -299,7 +342,7 @@ class Rfb(WithLengths):
 
 
 class Chr(WithLengths):
-    function = rules.constant_harvest_rate
+    function, needs = rules.constant_harvest_rate, "a value in the last five years"
     not_constants = ("l_c", "l_inf", "reference_length", "reference_years")
     interval: Interval = 1
     harvest_rate: NonNegative | None = None
@@ -320,7 +363,8 @@ class Chr(WithLengths):
     def default(self, name: str, past: Past, key: str) -> float:
         if name != "harvest_rate":
             return super().default(name, past, key)
-        years, rates = np.array(past.record.years), past.record.catch / past.index
+        years = np.array(past.record.years)
+        rates = past.record.catch / np.where(past.index > 0, past.index, np.nan)
         if self.reference_years:
             if lacking := sorted(set(self.reference_years) - set(years[np.isfinite(rates)])):
                 raise InputError(
@@ -345,6 +389,7 @@ class TwoOverThree(IndexRule):
 
 class IndexTarget(IndexRule):
     function, ordered = rules.index_target, (("limit", "target"),)
+    needs = "a value in the last five years"
     multiplier: NonNegative = 1.0
     target: Positive = 1.5
     limit: Positive = 0.8
@@ -359,7 +404,7 @@ class IndexTarget(IndexRule):
 
 
 class IndexSlope(IndexRule):
-    function = rules.index_slope
+    function, needs = rules.index_slope, "two values in the last five years, and no zero"
     gain: NonNegative = 0.4
     start: NonNegative = 0.8
     past_catch: NonNegative | None = None

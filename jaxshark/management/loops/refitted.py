@@ -57,6 +57,7 @@ def refit_for(
 
 def _with_room(record: Record, data: Data, fitted: np.ndarray, first: int, years: int) -> Data:
     """Years to come have no catch, and a stand-in for each index that will be observed."""
+    record = record.until(record.last_catch_year)
     every = pd.RangeIndex(record.years[0], record.years[-1] + years + 1, name="year")
     catch = pd.DataFrame({"total": np.append(record.catch, np.zeros(years))}, every).loc[first:]
     stand_in = np.where(record.continuing, 1.0, np.nan)[:, None].repeat(years, axis=1)
@@ -71,7 +72,7 @@ def _with_room(record: Record, data: Data, fitted: np.ndarray, first: int, years
     first_values = data.indices.drop_duplicates(["series", "year"])
     table = table.merge(first_values[["series", "year", *details]], how="left")
     typical = table.groupby("series")["cv"].transform("mean")
-    table["cv"] = table["cv"].mask(table["year"] > record.years[-1], typical)
+    table["cv"] = table["cv"].mask((table["year"] > record.years[-1]) & table["cv"].isna(), typical)
     if "time" in table:  # each series goes on at its last time of year
         elapsed = (table["time"] % 1).groupby(table["series"]).ffill().fillna(0.0)
         table["time"] = table["year"] + elapsed

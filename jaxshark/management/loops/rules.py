@@ -12,7 +12,7 @@ from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jax.typing import ArrayLike
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Bool, Float
 
     Scalar: TypeAlias = Float[Array, ""]
 
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """What a rule is given. Each history ends in `data_year`, and is NaN before it starts."""
+    """What a rule is given. Each history ends in `data_year`, and is NaN where it has no value."""
 
     year: ArrayLike
     data_year: ArrayLike
@@ -51,6 +51,7 @@ class Decision(NamedTuple):
     catch: ArrayLike
     change_is_limited: ArrayLike = True
     parts: Mapping[str, ArrayLike] = {}
+    has_data: ArrayLike = True  # without them, `catch` means nothing
 
 
 class Limits(NamedTuple):
@@ -144,8 +145,21 @@ def ices(
     return Decision(stock.catch_at(multiple * stock.fmsy) * share, status >= trigger)
 
 
-def _index_ratio(seen: Seen) -> Scalar:
-    return seen.index[-2:].mean() / seen.index[-5:-2].mean()
+def _mean(values: Float[Array, "year"]) -> Scalar:
+    """Over the years with a value; 0 if there are none, since a NaN would spread to derivatives."""
+    observed = jnp.isfinite(values)
+    return jnp.where(observed, values, 0.0).sum() / jnp.maximum(observed.sum(), 1)
+
+
+def _latest(values: Float[Array, "year"]) -> Scalar:
+    place = jnp.where(jnp.isfinite(values), np.arange(len(values)), 0).max()
+    return jnp.nan_to_num(values[place])
+
+
+def _index_ratio(seen: Seen) -> tuple[Scalar, Bool[Array, ""]]:
+    """And whether there is one."""
+    recent, before = seen.index[-2:], _mean(seen.index[-5:-2])
+    return _mean(recent) / jnp.where(before > 0, before, 1.0), (before > 0) & (recent >= 0).any()
 
 
 def _safeguarded(catch: Scalar, latest: Scalar, trigger: Scalar, **parts: Scalar) -> Decision:
@@ -155,16 +169,18 @@ def _safeguarded(catch: Scalar, latest: Scalar, trigger: Scalar, **parts: Scalar
 
 
 def rb(seen: Seen, multiplier: Scalar, trigger: Scalar, lowest_index: Scalar) -> Decision:
-    ratio = _index_ratio(seen)
-    catch = seen.last_advice * ratio * multiplier
-    return _safeguarded(catch, seen.index[-1], trigger * lowest_index, index_ratio=ratio)
+    ratio, has_data = _index_ratio(seen)
+    catch, latest = seen.last_advice * ratio * multiplier, _latest(seen.index[-2:])
+    decision = _safeguarded(catch, latest, trigger * lowest_index, index_ratio=ratio)
+    return decision._replace(has_data=has_data)
 
 
 def rfb(seen: Seen, reference_length: Scalar, **of_rb: Scalar) -> Decision:
-    catch, limited, parts = rb(seen, **of_rb)
-    ratio = seen.mean_length[-1] / reference_length
-    lengths = {"mean_length": seen.mean_length[-1], "reference_length": reference_length}
-    return Decision(catch * ratio, limited, {**parts, **lengths, "length_ratio": ratio})
+    catch, limited, parts, has_data = rb(seen, **of_rb)
+    mean_length = _latest(seen.mean_length)
+    ratio = mean_length / reference_length
+    lengths = {"mean_length": mean_length, "reference_length": reference_length}
+    return Decision(catch * ratio, limited, {**parts, **lengths, "length_ratio": ratio}, has_data)
 
 
 def constant_harvest_rate(
@@ -175,16 +191,18 @@ def constant_harvest_rate(
     lowest_index: Scalar,
     index_years: Scalar,
 ) -> Decision:
-    counted = np.arange(RECENT_YEARS, 0, -1) <= index_years
-    index = jnp.where(counted, seen.index[-RECENT_YEARS:], 0.0).sum() / index_years
+    recent = seen.index[-RECENT_YEARS:]
+    counted = jnp.where(np.arange(RECENT_YEARS, 0, -1) <= index_years, recent, jnp.nan)
+    index = jnp.where((counted >= 0).any(), _mean(counted), _latest(recent))
     catch, parts = index * harvest_rate * multiplier, {"index": index, "harvest_rate": harvest_rate}
-    return _safeguarded(catch, index, trigger * lowest_index, **parts)
+    decision = _safeguarded(catch, index, trigger * lowest_index, **parts)
+    return decision._replace(has_data=(recent >= 0).any())
 
 
 def two_over_three(seen: Seen, cap: Scalar, buffer: Scalar) -> Decision:
-    ratio = _index_ratio(seen)
+    ratio, has_data = _index_ratio(seen)
     catch = seen.last_advice * jnp.clip(ratio, 1 - cap, 1 + cap) * buffer
-    return Decision(catch, parts={"index_ratio": ratio})
+    return Decision(catch, parts={"index_ratio": ratio}, has_data=has_data)
 
 
 def index_target(
@@ -195,17 +213,23 @@ def index_target(
     past_index: Scalar,
     past_catch: Scalar,
 ) -> Decision:
-    index = seen.index[-RECENT_YEARS:].mean() / past_index
+    recent = seen.index[-RECENT_YEARS:]
+    index = _mean(recent) / past_index
     above = 1 + (index - limit) / jnp.maximum(target - limit, 1e-14)
-    share = jnp.where(index > limit, above, (index / limit) ** 2) / 2
-    return Decision(multiplier * past_catch * share, parts={"index_over_past": index})
+    catch = multiplier * past_catch * jnp.where(index > limit, above, (index / limit) ** 2) / 2
+    return Decision(catch, parts={"index_over_past": index}, has_data=(recent >= 0).any())
 
 
 def index_slope(seen: Seen, gain: Scalar, start: Scalar, past_catch: Scalar) -> Decision:
-    years = np.arange(RECENT_YEARS) - (RECENT_YEARS - 1) / 2
-    slope = jnp.log(seen.index[-RECENT_YEARS:]) @ years / (years @ years)
+    recent = seen.index[-RECENT_YEARS:]
+    positive, years = recent > 0, np.arange(RECENT_YEARS)
+    centred = positive * (years - _mean(jnp.where(positive, years, jnp.nan)))
+    has_data = (positive.sum() > 1) & ~(recent == 0).any()
+    logs = jnp.log(jnp.where(positive, recent, 1.0))
+    slope = logs @ centred / jnp.where(has_data, centred @ centred, 1.0)
     before = jnp.where(seen.is_first, start * past_catch, seen.last_advice)
-    return Decision(before * jnp.maximum(1 + gain * slope, 0.0), parts={"index_slope": slope})
+    catch = before * jnp.maximum(1 + gain * slope, 0.0)
+    return Decision(catch, parts={"index_slope": slope}, has_data=has_data)
 
 
 def of_the_user(function: Callable[..., ArrayLike]) -> Callable[..., Decision]:

@@ -74,7 +74,12 @@ class Surface:
     """The measures as functions of the constants, on one set of futures."""
 
     def __init__(
-        self, fit: Fit | Ensemble, settings: EvaluationSettings, procedure: Procedure, key: str
+        self,
+        fit: Fit | Ensemble,
+        settings: EvaluationSettings,
+        procedure: Procedure,
+        key: str,
+        is_applied: bool = False,
     ) -> None:
         assert procedure.tune is not None
         self.goal, self.procedure, self.limit = procedure.tune, procedure, settings.risk_limit
@@ -90,7 +95,8 @@ class Surface:
             raise InputError(f"{key}.tune: this model has no catches. Maximize catch_over_msy.")
         trial, self._parts = settings.worlds[BASE], []
         for model in models:
-            prepared, (world,) = model.prepared(procedure, key, trial), model.worlds(trial)
+            prepared = model.prepared(procedure, key, trial, is_applied)
+            (world,) = model.worlds(trial)
             self._parts.append((prepared, world, world.futures(prepared)))
         self.weights = np.concatenate(
             [np.full(one.simulations, one.weight / one.simulations) for one in models]
@@ -193,10 +199,14 @@ def _moved(
 
 
 def search(
-    fit: Fit | Ensemble, settings: EvaluationSettings, procedure: Procedure, key: str
+    fit: Fit | Ensemble,
+    settings: EvaluationSettings,
+    procedure: Procedure,
+    key: str,
+    is_applied: bool,
 ) -> Found:
     """The best point that was tried. Other starts follow only while none is within the limits."""
-    surface = Surface(fit, settings, procedure, key)
+    surface = Surface(fit, settings, procedure, key, is_applied)
     starts = [surface.start, *(np.full_like(surface.lower, share) for share in OTHER_STARTS)]
     for start in starts:
         _descend(surface, start)

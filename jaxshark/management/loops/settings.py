@@ -11,6 +11,7 @@ from jaxshark.errors import InputError, Problems, suggest
 from jaxshark.management.loops.measures import MEASURES, WHOLE
 from jaxshark.management.loops.procedures import (
     Correlation,
+    Interval,
     Procedure,
     Share,
     Spread,
@@ -38,9 +39,11 @@ DEFAULT_PERIODS = {"short": (1, 5), "medium": (6, 15), "long": (16, MOST_YEARS)}
 
 
 class Observation(Settings):
-    """Future data. What is left out is each series' own, from its residuals."""
+    """Future data. What is left out is each series' own, from its years, name and residuals."""
 
     series: Annotated[OneOrMore[str], Field(min_length=1)] | None = None
+    interval: Interval | dict[str, Interval] | None = None
+    catch_rates: OneOrMore[str] | None = None
     sd: Spread | dict[str, Spread] | None = None
     rho: Correlation | dict[str, Correlation] | None = None
     length_sd: Spread = 0.02

@@ -32,7 +32,7 @@ from jaxshark.models.base import problem_of
 from jaxshark.runtime import devices
 
 if TYPE_CHECKING:
-    from jaxtyping import Float, PyTree
+    from jaxtyping import Float, Int, PyTree
 
     from jaxshark.core.equations import Numeric
 
@@ -69,21 +69,25 @@ class World:
             length_survey = self._by_draw(
                 draws.length_surveys(self._problem, self.simulation.x, prepared.length_weights)
             )
+        sampled = prepared.sampled
         errors = Errors(
             process=self._process_errors,
             implementation=self._implementation_errors,
             estimate=self._estimate_errors(prepared.error),
-            indices=self._index_factors if reads_indices else None,
-            length=None if length_survey is None else self._length_errors,
+            indices=self._index_factors * sampled.indices if reads_indices else None,
+            length=None if length_survey is None else self._length_errors * sampled.lengths,
             interim_f=self._interim_f,
         )
         survey = self._surveyed[0] if reads_indices else None
         return Future(
             self._stock,
+            outlook.stock,
             outlook.state,
             outlook.f,
             outlook.max_f,
-            self.reference,
+            outlook.process_rho,
+            self._start.reference,
+            self._closure,
             survey,
             length_survey,
             errors,
@@ -108,19 +112,36 @@ class World:
         b0, bmsy, fmsy, msy = (
             self.reference[key][:, None] for key in ("b0", "bmsy", "fmsy", "msy")
         )
-        b, f, catch, discards, capped = map(np.asarray, path[:5])
+        b, f, catch, discards, taken, capped = map(np.asarray, path[:6])
         b_limit = (limit.bmsy or 0) * bmsy + (limit.b0 or 0) * b0
-        closure = CLOSURE * np.fmin(msy, self.record.catch.mean())
-        return Outcomes(
-            b / bmsy, b / b_limit, f / fmsy, catch, catch / msy, catch / closure, discards, capped
-        )
+        closure = self._closure[:, None]
+        before = np.insert(taken[:, :-1], 0, self._past_catch[-1], axis=1)
+        change = taken / np.where(before >= closure, before, np.nan) - 1
+        ratios = taken / msy, taken / closure, change
+        return Outcomes(b / bmsy, b / b_limit, f / fmsy, catch, *ratios, discards, capped)
+
+    @functools.cached_property
+    def draw_labels(self) -> Int[np.ndarray, "future"] | None:
+        """Alike for the futures that have one draw of the parameters; None if none is drawn."""
+        if self.simulation.futures.uncertainty == "none":
+            return None
+        x = np.asarray(self.simulation.x)
+        return x.reshape(-1, x.shape[-1])[: self.size].view(np.int64).sum(axis=1)
+
+    @property
+    def _closure(self) -> Float[np.ndarray, "future"]:
+        return CLOSURE * np.fmin(self.reference["msy"], self._past_catch.mean())
+
+    @property
+    def _past_catch(self) -> Float[np.ndarray, "year"]:
+        return self.record.until(self.record.last_catch_year).catch
 
     @functools.cached_property
     def index_errors(self) -> IndexErrors:
         """Each draw's own, unless `observation` states them."""
         _, own, first = self._surveyed
         undefined = self.record.continuing & ~np.isfinite(first).all(axis=0)
-        if names := np.array(self.record.series)[undefined].tolist():
+        if names := self.record.names(undefined):
             raise InputError(
                 f"observation.series: {listed(names)} is not an index of abundance, and cannot be "
                 "simulated. List the other series."
@@ -143,14 +164,13 @@ class World:
 
     @functools.cached_property
     def _index_factors(self) -> Float[np.ndarray, "future year series"]:
-        """They carry on from each series' last residual, and are zero where it has ended."""
+        """They carry on from each series' last residual."""
         sd, rho, last, years_since = map(np.asarray, self.index_errors)
-        shocks = self._normal(INDEX, self.years + 1, sd.shape[1])
+        shocks = self._normal(INDEX, self.years + 1, sd.shape[1])[..., _streams(self.record)]
         kept = rho**years_since
         start = kept * last + sd * np.sqrt(1 - kept**2) * shocks[0]
         drift = (1 + self.trial.catchability_drift) ** np.arange(1, self.years + 1)
-        factors = np.exp(_autocorrelated(start, sd, rho, shocks[1:])) * drift[:, None]
-        return factors * self.record.continuing
+        return np.exp(_autocorrelated(start, sd, rho, shocks[1:])) * drift[:, None]
 
     @functools.cached_property
     def _process_errors(self) -> Float[np.ndarray, "future year"]:
@@ -193,6 +213,15 @@ class World:
 
     def _by_draw(self, chunked: PyTree) -> PyTree:
         return jax.tree.map(self.simulation.by_draw, chunked)
+
+
+def _streams(record: Record) -> Int[np.ndarray, "series"]:
+    """Each series' random numbers go by its values, and so not by its name, unit or place."""
+    shapes = [
+        (np.flatnonzero(own > 0).tolist(), np.diff(np.log(own[own > 0])).round(6).tolist())
+        for own in record.indices
+    ]
+    return np.argsort(sorted(range(len(shapes)), key=shapes.__getitem__)).astype(int)
 
 
 def _autocorrelated(

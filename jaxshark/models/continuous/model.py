@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxshark.core.equations import Block, Forecasts, HasFineStates, Outlook, Quantities, Scale
+from jaxshark.core.equations import (
+    Block,
+    Forecasts,
+    HasErrorWithinYear,
+    HasFineStates,
+    Outlook,
+    Quantities,
+    Scale,
+)
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.diffusion import Diffusion
@@ -42,7 +50,7 @@ class YearStart(NamedTuple):
     noise: Scalar  # of the year to come, which is spread over its steps
 
 
-class ContinuousProduction(Model, HasFineStates, Forecasts):
+class ContinuousProduction(Model, HasFineStates, HasErrorWithinYear, Forecasts):
     """SPiCT's model: biomass and F are random processes, and catches and indices have errors.
 
     `ContinuousProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`

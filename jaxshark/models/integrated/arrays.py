@@ -64,7 +64,12 @@ def fishing(
 
     def rows_of(name: str, year: int) -> list[int]:
         unit = catalogue.fleets[name].catch_unit
-        wanted = (("dead", "numbers"), ("retained", unit), ("dead", "weight"))
+        wanted = (
+            ("dead", "numbers"),
+            ("retained", unit),
+            ("dead", "weight"),
+            ("retained", "weight"),
+        )
         return [
             tallies[Tally(catalogue.gear(name, year, part, of_catch=True), measure, 0)]
             for part, measure in wanted

@@ -27,6 +27,7 @@ class Fishery(NamedTuple):
     recruit: Float[Array, "sex age *draw"]
     dead: Float[Array, "sex age *draw"]
     dead_weight: Float[Array, "sex age *draw"]
+    discarded_weight: Float[Array, "sex age *draw"]  # the part of that which is not landed
     exploitable_weight: Float[Array, "sex age *draw"]
 
 
@@ -62,6 +63,7 @@ def fishery(inputs: IntegratedInputs, structure: IntegratedStructure, stock: Pop
         recruit=bio.recruit,
         dead=combined(stock.per_fish.dead),
         dead_weight=combined(stock.per_fish.dead_weight),
+        discarded_weight=combined(stock.per_fish.dead_weight - stock.per_fish.landed_weight),
         exploitable_weight=bio.weight * fishing.exploited_ages[None],
     )
 

@@ -12,6 +12,7 @@ import numpy as np
 from jaxshark.core.equations import (
     HasConstants,
     HasCostlyHessian,
+    HasDiscards,
     HasLengths,
     Outlook,
     Quantities,
@@ -62,7 +63,9 @@ class January(NamedTuple):
     deviation_factor: Float[Array, "*draw"]
 
 
-class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengths, HasSamples):
+class Integrated(
+    Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasDiscards, HasLengths, HasSamples
+):
     """An age-structured model with growth, in the manner of Stock Synthesis.
 
     `Integrated(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
@@ -300,6 +303,12 @@ class Integrated(Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasLengt
     ) -> Float[Array, "sum"]:
         alive = mean_survival(stock.m + f * stock.dead)
         return jnp.tensordot(survey, self._recruited(stock, state)[0] * alive, 2)
+
+    def dead_discards(
+        self, stock: Fishery, state: January, f: Float[Array, ""]
+    ) -> Float[Array, ""]:
+        discarding = stock._replace(dead_weight=stock.discarded_weight)
+        return self.step(discarding, state, f)[2]
 
     def with_productivity(self, p: Values, factor: Float[Array, ""]) -> tuple[Fishery, Quantities]:
         stock = self.population(p)

@@ -75,6 +75,7 @@ class PerFish(NamedTuple):
     dead: Float[Array, "*period fleet cell"]
     landed: Float[Array, "*period fleet cell"]  # in the unit of the fleet's catch
     dead_weight: Float[Array, "*period fleet cell"]
+    landed_weight: Float[Array, "*period fleet cell"]
 
 
 class Population(NamedTuple):

@@ -48,14 +48,15 @@ def test_a_constant_catch_is_the_projection_draw_for_draw(fit):
     assert "cannot give the catch" in result.warnings[-1]
 
 
-def test_fmsy_with_no_error_settles_at_bmsy_in_every_draw_and_trial(fit):
+def test_the_fitted_fmsy_settles_at_bmsy_and_overfishes_a_poorer_stock(fit):
+    """No procedure is told of a trial. Under Schaefer's curve B / B_MSY ends at 2 - F / F_MSY."""
     trials = {"poor": {"productivity": 0.8}}
     result = js.evaluate(fit, {"one": AT_FMSY}, years=300, simulations=256, trials=trials)
-    for trial in ("base", "poor"):
-        np.testing.assert_allclose(series(result, "b_over_bmsy", trial=trial)[:, -1], 1, atol=1e-5)
-        assert measures(result, trial=trial)["p_f_gt_fmsy"] == 0
-    last = [series(result, "catch", trial=trial)[:, -1] for trial in ("base", "poor")]
-    np.testing.assert_allclose(last[1] / last[0], 0.8, rtol=1e-5)
+    for trial, f in (("base", 1), ("poor", 1 / 0.8)):
+        b = series(result, "b_over_bmsy", trial=trial)[:, -1]
+        np.testing.assert_allclose(series(result, "f_over_fmsy", trial=trial), f)
+        np.testing.assert_allclose(b, 2 - f, atol=1e-4)
+        assert measures(result, trial=trial)["p_f_gt_fmsy"] == (f > 1)
 
 
 @examples(max_examples=8)
@@ -79,7 +80,9 @@ def test_the_measures_are_those_of_the_futures_and_the_risks_are_in_order(
     }
     for name, own in expected.items():
         assert table["value"][name] == pytest.approx(own.mean())
-        assert table["mc_error"][name] == pytest.approx(own.std(ddof=1) / 16)
+        # A few of the futures share a draw, which adds to the error.
+        independent = own.std(ddof=1) / 16
+        assert independent - 1e-12 <= table["mc_error"][name] <= 1.1 * independent + 1e-12
     assert table["value"]["risk1"] <= table["value"]["risk3"] <= table["value"]["risk2"]
     assert (catch == 0).mean() <= table["value"]["p_closed"] <= (catch < 10).mean()
 
@@ -88,7 +91,16 @@ def test_change_is_limited_from_the_last_advice_and_advice_holds_between_decisio
     procedure = constant(100, max_decrease=0.5, interval=10, last_advice=640)
     result = js.evaluate(fit, {"one": procedure}, simulations=256, uncertainty="none")
     assert series(result, "catch")[0].tolist() == [320] * 10 + [160] * 10 + [100] * 10
-    assert measures(result)["catch_variability"] == pytest.approx((0.5 + 0.375) / 29)
+    changes = {"short": (1 - 320 / 700) / 5, "medium": 0.5 / 10, "long": 0.375 / 15}
+    for period, change in (changes | {"all": (1 - 320 / 700 + 0.5 + 0.375) / 30}).items():
+        assert measures(result, period=period)["catch_variability"] == pytest.approx(change)
+
+
+def test_the_first_change_of_catch_is_from_the_interim_and_none_follows_a_closure(fit):
+    for agreed, change in ((400, 0.25 / 28), (0, 0)):
+        keys = {"interim": {"catch": [100, agreed]}, "uncertainty": "none", "simulations": 256}
+        result = js.evaluate(fit, {"one": constant(500)}, **keys)
+        assert measures(result)["catch_variability"] == pytest.approx(change)
 
 
 def test_the_shortcut_and_the_catch_have_the_stated_errors_for_every_procedure(fit):
@@ -110,10 +122,16 @@ def test_the_shortcut_and_the_catch_have_the_stated_errors_for_every_procedure(f
     assert [taken.mean(), np.log(taken).std()] == pytest.approx([1.1, 0.3], abs=0.012)
 
 
-def test_a_lag_shows_the_stock_as_it_was(fit):
-    result = js.evaluate(fit, {"one": AT_FMSY | {"lag": 2}}, **NOISY)
+def test_a_lag_shows_the_stock_as_it_was_and_carries_it_on_at_the_advised_catches(fit):
+    keys = NOISY | {"uncertainty": "none", "implementation": {"sd": 0.2}}
+    keys["process_error"] = {"sd": 0.1}
+    result = js.evaluate(fit, {"one": AT_FMSY | {"lag": 2}}, **keys)
     seen, true = series(result, "estimated_b_over_bmsy"), series(result, "b_over_bmsy")
-    np.testing.assert_allclose(seen, true[:, np.maximum(np.arange(30) - 2, 0)])
+    k, r, advice = fit.estimates["k"], fit.estimates["r"], series(result, "advice")
+    for year in range(30):
+        known = max(year - 2, 0)
+        b = schaefer(k, r, true[0, known] / 2, advice[0, known:year])[-1]
+        assert seen[0, year] == pytest.approx(b / (k / 2))
 
 
 def test_under_a_retention_ban_the_discards_that_die_are_a_share_of_the_last_f(fit):
@@ -195,6 +213,19 @@ def test_a_tally_of_sections_is_that_of_the_whole(sizes):
         tally.add({"x": part})
     expected = [values.mean(axis=0), pd.DataFrame(values).sem()]
     np.testing.assert_allclose(pooled([(1.0, tally)], "x"), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("sections", "size"), [(1, 300), (4, 75)])
+def test_the_monte_carlo_error_is_that_of_repeating_with_a_new_sample_of_draws(sections, size):
+    rng, means = np.random.default_rng(0), []
+    for _ in range(600):
+        effects, tally = rng.normal(0, 1, 50), Tally()
+        for draws in rng.integers(50, size=(sections, size)):
+            tally.add({"x": effects[draws] + rng.normal(0, 1, size)}, draws)
+        means.append(pooled([(1.0, tally)], "x"))
+    values, errors = np.transpose(means)
+    assert np.sqrt((errors**2).mean()) == pytest.approx(values.std(), rel=0.1)
+    assert values.std() > 1.8 * np.sqrt(2 / 300)  # which independent futures would have
 
 
 def schaefer(k, r, first, catches):

@@ -66,7 +66,8 @@ def assert_settles_at_bmsy_with_less_catch_if_poorer(fit, within):
     trials = {"poor": {"productivity": 0.8}}
     keys = {"uncertainty": "none", "process_error": {"sd": 0}, "simulations": 1, "years": 300}
     last = js.evaluate(fit, {"one": AT_FMSY}, trials=trials, **keys).trajectory().iloc[299::300]
-    np.testing.assert_allclose(last["b_over_bmsy"], 1, atol=within)
+    assert last["b_over_bmsy"].iloc[0] == pytest.approx(1, abs=within)
+    assert last["b_over_bmsy"].iloc[1] < 0.95 and last["f_over_fmsy"].iloc[1] > 1.05
     assert last["catch"].iloc[0] == pytest.approx(fit.estimates["msy"], rel=within)
     assert 0.7 < last["catch"].iloc[1] / last["catch"].iloc[0] < 0.95
 

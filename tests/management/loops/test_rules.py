@@ -151,15 +151,124 @@ def test_the_index_rules_follow_their_formulas(index):
         assert js.apply_rule(data, rule)["catch"][0] == pytest.approx(catch)
 
 
-def test_gaps_are_bridged_and_several_series_make_one_index_whatever_their_units():
-    years, trend = np.arange(2011, 2021), 1.1 ** np.arange(10)
-    indices = pd.DataFrame({"year": years, "a": trend, "b": 1000 * trend**3})
-    indices.loc[7, "a"] = np.nan
+@settings(max_examples=10)
+@given(st.lists(st.sampled_from(["a", "b", "ab"]), min_size=9, max_size=9))
+def test_series_of_one_stock_make_one_index_whatever_their_units_and_gaps(observed):
+    years, stock = np.arange(2011, 2021), 1.1 ** np.arange(10)
+    indices = pd.DataFrame({"year": years, "a": stock, "b": 1000 * stock})
+    for name in "ab":
+        indices.loc[[name not in own for own in [*observed, "ab"]], name] = np.nan
     data = js.read_data(catch=pd.DataFrame({"year": years, "catch": 9.0}), indices=indices)
-    slopes = [
-        js.apply_rule(data, "index_slope", index=one)["index_slope"][0] for one in ("a", None)
+    assert js.apply_rule(data, "index_slope")["index_slope"][0] == pytest.approx(np.log(1.1))
+
+
+GONE, EARLIER = np.nan, [1.9, 2.1, 1.7, 1.5, 1.6]
+
+
+@pytest.mark.parametrize(
+    ("recent", "ratio", "latest", "words"),
+    [
+        ([1.0, 0.9, 1.1, 0.0, 1.2], 0.6, 1.2, "is zero in 2019"),
+        ([1.0, 0.9, 1.1, 1.2, 0.0], 0.6, 0.0, "is zero in 2020"),
+        ([1.0, 0.9, 1.9, GONE, 1.1], 1.1 / (3.8 / 3), 1.1, "no value for 2019"),
+        ([GONE, 0.9, 1.1, 1.2, GONE], 1.2, 1.2, "no value for 2016 and 2020"),
+    ],
+)
+def test_the_index_rules_take_the_years_that_there_are_and_a_zero(recent, ratio, latest, words):
+    data, recent = data_of(EARLIER + recent), np.array(recent)
+    rb = js.apply_rule(data, "rb")
+    assert rb[["index_ratio", "safeguard"]].iloc[0].tolist() == pytest.approx(
+        [ratio, latest / (1.4 * 0.9)]
+    )
+    assert len(rb.attrs["warnings"]) == 1 and words in rb.attrs["warnings"][0]
+    assert js.apply_rule(data, "two_over_three", cap=1)["catch"][0] == pytest.approx(100 * ratio)
+    for years, index in ((1, latest), (4, np.nanmean(recent[1:]))):
+        row = js.apply_rule(data, "chr", harvest_rate=1, index_years=years)
+        assert row["index"][0] == pytest.approx(index)
+    row = js.apply_rule(data, "index_target")
+    assert row["index_over_past"][0] == pytest.approx(
+        np.nanmean(recent) / np.nanmean([*EARLIER, *recent])
+    )
+    if 0 in recent:
+        with pytest.raises(js.InputError, match="and no zero"):
+            js.apply_rule(data, "index_slope")
+    else:
+        slope = np.polyfit(np.flatnonzero(recent > 0), np.log(recent[recent > 0]), 1)[0]
+        assert js.apply_rule(data, "index_slope")["index_slope"][0] == pytest.approx(slope)
+
+
+@pytest.mark.parametrize(
+    ("recent", "refusing"),
+    [
+        ([GONE] * 4 + [1.2], ["rb", "two_over_three", "index_slope"]),
+        ([1, 1, 1, GONE, GONE], ["rb", "two_over_three"]),
+        ([0, 0, 0, 1, 1], ["rb", "two_over_three"]),
+        ([GONE] * 5, ["rb", "two_over_three", "index_slope", "index_target", "chr"]),
+    ],
+)
+def test_a_rule_without_its_values_gives_no_advice(recent, refusing):
+    data = data_of(EARLIER + recent)
+    for rule in refusing:
+        with pytest.raises(js.InputError, match=f"no advice for 2021. The rule {rule} needs"):
+            js.apply_rule(data, rule, **{"harvest_rate": 1} if rule == "chr" else {})
+
+
+def test_the_interim_follows_the_last_catch_though_a_survey_is_later():
+    data = js.read_data(
+        catch=pd.DataFrame({"year": range(2015, 2020), "catch": 100.0}),
+        indices=pd.DataFrame({"year": range(2015, 2021), "survey": [9, 2, 2, 2, 2, 2.4]}),
+    )
+    for interim, catch in ((None, 110), ({"catch": [600]}, 660), ({"catch_multiple": 2}, 220)):
+        row = js.apply_rule(data, "two_over_three", interim=interim)
+        assert row[["year", "catch"]].iloc[0].tolist() == pytest.approx([2021, catch])
+        assert not row.attrs["warnings"]
+
+
+def with_lengths(fleets=("trawl", "survey"), unit=1, last=2020):
+    """The first fleet's fish have a mean length of 50 from l_c, 40, up."""
+    rows = [
+        (fleet, year, unit * (length + 30 * at), count)
+        for at, fleet in enumerate(fleets)
+        for year in range(2012, last + 1)
+        for length, count in ((30, 1), (40, 10), (50, 10), (60, 10))
     ]
-    assert slopes == pytest.approx([np.log(1.1), 2 * np.log(1.1)])
+    return js.read_data(
+        catch=pd.DataFrame({"year": range(2012, 2021), "trawl": 100.0}),
+        indices=pd.DataFrame({"year": range(2012, 2021), "survey": 1.0}),
+        lengths=pd.DataFrame(rows, columns=["fleet", "year", "length", "count"]),
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({}, None),
+        ({"fleets": ("Trawl", "Survey")}, None),
+        ({"fleets": ("landings", "Survey")}, None),
+        ({"fleets": ("trawl", "gilnet")}, "gilnet are left out"),
+        ({"last": 2013}, "The latest are those of 2013"),
+    ],
+)
+def test_rfb_takes_the_lengths_of_the_catch_and_says_which_it_lacks(keys, words):
+    row = js.apply_rule(with_lengths(**keys), "rfb", l_inf=100)
+    assert row[["mean_length", "reference_length"]].iloc[0].tolist() == [50, 55]
+    assert [words in warning for warning in row.attrs["warnings"]] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("rule", ["rfb", "chr"])
+@pytest.mark.parametrize(
+    ("unit", "keys"),
+    [
+        (10, {"l_inf": 100}),
+        (10, {"l_inf": 100, "l_c": 40}),
+        (10, {"reference_length": 55}),
+        (1, {"l_inf": 1000}),
+        (1, {"reference_length": 550}),
+    ],
+)
+def test_a_length_in_another_unit_is_refused(rule, unit, keys):
+    with pytest.raises(js.InputError, match=r"in the unit of data\.lengths"):
+        js.apply_rule(with_lengths(unit=unit), rule, **keys)
 
 
 def test_a_rule_of_ones_own_applies_to_data_and_says_when_it_needs_a_fit():
