@@ -25,6 +25,7 @@ TOLERANCE = 1e-3  # within which two objectives match
 PRINTED = 2e-5  # relative: all else has six digits
 SEARCHED = 5e-3  # relative: Stock Synthesis stops its search for F_MSY short of the peak
 EXACT_SURVIVORSHIP = (3, 30, 24, 2)
+FIRST_NAMED_SS3 = (3, 30, 22, 1)  # earlier versions write ss.par
 COMPONENTS = {
     "Catch": "catch",
     "Equil_catch": "initial_catch",
@@ -98,9 +99,7 @@ def prove(model: Integrated, found: Folder) -> Proof:
         if same_objective
         else f"The objective DOES NOT MATCH Stock Synthesis's: {both}."
     )
-    cause = _likely_cause(model, found) or (
-        "Either the files have changed since that run, or this is not the same model."
-    )
+    cause = _cause(model, found)
     warning = "Do not take its results for Stock Synthesis's."
     return Proof(" ".join([opening, *differences, cause, warning]), False, remarks)
 
@@ -231,8 +230,10 @@ def _earlier_msy(found: Folder) -> list[str]:
     ]
 
 
-def _likely_cause(model: Integrated, found: Folder) -> str | None:
-    """A rule that this model meets, and that has changed since the version that ran it."""
+def _cause(model: Integrated, found: Folder) -> str:
+    """First of all, a rule that this model meets and that has changed since it was run."""
+    assert found.par is not None
+    earliest = found.version or (FIRST_NAMED_SS3 if found.par.name == "ss3.par" else (0,))
     settings, fleets = model.settings, model.settings.fleets.values()
     rules = {
         "offset one sex's double-normal selectivity in another way": (
@@ -260,14 +261,15 @@ def _likely_cause(model: Integrated, found: Folder) -> str | None:
     changed = [
         f"before {_dotted(since)}, Stock Synthesis {rule}"
         for rule, (since, applies) in rules.items()
-        if applies and (found.version or (0,)) < since
+        if applies and earliest < since
     ]
+    either = "Either the files have changed since that run, or this is not the same model."
     if not changed:
-        return None
+        return either
     cause = (
         f"The likely cause is the version of that run, {_dotted(found.version)}"
         if found.version
-        else "The files do not say which version ran them, and an older one may be the cause"
+        else f"{either} An older version, which the files do not name, would explain it too"
     )
     return f"{cause}: {'; and '.join(changed)}. The rules here are those of 3.30.25."
 

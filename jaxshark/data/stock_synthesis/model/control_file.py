@@ -48,7 +48,7 @@ class DeviationLines:
     phases: dict[str, int] = field(default_factory=dict)
     bounds: tuple[float, float] = (-5.0, 5.0)
     values: dict[int, float] = field(default_factory=dict)
-    of_the_forecast: bool = False  # whether Stock Synthesis estimates those of the forecast too
+    forecast_phase: int = -1  # of the forecast's own, which are no part of the model
 
 
 @dataclass
@@ -63,6 +63,14 @@ class ControlFile:
 
     def estimates(self, phase: int) -> bool:
         return 0 <= phase <= self.last_phase
+
+    @property
+    def final_phase(self) -> int:
+        """In which the fit ends. The forecast's deviations may take one of their own."""
+        lines, deviations = self.lines.groups.values(), self.deviations
+        phases = [line.phase for group in lines for line in group]
+        phases += [*deviations.phases.values(), deviations.forecast_phase]
+        return max([1, *filter(self.estimates, phases)]) + (deviations.forecast_phase == 0)
 
 
 def read_control_file(
@@ -107,6 +115,7 @@ def _estimate_r0_first(control: ControlFile) -> None:
             line.phase += line.phase > 0
     phases, r0 = control.deviations.phases, control.lines.groups[RECRUITMENT][0]
     phases |= {name: phase + 1 for name, phase in phases.items() if phase > 0}
+    control.deviations.forecast_phase += control.deviations.forecast_phase > 0
     if r0.phase < 0:
         control.words.note(
             "a depletion index makes R0 estimated, as in Stock Synthesis. To keep it fixed, give "
@@ -171,7 +180,7 @@ def _deviations(control: ControlFile, data: DataFile, forecast: Forecast) -> Non
     periods = {"early": range(early, first), "main": range(first, last + 1), "late": late}
     found.periods = {name: span for name, span in periods.items() if span}
     found.phases = {name: phases[name] for name in found.periods}
-    found.of_the_forecast = bool(forecast.years) and control.estimates(phases["late"])
+    found.forecast_phase = phases["late"] if forecast.years else -1
     held = [year for name, span in found.periods.items() if phases[name] < 0 for year in span]
     if most not in (0, -3) and set(held) & set(found.values):
         words.refuse("listed recruitment deviations that are not estimated", found.line)
@@ -251,10 +260,8 @@ def _weights(control: ControlFile, data: DataFile, least_phases: int) -> None:
             fleet = words.as_whole(number, "a fleet's number", 1, len(data.fleets), line) - 1
         if value < 0:
             words.fail(f"expected a lambda of at least 0, but found {value:g}.", line)
-        if phase > last_phase:
+        if phase > min(last_phase, control.final_phase):
             words.note("this lambda's phase is after the last, so it has no effect.", line)
-        elif phase > control.last_phase:
-            words.refuse("a lambda in a phase after the starter's last", line)
         else:
             weights[code, fleet] = line, value
     for (code, fleet), (line, value) in weights.items():

@@ -46,7 +46,7 @@ class Folder:
     def idle_parameters(self) -> int:
         """How many Stock Synthesis estimates that are no part of the model."""
         control, count = self.control, 0
-        if self.par and control.deviations.of_the_forecast:
+        if self.par and control.estimates(control.deviations.forecast_phase):
             count += len(self.par.forecast_deviations)
             count += self.forecast.years * self.forecast.has_implementation_error
         lines = [line for group in control.lines.groups.values() for line in group]
