@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import MISSING
+from jaxshark.data.numerals import MISSING, is_number
 from jaxshark.data.rows import rows_named
 from jaxshark.data.table import Table
 from jaxshark.errors import InputError, listed
@@ -107,7 +107,11 @@ def samples_of(table: Table, kind: str) -> pd.DataFrame:
 def drop_negative(table: Table, role: str, heading: str) -> None:
     """A minus sign before a fleet or a year switches its row off, as in Stock Synthesis."""
     cells = table.columns[heading]
-    off = np.array([len(cell) > 1 and cell.lstrip("'")[0] in "-\u2212" for cell in cells])
+    signed = {cell for cell in set(cells) if cell.startswith(("-", "\u2212"))}
+    others = {name_key(cell) for cell in set(cells) - signed}
+    # "-F1" is a name, unless other rows are of "F1".
+    signed = {cell for cell in signed if is_number(cell) or name_key(cell[1:]) in others}
+    off = np.array([cell in signed for cell in cells])
     if off.all():
         raise InputError(f"{table.name}: a negative {role} switches off every row. Keep some.")
     if off.any():

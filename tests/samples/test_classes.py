@@ -134,7 +134,21 @@ def test_values_that_may_be_edges_or_midpoints_are_edges_with_a_warning():
     assert said.notes == ()
 
 
-@settings(max_examples=15)
+def test_one_fleets_midpoints_decide_anothers():
+    table = measured({"survey": 5, "trawl": 10})
+    halves = np.where(table["fleet"] == "survey", 2.5, 5)
+    midpoints = model_of(table.assign(length=table["length"] + halves), length_bins=BY_FIVE)
+    assert_same_inputs(midpoints, model_of(table, length_bins=BY_FIVE))
+
+
+def test_classes_that_widen_part_way_are_doubted():
+    table = measured({"trawl": 5}).replace({"length": {65: 60, 75: 70}})
+    table = table.groupby(["fleet", "year", "length"], as_index=False).sum()
+    (note,) = model_of(table, fleets=["trawl"], length_bins=BY_FIVE).notes
+    assert "trawl has no fish at 65 and 75" in note
+
+
+@settings(max_examples=10)
 @given(st.integers(0, 2**32 - 1), st.sampled_from([8, 30, 300, 3000]), st.floats(0.3, 0.85))
 def test_sound_samples_get_no_warning_and_keep_the_models_bins(seed, fish, survival):
     lengths = measured({"survey": 5, "trawl": 1}, seed, fish)

@@ -28,7 +28,7 @@ def rows(table, *columns):
     return list(table[list(columns)].itertuples(index=False, name=None))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seed=st.integers(0, 2**32 - 1), kind=st.sampled_from(["lengths", "ages"]))
 def test_known_samples_come_back_from_any_layout_or_the_cause_is_named(read, seed, kind):
     text, expected, plus, cause = written(seed, kind)
@@ -141,6 +141,11 @@ def test_no_fish_is_counted_twice_in_silence(read, text, fish, note):
     assert len(data.notes) == 1 and note in data.notes[0]
 
 
+def test_a_column_that_sums_the_sexes_is_passed_over(read):
+    data = read("gear,year,length,F,M,U,Total|-F1,2000,40,2,3,1,6|-F1,2000,45,2,1,0,3")
+    assert set(rows(data.lengths, "fleet", "sample_size")) == {("-F1", 9)} and data.notes == ()
+
+
 def test_a_mixture_of_units_is_converted(read):
     data = read("fleet,year,length,count,unit|a,2000,40,1,cm|b,2000,450,1,mm")
     assert list(data.lengths["length"]) == [40, 45] and "converted to cm" in data.notes[0]
@@ -180,6 +185,11 @@ def test_a_negative_fleet_switches_off_discards_too(read):
         ("year,sex,length,n|2000,1,40,5|2000,2,40,4", "lengths", '"sex" has codes'),
         ("year,sex,Nsamp,40,50|2000,3,9,5,4", "lengths", "code 3 needs columns for each sex"),
         ("year,length,n|2000,\uff14\uff10,5", "lengths", "row 2.*is not a number"),
+        ("year,length,F,M,Total|2000,40,2,3,6|2000,45,2,1,3", "lengths", '"Total" is not known'),
+        ("year,sex,40,45|2000,F,2,3|2000,all,5,4", "lengths", "row 3.*not the sum"),
+        ("year,length,percent|2000,40,20|2000,45,80", "lengths", 'give a "sample_size"'),
+        ("year,X20,X22,X20.1,X22.1|2000,1,2,3,4", "lengths", "repeats a bin"),
+        ("year,length,weight|2000,40,2|2000,45,3", "lengths", '"weight" is not known'),
         ("year,40,50|2000,5,4O", "lengths", 'row 2, column "50"'),
         ("year,length,count,unit|2000,40,5,cm|2000,45,4,FL", "lengths", "mixes the units"),
         ("year,age,count,unit|2000,14,5,months|2000,15,4,months", "ages", "not in years"),

@@ -11,6 +11,7 @@ from jaxshark.errors import InputError
 
 MAX_FISH = 10_000  # in a sample whose size is taken from its counts
 _CODES = (99, 99.9, 999, 999.9, 9999)  # for "not known"
+_APART = {"length": 0.7, "age": 0.9}  # the share of a code at which the real values end
 _MIN_BLOCK = 3  # rows
 
 
@@ -23,6 +24,9 @@ def checked(roles: Roles, frame: pd.DataFrame, default_size: float | None) -> pd
         # Samples with sizes of their own are not sums, whatever they look like.
         if role == "sex" or "sample_size" not in roles.headings:
             frame = _without_totals(roles, frame, name, role, total)
+    sexed = (frame["sex"] != "unsexed").groupby(sample_numbers(frame)).transform("any")
+    problem = "this row is of both sexes, but is not the sum of their rows. Keep it or them."
+    _complain(roles, frame[frame["of_both_sexes"] & sexed], roles.headings.get("sex"), problem)
     _forbid_codes(roles, frame, name)
     _forbid_overlaps(roles, frame, name)
     frame = frame.assign(sample_size=_sizes(roles, frame, default_size))
@@ -118,12 +122,12 @@ def _forbid_codes(roles: Roles, frame: pd.DataFrame, name: str) -> None:
         others = np.setdiff1d(frame[name], _CODES)
         step = spacing(others) if len(others) > 2 * _MIN_BLOCK else np.nan
         off_grid = step > 1 and offsets(code, step) != offsets(others[0], step)
-        if off_grid or (len(others) and others.max() < 0.7 * code):
+        if off_grid or (len(others) and others.max() < _APART[name] * code):
             problem = (
                 f"{code:g} looks like a code for an unknown {name}. Remove such rows; or, if it is "
                 'real, give its class in a column "width".'
             )
-            _complain(roles, found[found[name] == code], roles.bin, problem)
+            _complain(roles, found[found[name] == code], roles.bin or f"{code:g}", problem)
 
 
 def _forbid_overlaps(roles: Roles, frame: pd.DataFrame, name: str) -> None:
@@ -157,7 +161,8 @@ def _sizes(roles: Roles, frame: pd.DataFrame, default: float | None) -> pd.Serie
         roles.table.note("every sample has a size, so that in data.sample_defaults is not used.")
     stated = stated.fillna(default or np.nan)
     whole = (counts % 1 == 0).groupby(sample).transform("all")
-    shares = first & stated.isna() & ~whole & (total.max() < 1.5)
+    are_shares = "proportion" in roles.headings or (total.max() < 1.5 and not whole.all())
+    shares = first & stated.isna() & are_shares
     problem = (
         'these are not whole fish, so give a "sample_size": as a column, or under '
         f"data.sample_defaults.{roles.table.kind}."

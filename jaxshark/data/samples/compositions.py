@@ -8,7 +8,7 @@ import pandas as pd
 from jaxshark.data import headings, stock_synthesis
 from jaxshark.data.cells import Cells, Source, cells_of
 from jaxshark.data.header import find_table
-from jaxshark.data.layout import Layout, _drop_switched_off, _take_one_stock, _take_stated_rows
+from jaxshark.data.layout import chosen_rows
 from jaxshark.data.names import name_key
 from jaxshark.data.options import Columns, CompositionKey, DataOptions, Rows, SampleDefaults
 from jaxshark.data.sample_tables import COLUMNS, drop_negative, sample_heads, sample_numbers
@@ -80,13 +80,14 @@ def _choose_rows(
             f"{table.name}: its years are in columns, so choose them with "
             f"{table.setting('columns', 'value')}, and not {table.setting('rows', 'years')}."
         )
-    layout = Layout(table, Columns())
-    chosen = _take_stated_rows(layout, rows)
-    named = [*(stated.ignore or ()), *(stated.name or ()), *(stated.sample or ()), *chosen]
-    free = [one for one in table.columns if name_key(one) not in map(name_key, named)]
-    _take_one_stock(layout, free, stock)
-    _drop_switched_off(layout, [one for one in free if one != table.key])
-    return layout.roles
+    named = {
+        name_key(one)
+        for role in ("ignore", "name", "sample")
+        for one in getattr(stated, role) or ()
+    }
+    spared = tuple(column for column in table.columns if name_key(column) in named)
+    roles = chosen_rows(table, rows, stock, Columns(ignore=spared)).roles
+    return {column: role for column, role in roles.items() if column not in (table.key, *spared)}
 
 
 def _together(frames: list[pd.DataFrame], tables: list[Table]) -> pd.DataFrame:

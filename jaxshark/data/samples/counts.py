@@ -15,6 +15,7 @@ from jaxshark.data.sample_tables import (
     Column,
     cells_read,
     meaning_of,
+    sample_numbers,
 )
 from jaxshark.data.samples.labels import Label, label_of, upper_edges
 from jaxshark.data.samples.roles import Roles
@@ -26,6 +27,7 @@ from jaxshark.errors import InputError, listed
 # Stock Synthesis's codes. Its sex 3 has the columns of females, and then those of males.
 _CODES = {"sex": ("unsexed", "female", "male", "each"), "part": ("all", "discarded", "retained")}
 _CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54, "inch": 2.54, "inches": 2.54}
+_BOTH_SEXES = ("both", "combined", "all", "total")
 _OPTIONAL = Column(np.nan)
 _QUARTER = Column(np.nan, allows=lambda quarter: np.isin(quarter, range(1, 5)), rule="1, 2, 3 or 4")
 _JUST_BELOW = 0.01  # an upper edge, so that a range stops short of the next bin
@@ -70,6 +72,8 @@ def _described(roles: Roles, fleet: str | None) -> pd.DataFrame:
         rows["sample"] = _joined([rows["sample"], *labels] if "sample" in headings else labels)
     pooled = [*roles.ignored, *(headings[role] for role in ("part", "sex") if role in headings)]
     rows["detail"] = _joined([map(name_key, table.columns[one]) for one in pooled]) or ""
+    sexes = table.columns.get(headings.get("sex", ""), [""] * len(rows))
+    rows["of_both_sexes"] = [name_key(cell) in _BOTH_SEXES for cell in sexes]
     if roles.across == "bin" and "sample_size" in headings:
         _label_each_row(roles, rows)
     return rows
@@ -171,7 +175,14 @@ def _without_blanks(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
         problem = "the code 3 needs columns for each sex, headed as f40 and m40. Rename them."
         table.complain(position, roles.headings["sex"], problem)
     table.problems.raise_any()
-    return frame.dropna(subset="count")
+    blank = frame["count"].isna()
+    if (
+        roles.is_flr
+        and (gaps := blank & ~blank.groupby(sample_numbers(frame)).transform("all")).any()
+    ):
+        years = listed(sorted(frame["year"][gaps].unique()))
+        table.caution(f"its NA in {years} is read as no fish. If it is not known, remove the year.")
+    return frame[~blank]
 
 
 def _with_classes(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:

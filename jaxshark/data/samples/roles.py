@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxshark.data.headings import heading_key
+from jaxshark.data.headings import all_words, heading_key
 from jaxshark.data.layout import _column as column_named
 from jaxshark.data.numerals import MISSING
 from jaxshark.data.options import Columns
@@ -32,13 +32,13 @@ _COMMON = {
 _OWN = {
     "lengths": {
         "length": "length len lngt size bin lengthclass lengthbin lenbin lngtclass classfrq fl tl "
-        "forklength totallength talla quant",
+        "forklength totallength talla quant lengthyear",
         "midpoint": "midpoint midpoints mid lmid lmids midlength lengthmid lengthmidpoint",
         "lower": "lengthfrom from lower loweredge lengthlower minlength lengthmin",
         "upper": "lengthto to upper upperedge lengthupper maxlength lengthmax",
     },
     "ages": {
-        "age": "age ages bin ageclass agegroup edad quant",
+        "age": "age ages bin ageclass agegroup edad quant ageyear",
         "ageing_error": "ageingerror agingerror ageerr",
         "length_from": "lengthfrom lbinlo",
         "length_to": "lengthto lbinhi",
@@ -47,6 +47,8 @@ _OWN = {
 }
 _BIN_ROLES = ("length", "age", "midpoint", "lower")
 _FLR = {"year", "season", "area", "iter", "data"}
+_UNITS = ("lengthunit", "lengthunits")
+_OF_A_FISH = frozenset({"weight", "wt", "age", "maturity"})
 _SAID = {"at_length": "length class of the aged fish", "lower": "lower edge", "upper": "upper edge"}
 
 
@@ -54,6 +56,7 @@ def bin_headings(kind: str) -> tuple[str, ...]:
     """As the search for a header compares them."""
     words = [word for role in _BIN_ROLES for word in _OWN[kind].get(role, "").split()]
     words += ["length_class", "length_bin", "mid_length", "age_class", "age_group"]
+    words += [f"{kind[:-1]}{slash}year" for slash in "/\\"]  # the corner of a printed table
     return tuple(f"{word}{unit}" for word in words for unit in ("", "_cm", "_mm"))
 
 
@@ -120,6 +123,11 @@ def roles_of(table: Table, stated: Columns, has_years: bool, settled: dict[str, 
         for role, words in (_COMMON | _OWN[kind]).items():
             if _squashed(column) in words.split() and role not in taken:
                 roles.give(role, column)
+    for column in roles.free():
+        if _squashed(column) in _UNITS:
+            table.asides[f"unit ({column})"] = table.columns.pop(column)
+        elif _squashed(column) in ("gear", "metier") and "fleet" not in {*taken, *roles.headings}:
+            roles.give("fleet", column)
     if "fleet" in roles.headings:
         roles.fleets = [roles.headings["fleet"]]
     if roles.is_flr and set(table.asides.get("unit", ["unique"])) != {"unique"}:
@@ -168,6 +176,11 @@ def _find_counts(roles: Roles) -> None:
                 f'{table.name}: there is no column "{table.kind[:-1]}", nor a column for each bin. '
                 f"Rename it, or name it in {table.setting('columns', 'bin')}."
             )
+        if any(f"{column}.1" in roles.counts for column in roles.counts[:1]):
+            raise InputError(
+                f'{table.name}: "{roles.counts[0]}.1" repeats a bin, as for a second sex. Head the '
+                "columns as f40 and m40."
+            )
     elif "year" not in known:
         roles.across = "year"
         roles.counts = [column for column in candidates if calendar_year(column)]
@@ -185,7 +198,7 @@ def _find_counts(roles: Roles) -> None:
                 roles.said[known.pop("proportion")] = "not used: the counts are"
         else:
             _find_counts_by_group(roles, [one for one in candidates if _holds_numbers(table, one)])
-    said = f"counts of each {roles.across}" if roles.across else "count"
+    said = f"counts of each {roles.across}; a blank is no fish" if roles.across else "count"
     roles.said |= dict.fromkeys(roles.counts, said)
     for column in [known[role] for role in ("count", "proportion") if role in known]:
         if column not in roles.counts:
@@ -199,15 +212,19 @@ def _find_counts_by_group(roles: Roles, candidates: list[str]) -> None:
     for role, words in (("sex", SEXES), ("part", PARTS)):
         meanings = {one: meaning_of(heading_key(one), words) for one in candidates}
         named = [column for column in candidates if meanings[column]]
+        named = [column for column in named if not _is_total(column)]
         if role not in roles.headings and set(meanings.values()) - {None, "unsexed", "all"}:
             roles.across, roles.counts = role, roles.counts or named
             return
     # Without a column of fleets or of counts, a row for each class and year is not one fish.
+    candidates = [column for column in candidates if _OF_A_FISH.isdisjoint(all_words(column))]
     keys = [roles.table.columns[column] for column in roles.headings.values()]
     distinct = len(set(zip(*keys, strict=True))) == len(roles.table.rows)
     if roles.counts or (candidates and distinct and not roles.fleets):
         roles.across = "fleet"
-        roles.counts = roles.counts or [one for one in candidates if not _is_total(one)]
+        roles.counts = (
+            roles.counts or [one for one in candidates if not _is_total(one)] or candidates
+        )
 
 
 def _holds_numbers(table: Table, column: str) -> bool:
@@ -222,7 +239,7 @@ def _numbers_rows(table: Table, column: str) -> bool:
 
 
 def _is_total(column: str) -> bool:
-    return _squashed(column) in ("total", "sum", "all")
+    return _squashed(column) in ("total", "sum", "all", "both", "combined", "catch")
 
 
 def _account_for_the_rest(roles: Roles) -> None:
@@ -252,8 +269,8 @@ def _account_for_the_rest(roles: Roles) -> None:
         raise InputError(
             f"{table.name}: the column {listed(unknown)} is not known. Rename it as one of "
             f"{listed(known, 20)}; or name it under data.columns.{table.kind} as name (of the "
-            "fleet), value (the counts), sample (to keep its samples apart) or ignore (to add them "
-            f"up); or choose rows with {table.setting('rows', 'where')}."
+            "fleet), value (the counts), season (the month), sample (to keep its samples apart) or "
+            f"ignore (to add them up); or choose rows with {table.setting('rows', 'where')}."
         )
     if not roles.counts and len(table.rows) == 1:
         raise InputError(f'{table.name}: there is no column "count". Add it.')

@@ -9,16 +9,20 @@ from jaxshark.data.sample_tables import sample_numbers
 # So many fish miss every second class by chance once in half a million samples.
 MIN_FISH = 20
 MIN_CLASSES = 4
+_FISH_A_HAUL = 3
+_UNRAISED = 1000  # whole fish, up to which a sample is taken at its word
 _SCALE = 1000  # values are compared in thousandths
 
 
 def fish_measured(table: pd.DataFrame) -> Float[np.ndarray, "row"]:
-    """The counts, scaled to the sample's size where they are raised, or are proportions."""
+    """The counts, or as many fish as the sample's size vouches for, if they are raised or shares."""
     sample, counts = sample_numbers(table), table["count"].to_numpy(float)
     total = np.maximum(np.bincount(sample, counts), 1e-300)[sample]
     whole = np.bincount(sample, counts % 1)[sample] == 0
-    size = table["sample_size"].to_numpy(float)
-    return counts / total * np.where(whole | np.isnan(size), np.fmin(size, total), size)
+    # A sample's size often counts its hauls, each of which has several fish.
+    size = _FISH_A_HAUL * table["sample_size"].to_numpy(float)
+    fish = np.where(whole | np.isnan(size), np.fmin(size, total), size)
+    return counts / total * np.where(whole & (total <= _UNRAISED), total, fish)
 
 
 def spacing(values: Float[np.ndarray, "value"]) -> float:

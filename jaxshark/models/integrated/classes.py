@@ -22,7 +22,7 @@ Edges = Float[np.ndarray, "bin"]
 _TINY = 1e-6
 # If the next class should have had so many fish and has none, the last one is a plus group.
 _MISSING_FISH = 12
-_CHANCE_FISH = 2  # that a year's oldest class may hold, since it was chosen for having some
+_CHANCE_FISH = 3  # that a year's oldest class may hold, since it was chosen for having some
 
 
 class Classed(NamedTuple):
@@ -48,6 +48,8 @@ def classed(
     table["width"] = table["width"].fillna(0.0)
     bins = np.array(stated) if stated else _bins_of(table, kind, settings)
     notes += _own_class_notes(table[unstated & _straddles(table, name, bins)], table, kind)
+    if not settings.stock_synthesis_rules:
+        notes += _gap_notes(table, kind, bins)
     return Classed(sample_checks.with_sizes(table, kind, fleets, notes), bins, notes)
 
 
@@ -67,6 +69,25 @@ def _own_class_notes(judged: pd.DataFrame, table: pd.DataFrame, kind: str) -> It
             )
 
 
+def _gap_notes(table: pd.DataFrame, kind: str, bins: Edges) -> Iterator[str]:
+    """An empty bin between two full ones is part of a wider class, which the table should say."""
+    if kind == "ages":  # of ages at length, only some lengths may have been sampled
+        table = table[table["length_to"].isna()]
+    first, last = _spanned_bins(table, kind[:-1], bins)
+    fish = fish_measured(table) if len(table) else np.zeros(0)
+    for fleet in table["fleet"].unique():
+        rows, size = (table["fleet"] == fleet).to_numpy(), len(bins) + 1
+        starts, ends = (np.bincount(at[rows], fish[rows], size) for at in (first, last + 1))
+        held = np.cumsum(starts - ends)
+        seen = np.flatnonzero(held > _TINY)
+        full = np.minimum(held[seen[:-1]], held[seen[1:]]) >= _MISSING_FISH
+        if (gaps := bins[seen[:-1][full & (np.diff(seen) > 1)] + 1]).size:
+            yield (
+                f"data.{kind}: {fleet} has no fish at {listed([f'{edge:g}' for edge in gaps])}, "
+                "and many on either side. If its classes are wider there, write each as a range."
+            )
+
+
 def _with_widths(
     table: pd.DataFrame, kind: str, settings: IntegratedSettings, notes: list[str]
 ) -> pd.DataFrame:
@@ -79,10 +100,11 @@ def _with_widths(
     population = settings.population_lengths if name == "length" else range(settings.plus_age + 1)
     anchors = np.array(stated or population, float)
     grids = np.column_stack([shown[known], offsets(low[known], shown[known])])
+    has_midpoints = (np.isclose(grids[:, 1], grids[:, 0] / 2) & (low[known] % 1 > 0)).any()
     for grid in np.unique(grids, axis=0):
         rows = known[(grids == grid).all(axis=1)]
         values = np.unique(low[rows])
-        shift, width[rows], doubt = _reading(values, grid[0], anchors, bool(stated))
+        shift, width[rows], doubt = _reading(values, grid[0], anchors, bool(stated), has_midpoints)
         low[rows] -= shift
         if doubt:
             notes.append(
@@ -94,7 +116,11 @@ def _with_widths(
 
 
 def _reading(
-    values: Float[np.ndarray, "value"], step: float, anchors: Edges, are_bins: bool
+    values: Float[np.ndarray, "value"],
+    step: float,
+    anchors: Edges,
+    are_bins: bool,
+    has_midpoints: bool,
 ) -> tuple[float, float, str]:
     """How far the values lie above their classes' lower edges, their width, and any doubt.
 
@@ -110,7 +136,8 @@ def _reading(
             return half, step, ""
     # People start their classes at multiples of the width, and seldom at 42.5.
     halfway, whole = np.isclose(offset, half), not (values % 1).any()
-    if halfway and not (are_bins and as_edges) and (not whole or as_midpoints > as_edges):
+    unlikely_edges = (not whole or as_midpoints > as_edges) and not (are_bins and as_edges)
+    if halfway and (unlikely_edges or (whole and has_midpoints and as_midpoints)):
         return half, step, "are read as the midpoints of their classes"
     doubtful = offset and (not as_edges or (halfway and (as_midpoints or not whole)))
     return 0.0, step, "are read as lower edges, but may be midpoints" if doubtful else ""
@@ -148,9 +175,13 @@ def _piles_up(
             is_steady = (
                 kind == "ages" and last - below == wider == 1 and rows["length_to"].isna().all()
             )
-            missing = fish.iloc[-1] * (min(ratio, 1) if is_steady else ratio > 1)
-            chance = _CHANCE_FISH * rows["year"].nunique() * (top < samples["top"].max())
-            plus[rows.index[rows[name] == top]] = missing - chance >= _MISSING_FISH
+            missing = fish.iloc[-1] * (min(ratio, 1) if is_steady else ratio > 1.5)
+            if len(others := samples[samples["top"] > last]):
+                # A strong cohort may be a year's last, so the fleet's other years must agree.
+                beyond = others["fish"][others[name] > last].sum() / others["fish"].sum()
+                chance = _CHANCE_FISH * rows["year"].nunique()
+                missing = min(missing, 2 * beyond * fish.sum()) - chance
+            plus[rows.index[rows[name] == top]] = missing >= _MISSING_FISH
     return plus
 
 
@@ -182,9 +213,14 @@ def _grid(through: float, step: float, first: float, last: float) -> Edges:
 
 
 def _straddles(table: pd.DataFrame, name: str, bins: Edges) -> Bool[np.ndarray, "row"]:
+    return np.less(*_spanned_bins(table, name, bins))
+
+
+def _spanned_bins(table: pd.DataFrame, name: str, bins: Edges) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last bin of each row's class."""
     low = table[name].to_numpy(float)
     high = np.maximum(low + table["width"].to_numpy(float) - 2 * _TINY, low)
-    return bin_of(high, bins) > bin_of(low, bins)
+    return bin_of(low, bins), bin_of(high, bins)
 
 
 def bin_of(values: pd.Series | np.ndarray, edges: Edges) -> Int[np.ndarray, "row"]:

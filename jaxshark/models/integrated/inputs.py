@@ -145,8 +145,8 @@ class FishingInputs(NamedTuple):
     initial_f: Int[Numeric, "fleet 4"]
     max_f: Float[Numeric, ""]
     tallies: Tallies
-    # Rows of `tallies`: dead numbers, landings, and dead weight.
-    rows: Int[Numeric, "3 period fleet"]  # one period, or one for each year
+    # Rows of `tallies`: dead numbers, landings, dead weight, and landed weight.
+    rows: Int[Numeric, "4 period fleet"]  # one period, or one for each year
     selectivity_share: Float[Numeric, "period"]  # in the reference points
     allocation_share: Float[Numeric, "year"]
     exploited_ages: Float[Numeric, "age"]
