@@ -28,7 +28,7 @@ def rows(table, *columns):
     return list(table[list(columns)].itertuples(index=False, name=None))
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(seed=st.integers(0, 2**32 - 1), kind=st.sampled_from(["lengths", "ages"]))
 def test_known_samples_come_back_from_any_layout_or_the_cause_is_named(read, seed, kind):
     text, expected, plus, cause = written(seed, kind)

@@ -163,7 +163,13 @@ def _piles_up(
         gear = fleets[str(fleet)]
         span = (gear.selectivity if kind == "lengths" else gear.age_selectivity).range
         for top, rows in samples.groupby("top"):
-            fish = rows.groupby(name)["fish"].sum().loc[lambda fish: fish > 0]
+            others = samples[samples["top"] > rows["top"].max()]
+            fish = (
+                (rows if len(others) else samples)
+                .groupby(name)["fish"]
+                .sum()
+                .loc[lambda fish: fish > 0]
+            )
             if len(fish) < 2 or (span and span[1] <= fish.index[-1]):
                 continue
             below, last = fish.index[-2:]
@@ -176,7 +182,7 @@ def _piles_up(
                 kind == "ages" and last - below == wider == 1 and rows["length_to"].isna().all()
             )
             missing = fish.iloc[-1] * (min(ratio, 1) if is_steady else ratio > 1.5)
-            if len(others := samples[samples["top"] > last]):
+            if len(others):
                 # A strong cohort may be a year's last, so the fleet's other years must agree.
                 beyond = others["fish"][others[name] > last].sum() / others["fish"].sum()
                 chance = _CHANCE_FISH * rows["year"].nunique()
