@@ -12,6 +12,7 @@ from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.records import name_columns, records_of
 from jaxshark.data.sums import parts_of
+from jaxshark.data.time_of_year import year_fractions
 from jaxshark.data.within_year import catch_by_interval, sd_factors, side_columns
 from jaxshark.errors import listed
 
@@ -43,6 +44,8 @@ def catch_by_fleet(
         table.complain(position, column, problem)
     table.problems.raise_any()
     catch = _by_year(layout, records)[fleets]
+    if not shared and not records.duplicated(["name", "year"]).any():
+        _note_dropped_time(layout)
     if names and not (layout.stated.value and layout.stated.name):
         catch = _without_other_rows(layout, catch)
         layout.has_other_rows = len(catch.columns) < len(fleets)
@@ -80,6 +83,17 @@ def _by_year(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:
     return catch.reindex(index=years, columns=list(records["name"].unique())).rename_axis(
         columns=None
     )
+
+
+def _note_dropped_time(layout: Layout) -> None:
+    if column := layout.dropped_time:
+        fractions = year_fractions(layout.table, column)
+        # 31 December closes a whole year.
+        if fractions is None or ((fractions > 0) & (fractions < 0.99)).any():
+            layout.table.note(
+                f'the time within the year in column "{column}" is dropped, and each catch is '
+                "read as that of its whole calendar year."
+            )
 
 
 def _seasons_to_sum(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:

@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 _FEWEST, _ENOUGH = 5, 8  # values, for an exact pattern and for a loose one
 _MOST_COMPARED = 50  # columns, each with every other
 _SURVEY_DAYS = 45  # within which a survey's date stays from year to year
-# A date as a number is a year's count since an origin: in Excel, R, Unix time, YYYYMM and YYYYMMDD.
-_DATE_SCALES = ((1900, 365.25), (1970, 365.25), (1970, 31_557_600), (0, 100), (0, 10_000))
+# A date as a number is a year's count since an origin: in Excel, R, Unix time, YYYYMM, YYYYDDD and
+# YYYYMMDD.
+_DATE_SCALES = ((1900, 365.25), (1970, 365.25), (1970, 31_557_600), (0, 100), (0, 1e3), (0, 1e4))
 _WHEN = frozenset({"day", "doy", "date", "week", "month", "year", "time"})
 
 
@@ -58,7 +59,7 @@ def _are_dates(values: ByRow, years: ByRow) -> bool:
     """Whether each falls in the year of its row."""
     return len(set(years)) >= _FEWEST and any(
         (np.abs(origin + values / per_year - years - 0.5) < 0.51).all()
-        for origin, per_year in _DATE_SCALES
+        for origin, per_year in (*_DATE_SCALES, (years // 100 * 100, 1e4))  # and YYMMDD
     )
 
 
@@ -87,17 +88,17 @@ def leave_out_side_figures(layout: Layout, certain: Collection[str]) -> None:
     """Flags, codes, days and what is worked out from other columns. The `certain` are data."""
     if len(layout.numeric) < 2:
         return
-    frame = layout.frame(layout.numeric)
-    names = layout.names
     by_time = np.argsort([time.decimal for time in layout.times], kind="stable")
-    owners = pd.Series(layout.row_names(names)) if names else None
-    frame = frame.iloc[by_time]
+    frame = layout.frame(layout.numeric).iloc[by_time]
+    owners = pd.Series(layout.row_names(layout.names)) if layout.names else None
+    compared = len(layout.numeric) <= _MOST_COMPARED
+    derived = _derivations(frame) if compared else {}
     for column in layout.numeric:
-        if column in certain or len(layout.numeric) < 2 or frame[column].count() < _FEWEST:
+        if column in certain or len(layout.numeric) < 2 or frame[column].count() < 2:
             continue
         reason = _flag_code_or_day(layout, column, frame)
-        if not reason and len(layout.numeric) <= _MOST_COMPARED:
-            reason = _derived(column, frame, owners)
+        if not reason and compared:
+            reason = _running_total(column, frame, owners) or _derived(column, frame, derived)
         if reason:
             layout.leave_out(column, reason, caution=True)
             frame = frame.drop(columns=column)
@@ -105,7 +106,14 @@ def leave_out_side_figures(layout: Layout, certain: Collection[str]) -> None:
 
 def _flag_code_or_day(layout: Layout, column: str, frame: pd.DataFrame) -> str | None:
     values, of_indices = frame[column].dropna(), layout.table.kind == "indices"
-    if (values % 1 > 0).any() or values.nunique() == 1:
+    if (values % 1 > 0).any():
+        return None
+    if (values == 1).all() and len(values) < frame.count().max():
+        return "holds only 1 or nothing, as a flag does,"
+    *others, last = headings.all_words(column) or ("",)
+    if others and last in ("id", "key", "code") and values.is_monotonic_increasing:
+        return "looks like an identifier"
+    if values.nunique() == 1 or len(values) < _FEWEST:
         return None
     holds = f"holds only {listed(sorted({int(one) for one in values}))}"
     if values.isin([-1, 0, 1]).all():
@@ -130,21 +138,49 @@ def _flag_code_or_day(layout: Layout, column: str, frame: pd.DataFrame) -> str |
     return f"{holds}, as codes do," if few and (stands_out or periods or of_indices) else None
 
 
-def _derived(column: str, frame: pd.DataFrame, owners: pd.Series | None) -> str | None:
+def _running_total(column: str, frame: pd.DataFrame, owners: pd.Series | None) -> str | None:
     """`frame` is in order of time, and `owners` has each row's fleet or series."""
     values = frame[column].dropna()
     increments = values.diff() if owners is None else values.groupby(owners).diff()
-    if not (increments < 0).any() and increments.nunique() >= 3:
-        found = parts_of(frame.assign(**{column: increments}), column, declared=True)
-        if found and not found.differs:
-            return f"is the running total of {listed(found.parts)}"
-    if values.std() > 0.02 and values.abs().max() < 30:
-        others = frame.loc[values.index].drop(columns=column)
-        logs = np.log(np.where(others > 0, others, np.nan))
-        for base in (1, np.log(10)):
-            same = (np.abs(logs / base - values.to_numpy()[:, None]) < 0.01).all(axis=0)
-            if same.any():
-                return f'is the logarithm of "{others.columns[int(np.argmax(same))]}"'
+    if (increments < 0).any() or increments.nunique() < 3:
+        return None
+    found = parts_of(frame.assign(**{column: increments}), column, declared=True)
+    return f"is the running total of {listed(found.parts)}" if found and not found.differs else None
+
+
+def _derivations(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """What a spreadsheet often has beside a series."""
+    logs = pd.DataFrame(np.log(frame.where(frame > 0)))
+    return {
+        "logarithm": logs,
+        "common logarithm": logs / np.log(10),
+        "previous value": frame.shift(),
+        "3-year mean": frame.rolling(3).mean(),
+        "5-year mean": frame.rolling(5).mean(),
+        "centred 3-year mean": frame.rolling(3, center=True).mean(),
+        "centred 5-year mean": frame.rolling(5, center=True).mean(),
+    }
+
+
+def _derived(column: str, frame: pd.DataFrame, derived: dict[str, pd.DataFrame]) -> str | None:
+    values = frame[[column]].to_numpy()
+    filled = values[~np.isnan(values)]
+    if len(set(filled)) < _ENOUGH:
+        return None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = frame / (np.nansum(frame, axis=1, keepdims=True) - values)
+    # Far closer than it moves from year to year, or two smooth series would pass for each other.
+    tolerance = 0.05 * np.median(np.abs(np.diff(filled)))
+
+    def matching(table: pd.DataFrame) -> list[str]:
+        gaps = np.abs(table.to_numpy() - values)
+        enough = (gaps <= tolerance).sum(axis=0) >= max(len(filled) - 4, _ENOUGH)
+        return list(table.columns[enough & ~(gaps > tolerance).any(axis=0)])
+
+    others = set(frame.columns).difference(matching(frame))
+    for what, table in (derived | {"share": shares, "percentage": 100 * shares}).items():
+        for other in filter(others.__contains__, matching(table)):
+            return f'is the {what} of "{other}"'
     return None
 
 

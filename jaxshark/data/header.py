@@ -10,7 +10,7 @@ from jaxshark.data.cells import Cells, Row, is_comment
 from jaxshark.data.headings import heading_key
 from jaxshark.data.names import name_key
 from jaxshark.data.numerals import is_number
-from jaxshark.data.times import are_years, calendar_year
+from jaxshark.data.times import are_years, calendar_year, runs_through_years
 
 HEADER_WITHIN = 500  # rows
 
@@ -81,6 +81,9 @@ def _by_heading(
         if len(header) < least_columns or (key is None and not across):
             continue
         below = [cells for _, cells in rows[position + 1 :]]
+        # A row of tables side by side has several years too, but so do the rows around it.
+        if across and key is None and _years_run_down(rows, header):
+            continue
         if across and any(is_number(cell) for cells in below for cell in cells):
             return _Header(position, header, None)
         if key is not None and _starts_table(below, key, is_key):
@@ -108,6 +111,12 @@ def _has_years_across(cells: list[str]) -> bool:
         return False
     first = next(at for at, cell in enumerate(filled) if calendar_year(cell))
     return are_years(filled[first:]) and not any(map(is_number, filled[:first]))
+
+
+def _years_run_down(rows: list[Row], header: list[str]) -> bool:
+    first = next(at for at, cell in enumerate(header) if calendar_year(cell))
+    column = [cells[first] for _, cells in rows if first < len(cells)]
+    return runs_through_years(list(filter(is_number, column)))
 
 
 def _lacks_heading_of_row_names(header: list[str], below: list[list[str]], key: int) -> bool:

@@ -35,7 +35,7 @@ def index_columns(layout: Layout, long: bool, taken: Collection[str]) -> dict[st
         _leave_out_by_name(layout, alone=len(layout.numeric) == 1 and not taken)
         leave_out_side_figures(layout, certain=())
         leave_out_limits(layout)
-        _leave_out_by_value(layout)
+        _leave_out_by_value(layout, long)
         if long:
             _keep_the_value(layout)
     return _paired(layout, list(stated.value or layout.numeric), errors, candidates)
@@ -100,7 +100,7 @@ def _leave_out_by_name(layout: Layout, alone: bool) -> None:
             layout.leave_out(column, "is the nominal form of a standardised index", caution=True)
 
 
-def _leave_out_by_value(layout: Layout) -> None:
+def _leave_out_by_value(layout: Layout, long: bool) -> None:
     frame = layout.frame(layout.numeric)
     for column in layout.numeric:
         values = frame[column].dropna()
@@ -108,6 +108,13 @@ def _leave_out_by_value(layout: Layout) -> None:
             continue
         if values.nunique() == 1 and frame[layout.numeric].nunique().max() > 1:
             layout.leave_out(column, "has the same value in every row", caution=True)
+        elif long:  # only one column will be the index
+            continue
+        elif values.std() < 0.025 * values.mean() and (frame.std() > 0.1 * frame.mean()).any():
+            layout.table.caution(
+                f'"{column}" hardly varies, yet is fitted as an index. Confirm or correct this by '
+                f"naming the indices in {layout.setting('value')}."
+            )
     for column in layout.numeric if len(layout.numeric) <= 50 else ():
         found = parts_of(frame[layout.numeric], column, declared=False)
         if found and not found.differs and len(found.parts) > 1 and frame[column].count() >= 5:

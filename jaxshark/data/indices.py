@@ -13,6 +13,7 @@ from jaxshark.data.index_errors import as_cvs
 from jaxshark.data.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.records import name_columns, records_of
+from jaxshark.data.time_of_year import telling_time
 from jaxshark.data.within_year import sd_factors, side_columns
 from jaxshark.errors import listed
 
@@ -146,10 +147,10 @@ def _caution_of_twins(layout: Layout, observations: pd.DataFrame) -> None:
 
 
 def _note_dropped_times(layout: Layout) -> None:
-    table, season = layout.table, layout.stated.season
+    table, season = layout.table, layout.season
     if season and season not in layout.used and len(layout.distinct(season)) > 1:
         layout.leave_out(season, "is a time within the year, which the model sets,")
-    if column := layout.dropped_time:
+    if layout.dropped_time and (column := telling_time(table, [layout.dropped_time])):
         layout.left_out.pop(column, None)
         heading = table.row_keys[0] if column == table.key and table.row_keys else column
         table.note(

@@ -258,6 +258,10 @@ def _holds_names(table: Table, column: str) -> bool:
     return headings.says_only(column, _LABELS) and _are_codes(table, column)
 
 
+def _has_decimals(table: Table, column: str) -> bool:
+    return bool((table.peek(column) % 1 > 0).any())
+
+
 def _are_codes(table: Table, column: str) -> bool:
     values = table.peek(column)
     return bool((values % 1 == 0).all()) and len(set(values)) <= max(len(values) / 2, 1)
@@ -328,7 +332,7 @@ def _find_times_within_the_year(layout: Layout) -> None:
         if not headings.mentions(column, headings.SEASON) or column in finer:
             return "date" in finer.get(column, ())
         # "Survey month" has whole numbers, and a survey by day has not.
-        words = headings.SEASON | (set() if (table.peek(column) % 1 > 0).any() else _OF_A_SURVEY)
+        words = headings.SEASON | (set() if _has_decimals(table, column) else _OF_A_SURVEY)
         if not headings.says_only(column, words) or headings.is_numbered(column):
             return False
         most = 366 if headings.mentions(column, _DAYS) else 13
@@ -340,7 +344,7 @@ def _find_times_within_the_year(layout: Layout) -> None:
     layout.season = stated.season or (seasons[-1] if seasons and not time else None)
     if not time and not stated.season:
         dated = [table.key] * any(one.form == "date" for one in layout.times)
-        layout.dropped_time = telling_time(table, [*dated, *seasons])
+        layout.dropped_time = telling_time(table, [*dated, *finer, *seasons])
     for column in [one for one in seasons if one != layout.season]:
         if telling_time(table, [column]):
             layout.leave_out(column, "is a time within the year")
@@ -369,20 +373,19 @@ def _is_label(layout: Layout, column: str) -> bool:
     """Text with a few numbers in it is a column of numbers with faults, which are then named."""
     table = layout.table
     cells = [cell for cell in set(table.columns[column]) if cell.casefold() not in MISSING]
+    dimension = headings.says_only(column, headings.REPLICATE | headings.QUANT)
+    if dimension and len(cells) <= max(len(table.rows) / 2, 1) and not _has_decimals(table, column):
+        return True
     if not cells:
         return False
     numbers = sum(bool(re.match(r"[<>~(*'+\u2212-]?[.,]?\d", cell)) for cell in cells)
-    if headings.says_only(column, headings.REPLICATE | headings.QUANT) and len(cells) <= max(
-        len(table.rows) / 2, 1
-    ):
-        return True
     if not _names_fleets(column):
         return not any(map(is_number, cells)) and numbers < len(cells) / 2
     if sum(map(is_number, cells)) < len(cells) / 2:
         return True
     if sum(not np.isnan(table.peek(one)).all() for one in table.columns) < 3:
         return False  # it is the only column of numbers, as in "year, survey"
-    whole = not (table.peek(column) % 1 > 0).any()
+    whole = not _has_decimals(table, column)
     certain = headings.heading_key(column) in ("series", "fleet", "name")
     return whole and (certain or _are_codes(table, column) or layout.repeats([]) > len(cells) / 2)
 

@@ -97,6 +97,8 @@ def test_an_ordinary_table_gives_the_catch_without_a_warning(read, content):
         (table(FLEETS | {"decade": YEARS // 10 * 10}), '"decade" counts the years'),
         (table(FLEETS | {"Jahrgang": YEARS - 3}), '"Jahrgang" holds other years'),
         (table(FLEETS | {"stamp": 10_000 * YEARS + 1231}), '"stamp" looks like dates'),
+        (table(FLEETS | {"p": (100 * TRAWL / CATCH).round(1)}), '"p" is the percentage of "trawl"'),
+        (years_as(lambda year: f"{year}-07-01"), "time within the year .* is dropped"),
         (table({"a": CATCH - 20, "b": 20}), '"b" is 20 in every year'),
         (table({"a": 0.8 * CATCH, "b": 0.2 * CATCH}), '"b" is always 0.25 times "a"'),
         (table({"Lp": np.arange(1, 21)} | FLEETS), "Lp"),
