@@ -174,7 +174,7 @@ def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
         wanted = [given] if isinstance(given, str) else given
         if not wanted and role == "value":
             raise InputError(f"{where}: it is empty. Name a column, or leave it out.")
-        found = [_column(table, name, where) for name in wanted]
+        found = [column_named(table, name, where) for name in wanted]
         for column in [one for one in found if role != "time" or one not in years]:
             if (other := "year" if column == table.key else taken.setdefault(column, role)) != role:
                 raise InputError(
@@ -185,7 +185,7 @@ def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
     return Columns.parse(spelt)
 
 
-def _column(table: Table, name: str, where: str) -> str:
+def column_named(table: Table, name: str, where: str) -> str:
     """The column of this name, which may lack the unit in brackets."""
     known = [*table.columns, *table.asides]
     short = [one for one in known if headings.heading_key(one) == name_key(name)]
@@ -197,7 +197,7 @@ def _column(table: Table, name: str, where: str) -> str:
 
 def _choosing(table: Table, rows: Rows) -> list[str]:
     where = f"{table.name}, {table.setting('rows', 'where')}"
-    return [_column(table, name, where) for name in rows.where or {}]
+    return [column_named(table, name, where) for name in rows.where or {}]
 
 
 def _take_stated_rows(layout: Layout, rows: Rows) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxshark.data.headings import all_words, heading_key
-from jaxshark.data.layout import _column as column_named
+from jaxshark.data.layout import column_named
 from jaxshark.data.numerals import MISSING
 from jaxshark.data.options import Columns
 from jaxshark.data.sample_tables import COLUMNS, PARTS, SEXES, meaning_of
