@@ -179,7 +179,7 @@ def test_the_sexes_are_pooled_up_to_the_largest_unsexed_fish():
 
 @pytest.mark.parametrize("stated", [{}, {"length_bins": BY_FIVE}], ids=str)
 def test_simulated_samples_keep_their_classes(stated):
-    sexed = measured({"survey": (5, 10, 4)}).assign(sex="F")
+    sexed = measured({"survey": (5, 10, 4)}).query("year != 2002 or length != 30").assign(sex="F")
     fleets = {"trawl": {}, "survey": {"lengths": {"tail_share": 0.0}} if stated else {}}
     ages = aged({"survey": 5, "trawl": 12})
     model = model_of(pd.concat([sexed, MIXED.assign(width=5)]), ages, fleets, sexes=2, **stated)

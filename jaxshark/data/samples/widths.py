@@ -15,7 +15,7 @@ _SCALE = 1000  # values are compared in thousandths
 
 
 def fish_measured(table: pd.DataFrame) -> Float[np.ndarray, "row"]:
-    """The counts, or as many fish as the sample's size vouches for, if they are raised or shares."""
+    """The counts, or as many fish as the sample's size vouches for, if they are not fish."""
     sample, counts = sample_numbers(table), table["count"].to_numpy(float)
     total = np.maximum(np.bincount(sample, counts), 1e-300)[sample]
     whole = np.bincount(sample, counts % 1)[sample] == 0

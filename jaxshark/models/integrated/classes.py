@@ -259,7 +259,8 @@ def own_classes(
         else:
             edges = np.concatenate([bins, low[high > low], high[high > low]])
         # An empty row may be a column that only other samples use.
-        held = has_fish[rows] | (low > low[has_fish[rows]].max())
+        occupied = low[has_fish[rows], None]
+        held = has_fish[rows] | ~((occupied >= low) & (occupied < high - _TINY)).any(0)
         inside = (edges[:, None] > low[held] + _TINY) & (edges[:, None] < high[held] - _TINY)
         edges = edges[~inside.any(1) & (edges > bins[0]) & (edges < bins[-1] + _TINY)]
         own[sample] = np.append(bins[0], edges)
