@@ -29,6 +29,7 @@ _SURVEY_DAYS = 45  # within which a survey's date stays from year to year
 # A date as a number is a year's count since an origin: in Excel, R, Unix time, YYYYMM, YYYYDDD and
 # YYYYMMDD.
 _DATE_SCALES = ((1900, 365.25), (1970, 365.25), (1970, 31_557_600), (0, 100), (0, 1e3), (0, 1e4))
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{1,3}")
 _WHEN = frozenset({"day", "doy", "date", "week", "month", "year", "time"})
 
 
@@ -210,10 +211,14 @@ def caution_of_thousands(layout: Layout) -> None:
             if (value := to_number(cell, table.decimal)) and value > 0:
                 cells.setdefault((column, owner), {})[cell] = value
     every = {text: value for own in cells.values() for text, value in own.items()}
-    # A plain 5230 in another fleet shows that thousands are not grouped.
-    pooled = table.kind == "catch" and max(every.values(), default=0) < 1000
+    # A plain 5230 or 0.25 anywhere shows the table's habit, from which only a stray cell departs.
+    plain = any(
+        value >= 1000 or (value % 1 and not _GROUPED.fullmatch(cell))
+        for cell, value in every.items()
+    )
+    pooled = table.kind == "catch" and not plain
     for own in [*(cells[key] for key in sorted(cells)), *[every] * pooled]:
-        if text := _perhaps_thousands(own):
+        if text := _perhaps_thousands(own, plain):
             column = next(column for column, owner in cells if text in cells[column, owner])
             table.caution(
                 f'"{text}" in column "{column}" is read as {own[text]:g}, but stands beside whole '
@@ -223,13 +228,16 @@ def caution_of_thousands(layout: Layout) -> None:
             return
 
 
-def _perhaps_thousands(cells: dict[str, float]) -> str | None:
+def _perhaps_thousands(cells: dict[str, float], only_strays: bool) -> str | None:
     whole = [value for value in cells.values() if value % 1 == 0]
     marked = {text: value for text, value in cells.items() if value % 1}
-    grouped = [text for text in marked if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{1,3}", text)]
+    grouped = [text for text in marked if _GROUPED.fullmatch(text)]
     # Saved again as a number, 2.320 has lost its last digit.
     in_full = [text for text in grouped if text[-4:-3] in (".", ",")]
     if not whole or not in_full or len(grouped) < len(marked) or len(in_full) < 0.6 * len(marked):
         return None
     smaller = statistics.median(whole) >= max(100, 3 * statistics.median(marked.values()))
-    return min(in_full) if smaller else None
+    in_line = (
+        1000 * max(marked.values()) <= 10 * max(whole) and max(marked.values()) < min(whole) / 10
+    )
+    return min(in_full) if smaller and (in_line or not only_strays) else None

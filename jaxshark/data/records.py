@@ -46,10 +46,11 @@ def name_columns(layout: Layout, noun: str) -> list[str]:
     for column in names:
         layout.assign(column, f"name of the {noun}")
     for column in layout.labels:
-        if any(map(is_number, table.columns[column])) and len(layout.distinct(column)) > 1:
+        coded = any(map(is_number, table.columns[column]))
+        if coded and len(layout.distinct(column)) > 1:
             layout.leave_out(column, "holds codes")
         else:
-            layout.pass_over(column, "text")
+            layout.pass_over(column, "one code in every row" if coded else "text")
     return names
 
 

@@ -303,6 +303,11 @@ def test_fleets_that_are_steady_growing_or_near_the_calendar_are_kept_without_a_
     assert (list(data.catch), data.notes) == (list(fleets), ())
 
 
+def test_three_decimals_raise_no_doubt_where_thousands_are_written_plainly(read):
+    assert read("year,a,b\n2001,100.236,5230\n2002,640,4100\n2003,1710,3900\n").notes == ()
+    assert "2322" in read("year,a\n2001,2.322\n2002,2140\n2003,1710\n").cautions[0]
+
+
 def test_an_index_under_any_name_is_not_also_a_catch():
     with pytest.raises(js.InputError, match='"b" has the same values as "a"'):
         js.read_data(catch=table({"trawl": TRAWL, "a": INDEX}), indices=table({"b": INDEX}))
