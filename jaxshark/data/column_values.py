@@ -43,6 +43,13 @@ def leave_out_counters_and_times(layout: Layout) -> None:
                 layout.pass_over(column, "it repeats the year")
             else:
                 varies = len(layout.distinct(column)) > 1
+                if varies and not (
+                    layout.stated.year or headings.mentions(table.key, headings.TIME)
+                ):
+                    raise layout.refuse(
+                        f'both "{table.key}" and "{column}" look like years, and they differ. Name '
+                        f"the right one in {layout.setting('year')}."
+                    )
                 layout.leave_out(column, f'holds other years than "{table.key}"', caution=varies)
         elif len(layout.numeric) == 1 and not layout.stated.value:
             return

@@ -175,6 +175,11 @@ def test_what_is_not_counted_or_is_reread_is_named_in_a_warning(read, content, n
             {"columns": {"catch": {"ignore": "Jahrgang"}}},
         ),
         (
+            table({"Rok": YEARS, "catch": CATCH}, year="rocznik").assign(rocznik=YEARS - 3),
+            'both "rocznik" and "Rok" look like years',
+            {"columns": {"catch": {"year": "Rok"}}},
+        ),
+        (
             long("Obszar", "catch", **{"4": CATCH, "7": LINE}),
             'column "Obszar" tells rows',
             {"rows": {"catch": {"where": {"obszar": 4}}}},
