@@ -39,10 +39,11 @@ def test_the_updated_complex_under_inverse_variance_weights_is_table_17():
 
 
 @slow
-def test_the_sex_structured_dusky_base_run_is_near_table_4_12():
-    fit, printed = fitted("dusky2006/age_structured"), 0.21
+def test_the_sex_structured_dusky_base_run_keeps_our_own_depletion():
+    """A regression test. Table 4.12 has 0.21, and docs/validation.md lists the run as differing."""
+    fit = fitted("dusky2006/age_structured")
     assert fit.converged
-    assert fit.estimates["biomass_depletion"] == pytest.approx(printed, abs=0.08)
+    assert fit.estimates["biomass_depletion"] == pytest.approx(0.159, abs=0.001)
 
 
 @slow

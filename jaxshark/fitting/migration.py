@@ -22,6 +22,8 @@ def _corrected_since_format_1(record: dict[str, Any]) -> list[str]:
         shifted or any(first <= last_year < last for first, last in blocks)
     ):
         faults.append("its reference points leave out the regime")
+    if model["recruitment"]["equilibrium"] == "stock_synthesis":
+        faults.append("its MSY is from a formula that Stock Synthesis corrected in 3.30.24.2")
     first, last = model["fishing"].get("allocation_years", (last_year, last_year))
     by_year = zip(catch["index"], catch["data"], strict=True)
     fished = any(any(catches) for year, catches in by_year if first <= year <= last)

@@ -71,7 +71,11 @@ VARIANTS = {
         # A regime whose block starts before the year before the first, and lasts.
         ("control.ss", "1 # block patterns\n1\n2007 2010", "2\n1 2\n2007 2010\n1990 2003 2008 -2"),
         ("control.ss", REGIME, "-5 5 0 0 0 0 -1 0 0 0 0 0 2 1"),
-        ("control.ss", AUTOCORRELATION, f"{AUTOCORRELATION}\n-5 5 0.3 0 0 0 -1\n-5 5 -0.2 0 0 0 -1"),
+        (
+            "control.ss",
+            AUTOCORRELATION,
+            f"{AUTOCORRELATION}\n-5 5 0.3 0 0 0 -1\n-5 5 -0.2 0 0 0 -1",
+        ),
     ],
     "survivorship": [
         *DEPLETION_INDEX,

@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 import jaxshark as js
+from jaxshark.fitting.evidence import log_evidence
 from tests import biomass_stock as stock
 from tests.commands import jaxshark, schaefer_scenario
 from tests.diagnostics.faults import drifting, fitted
@@ -56,6 +57,49 @@ def test_evidence_weights_agree_with_quadrature():
 def test_evidence_is_refused_for_different_data(fits):
     with pytest.raises(js.InputError, match="different data"):
         js.ensemble(fits, "evidence")
+
+
+def test_evidence_normalises_a_prior_on_depletion():
+    medians, known = {"low": 0.3, "high": 0.6}, {"r": js.fixed(stock.R)}
+    fits = {
+        name: fitted(
+            priors=known | {"depletion_2019": js.lognormal(median=median, sd=0.3)},
+            weighting="input_variance",
+        )
+        for name, median in medians.items()
+    }
+    variance = js.residuals(fits["low"], by="year")["sd"].to_numpy() ** 2
+    paths = [path for k in np.geomspace(3000, 60_000, 3000) if (path := stock.path(k)) is not None]
+    log_depletion, table = np.log([path[-2] / path[0] for path in paths]), stock.indices()
+    near = [at for at, path in enumerate(paths) if 8800 < path[0] < 12_000]
+    misfit = np.array([stock.index_misfit(table, paths[at], variance)[0] for at in near])
+    priors = [norm.logpdf(log_depletion, np.log(median), 0.3) for median in medians.values()]
+    low, high = (logsumexp(prior[near] - misfit) - logsumexp(prior) for prior in priors)
+    weights = js.ensemble(fits, "evidence").weights
+    assert np.log(weights["low"] / weights["high"]) == pytest.approx(low - high, abs=0.1)
+
+
+@pytest.mark.parametrize("prior", [js.lognormal(median=0.5, sd=0.2), js.bounded(0.2, 0.7)])
+def test_evidence_is_refused_for_a_prior_that_is_laid_over_a_process(prior):
+    model = stock.model({"depletion_2019": prior}, kind=js.StateSpaceProduction)
+    with pytest.raises(js.InputError, match="depletion_2019 are laid over a yearly process"):
+        log_evidence(model, 1)
+
+
+@pytest.mark.parametrize("units", [("t", "kg"), (None, None)])
+def test_one_catch_is_not_pooled_over_two_units(units):
+    fits = {}
+    for size, unit in zip((1, 1000), units, strict=True):
+        data = stock.data(catch=size * stock.CATCH, unit=unit)
+        model = stock.model({"k": js.loguniform(3000 * size, 60_000 * size)}, data)
+        fits[str(size)] = js.fit(model, "mode", seed=1)
+    pooled = js.ensemble(fits)
+    for policy in ({"catch": [500]}, {"fmsy_multiple": [1], "interim": {"catch": [500]}}):
+        with pytest.raises(js.InputError, match="one catch cannot serve them all"):
+            pooled.kobe_matrix(**policy)
+    asked = {"catch_multiple": [1.3], "draws": 200}
+    alone = js.project(fits["1"], **asked).kobe_matrix()
+    np.testing.assert_allclose(pooled.kobe_matrix(**asked), alone, atol=0.02)
 
 
 def test_a_scenario_writes_its_diagnostics_checklist_and_ensemble(tmp_path):
