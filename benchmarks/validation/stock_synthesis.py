@@ -19,6 +19,7 @@ MODELS = (
     "simple_small",
     "simple_discard",
 )
+BEFORE_THE_EXACT_EQUILIBRIUM = ("mako_natl_1", "mako_natl_3")
 
 
 def at_the_par_values(quick: bool) -> pd.DataFrame:
@@ -47,8 +48,12 @@ def at_par(name: str) -> dict[str, float]:
 
 
 def refit(name: str) -> dict[str, object]:
-    fit = js.fit(js.read_stock_synthesis(HOME / name, start="control"))
-    theirs, series = _reference(name)
+    model, (theirs, series) = js.read_stock_synthesis(HOME / name, start="control"), _reference(name)
+    if name in BEFORE_THE_EXACT_EQUILIBRIUM:
+        settings = model.settings.plain()
+        settings["recruitment"]["equilibrium"] = "stock_synthesis"
+        model = js.Integrated(model.data, priors=model.stated_priors, **settings)
+    fit = js.fit(model)
     spawning = fit.trajectory().query("quantity == 'b'").set_index("year")
     printed = pd.read_csv(HOME / name / "reference_parameters.csv").query("sd > 0")
     printed = printed[~printed["label"].str.contains("RecrDev|InitAge|ForeRecr|Impl_err")]
