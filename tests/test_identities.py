@@ -30,7 +30,7 @@ def settled(problem, x):
             following, *b_and_catch = model.step(outlook.stock, state, f)
             return following, b_and_catch
 
-        return [series[-1] for series in jax.lax.scan(year, outlook.state, length=3000)[1]]
+        return [series[-1] for series in jax.lax.scan(year, outlook.state, length=10_000)[1]]
 
     return points, *jax.vmap(at)(jnp.minimum(points["fmsy"] * MULTIPLES, outlook.max_f))
 
@@ -51,11 +51,11 @@ def assert_msy_is_the_highest_equilibrium_yield(model, seed, in_numbers=False):
     assert in_numbers or catch.argmax() == 0
 
 
-def with_ages(closed=(), unit="weight", **options):
+def with_ages(closed=(), unit="weight"):
     stock = simulated.stock()
     stock.catch.loc[stock.catch["year"].isin(closed), ["longline", "gillnet"]] = 0.0
     fleets = {name: one | {"unit": unit} for name, one in simulated.SETTINGS["fleets"].items()}
-    return simulated.model(stock, {"r0": {"start": 2000}}, fleets=fleets, **options)
+    return simulated.model(stock, {"r0": {"start": 2000}}, fleets=fleets, catch_unit=unit)
 
 
 def in_continuous_time(data=None, **priors):
@@ -189,9 +189,12 @@ def test_units_names_and_the_order_of_fleets_change_no_ratio(name, unit, names, 
         for given in ((1.0, ("line", "net"), 1), (unit, names, order))
     )
     assert first.converged and second.converged
-    for quantity in RATIOS:
-        assert second.estimates[quantity] == pytest.approx(first.estimates[quantity], rel=1e-4)
-    assert second.estimates["msy"] == pytest.approx(unit * first.estimates["msy"], rel=1e-4)
+    # In the reports' model with ages, fleets fish in turn each month, so their order is a setting.
+    # Its effect is of the size of the product of two monthly harvest rates.
+    tolerance = 2e-3 if name == "ages" and order < 0 else 1e-4
+    for quantity, factor in (dict.fromkeys(RATIOS, 1) | {"msy": unit}).items():
+        expected = factor * first.estimates[quantity]
+        assert second.estimates[quantity] == pytest.approx(expected, rel=tolerance)
 
 
 def weight_of_the_second(first, second):

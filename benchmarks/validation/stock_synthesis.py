@@ -48,7 +48,10 @@ def at_par(name: str) -> dict[str, float]:
 
 
 def refit(name: str) -> dict[str, object]:
-    model, (theirs, series) = js.read_stock_synthesis(HOME / name, start="control"), _reference(name)
+    model, (theirs, series) = (
+        js.read_stock_synthesis(HOME / name, start="control"),
+        _reference(name),
+    )
     if name in BEFORE_THE_EXACT_EQUILIBRIUM:
         settings = model.settings.plain()
         settings["recruitment"]["equilibrium"] = "stock_synthesis"

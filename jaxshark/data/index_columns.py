@@ -106,11 +106,15 @@ def _leave_out_by_value(layout: Layout, long: bool) -> None:
         values = frame[column].dropna()
         if len(layout.numeric) < 2 or len(values) < 5:
             continue
-        if values.nunique() == 1 and frame[layout.numeric].nunique().max() > 1:
+        constant = values.nunique() == 1 and frame[layout.numeric].nunique().max() > 1
+        is_code = values.iloc[0] % 1 == 0 and values.iloc[0] < 100 and not headings.is_index(column)
+        if constant and (long or is_code):
             layout.leave_out(column, "has the same value in every row", caution=True)
         elif long:  # only one column will be the index
             continue
-        elif values.std() < 0.025 * values.mean() and (frame.std() > 0.1 * frame.mean()).any():
+        elif constant or (
+            values.std() < 0.025 * values.mean() and (frame.std() > 0.1 * frame.mean()).any()
+        ):
             layout.table.caution(
                 f'"{column}" hardly varies, yet is fitted as an index. Confirm or correct this by '
                 f"naming the indices in {layout.setting('value')}."

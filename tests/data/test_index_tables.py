@@ -132,6 +132,7 @@ def test_an_ambiguous_table_gets_one_message(read, content, message):
         (table({"cpue": INDEX, "scaled": INDEX / INDEX.mean()}), "counted twice"),
         (table({"cpue": INDEX, "source": ["old"] * 9 + ["new"] * 11}), "changes within a series"),
         (table({"cpue": INDEX, "when": 0.5 + CV / 10}), '"when" hardly varies'),
+        (table({"cpue": INDEX, "nordic": 0 * CV + 2.5}), '"nordic" hardly varies'),
         (long("Area", "cpue", north=INDEX, south=OTHER), "each is read as a series"),
         (text(table({"cpue": INDEX})).replace("2000,", "New vessel\n2000,"), "New vessel"),
     ],

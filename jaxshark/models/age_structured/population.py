@@ -12,6 +12,7 @@ from jaxshark.biology.life_table import LEAST_ALPHA, births_per_recruit
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.data.names import by_name
+from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, calendar_for
 from jaxshark.errors import InputError
@@ -48,7 +49,9 @@ def population(
     ages = data.life_history.index
     fitted = fleets + [one for one in indices if one[1] in data.series]
     notes += flat_selectivity_note([name for _, name, gear in fitted if not gear.selectivity])
-    curves = selectivities(fleets + indices, ages.to_numpy(float), priors.__contains__)
+    curves = selectivities(
+        fleets + indices, ages.to_numpy(float), lambda key: name_key(key) in priors
+    )
     fished, surveyed = ([gear.season for *_, gear in own] for own in gears)
     calendar = calendar_for(fished, surveyed, settings.spawning_month)
     last_fished = max(np.flatnonzero(fishing.any(axis=0)), default=-1)
