@@ -80,11 +80,12 @@ def _series_of(procedure: Procedure, record: Record, key: str) -> Bool[np.ndarra
 def _cautions(
     procedure: Procedure, record: Record, chosen: Bool[np.ndarray, "series"]
 ) -> Iterator[str]:
+    of_several = ", so that the geometric mean of the series is zero too" * int(chosen.sum() > 1)
     for row in np.flatnonzero(chosen & procedure.uses_index):
         if zeros := np.array(record.years)[record.indices[row] == 0].tolist():
             yield (
                 f'The index "{record.series[row]}" is zero in {listed(zeros)}, which a rule takes '
-                "as observed. If there was no survey, leave the cell empty."
+                f"as observed{of_several}. If there was no survey, leave the cell empty."
             )
     if procedure.reads_indices and record.left_out:
         yield (

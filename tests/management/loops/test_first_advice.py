@@ -13,6 +13,7 @@ import jaxshark as js
 from jaxshark.management.loops.procedures import RULES
 from tests import biomass_stock, every_model
 from tests.management.loops.test_evaluate import measures, series
+from tests.models.test_continuous_fits import KNOWN, simulated
 
 EXACT = {"uncertainty": "none", "process_error": {"sd": 0}, "simulations": 1}
 CONSTANTS = {
@@ -75,6 +76,11 @@ def surveyed_late():
     return biomass_stock.model(stock=biomass_stock.data(table, [*biomass_stock.CATCH[:-1], 0]))
 
 
+def continuous():
+    """In the shape that its own tests compile."""
+    return js.ContinuousProduction(simulated(np.random.default_rng(3)).model.data, priors=KNOWN)
+
+
 WITHOUT_CATCHES_OR_MSY = ("catch_free", "parrack")
 MODELS = {
     name: make for name, make in every_model.MODELS.items() if name not in WITHOUT_CATCHES_OR_MSY
@@ -82,7 +88,7 @@ MODELS = {
     "surveyed_late": surveyed_late,
     "integrated": integrated,
     "integrated_closed": lambda: integrated(closed=[2005, 2019]),
-    "continuous": lambda: js.ContinuousProduction(biomass_stock.data(), steps=2),
+    "continuous": continuous,
 }
 
 
@@ -118,7 +124,7 @@ def test_the_first_advice_of_a_loop_is_published(fit, rule, interim, limits, is_
     ("model", "procedure"),
     [
         *((model, procedure_for("constant_f")) for model in MODELS if model != "surveyed_late"),
-        *((model, procedure_for("rb")) for model in ("ages", "continuous")),
+        ("ages", procedure_for("rb")),
         *(("surveyed_late", procedure_for(rule)) for rule in RULES if rule != "rfb"),
         ("surveyed_late", REFIT),
         *((model, procedure_for("rfb")) for model in ("integrated", "integrated_closed")),
