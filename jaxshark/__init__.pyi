@@ -46,10 +46,6 @@ from .management.catch_advice import advise as advise
 from .management.ensemble import Ensemble as Ensemble
 from .management.ensemble import ensemble as ensemble
 from .management.ices_rule import ices_advice as ices_advice
-from .management.loops.evaluation import Evaluation as Evaluation
-from .management.loops.evaluation import evaluate as evaluate
-from .management.loops.evaluation import tune as tune
-from .management.loops.one_advice import apply_rule as apply_rule
 from .management.projection import Projection as Projection
 from .management.projection import project as project
 from .models.age_structured import AgeStructured as AgeStructured
@@ -61,6 +57,10 @@ from .models.catch_free import CatchFree as CatchFree
 from .models.continuous import ContinuousProduction as ContinuousProduction
 from .models.integrated import Integrated as Integrated
 from .models.parrack import Parrack as Parrack
+from .mse.evaluation import Evaluation as Evaluation
+from .mse.evaluation import evaluate as evaluate
+from .mse.evaluation import tune as tune
+from .mse.one_advice import apply_rule as apply_rule
 from .preparation.catch_at_age import age_length_key as age_length_key
 from .preparation.catch_at_age import catch_curve as catch_curve
 from .preparation.catch_at_age import fit_selectivity as fit_selectivity

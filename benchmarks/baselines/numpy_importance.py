@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxshark.inference.tally import Batch, Tally
+from jaxshark.inference.sampling.tally import Batch, WeightedSample
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Problem:
     log_bounds: Float[np.ndarray, "2 4"]
 
 
-def sample(problem: Problem, rng: np.random.Generator, draws: int, chunk: int) -> Tally:
+def sample(problem: Problem, rng: np.random.Generator, draws: int, chunk: int) -> WeightedSample:
     """The same tally as the product keeps. Its weights lack only a constant."""
     seen = ~np.isnan(problem.log_index)
     centred = np.nan_to_num(problem.log_index - np.nanmean(problem.log_index, axis=1)[:, None])
     rows = np.vstack([seen / np.sqrt(seen.sum(axis=1))[:, None], centred.sum(axis=0)])
     points = seen.sum(axis=0) * 1.0
     low, high = problem.log_bounds[:, :, None]
-    tally = Tally(4)
+    tally = WeightedSample(4)
     stock, work = np.empty((len(problem.catch) + 1, chunk)), np.empty(chunk)
     batch = max(32_768 // chunk, 1)
     x, log_weight, log_prior = np.empty((batch, 4, chunk)), *np.empty((2, batch, chunk))

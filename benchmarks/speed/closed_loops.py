@@ -12,9 +12,9 @@ import pandas as pd
 import jaxshark as js
 from benchmarks import timing
 from benchmarks.baselines import tmb
-from jaxshark.management.loops.operating_models import derived_seed, operating_models
-from jaxshark.management.loops.search import SEARCH_STREAM
-from jaxshark.management.loops.settings import BASE, EvaluationSettings
+from jaxshark.mse.operating_models import derived_seed, operating_models
+from jaxshark.mse.search import SEARCH_STREAM
+from jaxshark.mse.settings import BASE, EvaluationSettings
 from jaxshark.runtime.scope import jax_scope
 
 SEED, RISK = 1, 0.05

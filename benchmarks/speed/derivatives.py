@@ -14,7 +14,7 @@ from benchmarks.pages import Absent
 from jaxshark.core.problem import Problem
 from jaxshark.fitting.searches import search_all
 from jaxshark.inference.linear_algebra import by_columns
-from jaxshark.inference.search import Effort
+from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import compiled, jax, jnp, serial_blas
 

@@ -13,10 +13,10 @@ from jaxtyping import Array, Float
 
 from benchmarks import shipped, timing
 from benchmarks.baselines import numpy_importance, r
-from jaxshark.fitting.by_sir import _priors, weighed_draws
+from jaxshark.fitting.draws.by_sir import _priors, weighed_draws
 from jaxshark.fitting.options import SirOptions
-from jaxshark.inference.importance import weigh
-from jaxshark.inference.tally import Tally
+from jaxshark.inference.sampling.importance import weigh
+from jaxshark.inference.sampling.tally import WeightedSample
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas
 from jaxshark.runtime.process import cores
@@ -70,7 +70,7 @@ def to_a_target(quick: bool) -> pd.DataFrame:
         ).model
         drawn: list[int] = []
 
-        def adaptive(model: Model = model, drawn: list[int] = drawn) -> Tally:
+        def adaptive(model: Model = model, drawn: list[int] = drawn) -> WeightedSample:
             tally, spent = weighed_draws(model, SirOptions(target_ess=target), rng)
             drawn.append(spent + tally.weights.count)
             return tally
@@ -147,14 +147,14 @@ def _r_jobs(problem: numpy_importance.Problem, draws: int) -> AbstractContextMan
     return r.jobs("importance.R", [asdict(problem) | {"draws": draws // cores()}] * cores())
 
 
-def _figures(tally: Tally) -> np.ndarray:
+def _figures(tally: WeightedSample) -> np.ndarray:
     """The effective sample size, and the mean of each parameter's logarithm."""
     x, log_weight = tally.sample()
     means = np.average(x[:, :4], axis=0, weights=np.exp(log_weight - log_weight.max()))
     return np.array([tally.weights.effective_size, *means])
 
 
-def _agree(tally: Tally, theirs: np.ndarray) -> None:
+def _agree(tally: WeightedSample, theirs: np.ndarray) -> None:
     ours = _figures(tally)
     np.testing.assert_allclose(ours[0], theirs[0], rtol=0.03)
     np.testing.assert_allclose(ours[1:], theirs[1:], atol=0.03)

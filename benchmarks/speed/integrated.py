@@ -14,8 +14,8 @@ from benchmarks import simulated_shark as shark
 from benchmarks.baselines import tmb
 from benchmarks.validation import stock_synthesis
 from jaxshark.fitting.compiled import values_at_draws
-from jaxshark.fitting.sample import Sample
-from jaxshark.inference.mixing import mixing_of
+from jaxshark.fitting.draws.sample import Sample
+from jaxshark.inference.sampling.mixing import mixing_of
 from jaxshark.models.base import Model
 from jaxshark.scenario.plan import Plan, plans_for
 from jaxshark.scenario.runs import read_runs

@@ -14,7 +14,7 @@ import jaxshark as js
 from benchmarks import peers, shipped, timing
 from benchmarks.baselines import jags
 from benchmarks.pages import Absent
-from jaxshark.inference.mixing import mixing_of
+from jaxshark.inference.sampling.mixing import mixing_of
 from jaxshark.models.base import Model
 
 TARGET, BURN_IN, KEPT = 1000, 2000, 10_000

@@ -14,7 +14,7 @@ from jaxshark.batch.provenance import NOT_FOUND, NOT_RECORDED, Origin, Scenarios
 from jaxshark.batch.work import Result
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, refuse_to_overwrite, write_bytes
-from jaxshark.fitting.store import OUT_OF_DATE, RECORD
+from jaxshark.fitting.storage.store import OUT_OF_DATE, RECORD
 from jaxshark.fitting.tables import STATISTICS
 from jaxshark.report.overview import Contents, Overview
 

@@ -16,8 +16,8 @@ from jaxshark.batch import owned
 from jaxshark.data.stock_data import TABLES, Data
 from jaxshark.errors import InputError
 from jaxshark.files import json_bytes
-from jaxshark.fitting.migration import FORMAT_VERSION, migrate
-from jaxshark.fitting.store import RECORD
+from jaxshark.fitting.storage.migration import FORMAT_VERSION, migrate
+from jaxshark.fitting.storage.store import RECORD
 from jaxshark.scenario.inputs import Inputs
 from jaxshark.scenario.plan import LifeTablePlan, Plan, plan_for
 from jaxshark.scenario.runs import Pool, Run, read_runs

@@ -16,8 +16,8 @@ from jaxshark.batch.chunks import Chunk
 from jaxshark.batch.provenance import digest
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes
-from jaxshark.fitting import store
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.storage import store
 from jaxshark.preparation.life_table import LifeTable
 from jaxshark.report.overview import Overview
 from jaxshark.runtime import cards, devices, placement, process, traces

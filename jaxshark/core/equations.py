@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     # A model's inputs are NumPy's arrays as it prepares them, and JAX's in compiled code.
     Numeric: TypeAlias = np.ndarray | Array
 
-# Arrays by name. A key that ends in _{fleet} holds one row for each of the model's labels "fleet".
+# Arrays by name. One whose key is `By` holds a row for each label of a dimension.
 Quantities: TypeAlias = "dict[str, Array]"
 # Pytrees of the model's own choosing: what a year's step needs, and what it changes.
 Stock: TypeAlias = Any
@@ -26,6 +26,21 @@ Scale: TypeAlias = Literal["linear", "log", "logit"]
 
 # A catch counts as taken if the solved F comes this close to it.
 SHORTFALL = 1e-6
+
+
+class By(str):
+    """The key of a quantity that has a row for each label of a dimension, such as "f_by_fleet"."""
+
+    quantity: str
+    dimension: str
+
+    def __new__(cls, quantity: str, dimension: str) -> Self:
+        key = super().__new__(cls, f"{quantity}_by_{dimension}")
+        key.quantity, key.dimension = quantity, dimension
+        return key
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.quantity, self.dimension
 
 
 class Block(Protocol):
@@ -89,7 +104,7 @@ class Equations(Protocol):
 
     def process_penalty(self, p: Values) -> Quantities: ...
 
-    def observations(self, p: Values) -> Mapping[str, Block]: ...
+    def observations(self, p: Values) -> Mapping[By, Block]: ...
 
     def yearly(self, p: Values) -> Quantities: ...
 
@@ -142,7 +157,7 @@ class HasLeastScale(ABC):
         """Compiled. The `scale_parameter` below which the stock cannot give its catches."""
 
 
-class HasFineStates(ABC):
+class HasEulerStates(ABC):
     """Its states are parameters with `times`, too many for their Hessian to come from products.
 
     So it gives that as a band, in a basis of its own, which every fit checks against a product.

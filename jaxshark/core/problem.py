@@ -13,6 +13,7 @@ import jax.numpy as jnp
 
 from jaxshark.core.equations import (
     Block,
+    By,
     Equations,
     HasConstants,
     HasLeastScale,
@@ -136,7 +137,7 @@ class Problem:
         """The same problem, with new observations of the stock at `x`."""
         blocks, problem = self.observations(self._checked(x)), self
         for name, own in zip(sorted(blocks), jax.random.split(key, len(blocks)), strict=True):
-            problem = problem._with_observed(name.partition("_{")[0], blocks[name].draw(own))
+            problem = problem._with_observed(name.quantity, blocks[name].draw(own))
         return problem
 
     def __repr__(self) -> str:
@@ -199,7 +200,7 @@ class Problem:
         assert isinstance(self.model, HasLeastScale)
         return jnp.log(self.model.least_scale(self.values(x)))
 
-    def observations(self, x: Vector) -> Mapping[str, Block]:
+    def observations(self, x: Vector) -> Mapping[By, Block]:
         return self.model.observations(self.values(x))
 
     def curves(self, x: Vector) -> Quantities:
@@ -251,4 +252,4 @@ def _quantities(problem: Problem, x: Vector) -> Quantities:
 
     yearly = jax.tree.map(within_the_peel, yearly)
     every = problem.values(x) | yearly | reference
-    return {name.replace("{", "by_").rstrip("}"): value for name, value in every.items()}
+    return {str(name): value for name, value in every.items()}

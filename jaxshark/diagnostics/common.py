@@ -13,8 +13,8 @@ from jaxshark.fitting.many import Fits
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.searches import search_all
 from jaxshark.fitting.tables import flagged
-from jaxshark.inference.mode import Mode
-from jaxshark.inference.search import Effort
+from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import Model, problem_of
 
 

@@ -13,9 +13,9 @@ from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import observations_at
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
-from jaxshark.likelihoods.compositions import CompositionFit
-from jaxshark.likelihoods.pooled import Pooled
 from jaxshark.models.with_samples import HasSamples
+from jaxshark.observations.compositions import CompositionFit
+from jaxshark.observations.pooled import Pooled
 from jaxshark.runtime.scope import jax_scope
 
 LEAST_YEARS = 3  # from which to take a variance
@@ -36,7 +36,7 @@ def composition_residuals(fit: Fit) -> pd.DataFrame:
     for key, block in observations_at(model, fit._uncertainty.best).items():
         if not (isinstance(block, Pooled) and isinstance(own := block.samples, CompositionFit)):
             continue
-        kind, axis = key.rstrip("}").split("_{")
+        kind, axis = key.quantity, key.dimension
         assert block.origin is not None
         fitted = np.asarray(block.origin.weight > 0)[:, None, None]
         sample, sex, place = cells = np.nonzero(own.samples.counted & fitted)

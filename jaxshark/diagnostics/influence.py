@@ -87,7 +87,7 @@ def influence(fit: Fit, most_removed: int = 20) -> pd.DataFrame:
 
 def _of_indices_and_catches(fit: Fit, derivatives: Sensitivities) -> Iterator[tuple[object, ...]]:
     data, years = fit.model.data, fit.model.setup.years
-    columns = list(fit.model.setup.years_of("index_{series}"))
+    columns = list(fit.model.setup.years_of("index_by_series"))
     fitted = data.indices["series"].isin(data.series) & data.indices["year"].isin(columns)
     for series, year in data.indices.loc[fitted, ["series", "year"]].to_numpy():
         effect = derivatives.log_indices[:, data.all_series.index(series), columns.index(year)]

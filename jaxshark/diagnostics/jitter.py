@@ -14,8 +14,8 @@ from jaxshark.fitting.marginal_searches import MarginalSearched
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.fitting.tables import rows_of
-from jaxshark.inference.mode import Mode
-from jaxshark.inference.search import Effort
+from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import serial_blas
 from jaxshark.runtime.scope import jax_scope

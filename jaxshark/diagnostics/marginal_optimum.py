@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxshark.core.equations import HasFineStates
+from jaxshark.core.equations import HasEulerStates
 from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
 from jaxshark.fitting.marginal_searches import MarginalSearched, marginal_searches
 from jaxshark.fitting.result import Fit
-from jaxshark.inference.joint import is_random
-from jaxshark.inference.marginal_search import Start
-from jaxshark.inference.search import MAX_STEPS
+from jaxshark.inference.laplace.joint import is_random
+from jaxshark.inference.laplace.search import Start
+from jaxshark.inference.optimise.search import MAX_STEPS
 from jaxshark.models.base import problem_of
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def integrates_states(fit: Fit) -> bool:
-    return fit.method == "laplace" or isinstance(fit.model, HasFineStates)
+    return fit.method == "laplace" or isinstance(fit.model, HasEulerStates)
 
 
 class MarginalOptimum:

@@ -7,9 +7,9 @@ from scipy.special import ndtri
 from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import Mcmc
 from jaxshark.errors import listed
+from jaxshark.fitting.draws.sample import Sample
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.sample import Sample
-from jaxshark.inference import chain_tests
+from jaxshark.inference.sampling import chain_tests
 from jaxshark.runtime.scope import jax_scope
 
 LAGS = (1, 5, 10, 50)

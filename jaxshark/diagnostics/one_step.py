@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, stdtr, wrightomega
 
-from jaxshark.core.equations import HasFineStates
+from jaxshark.core.equations import By, HasEulerStates
 from jaxshark.core.problem import Problem
 from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import OneStep
@@ -17,10 +17,10 @@ from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import observations_at
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
-from jaxshark.inference.one_step import ByBlock, objectives_so_far
-from jaxshark.likelihoods.blocks import Lognormal
-from jaxshark.likelihoods.outliers import LognormalWithOutliers
+from jaxshark.inference.laplace.one_step import ByBlock, objectives_so_far
 from jaxshark.models.base import problem_of
+from jaxshark.observations.blocks import Lognormal
+from jaxshark.observations.outliers import LognormalWithOutliers
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.scope import jax_scope
 
@@ -70,7 +70,7 @@ def are_cheap(fit: Fit) -> bool:
     return few and bool(_lognormal_blocks(fit))
 
 
-def _lognormal_blocks(fit: Fit) -> dict[str, Lognormal | LognormalWithOutliers]:
+def _lognormal_blocks(fit: Fit) -> dict[By, Lognormal | LognormalWithOutliers]:
     blocks = observations_at(fit.model, fit._uncertainty.best)
     return {
         name: block
@@ -88,11 +88,11 @@ def one_step_points(fit: Fit) -> pd.DataFrame:
         )
     if not fit.diagnostics["inner_converged"]:
         raise InputError("one_step_residuals: this needs a mode of the states, and there is none.")
-    fine = isinstance(model, HasFineStates)
-    known = model.observation_times() if isinstance(model, HasFineStates) else {}
+    fine = isinstance(model, HasEulerStates)
+    known = model.observation_times() if isinstance(model, HasEulerStates) else {}
     parts = []
     for name, block in blocks.items():
-        (kind, axis), (row, column) = name.rstrip("}").split("_{"), np.nonzero(block.seen)
+        kind, axis, (row, column) = name.quantity, name.dimension, np.nonzero(block.seen)
         own = {
             "kind": kind,
             "series": np.array(model.setup.labels[axis], object)[row],

@@ -22,8 +22,8 @@ from jaxshark.fitting.reported import HALF_CHI_SQUARE_95, reported
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.searches import changes_along, search_all
 from jaxshark.fitting.tables import labelled, rounded, rows_of
-from jaxshark.inference.mode import Mode, find_mode
-from jaxshark.inference.search import Effort
+from jaxshark.inference.optimise.mode import Mode, find_mode
+from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import jnp, serial_blas
 from jaxshark.runtime.scope import jax_scope

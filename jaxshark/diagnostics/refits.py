@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxshark.core.equations import HasFineStates
+from jaxshark.core.equations import HasEulerStates
 from jaxshark.diagnostics.common import Check, headlines, judged, log_medians, refits, status_of
 from jaxshark.diagnostics.settings import CrossCheck, LeaveOneOut
 from jaxshark.errors import listed
@@ -92,7 +92,7 @@ def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
     given = CrossCheck.checked("cross_check", fit, method=method)
     parameters = fit.model.parameters
     small = len(parameters.estimated) <= FEW_PARAMETERS
-    beside_nuts = "laplace" if isinstance(fit.model, HasFineStates) else "sir" if small else "mode"
+    beside_nuts = "laplace" if isinstance(fit.model, HasEulerStates) else "sir" if small else "mode"
     method = given.method or ("nuts" if fit.method != "nuts" else beside_nuts)
     other = fit_model(fit.model, method, seed=fit.seed)
     names = [

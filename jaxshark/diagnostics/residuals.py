@@ -13,20 +13,20 @@ import pandas as pd
 from scipy.special import ndtri
 
 from jaxshark.columns import Columns
-from jaxshark.core.equations import Block
+from jaxshark.core.equations import Block, By
 from jaxshark.data.sample_tables import SAMPLE_TABLES
 from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import at_each_draw, observations_at, yearly_observations
-from jaxshark.fitting.predictive import predictive_blocks
+from jaxshark.fitting.draws.predictive import predictive_blocks
+from jaxshark.fitting.draws.sample import Sample
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.sample import Sample
 from jaxshark.fitting.tables import flagged
-from jaxshark.likelihoods.blocks import Lognormal, Normal
-from jaxshark.likelihoods.outliers import LognormalWithOutliers
-from jaxshark.likelihoods.pooled import Pooled
 from jaxshark.models.base import Model, problem_of
+from jaxshark.observations.blocks import Lognormal, Normal
+from jaxshark.observations.outliers import LognormalWithOutliers
+from jaxshark.observations.pooled import Pooled
 from jaxshark.runtime.backend import jax
 from jaxshark.runtime.scope import jax_scope
 
@@ -41,7 +41,7 @@ _MEASURED = ("observed", "lower", "upper", "predicted")
 
 
 def _by_series(
-    model: Model, blocks: Mapping[str, Block]
+    model: Model, blocks: Mapping[By, Block]
 ) -> Iterator[tuple[str, str, Int[np.ndarray, "point"], Normal]]:
     """Each series' kind, name, years and points. Any draws stay on the last axis."""
     for key, block in sorted(blocks.items(), reverse=True):
@@ -49,7 +49,7 @@ def _by_series(
             block = Normal(block.observed, block.predicted, block.variance, block.seen)
         if not isinstance(block, Normal | Pooled):
             continue
-        kind, axis = key.rstrip("}").split("_{")
+        kind, axis = key.quantity, key.dimension
         years = np.array(model.setup.years_of(key))
         in_order = np.argsort(years, kind="stable")
         for row, name in enumerate(model.setup.labels[axis]):

@@ -19,8 +19,8 @@ from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
 from jaxshark.fitting.around_mode import AroundMode
 from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.result import Fit
-from jaxshark.inference.marginal_density import MarginalDensity
-from jaxshark.inference.marginal_solution import differentiable_marginal_mode
+from jaxshark.inference.laplace.density import MarginalDensity
+from jaxshark.inference.laplace.solution import differentiable_marginal_mode
 from jaxshark.inference.solve import differentiable_mode
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import compiled

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import pydantic
 from pydantic import Field
 
-from jaxshark.core.equations import HasFineStates
+from jaxshark.core.equations import HasEulerStates
 from jaxshark.errors import InputError
 from jaxshark.models.base import Model
 from jaxshark.models.with_samples import HasSamples
@@ -132,7 +132,7 @@ class Influence(Arguments):
         seasons = data.catch_intervals is not None and (data.catch_intervals["duration"] < 1).any()
         fitted = data.indices[data.indices["series"].isin(data.series)]
         several = fitted.duplicated(["series", "year"]).any()
-        if several or (seasons and isinstance(model, HasFineStates)):
+        if several or (seasons and isinstance(model, HasEulerStates)):
             raise InputError(f"{key}: this takes one catch and one value of each index a year.")
 
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from jaxshark.core.equations import Block, Quantities
+from jaxshark.core.equations import Block, By, Quantities
 from jaxshark.data.stock_data import Data
 from jaxshark.diagnostics.common import Check, headlines, judged, refits
 from jaxshark.diagnostics.settings import Arguments, SelfTest
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import observations_at, values_at, values_at_draws
+from jaxshark.fitting.draws.sample import Sample
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.sample import Sample
 from jaxshark.models.base import Model
 from jaxshark.runtime import bits
 from jaxshark.runtime.backend import compiled, jax
@@ -51,7 +51,7 @@ def simulate(fit: Fit, *, seed: int | None = None) -> Data:
 
 
 @compiled
-def _drawn(blocks: Mapping[str, Block], seed: UInt32[Array, "2"]) -> Quantities:
+def _drawn(blocks: Mapping[By, Block], seed: UInt32[Array, "2"]) -> Quantities:
     keys = jax.random.split(bits.key(seed), len(blocks))
     return {name: blocks[name].draw(key) for name, key in zip(sorted(blocks), keys, strict=True)}
 

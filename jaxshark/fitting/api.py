@@ -9,11 +9,11 @@ import numpy as np
 
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
-from jaxshark.fitting import store
 from jaxshark.fitting.many import Fits
 from jaxshark.fitting.methods import outcomes, uncertainty_class
 from jaxshark.fitting.options import options_for
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.storage import store
 from jaxshark.fitting.tables import Tables
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class

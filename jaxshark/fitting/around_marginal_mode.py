@@ -9,14 +9,14 @@ import jax
 import numpy as np
 
 from jaxshark.core.problem import Problem
-from jaxshark.fitting.joint_draws import checked_pool
+from jaxshark.fitting.draws.joint_draws import checked_pool
+from jaxshark.fitting.draws.sample import cycled
 from jaxshark.fitting.marginal_estimates import deviations
 from jaxshark.fitting.outcome import Draws, require_usable
 from jaxshark.fitting.reported import Reported
-from jaxshark.fitting.sample import cycled
 from jaxshark.fitting.tables import Rows, rows_of
-from jaxshark.inference.marginal_density import MarginalDensity
-from jaxshark.inference.mode import Mode
+from jaxshark.inference.laplace.density import MarginalDensity
+from jaxshark.inference.optimise.mode import Mode
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import compiled
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from jaxshark.fitting.checked_draws import checked_draws
+from jaxshark.fitting.draws.checked_draws import checked_draws
 from jaxshark.fitting.outcome import Draws, require_usable
 from jaxshark.fitting.searches import changes_along
 from jaxshark.fitting.tables import Rows, rows_of
-from jaxshark.inference.approximation import Approximation
-from jaxshark.inference.mode import Mode
-from jaxshark.inference.profile import Profile
+from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.profile import Profile
+from jaxshark.inference.sampling.approximation import Approximation
 from jaxshark.models.base import Model, problem_of
 
 if TYPE_CHECKING:

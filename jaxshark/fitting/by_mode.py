@@ -13,8 +13,8 @@ from jaxshark.fitting.options import ModeOptions
 from jaxshark.fitting.outcome import Findings, aicc
 from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.fitting.tables import Tables, labelled, rows_of
-from jaxshark.inference.mode import Mode
-from jaxshark.inference.search import Effort
+from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import Model, problem_of
 
 UNCERTAINTY = AroundMode

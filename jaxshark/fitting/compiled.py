@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, TypeVar
 import jax
 import numpy as np
 
-from jaxshark.core.equations import Block, Quantities
+from jaxshark.core.equations import Block, By, Quantities
 from jaxshark.core.problem import Problem, Terms
 from jaxshark.fitting.reported import Reported, reported
 from jaxshark.fitting.tables import Rows, rows_of
-from jaxshark.likelihoods.pooled import Pooled
 from jaxshark.models.base import Model, problem_of
+from jaxshark.observations.pooled import Pooled
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled, compiled_quickly
 from jaxshark.runtime.static import Static
@@ -50,15 +50,15 @@ def curves_at(model: Model, x: Vector) -> dict[str, np.ndarray]:
 
 
 @compiled_quickly
-def _observations(problem: Problem, x: Vector) -> Mapping[str, Block]:
+def _observations(problem: Problem, x: Vector) -> Mapping[By, Block]:
     return problem.observations(x)
 
 
-def observations_at(model: Model, x: Vector) -> Mapping[str, Block]:
+def observations_at(model: Model, x: Vector) -> Mapping[By, Block]:
     return jax.device_get(_observations(problem_of(model), x))
 
 
-def yearly_observations(problem: Problem, x: Vector) -> dict[str, Block]:
+def yearly_observations(problem: Problem, x: Vector) -> dict[By, Block]:
     """Compiled. Without single samples, which would be too large to keep for each draw."""
     return {
         name: block._replace(samples=None, origin=None) if isinstance(block, Pooled) else block

@@ -9,9 +9,9 @@ import numpy as np
 from jaxshark.errors import listed
 from jaxshark.fitting.reported import POOR_CV
 from jaxshark.fitting.tables import rounded
-from jaxshark.inference.curvature import CONVERGED_GRADIENT
-from jaxshark.inference.mode import Mode
-from jaxshark.inference.profile import Profile
+from jaxshark.inference.optimise.curvature import CONVERGED_GRADIENT
+from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.profile import Profile
 from jaxshark.models.base import Model
 
 if TYPE_CHECKING:

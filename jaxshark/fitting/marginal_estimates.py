@@ -15,12 +15,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.core.equations import HasFineStates
+from jaxshark.core.equations import HasEulerStates
 from jaxshark.core.problem import Problem, Terms
 from jaxshark.fitting.reported import Z_95, Link, Reported, reported
-from jaxshark.inference import banded, marginal
+from jaxshark.inference.laplace import banded, marginal
+from jaxshark.inference.laplace.density import MarginalDensity
 from jaxshark.inference.linear_algebra import by_columns
-from jaxshark.inference.marginal_density import MarginalDensity
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -44,7 +44,7 @@ def marginal_estimates(
     """Compiled. `factor` is that of the fixed effects' covariance. Fine states have no sd."""
     joint = density.joint
     problem, x = joint.problem, joint.joined(density.mode, density.hessian.states)
-    at_mode, fine = reported(problem, x), isinstance(problem.model, HasFineStates)
+    at_mode, fine = reported(problem, x), isinstance(problem.model, HasEulerStates)
     variance = (deviations(density, factor, of_states=not fine).values ** 2).sum(axis=1)
     if fine:
         variance += _from_fine_states(density, at_mode)

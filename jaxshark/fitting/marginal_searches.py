@@ -12,10 +12,10 @@ import numpy as np
 from jaxshark.core.problem import Problem
 from jaxshark.fitting.marginal_estimates import MarginalEstimates, marginal_estimates
 from jaxshark.fitting.reported import Entry
-from jaxshark.inference.joint import Joint, is_random
-from jaxshark.inference.marginal_density import MarginalDensity
-from jaxshark.inference.marginal_search import MarginalMode, Start, marginal_search
-from jaxshark.inference.mode import Mode
+from jaxshark.inference.laplace.density import MarginalDensity
+from jaxshark.inference.laplace.joint import Joint, is_random
+from jaxshark.inference.laplace.search import MarginalMode, Start, marginal_search
+from jaxshark.inference.optimise.mode import Mode
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.threads import side_by_side

@@ -3,6 +3,7 @@
 
 import importlib
 from collections.abc import Sequence
+from types import ModuleType
 
 from jaxshark.errors import InputError
 from jaxshark.fitting.options import Options
@@ -10,13 +11,18 @@ from jaxshark.fitting.outcome import Outcome, Uncertainty
 from jaxshark.models.base import Model
 
 
+def _module(method: str) -> ModuleType:
+    folder = "draws." if method in ("sir", "nuts") else ""
+    return importlib.import_module(f"jaxshark.fitting.{folder}by_{method}")
+
+
 def uncertainty_class(method: str) -> type[Uncertainty]:
-    return importlib.import_module(f"jaxshark.fitting.by_{method}").UNCERTAINTY
+    return _module(method).UNCERTAINTY
 
 
 def outcomes(method: str, models: Sequence[Model], options: Options) -> list[Outcome | InputError]:
     """One for each model. A model that the method cannot fit stops no other."""
-    module = importlib.import_module(f"jaxshark.fitting.by_{method}")
+    module = _module(method)
     if hasattr(module, "run_many"):
         return module.run_many(models, options)
 

@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from jaxshark.core.equations import HasFineStates
+from jaxshark.core.equations import HasEulerStates
 from jaxshark.core.priors import Prior
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError, listed, suggest
-from jaxshark.inference.search import MAX_STEPS
-from jaxshark.likelihoods.weighted_indices import LEAST_SD
+from jaxshark.inference.optimise.search import MAX_STEPS
 from jaxshark.models.base import Model
+from jaxshark.observations.weighted_indices import LEAST_SD
 from jaxshark.settings import Positive, Probability, Seed, Settings, Whole
 
 MOST_IMPORTANCE_DRAWS = 500_000_000
@@ -106,7 +106,7 @@ METHODS: dict[str, type[Options]] = {
 
 
 def _forbid_fine_states(model: Model, method: str) -> None:
-    if isinstance(model, HasFineStates):
+    if isinstance(model, HasEulerStates):
         raise InputError(
             f'inference.method: "{method}" cannot fit {model.type_name}, whose many states must be '
             'integrated out. Use "laplace" or "nuts".'

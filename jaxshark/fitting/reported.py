@@ -13,7 +13,7 @@ import numpy as np
 from jaxshark.core.equations import HasCostlyHessian, Scale
 from jaxshark.core.problem import STATUS_RATIOS, Problem, Terms
 from jaxshark.inference.linear_algebra import by_columns, by_nonzero_columns, times
-from jaxshark.inference.search import Search
+from jaxshark.inference.optimise.search import Search
 from jaxshark.runtime.arithmetic import log
 
 if TYPE_CHECKING:
@@ -29,9 +29,9 @@ POOR_CV = 0.5  # a 95% interval that spans a factor of 7 or more
 POSITIVE = frozenset(
     [
         *STATUS_RATIOS,
-        *("b", "f", "f_{fleet}", "catch", "b0", "bmsy", "msst", "fmsy", "msy"),
-        *("predicted_total_catch", "predicted_catch_{fleet}", "predicted_index_{series}"),
-        *("q_{series}", "sigma_{series}"),
+        *("b", "f", "f_by_fleet", "catch", "b0", "bmsy", "msst", "fmsy", "msy"),
+        *("predicted_total_catch", "predicted_catch_by_fleet", "predicted_index_by_series"),
+        *("q_by_series", "sigma_by_series"),
     ]
 )
 

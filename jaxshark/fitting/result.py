@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError, suggest
-from jaxshark.fitting import store
 from jaxshark.fitting.outcome import Uncertainty
 from jaxshark.fitting.status import Status
+from jaxshark.fitting.storage import store
 from jaxshark.fitting.tables import Tables, flagged, rounded
 from jaxshark.fitting.units import Units
 from jaxshark.models.base import Model
@@ -123,7 +123,7 @@ class Fit:
     @jax_scope()
     def to_arviz(self) -> InferenceData:
         """The draws of every result, and each observation's log likelihood, for ArviZ."""
-        from jaxshark.fitting.export import inference_data
+        from jaxshark.fitting.draws.export import inference_data
 
         return inference_data(self.model, self._uncertainty, self.method, self.converged, self.seed)
 

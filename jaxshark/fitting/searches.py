@@ -17,9 +17,9 @@ import numpy as np
 
 from jaxshark.core.problem import Problem
 from jaxshark.fitting.reported import Estimates, estimates_at
-from jaxshark.inference.mode import Mode
-from jaxshark.inference.profile import Profile
-from jaxshark.inference.search import Effort, Search
+from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.profile import Profile
+from jaxshark.inference.optimise.search import Effort, Search
 from jaxshark.inference.solve import search_from
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled, compiled_quickly
@@ -30,7 +30,7 @@ from jaxshark.runtime.threads import side_by_side
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, PyTree
 
-    from jaxshark.inference.newton import Vector
+    from jaxshark.inference.optimise.newton import Vector
 
 CPU_LANES = 32
 # Fewer runs than this do not repay compiling a second set of programs.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.columns import Columns
+from jaxshark.core.equations import By
 from jaxshark.errors import InputError
 from jaxshark.models.base import Model
 
@@ -32,15 +32,14 @@ Table = TypeVar("Table", pd.DataFrame, Columns)
 
 
 def labelled(model: Model, quantities: Mapping[str, Value]) -> Iterator[tuple[str, Value]]:
-    """Spell out keys such as f_{fleet}, and leave out the labels that are not in use."""
+    """Spell out keys such as f_by_fleet, and leave out the labels that are not in use."""
     for key, values in quantities.items():
-        if not (match := re.fullmatch(r"(.*)\{(\w+)\}", key)):
+        if not isinstance(key, By):
             yield key, values
             continue
-        stem, axis = match.groups()
-        for label, row in zip(model.setup.labels[axis], np.asarray(values), strict=True):
-            if label not in model.setup.unused.get(axis, ()):
-                yield stem + label, row
+        for label, row in zip(model.setup.labels[key.dimension], np.asarray(values), strict=True):
+            if label not in model.setup.unused.get(key.dimension, ()):
+                yield f"{key.quantity}_{label}", row
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 
-from jaxshark.core.equations import HasCostlyHessian, HasFineStates
+from jaxshark.core.equations import HasCostlyHessian, HasEulerStates
 from jaxshark.core.problem import Problem
 from jaxshark.core.solution import Solution
 from jaxshark.errors import InputError, listed
-from jaxshark.inference.joint import is_random
+from jaxshark.inference.laplace.joint import is_random
+from jaxshark.inference.laplace.search import Start, marginal_search
+from jaxshark.inference.laplace.solution import differentiable_marginal_mode
 from jaxshark.inference.linear_algebra import times
-from jaxshark.inference.marginal_search import Start, marginal_search
-from jaxshark.inference.marginal_solution import differentiable_marginal_mode
-from jaxshark.inference.search import ADAM_STEPS, MAX_STEPS, Effort, Search, search
+from jaxshark.inference.optimise.search import ADAM_STEPS, MAX_STEPS, Effort, Search, search
 from jaxshark.runtime.roots import with_implicit_derivatives
 from jaxshark.runtime.scope import require_float64
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Numeric
-    from jaxshark.inference.newton import Matrix, Vector
+    from jaxshark.inference.optimise.newton import Matrix, Vector
 
 
 def solve(
@@ -89,7 +89,7 @@ def _solve(problem: Problem, start: Vector | None, effort: Effort) -> Solution:
 
 
 def _is_laplace(problem: Problem, method: str | None) -> bool:
-    fine = isinstance(problem.model, HasFineStates)
+    fine = isinstance(problem.model, HasEulerStates)
     allowed = ["laplace"] if fine else ["mode", "laplace"] if problem.random else ["mode"]
     if (method := method or allowed[0]) not in allowed:
         raise InputError(f'solve: the method is "{method}". This model takes {listed(allowed)}.')

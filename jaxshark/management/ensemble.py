@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.fitting.evidence import improper_parts, log_evidence, observed
+from jaxshark.fitting.draws.evidence import improper_parts, log_evidence, observed
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import STATISTICS, rounded
 from jaxshark.fitting.units import UNSTATED, Units

@@ -19,7 +19,7 @@ from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
 from jaxshark.fitting.marginal_estimates import fixed_directions
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
-from jaxshark.inference.marginal_density import MarginalDensity
+from jaxshark.inference.laplace.density import MarginalDensity
 from jaxshark.management.ices_settings import IcesSettings
 from jaxshark.management.reservations import qualified, reservations
 from jaxshark.models.base import problem_of

@@ -60,7 +60,7 @@ def start_of(problem: Problem, draw: tuple[Float[Array, "parameter"], Values | N
     points = model.reference_points(p)
     wanted = ("b0", "bmsy", "msst", "fmsy", "msy") if "bmsy" in points else ()
     reference = {name: points[name] for name in wanted}
-    f_rows = jnp.hstack([1.0, reference.get("fmsy", 0.0), points.get("f_spr_{spr}", jnp.zeros(0))])
+    f_rows = jnp.hstack([1.0, reference.get("fmsy", 0.0), points.get("f_spr_by_spr", jnp.zeros(0))])
     last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])
     start = Start(last, f_rows, reference, outlook.b, outlook.f)
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), start)

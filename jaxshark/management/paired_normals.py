@@ -5,7 +5,7 @@ import numpy as np
 from jaxshark.core.space import Values
 from jaxshark.errors import InputError
 from jaxshark.fitting.result import Fit
-from jaxshark.inference.truncated import truncated_normal
+from jaxshark.inference.sampling.truncated import truncated_normal
 
 
 def paired_draws(fit: Fit, rng: np.random.Generator, draws: int, both: bool) -> Values:

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.errors import InputError
-from jaxshark.fitting.bootstrap import bootstrap
+from jaxshark.fitting.draws.bootstrap import bootstrap
+from jaxshark.fitting.draws.sample import cycled
 from jaxshark.fitting.outcome import Draws
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.sample import cycled
 from jaxshark.management import kernels
 from jaxshark.management.kernels import Path
 from jaxshark.management.paired_normals import paired_draws

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from jaxshark.core.equations import Block, Inputs, Outlook, Quantities, Scale, State, Stock, Survey
+from jaxshark.core.equations import (
+    Block,
+    By,
+    Inputs,
+    Outlook,
+    Quantities,
+    Scale,
+    State,
+    Stock,
+    Survey,
+)
 from jaxshark.core.parameters import Parameter, Parameters
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
@@ -17,9 +27,9 @@ from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.errors import InputError, Problems
-from jaxshark.likelihoods.weighted_indices import IndexForm
 from jaxshark.models import from_step, input_notes, other_data
 from jaxshark.models.setup import Setup
+from jaxshark.observations.weighted_indices import IndexForm
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.runtime.scope import require_float64
 from jaxshark.settings import Settings
@@ -148,7 +158,7 @@ class Model:
         """Compiled. Of the data, by component."""
         history = from_step.history(self, p)
         return {
-            "index_{series}": from_step.index_fit(self, p, history).negative_log_likelihood,
+            By("index", "series"): from_step.index_fit(self, p, history).negative_log_likelihood,
             "stock_died_out": jnp.where(history.survived, 0.0, jnp.inf),
         }
 
@@ -161,12 +171,12 @@ class Model:
         is their whole density, constants and all."""
         return self
 
-    def observations(self, p: Values) -> Mapping[str, Block]:
-        """Compiled. The data beside their predictions, with keys such as "index_{series}"."""
+    def observations(self, p: Values) -> Mapping[By, Block]:
+        """Compiled. The data beside their predictions, with keys such as "index_by_series"."""
         history = from_step.history(self, p)
         fitted = from_step.index_fit(self, p, history)
         predicted = jnp.exp(fitted.log_q)[:, None] * history.indexed
-        return {"index_{series}": self.inputs.indices.block(fitted, predicted)}
+        return {By("index", "series"): self.inputs.indices.block(fitted, predicted)}
 
     def yearly(self, p: Values) -> Quantities:
         """Compiled. Series with years along the last axis: at least `b` and `f`."""
@@ -174,7 +184,7 @@ class Model:
         q = jnp.exp(from_step.index_fit(self, p, history).log_q)
         own = {"b": history.b, "f": history.f, "catch": history.catch}
         predicted = q[:, None] * history.indexed[:, : len(history.b)]
-        return own | history.parts | {"predicted_index_{series}": predicted}
+        return own | history.parts | {By("predicted_index", "series"): predicted}
 
     def reference_points(self, p: Values) -> Quantities:
         """Compiled. Figures without a year: `b0`, `bmsy`, `fmsy`, `msy`, `msst`, and any more."""

@@ -16,8 +16,6 @@ from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
-from jaxshark.likelihoods.blocks import LognormalSeries
-from jaxshark.likelihoods.deviations import Deviations
 from jaxshark.models.age_structured import checks, starts
 from jaxshark.models.age_structured.equations import AgeModel
 from jaxshark.models.age_structured.history import History
@@ -30,6 +28,8 @@ from jaxshark.models.age_structured.population import (
 from jaxshark.models.age_structured.settings import AgeSettings
 from jaxshark.models.gear import Gear, gears_for
 from jaxshark.models.setup import MOST_YEARS, Setup
+from jaxshark.observations.blocks import LognormalSeries
+from jaxshark.observations.deviations import Deviations
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Positive, Settings, Year
 

@@ -17,10 +17,10 @@ from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.equilibrium import Equilibria
 from jaxshark.errors import InputError, listed
-from jaxshark.likelihoods.blocks import normal_terms
-from jaxshark.likelihoods.weighted_indices import IndexFit
 from jaxshark.models.one_stock import StockSettings, StockStructure, prepare_stock
 from jaxshark.models.setup import Setup
+from jaxshark.observations.blocks import normal_terms
+from jaxshark.observations.weighted_indices import IndexFit
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:

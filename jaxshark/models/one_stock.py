@@ -13,12 +13,12 @@ from jaxshark.core.priors import Prior
 from jaxshark.core.space import Space
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
-from jaxshark.likelihoods.index_layout import extended_places
-from jaxshark.likelihoods.index_times import IndexTimes, index_times
-from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
-from jaxshark.likelihoods.weighting import IndexSettings, no_indices, weighted_indices
 from jaxshark.models.removals import Removals, RemovalSettings, removals_of, unknown_years
 from jaxshark.models.setup import Setup
+from jaxshark.observations.index_layout import extended_places
+from jaxshark.observations.index_times import IndexTimes, index_times
+from jaxshark.observations.weighted_indices import IndexForm, WeightedIndices
+from jaxshark.observations.weighting import IndexSettings, no_indices, weighted_indices
 from jaxshark.settings import Number, one_or_by
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data.stock_data import Data
-from jaxshark.likelihoods.index_layout import annual_places
 from jaxshark.models.setup import Setup
+from jaxshark.observations.index_layout import annual_places
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -48,14 +48,14 @@ def with_observed(
 ) -> Data:
     """With these indices and catches, by model year, where they are not NaN."""
     years = setup.years
-    if (grid := observed.get("index_{series}")) is not None:
+    if (grid := observed.get("index_by_series")) is not None:
         table = data.indices
         row = table["series"].factorize()[0]
         column = (setup.index_places or annual_places(data, years)).column
         values = np.where(column >= 0, grid[row, column], np.nan)
         values = np.where(np.isnan(values), table["value"], values)
         data = replace(data, indices=table.assign(value=values))
-    if (grid := observed.get("catch_{fleet}")) is not None and data.catch is not None:
+    if (grid := observed.get("catch_by_fleet")) is not None and data.catch is not None:
         catch = pd.DataFrame(grid.T, years, data.catch.columns)
         data = replace(data, catch=catch.reindex(data.catch.index).fillna(data.catch))
     return data

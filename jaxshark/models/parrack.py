@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxshark.core.equations import Outlook, Quantities, Scale, StepsManyDraws
+from jaxshark.core.equations import By, Outlook, Quantities, Scale, StepsManyDraws
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.likelihoods.blocks import Normal
 from jaxshark.models.base import Model
 from jaxshark.models.setup import Setup
+from jaxshark.observations.blocks import Normal
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Settings
 
@@ -136,7 +136,7 @@ class Parrack(Model, StepsManyDraws):
         assert self.data.fleet_records is not None
         records, inputs = self.data.fleet_records.copy(), self.inputs
         least = LEAST_SHARE_OF_A_RECORD * inputs.record
-        values = np.maximum(observed["records_{fleet}"], least)
+        values = np.maximum(observed["records_by_fleet"], least)
         for row, year in zip(*np.nonzero(inputs.seen), strict=True):
             record = "mean_weight" if inputs.by_weight[row, year] else "catch"
             records.loc[records.index[year], f"{self.setup.labels['fleet'][row]}.{record}"] = (
@@ -144,11 +144,13 @@ class Parrack(Model, StepsManyDraws):
             )
         return replace(self.data, fleet_records=records)
 
-    def observations(self, p: Values) -> dict[str, Normal]:
+    def observations(self, p: Values) -> dict[By, Normal]:
         inputs = self.inputs
-        catch = jnp.where(inputs.seen, self.yearly(p)["predicted_catch_{fleet}"], 1.0)
+        catch = jnp.where(inputs.seen, self.yearly(p)["predicted_catch_by_fleet"], 1.0)
         predicted = jnp.where(inputs.by_weight, inputs.landed_weight / catch, catch)
-        return {"records_{fleet}": Normal(inputs.record, predicted, inputs.variance, inputs.seen)}
+        return {
+            By("records", "fleet"): Normal(inputs.record, predicted, inputs.variance, inputs.seen)
+        }
 
     def process_penalty(self, p: Values) -> Quantities:
         return {}
@@ -157,9 +159,9 @@ class Parrack(Model, StepsManyDraws):
         return {}
 
     def negative_log_likelihood(self, p: Values) -> Quantities:
-        records = self.observations(p)["records_{fleet}"]
+        records = self.observations(p)["records_by_fleet"]
         return {
-            "records_{fleet}": records.negative_log_likelihood().sum(axis=1),
+            By("records", "fleet"): records.negative_log_likelihood().sum(axis=1),
             "stock_died_out": jnp.where(self.yearly(p)["f"].max() < 1, 0.0, jnp.inf),
         }
 
@@ -172,9 +174,9 @@ class Parrack(Model, StepsManyDraws):
         return {
             "b": b,
             "f": f,
-            "f_{fleet}": fleet_f,
+            By("f", "fleet"): fleet_f,
             "predicted_total_catch": catch.sum(axis=0),
-            "predicted_catch_{fleet}": catch,
+            By("predicted_catch", "fleet"): catch,
         }
 
     def reference_points(self, p: Values) -> Quantities:

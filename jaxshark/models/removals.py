@@ -12,8 +12,8 @@ from jaxshark.core.priors import lognormal
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
-from jaxshark.likelihoods.blocks import normal_terms
 from jaxshark.models.setup import MOST_YEARS
+from jaxshark.observations.blocks import normal_terms
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import NonNegative, Positive, Settings, Year, one_or_by
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from jaxshark.core.equations import Inputs
 from jaxshark.core.parameters import Parameter, Parameters
 from jaxshark.core.priors import Prior
-from jaxshark.likelihoods.index_layout import Places
+from jaxshark.observations.index_layout import Places
 
 MOST_YEARS = 500
 
@@ -36,7 +36,7 @@ class Setup:
         derived: quantities that are not parameters, with the priors that `inputs` has of them.
         normal_pairs: the quantities that `ProjectsPairs.paired_outlook` takes.
         measures: what a projection can follow besides `b`, each with its keys in `HasMeasures`.
-        spr: the shares of unfished spawners per recruit that "f_spr_{spr}" has an F for.
+        spr: the shares of unfished spawners per recruit that "f_spr_by_spr" has an F for.
         fmsy_proxy: what stands in for F_MSY, in words, if anything does.
         corrects_bias: whether its process error multiplies by a mean of 1, not a median of 1.
         likelihood_form: settings by key in which models must agree for their likelihoods to
@@ -81,6 +81,6 @@ class Setup:
 
     def years_of(self, block: str) -> Sequence[int]:
         """The year of each column of this block of observations."""
-        if block == "index_{series}" and self.index_places:
+        if block == "index_by_series" and self.index_places:
             return self.index_places.year.tolist()
         return self.years

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Self
 
-from jaxshark.likelihoods.pooled import Origin
+from jaxshark.observations.pooled import Origin
 
 
 class HasSamples(ABC):

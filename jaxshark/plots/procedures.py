@@ -4,10 +4,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxshark.errors import InputError
-from jaxshark.management.loops.evaluation import Evaluation
-from jaxshark.management.loops.measures import MEASURES, WHOLE, is_share
-from jaxshark.management.loops.result_files import spread_out
-from jaxshark.management.loops.settings import BASE
+from jaxshark.mse.evaluation import Evaluation
+from jaxshark.mse.measures import MEASURES, WHOLE, is_share
+from jaxshark.mse.result_files import spread_out
+from jaxshark.mse.settings import BASE
 from jaxshark.plots import style
 
 SINGLE_FUTURES = 3

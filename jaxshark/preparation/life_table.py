@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxshark.core.priors import Prior, lognormal, normal
 from jaxshark.errors import InputError, listed, suggest
-from jaxshark.fitting import store
+from jaxshark.fitting.storage import store
 from jaxshark.fitting.tables import rounded
 from jaxshark.preparation.demography import LifeTableSettings, simulated_rates
 from jaxshark.runtime.scope import jax_scope

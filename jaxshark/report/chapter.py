@@ -18,9 +18,9 @@ import jaxshark.plots as plots
 from jaxshark.columns import read_results
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError
-from jaxshark.fitting import store
 from jaxshark.fitting.api import load
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.storage import store
 from jaxshark.fitting.tables import percent
 from jaxshark.fitting.units import Units
 from jaxshark.plots.fits import with_priors

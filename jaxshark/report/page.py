@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from jaxshark.fitting import store
+from jaxshark.fitting.storage import store
 from jaxshark.fitting.units import Units
 from jaxshark.plots.style import styled
 from jaxshark.report.blocks import Picture

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from jaxshark.columns import read_results
 from jaxshark.fitting.tables import percent, rounded
 from jaxshark.fitting.units import Units
-from jaxshark.management.loops.measures import HEADLINES, WHOLE, is_share
-from jaxshark.management.loops.settings import BASE
+from jaxshark.mse.measures import HEADLINES, WHOLE, is_share
+from jaxshark.mse.settings import BASE
 from jaxshark.plots.procedures import futures_of, trade_off_of
 from jaxshark.report.blocks import MOST_ROWS, Grid, Picture, Section
 

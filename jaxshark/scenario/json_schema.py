@@ -13,10 +13,10 @@ from jaxshark.core.priors import Prior
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.fitting.options import METHODS
 from jaxshark.management.ices_settings import IcesSettings
-from jaxshark.management.loops.procedures import RULES
-from jaxshark.management.loops.settings import EvaluationSettings
 from jaxshark.management.settings import AdviceSettings, ProjectionSettings
 from jaxshark.models.registry import model_classes
+from jaxshark.mse.procedures import RULES
+from jaxshark.mse.settings import EvaluationSettings
 from jaxshark.preparation.demography import LifeTableSettings
 from jaxshark.scenario.schema import DataSection, ScenarioFile, Sections
 from jaxshark.settings import Settings

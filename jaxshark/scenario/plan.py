@@ -11,10 +11,10 @@ from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.fitting.options import options_for
 from jaxshark.management.ices_settings import IcesSettings
-from jaxshark.management.loops.settings import EvaluationSettings
 from jaxshark.management.settings import AdviceSettings, Futures, ProjectionSettings
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
+from jaxshark.mse.settings import EvaluationSettings
 from jaxshark.preparation.life_table import LifeTable, checked_life_table, life_table
 from jaxshark.scenario.inputs import Inputs
 from jaxshark.scenario.runs import Run
@@ -135,8 +135,8 @@ def evaluated(
     truth: Fit | Ensemble, settings: EvaluationSettings
 ) -> tuple[dict[str, pd.DataFrame], list[str], list[str]]:
     """The evaluation's tables by the stems of their files, its headlines, and its warnings."""
-    from jaxshark.management.loops.evaluation import evaluate  # brings JAX with it
-    from jaxshark.management.loops.result_files import lines_of, tables_of
+    from jaxshark.mse.evaluation import evaluate  # brings JAX with it
+    from jaxshark.mse.result_files import lines_of, tables_of
 
     evaluation = evaluate(truth, **dict(settings))
     return tables_of(evaluation), lines_of(evaluation, truth), evaluation.warnings

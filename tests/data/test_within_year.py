@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxshark as js
-from jaxshark.likelihoods.index_layout import index_values
+from jaxshark.observations.index_layout import index_values
 
 YEARS = np.arange(1990, 1998)
 CATCH = pd.DataFrame({"year": YEARS, "catch": [10.0, 14, 13, 19, 22, 18, 25, 21]})

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import jaxshark as js
 from benchmarks import shipped
-from jaxshark.fitting import checked_draws
-from jaxshark.inference.pareto import pareto_smoothed
+from jaxshark.fitting.draws import checked_draws
+from jaxshark.inference.sampling.pareto import pareto_smoothed
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax
 from tests import biomass_stock as stock

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxshark as js
-from jaxshark.fitting.deciding_bounds import deciding_bounds
+from jaxshark.fitting.draws.deciding_bounds import deciding_bounds
 from jaxshark.fitting.status import Status
 from tests import biomass_stock as stock
 

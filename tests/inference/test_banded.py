@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxshark.inference import banded
+from jaxshark.inference.laplace import banded
 
 ROWS, WIDTH = 12, 3
 

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 from scipy.stats import gamma, truncnorm
 
-from jaxshark.inference.approximation import Approximation
-from jaxshark.inference.mode import Mode, find_mode
-from jaxshark.inference.search import Effort, search
-from jaxshark.inference.truncated import truncated_normal
+from jaxshark.inference.optimise.mode import Mode, find_mode
+from jaxshark.inference.optimise.search import Effort, search
+from jaxshark.inference.sampling.approximation import Approximation
+from jaxshark.inference.sampling.truncated import truncated_normal
 from jaxshark.runtime.backend import jax, jnp
 
 WIDE = np.full(4, 100.0)

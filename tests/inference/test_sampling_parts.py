@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from jaxshark.fitting.by_nuts import review_chains
-from jaxshark.inference import importance
-from jaxshark.inference.mixing import mixing_of
-from jaxshark.inference.nuts import Chains
-from jaxshark.inference.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
-from jaxshark.inference.tally import Batch, Tally, resampled
-from jaxshark.inference.unbounded import Box, Frame, Unbounded, _narrowed
+from jaxshark.fitting.draws.by_nuts import review_chains
+from jaxshark.inference.sampling import importance
+from jaxshark.inference.sampling.mixing import mixing_of
+from jaxshark.inference.sampling.nuts import Chains
+from jaxshark.inference.sampling.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
+from jaxshark.inference.sampling.tally import Batch, WeightedSample, resampled
+from jaxshark.inference.sampling.unbounded import Box, Unbounded, Whitening, _narrowed
 from jaxshark.runtime import bits
 from jaxshark.runtime.arithmetic import exprel, log
 from jaxshark.runtime.backend import jax, jnp
@@ -57,10 +57,10 @@ def test_random_numbers_are_uniform_and_split_keys_are_independent():
 @given(u=st.floats(-4, 6), upper=st.sampled_from([2.0, 1e6]))
 def test_a_box_maps_into_its_bounds_and_back_with_the_right_slope(u, upper):
     box = Box(np.zeros(1), np.array([upper]), np.array([0.3]))
-    x, log_slope = box.squeezed(jnp.array([u]))
+    x, log_slope = box.constrain(jnp.array([u]))
     assert 0 < x[0] < upper
-    assert box.freed(np.asarray(x))[0] == pytest.approx(u, abs=1e-5)
-    slope = jax.grad(lambda u: box.squeezed(u)[0][0])(jnp.array([u]))[0]
+    assert box.unconstrain(np.asarray(x))[0] == pytest.approx(u, abs=1e-5)
+    slope = jax.grad(lambda u: box.constrain(u)[0][0])(jnp.array([u]))[0]
     assert np.exp(log_slope[0]) == pytest.approx(float(slope), rel=1e-5)
 
 
@@ -74,8 +74,8 @@ def test_tabled_draws_have_their_distribution_and_its_density():
 
 def test_a_mixture_of_ts_has_scipys_density_and_moments():
     parts = [
-        Frame(np.array([0.0, 1]), np.array([[1.0, 0], [0.5, 0.3]])),
-        Frame(np.array([4.0, 0]), np.eye(2)),
+        Whitening(np.array([0.0, 1]), np.array([[1.0, 0], [0.5, 0.3]])),
+        Whitening(np.array([4.0, 0]), np.eye(2)),
     ]
     x, log_density = jax.device_put(StudentMixture.of(OPEN, parts, [0.3, 0.7])).draw(key(), 100_000)
     first, second = (
@@ -91,7 +91,7 @@ def test_a_mixture_of_ts_has_scipys_density_and_moments():
 def tallied(batches, size=50_000, sd=1.3):
     """Draws of a unit normal, weighted toward a wider one."""
     rng = np.random.default_rng(0)
-    tally, kept = Tally(1), []
+    tally, kept = WeightedSample(1), []
     for _ in range(batches):
         x = rng.standard_normal(size)
         log_weight = x**2 / 2 * (1 - sd**-2)
@@ -191,7 +191,7 @@ class NormalWithAPit(eqx.Module):
 
 @pytest.mark.parametrize("stuck", [False, True])
 def test_a_stuck_chain_is_flagged(stuck):
-    target, frame = Unbounded(NormalWithAPit(), OPEN), Frame(np.zeros(2), np.eye(2))
+    target, frame = Unbounded(NormalWithAPit(), OPEN), Whitening(np.zeros(2), np.eye(2))
     chains = Chains(target, frame, np.random.default_rng(0), 4, 10)
     chains.warm_up(200, 0.8)
     if stuck:

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxshark as js
-from jaxshark.inference.joint import Joint
+from jaxshark.inference.laplace.joint import Joint
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import Futures
 from jaxshark.models.base import problem_of

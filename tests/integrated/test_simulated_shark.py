@@ -40,9 +40,9 @@ def test_at_the_true_values_it_expects_what_the_plain_loop_gives():
     blocks = observations_at(model, np.array([values.get(n, 0.0) for n in model.parameters.names]))
     # The model adds 0.1 to about 500 spawners, and 1e-7 to each share.
     for kind in ("lengths", "ages"):
-        own = blocks[f"{kind}_{{source}}"].samples
+        own = blocks[f"{kind}_by_source"].samples
         np.testing.assert_allclose(own.expected, own.samples.observed, atol=2e-5)
-    index = blocks["index_{series}"]
+    index = blocks["index_by_series"]
     assert np.abs(index.residuals[index.seen]).max() < 1e-3
 
 

@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 import jaxshark as js
-from jaxshark.fitting.evidence import log_evidence
+from jaxshark.fitting.draws.evidence import log_evidence
 from tests import biomass_stock as stock
 from tests.commands import jaxshark, schaefer_scenario
 from tests.diagnostics.faults import drifting, fitted

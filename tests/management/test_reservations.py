@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxshark as js
-from jaxshark.fitting.deciding_bounds import deciding_priors
+from jaxshark.fitting.draws.deciding_bounds import deciding_priors
 from jaxshark.fitting.units import Units
 from tests import biomass_stock as stock
 from tests.diagnostics.faults import fitted

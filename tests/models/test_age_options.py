@@ -67,8 +67,8 @@ def test_the_hockey_sticks_equilibrium_replaces_itself(alpha, spr):
 
 def test_f_at_a_share_of_spawners_per_recruit_is_that_of_a_plain_cohort():
     ours = reference_points(longline_only(spr=[0.3], msy_proxy_spr=0.45, catch_unit="weight"))
-    np.testing.assert_allclose(ours["f_spr_{spr}"], [f_at(0.3), f_at(0.45)], rtol=1e-7)
-    assert ours["fmsy"] == ours["f_spr_{spr}"][1]
+    np.testing.assert_allclose(ours["f_spr_by_spr"], [f_at(0.3), f_at(0.45)], rtol=1e-7)
+    assert ours["fmsy"] == ours["f_spr_by_spr"][1]
     np.testing.assert_allclose(
         [ours["bmsy"], ours["msy"]], 1000 * per_recruit(f_at(0.45)), rtol=1e-6
     )
@@ -118,12 +118,12 @@ def test_random_walks_and_the_hockey_stick_agree_with_a_plain_loop(sexes):
         )
         following, spawners, catch, index = now.year(numbers, [0.25, 0.25])
         expected = {
-            "n_age_{age}": numbers,
+            "n_age_by_age": numbers,
             "n_mature": np.dot(numbers, biology["maturity"]),
             "biomass": np.dot(numbers, now.weight),
             "b": spawners,
-            "predicted_catch_{fleet}": catch,
-            "predicted_index_{series}": np.multiply(index, [catchability[year], 1]),
+            "predicted_catch_by_fleet": catch,
+            "predicted_index_by_series": np.multiply(index, [catchability[year], 1]),
         }
         for name, values in expected.items():
             np.testing.assert_allclose(ours[name][..., year], values, rtol=1e-9, err_msg=name)
@@ -150,7 +150,7 @@ def test_a_growing_plus_group_weighs_what_its_ages_would():
     truth = replace(truth, m=longer(truth.m), pups=longer(truth.pups), weight=weight, **gears)
     expected = truth.history(np.full((2, len(YEARS)), 0.1))
     np.testing.assert_allclose(ours["n"], expected["n"], rtol=1e-10)
-    np.testing.assert_allclose(ours["predicted_catch_{fleet}"], expected["catch"], rtol=0.003)
+    np.testing.assert_allclose(ours["predicted_catch_by_fleet"], expected["catch"], rtol=0.003)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal, norm
 import jaxshark as js
 from benchmarks.plain_loop import Gear, Population
 from jaxshark.fitting.searches import search_all
-from jaxshark.inference.search import Effort
+from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax
 from tests import simulated
@@ -89,7 +89,7 @@ def test_dynamics_agree_with_a_month_by_month_loop(ages, spawning_month, seasons
     ours = evaluate(
         model, pup_survival=0.7, fleet_q=1, effort_deviation=log_f, recruitment_deviation=deviations
     )
-    names = {"catch": "predicted_catch_{fleet}", "index": "predicted_index_{series}"}
+    names = {"catch": "predicted_catch_by_fleet", "index": "predicted_index_by_series"}
     for name in ("n", "b", "f", "catch", "index"):
         np.testing.assert_allclose(ours[names.get(name, name)], expected[name], rtol=1e-11)
 
@@ -124,7 +124,7 @@ def test_historic_effort_is_constant_or_rises_to_the_modern_level(trend, histori
         first_year=1990,
         historic_effort=trend,
     )
-    f = evaluate(model, fleet_q=0.1)["f_{fleet}"]
+    f = evaluate(model, fleet_q=0.1)["f_by_fleet"]
     np.testing.assert_allclose(f[:, :6], [0.1 * np.array([*historic, 1, 1])] * 2)
     assert "recruitment_deviation_1993" not in model.parameters.estimated
     assert "recruitment_deviation_1994" in model.parameters.estimated
@@ -148,9 +148,9 @@ def test_likelihood_is_lognormal_with_the_weighted_cv(weighting):
         return -norm.logpdf(np.log(observed), np.log(predicted), np.sqrt(np.log(1 + cv**2))).sum()
 
     weight = {"equal": 1, "cv": cvs, "rank": 3}[weighting]
-    index = misfit(stock.indices["adults"], ours["predicted_index_{series}"][0], weight * 0.4)
-    catch = misfit(stock.catch["gillnet"], ours["predicted_catch_{fleet}"][1], 0.2)
-    assert [ours["index_{series}"][0], ours["catch_{fleet}"][1]] == pytest.approx([index, catch])
+    index = misfit(stock.indices["adults"], ours["predicted_index_by_series"][0], weight * 0.4)
+    catch = misfit(stock.catch["gillnet"], ours["predicted_catch_by_fleet"][1], 0.2)
+    assert [ours["index_by_series"][0], ours["catch_by_fleet"][1]] == pytest.approx([index, catch])
 
 
 @given(seed=seeds, rho=st.floats(-0.9, 0.95))
@@ -166,7 +166,7 @@ def test_deviations_have_the_density_of_a_stationary_ar1_across_gaps(seed, rho):
     deviations = rng.normal(size=(2, len(YEARS)))
     lags = np.abs(np.subtract.outer(YEARS[fished], YEARS[fished]))
     peer = multivariate_normal(cov=0.36 / (1 - rho**2) * rho**lags)
-    ours = evaluate(model, effort_deviation=deviations)["effort_deviation_{fleet}"][1]
+    ours = evaluate(model, effort_deviation=deviations)["effort_deviation_by_fleet"][1]
     assert ours == pytest.approx(-peer.logpdf(deviations[1, fished]))
 
 
@@ -237,7 +237,7 @@ def test_the_2002_options_agree_with_a_plain_loop():
     ours = evaluate(model, r0=1000, pup_survival=0.6, fleet_q=0.05, effort=4)
     np.testing.assert_allclose(ours["b"], expected["b"], rtol=1e-7)
     np.testing.assert_allclose(
-        ours["predicted_index_{series}"][0], 0.05 * expected["index"][0], rtol=1e-7
+        ours["predicted_index_by_series"][0], 0.05 * expected["index"][0], rtol=1e-7
     )
     assert "q_adults" not in model.parameters.estimated
     assert model.setup.stock_measure == "SSB"

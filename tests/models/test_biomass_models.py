@@ -7,8 +7,8 @@ from scipy import integrate, optimize, stats
 import jaxshark as js
 from jaxshark.core.problem import Problem
 from jaxshark.dynamics.production import Production, continuous_f, continuous_year, theta_for
-from jaxshark.likelihoods.weighting import WEIGHTINGS
 from jaxshark.models.base import problem_of
+from jaxshark.observations.weighting import WEIGHTINGS
 from jaxshark.runtime.backend import jax, jnp
 from tests import biomass_stock as simulated
 from tests.biomass_stock import CATCH, YEARS, index_misfit, path

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import jaxshark as js
 from jaxshark.fitting.options import options_for
-from jaxshark.inference.joint import Joint, by_kind, in_time_order
+from jaxshark.inference.laplace.joint import Joint, by_kind, in_time_order
 
 STEPS = 4
 # Start, duration, catch and sd factor. The year 2002 is missing, and 2003 is in halves.

@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxshark as js
 from jaxshark.diagnostics.suite import diagnosed
-from jaxshark.likelihoods.index_layout import extended_places
+from jaxshark.observations.index_layout import extended_places
 from jaxshark.runtime.backend import jax, jnp
 from tests import biomass_stock as simulated
 from tests.biomass_stock import CATCH, YEARS, K, R, path
@@ -97,7 +97,7 @@ def test_a_fit_to_exact_values_within_the_year_finds_the_stock_and_lists_every_r
     points = js.residuals(fit, by="year")
     assert points["year"].tolist() == TIMES.astype(int).tolist()
     assert points["predicted"].tolist() == pytest.approx(survey(errors=0)["value"], rel=1e-3)
-    doubled = fit.model.data_with({"index_{series}": 2 * fit.model.inputs.indices.value})
+    doubled = fit.model.data_with({"index_by_series": 2 * fit.model.inputs.indices.value})
     assert doubled.indices["value"].tolist() == pytest.approx(2 * survey(errors=0)["value"])
 
 

@@ -127,10 +127,10 @@ def test_the_stepped_dynamics_agree_with_a_plain_loop(seed):
     yearly = at(model)[0]
     ours = [
         yearly["b"],
-        yearly["n_{area}"][1],
+        yearly["n_by_area"][1],
         yearly["n_male"],
         yearly["biomass"],
-        yearly["predicted_index_{series}"][1],
+        yearly["predicted_index_by_series"][1],
     ]
     np.testing.assert_allclose(ours, plain_loop(*rates, catch), rtol=1e-9)
 
@@ -139,7 +139,7 @@ def test_the_stepped_dynamics_agree_with_a_plain_loop(seed):
 @given(seed=seeds)
 def test_an_unfished_stock_stays_at_equilibrium_and_movement_conserves_its_fish(seed):
     yearly, points = at(complicated(seed, np.zeros((2, len(YEARS))))[0])
-    for name in ("n_{area}", "biomass", "n_male"):
+    for name in ("n_by_area", "biomass", "n_male"):
         np.testing.assert_allclose(yearly[name] / yearly[name][..., :1], 1, rtol=1e-12)
     np.testing.assert_allclose(yearly["b"], points["b0"], rtol=1e-12)
     np.testing.assert_allclose(yearly["n_male"], 0.55 * 2000 / -np.expm1(-0.35), rtol=1e-12)
@@ -199,7 +199,7 @@ def test_historic_catches_rise_to_their_level_before_a_fleets_first_record():
     catch = STOCK.catch[4:].assign(gillnet=STOCK.catch["gillnet"] * (YEARS >= 1996))
     priors = {"historic_catch_longline": js.fixed(30), "historic_catch_gillnet": js.fixed(10)}
     model = simulated.model(STOCK, priors, {"catch": catch}, catches="exact", first_year=1990)
-    taken = at(model, r0=2000)[0]["predicted_catch_{fleet}"]
+    taken = at(model, r0=2000)[0]["predicted_catch_by_fleet"]
     np.testing.assert_allclose([*taken[0, :4], *taken[1, :6]], [0, 10, 20, 30, 0, 2, 4, 6, 8, 10])
 
 

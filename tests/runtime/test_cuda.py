@@ -12,8 +12,8 @@ import pytest
 import jaxshark as js
 from benchmarks.shipped import path
 from jaxshark.fitting import searches
-from jaxshark.fitting.bootstrap import bootstrap
 from jaxshark.fitting.compiled import values_at_draws
+from jaxshark.fitting.draws.bootstrap import bootstrap
 from jaxshark.management import simulation
 from jaxshark.management.rehearsal import rehearsals
 from jaxshark.management.settings import Futures

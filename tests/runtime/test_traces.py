@@ -9,7 +9,7 @@ import equinox as eqx
 import numpy as np
 import pytest
 
-from jaxshark.inference.importance import _Layout
+from jaxshark.inference.sampling.importance import _Layout
 from jaxshark.runtime import traces
 from jaxshark.runtime.backend import jax, jnp
 from tests.commands import schaefer_scenario

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxshark as js
-from jaxshark.likelihoods.compositions import CompositionFit
+from jaxshark.observations.compositions import CompositionFit
 
 YEARS = (2001, 2002, 2003)
 FIXED = {"m": 0.2, "length_young": 20, "length_old": 100, "growth_rate": 0.2, "sigma_r": 0.3}
@@ -184,7 +184,7 @@ def test_simulated_samples_keep_their_classes(stated):
     ages = aged({"survey": 5, "trawl": 12})
     model = model_of(pd.concat([sexed, MIXED.assign(width=5)]), ages, fleets, sexes=2, **stated)
     drawn = {
-        f"{kind}_{{source}}": getattr(model.inputs, kind).samples.observed
+        f"{kind}_by_source": getattr(model.inputs, kind).samples.observed
         for kind in ("lengths", "ages")
     }
     assert_same_inputs(model.with_data(model.data_with(drawn)), model)

@@ -13,15 +13,13 @@ from jaxshark.biology.life_table import (
     numbers_per_recruit,
     survivorship,
 )
-from jaxshark.core.equations import HasMeasures, Outlook, Quantities, Scale, StepsManyDraws
+from jaxshark.core.equations import By, HasMeasures, Outlook, Quantities, Scale, StepsManyDraws
 from jaxshark.core.space import Values
 from jaxshark.dynamics.cohorts import StockRecruit
 from jaxshark.dynamics.fishery import catch_at
 from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE
 from jaxshark.dynamics.recruitment import HOCKEY_STICK_SHARPNESS, steepness
 from jaxshark.dynamics.solvers import solve_concave
-from jaxshark.likelihoods.blocks import Lognormal, LognormalSeries
-from jaxshark.likelihoods.random_walks import multiplier, walk_multipliers, walk_penalties
 from jaxshark.models.age_structured.history import Biology, History
 from jaxshark.models.age_structured.inputs import (
     AgeInputs,
@@ -40,6 +38,8 @@ from jaxshark.models.age_structured.reference_points import (
 from jaxshark.models.age_structured.stepped_year import SteppedYear
 from jaxshark.models.base import Model
 from jaxshark.models.gear import with_estimates
+from jaxshark.observations.blocks import Lognormal, LognormalSeries
+from jaxshark.observations.random_walks import multiplier, walk_multipliers, walk_penalties
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
@@ -51,10 +51,10 @@ if TYPE_CHECKING:
     Draws: TypeAlias = Float[Array, "*draw"]
 
 _POSITIVE = (
-    *("n", "n_female", "n_male", "n_{area}", "recruits", "biomass", "biomass_depletion"),
+    *("n", "n_female", "n_male", "n_by_area", "recruits", "biomass", "biomass_depletion"),
     *("alpha", "mean_m", "generation_time", "generation_time_with_plus_group", "max_f"),
-    *("n_mature", "n_age_{age}", "f_spr_{spr}", "f_over_f_spr_{spr}"),
-    *("m_multiplier", "growth_multiplier", "catchability_multiplier_{series}"),
+    *("n_mature", "n_age_by_age", "f_spr_by_spr", "f_over_f_spr_by_spr"),
+    *("m_multiplier", "growth_multiplier", "catchability_multiplier_by_series"),
 )
 
 
@@ -135,17 +135,17 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         history = self.history(p)
         return {
             **self.other_data(p, history),
-            "index_{series}": self._indices(p, history).negative_log_likelihood,
+            By("index", "series"): self._indices(p, history).negative_log_likelihood,
             "stock_died_out": jnp.where(history.survived, 0.0, jnp.inf),
         }
 
-    def observations(self, p: Values) -> dict[str, Lognormal]:
-        return {"index_{series}": self._indices(p, self.history(p)).block}
+    def observations(self, p: Values) -> dict[By, Lognormal]:
+        return {By("index", "series"): self._indices(p, self.history(p)).block}
 
     def process_penalty(self, p: Values) -> Quantities:
         processes = {"recruitment": ("recruitment_deviation", self.inputs.recruitment)}
         if isinstance(removals := self.inputs.removals, Efforts | RelativeEfforts):
-            processes["effort"] = "effort_deviation_{fleet}", removals.deviations
+            processes["effort"] = By("effort_deviation", "fleet"), removals.deviations
         penalties = {
             key: years.penalty(
                 p[f"{source}_deviation"], self.variance(p, source), p[f"{source}_rho"]
@@ -160,7 +160,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
 
     def yearly(self, p: Values) -> Quantities:
         history = self.history(p)
-        at_age = {"n_age_{age}": self._with_one_plus_group(history.numbers.T)}
+        at_age = {By("n_age", "age"): self._with_one_plus_group(history.numbers.T)}
         in_weight = {
             "biomass": history.biomass,
             "biomass_depletion": history.biomass / self.unfished_biomass(p),
@@ -175,10 +175,10 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
             **walk_multipliers(self.inputs.walks, p),
             **(in_weight if self.structure.has_weight else {}),
             **history.by_sex_and_area,
-            "f_{fleet}": history.fleet_f,
+            By("f", "fleet"): history.fleet_f,
             "predicted_total_catch": history.total_catch,
-            "predicted_catch_{fleet}": history.catch,
-            "predicted_index_{series}": self._indices(p, history).predicted,
+            By("predicted_catch", "fleet"): history.catch,
+            By("predicted_index", "series"): self._indices(p, history).predicted,
         }
 
     def reference_points(self, p: Values) -> Quantities:
@@ -189,7 +189,10 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         curve, max_f, at_spr = fishery.curve, self._max_f(fishery), {}
         if inputs.spr.size:
             f_spr = f_at_spr(self.year, fishery, max_f)
-            at_spr = {"f_spr_{spr}": f_spr, "f_over_f_spr_{spr}": history.f[self.last] / f_spr}
+            at_spr = {
+                By("f_spr", "spr"): f_spr,
+                By("f_over_f_spr", "spr"): history.f[self.last] / f_spr,
+            }
         if self.structure.msy_proxy:
             fmsy = f_spr[-1]
             at_msy = at_unfished_recruitment(self.year, fishery, fmsy)

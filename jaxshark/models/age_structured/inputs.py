@@ -12,11 +12,11 @@ if TYPE_CHECKING:
 
     from jaxshark.core.equations import Numeric
     from jaxshark.dynamics.calendar import Calendar
-    from jaxshark.likelihoods.blocks import LognormalSeries
-    from jaxshark.likelihoods.deviations import Deviations
-    from jaxshark.likelihoods.random_walks import Walks
-    from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
     from jaxshark.models.gear import Curve
+    from jaxshark.observations.blocks import LognormalSeries
+    from jaxshark.observations.deviations import Deviations
+    from jaxshark.observations.random_walks import Walks
+    from jaxshark.observations.weighted_indices import IndexForm, WeightedIndices
 
 
 class AgeStructure(NamedTuple):

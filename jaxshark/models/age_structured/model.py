@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxshark.core.equations import Outlook, ProjectsPairs, Quantities
+from jaxshark.core.equations import By, Outlook, ProjectsPairs, Quantities
 from jaxshark.core.space import Values
-from jaxshark.likelihoods.blocks import Lognormal
 from jaxshark.models.age_structured import checks, starts
 from jaxshark.models.age_structured.equations import AgeModel
 from jaxshark.models.age_structured.history import History
@@ -17,6 +16,7 @@ from jaxshark.models.age_structured.inputs import Efforts, ExactCatches
 from jaxshark.models.age_structured.settings import AgeStructuredSettings
 from jaxshark.models.age_structured.setup import NORMAL_PAIRS, prepare
 from jaxshark.models.setup import Setup
+from jaxshark.observations.blocks import Lognormal
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class AgeStructured(AgeModel, ProjectsPairs):
         blocks = self._catches(p, history)
         return {key: block.negative_log_likelihood().sum(axis=1) for key, block in blocks.items()}
 
-    def observations(self, p: Values) -> dict[str, Lognormal]:
+    def observations(self, p: Values) -> dict[By, Lognormal]:
         return super().observations(p) | self._catches(p, self.history(p))
 
     def paired_outlook(self, p: Values, drawn: Values) -> Outlook:
@@ -79,8 +79,8 @@ class AgeStructured(AgeModel, ProjectsPairs):
         state, b = self.year.next_year(outlook.stock.fishery, numbers, f)
         return outlook._replace(state=state, b=outlook.b.at[-1].set(b), f=outlook.f.at[-1].set(f))
 
-    def _catches(self, p: Values, history: History) -> dict[str, Lognormal]:
+    def _catches(self, p: Values, history: History) -> dict[By, Lognormal]:
         if not isinstance(removals := self.inputs.removals, Efforts):
             return {}
         variance = self.variance(p, "catch", removals.catch.relative_cv)
-        return {"catch_{fleet}": removals.catch.block(history.catch, variance)}
+        return {By("catch", "fleet"): removals.catch.block(history.catch, variance)}

@@ -11,22 +11,21 @@ import numpy as np
 from jaxshark.biology.life_table import LEAST_ALPHA, births_per_recruit
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
-from jaxshark.data.names import by_name
-from jaxshark.data.names import name_key
+from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, calendar_for
 from jaxshark.errors import InputError
-from jaxshark.likelihoods.blocks import LognormalSeries
-from jaxshark.likelihoods.deviations import Deviations
-from jaxshark.likelihoods.index_layout import index_cvs, index_values
-from jaxshark.likelihoods.random_walks import catchability_walk, walk_parameters
-from jaxshark.likelihoods.weighted_indices import IndexForm, WeightedIndices
-from jaxshark.likelihoods.weighting import IndexSettings, unused_cv_notes, weighted_indices
 from jaxshark.models.age_structured.biology import biology_at_age
 from jaxshark.models.age_structured.inputs import AgeInputs, AgeStructure
 from jaxshark.models.age_structured.settings import AgeSettings
 from jaxshark.models.gear import Named, flat_selectivity_note, selectivities
 from jaxshark.models.setup import Setup
+from jaxshark.observations.blocks import LognormalSeries
+from jaxshark.observations.deviations import Deviations
+from jaxshark.observations.index_layout import index_cvs, index_values
+from jaxshark.observations.random_walks import catchability_walk, walk_parameters
+from jaxshark.observations.weighted_indices import IndexForm, WeightedIndices
+from jaxshark.observations.weighting import IndexSettings, unused_cv_notes, weighted_indices
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int

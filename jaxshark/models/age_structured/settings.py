@@ -7,8 +7,8 @@ from pydantic import Field
 
 from jaxshark.biology.growth import Growth
 from jaxshark.dynamics.calendar import MONTHS
-from jaxshark.likelihoods.weighting import WeightingName
 from jaxshark.models.gear import Ages, Gear, Month, Unit
+from jaxshark.observations.weighting import WeightingName
 from jaxshark.settings import (
     NonNegative,
     Number,

@@ -14,8 +14,6 @@ from jaxshark.core.priors import Prior
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
-from jaxshark.likelihoods.blocks import LognormalSeries
-from jaxshark.likelihoods.deviations import Deviations
 from jaxshark.models.age_structured.grid import with_grid
 from jaxshark.models.age_structured.inputs import AgeInputs, Efforts, ExactCatches
 from jaxshark.models.age_structured.population import (
@@ -27,6 +25,8 @@ from jaxshark.models.age_structured.population import (
 from jaxshark.models.age_structured.settings import AgeStructuredSettings, Fleet, Index
 from jaxshark.models.gear import gears_for
 from jaxshark.models.setup import MOST_YEARS, Setup
+from jaxshark.observations.blocks import LognormalSeries
+from jaxshark.observations.deviations import Deviations
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float

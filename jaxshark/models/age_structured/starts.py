@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxshark.core.equations import Quantities
 from jaxshark.core.space import Values
-from jaxshark.likelihoods.blocks import LognormalSeries
 from jaxshark.models.age_structured.inputs import AgeInputs, Efforts
+from jaxshark.observations.blocks import LognormalSeries
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -45,9 +45,9 @@ def candidates(
         fitted = fitting_the_indices(inputs, p, predicted)
         if efforts is None:
             return _Tuning(fitted, tuning.passes, jnp.array(True))
-        shortfall = efforts.catch.log_ratio(predicted["predicted_catch_{fleet}"])
+        shortfall = efforts.catch.log_ratio(predicted["predicted_catch_by_fleet"])
         done = (jnp.abs(shortfall).max() < CLOSE_ENOUGH) | (tuning.passes == PASSES)
-        fished = _with_f(efforts, p, _log(predicted["f_{fleet}"]) + shortfall, allowed)
+        fished = _with_f(efforts, p, _log(predicted["f_by_fleet"]) + shortfall, allowed)
         p = jax.tree.map(lambda *both: jnp.where(done, *both), fitted, fished)
         return _Tuning(p, tuning.passes + 1, done)
 
@@ -79,7 +79,7 @@ def _log(values: ArrayLike) -> Array:
 
 def fitting_the_indices(inputs: AgeInputs, p: Values, yearly: Quantities) -> Values:
     """Compiled. `p`, at which the stock is `yearly`, with the q and cv that suit that stock."""
-    index, predicted = inputs.indices, yearly["predicted_index_{series}"]
+    index, predicted = inputs.indices, yearly["predicted_index_by_series"]
     if "q" not in p:
         return p
     if not isinstance(index, LognormalSeries):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from jaxshark.core.equations import By
 from jaxshark.dynamics.fishery import Equilibrium
 from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE, capped, fish_in_turn
 from jaxshark.dynamics.steps import Life, Seasons, SteppedFishery, a_year_older, pass_steps
@@ -182,4 +183,4 @@ def _by_sex_and_area(numbers: Float[Array, "year sex area age"]) -> Quantities:
     _, sexes, areas, _ = numbers.shape
     by_sex, by_area = numbers.sum(axis=(2, 3)).T, numbers.sum(axis=(1, 3)).T
     more = {"n_female": by_sex[0], "n_male": by_sex[-1]} if sexes > 1 else {}
-    return more | ({"n_{area}": by_area} if areas > 1 else {})
+    return more | ({By("n", "area"): by_area} if areas > 1 else {})

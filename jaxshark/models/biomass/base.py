@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxshark.core.equations import Outlook, Quantities, Scale, StepsManyDraws
+from jaxshark.core.equations import By, Outlook, Quantities, Scale, StepsManyDraws
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior, lognormal
 from jaxshark.core.space import Values
 from jaxshark.dynamics.biomass import GONE, after_catch
 from jaxshark.dynamics.paths import History
 from jaxshark.errors import InputError, listed
-from jaxshark.likelihoods.blocks import Lognormal
-from jaxshark.likelihoods.weighted_indices import IndexFit
 from jaxshark.models.base import Model
 from jaxshark.models.biomass.depletion_priors import of_depletion
 from jaxshark.models.one_stock import StockInputs, StockStructure, prepare_stock
 from jaxshark.models.setup import Setup
+from jaxshark.observations.blocks import Lognormal
+from jaxshark.observations.weighted_indices import IndexFit
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
@@ -147,15 +147,15 @@ class BiomassModel(Model, StepsManyDraws, ABC):
     def negative_log_likelihood(self, p: Values) -> Quantities:
         history = self.history(p)
         return {
-            "index_{series}": self._index_fit(p, history).negative_log_likelihood,
+            By("index", "series"): self._index_fit(p, history).negative_log_likelihood,
             "stock_died_out": jnp.where(history.following.min() > GONE, 0.0, jnp.inf),
         }
 
-    def observations(self, p: Values) -> dict[str, Lognormal]:
+    def observations(self, p: Values) -> dict[By, Lognormal]:
         history = self.history(p)
         fitted = self._index_fit(p, history)
         predicted = self._predicted_indices(p, history)
-        return {"index_{series}": self.inputs.indices.block(fitted, predicted)}
+        return {By("index", "series"): self.inputs.indices.block(fitted, predicted)}
 
     def process_penalty(self, p: Values) -> Quantities:
         return self.inputs.removals.penalty(p)
@@ -169,7 +169,7 @@ class BiomassModel(Model, StepsManyDraws, ABC):
             "f": history.f,
             "catch": self.inputs.removals.catch(p),
             "replacement_yield": p["k"] * surplus,
-            "predicted_index_{series}": self._predicted_indices(p, history)[:, : len(b)],
+            By("predicted_index", "series"): self._predicted_indices(p, history)[:, : len(b)],
         }
 
     def reference_points(self, p: Values) -> Quantities:

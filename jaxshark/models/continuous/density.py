@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from jaxshark.core.equations import Quantities
 from jaxshark.core.space import Values
 from jaxshark.dynamics.diffusion import Diffusion, Peak
-from jaxshark.likelihoods.blocks import Lognormal
-from jaxshark.likelihoods.outliers import LognormalWithOutliers
 from jaxshark.models.continuous import band
 from jaxshark.models.continuous.layout import Series
 from jaxshark.models.continuous.setup import ContinuousInputs, ContinuousStructure
+from jaxshark.observations.blocks import Lognormal
+from jaxshark.observations.outliers import LognormalWithOutliers
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ class Density(NamedTuple):
             return (terms if counted is None else terms * counted[name]).sum()
 
         def of_each_b(log_b: ByTime) -> Scalar:
-            return total("index_{series}", self.index_block(log_b)) + self._of_b(log_b)
+            return total("index_by_series", self.index_block(log_b)) + self._of_b(log_b)
 
         b_precision, f_precision = self.precisions
         fishing = self.running * self.step * jnp.exp(log_f[:-1])
@@ -149,7 +149,7 @@ class Density(NamedTuple):
 
         catch, intervals = self.interval_catch, self.inputs.intervals
         slope, bend = _derivatives(
-            lambda logs: total("catch_{fleet}", self.catch_block(logs)), jnp.log(catch)
+            lambda logs: total("catch_by_fleet", self.catch_block(logs)), jnp.log(catch)
         )
 
         def spread(by_interval: Float[Array, "row year"]) -> Float[Array, "year step"]:

@@ -10,9 +10,10 @@ import numpy as np
 
 from jaxshark.core.equations import (
     Block,
+    By,
     Forecasts,
     HasErrorWithinYear,
-    HasFineStates,
+    HasEulerStates,
     Outlook,
     Quantities,
     Scale,
@@ -40,7 +41,7 @@ LARGE_CORRECTION = 0.2
 PEAK = ("bmsy", "fmsy", "msy")
 POSITIVE = (
     *(f"deterministic_{name}" for name in PEAK),
-    *("alpha_{series}", "beta", "initial_depletion", "initial_f"),
+    *("alpha_by_series", "beta", "initial_depletion", "initial_f"),
     *("mean_b_over_bmsy", "mean_f_over_fmsy"),
 )
 
@@ -50,7 +51,7 @@ class YearStart(NamedTuple):
     noise: Scalar  # of the year to come, which is spread over its steps
 
 
-class ContinuousProduction(Model, HasFineStates, HasErrorWithinYear, Forecasts):
+class ContinuousProduction(Model, HasEulerStates, HasErrorWithinYear, Forecasts):
     """SPiCT's model: biomass and F are random processes, and catches and indices have errors.
 
     `ContinuousProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
@@ -100,17 +101,17 @@ class ContinuousProduction(Model, HasFineStates, HasErrorWithinYear, Forecasts):
         }
         return jax.tree.map(lambda value: value[None], start)
 
-    def observations(self, p: Values) -> Mapping[str, Block]:
+    def observations(self, p: Values) -> Mapping[By, Block]:
         density = self.density(p)
         return {
-            "catch_{fleet}": density.catch_block(jnp.log(density.interval_catch)),
-            "index_{series}": density.index_block(p["log_b"]),
+            By("catch", "fleet"): density.catch_block(jnp.log(density.interval_catch)),
+            By("index", "series"): density.index_block(p["log_b"]),
         }
 
     def observation_times(self) -> Quantities:
         return {
-            "catch_{fleet}": jnp.asarray(self.inputs.catch.known_at),
-            "index_{series}": jnp.asarray(self.inputs.indices.known_at),
+            By("catch", "fleet"): jnp.asarray(self.inputs.catch.known_at),
+            By("index", "series"): jnp.asarray(self.inputs.indices.known_at),
         }
 
     def negative_log_likelihood(self, p: Values) -> Quantities:
@@ -155,7 +156,7 @@ class ContinuousProduction(Model, HasFineStates, HasErrorWithinYear, Forecasts):
             "catch": density.catch_by_step.sum(axis=1),
             "mean_b_over_bmsy": mean_b / density.peak.bmsy,
             "mean_f_over_fmsy": mean_f / density.peak.fmsy,
-            "predicted_index_{series}": jnp.exp(density.index_block(p["log_b"]).predicted),
+            By("predicted_index", "series"): jnp.exp(density.index_block(p["log_b"]).predicted),
         }
 
     def reference_points(self, p: Values) -> Quantities:
@@ -168,7 +169,7 @@ class ContinuousProduction(Model, HasFineStates, HasErrorWithinYear, Forecasts):
             **{f"deterministic_{name}": value for name, value in deterministic._asdict().items()},
             "initial_depletion": jnp.exp(p["log_b"][first]) / p["k"],
             "initial_f": jnp.exp(p["log_f"][first]),
-            "alpha_{series}": p["index_sd"][self.inputs.series_of_row] / p["biomass_sd"],
+            By("alpha", "series"): p["index_sd"][self.inputs.series_of_row] / p["biomass_sd"],
             "beta": p["catch_sd"] / p["f_sd"],
         }
 
@@ -275,6 +276,6 @@ class ContinuousProduction(Model, HasFineStates, HasErrorWithinYear, Forecasts):
             return np.where(np.isnan(drawn) | ~(points.value > 0), before, drawn)
 
         indices, catch = index_points(data, self.settings, [])[0], catch_points(data)
-        index = values("index_{series}", indices, data.indices["value"].to_numpy(float))
+        index = values("index_by_series", indices, data.indices["value"].to_numpy(float))
         data = replace(data, indices=data.indices.assign(value=index))
-        return with_catches(data, catch, values("catch_{fleet}", catch, catch.value))
+        return with_catches(data, catch, values("catch_by_fleet", catch, catch.value))

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
-from jaxshark.likelihoods.compositions import Compositions
-from jaxshark.likelihoods.pooled import Origin
 from jaxshark.models.integrated.quirks import NEGLIGIBLE
+from jaxshark.observations.compositions import Compositions
+from jaxshark.observations.pooled import Origin
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:

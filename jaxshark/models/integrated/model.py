@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 import numpy as np
 
 from jaxshark.core.equations import (
+    By,
     HasConstants,
     HasCostlyHessian,
     HasDiscards,
@@ -24,7 +25,6 @@ from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.baranov import mean_survival, survivors
 from jaxshark.dynamics.recruitment import scaled_steepness
 from jaxshark.errors import listed
-from jaxshark.likelihoods.pooled import Origin, Pooled
 from jaxshark.models.base import Model
 from jaxshark.models.integrated import future_samples, objective
 from jaxshark.models.integrated.equilibrium import (
@@ -47,6 +47,7 @@ from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.integrated.setup import prepare
 from jaxshark.models.setup import Setup
 from jaxshark.models.with_samples import HasSamples
+from jaxshark.observations.pooled import Origin, Pooled
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -172,13 +173,13 @@ class Integrated(
         recruitment = recruitment._replace(log_sd_terms=recruitment.normalising_terms)
         return self.with_inputs(self.inputs._replace(recruitment=recruitment))
 
-    def observations(self, p: Values) -> dict[str, Pooled]:
+    def observations(self, p: Values) -> dict[By, Pooled]:
         inputs, index = self.inputs, self.inputs.indices
         sampler = Sampler(inputs, self.population(p))
         shape = len(inputs.shown_gears), inputs.fishing.catch.shape[1]
         points = objective.index_fit(inputs, sampler)
-        return {"index_{series}": Pooled.of_grid(points, index.seen, index.weight)} | {
-            f"{kind}_{{source}}": Pooled.of(fit, origin, shape)
+        return {By("index", "series"): Pooled.of_grid(points, index.seen, index.weight)} | {
+            By(kind, "source"): Pooled.of(fit, origin, shape)
             for kind, (fit, origin) in objective.sample_fits(inputs, sampler).items()
         }
 
@@ -203,9 +204,9 @@ class Integrated(
             "recruits": stock.recruits,
             "biomass": biomass.sum(1),
             "exploitation_rate": dead / (biomass @ inputs.fishing.exploited_ages),
-            "f_{fleet}": stock.f.T,
-            "landings_{fleet}": stock.caught(stock.per_fish.landed).T,
-            "predicted_index_{series}": jnp.exp(indices.log_value),
+            By("f", "fleet"): stock.f.T,
+            By("landings", "fleet"): stock.caught(stock.per_fish.landed).T,
+            By("predicted_index", "series"): jnp.exp(indices.log_value),
         }
 
     def _reference_points(self, stock: Population) -> Quantities:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.core.equations import Quantities
+from jaxshark.core.equations import By, Quantities
 from jaxshark.core.space import Values
-from jaxshark.likelihoods.compositions import CompositionFit
-from jaxshark.likelihoods.heavy_tails import PointFit
-from jaxshark.likelihoods.pooled import Origin
 from jaxshark.models.integrated import quirks
 from jaxshark.models.integrated.expected import Sampler, ballpark_f
 from jaxshark.models.integrated.inputs import IntegratedInputs, Points, evaluated
 from jaxshark.models.integrated.population import Population, deviations, main_mean
+from jaxshark.observations.compositions import CompositionFit
+from jaxshark.observations.heavy_tails import PointFit
+from jaxshark.observations.pooled import Origin
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -74,12 +74,12 @@ def data_terms(inputs: IntegratedInputs, stock: Population, p: Values) -> Quanti
     terms: Quantities = {
         "catch": (fishing.catch_precision * catch**2).sum() / 2,
         "initial_catch": (fishing.initial_precision * initial**2).sum() / 2,
-        "index_{series}": by_year.sum(1) * index.weight,
+        By("index", "series"): by_year.sum(1) * index.weight,
     }
     sources = jnp.arange(len(inputs.shown_gears))[:, None]
     for kind, (fit, origin) in sample_fits(inputs, sampler).items():
         weighted = jnp.where(origin.weight > 0, origin.weight * fit.negative_log_likelihood(), 0.0)
-        terms[f"{kind}_{{source}}"] = jnp.where(
+        terms[By(kind, "source")] = jnp.where(
             origin.fleet[None] == sources, weighted[None], 0.0
         ).sum(1)
 

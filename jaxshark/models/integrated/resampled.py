@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jaxshark.core.equations import By
 from jaxshark.data.sample_tables import sample_heads, sample_numbers
 from jaxshark.data.stock_data import Data
-from jaxshark.likelihoods.compositions import Compositions
 from jaxshark.models.integrated.declared import SEXES
 from jaxshark.models.integrated.inputs import IntegratedInputs
+from jaxshark.observations.compositions import Compositions
 
 if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
@@ -22,14 +23,14 @@ if TYPE_CHECKING:
 def with_samples(data: Data, inputs: IntegratedInputs, drawn: Mapping[str, np.ndarray]) -> Data:
     tables = {}
     for kind, own in (("lengths", inputs.lengths), ("ages", inputs.ages)):
-        if own is not None and (shares := drawn.get(f"{kind}_{{source}}")) is not None:
+        if own is not None and (shares := drawn.get(By(kind, "source"))) is not None:
             tables[kind] = _counted(getattr(data, kind), kind[:-1], own.edges, own.samples, shares)
-    if data.discards is not None and (values := drawn.get("discards_{source}")) is not None:
+    if data.discards is not None and (values := drawn.get("discards_by_source")) is not None:
         tables["discards"] = data.discards.assign(value=values)
     if (sizes := data.mean_sizes) is not None:
         value, by_age = sizes["value"].to_numpy(copy=True), sizes["age"].notna().to_numpy()
         for rows, kind in ((~by_age, "mean_sizes"), (by_age, "sizes_at_age")):
-            value[rows] = drawn.get(f"{kind}_{{source}}", value[rows])
+            value[rows] = drawn.get(By(kind, "source"), value[rows])
         # The sd stays what it was.
         tables["mean_sizes"] = sizes.assign(value=value, cv=sizes["cv"] * sizes["value"] / value)
     return replace(data, **tables)  # type: ignore[arg-type]

@@ -10,8 +10,6 @@ import pandas as pd
 from jaxshark.data.names import by_name
 from jaxshark.data.sample_tables import sample_heads, sample_numbers
 from jaxshark.errors import InputError
-from jaxshark.likelihoods.compositions import Compositions, Dirichlet
-from jaxshark.likelihoods.pooled import Origin
 from jaxshark.models.integrated.catalogue import EVERY_SIZE, Catalogue, Numbered, Tally
 from jaxshark.models.integrated.classes import bin_of, own_classes
 from jaxshark.models.integrated.declared import SEXES
@@ -25,6 +23,8 @@ from jaxshark.models.integrated.inputs import (
     SizeAtAgeInputs,
 )
 from jaxshark.models.integrated.quirks import normal_cdf
+from jaxshark.observations.compositions import Compositions, Dirichlet
+from jaxshark.observations.pooled import Origin
 
 Row = Any  # of a DataFrame, with its columns as attributes
 

@@ -1,0 +1,1 @@
+"""A model's draws: by a sampler, around an optimum, or by a bootstrap."""

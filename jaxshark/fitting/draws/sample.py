@@ -1,0 +1,131 @@
+"""What the sampling methods share: equally weighted draws, and the tables made from them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from jaxshark.core.problem import Problem
+from jaxshark.errors import InputError
+from jaxshark.fitting.compiled import values_at_draws
+from jaxshark.fitting.draws.deciding_bounds import deciding_bounds, deciding_priors
+from jaxshark.fitting.outcome import Draws, Findings
+from jaxshark.fitting.searches import search_all
+from jaxshark.fitting.tables import Rows, Tables, rounded
+from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.search import Effort
+from jaxshark.models.base import Model, problem_of
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+MOST_TABLED_DRAWS = 20_000
+HEADLINES = ("depletion", "b_over_bmsy", "f_over_fmsy", "msy")
+# A mean rests on its tail if it falls by so much without the highest draws, which are so few.
+TAIL_CHANGE, TAIL_SHARE = 0.1, 0.005
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`best` is the draw whose status is nearest the medians; `statistics` are the sampler's."""
+
+    x: Float[np.ndarray, "chain draw parameter"]
+    best: Float[np.ndarray, "parameter"]
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+    usable = True
+
+    @property
+    def flat(self) -> Float[np.ndarray, "draw parameter"]:
+        return self.x.reshape(-1, self.x.shape[-1])
+
+    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
+        return Draws(cycled(rng, self.flat, draws))
+
+    def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
+        rows, values = values_at_draws(model, _thinned(self.flat))
+        values = values - values[:, :1]  # so that a constant is exactly zero
+        return rows, (values - values.mean(axis=1, keepdims=True)) / math.sqrt(values.shape[1])
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"draws": self.x, "best": self.best, **self.statistics}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        rest = dict(arrays)
+        return cls(rest.pop("draws"), rest.pop("best"), rest)
+
+
+def cycled(
+    rng: np.random.Generator, x: Float[np.ndarray, "kept parameter"], draws: int
+) -> Float[np.ndarray, "draw parameter"]:
+    """No draw is taken twice until all have been taken once."""
+    return x[np.resize(rng.permutation(len(x)), draws)]
+
+
+def posterior_and_mode(model: Model) -> tuple[Problem, Mode]:
+    """The density of the working scale, and its mode, from which a sampler sets out."""
+    posterior = problem_of(model, sampling=True)
+    mode = search_all([posterior], Effort(max_steps=100, profile=False), estimates=False)[0].mode
+    if not np.isfinite(mode.value):
+        raise InputError(
+            "No starting value within the priors' bounds is possible: the stock cannot have given "
+            f"its catches. Check that the prior of {model.scale_parameter or 'its size'} is in the "
+            "catches' unit."
+        )
+    return posterior, mode
+
+
+@np.errstate(all="ignore")  # a quantity without limit has no mean, and is shown so
+def summarised(
+    model: Model, x: Float[np.ndarray, "chain draw parameter"], statistics: dict[str, np.ndarray]
+) -> tuple[Tables, Findings]:
+    """The tables, the sample, and the figures and warnings that any sample has."""
+    tabled = _thinned(x.reshape(-1, x.shape[-1]))
+    rows, values = values_at_draws(model, tabled)
+    now: dict[str, np.ndarray] = {rows.quantity[at]: values[at] for at in rows.in_summary}
+    headlines = {name: now[name].copy() for name in HEADLINES if name in now} or {
+        "b": now["b"].copy()
+    }
+    figures: dict[str, Any] = {}
+    if model.setup.has_reference_points:
+        figures["p_overfished"] = float(np.mean(now["b_over_msst"] < 1))
+        figures["p_overfishing"] = float(np.mean(now["f_over_fmsy"] > 1))
+    figures["decided_by_bound"], warnings = deciding_bounds(model, tabled, headlines)
+    figures["decided_by_prior"] = deciding_priors(model, tabled)
+    warnings += _means_in_the_tail(
+        {name: now[name] for name in (model.scale_parameter or "", *headlines) if name in now}
+    )
+    ranks = np.argsort(np.argsort(list(headlines.values()))) / len(tabled)
+    best = tabled[((ranks - 0.5) ** 2).sum(axis=0).argmin()]
+
+    values.sort(axis=1)
+    below, share = np.divmod(np.array([0.025, 0.5, 0.975]) * (len(tabled) - 1), 1)
+    left, right = values[:, below.astype(int)], values[:, below.astype(int) + 1]
+    lower, median, upper = (left + share * (right - left)).T
+    values -= median[:, None]  # so that a constant stays exactly itself
+    estimate, sd = median + values.mean(axis=1), values.std(axis=1)
+    tables = Tables(rows, np.stack([estimate, sd, lower, median, upper], axis=1))
+    return tables, Findings(Sample(x, best, statistics), figures, warnings)
+
+
+def _means_in_the_tail(results: dict[str, Float[np.ndarray, "draw"]]) -> list[str]:
+    """Sound weights and well-mixed chains do not make such a mean repeatable."""
+    carried = [
+        f"{name} (mean {rounded(draws.mean())}, median {rounded(np.median(draws))})"
+        for name, draws in results.items()
+        if draws[draws <= np.quantile(draws, 1 - TAIL_SHARE)].mean()
+        < (1 - TAIL_CHANGE) * draws.mean()
+    ]
+    if not carried:
+        return []
+    return [
+        f"A few very high draws carry the mean of {' and of '.join(carried)}. Such a mean changes "
+        "with the seed: quote the median."
+    ]
+
+
+def _thinned(x: Float[np.ndarray, "draw parameter"]) -> Float[np.ndarray, "fewer parameter"]:
+    return x[:: math.ceil(len(x) / MOST_TABLED_DRAWS)]

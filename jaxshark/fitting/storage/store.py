@@ -1,0 +1,226 @@
+"""A saved fit: tables to read, and fit.json and fit.npz to load. docs/results.md has the format."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import io
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import pydantic
+
+from jaxshark.errors import InputError
+from jaxshark.files import csv_bytes, json_bytes
+from jaxshark.fitting.storage.migration import FORMAT_VERSION, migrate
+from jaxshark.fitting.storage.overwriting import ARRAYS, LIFE_TABLE, RECORD, digests, save
+from jaxshark.fitting.tables import flagged
+from jaxshark.version import __version__
+
+if TYPE_CHECKING:
+    from jaxshark.data.stock_data import Data
+    from jaxshark.fitting.result import Fit
+    from jaxshark.preparation.life_table import LifeTable
+
+__all__ = ["OUT_OF_DATE", "RECORD", "files_of_fit", "files_of_life_table", "opened", "save"]
+
+OUT_OF_DATE = "OUT_OF_DATE.txt"  # `jaxshark run` puts it in a run's folder, with the reason
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile)
+
+
+class _Status(pydantic.BaseModel):
+    year: int
+    overfished: bool | None
+    overfishing: bool | None
+    sentence: str
+
+
+class _Diagnostics(pydantic.BaseModel):
+    converged: bool
+    warnings: list[str]
+    status: _Status
+
+
+class _Summary(pydantic.BaseModel):
+    quantity: list[str]
+    estimate: list[float | None]
+    sd: list[float | None]
+    lower: list[float | None]
+    median: list[float | None]
+    upper: list[float | None]
+
+
+class _Trajectory(_Summary):
+    year: list[float]
+
+
+class _Record(pydantic.BaseModel):
+    """What fit.json must have. It may have more."""
+
+    versions: dict[str, str]
+    method: str
+    seed: int
+    options: dict[str, object]
+    scenario: dict[str, object] | None
+    model: dict[str, object]
+    priors: dict[str, object]
+    data: dict[str, object]
+    parameters: list[str]
+    diagnostics: _Diagnostics
+    summary: _Summary
+    trajectory: _Trajectory
+    arrays_sha256: str
+
+
+class SavedData(NamedTuple):
+    """Data as fit.json has them, and as its digest reads them. Fits of the same data share it."""
+
+    plain: dict[str, Any]
+    text: str
+
+    @classmethod
+    def of(cls, data: Data) -> Self:
+        return cls(plain := data.to_plain(), _as_digested(plain))
+
+
+def files_of_fit(fit: Fit, data: SavedData | None = None) -> dict[str, bytes]:
+    model, packed = fit.model, _packed(fit._uncertainty.to_arrays())
+    data = data or SavedData.of(model.data)
+    summary, trajectory = fit._tables.summary_columns, fit._tables.trajectory_columns
+    record = {
+        "format_version": FORMAT_VERSION,
+        "versions": _versions(),
+        "method": fit.method,
+        "seed": fit.seed,
+        "options": fit.options,
+        "scenario": fit.scenario,
+        "model": {"type": model.type_name, **model.settings.plain()},
+        "priors": {name: prior.plain() for name, prior in model.parameters.priors.items()},
+        "data": data.plain,
+        "parameters": model.parameters.names,
+        "diagnostics": fit.diagnostics,
+        "summary": summary.lists(),
+        "trajectory": trajectory.lists(),
+        "arrays_sha256": hashlib.sha256(packed).hexdigest(),
+    }
+    tables = {
+        "summary.csv": csv_bytes(flagged(summary, fit.converged)),
+        "trajectory.csv": csv_bytes(flagged(trajectory, fit.converged)),
+        "diagnostics.json": json_bytes(fit.diagnostics),
+    }
+    record |= {"model_sha256": _model_digest(record, data.text), "files": digests(tables)}
+    return {RECORD: json_bytes(record, indent=None), **tables, ARRAYS: packed}
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {"jaxshark": __version__, **{name: version(name) for name in ("jax", "numpy")}}
+
+
+def _packed(arrays: Mapping[str, np.ndarray]) -> bytes:
+    """What `numpy.savez` gives, without writing the same headers again for every fit."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, given in arrays.items():
+            array = np.asarray(given)
+            content = _header(array.dtype, array.shape) + array.tobytes()
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content)
+    return packed.getvalue()
+
+
+@functools.lru_cache(maxsize=256)
+def _header(dtype: np.dtype, shape: tuple[int, ...]) -> bytes:
+    header = io.BytesIO()
+    described = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False}
+    np.lib.format.write_array_header_1_0(header, described | {"shape": shape})
+    return header.getvalue()
+
+
+def files_of_life_table(table: LifeTable) -> dict[str, bytes]:
+    diagnostics = {"converged": True, "warnings": table.warnings}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "versions": {"jaxshark": __version__},
+        "settings": table.settings,
+        "diagnostics": diagnostics,
+        "summary": table.summary().to_dict("list"),
+    }
+    tables = {
+        "summary.csv": csv_bytes(table.summary()),
+        "diagnostics.json": json_bytes(diagnostics),
+    }
+    return {LIFE_TABLE: json_bytes(record | {"files": digests(tables)}, indent=None), **tables}
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
+    """The record, with its tables as DataFrames, and the arrays.
+
+    Rebuild the fit inside this block, so that whatever the files lack is reported as damage.
+    """
+    if not (folder / RECORD).is_file():
+        runs = sorted(path.parent for path in folder.glob(f"*/{RECORD}"))
+        hint = f"Load one of its runs, such as {runs[0]}." if runs else "Check the path."
+        raise InputError(f"{folder} is not a saved fit: it has no {RECORD}. {hint}")
+    try:
+        yield _read(folder)
+    except InputError as error:
+        raise InputError(*(f"{folder}: {problem}" for problem in error.problems)) from None
+    except _UNREADABLE as error:
+        raise InputError(
+            f"{folder}: the saved fit is damaged ({_damage(error)}). Restore it, or fit it again."
+        ) from error
+
+
+def _read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    record = json.loads((folder / RECORD).read_bytes())
+    if record["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"this fit was saved in format {record['format_version']}, by a later jaxshark. "
+            "Upgrade jaxshark to open it."
+        )
+    _Record.model_validate(record)
+    packed = (folder / ARRAYS).read_bytes()
+    if hashlib.sha256(packed).hexdigest() != record["arrays_sha256"]:
+        raise ValueError(f"{ARRAYS} does not belong with {RECORD}")
+    # A setting or prior that is lost would take its default, and change projections in silence.
+    if "model_sha256" in record and record["model_sha256"] != _model_digest(record):
+        raise ValueError(f"the model, priors or data in {RECORD} have been changed")
+    migrate(record)
+    for name in ("summary", "trajectory"):
+        table = pd.DataFrame(record[name])
+        numbers = table.columns.difference(["year", "quantity"])
+        record[name] = table.astype(dict.fromkeys(numbers, float))
+    if (marker := folder / OUT_OF_DATE).is_file():
+        reason = marker.read_text("utf-8", "replace").strip()
+        record["diagnostics"]["warnings"].insert(0, f"This run is out of date: {reason}.")
+    return record, dict(np.load(io.BytesIO(packed), allow_pickle=False))
+
+
+def _model_digest(record: Mapping[str, object], data_text: str | None = None) -> str:
+    model, priors = (_as_digested(record[key]) for key in ("model", "priors"))
+    data = data_text or _as_digested(record["data"])
+    return hashlib.sha256(f"[{model}, {priors}, {data}]".encode()).hexdigest()
+
+
+def _as_digested(part: object) -> str:
+    return json.dumps(json.loads(json_bytes(part, None)), sort_keys=True)
+
+
+def _damage(error: Exception) -> str:
+    if isinstance(error, pydantic.ValidationError):
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"]))
+        return f'{RECORD} {"lacks" if fault["type"] == "missing" else "has a bad"} "{key}"'
+    if isinstance(error, KeyError):
+        return f'it lacks "{error.args[0]}"'
+    if isinstance(error, OSError):
+        return f"{Path(error.filename or '').name}: {error.strerror}"
+    return str(error) if type(error) is ValueError else "it is not as jaxshark wrote it"

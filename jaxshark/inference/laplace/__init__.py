@@ -1,0 +1,1 @@
+"""Integrate random effects out by Laplace's approximation."""

@@ -1,0 +1,1 @@
+"""Find a minimum within bounds, and the curvature there."""
