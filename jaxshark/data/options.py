@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from jaxshark.data.headings import ErrorScale
-from jaxshark.data.numerals import DecimalMark
+from jaxshark.data.cells.headings import ErrorScale
+from jaxshark.data.cells.numerals import DecimalMark
 from jaxshark.settings import (
     NonNegative,
     OneOrMore,

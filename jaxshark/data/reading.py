@@ -9,23 +9,24 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings, stock_synthesis
-from jaxshark.data.catch import catch_by_fleet
-from jaxshark.data.cells import Source, cells_of
-from jaxshark.data.column_values import caution_of_thousands
-from jaxshark.data.effort import catch_rates, effort_by_fleet, effort_of, forbid_gaps
-from jaxshark.data.fleet_records import records_by_year
-from jaxshark.data.index_errors import with_errors
-from jaxshark.data.indices import index_observations
-from jaxshark.data.layout import Layout, layout_of
-from jaxshark.data.life_history import AGE, biology_at_age
+from jaxshark.data import stock_synthesis
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.sources import Source, cells_of
+from jaxshark.data.columns.by_values import caution_of_thousands
+from jaxshark.data.columns.layout import Layout, layout_of
+from jaxshark.data.columns.roles import StatedRoles, as_settings, described
+from jaxshark.data.kinds.catch import catch_by_fleet
+from jaxshark.data.kinds.effort import catch_rates, effort_by_fleet, effort_of, forbid_gaps
+from jaxshark.data.kinds.fleet_records import records_by_year
+from jaxshark.data.kinds.index_errors import with_errors
+from jaxshark.data.kinds.indices import index_observations
+from jaxshark.data.kinds.life_history import AGE, biology_at_age
 from jaxshark.data.names import name_key
 from jaxshark.data.options import Columns, CompositionKey, DataOptions, Rows, TableKey
-from jaxshark.data.roles import StatedRoles, as_settings, described
 from jaxshark.data.sample_tables import SAMPLE_TABLES, samples_of
 from jaxshark.data.samples import lowestoft
 from jaxshark.data.samples.compositions import read_compositions
-from jaxshark.data.table import Table, read_table, table_of
+from jaxshark.data.tables.table import Table, read_table, table_of
 from jaxshark.errors import Problems
 
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxshark.data.cells.numerals import MISSING, is_number
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import MISSING, is_number
-from jaxshark.data.rows import rows_named
-from jaxshark.data.table import Table
+from jaxshark.data.tables.rows import rows_named
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
 
 SAMPLE_TABLES = ("lengths", "ages", "discards", "mean_sizes")

@@ -7,16 +7,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.assembly import assembled
-from jaxshark.data.cells import Source
-from jaxshark.data.headings import ErrorScale
-from jaxshark.data.indices import COLUMNS
+from jaxshark.data.cells.headings import ErrorScale
+from jaxshark.data.cells.numerals import DecimalMark
+from jaxshark.data.cells.sources import Source
+from jaxshark.data.kinds.assembly import assembled
+from jaxshark.data.kinds.indices import COLUMNS
+from jaxshark.data.kinds.within_year import as_shares
 from jaxshark.data.names import by_name
-from jaxshark.data.numerals import DecimalMark
 from jaxshark.data.options import DataOptions
 from jaxshark.data.reading import Reading
 from jaxshark.data.sample_tables import SAMPLE_TABLES, restored
-from jaxshark.data.within_year import as_shares
 from jaxshark.errors import InputError, listed
 
 TABLES = ("catch", "indices", "life_history", "effort", "fleet_records", *SAMPLE_TABLES)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxshark.data.headings import all_words
+from jaxshark.data.cells.headings import all_words
 from jaxshark.mse.rules import RECENT_YEARS
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from jaxshark.data.numerals import DecimalMark
-from jaxshark.data.table import Source
+from jaxshark.data.cells.numerals import DecimalMark
+from jaxshark.data.tables.table import Source
 from jaxshark.errors import InputError
 from jaxshark.preparation.glm import regress
 from jaxshark.preparation.samples import read_samples

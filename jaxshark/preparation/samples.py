@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.numerals import DecimalMark
-from jaxshark.data.table import Source, read_table
+from jaxshark.data.cells.numerals import DecimalMark
+from jaxshark.data.tables.table import Source, read_table
 
 HEADINGS = {
     "length": ("length", "fork_length", "total_length", "fl", "tl", "len", "talla"),

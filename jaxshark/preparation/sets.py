@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxshark.data.cells.numerals import MISSING, DecimalMark, to_number
 from jaxshark.data.names import by_name
-from jaxshark.data.numerals import MISSING, DecimalMark, to_number
-from jaxshark.data.table import YEAR, Source, Table, heading_key, read_table
+from jaxshark.data.tables.table import YEAR, Source, Table, heading_key, read_table
 from jaxshark.errors import InputError, listed
 
 _CATCH = ("catch", "count", "number", "n_caught", "sharks", "cpue", "catch_rate", "captura")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxshark as js
-from jaxshark.data.numerals import to_number
+from jaxshark.data.cells.numerals import to_number
 from jaxshark.data.stock_data import Data
 
 CATCH = "year,comercial,recreación\n2001,1200.5,30\n2002,1300,0\n2003,900.25,45\n"

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.rows import rows_named
 from jaxshark.data.sample_tables import sample_numbers
 from jaxshark.data.samples.roles import Roles
 from jaxshark.data.samples.widths import offsets, spacing
+from jaxshark.data.tables.rows import rows_named
 from jaxshark.errors import InputError
 
 MAX_FISH = 10_000  # in a sample whose size is taken from its counts

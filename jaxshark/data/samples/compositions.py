@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from jaxshark.data import headings, stock_synthesis
-from jaxshark.data.cells import Cells, Source, cells_of
-from jaxshark.data.header import find_table
-from jaxshark.data.layout import chosen_rows
+from jaxshark.data import stock_synthesis
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.sources import Cells, Source, cells_of
+from jaxshark.data.columns.layout import chosen_rows
 from jaxshark.data.names import name_key
 from jaxshark.data.options import Columns, CompositionKey, DataOptions, Rows, SampleDefaults
 from jaxshark.data.sample_tables import COLUMNS, drop_negative, sample_heads, sample_numbers
@@ -16,7 +16,8 @@ from jaxshark.data.samples import lowestoft
 from jaxshark.data.samples.checks import checked
 from jaxshark.data.samples.counts import counts_of
 from jaxshark.data.samples.roles import bin_headings, roles_of
-from jaxshark.data.table import Table, table_of
+from jaxshark.data.tables.header import find_table
+from jaxshark.data.tables.table import Table, table_of
 from jaxshark.errors import InputError, Problems
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.headings import heading_key
+from jaxshark.data.cells.headings import heading_key
+from jaxshark.data.cells.numerals import MISSING
+from jaxshark.data.cells.times import calendar_year
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import MISSING
 from jaxshark.data.sample_tables import (
     COLUMNS,
     PARTS,
@@ -20,8 +21,7 @@ from jaxshark.data.sample_tables import (
 from jaxshark.data.samples.labels import Label, label_of, upper_edges
 from jaxshark.data.samples.roles import Roles
 from jaxshark.data.samples.widths import class_widths, offsets, spacing
-from jaxshark.data.table import Table
-from jaxshark.data.times import calendar_year
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
 
 # Stock Synthesis's codes. Its sex 3 has the columns of females, and then those of males.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxshark.data.numerals import DecimalMark, to_number
+from jaxshark.data.cells.numerals import DecimalMark, to_number
 
 _NUMBER = r"([0-9]+(?:[.,][0-9]+)?)"
 _PREFIX = re.compile(r"^(?:([fmu])(?:e?males?)?[ _.]*)?(?:length|len|l|age|a|bin|x)?[ _.]*")

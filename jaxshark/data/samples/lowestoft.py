@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxshark.data.cells import Cells
-from jaxshark.data.numerals import MISSING, to_number
+from jaxshark.data.cells.numerals import MISSING, to_number
+from jaxshark.data.cells.sources import Cells
+from jaxshark.data.cells.times import CALENDAR
 from jaxshark.data.options import Columns
-from jaxshark.data.remarks import Remarks
-from jaxshark.data.table import Table
-from jaxshark.data.times import CALENDAR
+from jaxshark.data.tables.remarks import Remarks
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
 
 _BY_AGE, _BY_YEAR = 1, 5  # of the format codes; 2 and 3 repeat one row or one value

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxshark.data.headings import all_words, heading_key
-from jaxshark.data.layout import column_named
-from jaxshark.data.numerals import MISSING
+from jaxshark.data.cells.headings import all_words, heading_key
+from jaxshark.data.cells.numerals import MISSING
+from jaxshark.data.cells.times import calendar_year
+from jaxshark.data.columns.layout import column_named
 from jaxshark.data.options import Columns
 from jaxshark.data.sample_tables import COLUMNS, PARTS, SEXES, meaning_of
 from jaxshark.data.samples.labels import label_of
-from jaxshark.data.table import Table
-from jaxshark.data.times import calendar_year
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
 
 # Headings as `_squashed` gives them: those of r4ss, FLR, DATRAS, InterCatch, ICCAT and LBSPR.

@@ -3,8 +3,6 @@
 from collections import defaultdict
 
 from jaxshark.data.options import Columns
-from jaxshark.data.remarks import Remarks
-from jaxshark.data.rows import rows_named
 from jaxshark.data.stock_synthesis.data_file import (
     EQUILIBRIUM,
     DataFile,
@@ -13,7 +11,9 @@ from jaxshark.data.stock_synthesis.data_file import (
     Record,
     read_data_file,
 )
-from jaxshark.data.table import Table
+from jaxshark.data.tables.remarks import Remarks
+from jaxshark.data.tables.rows import rows_named
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
 
 _OF_ABUNDANCE = (0, 1, 30)  # an index's unit: numbers, biomass, spawning biomass

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from jaxshark.data.numerals import MISSING, DecimalMark, to_number, without_footnote
+from jaxshark.data.cells.numerals import MISSING, DecimalMark, to_number, without_footnote
 
 CALENDAR = range(1700, 2200)
 

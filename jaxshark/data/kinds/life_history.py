@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.table import Table
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
 
 AGE = ("age", "ages", "edad")

@@ -6,10 +6,10 @@ import re
 import numpy as np
 from jaxtyping import Float
 
-from jaxshark.data import headings
-from jaxshark.data.numerals import MISSING
-from jaxshark.data.table import Table
-from jaxshark.data.times import Time, calendar_year, to_times
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.numerals import MISSING
+from jaxshark.data.cells.times import Time, calendar_year, to_times
+from jaxshark.data.tables.table import Table
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WHOLE_YEAR = MISSING | {"all", "annual", "unique", "year", "1"}

@@ -5,12 +5,12 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from jaxshark.data import headings
-from jaxshark.data.cells import Cells, Row, is_comment
-from jaxshark.data.headings import heading_key
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.headings import heading_key
+from jaxshark.data.cells.numerals import is_number
+from jaxshark.data.cells.sources import Cells, Row, is_comment
+from jaxshark.data.cells.times import are_years, calendar_year, runs_through_years
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import is_number
-from jaxshark.data.times import are_years, calendar_year, runs_through_years
 
 HEADER_WITHIN = 500  # rows
 

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.numerals import to_number
-from jaxshark.data.side_by_side import holds_times, same_years
-from jaxshark.data.sums import parts_of
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.numerals import to_number
+from jaxshark.data.columns.sums import parts_of
+from jaxshark.data.tables.side_by_side import holds_times, same_years
 from jaxshark.errors import listed
 
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-    from jaxshark.data.layout import Layout
+    from jaxshark.data.columns.layout import Layout
 
     ByRow = Float[np.ndarray, "row"]
 

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 
-from jaxshark.data import headings
-from jaxshark.data.cells import Row, is_comment
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.numerals import MISSING, is_number, to_number, without_footnote
+from jaxshark.data.cells.sources import Row, is_comment
+from jaxshark.data.cells.times import calendar_year, to_time
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import MISSING, is_number, to_number, without_footnote
-from jaxshark.data.remarks import Remarks
-from jaxshark.data.times import calendar_year, to_time
+from jaxshark.data.tables.remarks import Remarks
 from jaxshark.errors import InputError, listed
 
 _FOOTERS = headings.TOTAL | {"mean", "average", "avg", "median", "min", "max", "grand", "years"}

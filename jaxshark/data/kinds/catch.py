@@ -5,15 +5,15 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.catch_columns import catch_columns, other_than_catch, totals_among
-from jaxshark.data.column_values import in_constant_ratio
-from jaxshark.data.layout import Layout
+from jaxshark.data.cells import headings
+from jaxshark.data.columns.by_values import in_constant_ratio
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.records import name_columns, records_of
+from jaxshark.data.columns.sums import parts_of
+from jaxshark.data.columns.time_of_year import year_fractions
+from jaxshark.data.kinds.catch_columns import catch_columns, other_than_catch, totals_among
+from jaxshark.data.kinds.within_year import catch_by_interval, sd_factors, side_columns
 from jaxshark.data.names import name_key
-from jaxshark.data.records import name_columns, records_of
-from jaxshark.data.sums import parts_of
-from jaxshark.data.time_of_year import year_fractions
-from jaxshark.data.within_year import catch_by_interval, sd_factors, side_columns
 from jaxshark.errors import listed
 
 MOST_FLEETS = 200

@@ -1,13 +1,13 @@
 """Turn a table with its years across the top into one with a column of years."""
 
-from jaxshark.data import headings
-from jaxshark.data.cells import Row, is_comment
-from jaxshark.data.header import Found
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.numerals import is_number, without_footnote
+from jaxshark.data.cells.sources import Row, is_comment
+from jaxshark.data.cells.times import calendar_year
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import is_number, without_footnote
-from jaxshark.data.remarks import Remarks
-from jaxshark.data.rows import rows_named
-from jaxshark.data.times import calendar_year
+from jaxshark.data.tables.header import Found
+from jaxshark.data.tables.remarks import Remarks
+from jaxshark.data.tables.rows import rows_named
 from jaxshark.errors import InputError, listed
 
 

@@ -5,16 +5,16 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.column_values import in_constant_ratio
-from jaxshark.data.headings import ErrorScale
-from jaxshark.data.index_columns import index_columns, other_than_index
-from jaxshark.data.index_errors import as_cvs
-from jaxshark.data.layout import Layout
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.headings import ErrorScale
+from jaxshark.data.columns.by_values import in_constant_ratio
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.records import name_columns, records_of
+from jaxshark.data.columns.time_of_year import telling_time
+from jaxshark.data.kinds.index_columns import index_columns, other_than_index
+from jaxshark.data.kinds.index_errors import as_cvs
+from jaxshark.data.kinds.within_year import sd_factors, side_columns
 from jaxshark.data.names import name_key
-from jaxshark.data.records import name_columns, records_of
-from jaxshark.data.time_of_year import telling_time
-from jaxshark.data.within_year import sd_factors, side_columns
 from jaxshark.errors import listed
 
 MOST_SERIES = 500

@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jaxshark.data import headings
-from jaxshark.data.column_values import leave_out_side_figures
-from jaxshark.data.layout import Layout
-from jaxshark.data.limits import leave_out_limits
-from jaxshark.data.sums import parts_of
+from jaxshark.data.cells import headings
+from jaxshark.data.columns.by_values import leave_out_side_figures
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.limits import leave_out_limits
+from jaxshark.data.columns.sums import parts_of
 from jaxshark.errors import listed
 
 _LONG_VALUE = ("value", "obs", "observed", "cpue", "index")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.table import Table, heading_key
+from jaxshark.data.tables.table import Table, heading_key
 from jaxshark.errors import listed
 
 RECORDS = ("effort", "catch", "catch_variance", "yield", "mean_weight", "mean_weight_variance")

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.column_values import leave_out_side_figures
-from jaxshark.data.layout import Layout
-from jaxshark.data.limits import leave_out_limits
+from jaxshark.data.cells import headings
+from jaxshark.data.columns.by_values import leave_out_side_figures
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.limits import leave_out_limits
+from jaxshark.data.columns.sums import in_fixed_shares, parts_of
 from jaxshark.data.names import name_key
-from jaxshark.data.sums import in_fixed_shares, parts_of
 from jaxshark.errors import listed
 
 _WITH_ADVICE = headings.TOTAL | headings.WHOLE_CATCH | {"agreed", "ices", "stock", "spawning"}

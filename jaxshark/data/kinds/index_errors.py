@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.headings import ErrorScale
-from jaxshark.data.layout import Layout
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.headings import ErrorScale
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.records import name_columns, records_of
 from jaxshark.data.names import name_key
-from jaxshark.data.records import name_columns, records_of
 from jaxshark.errors import listed
 
 # The median CV of a series reaches 3 in published assessments of sharks.

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.layout import Layout
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.numerals import MISSING, is_number
+from jaxshark.data.columns.layout import Layout
 from jaxshark.data.names import name_key
-from jaxshark.data.numerals import MISSING, is_number
-from jaxshark.data.rows import rows_named
+from jaxshark.data.tables.rows import rows_named
 from jaxshark.errors import listed
 
 _FEWEST_ROWS = 3  # of each label, for it to be taken for a possible series

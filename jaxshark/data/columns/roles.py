@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from jaxshark.data import headings
-from jaxshark.data.layout import Layout
-from jaxshark.data.time_of_year import year_fractions
+from jaxshark.data.cells import headings
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.time_of_year import year_fractions
 from jaxshark.errors import listed
 
 StatedRoles = dict[str, list[str] | str]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxshark.data import headings
-from jaxshark.data.layout import Layout
+from jaxshark.data.cells import headings
+from jaxshark.data.columns.layout import Layout
 
 _NEAR = 4  # columns, within which limits stand beside their estimate
 _PLAIN = headings.LIMIT | {"percent", "bound", "limit", "confidence", "interval", "x"}

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.layout import Layout
+from jaxshark.data.cells import headings
+from jaxshark.data.columns.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.errors import listed
 

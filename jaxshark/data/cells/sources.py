@@ -15,9 +15,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from jaxshark.columns import unguarded
-from jaxshark.data import workbook
-from jaxshark.data.numerals import DecimalMark, decimal_mark
-from jaxshark.data.times import CALENDAR, are_years
+from jaxshark.data.cells import workbook
+from jaxshark.data.cells.numerals import DecimalMark, decimal_mark
+from jaxshark.data.cells.times import CALENDAR, are_years
 from jaxshark.errors import InputError
 from jaxshark.files import is_workbook, read_bytes, text_of
 

@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from jaxshark.data import headings
-from jaxshark.data.layout import Layout
+from jaxshark.data.cells import headings
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.records import name_columns, records_of
 from jaxshark.data.names import name_key
-from jaxshark.data.records import name_columns, records_of
-from jaxshark.data.table import Table
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
 
 

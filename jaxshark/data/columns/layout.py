@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool
 
-from jaxshark.data import headings
-from jaxshark.data.column_values import leave_out_counters_and_times
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.numerals import MISSING, is_number, to_number
+from jaxshark.data.cells.times import Time, to_time, to_times
+from jaxshark.data.columns.by_values import leave_out_counters_and_times
+from jaxshark.data.columns.time_of_year import telling_time, year_fractions
 from jaxshark.data.names import by_name, name_key
-from jaxshark.data.numerals import MISSING, is_number, to_number
 from jaxshark.data.options import Columns, Rows
-from jaxshark.data.rows import rows_named
-from jaxshark.data.side_by_side import holds_times, same_years, stack
-from jaxshark.data.table import Table
-from jaxshark.data.time_of_year import telling_time, year_fractions
-from jaxshark.data.times import Time, to_time, to_times
+from jaxshark.data.tables.rows import rows_named
+from jaxshark.data.tables.side_by_side import holds_times, same_years, stack
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed, suggest
 
 _YES = frozenset({"1", "1.0", "true", "t", "yes", "y"})

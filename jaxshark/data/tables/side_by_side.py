@@ -5,11 +5,11 @@ They are put one below another, so that all later steps see a single column of t
 
 import itertools
 
-from jaxshark.data import headings
-from jaxshark.data.numerals import MISSING, is_number
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.numerals import MISSING, is_number
+from jaxshark.data.cells.times import are_years, calendar_year, runs_through_years
 from jaxshark.data.options import Columns
-from jaxshark.data.table import Table
-from jaxshark.data.times import are_years, calendar_year, runs_through_years
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
 
 _DIMENSIONS = headings.QUANT | headings.REPLICATE | (headings.GROUP - {"model"})

@@ -10,12 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxshark.data import headings, reshape
-from jaxshark.data.cells import Cells, Row, Source, cells_of, is_comment
-from jaxshark.data.header import Found, find_table
-from jaxshark.data.headings import YEAR, heading_key
-from jaxshark.data.names import name_key
-from jaxshark.data.numerals import (
+from jaxshark.data.cells import headings
+from jaxshark.data.cells.headings import YEAR, heading_key
+from jaxshark.data.cells.numerals import (
     MISSING,
     DecimalMark,
     decimal_mark,
@@ -24,9 +21,13 @@ from jaxshark.data.numerals import (
     to_number,
     without_footnote,
 )
-from jaxshark.data.remarks import Remarks
-from jaxshark.data.rows import data_rows, rows_named
-from jaxshark.data.times import Time, to_times
+from jaxshark.data.cells.sources import Cells, Row, Source, cells_of, is_comment
+from jaxshark.data.cells.times import Time, to_times
+from jaxshark.data.names import name_key
+from jaxshark.data.tables import reshape
+from jaxshark.data.tables.header import Found, find_table
+from jaxshark.data.tables.remarks import Remarks
+from jaxshark.data.tables.rows import data_rows, rows_named
 from jaxshark.errors import InputError, Problems, listed
 
 __all__ = ["YEAR", "Source", "Table", "heading_key", "read_table", "table_of"]

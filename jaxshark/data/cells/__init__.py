@@ -1,0 +1,1 @@
+"""From a file to rows of text, and what one cell says: a number, a time or a heading."""

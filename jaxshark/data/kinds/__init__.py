@@ -1,0 +1,1 @@
+"""A reader for each kind of table: catches, indices, effort, life history and fleet records."""
