@@ -71,6 +71,11 @@ class Data:
         return tuple(self.indices["series"].unique())
 
     @property
+    def has_cvs(self) -> bool:
+        """Whether any value of the series to fit has one."""
+        return bool(self.indices["cv"][self.indices["series"].isin(self.series)].notna().any())
+
+    @property
     def index_times(self) -> np.ndarray:
         """The decimal time of each row of `indices`. A whole year stands for its start."""
         return self.indices["time" if "time" in self.indices else "year"].to_numpy(float)

@@ -337,6 +337,8 @@ class Model:
         stated = set(map(name_key, self.stated_priors))
         for name, prior in parameters.priors_in_force.items():
             lines.append(f"  {name}: {prior}{'' if name_key(name) in stated else ' (default)'}")
+        if self.setup.cv_reading and self.data.has_cvs:
+            lines.append(self.setup.cv_reading.sentence)
         return "\n".join(lines)
 
 

@@ -18,7 +18,7 @@ from jaxshark.models.setup import Setup
 from jaxshark.observations.index_layout import extended_places
 from jaxshark.observations.index_times import IndexTimes, index_times
 from jaxshark.observations.weighted_indices import IndexForm, WeightedIndices
-from jaxshark.observations.weighting import IndexSettings, no_indices, weighted_indices
+from jaxshark.observations.weighting import WEIGHTINGS, IndexSettings, no_indices, weighted_indices
 from jaxshark.settings import Number, one_or_by
 
 if TYPE_CHECKING:
@@ -107,4 +107,5 @@ def prepare_stock(
         sampling_inputs=inputs._replace(indices=sampled),
         closed_forms=sampled.closed_forms(form),
         index_places=places,
+        cv_reading=None if catch_only else WEIGHTINGS[settings.weighting].cv,
     )

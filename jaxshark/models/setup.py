@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from jaxshark.core.equations import Inputs
 from jaxshark.core.parameters import Parameter, Parameters
 from jaxshark.core.priors import Prior
+from jaxshark.observations.cv_readings import CvReading
 from jaxshark.observations.index_layout import Places
 
 MOST_YEARS = 500
@@ -45,6 +46,7 @@ class Setup:
         chief_note: the one of `notes` that a fit gives first, after any failure to converge.
         reads_priors: false if it follows from the names of the stated priors, not their values.
         index_places: where the indices lie, if their grid may have more columns than years.
+        cv_reading: what it takes the indices' `cv` to mean, if it fits indices.
     """
 
     years: range
@@ -78,6 +80,7 @@ class Setup:
     reads_priors: bool = True
     index_places: Places | None = None
     sampling_priors: Mapping[str, Prior] = field(default_factory=dict)
+    cv_reading: CvReading | None = None
 
     def years_of(self, block: str) -> Sequence[int]:
         """The year of each column of this block of observations."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -59,11 +60,15 @@ def index_values(
         outside = columns.year[observed & (places.column < 0)].tolist()
         if outside:
             notes.append(
-                f'Index "{name}" is left out in {listed(outside)}, which is outside the '
-                f"model's years, {years[0]}-{years[-1]}."
+                Finding(
+                    "index_outside_years",
+                    f'Index "{name}" is left out in {listed(outside)}, which is outside the '
+                    f"model's years, {years[0]}-{years[-1]}.",
+                    subject=name,
+                )
             )
         if observed.sum() - len(outside) == 1:
-            notes.append(f'Index "{name}" has one value, which says nothing about a trend.')
+            notes.append(single_value_note(name))
     values = _on_grid(columns, places, "value")
     if np.isnan(values).all():
         raise InputError(
@@ -71,6 +76,11 @@ def index_values(
             "Check the years of the indices and of the catches."
         )
     return values
+
+
+def single_value_note(series: str) -> Finding:
+    sentence = f'Index "{series}" has one value, which says nothing about a trend.'
+    return Finding("index_of_one_value", sentence, subject=series)
 
 
 def _forbid_several_a_year(data: Data) -> None:
@@ -101,15 +111,19 @@ def index_cvs(
             'Add a "cv" column, or choose another weighting.'
         )
     overall = np.nanmean(cvs)
-    for row, own in enumerate(cvs):
-        has_any = not np.isnan(own).all()
-        own[np.isnan(own)] = stand_in = np.nanmean(own) if has_any else overall
-        if not missing[row].any():
+    for name, series, gaps in zip(data.all_series, cvs, missing, strict=True):
+        has_any = not np.isnan(series).all()
+        series[np.isnan(series)] = stand_in = np.nanmean(series) if has_any else overall
+        if not gaps.any():
             continue
         notes.append(
-            f'Index "{data.all_series[row]}" has no CV in '
-            f"{listed(list(np.unique(places.year[missing[row]])))}; the mean of "
-            f"{'its other CVs' if has_any else 'the other series'}, {stand_in:.3g}, is used."
+            Finding(
+                "missing_cv",
+                f'Index "{name}" has no CV in {listed(list(np.unique(places.year[gaps])))}; the '
+                f"mean of {'its other CVs' if has_any else 'the other series'}, {stand_in:.3g}, "
+                "is used.",
+                subject=name,
+            )
         )
     return cvs
 

@@ -12,6 +12,8 @@ from jaxshark.core.priors import Prior
 from jaxshark.data.names import by_name
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
+from jaxshark.observations.cv_readings import LOG_SD, UNUSED, WEIGHT, CvReading
 from jaxshark.observations.index_layout import Places, index_cvs, index_values
 from jaxshark.observations.weighted_indices import LEAST_SD, IndexForm, WeightedIndices, Weights
 from jaxshark.settings import NonNegative, Settings
@@ -24,7 +26,7 @@ class Weighting(NamedTuple):
     """A point's variance has a part that is estimated, and its input CV scales or adds to that."""
 
     estimated: Literal["common", "by_series"] | None
-    cv: Literal["scales", "adds"] | None = None
+    cv: CvReading = UNUSED
     closed_form: bool = False
     unweighted: bool = False  # whether the closed forms ignore the CVs, as those of BSP do
 
@@ -34,13 +36,13 @@ WEIGHTINGS = {
     "common_sigma": Weighting("common", closed_form=True),
     "series_sigma": Weighting("by_series", closed_form=True),
     "free_sigma": Weighting("by_series"),
-    "input_variance": Weighting(None, "adds"),
-    "scaled_input_variance": Weighting("common", "scales"),
-    "inverse_variance": Weighting("by_series", "scales", closed_form=True),
-    "added_variance": Weighting("common", "adds"),
-    "added_series_variance": Weighting("by_series", "adds"),
-    "bsp_inverse_variance": Weighting("by_series", "scales", closed_form=True, unweighted=True),
-    "bsp_input_variance": Weighting(None, "adds", unweighted=True),
+    "input_variance": Weighting(None, LOG_SD),
+    "scaled_input_variance": Weighting("common", WEIGHT),
+    "inverse_variance": Weighting("by_series", WEIGHT, closed_form=True),
+    "added_variance": Weighting("common", LOG_SD),
+    "added_series_variance": Weighting("by_series", LOG_SD),
+    "bsp_inverse_variance": Weighting("by_series", WEIGHT, closed_form=True, unweighted=True),
+    "bsp_input_variance": Weighting(None, LOG_SD, unweighted=True),
 }
 WeightingName = Literal[
     "equal",
@@ -90,9 +92,8 @@ def weighted_indices(
     same_q, same_variance = q_owner[:, None] == q_owner, owner[:, None] == owner
     points = same_variance @ seen.sum(axis=1)
 
-    ones = np.ones_like(values)
-    squared_cv = index_cvs(data, years, notes, places) ** 2 if weighting.cv else ones
-    additive = bool(settings.extra_sd or weighting.cv == "adds")
+    cvs = np.ones_like(values) if weighting.cv == UNUSED else index_cvs(data, years, notes, places)
+    additive = bool(settings.extra_sd or weighting.cv.adds)
     closed = weighting.closed_form and not (
         additive
         or variance_prior
@@ -104,25 +105,33 @@ def weighted_indices(
     form = IndexForm(additive, closed, by_series, not has_prior("q"), weighting.unweighted)
     if weighting.unweighted:
         notes.append(
-            f"The weighting {settings.weighting} is for reproducing the BSP program. Its q is not "
-            "the most likely one, and is never integrated over. For new work, use "
-            f"{settings.weighting.removeprefix('bsp_')}."
+            Finding(
+                "bsp_weighting",
+                f"The weighting {settings.weighting} is for reproducing the BSP program. Its q is "
+                "not the most likely one, and is never integrated over.",
+                f"For new work, use {settings.weighting.removeprefix('bsp_')}.",
+                "model.weighting",
+            )
         )
     leads = [used & (one == np.arange(len(names))) for one in (q_owner, owner)]
     weights = Weights(
-        scaling=squared_cv if weighting.cv == "scales" else ones,
-        known=settings.extra_sd**2 + squared_cv * (weighting.cv == "adds") if additive else None,
+        scaling=weighting.cv.factor(cvs) ** 2,
+        known=settings.extra_sd**2 + weighting.cv.known_sd(cvs) ** 2 if additive else None,
         same_q=same_q * 1.0 if settings.shared_catchability else None,
         same_variance=same_variance * 1.0 if settings.shared_variance else None,
         common=np.array(not form.by_series),
         integrate=np.array(False),
     )
-    if not weighting.cv:
+    if weighting.cv == UNUSED:
         notes += unused_cv_notes(data, settings, "input_variance or added_variance")
     if settings.shared_variance and not form.by_series:
         notes.append(
-            f"model.shared_variance has no effect: the weighting {settings.weighting} estimates "
-            "no variance by series."
+            Finding(
+                "setting_not_used",
+                f"model.shared_variance has no effect: the weighting {settings.weighting} "
+                "estimates no variance by series.",
+                subject="model.shared_variance",
+            )
         )
 
     parameters = []
@@ -138,14 +147,17 @@ def weighted_indices(
                 by="series" if form.by_series else None,
                 limits=(1e-8, np.inf),
                 exists=leads[1] if form.by_series else True,
-                may_vanish=weighting.cv == "adds",
+                may_vanish=weighting.cv.adds,
             )
         )
     if closed and (short := np.array(names)[used & (points <= 3)]).size:
         notes.append(
-            f"The variance of {listed(list(short))} comes from three points or fewer, which a fit "
-            "may pass through by chance and then trust too much. Use shared_variance, or give "
-            "observation_variance a prior."
+            Finding(
+                "variance_of_few_points",
+                f"The variance of {listed(list(short))} comes from three points or fewer, which a "
+                "fit may pass through by chance and then trust too much.",
+                "Use shared_variance, or give observation_variance a prior.",
+            )
         )
     return WeightedIndices.of(values, weights), form, parameters
 
@@ -165,8 +177,12 @@ def unused_cv_notes(data: Data, settings: Settings, choices: str) -> list[str]:
     if "weighting" in settings.model_fields_set or not data.indices["cv"].notna().any():
         return []
     return [
-        "The indices' CVs are not used, because the default weighting ignores them. Set "
-        f"model.weighting to {choices} to use them, or state the default to keep it."
+        Finding(
+            "cvs_not_used",
+            "The indices' CVs are not used, because the default weighting ignores them.",
+            f"Set model.weighting to {choices} to use them, or state the default to keep it.",
+            "model.weighting",
+        )
     ]
 
 

@@ -15,20 +15,30 @@ from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, calendar_for
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.models.age_structured.biology import biology_at_age
 from jaxshark.models.age_structured.inputs import AgeInputs, AgeStructure
 from jaxshark.models.age_structured.settings import AgeSettings
 from jaxshark.models.gear import Named, flat_selectivity_note, selectivities
 from jaxshark.models.setup import Setup
 from jaxshark.observations.blocks import LognormalSeries
+from jaxshark.observations.cv_readings import RELATIVE_CV, UNUSED
 from jaxshark.observations.deviations import Deviations
 from jaxshark.observations.index_layout import index_cvs, index_values
 from jaxshark.observations.random_walks import catchability_walk, walk_parameters
 from jaxshark.observations.weighted_indices import IndexForm, WeightedIndices
-from jaxshark.observations.weighting import IndexSettings, unused_cv_notes, weighted_indices
+from jaxshark.observations.weighting import (
+    WEIGHTINGS,
+    IndexSettings,
+    unused_cv_notes,
+    weighted_indices,
+)
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
+
+# The weightings under which the parameter cv sets the indices' errors.
+_WITH_OVERALL_CV = {"equal": UNUSED, "rank": UNUSED, "cv": RELATIVE_CV}
 
 
 def population(
@@ -57,11 +67,15 @@ def population(
     if last_fished < len(years) - 1:
         pattern = f"as in {years[last_fished]}" if last_fished >= 0 else "with equal F"
         notes.append(
-            f"Nothing was caught in {years[-1]}, so reference points and projections take the "
-            f"fleets to fish {pattern}."
+            Finding(
+                "no_last_catch",
+                f"Nothing was caught in {years[-1]}, so reference points and projections take the "
+                f"fleets to fish {pattern}.",
+            )
         )
     if not (has_weight := "weight" in biology):
-        notes.append("No weight at age is given, so F_MSY maximises the catch in numbers.")
+        sentence = "No weight at age is given, so F_MSY maximises the catch in numbers."
+        notes.append(Finding("msy_in_numbers", sentence, level="note"))
     columns = ["weight", "male_weight"][: getattr(settings, "sexes", 1)]
     weight = biology.reindex(columns=columns).fillna(1.0).to_numpy().T
     weight = weight if getattr(settings, "stepped", False) else weight[0]
@@ -80,8 +94,12 @@ def population(
     output = adults["weight" if settings.spawning == "weight" else "fecundity"]
     if (mean_m := adults["m"].loc[: ages[-1]].mean()) > 0.5:
         notes.append(
-            f"Mean M is {mean_m:.2f}, so MSST = (1 - M) SSF_MSY is under half of "
-            "SSF_MSY, the least that US guidelines allow. Judge the stock by b_over_bmsy too."
+            Finding(
+                "low_msst",
+                f"Mean M is {mean_m:.2f}, so MSST = (1 - M) SSF_MSY is under half of "
+                "SSF_MSY, the least that US guidelines allow.",
+                "Judge the stock by b_over_bmsy too.",
+            )
         )
     observed, form, points, of_indices = _indices(data, settings, priors, years, indices, notes)
     unit = getattr(settings, "catch_unit", "weight" if has_weight else "numbers")
@@ -180,6 +198,7 @@ def population(
         fmsy_proxy=f"F{percents[-1]}%" if structure.msy_proxy else None,
         unused={"series": np.array(data.all_series)[points == 0].tolist()},
         notes=notes,
+        cv_reading=_WITH_OVERALL_CV.get(settings.weighting) or WEIGHTINGS[settings.weighting].cv,
         can_die_out=False,
         stock_measure="SSB" if settings.spawning == "weight" else "SSF",
         least_scale_over_catch=0.005,  # recruits are counted, and catches may be weighed
@@ -242,15 +261,17 @@ def _indices(
     list[Parameter],
 ]:
     """The observations, their Form if they have one, each series' points, and any parameters."""
-    if settings.weighting not in ("equal", "cv", "rank"):
+    if settings.weighting not in _WITH_OVERALL_CV:
         scheme = IndexSettings(weighting=settings.weighting)
         errors, form, parameters = weighted_indices(data, years, scheme, priors, None, notes)
         return errors, form, np.asarray(errors.points), parameters
     values = index_values(data, years, notes)
-    if settings.weighting != "cv":
+    if (reading := _WITH_OVERALL_CV[settings.weighting]).scales:
+        factors = reading.factor(index_cvs(data, years, notes))
+    else:
         notes += unused_cv_notes(data, settings, "cv")
-    cvs = index_cvs(data, years, notes) if settings.weighting == "cv" else ranks(settings, gears)
-    observed = LognormalSeries.of(values, cvs)
+        factors = ranks(settings, gears)
+    observed = LognormalSeries.of(values, factors)
     return observed, None, np.sum(observed.seen, axis=1), []
 
 

@@ -180,7 +180,7 @@ def index_points(
         )
     repeat = _earlier_in_group(series * 10**5 + np.floor(time + ROUNDING).astype(int))
     rows, row = np.unique(repeat * len(names) + series, return_inverse=True)
-    factor = np.nan_to_num(cv, nan=1.0) if settings.cv_is_sd_factor else np.ones_like(cv)
+    factor = settings.cv_reading.factor(cv)
     if "sd_factor" in data.indices:
         factor = factor * np.nan_to_num(data.indices["sd_factor"].to_numpy(float), nan=1.0)
     points = Points(row, time, 0 * time, np.where(fitted, value, np.nan), factor)

@@ -13,6 +13,7 @@ from jaxshark.core.priors import Prior, lognormal
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import listed
+from jaxshark.findings import Finding
 from jaxshark.models.continuous.derived import (
     DEFAULT_N,
     DEFAULT_RATIO,
@@ -32,6 +33,7 @@ from jaxshark.models.continuous.layout import (
 )
 from jaxshark.models.continuous.settings import ContinuousSettings
 from jaxshark.models.setup import Setup
+from jaxshark.observations.index_layout import single_value_note
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -87,10 +89,15 @@ def prepare(
     catch = catch._replace(value=np.where(catch.year <= last_year, catch.value, np.nan))
     if len(zeros := catch.time[catch.value == 0]):
         notes.append(
-            f"The catch is zero in {listed([f'{time:g}' for time in zeros])}. An error on the log "
-            "scale cannot give zero, so it counts as unknown, as in SPiCT, and F there follows "
-            "the years around it. If fishing had stopped, as for a protected stock, give a small "
-            "catch instead: otherwise F is overstated."
+            Finding(
+                "zero_catch",
+                f"The catch is zero in {listed([f'{time:g}' for time in zeros])}. An error on the "
+                "log scale cannot give zero, so it counts as unknown, as in SPiCT, and F there "
+                "follows the years around it.",
+                "If fishing had stopped, as for a protected stock, give a small catch instead: "
+                "otherwise F is overstated.",
+                "data.catch",
+            )
         )
 
     robust = by_name(
@@ -106,10 +113,7 @@ def prepare(
     parts = [f"part_{row + 1}" for row in range(len(of_catch.value))]
     labels = {"series": rows, "fleet": parts if len(parts) > 1 else ["total"]}
     points = np.bincount(series_of_row, of_indices.seen.sum(axis=1), len(rows))
-    notes += [
-        f'Index "{rows[at]}" has one value, which says nothing about a trend.'
-        for at in np.flatnonzero(points == 1)
-    ]
+    notes += [single_value_note(rows[at]) for at in np.flatnonzero(points == 1)]
     derived, priors = derived_priors(stated, labels, years, points > 0, settings.stabilise)
 
     notes += _default_priors(derived, stated, settings.stabilise)
@@ -153,6 +157,7 @@ def prepare(
             year: total for year, total in zip(years, totals, strict=True) if total > 0
         },
         notes=notes,
+        cv_reading=settings.cv_reading,
     )
 
 
@@ -169,9 +174,12 @@ def _default_priors(derived: Parameters, stated: Mapping[str, Prior], stabilise:
     if not assumed:
         return []
     return [
-        f"SPiCT's default priors apply to {'; '.join(assumed)}. They are not knowledge of this "
-        "stock. Those with an sd of 10 only steady the search, and SPiCT does not list them. With "
-        "such vague priors the 95% limits tend to be too narrow; see the validation page."
+        Finding(
+            "default_priors",
+            f"SPiCT's default priors apply to {'; '.join(assumed)}. They are not knowledge of this "
+            "stock. Those with an sd of 10 only steady the search, and SPiCT does not list them. "
+            "With such vague priors the 95% limits tend to be too narrow; see the validation page.",
+        )
     ]
 
 
@@ -189,8 +197,13 @@ def _sampling_priors(
         own = given.get(name, Prior())
         if own.lognormal == default.lognormal:
             notes.append(
-                f"{name} has the prior that sampling gives it by default, {default}, since a flat "
-                "one leaves no proper posterior. It is not knowledge of this stock: give your own."
+                Finding(
+                    "default_priors",
+                    f"{name} has the prior that sampling gives it by default, {default}, since a "
+                    "flat one leaves no proper posterior.",
+                    "It is not knowledge of this stock: give your own.",
+                    name,
+                )
             )
         elif own.family is None and not 0 < own.support[0] < own.support[1] < math.inf:
             needed[name] = own.model_copy(update={"lognormal": default.lognormal})

@@ -27,6 +27,7 @@ from jaxshark.models.integrated.inputs import (
 from jaxshark.models.integrated.samples import Samples, theta_label
 from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.setup import MOST_YEARS, Setup
+from jaxshark.observations.cv_readings import LOG_SD
 
 
 def prepare(
@@ -128,6 +129,7 @@ def prepare(
         closed_forms={"the catchabilities that float": floating} if floating else {},
         stock_measure="SO",
         corrects_bias=True,
+        cv_reading=LOG_SD,
         likelihood_form=_likelihood_form(settings, fleets, series),
         integration_notes=_integration_notes(inputs.recruitment),
     )
