@@ -70,7 +70,6 @@ class Reading:
             caution_of_thousands(layout)
         tables = [*(layout.table for layout in self._layouts.values()), *self._others]
         self.notes = list(dict.fromkeys(note for table in tables for note in table.notes))
-        self.cautions = tuple(dict.fromkeys(note for table in tables for note in table.cautions))
         self.roles = (*map(described, self._layouts.values()), *self._sample_roles)
 
     def stated_roles(self) -> dict[TableKey, StatedRoles]:
@@ -221,8 +220,10 @@ class Reading:
         elif len(stocks) > 1 and not options.stock:
             first, second, *_ = stocks.values()
             second.table.caution(
+                "other_stock",
                 f'it is of the stock "{second.stock}", and {Path(first.table.name).name} of '
-                f'"{first.stock}". Check that they are the same.'
+                f'"{first.stock}".',
+                "Check that they are the same.",
             )
         if options.errors and (self.indices is None or self.indices["cv"].isna().all()):
             self._problems.append(
@@ -257,13 +258,11 @@ class Reading:
                 if any(column in other.used for other in others):
                     layout.roles[column] = "not used: it belongs to another table"
                     continue
+                role = "error" if headings.is_error(column) else "value"
+                role = "year" if reason.startswith("holds other years") else role
+                remedy = (
+                    f"To confirm this, name it in {layout.setting('ignore')}; to use it, in "
+                    f"{layout.setting(role)}."
+                )
                 remark = f'column "{column}" {reason} and is left out.'
-                if caution:
-                    role = "error" if headings.is_error(column) else "value"
-                    role = "year" if reason.startswith("holds other years") else role
-                    layout.table.caution(
-                        f"{remark} To confirm this, name it in {layout.setting('ignore')}; to use "
-                        f"it, in {layout.setting(role)}."
-                    )
-                else:
-                    layout.table.note(remark)
+                layout.table.note("column_left_out", remark, remedy * caution, caution=caution)

@@ -10,7 +10,7 @@ from jaxshark.data.cells.numerals import MISSING, is_number
 from jaxshark.data.names import name_key
 from jaxshark.data.tables.rows import rows_named
 from jaxshark.data.tables.table import Table
-from jaxshark.errors import InputError, listed
+from jaxshark.errors import listed
 
 SAMPLE_TABLES = ("lengths", "ages", "discards", "mean_sizes")
 # The columns whose values the rows of one composition share.
@@ -80,13 +80,13 @@ def samples_of(table: Table, kind: str) -> pd.DataFrame:
     headings["fleet"] = _heading(table, "fleet", ("series", "survey"))
     needed = ["fleet", *(name for name, column in known.items() if column.empty is None)]
     if missing := [f'"{name}"' for name in needed if headings[name] is None]:
-        raise InputError(f"{table.name}: there is no column {listed(missing)}. Add or rename it.")
+        raise table.refuse(f"there is no column {listed(missing)}. Add or rename it.")
     # An unknown column may tell samples apart, which would then be added together.
     if unknown := [
         f'"{one}"' for one in table.columns if one not in (table.key, *headings.values())
     ]:
-        raise InputError(
-            f"{table.name}: the column {listed(unknown)} is not known. Remove it, or rename it as "
+        raise table.refuse(
+            f"the column {listed(unknown)} is not known. Remove it, or rename it as "
             f"one of {listed(['fleet', *known], 20)}."
         )
     drop_negative(table, "fleet", str(headings["fleet"]))
@@ -113,10 +113,12 @@ def drop_negative(table: Table, role: str, heading: str) -> None:
     signed = {cell for cell in signed if is_number(cell) or name_key(cell[1:]) in others}
     off = np.array([cell in signed for cell in cells])
     if off.all():
-        raise InputError(f"{table.name}: a negative {role} switches off every row. Keep some.")
+        raise table.refuse(f"a negative {role} switches off every row. Keep some.")
     if off.any():
         rows = list(dict.fromkeys(np.array(table.rows)[off].tolist()))
-        table.note(f"{rows_named(rows)} switched off by a negative {role}, and left out.")
+        table.note(
+            "switched_off", f"{rows_named(rows)} switched off by a negative {role}, and left out."
+        )
         table.keep(~off)
 
 
@@ -143,7 +145,7 @@ def restored(plain: Mapping[str, Any], kind: str) -> pd.DataFrame | None:
 def _heading(table: Table, name: str, others: tuple[str, ...]) -> str | None:
     found = [heading for heading in table.columns if name_key(heading) in (name, *others)]
     if len(found) > 1:
-        raise InputError(f"{table.name}: the columns {listed(found)} mean the same. Keep one.")
+        raise table.refuse(f"the columns {listed(found)} mean the same. Keep one.")
     return found[0] if found else None
 
 

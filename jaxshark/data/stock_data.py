@@ -32,7 +32,7 @@ class Data:
             `time` if any year was a decimal, and `sd_factor` if that was given.
         series: the indices to fit. `indices` keeps the others too, so that runs on different series
             have one shape and share compiled code.
-        notes: what the reader had to decide.
+        notes: what the reader had to decide, as findings. Those of a saved fit are bare text.
         cautions: those notes that could change the answer.
         confirmations: those notes that report a check that was passed, and are no warning.
         roles: a line for each table, on what its columns were taken for.
@@ -91,9 +91,12 @@ class Data:
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
         }
-        lists = {name: list(getattr(self, name)) for name in ("series", "notes", "cautions")}
+        # Plain text, without the findings' codes: saved results are compared by their digests.
+        lists: dict[str, list[Any]] = {
+            name: list(map(str, getattr(self, name))) for name in ("series", "notes", "cautions")
+        }
         if self.confirmations:
-            lists["confirmations"] = list(self.confirmations)
+            lists["confirmations"] = list(map(str, self.confirmations))
         if self.index_zeros:
             lists["index_zeros"] = [list(zero) for zero in self.index_zeros]
         return {**plain, **lists, "unit": self.unit, "effort_used": self.effort_used}
@@ -277,8 +280,7 @@ def read_data(
         effort=read.effort,
         fleet_records=read.fleet_records,
         unit=options.unit,
-        cautions=read.cautions,
-        confirmations=(),
+        cautions=tuple(note for note in notes if note.level == "changes the answer"),
         roles=read.roles,
         index_zeros=tuple(read.index_zeros),
         effort_used=read.effort_made_an_index or bool(options.catch_from_effort),

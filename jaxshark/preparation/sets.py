@@ -50,11 +50,16 @@ def read_sets(
             "option."
         )
     if heading_key(catch) in ("cpue", "catch_rate") and effort:
-        table.note(f'"{catch}" is a catch rate already, so it is not divided by "{effort}".')
+        table.note(
+            "catch_is_rate",
+            f'"{catch}" is a catch rate already, so it is not divided by "{effort}".',
+        )
         del table.columns[effort]
         effort = None
     elif effort is None:
-        table.note('there is no "effort" column, so the catch rate is for each record.')
+        table.note(
+            "no_effort", 'there is no "effort" column, so the catch rate is for each record.'
+        )
     years, caught = table.keys(), table.numbers(catch)
     efforts = table.numbers(effort) if effort else np.ones(len(years))
     for column, wrong, problem in (
@@ -83,7 +88,9 @@ def read_sets(
     if not whole.all():
         lacking = listed([catch, *([effort] if effort else []), *as_numbers])
         table.note(
-            f"{(~whole).sum():,} of {len(whole):,} records lack one of {lacking}, and are left out."
+            "incomplete_records",
+            f"{(~whole).sum():,} of {len(whole):,} records lack one of {lacking}, and are left "
+            "out.",
         )
     return Sets(
         caught[whole],
@@ -103,13 +110,14 @@ def _kind(table: Table, column: str) -> str | None:
     if len(cells) > 1 and not _LABEL.match(heading_key(column)):
         if numeric and measured and not _CODE.search(heading_key(column)):
             table.note(
-                f'"{column}" is taken as a number with a linear effect. List it as a factor if it '
-                "is one."
+                "covariate",
+                f'"{column}" is taken as a number with a linear effect.',
+                "List it as a factor if it is one.",
             )
             return "covariate"
         if len(cells) <= min(MOST_LEVELS, len(table.rows) / 5):
             return "factor"
-    table.note(f'column "{column}" is not used.')
+    table.note("column_left_out", f'column "{column}" is not used.')
     return None
 
 

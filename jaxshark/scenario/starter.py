@@ -11,6 +11,7 @@ from typing import Any
 from jaxshark.data.stock_data import TABLES, Data
 from jaxshark.errors import InputError
 from jaxshark.files import json_bytes, write_bytes
+from jaxshark.findings import Finding, with_code
 from jaxshark.models.registry import model_class
 from jaxshark.scenario.inputs import Inputs, with_roles
 from jaxshark.scenario.json_schema import json_schema
@@ -82,12 +83,11 @@ def write_starter(
     assert data.catch is not None
     total = data.catch.sum(axis=1)
     recent = total[total > 0].tail(1)
-    has_errors = data.indices.loc[data.indices["series"].isin(data.series), "cv"].notna().any()
     text = _TEXT.format(
         schema=SCHEMA,
         note=f"note: {_quoted(_CHECK + ' '.join(doubts))}\n" if doubts else "",
         tables="\n".join(_data_lines(section)),
-        weighting=_WITH_ERRORS if has_errors else _WITHOUT_ERRORS,
+        weighting=_WITH_ERRORS if data.has_cvs else _WITHOUT_ERRORS,
         series=_quoted(list(data.series)),
         k=10 * total.max(),
         first=years[0],
@@ -109,10 +109,11 @@ def _read_with_roles(section: dict[str, Any]) -> tuple[dict[str, Any], Data, lis
         stated = Inputs().data(Path(), with_columns)
         if _numbers(stated) == _numbers(guessed):
             timed = "time" in stated.indices and "time" not in guessed.indices
-            notes = tuple(one for one in guessed.notes if not (timed and "is dropped" in one))
+            settled = with_code(guessed.notes, "index_time_dropped") if timed else []
+            notes = tuple(note for note in guessed.notes if note not in settled)
             # A column that is left out keeps a warning, in other words.
             silenced = [one for one in guessed.cautions if one not in stated.notes]
-            doubts = [one for one in silenced if "left out" not in one]
+            doubts = [note for note in silenced if Finding.of(note).code != "column_left_out"]
             roles = stated.roles if timed else guessed.roles
             return with_columns, replace(stated, notes=notes, roles=roles), doubts
     return section, guessed, []

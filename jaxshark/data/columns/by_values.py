@@ -128,8 +128,7 @@ def _flag_code_or_day(layout: Layout, column: str, frame: pd.DataFrame) -> str |
         if of_indices:
             raise layout.refuse(
                 f'column "{column}" {holds}, and may switch rows off. Choose the rows with '
-                f"{layout.table.setting('rows', 'where')}, or name it in "
-                f"{layout.setting('ignore')}."
+                f"{layout.setting('where')}, or name it in {layout.setting('ignore')}."
             )
         return f"{holds}, as a flag does,"
     if headings.is_index(column) or not values.between(1, 366).all():
@@ -228,9 +227,11 @@ def caution_of_thousands(layout: Layout) -> None:
         if text := _perhaps_thousands(own, plain):
             column = next(column for column, owner in cells if text in cells[column, owner])
             table.caution(
+                "perhaps_thousands",
                 f'"{text}" in column "{column}" is read as {own[text]:g}, but stands beside whole '
-                f"numbers in the hundreds. If it is {1000 * own[text]:.0f}, remove the marks "
-                "between thousands; if not, confirm the mark with data.decimal."
+                "numbers in the hundreds.",
+                f"If it is {1000 * own[text]:.0f}, remove the marks between thousands; if not, "
+                "confirm the mark with data.decimal.",
             )
             return
 

@@ -83,10 +83,10 @@ class Layout:
         self.labels = [one for one in self.labels if one != column]
 
     def refuse(self, problem: str) -> InputError:
-        return InputError(f"{self.table.name}: {problem}")
+        return self.table.refuse(problem)
 
     def setting(self, role: str) -> str:
-        return self.table.setting("columns", role)
+        return self.table.setting(role)
 
     def distinct(self, column: str) -> list[str]:
         cells = dict.fromkeys(self.table.columns[column])
@@ -170,7 +170,7 @@ def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
     taken: dict[str, str] = {}
     years = {table.key}
     for role, given in stated.model_dump(exclude_none=True).items():
-        where = f"{table.name}, {table.setting('columns', role)}"
+        where = f"{table.name}, {table.setting(role)}"
         wanted = [given] if isinstance(given, str) else given
         if not wanted and role == "value":
             raise InputError(f"{where}: it is empty. Name a column, or leave it out.")
@@ -196,7 +196,7 @@ def column_named(table: Table, name: str, where: str) -> str:
 
 
 def _choosing(table: Table, rows: Rows) -> list[str]:
-    where = f"{table.name}, {table.setting('rows', 'where')}"
+    where = f"{table.name}, {table.setting('where')}"
     return [column_named(table, name, where) for name in rows.where or {}]
 
 
@@ -204,13 +204,13 @@ def _take_stated_rows(layout: Layout, rows: Rows) -> list[str]:
     """Returns the columns that chose them."""
     table, chosen = layout.table, _choosing(layout.table, rows)
     for column, wanted in zip(chosen, (rows.where or {}).values(), strict=True):
-        _keep_matching(layout, column, wanted, f"{table.name}, {table.setting('rows', 'where')}")
+        _keep_matching(layout, column, wanted, f"{table.name}, {table.setting('where')}")
     if rows.years:
         first, last = rows.years
         times = to_times(table.columns[table.key], table.decimal)
         table.keep(np.array([not time or first <= time.year <= last for time in times]))
         if not table.rows:
-            raise layout.refuse(f"it has no row in {table.setting('rows', 'years')}. Widen them.")
+            raise layout.refuse(f"it has no row in {table.setting('years')}. Widen them.")
     return chosen
 
 
@@ -276,7 +276,9 @@ def _drop_switched_off(layout: Layout, free: list[str]) -> None:
             raise layout.refuse(f"every row is switched off by {how}. Switch some on.")
         if off.any():
             numbers = list(dict.fromkeys(np.array(table.rows)[off].tolist()))
-            table.note(f"{rows_named(numbers)} switched off by {how}, and left out.")
+            table.note(
+                "switched_off", f"{rows_named(numbers)} switched off by {how}, and left out."
+            )
             table.keep(~off)
 
     times = [to_time(cell, table.decimal) for cell in table.columns[table.key]]
@@ -285,8 +287,9 @@ def _drop_switched_off(layout: Layout, free: list[str]) -> None:
         for at, time in enumerate(times)
     ):
         table.caution(
-            "its equilibrium catch (year -999) is left out. The stock was fished before the first "
-            "year, so give a prior for its depletion then."
+            "equilibrium_catch",
+            "its equilibrium catch (year -999) is left out.",
+            "The stock was fished before the first year, so give a prior for its depletion then.",
         )
     drop(np.array([bool(time and time.year <= -999) for time in times]), "a negative year")
     for column in [*free, *(layout.stated.name or ())]:
@@ -298,7 +301,7 @@ def _drop_switched_off(layout: Layout, free: list[str]) -> None:
             if on and not MISSING.isdisjoint(cells) and not MISSING.issuperset(cells):
                 raise layout.refuse(
                     f'column "{column}" switches rows on and off, but is empty in some. Fill it '
-                    f"in, or choose the rows with {table.setting('rows', 'where')}."
+                    f"in, or choose the rows with {table.setting('where')}."
                 )
             drop(np.isin(cells, list(_YES if off else _NO)), f'column "{column}"')
             layout.assign(column, "switches rows on and off")
@@ -410,6 +413,8 @@ def _note_numbers_in_asides(layout: Layout) -> None:
             layout.roles[column] = "unit"
         elif rows := [row for row, cell in zip(table.rows, cells, strict=True) if is_number(cell)]:
             table.caution(
+                "number_in_remarks",
                 f'column "{column}" is taken for remarks, so its number in row {listed(rows, 3)} '
-                "is not used. Check that no cell has slipped into it."
+                "is not used.",
+                "Check that no cell has slipped into it.",
             )

@@ -57,7 +57,7 @@ def name_columns(layout: Layout, noun: str) -> list[str]:
 def _doubt_the_name(layout: Layout, column: str, noun: str) -> None:
     table = layout.table
     found = f'column "{column}" tells rows of one year apart ({listed(layout.distinct(column))})'
-    choose = f"choose rows with {table.setting('rows', 'where')}"
+    choose = f"choose rows with {table.setting('where')}"
     if headings.says_only(column, headings.REPLICATE | {"slot"}):  # of one FLR object
         raise layout.refuse(f"{found}, and only one can be fitted. For that, {choose}.")
     if noun == "fleet":
@@ -65,7 +65,11 @@ def _doubt_the_name(layout: Layout, column: str, noun: str) -> None:
             f"{found}. To add them up as the fleets of one stock, name the column in "
             f"{layout.setting('name')}; or else {choose}."
         )
-    table.caution(f"{found}, and each is read as a series of this stock. If it is not, {choose}.")
+    table.caution(
+        "series_from_column",
+        f"{found}, and each is read as a series of this stock.",
+        f"If it is not, {choose}.",
+    )
 
 
 def _caution_if_it_splits(layout: Layout, names: list[str], column: str) -> None:
@@ -75,9 +79,10 @@ def _caution_if_it_splits(layout: Layout, names: list[str], column: str) -> None
     for _, own in cells.groupby(owners):
         if (own[~own.isin(MISSING)].value_counts() >= _FEWEST_ROWS).sum() > 1:
             layout.table.caution(
+                "series_changes",
                 f'column "{column}" changes within a series ({listed(layout.distinct(column))}), '
-                f"which is still read as one. If they are different series, name the column in "
-                f"{layout.setting('name')}."
+                "which is still read as one.",
+                f"If they are different series, name the column in {layout.setting('name')}.",
             )
             return
 
@@ -113,7 +118,10 @@ def records_of(layout: Layout, names: list[str], columns: list[str], role: str) 
         cells = table.columns[layout.time]
         if untimed := [at for at in filled["position"].unique() if cells[at].casefold() in MISSING]:
             rows = rows_named([table.rows[at] for at in untimed])
-            table.caution(f'{rows} empty in "{layout.time}", and read as the start of the year.')
+            table.caution(
+                "no_time_of_year",
+                f'{rows} empty in "{layout.time}", and read as the start of the year.',
+            )
     _forbid_repeats(layout, filled, bool(names))
     table.problems.raise_any()
     return records
@@ -136,7 +144,7 @@ def _forbid_repeats(layout: Layout, records: pd.DataFrame, named: bool) -> None:
                 table.key,
                 f"{problem}, and {len(repeated) - 1:,} more rows repeat a year. Name the column "
                 f"that tells them apart in {layout.setting('name')} or {layout.setting('season')}, "
-                f"or choose one table with {table.setting('rows', 'lines')}.",
+                f"or choose one table with {table.setting('lines')}.",
             )
             return
         table.complain(position, table.key, f"{problem}. Keep one of the two, or add them up.")

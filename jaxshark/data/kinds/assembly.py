@@ -8,12 +8,13 @@ import pandas as pd
 from jaxshark.data.names import by_name
 from jaxshark.data.options import DataOptions, FromEffort
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 
 Value = TypeVar("Value")
 
 
 def assembled(
-    catch: pd.DataFrame, effort: pd.DataFrame | None, options: DataOptions, notes: list[str]
+    catch: pd.DataFrame, effort: pd.DataFrame | None, options: DataOptions, notes: list[Finding]
 ) -> pd.DataFrame:
     """Rebuilt from effort; then multiplied; then turned from weight into numbers."""
 
@@ -27,9 +28,10 @@ def assembled(
     if rebuilt:
         first = min(catch.index[0], *(series.index[0] for series in rebuilt.values()))
         if first < catch.index[0] and (others := [one for one in catch if one not in rebuilt]):
-            notes.append(
+            remark = (
                 f"No catch is rebuilt for {listed(others)}, which is 0 before {catch.index[0]}."
             )
+            notes.append(Finding("catch_not_rebuilt", remark, subject="data.catch_from_effort"))
         catch = catch.reindex(range(first, catch.index[-1] + 1), fill_value=0.0).rename_axis("year")
         for fleet, series in rebuilt.items():
             catch.loc[series.index, fleet] = series
@@ -44,10 +46,10 @@ def assembled(
         if len(weights) > 1 and (
             missing := list(catch.index[catch[fleet] > 0].difference(weights.index))
         ):
-            notes.append(
-                f'"{fleet}" has no mean weight in {listed(missing)}; the one before is used, or '
-                "the first."
+            remark = (
+                f'"{fleet}" has no mean weight in {listed(missing)}; the one before is used, or'
             )
+            notes.append(Finding("no_mean_weight", f"{remark} the first.", subject=fleet))
     return catch
 
 

@@ -91,8 +91,9 @@ def _note_dropped_time(layout: Layout) -> None:
         # 31 December closes a whole year.
         if fractions is None or ((fractions > 0) & (fractions < 0.99)).any():
             layout.table.note(
+                "catch_time_dropped",
                 f'the time within the year in column "{column}" is dropped, and each catch is '
-                "read as that of its whole calendar year."
+                "read as that of its whole calendar year.",
             )
 
 
@@ -104,21 +105,22 @@ def _seasons_to_sum(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:
     named = whole_year and layout.season is not None
     found = parts_of(by_season, str(largest), named)
     if found and len(found.parts) == by_season.shape[1] - 1 > 1 and not found.differs:
-        table.caution(f'the season "{largest}" sums the others and is left out.')
+        table.caution("season_is_total", f'the season "{largest}" sums the others and is left out.')
         records = records[records["part"] != largest]
     elif named:
         raise layout.refuse(
             f'the season "{largest}" looks like the whole year, but is not the sum of the others. '
-            f"Choose the rows with {table.setting('rows', 'where')}."
+            f"Choose the rows with {table.setting('where')}."
         )
     for_whom = ", for a model with annual steps" if records["decimal"].any() else ""
-    table.note(f"the catches within each year are summed{for_whom}.")
+    table.note("seasons_summed", f"the catches within each year are summed{for_whom}.")
     counts = records.groupby("year")["part"].nunique()
     if len(short := counts.index[counts < counts.median()]):
         table.caution(
+            "seasons_missing",
             f"the catch of {listed(list(short))} has fewer seasons than the usual "
-            f"{counts.median():g}, and may be incomplete. Leave out an unfinished year with "
-            f"{table.setting('rows', 'years')}."
+            f"{counts.median():g}, and may be incomplete.",
+            f"Leave out an unfinished year with {table.setting('years')}.",
         )
     return records
 
@@ -127,11 +129,16 @@ def _without_other_rows(layout: Layout, catch: pd.DataFrame) -> pd.DataFrame:
     """In a long table, a "fleet" may be a total or a quota, as a column may."""
     for fleet in catch.columns:
         if catch.shape[1] > 1 and (kind := other_than_catch(fleet)):
-            layout.table.caution(f'"{fleet}" looks like {kind}, not a catch, and is left out.')
+            layout.table.caution(
+                "fleet_left_out", f'"{fleet}" looks like {kind}, not a catch, and is left out.'
+            )
             catch = catch.drop(columns=fleet)
     for total, (parts, declared) in totals_among(layout, catch, "fleet").items():
-        say = layout.table.note if declared else layout.table.caution
-        say(f'"{total}" sums {listed(parts)} and is left out.')
+        layout.table.note(
+            "fleet_left_out",
+            f'"{total}" sums {listed(parts)} and is left out.',
+            caution=not declared,
+        )
         catch = catch.drop(columns=total)
         layout.in_total |= set(parts) if declared else set()
     return catch
@@ -142,20 +149,28 @@ def _note_fixed_fleets(layout: Layout, catch: pd.DataFrame) -> None:
     table = layout.table
     remedy = f"Confirm or correct this by naming the catches in {layout.setting('value')}."
     if layout.names:
-        remedy = f"If it is no fleet, choose the rows with {table.setting('rows', 'where')}."
+        remedy = f"If it is no fleet, choose the rows with {table.setting('where')}."
     constant = (catch.nunique() == 1) & (catch.min() > 0) & (catch.count() >= max(len(catch), 3))
     for fleet in catch.columns[constant & (catch.nunique().max() > 1)].difference(
         list(layout.in_total), sort=False
     ):
         value = catch[fleet].max()
-        say = table.caution if value > 0.1 * catch.sum(axis=1).mean() else table.note
-        say(f'"{fleet}" is {value:g} in every year, and is counted as a fleet. {remedy}')
+        table.note(
+            "constant_fleet",
+            f'"{fleet}" is {value:g} in every year, and is counted as a fleet.',
+            remedy,
+            caution=value > 0.1 * catch.sum(axis=1).mean(),
+        )
     for first, second in in_constant_ratio(catch):
         if not {first, second} <= layout.in_total:
             ratio = catch[second].sum() / catch[first].sum()
             same = np.isclose(max(ratio, 1 / ratio), _UNIT_RATIOS, rtol=0.01).any()
-            say = table.caution if same else table.note
-            say(f'"{second}" is always {ratio:.4g} times "{first}", and both are counted. {remedy}')
+            table.note(
+                "fleets_in_ratio",
+                f'"{second}" is always {ratio:.4g} times "{first}", and both are counted.',
+                remedy,
+                caution=same,
+            )
 
 
 def _check_units(layout: Layout, records: pd.DataFrame, converted: Collection[str]) -> None:
@@ -190,8 +205,9 @@ def _check_units(layout: Layout, records: pd.DataFrame, converted: Collection[st
             f"name one in {layout.setting('value')}."
         )
     layout.table.caution(
-        f"{problem}, and are added as they are unless the model gives each fleet its unit. Convert "
-        "one with data.fleet_multipliers or data.mean_weight."
+        "mixed_units",
+        f"{problem}, and are added as they are unless the model gives each fleet its unit.",
+        "Convert one with data.fleet_multipliers or data.mean_weight.",
     )
 
 
@@ -199,20 +215,27 @@ def _without_gaps(layout: Layout, catch: pd.DataFrame, gaps: bool) -> pd.DataFra
     table = layout.table
     known = catch.index[catch.notna().any(axis=1)]
     if len(before := catch.index[catch.index < known[0]]):
-        table.note(f"there is no catch for {_years(before)}, so the catches start in {known[0]}.")
+        table.note(
+            "catch_starts_later",
+            f"there is no catch for {_years(before)}, so the catches start in {known[0]}.",
+        )
     if len(after := catch.index[catch.index > known[-1]]):
         table.caution(
-            f"the catch of {_years(after)} is not known, so the catches end in {known[-1]}. Give "
-            "an estimate of it to assess a later year."
+            "catch_ends_earlier",
+            f"the catch of {_years(after)} is not known, so the catches end in {known[-1]}.",
+            "Give an estimate of it to assess a later year.",
         )
     catch = catch.loc[known[0] : known[-1]]
     if len(missing := catch.index.difference(known)) and gaps:
-        table.caution(f"the catch of {listed(list(missing))} is unknown.{_stray(layout, known)}")
+        table.caution(
+            "unknown_catch",
+            f"the catch of {listed(list(missing))} is unknown.{_stray(layout, known)}",
+        )
     elif len(missing):
         raise layout.refuse(
             f"there is no catch for {listed(list(missing))}.{_stray(layout, known)} Write 0 only "
             "if nothing was caught. A catch that is not known needs an estimate, or a later start "
-            f"with {table.setting('rows', 'years')}. A production model can estimate it: "
+            f"with {table.setting('years')}. A production model can estimate it: "
             "set data.catch_gaps."
         )
     every_year, catch = catch.index, catch.drop(index=missing)
@@ -220,14 +243,16 @@ def _without_gaps(layout: Layout, catch: pd.DataFrame, gaps: bool) -> pd.DataFra
         years = list(catch.index[catch[fleet].isna()])
         # A fleet that stops in the very last year may only be late with its figures.
         late = years[-1] == known[-1] and catch[fleet].iloc[-2:].sum() > 0
-        say = table.caution if late else table.note
-        say(f'"{fleet}" is empty in {listed(years)}; read as no catch.')
+        table.note(
+            "empty_catch", f'"{fleet}" is empty in {listed(years)}; read as no catch.', caution=late
+        )
     catch = catch.fillna(0.0)
     totals = catch.sum(axis=1).to_numpy()
     if len(totals) > 1 and totals[-1] == 0 and totals[-2] > 0:
         table.caution(
-            f"the catch of {known[-1]} is 0, so that year has no fishing. If it is not yet known, "
-            "leave the cell empty."
+            "last_catch_zero",
+            f"the catch of {known[-1]} is 0, so that year has no fishing.",
+            "If it is not yet known, leave the cell empty.",
         )
     return catch.reindex(every_year)
 

@@ -75,7 +75,7 @@ def totals_among(
     layout: Layout, frame: pd.DataFrame, kind: str
 ) -> dict[str, tuple[list[str], bool]]:
     """Each total, with its parts and whether its name says that it is one."""
-    key = layout.setting("value") if kind == "column" else layout.table.setting("rows", "where")
+    key = layout.setting("value") if kind == "column" else layout.setting("where")
     remedy = f"Remove it if it is a total; or name the catches to add up in {key}."
     totals = {}
     for name in sorted(frame.columns, key=lambda one: (not _is_declared(one), -frame[one].sum())):
@@ -171,8 +171,9 @@ def _check_the_rest(layout: Layout, fleets: set[str], shared: bool) -> None:
         )
     if (whole or fleets) and extra:
         layout.table.caution(
-            f"{_quoted(extra)} is added to {_quoted(whole or sorted(fleets))}. If it is part of "
-            f"that already, leave it out of {layout.setting('value')}."
+            "extra_catch",
+            f"{_quoted(extra)} is added to {_quoted(whole or sorted(fleets))}.",
+            f"If it is part of that already, leave it out of {layout.setting('value')}.",
         )
 
 
@@ -190,8 +191,10 @@ def _caution_of_strangers(layout: Layout, long: bool) -> None:
     landings = any(_is_plain_catch(one) and "land" in name_key(one) for one in known)
     if strangers and len(filled) > 1 and (long or landings):
         layout.table.caution(
+            "doubtful_fleet",
             f"{_quoted(filled)} are all added up, though nothing shows {_quoted(strangers)} to be "
-            f"a catch. Name the columns of catches in {layout.setting('value')}."
+            "a catch.",
+            f"Name the columns of catches in {layout.setting('value')}.",
         )
 
 

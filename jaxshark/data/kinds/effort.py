@@ -45,7 +45,7 @@ def effort_of(layout: Layout, names: list[str], columns: list[str]) -> pd.DataFr
     table.problems.raise_any()
     filled = records.dropna(subset="value")
     if filled.duplicated(["name", "year"]).any():
-        table.note("the effort within each year is summed.")
+        table.note("seasons_summed", "the effort within each year is summed.")
     elif filled["decimal"].any():
         raise layout.refuse("effort is by whole years, and it has times within a year. Give years.")
     if layout.season:
@@ -88,10 +88,16 @@ def catch_rates(layout: Layout, catch: pd.DataFrame, effort: pd.DataFrame) -> pd
         of_all = fleet is None and catch.shape[1] > 1
         whose = "the total catch" if of_all else f'"{fleet or catch.columns[0]}"'
         name = f"{fleet}_cpue" if effort.shape[1] > 1 else "cpue"
-        say = table.caution if of_all else table.note
-        say(f'there are no indices, so {whose} over "{column}" is fitted as the index "{name}".')
+        table.note(
+            "index_from_effort",
+            f'there are no indices, so {whose} over "{column}" is fitted as the index "{name}".',
+            caution=of_all,
+        )
         if len(lacking := rate.index[~(rate > 0) & effort[column].notna()]):
-            table.note(f'"{name}" has no value in {listed(list(lacking))}: no catch, or no effort.')
+            table.note(
+                "no_catch_rate",
+                f'"{name}" has no value in {listed(list(lacking))}: no catch, or no effort.',
+            )
         rate = rate[rate > 0]
         series.append(
             pd.DataFrame(

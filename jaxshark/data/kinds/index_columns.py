@@ -87,7 +87,9 @@ def _leave_out_by_name(layout: Layout, alone: bool) -> None:
         kind = other_than_index(column)
         if kind and alone and kind != "effort":
             if kind == "a catch":
-                layout.table.caution(f'"{column}" is named like a catch, but fitted as an index.')
+                layout.table.caution(
+                    "doubtful_index", f'"{column}" is named like a catch, but fitted as an index.'
+                )
         elif kind:
             layout.leave_out(column, f"looks like {kind}, not an index,", caution=True)
     nominal = [column for column in layout.numeric if "nominal" in headings.words(column)]
@@ -116,8 +118,9 @@ def _leave_out_by_value(layout: Layout, long: bool) -> None:
             values.std() < 0.025 * values.mean() and (frame.std() > 0.1 * frame.mean()).any()
         ):
             layout.table.caution(
-                f'"{column}" hardly varies, yet is fitted as an index. Confirm or correct this by '
-                f"naming the indices in {layout.setting('value')}."
+                "flat_index",
+                f'"{column}" hardly varies, yet is fitted as an index.',
+                f"Confirm or correct this by naming the indices in {layout.setting('value')}.",
             )
     for column in layout.numeric if len(layout.numeric) <= 50 else ():
         found = parts_of(frame[layout.numeric], column, declared=False)

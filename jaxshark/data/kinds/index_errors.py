@@ -46,7 +46,7 @@ def _scale_of(layout: Layout, column: str, known: pd.DataFrame) -> ErrorScale:
     if named == "percent":
         if medians.max() < 1:
             raise layout.refuse(f"{largest}, too small for per cent. {_SETTLE}")
-        table.note(f'column "{column}" is read as CVs in per cent.')
+        table.note("errors_in_percent", f'column "{column}" is read as CVs in per cent.')
         return named
     ratios = (known["error"] / known["value"]).groupby(known["series"]).median()
     # Whether they would be ordinary CVs, once divided by the index.
@@ -54,16 +54,22 @@ def _scale_of(layout: Layout, column: str, known: pd.DataFrame) -> ErrorScale:
     if medians.max() > LARGEST_CV:
         if not (could_be_natural and headings.is_error(column)):
             raise layout.refuse(f"{largest}, too large for CVs. {_SETTLE}")
-        table.caution(f"{largest}, so they are taken to be in the index's unit. {_SETTLE}")
+        table.caution(
+            "error_scale", f"{largest}, so they are taken to be in the index's unit.", _SETTLE
+        )
         return "se"
     # A table of errors, as JABBA has it, is on the log scale unless its values cannot be.
     if could_be_natural and headings.is_error(column) and _follow_the_index(known):
         table.caution(
+            "error_scale",
             f'column "{column}" rises and falls with the index, as errors in its unit do, but is '
-            f"read as errors of its logarithm. {_SETTLE}"
+            "read as errors of its logarithm.",
+            _SETTLE,
         )
     elif medians.min() > 1.5 or (named is None and medians.max() > 1):
-        table.caution(f"{largest}, which are read as CVs, though few are so large. {_SETTLE}")
+        table.caution(
+            "error_scale", f"{largest}, which are read as CVs, though few are so large.", _SETTLE
+        )
     return named or "log_se"
 
 
@@ -106,7 +112,10 @@ def with_errors(
             spare = name_key(placed) not in map(name_key, in_order)
             if spare and errors[placed].reindex(rows["year"]).notna().any():
                 name = placed
-                table.note(f'"{name}" is taken for the errors of "{series}", by its position.')
+                table.note(
+                    "errors_by_position",
+                    f'"{name}" is taken for the errors of "{series}", by its position.',
+                )
         if name is None:
             raise layout.refuse(
                 f'there is no column for the series "{series}", only {listed(given)}. Name each '
@@ -117,7 +126,9 @@ def with_errors(
         found.loc[rows.index, "column"] = columns[0] if names else name
     for name in [one for one in given if one not in paired and errors[one].notna().any()]:
         if names:
-            table.note(f'"{name}" is not a series of the indices, and is left out.')
+            table.note(
+                "series_left_out", f'"{name}" is not a series of the indices, and is left out.'
+            )
         else:
             layout.used.remove(name)
             layout.leave_out(name, "matches no series of the indices")

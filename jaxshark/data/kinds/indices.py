@@ -77,11 +77,13 @@ def _usable(layout: Layout, name: str, rows: pd.DataFrame, judge_name: bool) -> 
     table = layout.table
     rows = rows.dropna(subset="value").sort_values("time", kind="stable")
     if rows.empty:
-        table.note(f'"{name}" has no values, and is left out.')
+        table.note("series_left_out", f'"{name}" has no values, and is left out.')
     elif judge_name and (kind := other_than_index(name)) in ("a catch", "effort"):
         table.caution(
-            f'"{name}" is fitted as an index, but is named like {kind}. Choose the series with '
-            f"{table.setting('rows', 'where')}, or confirm them with {layout.setting('name')}."
+            "doubtful_index",
+            f'"{name}" is fitted as an index, but is named like {kind}.',
+            f"Choose the series with {table.setting('where')}, or confirm them with "
+            f"{layout.setting('name')}.",
         )
     if (
         len(units := {headings.unit_of(one) or name_key(one): one for one in rows["unit"] if one})
@@ -93,10 +95,11 @@ def _usable(layout: Layout, name: str, rows: pd.DataFrame, judge_name: bool) -> 
         )
     if len(unusable := rows[rows["value"] <= 0]):
         # Codes such as -999 repeat. Different negative values are logarithms or anomalies.
-        say = table.caution if unusable["value"].nunique() > 2 else table.note
-        say(
+        table.note(
+            "index_not_positive",
             f'"{name}" is zero or negative in {listed(list(unusable["year"]))}; '
-            "left out, as an index is fitted on the log scale."
+            "left out, as an index is fitted on the log scale.",
+            caution=unusable["value"].nunique() > 2,
         )
     return rows[rows["value"] > 0]
 
@@ -116,13 +119,15 @@ def _one_a_year(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows.assign(series=prefix + rows["part"])
         seasons = [own for _, own in rows.groupby("series", sort=False)]
         layout.table.note(
+            "series_by_season",
             f'"{name}" has several values a year, and becomes a series for each season: '
-            f"{listed(list(rows['series'].unique()))}."
+            f"{listed(list(rows['series'].unique()))}.",
         )
         return pd.concat(seasons)
     layout.table.note(
+        "index_averaged",
         f'"{name}" has several values in {listed(list(counts.index[counts > 1]))}; their geometric '
-        "mean is used, weighted by their CVs if they have any."
+        "mean is used, weighted by their CVs if they have any.",
     )
     return pd.concat([_mean(own) for _, own in rows.groupby("year")])
 
@@ -141,8 +146,10 @@ def _caution_of_twins(layout: Layout, observations: pd.DataFrame) -> None:
     values = observations.pivot(index="time", columns="series", values="value")
     for first, second in in_constant_ratio(values):
         layout.table.caution(
+            "indices_in_ratio",
             f'"{first}" and "{second}" are in a constant ratio, so they may be one index that is '
-            "counted twice. If so, name one in data.series."
+            "counted twice.",
+            "If so, name one in data.series.",
         )
 
 
@@ -154,6 +161,8 @@ def _note_dropped_times(layout: Layout) -> None:
         layout.left_out.pop(column, None)
         heading = table.row_keys[0] if column == table.key and table.row_keys else column
         table.note(
-            f'the time within the year in column "{heading}" is dropped, so the model sets when '
-            f"an index is observed. To use it, name the column in {layout.setting('time')}."
+            "index_time_dropped",
+            f'the time within the year in column "{heading}" is dropped, so the model sets when an '
+            "index is observed.",
+            f"To use it, name the column in {layout.setting('time')}.",
         )

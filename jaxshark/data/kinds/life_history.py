@@ -57,5 +57,5 @@ def biology_at_age(table: Table) -> pd.DataFrame:
         table.problems.append(f'{table.name}: there is no "weight" column for females. Add it.')
     table.problems.raise_any()
     for column in sorted(unused):
-        table.note(f'column "{column}" is not used.')
+        table.note("column_left_out", f'column "{column}" is not used.')
     return pd.DataFrame(biology, index=pd.Index(ages, name="age")).sort_index()

@@ -7,7 +7,6 @@ from jaxshark.data.sample_tables import sample_numbers
 from jaxshark.data.samples.roles import Roles
 from jaxshark.data.samples.widths import offsets, spacing
 from jaxshark.data.tables.rows import rows_named
-from jaxshark.errors import InputError
 
 MAX_FISH = 10_000  # in a sample whose size is taken from its counts
 _CODES = (99, 99.9, 999, 999.9, 9999)  # for "not known"
@@ -51,8 +50,10 @@ def _without_repeats(roles: Roles, frame: pd.DataFrame, name: str) -> pd.DataFra
     if not again.any():
         if not roles.counts and len(frame) >= max(3 * frame[name].nunique(), 30):
             roles.table.caution(
+                "one_fish_a_row",
                 'it has no column "count", so each row is read as one fish; but no sample has two '
-                "fish in a class. Check that the counts are not missing."
+                "fish in a class.",
+                "Check that the counts are not missing.",
             )
         return frame
     copies = frame.assign(cell=cells).duplicated(["cell", "count"])
@@ -67,12 +68,15 @@ def _without_repeats(roles: Roles, frame: pd.DataFrame, name: str) -> pd.DataFra
     apart = 'If they are other fish, tell the samples apart in a column "sample".'
     if pasted.any():
         roles.table.caution(
-            f"{_rows(roles, frame[pasted])} repeated from earlier rows, and left out. {apart}"
+            "rows_repeated",
+            f"{_rows(roles, frame[pasted])} repeated from earlier rows, and left out.",
+            apart,
         )
     if (added := again & ~pasted).any():
         roles.table.caution(
-            f"{_rows(roles, frame[added])} added to earlier rows of the same sample and class. If "
-            f"they replace those, remove one set. {apart}"
+            "rows_added",
+            f"{_rows(roles, frame[added])} added to earlier rows of the same sample and class.",
+            f"If they replace those, remove one set. {apart}",
         )
     return frame[~pasted]
 
@@ -82,9 +86,11 @@ def _without_empty_samples(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     sample, unsexed = sample_numbers(frame), frame["sex"] == "unsexed"
     total = frame["count"].groupby(sample).transform("sum")
     if not total.any():
-        raise InputError(f"{roles.table.name}: it has no fish. Check its counts.")
+        raise roles.table.refuse("it has no fish. Check its counts.")
     if (sized := (total == 0) & (frame["sample_size"] > 0)).any():
-        roles.table.note(f"{_rows(roles, frame[sized])} left out: a sample size, but no fish.")
+        roles.table.note(
+            "empty_samples", f"{_rows(roles, frame[sized])} left out: a sample size, but no fish."
+        )
     sexed = (frame["count"] * ~unsexed).groupby(sample).transform("sum") > 0
     return frame[(total > 0) & ((frame["count"] > 0) | (sexed != unsexed))]
 
@@ -105,7 +111,9 @@ def _without_totals(
     if not (sums & (classes >= _MIN_BLOCK)).any():
         return frame
     if roles.across != role:
-        roles.table.note(f"{_rows(roles, frame[sums])} left out, as the sum of each {role}'s rows.")
+        roles.table.note(
+            "total_rows", f"{_rows(roles, frame[sums])} left out, as the sum of each {role}'s rows."
+        )
     return frame[~sums]
 
 
@@ -158,7 +166,10 @@ def _sizes(roles: Roles, frame: pd.DataFrame, default: float | None) -> pd.Serie
     two = first & (stated > sizes.transform("min"))
     _complain(roles, frame[two], roles.headings.get("sample_size"), problem)
     if default and stated.notna().all():
-        roles.table.note("every sample has a size, so that in data.sample_defaults is not used.")
+        roles.table.note(
+            "setting_not_used",
+            "every sample has a size, so that in data.sample_defaults is not used.",
+        )
     stated = stated.fillna(default or np.nan)
     whole = (counts % 1 == 0).groupby(sample).transform("all")
     are_shares = "proportion" in roles.headings or (total.max() < 1.5 and not whole.all())

@@ -77,9 +77,9 @@ def _choose_rows(
 ) -> dict[str, str]:
     """Returns the roles of the columns that chose them."""
     if rows.years and not has_years:
-        raise InputError(
-            f"{table.name}: its years are in columns, so choose them with "
-            f"{table.setting('columns', 'value')}, and not {table.setting('rows', 'years')}."
+        raise table.refuse(
+            f"its years are in columns, so choose them with "
+            f"{table.setting('value')}, and not {table.setting('years')}."
         )
     named = {
         name_key(one)

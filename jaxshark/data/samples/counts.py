@@ -22,7 +22,7 @@ from jaxshark.data.samples.labels import Label, label_of, upper_edges
 from jaxshark.data.samples.roles import Roles
 from jaxshark.data.samples.widths import class_widths, offsets, spacing
 from jaxshark.data.tables.table import Table
-from jaxshark.errors import InputError, listed
+from jaxshark.errors import listed
 
 # Stock Synthesis's codes. Its sex 3 has the columns of females, and then those of males.
 _CODES = {"sex": ("unsexed", "female", "male", "each"), "part": ("all", "discarded", "retained")}
@@ -61,7 +61,11 @@ def _described(roles: Roles, fleet: str | None) -> pd.DataFrame:
     if "year" in headings:
         rows["year"] = table.keys()
         if any(time.form == "date" for time in table.times()) and "month" not in headings:
-            table.note(f'only the years of "{table.key}" are used. Add "month" to use more.')
+            table.note(
+                "sample_time_dropped",
+                f'only the years of "{table.key}" are used.',
+                'Add "month" to use more.',
+            )
     for role, column in COLUMNS[table.kind].items():
         if column.empty is not None:
             rows[role] = _cells(roles, role) if role in headings else column.empty
@@ -94,8 +98,8 @@ def _cells(roles: Roles, role: str) -> np.ndarray | list[str]:
         if _has_codes(roles):
             return [_CODES[role][int(code)] for code in codes]
         words = listed(list(COLUMNS[table.kind][role].words or ()))
-        raise InputError(
-            f'{table.name}: column "{heading}" has codes, which differ from one agency to the '
+        raise table.refuse(
+            f'column "{heading}" has codes, which differ from one agency to the '
             f"next. Write {words}; or, if they are Stock Synthesis's, add its column Nsamp."
         )
     if role in ("length_from", "length_to") and _has_codes(roles):
@@ -147,7 +151,7 @@ def _of_column(roles: Roles, rows: pd.DataFrame, heading: str) -> pd.DataFrame:
     if roles.across:
         meaning = meaning_of(heading_key(heading), SEXES if roles.across == "sex" else PARTS)
         if meaning is None:
-            raise InputError(f'{table.name}: "{heading}" is not a {roles.across}. Rename it.')
+            raise table.refuse(f'"{heading}" is not a {roles.across}. Rename it.')
         return rows.assign(**{roles.across: meaning}, detail=rows["detail"] + heading)
     return rows
 
@@ -163,8 +167,9 @@ def _by_sex_code(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     meant = (of_row == "each") | (of_row == of_column) | (unsexed & (of_column != "male"))
     if (lost := frame["position"][~meant & (frame["count"] > 0)]).size:
         table.caution(
+            "excluded_sex",
             f"row {table.rows[lost.min()]}, and any like it, has fish in the columns of a sex that "
-            "its code excludes. They are left out, as Stock Synthesis leaves them."
+            "its code excludes. They are left out, as Stock Synthesis leaves them.",
         )
     return frame.assign(sex=of_column.where(~unsexed, "unsexed"))[meant]
 
@@ -181,7 +186,11 @@ def _without_blanks(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
         and (gaps := blank & ~blank.groupby(sample_numbers(frame)).transform("all")).any()
     ):
         years = listed(sorted(frame["year"][gaps].unique()))
-        table.caution(f"its NA in {years} is read as no fish. If it is not known, remove the year.")
+        table.caution(
+            "blank_counts",
+            f"its NA in {years} is read as no fish.",
+            "If it is not known, remove the year.",
+        )
     return frame[~blank]
 
 
@@ -199,14 +208,16 @@ def _with_classes(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
         shown = class_widths(frame, np.where(plain, low, np.nan))
         width = np.where(np.isnan(width), np.nan_to_num(shown, nan=spacing(low[plain])), width)
     if np.isnan(low).any() or (width < 0).any():
-        raise InputError(f"{table.name}: a class has no lower edge below its upper one. Give it.")
+        raise table.refuse("a class has no lower edge below its upper one. Give it.")
     plain &= np.isfinite(width) & (width > 0)
     halves = (offsets(low[plain], width[plain]) == width[plain] / 2) & (low[plain] % 1 > 0)
     if "midpoint" in roles.headings:
         low = np.where(plain, low - width / 2, low)
     elif plain.any() and halves.all() and "lower" not in roles.headings:
         table.note(
-            f'{low[plain][0]:g} and the like are read as midpoints. If not, head them "lower".'
+            "midpoints",
+            f"{low[plain][0]:g} and the like are read as midpoints.",
+            'If not, head them "lower".',
         )
         low = np.where(plain, low - width / 2, low)
     return frame.assign(**{name: low.round(6), "width": width})
@@ -216,15 +227,17 @@ def _at_length(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     """Ages conditional on length are right whether or not the fish were chosen by their length."""
     table, heading = roles.table, roles.headings["at_length"]
     if {"length_from", "length_to"} & roles.headings.keys():
-        raise InputError(f'{table.name}: "{heading}" and length_from or length_to clash. Keep one.')
+        raise table.refuse(f'"{heading}" and length_from or length_to clash. Keep one.')
     classes = _labels(table, heading, False).iloc[frame["position"]].reset_index(drop=True)
     low = classes["low"].to_numpy(float)
     high = upper_edges(classes.assign(fleet=frame["fleet"]), False)
     width = np.nan_to_num(class_widths(frame, low), nan=np.nan_to_num(spacing(low)))
     high = np.where(np.isnan(high), low + width, high)
     table.note(
-        f'the ages are read as conditional on "{heading}". If the fish were chosen at random, and '
-        f"are to be pooled, name it in {table.setting('columns', 'ignore')}."
+        "ages_at_length",
+        f'the ages are read as conditional on "{heading}".',
+        "If the fish were chosen at random, and are to be pooled, name it in "
+        f"{table.setting('ignore')}.",
     )
     last = np.where(np.isinf(high), np.nan, np.maximum(high - _JUST_BELOW, low))
     return frame.assign(length_from=low, length_to=last)
@@ -237,13 +250,16 @@ def _in_one_unit(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         if heading_key(heading) not in ("unit", "units", "uom"):
             continue
         if table.kind == "ages" and units.keys() & {"month", "months", "day", "days"}:
-            raise InputError(f'{table.name}: column "{heading}" is not in years. Convert the ages.')
+            raise table.refuse(f'column "{heading}" is not in years. Convert the ages.')
         if len(units) == 1:
             continue
         if table.kind == "ages" or not units.keys() <= _CENTIMETRES.keys():
             found = listed([f'"{unit}"' for unit in units])
-            raise InputError(f'{table.name}: column "{heading}" mixes the units {found}. Use one.')
+            raise table.refuse(f'column "{heading}" mixes the units {found}. Use one.')
         factor = np.array([_CENTIMETRES[name_key(cell)] for cell in cells])[frame["position"]]
         frame = frame.assign(**{one: (frame[one] * factor).round(6) for one in ("length", "width")})
-        table.note(f'column "{heading}" mixes {listed(list(units))}. All are converted to cm.')
+        table.note(
+            "lengths_converted",
+            f'column "{heading}" mixes {listed(list(units))}. All are converted to cm.',
+        )
     return frame

@@ -86,11 +86,7 @@ def table_of(cells: Cells, kind: str) -> tuple[Table, Columns] | None:
         records = list(zip(blocks[0].lines, zip(blocks[0].years, totals, strict=True), strict=True))
     if not records:
         raise InputError(f"{cells.name}: this Lowestoft file has no {kind}. Give another.")
-    columns = {one: [str(row[at]) for _, row in records] for at, one in enumerate(header)}
-    rows, notes, cautions = [line for line, _ in records], remarks.notes, remarks.cautions
-    return Table(
-        cells.name, kind, columns, rows, "year", ".", notes=notes, cautions=cautions
-    ), roles
+    return Table.of_records(remarks, header, records), roles
 
 
 def _forbid_asap(text: str, name: str) -> None:
@@ -137,14 +133,15 @@ def _matrix(remarks: Remarks, lines: list[Line], years: range, width: int) -> np
         if len(line.values) < width:
             raise _fault(remarks, line, f"{width} numbers" if width > 1 else "a number")
     if len(lines) != len(years):
-        raise InputError(
-            f"{remarks.name}: {len(lines)} rows follow the years {years[0]}-{years[-1]}, where a "
+        raise remarks.refuse(
+            f"{len(lines)} rows follow the years {years[0]}-{years[-1]}, where a "
             f"Lowestoft file has {len(years)}. Correct the years or the rows."
         )
     if any(len(line.values) > width for line in lines):
         remarks.caution(
+            "extra_numbers",
             f"rows {lines[0].number}-{lines[-1].number} have more than the {width} numbers that "
-            "their heading calls for. The rest are left out, as SAM leaves them."
+            "their heading calls for. The rest are left out, as SAM leaves them.",
         )
     values = np.array([line.values[:width] for line in lines])
     return np.where(values < 0, np.nan, values)
@@ -155,15 +152,15 @@ def _catches(text: str, lines: list[Line], remarks: Remarks) -> Block:
     years, ages = _span(remarks, lines[0], "year"), _span(remarks, lines[1], "age")
     form, code = lines[2].values[0], [*Line(2, codes).values, 0, 0][1]
     if code in _BIOLOGY or form not in (_BY_AGE, _BY_YEAR) or _BIOLOGY_TITLE.search(title):
-        raise InputError(
-            f'{remarks.name}: by its title ("{title.strip()[:60]}") or its codes, this Lowestoft '
+        raise remarks.refuse(
+            f'by its title ("{title.strip()[:60]}") or its codes, this Lowestoft '
             "file has weights or rates, and no catches. Give caton or canum (cn.dat)."
         )
     width = len(ages) if form == _BY_AGE else 1
     if (width > 1) != (remarks.kind == "ages"):
         has, key = ("numbers at age", "ages") if width > 1 else ("yearly totals", "catch")
-        raise InputError(
-            f"{remarks.name}: this Lowestoft file has {has}, and so no {remarks.kind}. Give it as "
+        raise remarks.refuse(
+            f"this Lowestoft file has {has}, and so no {remarks.kind}. Give it as "
             f"data.{key}. The catch in weight is in caton, and its ages in canum (cn.dat)."
         )
     body = [line for line in lines[3:] if not line.text.startswith("#")]
@@ -199,7 +196,10 @@ def _complete(block: Block, remarks: Remarks) -> Iterator[tuple[int, int, dict[i
     complete = seen[:, recorded].all(1) & seen.any(1)
     if partial := np.array(block.years)[seen.any(1) & ~complete].tolist():
         name = f'"{block.name}"' if block.name else "it"
-        remarks.caution(f"{name} lacks some ages in {listed(partial)}. Those years are left out.")
+        remarks.caution(
+            "ages_missing",
+            f"{name} lacks some ages in {listed(partial)}. Those years are left out.",
+        )
     ages = np.array(block.ages)[recorded].tolist()
     for at in np.flatnonzero(complete).tolist():
         numbers = dict(zip(ages, block.values[at, recorded].tolist(), strict=True))
@@ -209,8 +209,9 @@ def _complete(block: Block, remarks: Remarks) -> Iterator[tuple[int, int, dict[i
 def _indices(blocks: list[Block], remarks: Remarks) -> Iterator[Record]:
     if in_numbers := [f'"{block.name}"' for block in blocks if block.ages[0] >= 0]:
         remarks.caution(
+            "index_in_numbers",
             f"the index of {listed(in_numbers)} is the sum over its ages, for each unit of effort. "
-            "That is in numbers, which follow biomass only while the mean weight stays the same."
+            "That is in numbers, which follow biomass only while the mean weight stays the same.",
         )
     for block in blocks:
         for line, year, numbers in _complete(block, remarks):
@@ -221,15 +222,19 @@ def _indices(blocks: list[Block], remarks: Remarks) -> Iterator[Record]:
 def _ages(blocks: list[Block], remarks: Remarks) -> Iterator[Record]:
     """The last age is a plus group. If it is not, a selectivity that stops there undoes that."""
     if single := [f'"{block.name}"' for block in blocks if len(block.ages) == 1]:
-        remarks.note(f"{listed(single)} is left out: one age, or none, is no composition.")
+        remarks.note(
+            "series_left_out", f"{listed(single)} is left out: one age, or none, is no composition."
+        )
     for block in [block for block in blocks if len(block.ages) > 1]:
         month = "" if math.isnan(block.time) else round(1 + 12 * block.time, 4)
         if block.name:
             first, last = block.ages[0], block.ages[-1]
             remarks.caution(
+                "age_range",
                 f'"{block.name}" is read as having no fish below age {first}, and a plus group at '
-                f"{last}. If other ages were caught but not counted, give its age_selectivity the "
-                f"range [{first}, {last}]."
+                f"{last}.",
+                "If other ages were caught but not counted, give its age_selectivity the range "
+                f"[{first}, {last}].",
             )
         for line, year, numbers in _complete(block, remarks):
             for age, count in numbers.items():

@@ -14,7 +14,7 @@ from jaxshark.data.options import Columns
 from jaxshark.data.sample_tables import COLUMNS, PARTS, SEXES, meaning_of
 from jaxshark.data.samples.labels import label_of
 from jaxshark.data.tables.table import Table
-from jaxshark.errors import InputError, listed
+from jaxshark.errors import listed
 
 # Headings as `_squashed` gives them: those of r4ss, FLR, DATRAS, InterCatch, ICCAT and LBSPR.
 _COMMON = {
@@ -89,9 +89,9 @@ class Roles:
 
     def give(self, role: str, column: str) -> None:
         if (other := self.headings.setdefault(role, column)) != column:
-            raise InputError(
-                f'{self.table.name}: the columns "{other}" and "{column}" mean the same. Keep one, '
-                f"or name the other in {self.table.setting('columns', 'ignore')}."
+            raise self.table.refuse(
+                f'the columns "{other}" and "{column}" mean the same. Keep one, '
+                f"or name the other in {self.table.setting('ignore')}."
             )
         self.said[column] = _SAID.get(role, role)
 
@@ -149,7 +149,7 @@ def _take_stated(roles: Roles, stated: Columns) -> None:
 
     def named(role: str, said: str) -> list[str]:
         given = getattr(stated, role) or ()
-        where = f"{table.name}, {table.setting('columns', role)}"
+        where = f"{table.name}, {table.setting(role)}"
         names = [given] if isinstance(given, str) else given
         columns = [column_named(table, name, where) for name in names]
         roles.said |= dict.fromkeys(columns, said)
@@ -172,22 +172,22 @@ def _find_counts(roles: Roles) -> None:
         roles.across = "bin"
         roles.counts = [one for one in candidates if label_of(one, table.decimal, is_age)]
         if len(roles.counts) < max(len(stated), 2):
-            raise InputError(
-                f'{table.name}: there is no column "{table.kind[:-1]}", nor a column for each bin. '
-                f"Rename it, or name it in {table.setting('columns', 'bin')}."
+            raise table.refuse(
+                f'there is no column "{table.kind[:-1]}", nor a column for each bin. '
+                f"Rename it, or name it in {table.setting('bin')}."
             )
         if any(f"{column}.1" in roles.counts for column in roles.counts[:1]):
-            raise InputError(
-                f'{table.name}: "{roles.counts[0]}.1" repeats a bin, as for a second sex. Head the '
+            raise table.refuse(
+                f'"{roles.counts[0]}.1" repeats a bin, as for a second sex. Head the '
                 "columns as f40 and m40."
             )
     elif "year" not in known:
         roles.across = "year"
         roles.counts = [column for column in candidates if calendar_year(column)]
         if len(roles.counts) < max(len(stated), 1):
-            raise InputError(
-                f'{table.name}: there is no column "year", nor a column for each year. Add it, or '
-                f"name it in {table.setting('columns', 'year')}."
+            raise table.refuse(
+                f'there is no column "year", nor a column for each year. Add it, or '
+                f"name it in {table.setting('year')}."
             )
     elif len(stated) != 1:
         named = [known[role] for role in ("count", "proportion") if role in known]
@@ -254,9 +254,11 @@ def _account_for_the_rest(roles: Roles) -> None:
         elif cells <= MISSING or (constant and not cells & {"ul", "upper"}):
             roles.said[column] = "not used: it is the same in every row"
             if _squashed(column) in ("season", "seas") and np.isfinite(table.peek(column)).all():
-                setting = table.setting("columns", "season")
+                setting = table.setting("season")
                 table.note(
-                    f'column "{column}" is not used. If it has months, name it in {setting}.'
+                    "column_left_out",
+                    f'column "{column}" is not used.',
+                    f"If it has months, name it in {setting}.",
                 )
         elif _numbers_rows(table, column):
             roles.said[column] = "not used: it numbers the rows"
@@ -266,14 +268,14 @@ def _account_for_the_rest(roles: Roles) -> None:
             unknown.append(f'"{column}"')
     if unknown:
         known = ["fleet", *COLUMNS[table.kind]]
-        raise InputError(
-            f"{table.name}: the column {listed(unknown)} is not known. Rename it as one of "
+        raise table.refuse(
+            f"the column {listed(unknown)} is not known. Rename it as one of "
             f"{listed(known, 20)}; or name it under data.columns.{table.kind} as name (of the "
             "fleet), value (the counts), season (the month), sample (to keep its samples apart) or "
-            f"ignore (to add them up); or choose rows with {table.setting('rows', 'where')}."
+            f"ignore (to add them up); or choose rows with {table.setting('where')}."
         )
     if not roles.counts and len(table.rows) == 1:
-        raise InputError(f'{table.name}: there is no column "count". Add it.')
+        raise table.refuse('there is no column "count". Add it.')
 
 
 def _sums(table: Table, total: str, parts: list[str]) -> bool:

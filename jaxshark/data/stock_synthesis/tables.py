@@ -41,17 +41,7 @@ def table_of(text: str, name: str, kind: str) -> tuple[Table, Columns]:
         roles = Columns(name=("series",), value=("value",), error=("cv",), season="month")
     if not rows:
         raise InputError(f"{name}: it has no {kind} to take. Give another file.")
-    table = Table(
-        name,
-        kind,
-        {heading: [str(cells[at]) for _, cells in rows] for at, heading in enumerate(header)},
-        [line for line, _ in rows],
-        "year",
-        ".",
-        notes=remarks.notes,
-        cautions=remarks.cautions,
-    )
-    return table, roles
+    return Table.of_records(remarks, header, rows), roles
 
 
 def _switched_on(records: list[Record], remarks: Remarks) -> list[Record]:
@@ -59,7 +49,10 @@ def _switched_on(records: list[Record], remarks: Remarks) -> list[Record]:
         return record.fleet > 0 and (record.year > 0 or record.year == EQUILIBRIUM)
 
     if off := [record.line for record in records if not is_on(record) and record.value]:
-        remarks.note(f"{rows_named(off)} switched off by a negative year or fleet, and left out.")
+        remarks.note(
+            "switched_off",
+            f"{rows_named(off)} switched off by a negative year or fleet, and left out.",
+        )
     return list(filter(is_on, records))
 
 
@@ -77,28 +70,34 @@ def _catches(file: DataFile, remarks: Remarks) -> Rows:
             unused.append(record.line)
     if unused:
         remarks.note(
+            "catch_left_out",
             f"{rows_named(list(dict.fromkeys(unused)))} left out: a catch outside the years  "
-            f"{file.years[0]}-{file.years[-1]}, or of a survey."
+            f"{file.years[0]}-{file.years[-1]}, or of a survey.",
         )
     if any(record.year == EQUILIBRIUM and record.value > 0 for record in records):
         remarks.caution(
-            "its equilibrium catch is left out. The stock was fished before the first year, so "
-            "give a prior for its depletion then."
+            "equilibrium_catch",
+            "its equilibrium catch is left out.",
+            "The stock was fished before the first year, so give a prior for its depletion then.",
         )
     if bycatch := [fleet.name for fleet in fleets.values() if fleet.type == FleetType.BYCATCH]:
-        remarks.caution(f"the discards of {listed(bycatch)} are not in its catch section.")
+        remarks.caution(
+            "discards_left_out", f"the discards of {listed(bycatch)} are not in its catch section."
+        )
     landed = sorted({fleet for (_, fleet), total in totals.items() if total})
     if in_numbers := [fleets[at].name for at in landed if fleets[at].in_numbers]:
-        say = remarks.caution if len(in_numbers) < len(landed) else remarks.note
-        say(
+        remarks.note(
+            "mixed_units",
             f"the catch of {listed(in_numbers)} is in thousands of fish. Any other fleet's is in "
-            "tonnes, and needs a mean_weight before the two can be added."
+            "tonnes, and needs a mean_weight before the two can be added.",
+            caution=len(in_numbers) < len(landed),
         )
     if multiplied := [fleets[at].name for at in landed if fleets[at].has_multiplier]:
         remarks.caution(
+            "catch_multiplier",
             f"the catch of {listed(multiplied)} has a multiplier in the control file, which is not "
-            "applied. Stock Synthesis divides the catch by it: give its inverse in "
-            "data.fleet_multipliers."
+            "applied.",
+            "Stock Synthesis divides the catch by it: give its inverse in data.fleet_multipliers.",
         )
     _caution_of_discards(file, totals, remarks)
     return [  # a year that it does not list had no catch
@@ -129,9 +128,10 @@ def _caution_of_discards(
             year = max(shares, key=shares.__getitem__)
             size = f", which reach {shares[year]:.0%} of its catch in {year},"
         remarks.caution(
+            "discards_left_out",
             f'the discards of "{file.fleets[number].name}"{size} are left out, so its catch is '
-            "only what was retained. Add those that die with data.fleet_multipliers, or give a "
-            "table of total removals."
+            "only what was retained.",
+            "Add those that die with data.fleet_multipliers, or give a table of total removals.",
         )
 
 
@@ -142,7 +142,9 @@ def _indices(file: DataFile, remarks: Remarks) -> Rows:
         own = [record for record in single if record.fleet == number and record.year > 0]
         form = file.index_forms.get(number, Form(0, 0))
         if own and form.unit not in _OF_ABUNDANCE:
-            remarks.note(f'"{fleet.name}" is not an index of abundance, and is left out.')
+            remarks.note(
+                "series_left_out", f'"{fleet.name}" is not an index of abundance, and is left out.'
+            )
             continue
         seen: dict[tuple[int, float], int] = defaultdict(int)
         for line, year, month, _, value, error in own:
@@ -173,7 +175,8 @@ def _outside_super_periods(file: DataFile, remarks: Remarks) -> list[Record]:
         )
     for fleet, spans in periods.items():
         remarks.caution(
+            "super_period",
             f'"{file.fleets[fleet].name}" has one value for the whole of {listed(spans)} (a '
-            "super-period), which belongs to no single year, and is left out."
+            "super-period), which belongs to no single year, and is left out.",
         )
     return outside

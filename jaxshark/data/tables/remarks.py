@@ -3,31 +3,37 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from jaxshark.data.options import Rows
+from jaxshark.errors import InputError
+from jaxshark.findings import Finding, Level
+
 # The tables whose rows and columns can be chosen in the settings.
 CHOOSABLE = ("catch", "indices", "index errors", "effort")
 
 
 @dataclass
 class Remarks:
-    """`cautions` are those of the notes that could change the answer."""
-
     name: str
     kind: str
-    notes: list[str] = field(default_factory=list, kw_only=True)
-    cautions: list[str] = field(default_factory=list, kw_only=True)
+    notes: list[Finding] = field(default_factory=list, kw_only=True)
 
-    def note(self, remark: str) -> None:
-        """Notes are saved with a fit, so they name the file without its folders."""
-        self.notes.append(f"{Path(self.name).name}: {remark}")
+    def note(self, code: str, sentence: str, remedy: str = "", *, caution: bool = False) -> None:
+        """A `caution` could change the answer. Any other note with a remedy asks for a check."""
+        level: Level = "changes the answer" if caution else "check" if remedy else "note"
+        file = Path(self.name).name  # notes are saved with a fit, so they name no folders
+        self.notes.append(Finding(code, f"{file}: {sentence}", remedy, file, level))
 
-    def caution(self, remark: str) -> None:
-        self.note(remark)
-        self.cautions.append(self.notes[-1])
+    def caution(self, code: str, sentence: str, remedy: str = "") -> None:
+        self.note(code, sentence, remedy, caution=True)
+
+    def refuse(self, problem: str, row: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if row is None else f', row {row}'}: {problem}")
 
     @property
     def has_settings(self) -> bool:
         return self.kind in CHOOSABLE
 
-    def setting(self, group: str, key: str) -> str:
-        """Such as data.columns.catch.value."""
+    def setting(self, key: str) -> str:
+        """Such as data.columns.catch.value, or data.rows.catch.where."""
+        group = "rows" if key in Rows.model_fields else "columns"
         return f"data.{group}.{self.kind.replace(' ', '_')}.{key}"

@@ -19,7 +19,9 @@ def years_down(found: Found, remarks: Remarks) -> tuple[list[str], list[Row]]:
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in found.below]
     rows = [row for row in rows if any(is_number(without_footnote(row[1][at])) for at in years)]
     if commented := [number for number, cells in rows if is_comment(cells[0])]:
-        remarks.caution(f"{rows_named(commented)} commented out with #, and left out.")
+        remarks.caution(
+            "commented_out", f"{rows_named(commented)} commented out with #, and left out."
+        )
         rows = [row for row in rows if row[0] not in commented]
     if all(len(cells) == width + 1 for _, cells in rows):  # R's row names have no heading
         header, years, width = ["", *header], [at + 1 for at in years], width + 1
@@ -32,7 +34,7 @@ def years_down(found: Found, remarks: Remarks) -> tuple[list[str], list[Row]]:
         if all(cells[at] == header[at] for at in years[:3]):
             raise InputError(
                 f"{remarks.name}, row {number}: another table seems to start here. Choose one "
-                f"with {remarks.setting('rows', 'lines')}: [first, last]."
+                f"with {remarks.setting('lines')}: [first, last]."
             )
     for at in range(years[-1]):
         before = at < years[0]
@@ -42,7 +44,10 @@ def years_down(found: Found, remarks: Remarks) -> tuple[list[str], list[Row]]:
                 "beside it are. Correct the cell."
             )
     if after := [f'"{cell}"' for cell in header[years[-1] + 1 :] if cell]:
-        remarks.caution(f"the years are in columns; {listed(after)}, after them, is not used.")
+        remarks.caution(
+            "columns_after_years",
+            f"the years are in columns; {listed(after)}, after them, is not used.",
+        )
     labels = [at for at in range(years[0]) if any(cells[at] for _, cells in rows)]
     if len(labels) == 1 and not headings.mentions(header[labels[0]], headings.STOCK):
         # Each row becomes a column, and is judged as one. A cell's row is then that of its year.

@@ -60,15 +60,20 @@ def data_rows(
     if len(unkeyed) == 1 and unkeyed[0] is body[-1] and _sums(body, key):
         skipped.append(body.pop())
     if commented:
-        remarks.caution(f"{rows_named(commented)} commented out with #, and left out.")
+        remarks.caution(
+            "commented_out", f"{rows_named(commented)} commented out with #, and left out."
+        )
     if skipped:
         labels = [f'{number} ("{_first(cells)}")' for number, cells in skipped]
-        remarks.note(f"{rows_named(labels)} taken for a total or a note, and left out.")
+        remarks.note(
+            "footer_rows", f"{rows_named(labels)} taken for a total or a note, and left out."
+        )
     if captions := [row for row in captions if not name_key(_first(row[1])).startswith(_PROSE)]:
         labels = [f'{number} ("{_first(cells)}")' for number, cells in captions]
         remarks.caution(
-            f"{rows_named(labels)} text among the data, and skipped. If another fleet, series or "
-            "stock starts there, give it a column of its own."
+            "text_among_data",
+            f"{rows_named(labels)} text among the data, and skipped.",
+            "If another fleet, series or stock starts there, give it a column of its own.",
         )
     return body, units
 
@@ -104,7 +109,7 @@ def _forbid_second_table(row: Row, header: list[str], remarks: Remarks) -> None:
     filled = [cell for cell in cells if cell.casefold() not in MISSING]
     same = list(map(name_key, cells[: len(header)])) == list(map(name_key, header))
     if len(filled) > 1 and not same and not name_key(filled[0]).startswith(_PROSE):
-        choice = f", or choose one with {remarks.setting('rows', 'lines')}: [first, last]"
+        choice = f", or choose one with {remarks.setting('lines')}: [first, last]"
         raise InputError(
             f'{remarks.name}, row {number}: another table seems to start here ("{filled[0]}", '
             f'"{filled[1]}"). Give each table a file of its own{choice * remarks.has_settings}.'

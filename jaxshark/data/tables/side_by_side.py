@@ -10,7 +10,7 @@ from jaxshark.data.cells.numerals import MISSING, is_number
 from jaxshark.data.cells.times import are_years, calendar_year, runs_through_years
 from jaxshark.data.options import Columns
 from jaxshark.data.tables.table import Table
-from jaxshark.errors import InputError, listed
+from jaxshark.errors import listed
 
 _DIMENSIONS = headings.QUANT | headings.REPLICATE | (headings.GROUP - {"model"})
 
@@ -129,17 +129,20 @@ def _doubt(table: Table, time: str, own: list[str]) -> None:
         return
     whose = listed([f'"{one}"' for one in own])
     remedy = (
-        f'name both "{table.key}" and "{time}" in {table.setting("columns", "year")}; if it is '
-        f"not, name it in {table.setting('columns', 'ignore')}."
+        f'name both "{table.key}" and "{time}" in {table.setting("year")}; if it is '
+        f"not, name it in {table.setting('ignore')}."
     )
     if not headings.mentions(time, headings.TIME) and headings.words(time).isdisjoint(
         headings.words(table.key)
     ):
-        raise InputError(
-            f'{table.name}: column "{time}" looks like years. If it is the time of {whose}, '
-            + remedy
+        raise table.refuse(
+            f'column "{time}" looks like years. If it is the time of {whose}, ' + remedy
         )
-    table.caution(f'column "{time}" is taken for the time of {whose}. To confirm this, {remedy}')
+    table.caution(
+        "times_of_columns",
+        f'column "{time}" is taken for the time of {whose}.',
+        f"To confirm this, {remedy}",
+    )
 
 
 def _put_below(table: Table, blocks: list[str], time_of: dict[str, str]) -> None:

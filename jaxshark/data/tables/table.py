@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -62,13 +63,23 @@ class Table(Remarks):
     problems: Problems = field(default_factory=Problems)
     _faults: Counter[str] = field(default_factory=Counter)
 
+    @classmethod
+    def of_records(
+        cls,
+        remarks: Remarks,
+        header: Sequence[str],
+        records: Sequence[tuple[int, Sequence[object]]],
+    ) -> Self:
+        """From another program's file: each row's line there, and its values. One is its "year"."""
+        columns = {name: [str(row[at]) for _, row in records] for at, name in enumerate(header)}
+        lines = [line for line, _ in records]
+        return cls(remarks.name, remarks.kind, columns, lines, "year", ".", notes=remarks.notes)
+
     def find(self, headings: Collection[str]) -> str | None:
         """The column that has one of these headings."""
         found = [column for column in self.columns if heading_key(column) in headings]
         if len(found) > 1:
-            raise InputError(
-                f'{self.name}: columns "{found[0]}" and "{found[1]}" mean the same. Keep one.'
-            )
+            raise self.refuse(f'columns "{found[0]}" and "{found[1]}" mean the same. Keep one.')
         return found[0] if found else None
 
     def keep(self, kept: Bool[np.ndarray, "row"]) -> None:
@@ -125,7 +136,10 @@ class Table(Remarks):
         self._note_footnotes(self.key, np.array([time.form == "footnoted" for time in read]))
         for cell, time in zip(cells, read, strict=True):
             if time.form == "fishing year":
-                self.note(f"a fishing year is read as its first year: {cell} is {time.year}.")
+                self.note(
+                    "fishing_years",
+                    f"a fishing year is read as its first year: {cell} is {time.year}.",
+                )
                 break
         return read
 
@@ -159,7 +173,10 @@ class Table(Remarks):
 
     def _note_footnotes(self, column: str, marked: Bool[np.ndarray, "row"]) -> None:
         if cells := [f'"{cell}"' for cell in itertools.compress(self.columns[column], marked)]:
-            self.note(f'in column "{column}", {listed(cells, 3)} is read without its footnote.')
+            self.note(
+                "footnotes",
+                f'in column "{column}", {listed(cells, 3)} is read without its footnote.',
+            )
 
     def _forbid_stray_years(self, years: Int[np.ndarray, "row"]) -> None:
         distinct = np.unique(years)
@@ -193,7 +210,7 @@ def table_of(
     found = find_table(cells, key_headings, least_columns, lines)
     if found is None:
         others = " and at least one other column" if least_columns > 1 else ""
-        stated = f" Name any other heading of the years in {remarks.setting('columns', 'year')}."
+        stated = f" Name any other heading of the years in {remarks.setting('year')}."
         raise InputError(
             f"{cells.name}: found no {kind} table. It needs a header row with "
             f'"{key_headings[0]}"{others}, and rows of numbers below it.'
@@ -226,7 +243,10 @@ def _table(found: Found, remarks: Remarks, decimal: DecimalMark | None) -> Table
         if not is_comment(cells[0]) and sum(map(is_number, cells)) > 1
     ]
     if len(above) > 1:
-        remarks.caution(f"{rows_named(above)} above the header, row {found.row}, and left out.")
+        remarks.caution(
+            "rows_above_header",
+            f"{rows_named(above)} above the header, row {found.row}, and left out.",
+        )
     if found.key is None:
         key, (header, rows) = 0, reshape.years_down(found, remarks)
     else:
@@ -236,7 +256,7 @@ def _table(found: Found, remarks: Remarks, decimal: DecimalMark | None) -> Table
         header = header[:-1]
     body, units = data_rows(rows, header, key, remarks)
     if not body:
-        raise InputError(f"{remarks.name}: there are no rows of data below the header. Add them.")
+        raise remarks.refuse("there are no rows of data below the header. Add them.")
     _check_widths(body, header, full_width, found.delimiter, remarks.name)
     named = _named_columns(header, key, body, remarks.name)
     everything = {
@@ -255,7 +275,6 @@ def _table(found: Found, remarks: Remarks, decimal: DecimalMark | None) -> Table
         asides={one: cells for one, cells in everything.items() if one not in columns},
         units={named[at]: unit for at, unit in enumerate(units) if unit and at in named},
         notes=remarks.notes,
-        cautions=remarks.cautions,
     )
 
 
@@ -346,6 +365,7 @@ def _note_code_page(table: Table) -> None:
     names = [text for text in dict.fromkeys(texts) if text != table.key and not is_number(text)]
     if foreign := [name for name in names if not name.isascii()]:
         table.note(
-            f"it is not UTF-8, and was read as Western European. If {listed(foreign, 3)} should "
-            "read otherwise, save the file as UTF-8."
+            "not_utf8",
+            "it is not UTF-8, and was read as Western European.",
+            f"If {listed(foreign, 3)} should read otherwise, save the file as UTF-8.",
         )
