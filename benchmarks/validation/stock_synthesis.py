@@ -5,7 +5,7 @@ import pandas as pd
 
 import jaxshark as js
 from benchmarks import pages, peers
-from jaxshark.preparation.proof import COMPONENTS, at_start
+from jaxshark.stock_synthesis.proof import COMPONENTS, at_start
 
 HOME = peers.FOLDER / "stock_synthesis"
 MODELS = (

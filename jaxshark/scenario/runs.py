@@ -128,8 +128,8 @@ def _pool(name: str, asked: EnsembleSettings, runs: list[Run]) -> Pool:
 
 def _scenario(file: Path) -> tuple[ScenarioFile, dict[str, Any], Data | None]:
     if file.is_dir():
-        from jaxshark.preparation.stock_synthesis import read_stock_synthesis  # slow to import
         from jaxshark.scenario.stock_synthesis import sections_of
+        from jaxshark.stock_synthesis.reading import read_stock_synthesis  # slow to import
 
         model = read_stock_synthesis(file)
         return ScenarioFile(), sections_of(model), model.data

@@ -138,8 +138,8 @@ def _data_lines(section: dict[str, Any]) -> Iterator[str]:
 
 
 def _from_stock_synthesis(folder: Path, out: Path) -> Data:
-    from jaxshark.preparation.stock_synthesis import read_stock_synthesis  # slow to import
     from jaxshark.scenario.stock_synthesis import write_scenario
+    from jaxshark.stock_synthesis.reading import read_stock_synthesis  # slow to import
 
     model = read_stock_synthesis(folder)
     write_scenario(model, folder, out, SCHEMA)

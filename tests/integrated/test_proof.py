@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import jaxshark as js
-from jaxshark.preparation.proof import at_start
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
+from jaxshark.stock_synthesis.proof import at_start
 from tests.commands import jaxshark
 from tests.integrated.variants import FOLDER, VARIANTS, change, with_its_run
 

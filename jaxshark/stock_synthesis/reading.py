@@ -14,7 +14,7 @@ from jaxshark.data.stock_synthesis.model.parameter_lines import SELECTIVITY, Lin
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.models.integrated.quirks import BETA_MARGIN, SOFT_BOUND_WEIGHT
-from jaxshark.preparation.proof import prove
+from jaxshark.stock_synthesis.proof import prove
 
 _SYMMETRIC_BETA, _BETA, _LOGNORMAL, _ADJUSTED_LOGNORMAL, _NORMAL = 1, 2, 3, 4, 6
 

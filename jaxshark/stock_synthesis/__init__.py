@@ -1,0 +1,1 @@
+"""Stock Synthesis models, from the records that `data.stock_synthesis` parses."""
