@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from jaxshark.data import stock_synthesis
 from jaxshark.data.cells import headings
 from jaxshark.data.cells.sources import Source, cells_of
 from jaxshark.data.columns.by_values import caution_of_thousands
-from jaxshark.data.columns.layout import Layout, layout_of
-from jaxshark.data.columns.roles import StatedRoles, as_settings, described
+from jaxshark.data.columns.layout import Layout
+from jaxshark.data.columns.roles import layout_of
+from jaxshark.data.columns.summary import StatedRoles, as_settings, described_by_year
 from jaxshark.data.kinds.catch import catch_by_fleet
 from jaxshark.data.kinds.effort import catch_rates, effort_by_fleet, effort_of, forbid_gaps
 from jaxshark.data.kinds.fleet_records import records_by_year
@@ -23,10 +24,11 @@ from jaxshark.data.kinds.indices import index_observations
 from jaxshark.data.kinds.life_history import AGE, biology_at_age
 from jaxshark.data.names import name_key
 from jaxshark.data.options import Columns, CompositionKey, DataOptions, Rows, TableKey
-from jaxshark.data.sample_tables import SAMPLE_TABLES, samples_of
+from jaxshark.data.sample_tables import samples_of
 from jaxshark.data.samples import lowestoft
 from jaxshark.data.samples.compositions import read_compositions
-from jaxshark.data.tables.table import Table, read_table, table_of
+from jaxshark.data.tables.reader import read_table, table_of
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import Problems
 
 
@@ -36,31 +38,32 @@ class Reading:
     def __init__(self, sources: Mapping[str, Source], options: DataOptions) -> None:
         self._sources, self._options = sources, options
         self._layouts: dict[TableKey, Layout] = {}
-        self._others: list[Table] = []
+        self._other_tables: list[Table] = []
         self._sample_roles: list[str] = []
         self._problems = Problems()
         self.catch: pd.DataFrame | None = None
         self.catch_by_interval: pd.DataFrame | None = None
         self.indices: pd.DataFrame | None = None
         self.effort: pd.DataFrame | None = None
-        self.life_history: pd.DataFrame | None = None
-        self.fleet_records: pd.DataFrame | None = None
-        self.samples: dict[str, pd.DataFrame] = {}
+        self.others: dict[str, pd.DataFrame] = {}  # by their names in `Data`
         self.effort_made_an_index = False
         self.index_zeros: list[tuple[str, int]] = []
-        readers: tuple[tuple[str, Callable[[], None]], ...] = (
-            ("catch", self._read_catch),
-            ("indices", self._read_indices),
-            ("index_errors", self._read_index_errors),
-            ("life_history", self._read_life_history),
-            ("effort", self._read_effort),
-            ("fleet_records", self._read_fleet_records),
-            *((kind, partial(self._read_samples, kind)) for kind in SAMPLE_TABLES),
-        )
-        for key, read in readers:
-            if key in sources:
-                with self._problems.gathered():
-                    read()
+        readers: dict[str, Callable[[], None]] = {
+            "catch": self._read_catch,
+            "indices": self._read_indices,
+            "index_errors": self._read_index_errors,
+            "life_history": partial(self._read_other, "life_history", biology_at_age, AGE),
+            "effort": self._read_effort,
+            "fleet_records": partial(self._read_other, "fleet_records", records_by_year),
+            **{key: partial(self._read_compositions, key) for key in get_args(CompositionKey)},
+            **{
+                key: partial(self._read_other, key, samples_of)
+                for key in ("discards", "mean_sizes")
+            },
+        }
+        for key in filter(sources.__contains__, readers):
+            with self._problems.gathered():
+                readers[key]()
         self._problems.raise_any()
         self._forbid_idle_settings()
         self._forbid_catch_as_index()
@@ -68,9 +71,9 @@ class Reading:
         self._name_what_is_left_out()
         for layout in () if options.decimal else self._layouts.values():
             caution_of_thousands(layout)
-        tables = [*(layout.table for layout in self._layouts.values()), *self._others]
+        tables = [*(layout.table for layout in self._layouts.values()), *self._other_tables]
         self.notes = list(dict.fromkeys(note for table in tables for note in table.notes))
-        self.roles = (*map(described, self._layouts.values()), *self._sample_roles)
+        self.roles = (*map(described_by_year, self._layouts.values()), *self._sample_roles)
 
     def stated_roles(self) -> dict[TableKey, StatedRoles]:
         """The `columns` with which these tables would be read without a guess."""
@@ -78,8 +81,7 @@ class Reading:
         for key, layout in self._layouts.items():
             if key == "indices" and "effort" in layout.roles.values():
                 continue  # it has no column of indices to name
-            others = [self._layouts[one] for one in self._sharing(key)]
-            stated[key] = as_settings(layout, {one for other in others for one in other.used})
+            stated[key] = as_settings(layout, self._used_by_others(key))
         return {key: roles for key, roles in stated.items() if roles}
 
     def _layout(self, key: TableKey) -> Layout:
@@ -115,16 +117,21 @@ class Reading:
             if other != key and other in self._sources and identity(other) == identity(key)
         ]
 
+    def _neighbours(self, key: TableKey) -> list[Layout]:
+        return [self._layouts[other] for other in self._sharing(key) if other in self._layouts]
+
+    def _used_by_others(self, key: TableKey) -> set[str]:
+        return {column for layout in self._neighbours(key) for column in layout.used}
+
     def _taken(self, key: TableKey) -> set[str]:
         """The columns of this file that another table has read as its values, or as their total."""
-        others = [self._layouts[one] for one in self._sharing(key) if one in self._layouts]
         rows = set(self._layouts[key].table.rows)
         return {
             column
-            for layout in others
+            for layout in self._neighbours(key)
             if not rows.isdisjoint(layout.table.rows)  # other rows may share a column of values
             for column, role in layout.roles.items()
-            if role in ("catch", "index") or role.startswith("left out: it sums")
+            if role in ("catch", "index") or column in layout.totals
         }
 
     def _read_catch(self) -> None:
@@ -152,7 +159,7 @@ class Reading:
             return
         efforts = [column for column in layout.left_out if headings.is_effort(column)]
         if efforts and self.catch is not None:
-            self.indices = catch_rates(layout, self.catch, effort_of(layout, layout.names, efforts))
+            self.indices = catch_rates(layout, self.catch, effort_of(layout, efforts))
             self.effort_made_an_index = "effort" in self._sharing("indices")
         elif "catch" in self._sources and self.catch is None and efforts:
             return
@@ -180,26 +187,18 @@ class Reading:
         # An index may have gaps, but a model that is driven by effort can have none.
         self.effort = None if effort.isna().any(axis=None) else effort
 
-    def _read_life_history(self) -> None:
-        source, decimal = self._sources["life_history"], self._options.decimal
-        self._others.append(read_table(source, "life history", AGE, decimal))
-        self.life_history = biology_at_age(self._others[-1])
+    def _read_other(
+        self, key: str, read: Callable[[Table], pd.DataFrame], keys: tuple[str, ...] = headings.YEAR
+    ) -> None:
+        """A table whose headings are fixed, so that its columns need no judging."""
+        table = read_table(self._sources[key], key.replace("_", " "), keys, self._options.decimal)
+        self._other_tables.append(table)
+        self.others[key] = read(table)
 
-    def _read_fleet_records(self) -> None:
-        source, decimal = self._sources["fleet_records"], self._options.decimal
-        self._others.append(read_table(source, "fleet records", headings.YEAR, decimal))
-        self.fleet_records = records_by_year(self._others[-1])
-
-    def _read_samples(self, kind: str) -> None:
-        source, decimal = self._sources[kind], self._options.decimal
-        if kind in ("lengths", "ages"):
-            key = cast(CompositionKey, kind)
-            self.samples[kind], tables, roles = read_compositions(source, key, self._options)
-            self._others += tables
-            self._sample_roles += roles
-            return
-        self._others.append(read_table(source, kind.replace("_", " "), headings.YEAR, decimal))
-        self.samples[kind] = samples_of(self._others[-1], kind)
+    def _read_compositions(self, key: CompositionKey) -> None:
+        self.others[key], tables, roles = read_compositions(self._sources[key], key, self._options)
+        self._other_tables += tables
+        self._sample_roles += roles
 
     def _forbid_idle_settings(self) -> None:
         options = self._options
@@ -251,15 +250,13 @@ class Reading:
 
     def _name_what_is_left_out(self) -> None:
         for key, layout in self._layouts.items():
-            others = [self._layouts[one] for one in self._sharing(key) if one in self._layouts]
-            for column, (reason, caution) in layout.left_out.items():
+            elsewhere = self._used_by_others(key)
+            for column, (reason, caution, role) in layout.left_out.items():
                 if column in layout.used:
                     continue
-                if any(column in other.used for other in others):
+                if column in elsewhere:
                     layout.roles[column] = "not used: it belongs to another table"
                     continue
-                role = "error" if headings.is_error(column) else "value"
-                role = "year" if reason.startswith("holds other years") else role
                 remedy = (
                     f"To confirm this, name it in {layout.setting('ignore')}; to use it, in "
                     f"{layout.setting(role)}."

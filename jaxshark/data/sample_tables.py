@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.cells.numerals import MISSING, is_number
+from jaxshark.data.cells.numerals import is_missing, is_number
 from jaxshark.data.names import name_key
-from jaxshark.data.tables.rows import rows_named
 from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
 
@@ -71,13 +70,13 @@ COLUMNS = {
 }
 
 
-def samples_of(table: Table, kind: str) -> pd.DataFrame:
+def samples_of(table: Table) -> pd.DataFrame:
     """Discards or mean sizes, with the default of every column that the table lacks."""
-    known = COLUMNS[kind]
+    known = COLUMNS[table.kind.replace(" ", "_")]
     headings = {
-        name: _heading(table, name, column.other_headings) for name, column in known.items()
+        name: table.find((name, *column.other_headings), name_key) for name, column in known.items()
     }
-    headings["fleet"] = _heading(table, "fleet", ("series", "survey"))
+    headings["fleet"] = table.find(("fleet", "series", "survey"), name_key)
     needed = ["fleet", *(name for name, column in known.items() if column.empty is None)]
     if missing := [f'"{name}"' for name in needed if headings[name] is None]:
         raise table.refuse(f"there is no column {listed(missing)}. Add or rename it.")
@@ -96,7 +95,7 @@ def samples_of(table: Table, kind: str) -> pd.DataFrame:
         heading = headings[name]
         frame[name] = column.empty if heading is None else cells_read(table, heading, column)
     table.problems.raise_any()
-    if kind == "discards":
+    if table.kind == "discards":
         table.forbid_repeats([f"{row.year} of {row.fleet}" for row in frame.itertuples()])
     else:
         _check_mean_sizes(table, frame)
@@ -111,15 +110,7 @@ def drop_negative(table: Table, role: str, heading: str) -> None:
     others = {name_key(cell) for cell in set(cells) - signed}
     # "-F1" is a name, unless other rows are of "F1".
     signed = {cell for cell in signed if is_number(cell) or name_key(cell[1:]) in others}
-    off = np.array([cell in signed for cell in cells])
-    if off.all():
-        raise table.refuse(f"a negative {role} switches off every row. Keep some.")
-    if off.any():
-        rows = list(dict.fromkeys(np.array(table.rows)[off].tolist()))
-        table.note(
-            "switched_off", f"{rows_named(rows)} switched off by a negative {role}, and left out."
-        )
-        table.keep(~off)
+    table.switch_off(np.array([cell in signed for cell in cells]), f"a negative {role}")
 
 
 def sample_numbers(table: pd.DataFrame) -> np.ndarray:
@@ -142,13 +133,6 @@ def restored(plain: Mapping[str, Any], kind: str) -> pd.DataFrame | None:
     return table.astype({name: float for name in numeric if name in table})
 
 
-def _heading(table: Table, name: str, others: tuple[str, ...]) -> str | None:
-    found = [heading for heading in table.columns if name_key(heading) in (name, *others)]
-    if len(found) > 1:
-        raise table.refuse(f"the columns {listed(found)} mean the same. Keep one.")
-    return found[0] if found else None
-
-
 def cells_read(table: Table, heading: str, column: Column) -> np.ndarray | list[str]:
     cells = table.columns[heading]
     if not column.is_text:
@@ -158,14 +142,14 @@ def cells_read(table: Table, heading: str, column: Column) -> np.ndarray | list[
                 table.complain(
                     position, heading, f"{cells[position]} is not {column.rule}. Correct it."
                 )
-            elif column.empty is None and cells[position].casefold() in MISSING:
+            elif column.empty is None and is_missing(cells[position]):
                 table.complain(position, heading, "there is no value. Give it, or remove the row.")
         return values
     read: dict[str, str | None] = {}
     spelling: dict[str, str] = {}  # labels, like names, read alike in any case
     for position, cell in enumerate(cells):
         if cell not in read:
-            if cell.casefold() in MISSING and isinstance(column.empty, str):
+            if is_missing(cell) and isinstance(column.empty, str):
                 read[cell] = column.empty
             elif column.words:
                 read[cell] = meaning_of(cell, column.words)
@@ -191,5 +175,4 @@ def _check_mean_sizes(table: Table, frame: pd.DataFrame) -> None:
             "a mean size of all ages takes a cv, and no sex or size.",
         ),
     ):
-        for position in np.flatnonzero(wrong).tolist():
-            table.complain(position, table.key, problem)
+        table.forbid(table.key, wrong, problem)

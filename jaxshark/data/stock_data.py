@@ -122,10 +122,7 @@ class Data:
             index_zeros=tuple((name, year) for name, year in plain.get("index_zeros", ())),
             effort_used=plain.get("effort_used", False),
             catch_intervals=None if intervals is None else pd.DataFrame(**intervals, dtype=float),
-            lengths=restored(plain, "lengths"),
-            ages=restored(plain, "ages"),
-            discards=restored(plain, "discards"),
-            mean_sizes=restored(plain, "mean_sizes"),
+            **{kind: restored(plain, kind) for kind in SAMPLE_TABLES},
         )
 
     def __repr__(self) -> str:
@@ -225,37 +222,10 @@ def read_data(
         Indices:
           survey: 30 values, 1990-2019, mean 6.889, 0 with a CV
     """
-    options = DataOptions.parse(
-        {
-            "series": series,
-            "catch_multiplier": catch_multiplier,
-            "fleet_multipliers": fleet_multipliers,
-            "mean_weight": mean_weight,
-            "catch_from_effort": catch_from_effort,
-            "catch_gaps": catch_gaps,
-            "decimal": decimal,
-            "unit": unit,
-            "stock": stock,
-            "errors": errors,
-            "columns": columns,
-            "rows": rows,
-            "sample_defaults": sample_defaults,
-        },
-        "data",
-    )
-    sources = {
-        "catch": catch,
-        "indices": indices,
-        "index_errors": index_errors,
-        "life_history": life_history,
-        "effort": effort,
-        "fleet_records": fleet_records,
-        "lengths": lengths,
-        "ages": ages,
-        "discards": discards,
-        "mean_sizes": mean_sizes,
-    }
-    given: dict[str, Any] = {key: one for key, one in sources.items() if one is not None}
+    arguments = dict(locals())
+    settings = {key: arguments.pop(key) for key in DataOptions.model_fields}
+    options = DataOptions.parse(settings, "data")
+    given = {key: source for key, source in arguments.items() if source is not None}
     for key in (options.sample_defaults or {}).keys() - given.keys():
         raise InputError(f"data.sample_defaults.{key}: there is no such table. Give it too.")
     read = Reading(given, options)
@@ -274,16 +244,15 @@ def read_data(
     return Data(
         catch=total,
         indices=observations,
-        life_history=read.life_history,
+        life_history=read.others.pop("life_history", None),
         series=names,
         notes=tuple(notes),
         effort=read.effort,
-        fleet_records=read.fleet_records,
         unit=options.unit,
         cautions=tuple(note for note in notes if note.level == "changes the answer"),
         roles=read.roles,
         index_zeros=tuple(read.index_zeros),
         effort_used=read.effort_made_an_index or bool(options.catch_from_effort),
         catch_intervals=intervals,
-        **read.samples,
+        **read.others,
     )

@@ -15,7 +15,7 @@ from scipy.stats import linregress
 from jaxshark.biology.selectivity import CURVES
 from jaxshark.biology.traits import Age, MeasuredGrowth
 from jaxshark.data.cells.numerals import DecimalMark
-from jaxshark.data.tables.table import Source
+from jaxshark.data.cells.sources import Source
 from jaxshark.errors import InputError
 from jaxshark.preparation.from_samples import Curve, by_least_squares
 from jaxshark.preparation.samples import read_samples

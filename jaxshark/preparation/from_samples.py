@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from jaxshark.data.cells.numerals import DecimalMark
-from jaxshark.data.tables.table import Source
+from jaxshark.data.cells.sources import Source
 from jaxshark.errors import InputError
 from jaxshark.preparation.glm import regress
 from jaxshark.preparation.samples import read_samples

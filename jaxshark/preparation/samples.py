@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data.cells.numerals import DecimalMark
-from jaxshark.data.tables.table import Source, read_table
+from jaxshark.data.cells.sources import Source
+from jaxshark.data.tables.reader import read_table
 
 HEADINGS = {
     "length": ("length", "fork_length", "total_length", "fl", "tl", "len", "talla"),

@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxshark.data.cells.headings import YEAR, heading_key
 from jaxshark.data.cells.numerals import MISSING, DecimalMark, to_number
+from jaxshark.data.cells.sources import Source
 from jaxshark.data.names import by_name
-from jaxshark.data.tables.table import YEAR, Source, Table, heading_key, read_table
+from jaxshark.data.tables.reader import read_table
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
 
 _CATCH = ("catch", "count", "number", "n_caught", "sharks", "cpue", "catch_rate", "captura")

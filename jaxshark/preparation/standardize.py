@@ -12,9 +12,9 @@ from scipy.special import expit
 from scipy.stats import linregress
 
 from jaxshark.data.cells.numerals import DecimalMark
+from jaxshark.data.cells.sources import Source
 from jaxshark.data.names import by_name
 from jaxshark.data.options import Period
-from jaxshark.data.tables.table import Source
 from jaxshark.errors import InputError, listed
 from jaxshark.files import csv_bytes, write_files
 from jaxshark.preparation.delta_part import Part, Term, Yearly

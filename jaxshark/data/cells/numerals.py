@@ -38,6 +38,10 @@ def to_number(text: str, decimal: DecimalMark) -> float | None:
     return number if math.isfinite(number) else None
 
 
+def is_missing(text: str) -> bool:
+    return text.casefold() in MISSING
+
+
 def is_number(text: str) -> bool:
     return to_number(text, ".") is not None or to_number(text, ",") is not None
 

@@ -1,4 +1,4 @@
-"""A file, a workbook's sheet or a DataFrame as numbered rows of text."""
+"""A file, a workbook's sheet or a DataFrame as rows of text, numbered as in an editor."""
 
 import csv
 import datetime
@@ -8,18 +8,21 @@ import itertools
 import math
 import os
 import re
+import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
 from jaxshark.columns import unguarded
-from jaxshark.data.cells import workbook
 from jaxshark.data.cells.numerals import DecimalMark, decimal_mark
 from jaxshark.data.cells.times import CALENDAR, are_years
-from jaxshark.errors import InputError
-from jaxshark.files import is_workbook, read_bytes, text_of
+from jaxshark.data.names import name_key
+from jaxshark.errors import InputError, listed, suggest
+from jaxshark.files import MOST_BYTES, is_workbook, read_bytes, text_of
 
 Source = str | os.PathLike[str] | pd.DataFrame
 Row = tuple[int, list[str]]
@@ -28,6 +31,8 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _EXCEL_EPOCH = datetime.datetime(1899, 12, 30)
 # In any language: #N/A, #DIV/0!, #NAME?, #WERT!
 _SPREADSHEET_ERROR = re.compile(r"#(N/?[AVD]|[¡¿]?[A-Z][A-Z/0]+[!?])")
+_SUFFIXES = (".xlsx", ".xlsm", ".xls")
+_ALSO = {"indices": ("index", "cpue"), "catch": ("catches",), "life history": ("biology",)}
 
 
 def is_comment(cell: str) -> bool:
@@ -56,9 +61,9 @@ def cells_of(source: Source, kind: str, decimal: DecimalMark | None) -> Cells:
         return Cells(f"the {kind} table", decimal or ".", rows=_frame_rows(source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{kind}: give a file's path or a DataFrame, not {type(source).__name__}.")
-    path, sheet = workbook.split_sheet(os.fspath(source))
+    path, sheet = _split_sheet(os.fspath(source))
     if is_workbook(raw := read_bytes(path)):
-        sheet, grid = workbook.sheet_cells(raw, path, sheet, kind)
+        sheet, grid = _sheet_cells(raw, path, sheet, kind)
         decimal, rows = _sheet_rows(grid, decimal)
         return Cells(f"{path}#{sheet}", decimal, rows=rows)
     text, guessed = text_of(raw, path)
@@ -114,3 +119,42 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
         [frame.columns], frame.itertuples(index=False)
     )
     return ((number, list(map(text, cells))) for number, cells in enumerate(lines))
+
+
+def _split_sheet(source: str) -> tuple[Path, str | None]:
+    """The file and the sheet of "stock.xlsx#catch"."""
+    for at, letter in enumerate(source):
+        if letter == "#" and source[:at].lower().endswith(_SUFFIXES):
+            return Path(source[:at]), source[at + 1 :]
+    return Path(source), None
+
+
+def _sheet_cells(raw: bytes, path: Path, sheet: str | None, kind: str) -> tuple[str, pd.DataFrame]:
+    """The sheet's name and cells. By default it is the only one, or the one named for `kind`."""
+    try:
+        if zipfile.is_zipfile(io.BytesIO(raw)):
+            members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
+            if sum(member.file_size for member in members) > MOST_BYTES:
+                raise ValueError(f"it unpacks to over {MOST_BYTES / 1e6:g} MB")
+        with warnings.catch_warnings(action="ignore"):  # of styles, which we do not read
+            sheets = pd.read_excel(
+                io.BytesIO(raw), None, header=None, dtype=object, na_filter=False
+            )
+    except Exception as error:  # each of the libraries below pandas has errors of its own
+        raise InputError(
+            f"{path}: this cannot be read as an Excel workbook ({error}). Save the sheet as CSV."
+        ) from None
+    filled = {name: cells for name, cells in sheets.items() if not cells.empty}
+    wanted = {name_key(one) for one in ([sheet] if sheet else [kind, *_ALSO.get(kind, ())])}
+    names = [
+        name for name in filled if name_key(name) in wanted or (len(filled) == 1 and not sheet)
+    ]
+    if sheet and not names:
+        raise InputError(f'{path}: there is no sheet "{sheet}" with data. {suggest(sheet, filled)}')
+    if len(names) != 1:
+        raise InputError(
+            f"{path}: which sheet has the {kind} table? Name one of those with data "
+            f"({listed(list(filled)) or 'there are none'}) as in {path.name}#Sheet1."
+        )
+    # pandas gives NaN for an error such as #REF!, and "" for an empty cell.
+    return names[0], filled[names[0]].where(filled[names[0]].notna(), "an Excel error")

@@ -7,7 +7,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from jaxshark.data.cells.numerals import MISSING, DecimalMark, to_number, without_footnote
+from jaxshark.data.cells.numerals import (
+    DecimalMark,
+    is_missing,
+    to_number,
+    without_footnote,
+)
 
 CALENDAR = range(1700, 2200)
 
@@ -82,7 +87,7 @@ def calendar_year(cell: str) -> int | None:
 
 def are_years(cells: Sequence[str]) -> bool:
     """Whether these run through the calendar, as catches near 2,000 t do not."""
-    filled = [cell for cell in cells if cell.casefold() not in MISSING]
+    filled = [cell for cell in cells if not is_missing(cell)]
     years = [year for cell in filled if (year := calendar_year(cell))]
     if len(years) < 0.7 * len(filled) or len(set(years)) < 2:
         return False
@@ -93,7 +98,7 @@ def are_years(cells: Sequence[str]) -> bool:
 
 def runs_through_years(cells: Sequence[str]) -> bool:
     """Whether they also keep to one step, as not even a catch that is held at 2,000 t does."""
-    filled = (cell for cell in cells if cell.casefold() not in MISSING)
+    filled = (cell for cell in cells if not is_missing(cell))
     if not any(map(calendar_year, itertools.islice(filled, 3))) or not are_years(cells):
         return False
     years = [year for year, _ in itertools.groupby(filter(None, map(calendar_year, cells)))]

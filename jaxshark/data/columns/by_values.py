@@ -1,27 +1,22 @@
 """Judge a column by its values, whatever its heading: some numbers are plainly no measurements."""
 
-from __future__ import annotations
-
 import re
 import statistics
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxshark.data.cells import headings
 from jaxshark.data.cells.numerals import to_number
+from jaxshark.data.columns.layout import Layout
 from jaxshark.data.columns.sums import parts_of
 from jaxshark.data.tables.side_by_side import holds_times, same_years
 from jaxshark.errors import listed
 
-if TYPE_CHECKING:
-    from jaxtyping import Float
-
-    from jaxshark.data.columns.layout import Layout
-
-    ByRow = Float[np.ndarray, "row"]
+ByRow = Float[np.ndarray, "row"]
 
 _FEWEST, _ENOUGH = 5, 8  # values, for an exact pattern and for a loose one
 _MOST_COMPARED = 50  # columns, each with every other
@@ -50,7 +45,7 @@ def leave_out_counters_and_times(layout: Layout) -> None:
                         f'both "{table.key}" and "{column}" look like years, and they differ. Name '
                         f"the right one in {layout.setting('year')}."
                     )
-                layout.leave_out(column, f'holds other years than "{table.key}"', caution=varies)
+                layout.leave_out(column, f'holds other years than "{table.key}"', varies, "year")
         elif len(layout.numeric) == 1 and not layout.stated.value:
             return
         elif filled.sum() < 2 or headings.is_catch(column):
@@ -98,7 +93,7 @@ def leave_out_side_figures(layout: Layout, certain: Collection[str]) -> None:
         return
     by_time = np.argsort([time.decimal for time in layout.times], kind="stable")
     frame = layout.frame(layout.numeric).iloc[by_time]
-    owners = pd.Series(layout.row_names(layout.names)) if layout.names else None
+    owners = pd.Series(layout.row_names(layout.names))
     compared = len(layout.numeric) <= _MOST_COMPARED
     derived = _derivations(frame) if compared else {}
     for column in layout.numeric:
@@ -145,10 +140,10 @@ def _flag_code_or_day(layout: Layout, column: str, frame: pd.DataFrame) -> str |
     return f"{holds}, as codes do," if few and (stands_out or periods or of_indices) else None
 
 
-def _running_total(column: str, frame: pd.DataFrame, owners: pd.Series | None) -> str | None:
+def _running_total(column: str, frame: pd.DataFrame, owners: pd.Series) -> str | None:
     """`frame` is in order of time, and `owners` has each row's fleet or series."""
     values = frame[column].dropna()
-    increments = values.diff() if owners is None else values.groupby(owners).diff()
+    increments = values.groupby(owners).diff()
     if (increments < 0).any() or increments.nunique() < 3:
         return None
     found = parts_of(frame.assign(**{column: increments}), column, declared=True)
@@ -210,7 +205,7 @@ def in_constant_ratio(frame: pd.DataFrame) -> Iterator[tuple[str, str]]:
 def caution_of_thousands(layout: Layout) -> None:
     """ "2.322" beside 850 may be 2,322. Fleets share a unit, but each index has its own."""
     table = layout.table
-    owners = layout.row_names(layout.names) if layout.names else [""] * len(table.rows)
+    owners = layout.row_names(layout.names)
     cells: dict[tuple[str, str], dict[str, float]] = {}
     for column in layout.values:
         for owner, cell in set(zip(owners, table.columns[column], strict=True)):

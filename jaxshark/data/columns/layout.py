@@ -1,34 +1,29 @@
-"""The role of each column of a table by year, and the rows to take.
-
-This is what catches, indices and effort have in common. Each of their readers goes on to sort the
-columns of numbers that are left.
-"""
+"""A table with the role of each of its columns, as the readers settle them."""
 
 import itertools
-import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool
 
 from jaxshark.data.cells import headings
-from jaxshark.data.cells.numerals import MISSING, is_number, to_number
-from jaxshark.data.cells.times import Time, to_time, to_times
-from jaxshark.data.columns.by_values import leave_out_counters_and_times
-from jaxshark.data.columns.time_of_year import telling_time, year_fractions
+from jaxshark.data.cells.times import Time
 from jaxshark.data.names import by_name, name_key
-from jaxshark.data.options import Columns, Rows
-from jaxshark.data.tables.rows import rows_named
-from jaxshark.data.tables.side_by_side import holds_times, same_years, stack
+from jaxshark.data.options import Columns
 from jaxshark.data.tables.table import Table
-from jaxshark.errors import InputError, listed, suggest
+from jaxshark.errors import InputError
 
-_YES = frozenset({"1", "1.0", "true", "t", "yes", "y"})
-_NO = frozenset({"0", "0.0", "-1", "-1.0", "false", "f", "no", "n"})
-_DAYS = frozenset({"day", "week", "doy", "yday", "jday", "julian"})
-_OF_A_SURVEY = frozenset({"survey", "sampling", "mean", "mid", "start", "year"})
-_LABELS = headings.STOCK | headings.FLEET | headings.SERIES | headings.GROUP
+LABELS = headings.STOCK | headings.FLEET | headings.SERIES | headings.GROUP
+
+
+class LeftOut(NamedTuple):
+    """`reason` completes the sentence "The column ... and is left out"."""
+
+    reason: str
+    caution: bool  # whether it could change the answer
+    role: str  # the key of data.columns that would have it used
 
 
 @dataclass
@@ -40,6 +35,7 @@ class Layout:
     times: list[Time] = field(default_factory=list)
     numeric: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # the columns that name each fleet or series
     season: str | None = None
     time: str | None = None  # the column that gave the times within the year, if one did
     dropped_time: str | None = None  # the one that could have
@@ -49,13 +45,9 @@ class Layout:
     in_total: set[str] = field(default_factory=set)  # fleets that a stated total confirms
     roles: dict[str, str] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
-    # Why each is left out, and whether that could change the answer. Another table may use it.
-    left_out: dict[str, tuple[str, bool]] = field(default_factory=dict)
-
-    @property
-    def names(self) -> list[str]:
-        """The columns that name each row's fleet or series."""
-        return [column for column, role in self.roles.items() if role.startswith("name of")]
+    left_out: dict[str, LeftOut] = field(default_factory=dict)  # though another table may use it
+    totals: set[str] = field(default_factory=set)  # the columns that sum others
+    elsewhere: list[str] = field(default_factory=list)  # those that another table has taken
 
     @property
     def values(self) -> list[str]:
@@ -71,11 +63,31 @@ class Layout:
         """For a column that holds no data."""
         self._settle(column, f"not used: {reason}")
 
-    def leave_out(self, column: str, reason: str, caution: bool = False) -> None:
-        """`reason` completes the sentence "The column ... and is left out"."""
+    def leave_out(self, column: str, reason: str, caution: bool = False, role: str = "") -> None:
         self._settle(column, f"left out: it {reason}")
-        if not all(cell.casefold() in MISSING for cell in self.table.columns[column]):
-            self.left_out[column] = reason, caution
+        if self.table.filled(column):
+            role = role or ("error" if headings.is_error(column) else "value")
+            self.left_out[column] = LeftOut(reason, caution, role)
+
+    def keep_only(self, columns: Collection[str]) -> list[str]:
+        """Leave out the other columns of numbers, since these are stated as the values."""
+        for column in self.numeric:
+            if column not in columns:
+                self.leave_out(column, f"is not in {self.setting('value')}")
+        return list(columns)
+
+    def cede(self, taken: Collection[str]) -> None:
+        """Pass over the columns that another table of this file has read."""
+        self.elsewhere = [column for column in self.numeric if column in taken]
+        for column in self.elsewhere:
+            self.pass_over(column, "it belongs to another table")
+
+    def free(self) -> list[str]:
+        """The columns with no role yet, whether found or stated."""
+        stated = self.stated
+        taken = {*(stated.value or ()), *(stated.name or ()), *(stated.error or ()), *self.roles}
+        taken |= set(filter(None, (stated.season, stated.time, self.season)))
+        return [column for column in self.table.columns if column not in taken]
 
     def _settle(self, column: str, role: str) -> None:
         self.roles[column] = role
@@ -121,68 +133,9 @@ class Layout:
         return len(years) - len(set(zip(years, self.parts_of_year(), *cells, strict=True)))
 
     def row_names(self, columns: list[str]) -> list[str]:
-        """Each row's fleet or series, from these columns."""
-        names = map(self.table.names, columns)
-        return ["_".join(parts) for parts in zip(*names, strict=True)]
-
-
-def layout_of(table: Table, stated: Columns, rows: Rows, stock: str | None) -> Layout:
-    stated = _with_the_tables_spelling(table, stated)
-    stack(table, stated)
-    layout = chosen_rows(table, rows, stock, stated)
-    layout.times = table.times()
-    _find_times_within_the_year(layout)
-    for column in _free(layout):
-        (layout.labels if _is_label(layout, column) else layout.numeric).append(column)
-    for column in set(_choosing(table, rows)).intersection(layout.numeric):
-        layout.assign(column, "chooses the rows")
-    leave_out_counters_and_times(layout)
-    _find_codes(layout)
-    _note_numbers_in_asides(layout)
-    return layout
-
-
-def chosen_rows(
-    table: Table, rows: Rows, stock: str | None, stated: Columns | None = None
-) -> Layout:
-    """With the rows of one stock that are asked for and switched on, and no other column judged."""
-    layout = Layout(table, stated or Columns())
-    for column in (table.key, *table.time_of.values()):
-        layout.assign(column, "year")
-    for column in layout.stated.ignore or ():
-        layout.pass_over(column, "as stated")
-    chosen = _take_stated_rows(layout, rows)
-    _take_one_stock(layout, [one for one in _free(layout) if one not in chosen], stock)
-    _drop_switched_off(layout, [one for one in _free(layout) if one not in chosen])
-    return layout
-
-
-def _free(layout: Layout) -> list[str]:
-    """The columns with no role yet, whether found or stated."""
-    stated = layout.stated
-    taken = {*(stated.value or ()), *(stated.name or ()), *(stated.error or ()), *layout.roles}
-    taken |= set(filter(None, (stated.season, stated.time, layout.season)))
-    return [column for column in layout.table.columns if column not in taken]
-
-
-def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
-    spelt: dict[str, list[str] | str] = {}
-    taken: dict[str, str] = {}
-    years = {table.key}
-    for role, given in stated.model_dump(exclude_none=True).items():
-        where = f"{table.name}, {table.setting(role)}"
-        wanted = [given] if isinstance(given, str) else given
-        if not wanted and role == "value":
-            raise InputError(f"{where}: it is empty. Name a column, or leave it out.")
-        found = [column_named(table, name, where) for name in wanted]
-        for column in [one for one in found if role != "time" or one not in years]:
-            if (other := "year" if column == table.key else taken.setdefault(column, role)) != role:
-                raise InputError(
-                    f'{where}: "{column}" is the {other} column too. Give it one role.'
-                )
-        years |= set(found) if role == "year" else set()
-        spelt[role] = found[0] if isinstance(given, str) else found
-    return Columns.parse(spelt)
+        """Each row's fleet or series, from these columns. With no columns, each is empty."""
+        names = zip(*map(self.table.names, columns), strict=True)
+        return list(map("_".join, names)) or [""] * len(self.table.rows)
 
 
 def column_named(table: Table, name: str, where: str) -> str:
@@ -195,226 +148,14 @@ def column_named(table: Table, name: str, where: str) -> str:
     return column
 
 
-def _choosing(table: Table, rows: Rows) -> list[str]:
-    where = f"{table.name}, {table.setting('where')}"
-    return [column_named(table, name, where) for name in rows.where or {}]
-
-
-def _take_stated_rows(layout: Layout, rows: Rows) -> list[str]:
-    """Returns the columns that chose them."""
-    table, chosen = layout.table, _choosing(layout.table, rows)
-    for column, wanted in zip(chosen, (rows.where or {}).values(), strict=True):
-        _keep_matching(layout, column, wanted, f"{table.name}, {table.setting('where')}")
-    if rows.years:
-        first, last = rows.years
-        times = to_times(table.columns[table.key], table.decimal)
-        table.keep(np.array([not time or first <= time.year <= last for time in times]))
-        if not table.rows:
-            raise layout.refuse(f"it has no row in {table.setting('years')}. Widen them.")
-    return chosen
-
-
-def _keep_matching(layout: Layout, column: str, wanted: tuple[str, ...], where: str) -> None:
-    table = layout.table
-
-    def key(cell: str) -> float | str:
-        number = to_number(cell, table.decimal)
-        return name_key(cell) if number is None else number
-
-    keys = [key(cell) for cell in table.columns[column]]
-    for one in wanted or ("",):
-        if key(one) not in keys:
-            hint = suggest(one, layout.distinct(column))
-            raise InputError(f'{where}: no row has "{one}" in column "{column}". {hint}')
-    table.keep(np.isin(np.array(keys, dtype=object), np.array([*map(key, wanted)], dtype=object)))
-
-
-def _take_one_stock(layout: Layout, free: list[str], stock: str | None) -> None:
-    table = layout.table
-    columns = [
-        column
-        for column in free
-        if headings.mentions(column, headings.STOCK) and _holds_names(table, column)
-    ]
-    if stock and columns:
-        having = [one for one in columns if name_key(stock) in map(name_key, table.columns[one])]
-        _keep_matching(layout, (having or columns)[0], (stock,), f"{table.name}, data.stock")
-    for column in columns:
-        if len(names := layout.distinct(column)) > 1:
-            parts = "the fleets" if table.kind == "catch" else "the series"
-            raise layout.refuse(
-                f'column "{column}" has several stocks: {listed([one or "none" for one in names])}.'
-                f" Choose one with data.stock; or, if they are {parts} of one stock, name the "
-                f"column in {layout.setting('name')}."
-            )
-        layout.stock = layout.stock or names[0]
-        layout.assign(column, f"stock ({names[0]})")
-
-
-def _holds_names(table: Table, column: str) -> bool:
-    cells = set(table.columns[column])
-    if not any(is_number(cell) for cell in cells):
-        return any(cell.casefold() not in MISSING for cell in cells)
-    return headings.says_only(column, _LABELS) and _are_codes(table, column)
-
-
-def _has_decimals(table: Table, column: str) -> bool:
+def has_decimals(table: Table, column: str) -> bool:
     return bool((table.peek(column) % 1 > 0).any())
 
 
-def _are_codes(table: Table, column: str) -> bool:
+def are_codes(table: Table, column: str) -> bool:
     values = table.peek(column)
     return bool((values % 1 == 0).all()) and len(set(values)) <= max(len(values) / 2, 1)
 
 
-def _drop_switched_off(layout: Layout, free: list[str]) -> None:
-    """By a column such as "use", or by a negative year or fleet, as Stock Synthesis has it."""
-    table = layout.table
-
-    def drop(off: Bool[np.ndarray, "row"], how: str) -> None:
-        if off.all():
-            raise layout.refuse(f"every row is switched off by {how}. Switch some on.")
-        if off.any():
-            numbers = list(dict.fromkeys(np.array(table.rows)[off].tolist()))
-            table.note(
-                "switched_off", f"{rows_named(numbers)} switched off by {how}, and left out."
-            )
-            table.keep(~off)
-
-    times = [to_time(cell, table.decimal) for cell in table.columns[table.key]]
-    if table.kind == "catch" and any(
-        time and time.year == -999 and any(table.peek(one)[at] for one in free if _is_catch(one))
-        for at, time in enumerate(times)
-    ):
-        table.caution(
-            "equilibrium_catch",
-            "its equilibrium catch (year -999) is left out.",
-            "The stock was fished before the first year, so give a prior for its depletion then.",
-        )
-    drop(np.array([bool(time and time.year <= -999) for time in times]), "a negative year")
-    for column in [*free, *(layout.stated.name or ())]:
-        cells = [cell.casefold() for cell in table.columns[column]]
-        on, off = (
-            headings.mentions(column, one) for one in (headings.SWITCH_ON, headings.SWITCH_OFF)
-        )
-        if column in free and (on or off) and set(cells) <= _YES | _NO | MISSING:
-            if on and not MISSING.isdisjoint(cells) and not MISSING.issuperset(cells):
-                raise layout.refuse(
-                    f'column "{column}" switches rows on and off, but is empty in some. Fill it '
-                    f"in, or choose the rows with {table.setting('where')}."
-                )
-            drop(np.isin(cells, list(_YES if off else _NO)), f'column "{column}"')
-            layout.assign(column, "switches rows on and off")
-        elif _names_fleets(column) and len(free) > 1 and _are_codes(table, column):
-            drop(table.peek(column) < 0, f'a negative number in column "{column}"')
-
-
-def _is_catch(column: str) -> bool:
-    return headings.is_catch(column) and not headings.is_error(column)
-
-
-def _names_fleets(column: str) -> bool:
-    return headings.says_only(column, _LABELS) and not headings.is_numbered(column)
-
-
-def _find_times_within_the_year(layout: Layout) -> None:
-    """Decimal times are used. Dates and months only tell rows apart, unless stated as `time`."""
-    table, stated, free = layout.table, layout.stated, _free(layout)
-    finer = {
-        column: {time.form for time in to_times(table.columns[column], table.decimal) if time}
-        for column in free
-        if holds_times(table, column) and same_years(table, column)
-    }
-    time = stated.time
-    if not time and not stated.season and (table.kind == "indices" or layout.repeats([])):
-        time = next((column for column, forms in finer.items() if "decimal" in forms), None)
-    if time:
-        _take_times(layout, time)
-
-    def is_season(column: str) -> bool:
-        if not headings.mentions(column, headings.SEASON) or column in finer:
-            return "date" in finer.get(column, ())
-        # "Survey month" has whole numbers, and a survey by day has not.
-        words = headings.SEASON | (set() if _has_decimals(table, column) else _OF_A_SURVEY)
-        if not headings.says_only(column, words) or headings.is_numbered(column):
-            return False
-        most = 366 if headings.mentions(column, _DAYS) else 13
-        others = len(free) > 1 or bool(stated.value)
-        return not (np.abs(table.peek(column)) > most).any() and others
-
-    seasons = [] if stated.season else list(filter(is_season, _free(layout)))
-    seasons.sort(key=lambda one: len(layout.distinct(one)))  # the finest is last
-    layout.season = stated.season or (seasons[-1] if seasons and not time else None)
-    if not time and not stated.season:
-        dated = [table.key] * any(one.form == "date" for one in layout.times)
-        layout.dropped_time = telling_time(table, [*dated, *finer, *seasons])
-    for column in [one for one in seasons if one != layout.season]:
-        if telling_time(table, [column]):
-            layout.leave_out(column, "is a time within the year")
-        else:
-            layout.pass_over(column, "it is the whole year")
-
-
-def _take_times(layout: Layout, column: str) -> None:
-    table = layout.table
-    keyed = column in (table.key, *table.row_keys)
-    fractions = year_fractions(table, table.key if keyed else column)
-    if fractions is None:
-        raise layout.refuse(
-            f'column "{column}" does not give a clear time within the year in every row. Write '
-            'dates as 2008-07-01, or give decimal times, or a column named "month" or "quarter".'
-        )
-    layout.times = [
-        Time(time.year, "decimal", f"{fraction:.6g}") if fraction > 0 else Time(time.year)
-        for time, fraction in zip(layout.times, fractions, strict=True)
-    ]
-    layout.time = table.key if keyed else column
-    layout.assign(column, "year and time within it" if keyed else "time of year")
-
-
-def _is_label(layout: Layout, column: str) -> bool:
-    """Text with a few numbers in it is a column of numbers with faults, which are then named."""
-    table = layout.table
-    cells = [cell for cell in set(table.columns[column]) if cell.casefold() not in MISSING]
-    dimension = headings.says_only(column, headings.REPLICATE | headings.QUANT)
-    if dimension and len(cells) <= max(len(table.rows) / 2, 1) and not _has_decimals(table, column):
-        return True
-    if not cells:
-        return False
-    numbers = sum(bool(re.match(r"[<>~(*'+\u2212-]?[.,]?\d", cell)) for cell in cells)
-    if not _names_fleets(column):
-        return not any(map(is_number, cells)) and numbers < len(cells) / 2
-    if sum(map(is_number, cells)) < len(cells) / 2:
-        return True
-    if sum(not np.isnan(table.peek(one)).all() for one in table.columns) < 3:
-        return False  # it is the only column of numbers, as in "year, survey"
-    whole = not _has_decimals(table, column)
-    certain = headings.heading_key(column) in ("series", "fleet", "name")
-    return whole and (certain or _are_codes(table, column) or layout.repeats([]) > len(cells) / 2)
-
-
-def _find_codes(layout: Layout) -> None:
-    """Where years repeat, a column of a few whole numbers may tell the rows apart."""
-    known = [*layout.labels, *(layout.stated.name or ())]
-    if (repeats := layout.repeats(known)) < max(len(layout.times) / 4, 2):
-        return
-    for column in layout.numeric if len(layout.numeric) > 1 or layout.stated.value else ():
-        if _are_codes(layout.table, column) and not layout.repeats([*known, column]) > repeats / 10:
-            layout.numeric.remove(column)
-            layout.labels.append(column)
-            return
-
-
-def _note_numbers_in_asides(layout: Layout) -> None:
-    table = layout.table
-    for column, cells in table.asides.items():
-        layout.roles[column] = "not used: remarks"
-        if headings.says_only(column, headings.UNIT):
-            layout.roles[column] = "unit"
-        elif rows := [row for row, cell in zip(table.rows, cells, strict=True) if is_number(cell)]:
-            table.caution(
-                "number_in_remarks",
-                f'column "{column}" is taken for remarks, so its number in row {listed(rows, 3)} '
-                "is not used.",
-                "Check that no cell has slipped into it.",
-            )
+def names_fleets(column: str) -> bool:
+    return headings.says_only(column, LABELS) and not headings.is_numbered(column)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data.cells import headings
-from jaxshark.data.cells.numerals import MISSING, is_number
+from jaxshark.data.cells.numerals import MISSING, is_missing, is_number
 from jaxshark.data.columns.layout import Layout
 from jaxshark.data.names import name_key
 from jaxshark.data.tables.rows import rows_named
@@ -13,8 +13,8 @@ from jaxshark.errors import listed
 _FEWEST_ROWS = 3  # of each label, for it to be taken for a possible series
 
 
-def name_columns(layout: Layout, noun: str) -> list[str]:
-    """The columns that name each row's fleet or series. Every other label is accounted for."""
+def name_columns(layout: Layout, noun: str) -> None:
+    """Settle the columns that name each row's fleet or series. Account for every other label."""
     table = layout.table
     vocabulary = headings.FLEET if noun == "fleet" else headings.SERIES | {"gear", "fishery"}
     names = list(layout.stated.name or ())
@@ -43,6 +43,7 @@ def name_columns(layout: Layout, noun: str) -> list[str]:
         if noun == "series":
             for column in [one for one in (*known, *others) if one not in names]:
                 _caution_if_it_splits(layout, names, column)
+    layout.names = names
     for column in names:
         layout.assign(column, f"name of the {noun}")
     for column in layout.labels:
@@ -51,7 +52,6 @@ def name_columns(layout: Layout, noun: str) -> list[str]:
             layout.leave_out(column, "holds codes")
         else:
             layout.pass_over(column, "one code in every row" if coded else "text")
-    return names
 
 
 def _doubt_the_name(layout: Layout, column: str, noun: str) -> None:
@@ -75,7 +75,7 @@ def _doubt_the_name(layout: Layout, column: str, noun: str) -> None:
 def _caution_if_it_splits(layout: Layout, names: list[str], column: str) -> None:
     """Two surveys that follow one another have two catchabilities, though no year repeats."""
     cells = pd.Series([name_key(cell) for cell in layout.table.columns[column]])
-    owners = pd.Series(layout.row_names(names) if names else "", cells.index)
+    owners = pd.Series(layout.row_names(names))
     for _, own in cells.groupby(owners):
         if (own[~own.isin(MISSING)].value_counts() >= _FEWEST_ROWS).sum() > 1:
             layout.table.caution(
@@ -87,9 +87,9 @@ def _caution_if_it_splits(layout: Layout, names: list[str], column: str) -> None
             return
 
 
-def records_of(layout: Layout, names: list[str], columns: list[str], role: str) -> pd.DataFrame:
+def records_of(layout: Layout, columns: list[str], role: str) -> pd.DataFrame:
     """A record for each cell of these columns, with its name, year, part of the year and unit."""
-    table = layout.table
+    table, names = layout.table, layout.names
     layout.keep_rows_of(columns)
     unit_columns = [one for one in table.asides if headings.says_only(one, headings.UNIT)]
     row_names = layout.row_names(names) if names else None
@@ -116,18 +116,25 @@ def records_of(layout: Layout, names: list[str], columns: list[str], role: str) 
     filled = records.dropna(subset="value")
     if layout.time:
         cells = table.columns[layout.time]
-        if untimed := [at for at in filled["position"].unique() if cells[at].casefold() in MISSING]:
+        if untimed := [at for at in filled["position"].unique() if is_missing(cells[at])]:
             rows = rows_named([table.rows[at] for at in untimed])
             table.caution(
                 "no_time_of_year",
                 f'{rows} empty in "{layout.time}", and read as the start of the year.',
             )
-    _forbid_repeats(layout, filled, bool(names))
+    _forbid_repeats(layout, filled)
     table.problems.raise_any()
     return records
 
 
-def _forbid_repeats(layout: Layout, records: pd.DataFrame, named: bool) -> None:
+def summed_by_year(records: pd.DataFrame, of: pd.DataFrame) -> pd.DataFrame:
+    """A row for every year, and a column for every name, `of` these records. NaN is not known."""
+    sums = records.groupby(["year", "name"])["value"].sum(min_count=1).unstack()
+    years = pd.RangeIndex(of["year"].min(), of["year"].max() + 1, name="year")
+    return sums.reindex(index=years, columns=list(of["name"].unique())).rename_axis(columns=None)
+
+
+def _forbid_repeats(layout: Layout, records: pd.DataFrame) -> None:
     table, same = layout.table, ["name", "year", "part"]
     again = records.duplicated(same)
     if not again.any():
@@ -137,7 +144,9 @@ def _forbid_repeats(layout: Layout, records: pd.DataFrame, named: bool) -> None:
     for position, year, name, earlier in (
         repeated[["position", "year", "name", "first"]].head(3).itertuples(index=False)
     ):
-        problem = f"{year}{f' of {name}' if named else ''} is also in row {table.rows[earlier]}"
+        problem = (
+            f"{year}{f' of {name}' if layout.names else ''} is also in row {table.rows[earlier]}"
+        )
         if len(repeated) > 3:
             table.complain(
                 position,

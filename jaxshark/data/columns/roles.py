@@ -1,60 +1,109 @@
-"""What each column was taken for: as lines to read, and as settings that state it."""
+"""The roles that catches, indices and effort have in common: times, labels, codes and remarks.
 
-from collections.abc import Collection
-from pathlib import Path
+The reader of each kind goes on to sort the columns of numbers that are left.
+"""
+
+import re
+
+import numpy as np
 
 from jaxshark.data.cells import headings
-from jaxshark.data.columns.layout import Layout
-from jaxshark.data.columns.time_of_year import year_fractions
-from jaxshark.errors import listed
+from jaxshark.data.cells.numerals import is_number
+from jaxshark.data.columns.by_values import leave_out_counters_and_times
+from jaxshark.data.columns.chosen_rows import choosing_columns, chosen_rows
+from jaxshark.data.columns.layout import (
+    Layout,
+    are_codes,
+    column_named,
+    has_decimals,
+    names_fleets,
+)
+from jaxshark.data.columns.time_of_year import find_times_within_the_year
+from jaxshark.data.options import Columns, Rows
+from jaxshark.data.tables.side_by_side import stack
+from jaxshark.data.tables.table import Table
+from jaxshark.errors import InputError, listed
 
-StatedRoles = dict[str, list[str] | str]
+
+def layout_of(table: Table, stated: Columns, rows: Rows, stock: str | None) -> Layout:
+    stated = _with_the_tables_spelling(table, stated)
+    stack(table, stated)
+    layout = chosen_rows(table, rows, stock, stated)
+    layout.times = table.times()
+    find_times_within_the_year(layout)
+    for column in layout.free():
+        (layout.labels if _is_label(layout, column) else layout.numeric).append(column)
+    for column in set(choosing_columns(table, rows)).intersection(layout.numeric):
+        layout.assign(column, "chooses the rows")
+    leave_out_counters_and_times(layout)
+    _find_codes(layout)
+    _note_numbers_in_asides(layout)
+    return layout
 
 
-def described(layout: Layout) -> str:
+def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
+    spelt: dict[str, list[str] | str] = {}
+    taken: dict[str, str] = {}
+    years = {table.key}
+    for role, given in stated.model_dump(exclude_none=True).items():
+        where = f"{table.name}, {table.setting(role)}"
+        wanted = [given] if isinstance(given, str) else given
+        if not wanted and role == "value":
+            raise InputError(f"{where}: it is empty. Name a column, or leave it out.")
+        found = [column_named(table, name, where) for name in wanted]
+        for column in [one for one in found if role != "time" or one not in years]:
+            if (other := "year" if column == table.key else taken.setdefault(column, role)) != role:
+                raise InputError(
+                    f'{where}: "{column}" is the {other} column too. Give it one role.'
+                )
+        years |= set(found) if role == "year" else set()
+        spelt[role] = found[0] if isinstance(given, str) else found
+    return Columns.parse(spelt)
+
+
+def _is_label(layout: Layout, column: str) -> bool:
+    """Text with a few numbers in it is a column of numbers with faults, which are then named."""
     table = layout.table
-    by_role: dict[str, list[str]] = {}
-    for column in dict.fromkeys([*table.columns, *table.asides]):
-        role = layout.roles.get(column, "not used").rstrip(",")
-        own = [f'"{one}"' for one in layout.values if table.time_of.get(one) == column]
-        if own and role == "year":
-            role = f"year of {listed(own)}"
-        by_role.setdefault(role, []).append(f'"{column}"')
-    lines = [f"  {listed(columns, 24)}: {role}" for role, columns in by_role.items()]
-    return "\n".join([f"Columns of the {table.kind} table, {Path(table.name).name}:", *lines])
+    cells = set(table.filled(column))
+    dimension = headings.says_only(column, headings.REPLICATE | headings.QUANT)
+    if dimension and len(cells) <= max(len(table.rows) / 2, 1) and not has_decimals(table, column):
+        return True
+    if not cells:
+        return False
+    numbers = sum(bool(re.match(r"[<>~(*'+\u2212-]?[.,]?\d", cell)) for cell in cells)
+    if not names_fleets(column):
+        return not any(map(is_number, cells)) and numbers < len(cells) / 2
+    if sum(map(is_number, cells)) < len(cells) / 2:
+        return True
+    if sum(not np.isnan(table.peek(one)).all() for one in table.columns) < 3:
+        return False  # it is the only column of numbers, as in "year, survey"
+    whole = not has_decimals(table, column)
+    certain = headings.heading_key(column) in ("series", "fleet", "name")
+    return whole and (certain or are_codes(table, column) or layout.repeats([]) > len(cells) / 2)
 
 
-def as_settings(layout: Layout, used_elsewhere: Collection[str]) -> StatedRoles:
-    """The table's entry in data.columns. What was left out on a doubt keeps its warning."""
-    table, values = layout.table, layout.values
-    if layout.stated.value or not values:  # by the user, or by the file's format
-        return {}
-    years = [table.time_of.get(column, table.key) for column in values]
-    if len(set(years)) == 1:
-        # "year" is no guess, and may stand for a heading that the file lacks.
-        plain = headings.heading_key(years[0]) in headings.YEAR and not table.row_keys
-        years = [] if plain else years[:1]
-    spare = [column for column, (_, doubtful) in layout.left_out.items() if not doubtful]
-    spare += [column for column, role in layout.roles.items() if role.endswith("another table")]
-    spare = [one for one in dict.fromkeys(spare) if one not in (*layout.used, *used_elsewhere)]
-    roles: StatedRoles = {
-        "year": years,
-        # With its names stated too, a long table's totals would be taken for fleets.
-        "name": [] if layout.has_other_rows else layout.names,
-        "value": values,
-        "error": [layout.errors[one] for one in values if one in layout.errors],
-        "season": layout.season if layout.season and layout.season in layout.used else "",
-        "time": _time(layout),
-        "ignore": [*(layout.stated.ignore or ()), *spare],
-    }
-    return {role: columns for role, columns in roles.items() if columns}
+def _find_codes(layout: Layout) -> None:
+    """Where years repeat, a column of a few whole numbers may tell the rows apart."""
+    known = [*layout.labels, *(layout.stated.name or ())]
+    if (repeats := layout.repeats(known)) < max(len(layout.times) / 4, 2):
+        return
+    for column in layout.numeric if len(layout.numeric) > 1 or layout.stated.value else ():
+        if are_codes(layout.table, column) and not layout.repeats([*known, column]) > repeats / 10:
+            layout.numeric.remove(column)
+            layout.labels.append(column)
+            return
 
 
-def _time(layout: Layout) -> str:
-    """An index's dates or months, if they are clear and no series has two in a year."""
-    table, column = layout.table, layout.time or layout.dropped_time
-    if not column or layout.stated.time or not (layout.time or table.kind == "indices"):
-        return ""
-    if not layout.time and (layout.repeats(layout.names) or year_fractions(table, column) is None):
-        return ""
-    return table.row_keys[0] if column == table.key and table.row_keys else column
+def _note_numbers_in_asides(layout: Layout) -> None:
+    table = layout.table
+    for column, cells in table.asides.items():
+        layout.roles[column] = "not used: remarks"
+        if headings.says_only(column, headings.UNIT):
+            layout.roles[column] = "unit"
+        elif rows := [row for row, cell in zip(table.rows, cells, strict=True) if is_number(cell)]:
+            table.caution(
+                "number_in_remarks",
+                f'column "{column}" is taken for remarks, so its number in row {listed(rows, 3)} '
+                "is not used.",
+                "Check that no cell has slipped into it.",
+            )

@@ -7,12 +7,16 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxshark.data.cells import headings
-from jaxshark.data.cells.numerals import MISSING
+from jaxshark.data.cells.numerals import MISSING, is_missing
 from jaxshark.data.cells.times import Time, calendar_year, to_times
+from jaxshark.data.columns.layout import Layout, has_decimals
+from jaxshark.data.tables.side_by_side import holds_times, same_years
 from jaxshark.data.tables.table import Table
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WHOLE_YEAR = MISSING | {"all", "annual", "unique", "year", "1"}
+_DAYS = frozenset({"day", "week", "doy", "yday", "jday", "julian"})
+_OF_A_SURVEY = frozenset({"survey", "sampling", "mean", "mid", "start", "year"})
 _PER_YEAR = {
     **dict.fromkeys(("month", "mon", "mo", "mes", "mois"), 12),
     **dict.fromkeys(("quarter", "qtr", "qt", "q", "trimestre"), 4),
@@ -21,10 +25,65 @@ _PER_YEAR = {
 }
 
 
+def find_times_within_the_year(layout: Layout) -> None:
+    """Decimal times are used. Dates and months only tell rows apart, unless stated as `time`."""
+    table, stated, free = layout.table, layout.stated, layout.free()
+    finer = {
+        column: {time.form for time in to_times(table.columns[column], table.decimal) if time}
+        for column in free
+        if holds_times(table, column) and same_years(table, column)
+    }
+    time = stated.time
+    if not time and not stated.season and (table.kind == "indices" or layout.repeats([])):
+        time = next((column for column, forms in finer.items() if "decimal" in forms), None)
+    if time:
+        _take_times(layout, time)
+
+    def is_season(column: str) -> bool:
+        if not headings.mentions(column, headings.SEASON) or column in finer:
+            return "date" in finer.get(column, ())
+        # "Survey month" has whole numbers, and a survey by day has not.
+        words = headings.SEASON | (set() if has_decimals(table, column) else _OF_A_SURVEY)
+        if not headings.says_only(column, words) or headings.is_numbered(column):
+            return False
+        most = 366 if headings.mentions(column, _DAYS) else 13
+        others = len(free) > 1 or bool(stated.value)
+        return not (np.abs(table.peek(column)) > most).any() and others
+
+    seasons = [] if stated.season else list(filter(is_season, layout.free()))
+    seasons.sort(key=lambda one: len(layout.distinct(one)))  # the finest is last
+    layout.season = stated.season or (seasons[-1] if seasons and not time else None)
+    if not time and not stated.season:
+        dated = [table.key] * any(one.form == "date" for one in layout.times)
+        layout.dropped_time = telling_time(table, [*dated, *finer, *seasons])
+    for column in [one for one in seasons if one != layout.season]:
+        if telling_time(table, [column]):
+            layout.leave_out(column, "is a time within the year")
+        else:
+            layout.pass_over(column, "it is the whole year")
+
+
+def _take_times(layout: Layout, column: str) -> None:
+    table = layout.table
+    keyed = column in (table.key, *table.row_keys)
+    fractions = year_fractions(table, table.key if keyed else column)
+    if fractions is None:
+        raise layout.refuse(
+            f'column "{column}" does not give a clear time within the year in every row. Write '
+            'dates as 2008-07-01, or give decimal times, or a column named "month" or "quarter".'
+        )
+    layout.times = [
+        Time(time.year, "decimal", f"{fraction:.6g}") if fraction > 0 else Time(time.year)
+        for time, fraction in zip(layout.times, fractions, strict=True)
+    ]
+    layout.time = table.key if keyed else column
+    layout.assign(column, "year and time within it" if keyed else "time of year")
+
+
 def year_fractions(table: Table, column: str) -> Float[np.ndarray, "row"] | None:
     """NaN for an empty cell, and None if any other is in doubt. A period stands for its start."""
     cells, values = table.columns[column], table.peek(column)
-    filled = np.array([cell.casefold() not in MISSING for cell in cells])
+    filled = np.array([not is_missing(cell) for cell in cells])
     periods = next((_PER_YEAR[one] for one in headings.all_words(column) if one in _PER_YEAR), 0)
     if any(map(calendar_year, cells)):
         fractions = _of_times(cells, to_times(cells, table.decimal))

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxshark.data.cells import headings
 from jaxshark.data.columns.by_values import in_constant_ratio
 from jaxshark.data.columns.layout import Layout
-from jaxshark.data.columns.records import name_columns, records_of
+from jaxshark.data.columns.records import name_columns, records_of, summed_by_year
 from jaxshark.data.columns.sums import parts_of
 from jaxshark.data.columns.time_of_year import year_fractions
 from jaxshark.data.kinds.catch_columns import catch_columns, other_than_catch, totals_among
@@ -30,27 +30,25 @@ def catch_by_fleet(
     """
     table = layout.table
     factors, duration = side_columns(layout)
-    names = name_columns(layout, "fleet")
-    if not names:
+    name_columns(layout, "fleet")
+    if not layout.names:
         _check_fleet_count(layout, len(layout.stated.value or layout.numeric))
-    columns = catch_columns(layout, shared, bool(names))
-    records = records_of(layout, names, columns, "catch")
+    columns = catch_columns(layout, shared)
+    records = records_of(layout, columns, "catch")
     fleets = list(records["name"].unique())
     _check_fleet_count(layout, len(fleets))
-    for position, column, value in records.loc[
-        records["value"] < 0, ["position", "column", "value"]
-    ].itertuples(index=False):
-        problem = f"a catch of {value:g} is negative. Give the catch; 0 means that none was taken."
-        table.complain(position, column, problem)
+    problem = "a catch of {value:g} is negative. Give the catch; 0 means that none was taken."
+    for column in columns:
+        table.forbid(column, table.peek(column) < 0, problem)
     table.problems.raise_any()
-    catch = _by_year(layout, records)[fleets]
+    catch = _by_year(layout, records)
     if not shared and not records.duplicated(["name", "year"]).any():
         _note_dropped_time(layout)
-    if names and not (layout.stated.value and layout.stated.name):
+    if layout.names and not (layout.stated.value and layout.stated.name):
         catch = _without_other_rows(layout, catch)
         layout.has_other_rows = len(catch.columns) < len(fleets)
-    _check_units(layout, records[records["name"].isin(catch.columns)], converted)
     kept = records[records["name"].isin(catch.columns)]
+    _check_units(layout, kept, converted)
     if not layout.stated.value:
         _note_fixed_fleets(layout, catch)
     sd_factor = sd_factors(layout, kept, factors, shared)
@@ -78,11 +76,7 @@ def _by_year(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:
         layout.pass_over(layout.season, "there is one season a year")
     if seasonal and layout.season:
         layout.assign(layout.season, "season (summed)")
-    catch = filled.pivot_table("value", "year", "name", aggfunc="sum")
-    years = pd.RangeIndex(records["year"].min(), records["year"].max() + 1, name="year")
-    return catch.reindex(index=years, columns=list(records["name"].unique())).rename_axis(
-        columns=None
-    )
+    return summed_by_year(filled, of=records)
 
 
 def _note_dropped_time(layout: Layout) -> None:

@@ -11,17 +11,16 @@ from jaxshark.data.columns.layout import Layout
 from jaxshark.data.columns.limits import leave_out_limits
 from jaxshark.data.columns.sums import in_fixed_shares, parts_of
 from jaxshark.data.names import name_key
+from jaxshark.data.tables.remarks import quoted
 from jaxshark.errors import listed
 
 _WITH_ADVICE = headings.TOTAL | headings.WHOLE_CATCH | {"agreed", "ices", "stock", "spawning"}
 
 
-def catch_columns(layout: Layout, shared: bool, long: bool) -> list[str]:
-    """A `shared` file has the indices or the effort too. A `long` table has a column of fleets."""
+def catch_columns(layout: Layout, shared: bool) -> list[str]:
+    """A `shared` file has the indices or the effort too."""
     if stated := layout.stated.value:
-        for column in layout.numeric:
-            layout.leave_out(column, f"is not in {layout.setting('value')}")
-        return list(stated)
+        return layout.keep_only(stated)
     found = list(layout.numeric)
     for column in found:
         if len(found) > 1 and headings.is_error(column) and _is_an_error(layout, column):
@@ -41,11 +40,12 @@ def catch_columns(layout: Layout, shared: bool, long: bool) -> list[str]:
     frame.index = pd.Index([time.year for time in layout.times])
     fleets = set()
     for total, (parts, declared) in totals_among(layout, frame, "column").items():
-        others = "the others" if len(parts) == len(layout.numeric) - 1 else _quoted(parts)
+        others = "the others" if len(parts) == len(layout.numeric) - 1 else quoted(parts)
         layout.leave_out(total, f"sums {others}", caution=not declared)
+        layout.totals.add(total)
         fleets |= set(parts) if headings.is_whole_catch(total) else set()
     _check_the_rest(layout, fleets, shared)
-    _caution_of_strangers(layout, long)
+    _caution_of_strangers(layout)
     return list(layout.numeric)
 
 
@@ -91,7 +91,7 @@ def totals_among(
                 totals[name], frame = (found_parts, True), frame.drop(columns=name)
                 continue
             years = list(dict.fromkeys(found.differs if found else differs))
-            whose = _quoted(found.parts) if found else "the others"
+            whose = quoted(found.parts) if found else "the others"
             raise layout.refuse(
                 f'{kind} "{name}" looks like a total, but is not the sum of {whose} in '
                 f"{listed(years)}. {remedy}"
@@ -100,7 +100,7 @@ def totals_among(
             continue
         if not _is_declared(name) and in_fixed_shares(frame[found.parts]):
             raise layout.refuse(
-                f'{kind} "{name}" equals the sum of {_quoted(found.parts)}, so it may be their '
+                f'{kind} "{name}" equals the sum of {quoted(found.parts)}, so it may be their '
                 f"total, or a fleet with half of the catch. {remedy}"
             )
         parts, others = found.parts, frame.drop(columns=name)
@@ -161,42 +161,38 @@ def _check_the_rest(layout: Layout, fleets: set[str], shared: bool) -> None:
     elif shared and len(rest) > 1 and not layout.left_out:
         raise layout.refuse(
             f"it has other data beside the catches, and the headings do not say which of "
-            f"{_quoted(rest)} are catches. Name them in {layout.setting('value')}."
+            f"{quoted(rest)} are catches. Name them in {layout.setting('value')}."
         )
     if len(whole) > 1 or ((whole or fleets) and unknown):
-        known = _quoted(whole[:1] or sorted(fleets))
+        known = quoted(whole[:1] or sorted(fleets))
         raise layout.refuse(
-            f"the whole catch seems to be in {known}, yet {_quoted([*whole[1:], *unknown])} would "
+            f"the whole catch seems to be in {known}, yet {quoted([*whole[1:], *unknown])} would "
             f"be added to it as a fleet. Name the columns to add up in {layout.setting('value')}."
         )
     if (whole or fleets) and extra:
         layout.table.caution(
             "extra_catch",
-            f"{_quoted(extra)} is added to {_quoted(whole or sorted(fleets))}.",
+            f"{quoted(extra)} is added to {quoted(whole or sorted(fleets))}.",
             f"If it is part of that already, leave it out of {layout.setting('value')}.",
         )
 
 
-def _caution_of_strangers(layout: Layout, long: bool) -> None:
+def _caution_of_strangers(layout: Layout) -> None:
     """Beside "landings", or the one value of a table that names its fleets, fleets are unusual."""
     filled = [one for one in layout.numeric if np.nan_to_num(layout.table.peek(one)).any()]
     strangers = [
         column
         for column in filled
         if column not in layout.in_total
-        and not (long and headings.unit_of(column))
+        and not (layout.names and headings.unit_of(column))
         and not headings.mentions(column, headings.CATCH | headings.EXTRA_CATCH)
     ]
     known = [one for one in filled if one not in strangers]
     landings = any(_is_plain_catch(one) and "land" in name_key(one) for one in known)
-    if strangers and len(filled) > 1 and (long or landings):
+    if strangers and len(filled) > 1 and (layout.names or landings):
         layout.table.caution(
             "doubtful_fleet",
-            f"{_quoted(filled)} are all added up, though nothing shows {_quoted(strangers)} to be "
+            f"{quoted(filled)} are all added up, though nothing shows {quoted(strangers)} to be "
             "a catch.",
             f"Name the columns of catches in {layout.setting('value')}.",
         )
-
-
-def _quoted(names: list[str]) -> str:
-    return listed([f'"{name}"' for name in names])

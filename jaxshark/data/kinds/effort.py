@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxshark.data.cells import headings
 from jaxshark.data.columns.layout import Layout
-from jaxshark.data.columns.records import name_columns, records_of
+from jaxshark.data.columns.records import name_columns, records_of, summed_by_year
 from jaxshark.data.names import name_key
 from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
@@ -18,30 +18,23 @@ def effort_by_fleet(layout: Layout, taken: Collection[str]) -> pd.DataFrame:
 
     `taken` are the columns of this file that are read as another table.
     """
-    names = name_columns(layout, "fleet")
+    name_columns(layout, "fleet")
     if not layout.stated.value:
-        for column in layout.numeric:
-            if column in taken:
-                layout.pass_over(column, "it belongs to another table")
+        layout.cede(taken)
         named = [column for column in layout.numeric if headings.is_effort(column)]
         for column in [column for column in layout.numeric if named and column not in named]:
-            if taken or names or headings.is_catch(column) or headings.is_index(column):
+            if taken or layout.names or headings.is_catch(column) or headings.is_index(column):
                 layout.leave_out(column, "is not named as effort", caution=True)
-    columns = list(layout.stated.value or layout.numeric)
-    if not columns:
+    if not (columns := layout.keep_only(layout.stated.value or layout.numeric)):
         raise layout.refuse(f"it has no column of effort. Name it in {layout.setting('value')}.")
-    for column in [column for column in layout.numeric if column not in columns]:
-        layout.leave_out(column, f"is not in {layout.setting('value')}")
-    return effort_of(layout, names, columns)
+    return effort_of(layout, columns)
 
 
-def effort_of(layout: Layout, names: list[str], columns: list[str]) -> pd.DataFrame:
+def effort_of(layout: Layout, columns: list[str]) -> pd.DataFrame:
     table = layout.table
-    records = records_of(layout, names, columns, "effort")
-    for position, column, value in records.loc[
-        records["value"] < 0, ["position", "column", "value"]
-    ].itertuples(index=False):
-        table.complain(position, column, f"{value:g} is negative. Correct the cell.")
+    records = records_of(layout, columns, "effort")
+    for column in columns:
+        table.forbid(column, table.peek(column) < 0, "{value:g} is negative. Correct the cell.")
     table.problems.raise_any()
     filled = records.dropna(subset="value")
     if filled.duplicated(["name", "year"]).any():
@@ -50,9 +43,7 @@ def effort_of(layout: Layout, names: list[str], columns: list[str]) -> pd.DataFr
         raise layout.refuse("effort is by whole years, and it has times within a year. Give years.")
     if layout.season:
         layout.assign(layout.season, "season (summed)")
-    effort = records.groupby(["year", "name"])["value"].sum(min_count=1).unstack()
-    years = pd.RangeIndex(records["year"].min(), records["year"].max() + 1, name="year")
-    return effort.reindex(index=years, columns=records["name"].unique()).rename_axis(columns=None)
+    return summed_by_year(records, of=records)
 
 
 def forbid_gaps(table: Table, effort: pd.DataFrame) -> None:

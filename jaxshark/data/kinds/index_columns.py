@@ -16,12 +16,11 @@ _SCALES = ("cv", "log_se", "percent", None)  # in order of preference
 _BESIDE = headings.NEITHER | headings.TOTAL | {"mean", "bottom", "surface", "water", "zero"}
 
 
-def index_columns(layout: Layout, long: bool, taken: Collection[str]) -> dict[str, str | None]:
+def index_columns(layout: Layout, taken: Collection[str]) -> dict[str, str | None]:
     """Each column of indices, with its column of errors. `taken` are read as another table."""
     stated = layout.stated
-    for column in [column for column in layout.numeric if column in taken]:
-        layout.pass_over(column, "it belongs to another table")
-    errors = [column for column in layout.numeric if _is_an_error(layout, column, long)]
+    layout.cede(taken)
+    errors = [column for column in layout.numeric if _is_an_error(layout, column)]
     layout.numeric = [column for column in layout.numeric if column not in errors]
     if stated.error is not None:
         for column in errors:
@@ -29,14 +28,13 @@ def index_columns(layout: Layout, long: bool, taken: Collection[str]) -> dict[st
         errors = list(stated.error)
     candidates = [*layout.numeric, *(stated.value or ())]
     if stated.value:
-        for column in layout.numeric:
-            layout.leave_out(column, f"is not in {layout.setting('value')}")
+        layout.keep_only(stated.value)
     else:
         _leave_out_by_name(layout, alone=len(layout.numeric) == 1 and not taken)
         leave_out_side_figures(layout, certain=())
         leave_out_limits(layout)
-        _leave_out_by_value(layout, long)
-        if long:
+        _leave_out_by_value(layout)
+        if layout.names:
             _keep_the_value(layout)
     return _paired(layout, list(stated.value or layout.numeric), errors, candidates)
 
@@ -57,12 +55,12 @@ def other_than_index(name: str) -> str | None:
     return None
 
 
-def _is_an_error(layout: Layout, column: str, long: bool) -> bool:
+def _is_an_error(layout: Layout, column: str) -> bool:
     """A series of the south-east may end in "se" too."""
     if not headings.is_error(column):
         return False
     stem = headings.stem(column)
-    if long or not stem or stem[0].isdigit() or "se" not in headings.all_words(column):
+    if layout.names or not stem or stem[0].isdigit() or "se" not in headings.all_words(column):
         return True
     others = [one for one in (*layout.numeric, *(layout.stated.value or ())) if one != column]
     if headings.error_scale(column) or stem in map(_name_words, others):
@@ -102,7 +100,7 @@ def _leave_out_by_name(layout: Layout, alone: bool) -> None:
             layout.leave_out(column, "is the nominal form of a standardised index", caution=True)
 
 
-def _leave_out_by_value(layout: Layout, long: bool) -> None:
+def _leave_out_by_value(layout: Layout) -> None:
     frame = layout.frame(layout.numeric)
     for column in layout.numeric:
         values = frame[column].dropna()
@@ -110,9 +108,9 @@ def _leave_out_by_value(layout: Layout, long: bool) -> None:
             continue
         constant = values.nunique() == 1 and frame[layout.numeric].nunique().max() > 1
         is_code = values.iloc[0] % 1 == 0 and values.iloc[0] < 100 and not headings.is_index(column)
-        if constant and (long or is_code):
+        if constant and (layout.names or is_code):
             layout.leave_out(column, "has the same value in every row", caution=True)
-        elif long:  # only one column will be the index
+        elif layout.names:  # only one column will be the index
             continue
         elif constant or (
             values.std() < 0.025 * values.mean() and (frame.std() > 0.1 * frame.mean()).any()
@@ -126,6 +124,7 @@ def _leave_out_by_value(layout: Layout, long: bool) -> None:
         found = parts_of(frame[layout.numeric], column, declared=False)
         if found and not found.differs and len(found.parts) > 1 and frame[column].count() >= 5:
             layout.leave_out(column, f"sums {listed(found.parts)}", caution=True)
+            layout.totals.add(column)
 
 
 def _keep_the_value(layout: Layout) -> None:

@@ -88,18 +88,16 @@ def with_errors(
     table = layout.table
     if observations["cv"].notna().any():
         raise layout.refuse(f"{of.table.name} has CVs already. Give them in one place.")
-    names = name_columns(layout, "series")
-    columns = list(layout.stated.value or layout.stated.error or layout.numeric)
-    if not columns or (names and len(columns) > 1):
+    name_columns(layout, "series")
+    columns = layout.keep_only(layout.stated.value or layout.stated.error or layout.numeric)
+    if not columns or (layout.names and len(columns) > 1):
         raise layout.refuse(f"name the column of errors in {layout.setting('value')}.")
-    for column in [column for column in layout.numeric if column not in columns]:
-        layout.leave_out(column, f"is not in {layout.setting('value')}")
-    records = records_of(layout, names, columns, "errors")
+    records = records_of(layout, columns, "errors")
     if records.dropna(subset="value").duplicated(["name", "year"]).any():
         raise layout.refuse("it has several errors a year. Give them in the table of indices.")
     errors = records.groupby(["year", "name"], sort=False)["value"].first().unstack()
     given = list(records["name"].unique())
-    in_order = [column for column in of.table.columns if of.roles.get(column) == "index"]
+    in_order = [column for column in of.values if of.roles[column] == "index"]
     named = {name_key("_".join(headings.stem(one))): one for one in given if headings.is_error(one)}
     named |= {name_key(one): one for one in given}
     found = observations.assign(error=np.nan, column="")
@@ -123,9 +121,9 @@ def with_errors(
             )
         paired.add(name)
         found.loc[rows.index, "error"] = errors[name].reindex(rows["year"]).to_numpy()
-        found.loc[rows.index, "column"] = columns[0] if names else name
+        found.loc[rows.index, "column"] = columns[0] if layout.names else name
     for name in [one for one in given if one not in paired and errors[one].notna().any()]:
-        if names:
+        if layout.names:
             table.note(
                 "series_left_out", f'"{name}" is not a series of the indices, and is left out.'
             )

@@ -30,12 +30,12 @@ def index_observations(
     """
     table = layout.table
     factors, _ = side_columns(layout)
-    names = name_columns(layout, "series")
+    name_columns(layout, "series")
     _check_series_count(layout, len(layout.numeric) // 2)  # before each is judged; some are errors
-    columns = index_columns(layout, bool(names), taken)
+    columns = index_columns(layout, taken)
     if not columns:
         return None
-    records = records_of(layout, names, list(columns), "index").rename(columns={"name": "series"})
+    records = records_of(layout, list(columns), "index").rename(columns={"name": "series"})
     _check_series_count(layout, records["series"].nunique())
     cvs = []
     for column, rows in records.groupby("column", sort=False):
@@ -53,7 +53,7 @@ def index_observations(
     usable = [
         _one_a_year(layout, str(name), rows)
         for name, own in records.groupby("series", sort=False)
-        if len(rows := _usable(layout, str(name), own, len(names) > 0 and not layout.stated.name))
+        if len(rows := _usable(layout, str(name), own))
     ]
     if not usable:
         raise layout.refuse("there is no index value above zero. Check the file.")
@@ -73,8 +73,8 @@ def _check_series_count(layout: Layout, count: int) -> None:
         )
 
 
-def _usable(layout: Layout, name: str, rows: pd.DataFrame, judge_name: bool) -> pd.DataFrame:
-    table = layout.table
+def _usable(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    table, judge_name = layout.table, layout.names and not layout.stated.name
     rows = rows.dropna(subset="value").sort_values("time", kind="stable")
     if rows.empty:
         table.note("series_left_out", f'"{name}" has no values, and is left out.')

@@ -85,9 +85,8 @@ def positive_numbers(layout: Layout, column: str, role: str) -> np.ndarray:
     """NaN where a cell is empty."""
     layout.assign(column, role)
     values = layout.table.numbers(column)
-    for position in np.flatnonzero(values <= 0).tolist():
-        problem = f"{values[position]:g} is not above zero. Correct it, or leave the cell empty."
-        layout.table.complain(position, column, problem)
+    problem = "{value:g} is not above zero. Correct it, or leave the cell empty."
+    layout.table.forbid(column, values <= 0, problem)
     layout.table.problems.raise_any()
     return values
 

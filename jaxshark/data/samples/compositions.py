@@ -8,16 +8,17 @@ import pandas as pd
 from jaxshark.data import stock_synthesis
 from jaxshark.data.cells import headings
 from jaxshark.data.cells.sources import Cells, Source, cells_of
-from jaxshark.data.columns.layout import chosen_rows
+from jaxshark.data.columns.chosen_rows import chosen_rows
 from jaxshark.data.names import name_key
 from jaxshark.data.options import Columns, CompositionKey, DataOptions, Rows, SampleDefaults
 from jaxshark.data.sample_tables import COLUMNS, drop_negative, sample_heads, sample_numbers
 from jaxshark.data.samples import lowestoft
 from jaxshark.data.samples.checks import checked
 from jaxshark.data.samples.counts import counts_of
-from jaxshark.data.samples.roles import bin_headings, roles_of
+from jaxshark.data.samples.layout import bin_headings, sample_layout
 from jaxshark.data.tables.header import find_table
-from jaxshark.data.tables.table import Table, table_of
+from jaxshark.data.tables.reader import table_of
+from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, Problems
 
 
@@ -35,14 +36,14 @@ def read_compositions(
         with problems.gathered():
             table, has_years = _found(cells_of(source, kind, options.decimal), kind, stated, rows)
             settled = _choose_rows(table, has_years, stated, rows, options.stock)
-            roles = roles_of(table, stated, has_years, settled)
-            for heading in roles.fleets:
+            layout = sample_layout(table, stated, has_years, settled)
+            for heading in layout.names:
                 drop_negative(table, "fleet", heading)
-            counts = checked(roles, counts_of(roles, defaults.fleet), defaults.sample_size)
+            counts = checked(layout, counts_of(layout, defaults.fleet), defaults.sample_size)
             frames.append(counts[["fleet", "year", *COLUMNS[kind]]])
             tables.append(table)
-            described += roles.described()
-            names_fleets.append(bool(roles.fleets) or roles.across == "fleet")
+            described += layout.described()
+            names_fleets.append(bool(layout.names) or layout.across == "fleet")
     problems.raise_any()
     if defaults.fleet and all(names_fleets):
         raise InputError(f"data.sample_defaults.{kind}.fleet: the table has fleets. Remove it.")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.data.cells.headings import heading_key
-from jaxshark.data.cells.numerals import MISSING
+from jaxshark.data.cells.numerals import is_missing
 from jaxshark.data.cells.times import calendar_year
 from jaxshark.data.names import name_key
 from jaxshark.data.sample_tables import (
@@ -18,9 +18,16 @@ from jaxshark.data.sample_tables import (
     meaning_of,
     sample_numbers,
 )
-from jaxshark.data.samples.labels import Label, label_of, upper_edges
-from jaxshark.data.samples.roles import Roles
-from jaxshark.data.samples.widths import class_widths, offsets, spacing
+from jaxshark.data.samples.classes import (
+    Label,
+    class_widths,
+    label_of,
+    offsets,
+    spacing,
+    upper_edges,
+)
+from jaxshark.data.samples.layout import SampleLayout
+from jaxshark.data.tables.remarks import quoted
 from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
 
@@ -33,31 +40,33 @@ _QUARTER = Column(np.nan, allows=lambda quarter: np.isin(quarter, range(1, 5)), 
 _JUST_BELOW = 0.01  # an upper edge, so that a range stops short of the next bin
 
 
-def counts_of(roles: Roles, fleet: str | None) -> pd.DataFrame:
+def counts_of(layout: SampleLayout, fleet: str | None) -> pd.DataFrame:
     """With the `position` of each count's row, and what else tells that row apart (`detail`)."""
-    table, kind = roles.table, roles.table.kind
-    rows = _described(roles, fleet)
-    if roles.bin:
-        rows = rows.join(_labels(table, roles.bin, kind == "ages"))
-    if "upper" in roles.headings:
-        high = np.array(cells_read(table, roles.headings["upper"], _OPTIONAL))
+    table, kind = layout.table, layout.table.kind
+    rows = _described(layout, fleet)
+    if layout.bin:
+        rows = rows.join(_labels(table, layout.bin, kind == "ages"))
+    if "upper" in layout.headings:
+        high = np.array(cells_read(table, layout.headings["upper"], _OPTIONAL))
         rows = rows.assign(high=np.where(np.isnan(high), np.inf, high), closed=~np.isnan(high))
-    parts = [_of_column(roles, rows, column) for column in roles.counts] or [rows.assign(count=1.0)]
+    parts = [_of_column(layout, rows, column) for column in layout.counts] or [
+        rows.assign(count=1.0)
+    ]
     table.problems.raise_any()
     frame = pd.concat(parts, ignore_index=True)
-    if roles.across == "bin":
-        frame = _by_sex_code(roles, frame).sort_values("position", kind="stable")
-    frame = _without_blanks(roles, frame).reset_index(drop=True)
-    if "at_length" in roles.headings:
-        frame = _at_length(roles, frame)
-    return _in_one_unit(table, _with_classes(roles, frame))
+    if layout.across == "bin":
+        frame = _by_sex_code(layout, frame).sort_values("position", kind="stable")
+    frame = _without_blanks(layout, frame).reset_index(drop=True)
+    if "at_length" in layout.headings:
+        frame = _at_length(layout, frame)
+    return _in_one_unit(table, _with_classes(layout, frame))
 
 
-def _described(roles: Roles, fleet: str | None) -> pd.DataFrame:
+def _described(layout: SampleLayout, fleet: str | None) -> pd.DataFrame:
     """All that a row says, but for its class and its counts."""
-    table, headings = roles.table, roles.headings
+    table, headings = layout.table, layout.headings
     rows = pd.DataFrame({"position": np.arange(len(table.rows))})
-    rows["fleet"] = _joined([table.names(one) for one in roles.fleets]) or fleet or UNNAMED
+    rows["fleet"] = layout.row_names(layout.names) if layout.names else fleet or UNNAMED
     if "year" in headings:
         rows["year"] = table.keys()
         if any(time.form == "date" for time in table.times()) and "month" not in headings:
@@ -68,18 +77,18 @@ def _described(roles: Roles, fleet: str | None) -> pd.DataFrame:
             )
     for role, column in COLUMNS[table.kind].items():
         if column.empty is not None:
-            rows[role] = _cells(roles, role) if role in headings else column.empty
+            rows[role] = _cells(layout, role) if role in headings else column.empty
     if "quarter" in headings and "month" not in headings:
         rows["month"] = 3 * np.array(cells_read(table, headings["quarter"], _QUARTER)) - 0.5
-    if roles.samples:
-        labels = [cells_read(table, one, Column("")) for one in roles.samples]
+    if layout.samples:
+        labels = [cells_read(table, one, Column("")) for one in layout.samples]
         rows["sample"] = _joined([rows["sample"], *labels] if "sample" in headings else labels)
-    pooled = [*roles.ignored, *(headings[role] for role in ("part", "sex") if role in headings)]
+    pooled = [*layout.ignored, *(headings[role] for role in ("part", "sex") if role in headings)]
     rows["detail"] = _joined([map(name_key, table.columns[one]) for one in pooled]) or ""
     sexes = table.columns.get(headings.get("sex", ""), [""] * len(rows))
     rows["of_both_sexes"] = [name_key(cell) in _BOTH_SEXES for cell in sexes]
-    if roles.across == "bin" and "sample_size" in headings:
-        _label_each_row(roles, rows)
+    if layout.across == "bin" and "sample_size" in headings:
+        _label_each_row(layout, rows)
     return rows
 
 
@@ -87,22 +96,22 @@ def _joined(columns: list) -> list[str]:
     return ["_".join(cells) for cells in zip(*columns, strict=True)]
 
 
-def _has_codes(roles: Roles) -> bool:
+def _has_codes(layout: SampleLayout) -> bool:
     """Other agencies number the sexes in other ways, so only Stock Synthesis's headings vouch."""
-    return heading_key(roles.headings.get("sample_size", "")).startswith(("nsamp", "input"))
+    return heading_key(layout.headings.get("sample_size", "")).startswith(("nsamp", "input"))
 
 
-def _cells(roles: Roles, role: str) -> np.ndarray | list[str]:
-    table, heading = roles.table, roles.headings[role]
+def _cells(layout: SampleLayout, role: str) -> np.ndarray | list[str]:
+    table, heading = layout.table, layout.headings[role]
     if role in _CODES and np.isin(codes := table.peek(heading), range(len(_CODES[role]))).all():
-        if _has_codes(roles):
+        if _has_codes(layout):
             return [_CODES[role][int(code)] for code in codes]
         words = listed(list(COLUMNS[table.kind][role].words or ()))
         raise table.refuse(
             f'column "{heading}" has codes, which differ from one agency to the '
             f"next. Write {words}; or, if they are Stock Synthesis's, add its column Nsamp."
         )
-    if role in ("length_from", "length_to") and _has_codes(roles):
+    if role in ("length_from", "length_to") and _has_codes(layout):
         return np.where((edges := table.numbers(heading)) > 0, edges, np.nan)  # -1 is no limit
     if role == "width":
         endless = np.array([cell.casefold() == "inf" for cell in table.columns[heading]])
@@ -111,12 +120,12 @@ def _cells(roles: Roles, role: str) -> np.ndarray | list[str]:
     return cells_read(table, heading, COLUMNS[table.kind][role])
 
 
-def _label_each_row(roles: Roles, rows: pd.DataFrame) -> None:
+def _label_each_row(layout: SampleLayout, rows: pd.DataFrame) -> None:
     """A row of bins with a size is a sample, though another may share its fleet and year."""
-    table = roles.table
-    coded = "sex" in roles.headings and np.isfinite(table.peek(roles.headings["sex"])).all()
+    table = layout.table
+    coded = "sex" in layout.headings and np.isfinite(table.peek(layout.headings["sex"])).all()
     keys = [column for column in (*SAMPLE, *([] if coded else ["sex"])) if column in rows]
-    content = pd.Series(_joined([rows["sex"], *(table.columns[one] for one in roles.counts)]))
+    content = pd.Series(_joined([rows["sex"], *(table.columns[one] for one in layout.counts)]))
     by_head = content.groupby([rows[key] for key in keys], dropna=False)
     number = by_head.transform(lambda cells: cells.factorize()[0] + 1).astype(int)
     rows["sample"] = rows["sample"].where(number == 1, rows["sample"] + "#" + number.astype(str))
@@ -128,38 +137,38 @@ def _labels(table: Table, heading: str, is_age: bool) -> pd.DataFrame:
         if label is None or label.sex:
             cell = table.columns[heading][position]
             problem = f'"{cell}" is not a number of at least 0, or a class such as 40-45 or 6+.'
-            problem = "there is no value." if cell.casefold() in MISSING else problem
+            problem = "there is no value." if is_missing(cell) else problem
             table.complain(position, heading, f"{problem} Correct it, or remove the row.")
     table.problems.raise_any()
     return pd.DataFrame(labels, columns=Label._fields).drop(columns="sex")
 
 
-def _of_column(roles: Roles, rows: pd.DataFrame, heading: str) -> pd.DataFrame:
-    table = roles.table
+def _of_column(layout: SampleLayout, rows: pd.DataFrame, heading: str) -> pd.DataFrame:
+    table = layout.table
     # In a grid a blank is a class with no fish. In a list it is a slip.
-    count = cells_read(table, heading, _OPTIONAL if roles.across or roles.is_flr else Column())
+    count = cells_read(table, heading, _OPTIONAL if layout.across or layout.is_flr else Column())
     rows = rows.assign(count=count)
-    if roles.across == "bin":
+    if layout.across == "bin":
         label = label_of(heading, table.decimal, table.kind == "ages")
         assert label is not None
         sex = meaning_of(label.sex, SEXES) or ""
         return rows.assign(low=label.low, high=label.high, closed=label.closed, column_sex=sex)
-    if roles.across == "year":
+    if layout.across == "year":
         return rows.assign(year=calendar_year(heading))
-    if roles.across == "fleet":
+    if layout.across == "fleet":
         return rows.assign(fleet=heading)
-    if roles.across:
-        meaning = meaning_of(heading_key(heading), SEXES if roles.across == "sex" else PARTS)
+    if layout.across:
+        meaning = meaning_of(heading_key(heading), SEXES if layout.across == "sex" else PARTS)
         if meaning is None:
-            raise table.refuse(f'"{heading}" is not a {roles.across}. Rename it.')
-        return rows.assign(**{roles.across: meaning}, detail=rows["detail"] + heading)
+            raise table.refuse(f'"{heading}" is not a {layout.across}. Rename it.')
+        return rows.assign(**{layout.across: meaning}, detail=rows["detail"] + heading)
     return rows
 
 
-def _by_sex_code(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
+def _by_sex_code(layout: SampleLayout, frame: pd.DataFrame) -> pd.DataFrame:
     """Where headings such as f40 and m40 have a sex, that of the row says which are meant."""
-    table, of_row, of_column = roles.table, frame["sex"], frame.pop("column_sex")
-    if "sex" not in roles.headings:
+    table, of_row, of_column = layout.table, frame["sex"], frame.pop("column_sex")
+    if "sex" not in layout.headings:
         return frame.assign(sex=of_column.replace("", "unsexed"))
     if not (of_column == "male").any():
         return frame
@@ -174,15 +183,15 @@ def _by_sex_code(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(sex=of_column.where(~unsexed, "unsexed"))[meant]
 
 
-def _without_blanks(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
-    table = roles.table
+def _without_blanks(layout: SampleLayout, frame: pd.DataFrame) -> pd.DataFrame:
+    table = layout.table
     for position in frame["position"][frame["sex"] == "each"].unique():
         problem = "the code 3 needs columns for each sex, headed as f40 and m40. Rename them."
-        table.complain(position, roles.headings["sex"], problem)
+        table.complain(position, layout.headings["sex"], problem)
     table.problems.raise_any()
     blank = frame["count"].isna()
     if (
-        roles.is_flr
+        layout.is_flr
         and (gaps := blank & ~blank.groupby(sample_numbers(frame)).transform("all")).any()
     ):
         years = listed(sorted(frame["year"][gaps].unique()))
@@ -194,9 +203,9 @@ def _without_blanks(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     return frame[~blank]
 
 
-def _with_classes(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
+def _with_classes(layout: SampleLayout, frame: pd.DataFrame) -> pd.DataFrame:
     """Where the table says how wide a class is, its value becomes its lower edge."""
-    table, name = roles.table, roles.table.kind[:-1]
+    table, name = layout.table, layout.table.kind[:-1]
     low = frame["low"].to_numpy(float, copy=True)
     if np.isnan(low).any():  # "+gp" follows the fleet's last class
         last = frame.groupby("fleet")["low"].transform("max").to_numpy()
@@ -204,16 +213,16 @@ def _with_classes(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     high = upper_edges(frame.assign(low=low), name == "age")
     width = np.where(np.isnan(high), frame["width"], (high - low).round(6))
     plain = np.isnan(high)
-    if {"midpoint", "lower"} & roles.headings.keys():
+    if {"midpoint", "lower"} & layout.headings.keys():
         shown = class_widths(frame, np.where(plain, low, np.nan))
         width = np.where(np.isnan(width), np.nan_to_num(shown, nan=spacing(low[plain])), width)
     if np.isnan(low).any() or (width < 0).any():
         raise table.refuse("a class has no lower edge below its upper one. Give it.")
     plain &= np.isfinite(width) & (width > 0)
     halves = (offsets(low[plain], width[plain]) == width[plain] / 2) & (low[plain] % 1 > 0)
-    if "midpoint" in roles.headings:
+    if "midpoint" in layout.headings:
         low = np.where(plain, low - width / 2, low)
-    elif plain.any() and halves.all() and "lower" not in roles.headings:
+    elif plain.any() and halves.all() and "lower" not in layout.headings:
         table.note(
             "midpoints",
             f"{low[plain][0]:g} and the like are read as midpoints.",
@@ -223,10 +232,10 @@ def _with_classes(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{name: low.round(6), "width": width})
 
 
-def _at_length(roles: Roles, frame: pd.DataFrame) -> pd.DataFrame:
+def _at_length(layout: SampleLayout, frame: pd.DataFrame) -> pd.DataFrame:
     """Ages conditional on length are right whether or not the fish were chosen by their length."""
-    table, heading = roles.table, roles.headings["at_length"]
-    if {"length_from", "length_to"} & roles.headings.keys():
+    table, heading = layout.table, layout.headings["at_length"]
+    if {"length_from", "length_to"} & layout.headings.keys():
         raise table.refuse(f'"{heading}" and length_from or length_to clash. Keep one.')
     classes = _labels(table, heading, False).iloc[frame["position"]].reset_index(drop=True)
     low = classes["low"].to_numpy(float)
@@ -254,8 +263,7 @@ def _in_one_unit(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         if len(units) == 1:
             continue
         if table.kind == "ages" or not units.keys() <= _CENTIMETRES.keys():
-            found = listed([f'"{unit}"' for unit in units])
-            raise table.refuse(f'column "{heading}" mixes the units {found}. Use one.')
+            raise table.refuse(f'column "{heading}" mixes the units {quoted(units)}. Use one.')
         factor = np.array([_CENTIMETRES[name_key(cell)] for cell in cells])[frame["position"]]
         frame = frame.assign(**{one: (frame[one] * factor).round(6) for one in ("length", "width")})
         table.note(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxshark.data.cells.numerals import MISSING, to_number
+from jaxshark.data.cells.numerals import is_missing, to_number
 from jaxshark.data.cells.sources import Cells
 from jaxshark.data.cells.times import CALENDAR
 from jaxshark.data.options import Columns
@@ -35,7 +35,7 @@ class Line(NamedTuple):
         """The numbers with which it starts. NA is NaN."""
         values = []
         for word in re.findall(r"[^\s,;]+", self.text):
-            value = math.nan if word.casefold() in MISSING else to_number(word, ".")
+            value = math.nan if is_missing(word) else to_number(word, ".")
             if value is None:
                 break
             values.append(value)

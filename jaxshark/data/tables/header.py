@@ -15,7 +15,7 @@ from jaxshark.data.names import name_key
 HEADER_WITHIN = 500  # rows
 
 
-class Found(NamedTuple):
+class RawTable(NamedTuple):
     """`key` is the position of the years or ages, or None if the headings are the years."""
 
     header: list[str]
@@ -37,7 +37,7 @@ def find_table(
     key_headings: Sequence[str],
     least_columns: int,
     lines: tuple[int, int] | None,
-) -> Found | None:
+) -> RawTable | None:
     """By the key's heading or, failing that, by a column or a row that runs through the years."""
     yearly = key_headings == headings.YEAR
     splittings = []
@@ -61,7 +61,7 @@ def find_table(
             if (header := search(rows)) and (found is None or len(header.cells) > 1):
                 at = header.position
                 below = itertools.chain(rows[at + 1 :], later)
-                found = Found(header.cells, header.key, rows[at][0], rows[:at], below, delimiter)
+                found = RawTable(header.cells, header.key, rows[at][0], rows[:at], below, delimiter)
                 if len(header.cells) > 1:  # one column may be several, under another delimiter
                     break
         if found:

@@ -1,14 +1,19 @@
 """What the reader has to tell the user of one table."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from jaxshark.data.options import Rows
-from jaxshark.errors import InputError
+from jaxshark.errors import InputError, listed
 from jaxshark.findings import Finding, Level
 
 # The tables whose rows and columns can be chosen in the settings.
 CHOOSABLE = ("catch", "indices", "index errors", "effort")
+
+
+def quoted(names: Iterable[str], most: int = 6) -> str:
+    return listed([f'"{name}"' for name in names], most)
 
 
 @dataclass

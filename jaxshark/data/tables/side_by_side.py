@@ -6,11 +6,11 @@ They are put one below another, so that all later steps see a single column of t
 import itertools
 
 from jaxshark.data.cells import headings
-from jaxshark.data.cells.numerals import MISSING, is_number
+from jaxshark.data.cells.numerals import is_missing, is_number
 from jaxshark.data.cells.times import are_years, calendar_year, runs_through_years
 from jaxshark.data.options import Columns
+from jaxshark.data.tables.remarks import quoted
 from jaxshark.data.tables.table import Table
-from jaxshark.errors import listed
 
 _DIMENSIONS = headings.QUANT | headings.REPLICATE | (headings.GROUP - {"model"})
 
@@ -18,7 +18,7 @@ _DIMENSIONS = headings.QUANT | headings.REPLICATE | (headings.GROUP - {"model"})
 def holds_times(table: Table, column: str) -> bool:
     """A heading such as "time" needs less from the values than any other does."""
     if headings.mentions(column, headings.TIME - {"data"}):  # FLR's values, or a date in Lisbon
-        filled = [cell for cell in table.columns[column] if cell.casefold() not in MISSING]
+        filled = table.filled(column)
         years = list(filter(None, map(calendar_year, filled)))
         in_order = years in (sorted(years), sorted(years, reverse=True))
         return (in_order and len(years) > 0.7 * len(filled)) or are_years(filled)
@@ -30,9 +30,7 @@ def same_years(table: Table, column: str) -> bool:
     """Whether each of its times is in the year of its row."""
     pairs = zip(table.columns[column], table.columns[table.key], strict=True)
     return all(
-        calendar_year(cell) == calendar_year(key)
-        for cell, key in pairs
-        if cell.casefold() not in MISSING
+        calendar_year(cell) == calendar_year(key) for cell, key in pairs if not is_missing(cell)
     )
 
 
@@ -116,7 +114,7 @@ def _by_place(table: Table, times: list[str], values: list[str]) -> dict[str, st
 
 
 def _filled(table: Table, column: str) -> list[bool]:
-    return [cell.casefold() not in MISSING for cell in table.columns[column]]
+    return [not is_missing(cell) for cell in table.columns[column]]
 
 
 def _doubt(table: Table, time: str, own: list[str]) -> None:
@@ -127,7 +125,7 @@ def _doubt(table: Table, time: str, own: list[str]) -> None:
         or _filled(table, table.key) != _filled(table, time)
     ):
         return
-    whose = listed([f'"{one}"' for one in own])
+    whose = quoted(own)
     remedy = (
         f'name both "{table.key}" and "{time}" in {table.setting("year")}; if it is '
         f"not, name it in {table.setting('ignore')}."

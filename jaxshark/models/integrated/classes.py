@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxshark.data.sample_tables import sample_numbers
-from jaxshark.data.samples.widths import class_widths, fish_measured, offsets
+from jaxshark.data.samples.classes import class_widths, fish_measured, offsets
 from jaxshark.errors import InputError, listed
 from jaxshark.models.integrated import sample_checks
 from jaxshark.models.integrated.fleet_settings import Fleet

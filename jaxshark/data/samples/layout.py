@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from jaxshark.data.cells.headings import all_words, heading_key
 from jaxshark.data.cells.numerals import MISSING
 from jaxshark.data.cells.times import calendar_year
-from jaxshark.data.columns.layout import column_named
+from jaxshark.data.columns.layout import Layout, column_named
+from jaxshark.data.columns.summary import described
 from jaxshark.data.options import Columns
 from jaxshark.data.sample_tables import COLUMNS, PARTS, SEXES, meaning_of
-from jaxshark.data.samples.labels import label_of
+from jaxshark.data.samples.classes import label_of
 from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
 
@@ -61,20 +61,17 @@ def bin_headings(kind: str) -> tuple[str, ...]:
 
 
 @dataclass
-class Roles:
+class SampleLayout(Layout):
     """The `counts` have a heading each that is a bin, a year, a sex, a part or a fleet (`across`).
 
     With no counts, each row is one fish.
     """
 
-    table: Table
     headings: dict[str, str] = field(default_factory=dict)
     counts: list[str] = field(default_factory=list)
     across: str | None = None
-    fleets: list[str] = field(default_factory=list)
     samples: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
-    said: dict[str, str] = field(default_factory=dict)
 
     @property
     def bin(self) -> str | None:
@@ -84,154 +81,147 @@ class Roles:
     def is_flr(self) -> bool:
         return self.table.columns.keys() >= _FLR
 
-    def free(self) -> list[str]:
-        return [column for column in self.table.columns if column not in self.said]
-
     def give(self, role: str, column: str) -> None:
         if (other := self.headings.setdefault(role, column)) != column:
-            raise self.table.refuse(
+            raise self.refuse(
                 f'the columns "{other}" and "{column}" mean the same. Keep one, '
-                f"or name the other in {self.table.setting('ignore')}."
+                f"or name the other in {self.setting('ignore')}."
             )
-        self.said[column] = _SAID.get(role, role)
+        self.roles[column] = _SAID.get(role, role)
 
     def described(self) -> list[str]:
         """Nothing, for a tidy table."""
-        if self.counts and all(column == role for column, role in self.said.items()):
+        if self.counts and all(column == role for column, role in self.roles.items()):
             return []
-        by_role: dict[str, list[str]] = {}
-        for column, role in self.said.items():
-            by_role.setdefault(role, []).append(f'"{column}"')
-        lines = [f"  {listed(columns, 8)}: {role}" for role, columns in by_role.items()]
-        lines += [] if self.counts else ["  Each row is one fish."]
-        title = f"Columns of the {self.table.kind} table, {Path(self.table.name).name}:"
-        return ["\n".join([title, *lines])]
+        return [
+            described(self.table, self.roles, 8) + "\n  Each row is one fish." * (not self.counts)
+        ]
 
 
-def roles_of(table: Table, stated: Columns, has_years: bool, settled: dict[str, str]) -> Roles:
+def sample_layout(
+    table: Table, stated: Columns, has_years: bool, settled: dict[str, str]
+) -> SampleLayout:
     """`settled` are the columns that chose the rows."""
-    roles, kind = Roles(table, said=dict(settled)), table.kind
+    layout, kind = SampleLayout(table, Columns(), roles=settled), table.kind
     if has_years:
-        roles.give("year", table.key)
-    _take_stated(roles, stated)
-    taken = {*roles.headings, *(["count", "proportion"] if roles.counts else [])}
-    taken |= {*(_BIN_ROLES if roles.bin else ()), *(["fleet"] if roles.fleets else [])}
+        layout.give("year", table.key)
+    _take_stated(layout, stated)
+    taken = {*layout.headings, *(["count", "proportion"] if layout.counts else [])}
+    taken |= {*(_BIN_ROLES if layout.bin else ()), *(["fleet"] if layout.names else [])}
     # Over numbers, "survey" may head a survey's counts. If it does not, it names the fleets.
-    either = [one for one in roles.free() if _squashed(one) in ("survey", "fishery")]
+    either = [one for one in layout.free() if _squashed(one) in ("survey", "fishery")]
     either = [one for one in either if _holds_numbers(table, one)]
-    for column in [one for one in roles.free() if one not in either]:
+    for column in [one for one in layout.free() if one not in either]:
         for role, words in (_COMMON | _OWN[kind]).items():
             if _squashed(column) in words.split() and role not in taken:
-                roles.give(role, column)
-    for column in roles.free():
+                layout.give(role, column)
+    for column in layout.free():
         if _squashed(column) in _UNITS:
             table.asides[f"unit ({column})"] = table.columns.pop(column)
-        elif _squashed(column) in ("gear", "metier") and "fleet" not in {*taken, *roles.headings}:
-            roles.give("fleet", column)
-    if "fleet" in roles.headings:
-        roles.fleets = [roles.headings["fleet"]]
-    if roles.is_flr and set(table.asides.get("unit", ["unique"])) != {"unique"}:
-        roles.give("sex", column_named(table, "unit", table.name))
-    _find_counts(roles)
-    for column in [one for one in either if one in roles.free() and not roles.fleets]:
-        roles.give("fleet", column)
-        roles.fleets = [column]
-    _account_for_the_rest(roles)
-    return roles
+        elif _squashed(column) in ("gear", "metier") and "fleet" not in {*taken, *layout.headings}:
+            layout.give("fleet", column)
+    if "fleet" in layout.headings:
+        layout.names = [layout.headings["fleet"]]
+    if layout.is_flr and set(table.asides.get("unit", ["unique"])) != {"unique"}:
+        layout.give("sex", column_named(table, "unit", table.name))
+    _find_counts(layout)
+    for column in [one for one in either if one in layout.free() and not layout.names]:
+        layout.give("fleet", column)
+        layout.names = [column]
+    _account_for_the_rest(layout)
+    return layout
 
 
 def _squashed(heading: str) -> str:
     return re.sub(r"[_.](cm|mm|years|yrs)\.?$|[\W_]", "", heading_key(heading))
 
 
-def _take_stated(roles: Roles, stated: Columns) -> None:
-    table = roles.table
+def _take_stated(layout: SampleLayout, stated: Columns) -> None:
+    table = layout.table
 
     def named(role: str, said: str) -> list[str]:
         given = getattr(stated, role) or ()
         where = f"{table.name}, {table.setting(role)}"
         names = [given] if isinstance(given, str) else given
         columns = [column_named(table, name, where) for name in names]
-        roles.said |= dict.fromkeys(columns, said)
+        layout.roles |= dict.fromkeys(columns, said)
         return columns
 
-    roles.ignored = named("ignore", "not used: as stated")
-    roles.fleets, roles.samples = named("name", "fleet"), named("sample", "sample")
-    roles.counts = named("value", "count")
+    layout.ignored = named("ignore", "not used: as stated")
+    layout.names, layout.samples = named("name", "fleet"), named("sample", "sample")
+    layout.counts = named("value", "count")
     for role, ours in (("bin", table.kind[:-1]), ("season", "month")):
         for column in named(role, ours):
-            roles.give("quarter" if _squashed(column) in ("quarter", "qtr") else ours, column)
+            layout.give("quarter" if _squashed(column) in ("quarter", "qtr") else ours, column)
 
 
-def _find_counts(roles: Roles) -> None:
-    table, known = roles.table, roles.headings
-    stated = roles.counts
-    candidates = stated or roles.free()
-    if roles.bin is None:
+def _find_counts(layout: SampleLayout) -> None:
+    table, known = layout.table, layout.headings
+    stated = layout.counts
+    candidates = stated or layout.free()
+    if layout.bin is None:
         is_age = table.kind == "ages"
-        roles.across = "bin"
-        roles.counts = [one for one in candidates if label_of(one, table.decimal, is_age)]
-        if len(roles.counts) < max(len(stated), 2):
+        layout.across = "bin"
+        layout.counts = [one for one in candidates if label_of(one, table.decimal, is_age)]
+        if len(layout.counts) < max(len(stated), 2):
             raise table.refuse(
                 f'there is no column "{table.kind[:-1]}", nor a column for each bin. '
                 f"Rename it, or name it in {table.setting('bin')}."
             )
-        if any(f"{column}.1" in roles.counts for column in roles.counts[:1]):
+        if any(f"{column}.1" in layout.counts for column in layout.counts[:1]):
             raise table.refuse(
-                f'"{roles.counts[0]}.1" repeats a bin, as for a second sex. Head the '
+                f'"{layout.counts[0]}.1" repeats a bin, as for a second sex. Head the '
                 "columns as f40 and m40."
             )
     elif "year" not in known:
-        roles.across = "year"
-        roles.counts = [column for column in candidates if calendar_year(column)]
-        if len(roles.counts) < max(len(stated), 1):
+        layout.across = "year"
+        layout.counts = [column for column in candidates if calendar_year(column)]
+        if len(layout.counts) < max(len(stated), 1):
             raise table.refuse(
                 f'there is no column "year", nor a column for each year. Add it, or '
                 f"name it in {table.setting('year')}."
             )
     elif len(stated) != 1:
         named = [known[role] for role in ("count", "proportion") if role in known]
-        named += [column for column in roles.free() if _squashed(column) == "n"]
+        named += [column for column in layout.free() if _squashed(column) == "n"]
         if named and not stated:
-            roles.counts = named[:1]
+            layout.counts = named[:1]
             if "count" in known and "proportion" in known:
-                roles.said[known.pop("proportion")] = "not used: the counts are"
+                layout.roles[known.pop("proportion")] = "not used: the counts are"
         else:
-            _find_counts_by_group(roles, [one for one in candidates if _holds_numbers(table, one)])
-    said = f"counts of each {roles.across}; a blank is no fish" if roles.across else "count"
-    roles.said |= dict.fromkeys(roles.counts, said)
+            _find_counts_by_group(layout, [one for one in candidates if _holds_numbers(table, one)])
+    said = f"counts of each {layout.across}; a blank is no fish" if layout.across else "count"
+    layout.roles |= dict.fromkeys(layout.counts, said)
     for column in [known[role] for role in ("count", "proportion") if role in known]:
-        if column not in roles.counts:
-            del roles.said[column]  # beside a column for each bin, it is something else
-    for column in roles.free():
+        if column not in layout.counts:
+            del layout.roles[column]  # beside a column for each bin, it is something else
+    for column in layout.free():
         if _squashed(column) == "n" and "sample_size" not in known:
-            roles.give("sample_size", column)
+            layout.give("sample_size", column)
 
 
-def _find_counts_by_group(roles: Roles, candidates: list[str]) -> None:
+def _find_counts_by_group(layout: SampleLayout, candidates: list[str]) -> None:
     for role, words in (("sex", SEXES), ("part", PARTS)):
         meanings = {one: meaning_of(heading_key(one), words) for one in candidates}
         named = [column for column in candidates if meanings[column]]
         named = [column for column in named if not _is_total(column)]
-        if role not in roles.headings and set(meanings.values()) - {None, "unsexed", "all"}:
-            roles.across, roles.counts = role, roles.counts or named
+        if role not in layout.headings and set(meanings.values()) - {None, "unsexed", "all"}:
+            layout.across, layout.counts = role, layout.counts or named
             return
     # Without a column of fleets or of counts, a row for each class and year is not one fish.
     candidates = [column for column in candidates if _OF_A_FISH.isdisjoint(all_words(column))]
-    keys = [roles.table.columns[column] for column in roles.headings.values()]
-    distinct = len(set(zip(*keys, strict=True))) == len(roles.table.rows)
-    if roles.counts or (candidates and distinct and not roles.fleets):
-        roles.across = "fleet"
-        roles.counts = (
-            roles.counts or [one for one in candidates if not _is_total(one)] or candidates
+    keys = [layout.table.columns[column] for column in layout.headings.values()]
+    distinct = len(set(zip(*keys, strict=True))) == len(layout.table.rows)
+    if layout.counts or (candidates and distinct and not layout.names):
+        layout.across = "fleet"
+        layout.counts = (
+            layout.counts or [one for one in candidates if not _is_total(one)] or candidates
         )
 
 
 def _holds_numbers(table: Table, column: str) -> bool:
-    cells = [cell for cell in table.columns[column] if cell.casefold() not in MISSING]
-    return 2 * np.isfinite(table.peek(column)).sum() > len(cells) and not _numbers_rows(
-        table, column
-    )
+    mostly = 2 * np.isfinite(table.peek(column)).sum() > len(table.filled(column))
+    return mostly and not _numbers_rows(table, column)
 
 
 def _numbers_rows(table: Table, column: str) -> bool:
@@ -242,17 +232,17 @@ def _is_total(column: str) -> bool:
     return _squashed(column) in ("total", "sum", "all", "both", "combined", "catch")
 
 
-def _account_for_the_rest(roles: Roles) -> None:
+def _account_for_the_rest(layout: SampleLayout) -> None:
     """A column that is not known may tell samples apart, which would then be added together."""
-    table, unknown = roles.table, []
-    for column in roles.free():
+    table, unknown = layout.table, []
+    for column in layout.free():
         cells = {cell.casefold() for cell in table.columns[column]}
         constant = len(cells) == 1 and len(table.rows) > 1
-        if constant and cells <= {"cp", "mid", "midpoint"} and "length" in roles.headings:
-            roles.give("midpoint", roles.headings.pop("length"))
-            roles.said[column] = "says that the lengths are midpoints"
+        if constant and cells <= {"cp", "mid", "midpoint"} and "length" in layout.headings:
+            layout.give("midpoint", layout.headings.pop("length"))
+            layout.roles[column] = "says that the lengths are midpoints"
         elif cells <= MISSING or (constant and not cells & {"ul", "upper"}):
-            roles.said[column] = "not used: it is the same in every row"
+            layout.pass_over(column, "it is the same in every row")
             if _squashed(column) in ("season", "seas") and np.isfinite(table.peek(column)).all():
                 setting = table.setting("season")
                 table.note(
@@ -261,9 +251,9 @@ def _account_for_the_rest(roles: Roles) -> None:
                     f"If it has months, name it in {setting}.",
                 )
         elif _numbers_rows(table, column):
-            roles.said[column] = "not used: it numbers the rows"
-        elif _is_total(column) and roles.across and _sums(table, column, roles.counts):
-            roles.said[column] = "not used: it sums the counts"
+            layout.pass_over(column, "it numbers the rows")
+        elif _is_total(column) and layout.across and _sums(table, column, layout.counts):
+            layout.pass_over(column, "it sums the counts")
         else:
             unknown.append(f'"{column}"')
     if unknown:
@@ -274,7 +264,7 @@ def _account_for_the_rest(roles: Roles) -> None:
             "fleet), value (the counts), season (the month), sample (to keep its samples apart) or "
             f"ignore (to add them up); or choose rows with {table.setting('where')}."
         )
-    if not roles.counts and len(table.rows) == 1:
+    if not layout.counts and len(table.rows) == 1:
         raise table.refuse('there is no column "count". Add it.')
 
 
