@@ -19,11 +19,12 @@ from jaxshark.settings import (
 
 CompositionKey = Literal["lengths", "ages"]
 TableKey = Literal["catch", "indices", "index_errors", "effort", CompositionKey]
-Cell = Annotated[str, BeforeValidator(lambda one: str(one) if isinstance(one, bool) else one)]
+Cell = Annotated[str, BeforeValidator(lambda cell: str(cell) if isinstance(cell, bool) else cell)]
 Period = Annotated[tuple[Year, Year], AfterValidator(ordered_or_equal)]
 # One number stands for every year from the year 0.
 ByYear = Annotated[
-    dict[Year, Positive], BeforeValidator(lambda one: one if isinstance(one, Mapping) else {0: one})
+    dict[Year, Positive],
+    BeforeValidator(lambda given: given if isinstance(given, Mapping) else {0: given}),
 ]
 
 

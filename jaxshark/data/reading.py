@@ -89,14 +89,14 @@ class Reading:
         stated = (options.columns or {}).get(key, Columns())
         rows = (options.rows or {}).get(key, Rows())
         cells = cells_of(self._sources[key], kind, options.decimal)
-        found = lowestoft.table_of(cells, kind)
+        converted = lowestoft.table_of(cells, kind)
         if key in ("catch", "indices") and cells.text and stock_synthesis.is_data_file(cells.text):
-            found = stock_synthesis.table_of(cells.text, cells.name, kind)
-        if found:
-            table, roles = found
+            converted = stock_synthesis.table_of(cells.text, cells.name, kind)
+        if converted:
+            table, roles = converted
             stated = Columns.parse(roles.plain() | stated.plain())
         else:
-            named = tuple(name_key(one.partition(" #")[0]) for one in stated.year or ())
+            named = tuple(name_key(heading.partition(" #")[0]) for heading in stated.year or ())
             table = table_of(cells, kind, named or headings.YEAR, lines=rows.lines)
         self._layouts[key] = layout_of(table, stated, rows, options.stock)
         return self._layouts[key]
@@ -139,7 +139,9 @@ class Reading:
         sharing = self._sharing("catch")
         for other in sharing:
             stated = (options.columns or {}).get(other, Columns())
-            theirs = {name_key(one) for one in (*(stated.value or ()), *(stated.error or ()))}
+            theirs = {
+                name_key(heading) for heading in (*(stated.value or ()), *(stated.error or ()))
+            }
             for column in layout.numeric:
                 if name_key(column) in theirs and len(layout.numeric) > 1:
                     layout.leave_out(column, "belongs to another table")
@@ -210,7 +212,9 @@ class Reading:
                 self._problems.append(
                     f"data.columns.{key}.error: only indices have one. Remove it."
                 )
-        stocks = {name_key(one.stock): one for one in self._layouts.values() if one.stock}
+        stocks = {
+            name_key(layout.stock): layout for layout in self._layouts.values() if layout.stock
+        }
         if options.stock and not stocks:
             self._problems.append(
                 'data.stock: no table has a "stock" column. Choose rows by another column with '

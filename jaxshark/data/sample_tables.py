@@ -82,7 +82,7 @@ def samples_of(table: Table) -> pd.DataFrame:
         raise table.refuse(f"there is no column {listed(missing)}. Add or rename it.")
     # An unknown column may tell samples apart, which would then be added together.
     if unknown := [
-        f'"{one}"' for one in table.columns if one not in (table.key, *headings.values())
+        f'"{column}"' for column in table.columns if column not in (table.key, *headings.values())
     ]:
         raise table.refuse(
             f"the column {listed(unknown)} is not known. Remove it, or rename it as "
@@ -162,7 +162,9 @@ def cells_read(table: Table, heading: str, column: Column) -> np.ndarray | list[
 
 
 def meaning_of(cell: str, words: Mapping[str, tuple[str, ...]]) -> str | None:
-    return next((one for one in words if name_key(cell) in (one, *words[one])), None)
+    return next(
+        (meaning for meaning in words if name_key(cell) in (meaning, *words[meaning])), None
+    )
 
 
 def _check_mean_sizes(table: Table, frame: pd.DataFrame) -> None:

@@ -100,8 +100,8 @@ def all_words(heading: str) -> tuple[str, ...]:
 @functools.lru_cache(maxsize=2**14)
 def words(heading: str) -> frozenset[str]:
     """The words that can tell a role: none in brackets, and no numbers, units or fillers."""
-    found = {word for word in all_words(_BRACKETS.sub("", heading)) if not word.isdigit()}
-    return frozenset(found - _FILLERS - _UNIT_WORDS or found - _FILLERS or found)
+    spelt = {word for word in all_words(_BRACKETS.sub("", heading)) if not word.isdigit()}
+    return frozenset(spelt - _FILLERS - _UNIT_WORDS or spelt - _FILLERS or spelt)
 
 
 def mentions(heading: str, vocabulary: frozenset[str]) -> bool:
@@ -167,26 +167,26 @@ def error_scale(heading: str) -> ErrorScale | None:
 
 def stem(heading: str) -> tuple[str, ...]:
     """What a column of errors or limits is about: "CV of trawl 2" and "Trawl2" have one stem."""
-    said = [word for word in all_words(heading) if word not in _FILLERS | _WITH_ERRORS]
-    last = [at for at, word in enumerate(said) if word in ERROR]
+    named = [word for word in all_words(heading) if word not in _FILLERS | _WITH_ERRORS]
+    last = [at for at, word in enumerate(named) if word in ERROR]
     # In "ll_se_cv", only the last is the error: the other is the south-east.
     dropped = last[:1] if last[:1] == [0] else last[-1:]
-    return tuple(word for at, word in enumerate(said) if at not in dropped)
+    return tuple(word for at, word in enumerate(named) if at not in dropped)
 
 
 def unit_of(text: str, is_heading: bool = False) -> tuple[str, float] | None:
     """The kind of a unit of catch, and its size in kilograms or in fish."""
-    said = all_words(text)
+    named = all_words(text)
     if is_heading:
         bracket = _BRACKETS.search(text)
         # Outside brackets, only the last word, and not "N" or "NO", which may be places.
-        last = tuple(word for word in said[1:][-1:] if word not in ("n", "no", "ind", "sharks"))
-        said = all_words(bracket[0]) if bracket else (*said[1:][-2:-1], *last) if last else ()
-        if not bracket and said and said[-1] not in _UNIT_WORDS:
+        last = tuple(word for word in named[1:][-1:] if word not in ("n", "no", "ind", "sharks"))
+        named = all_words(bracket[0]) if bracket else (*named[1:][-2:-1], *last) if last else ()
+        if not bracket and named and named[-1] not in _UNIT_WORDS:
             return None
-    multiple = next((_MULTIPLES[word] for word in said if word in _MULTIPLES), None)
-    if weight := next((_WEIGHTS[word] for word in said if word in _WEIGHTS), None):
+    multiple = next((_MULTIPLES[word] for word in named if word in _MULTIPLES), None)
+    if weight := next((_WEIGHTS[word] for word in named if word in _WEIGHTS), None):
         return "weight", weight * (multiple or 1)
-    if multiple or _COUNTS.intersection(said):
+    if multiple or _COUNTS.intersection(named):
         return "numbers", multiple or 1.0
     return None

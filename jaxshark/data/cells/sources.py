@@ -145,7 +145,7 @@ def _sheet_cells(raw: bytes, path: Path, sheet: str | None, kind: str) -> tuple[
             f"{path}: this cannot be read as an Excel workbook ({error}). Save the sheet as CSV."
         ) from None
     filled = {name: cells for name, cells in sheets.items() if not cells.empty}
-    wanted = {name_key(one) for one in ([sheet] if sheet else [kind, *_ALSO.get(kind, ())])}
+    wanted = {name_key(name) for name in ([sheet] if sheet else [kind, *_ALSO.get(kind, ())])}
     names = [
         name for name in filled if name_key(name) in wanted or (len(filled) == 1 and not sheet)
     ]

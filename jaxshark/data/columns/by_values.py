@@ -118,7 +118,7 @@ def _flag_code_or_day(layout: Layout, column: str, frame: pd.DataFrame) -> str |
         return "looks like an identifier"
     if values.nunique() == 1 or len(values) < _FEWEST:
         return None
-    holds = f"holds only {listed(sorted({int(one) for one in values}))}"
+    holds = f"holds only {listed(sorted({int(value) for value in values}))}"
     if values.isin([-1, 0, 1]).all():
         if of_indices:
             raise layout.refuse(
@@ -146,8 +146,8 @@ def _running_total(column: str, frame: pd.DataFrame, owners: pd.Series) -> str |
     increments = values.groupby(owners).diff()
     if (increments < 0).any() or increments.nunique() < 3:
         return None
-    found = parts_of(frame.assign(**{column: increments}), column, declared=True)
-    return f"is the running total of {listed(found.parts)}" if found and not found.differs else None
+    total = parts_of(frame.assign(**{column: increments}), column, declared=True)
+    return f"is the running total of {listed(total.parts)}" if total and not total.differs else None
 
 
 def _derivations(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -211,22 +211,22 @@ def caution_of_thousands(layout: Layout) -> None:
         for owner, cell in set(zip(owners, table.columns[column], strict=True)):
             if (value := to_number(cell, table.decimal)) and value > 0:
                 cells.setdefault((column, owner), {})[cell] = value
-    every = {text: value for own in cells.values() for text, value in own.items()}
+    every = {text: value for of_owner in cells.values() for text, value in of_owner.items()}
     # A plain 5230 or 0.25 anywhere shows the table's habit, from which only a stray cell departs.
     plain = any(
         value >= 1000 or (value % 1 and not _GROUPED.fullmatch(cell))
         for cell, value in every.items()
     )
     pooled = table.kind == "catch" and not plain
-    for own in [*(cells[key] for key in sorted(cells)), *[every] * pooled]:
-        if text := _perhaps_thousands(own, plain):
+    for of_owner in [*(cells[key] for key in sorted(cells)), *[every] * pooled]:
+        if text := _perhaps_thousands(of_owner, plain):
             column = next(column for column, owner in cells if text in cells[column, owner])
             table.caution(
                 "perhaps_thousands",
-                f'"{text}" in column "{column}" is read as {own[text]:g}, but stands beside whole '
-                "numbers in the hundreds.",
-                f"If it is {1000 * own[text]:.0f}, remove the marks between thousands; if not, "
-                "confirm the mark with data.decimal.",
+                f'"{text}" in column "{column}" is read as {of_owner[text]:g}, but stands beside '
+                "whole numbers in the hundreds.",
+                f"If it is {1000 * of_owner[text]:.0f}, remove the marks between thousands; if "
+                "not, confirm the mark with data.decimal.",
             )
             return
 

@@ -31,8 +31,8 @@ def chosen_rows(
     for column in layout.stated.ignore or ():
         layout.pass_over(column, "as stated")
     chosen = _take_stated_rows(layout, rows)
-    _take_one_stock(layout, [one for one in layout.free() if one not in chosen], stock)
-    _drop_switched_off(layout, [one for one in layout.free() if one not in chosen])
+    _take_one_stock(layout, [column for column in layout.free() if column not in chosen], stock)
+    _drop_switched_off(layout, [column for column in layout.free() if column not in chosen])
     return layout
 
 
@@ -63,10 +63,10 @@ def _keep_matching(layout: Layout, column: str, wanted: tuple[str, ...], where: 
         return name_key(cell) if number is None else number
 
     keys = [key(cell) for cell in table.columns[column]]
-    for one in wanted or ("",):
-        if key(one) not in keys:
-            hint = suggest(one, layout.distinct(column))
-            raise InputError(f'{where}: no row has "{one}" in column "{column}". {hint}')
+    for label in wanted or ("",):
+        if key(label) not in keys:
+            hint = suggest(label, layout.distinct(column))
+            raise InputError(f'{where}: no row has "{label}" in column "{column}". {hint}')
     table.keep(np.isin(np.array(keys, dtype=object), np.array([*map(key, wanted)], dtype=object)))
 
 
@@ -78,15 +78,17 @@ def _take_one_stock(layout: Layout, free: list[str], stock: str | None) -> None:
         if headings.mentions(column, headings.STOCK) and _holds_names(table, column)
     ]
     if stock and columns:
-        having = [one for one in columns if name_key(stock) in map(name_key, table.columns[one])]
+        having = [
+            column for column in columns if name_key(stock) in map(name_key, table.columns[column])
+        ]
         _keep_matching(layout, (having or columns)[0], (stock,), f"{table.name}, data.stock")
     for column in columns:
         if len(names := layout.distinct(column)) > 1:
             parts = "the fleets" if table.kind == "catch" else "the series"
             raise layout.refuse(
-                f'column "{column}" has several stocks: {listed([one or "none" for one in names])}.'
-                f" Choose one with data.stock; or, if they are {parts} of one stock, name the "
-                f"column in {layout.setting('name')}."
+                f'column "{column}" has several stocks: '
+                f"{listed([name or 'none' for name in names])}. Choose one with data.stock; or, if "
+                f"they are {parts} of one stock, name the column in {layout.setting('name')}."
             )
         layout.stock = layout.stock or names[0]
         layout.assign(column, f"stock ({names[0]})")
@@ -103,7 +105,9 @@ def _drop_switched_off(layout: Layout, free: list[str]) -> None:
     table = layout.table
     times = [to_time(cell, table.decimal) for cell in table.columns[table.key]]
     if table.kind == "catch" and any(
-        time and time.year == -999 and any(table.peek(one)[at] for one in free if _is_catch(one))
+        time
+        and time.year == -999
+        and any(table.peek(column)[at] for column in free if _is_catch(column))
         for at, time in enumerate(times)
     ):
         table.caution(
@@ -117,7 +121,8 @@ def _drop_switched_off(layout: Layout, free: list[str]) -> None:
     for column in [*free, *(layout.stated.name or ())]:
         cells = [cell.casefold() for cell in table.columns[column]]
         on, off = (
-            headings.mentions(column, one) for one in (headings.SWITCH_ON, headings.SWITCH_OFF)
+            headings.mentions(column, vocabulary)
+            for vocabulary in (headings.SWITCH_ON, headings.SWITCH_OFF)
         )
         if column in free and (on or off) and set(cells) <= _YES | _NO | MISSING:
             if on and not MISSING.isdisjoint(cells) and not MISSING.issuperset(cells):

@@ -91,8 +91,8 @@ class Layout:
 
     def _settle(self, column: str, role: str) -> None:
         self.roles[column] = role
-        self.numeric = [one for one in self.numeric if one != column]
-        self.labels = [one for one in self.labels if one != column]
+        self.numeric = [other for other in self.numeric if other != column]
+        self.labels = [other for other in self.labels if other != column]
 
     def refuse(self, problem: str) -> InputError:
         return self.table.refuse(problem)
@@ -112,7 +112,7 @@ class Layout:
         """Of tables that stood side by side, keep those that have these columns."""
         table = self.table
         if table.row_keys:
-            blocks = {table.time_of[one] for one in columns if one in table.time_of}
+            blocks = {table.time_of[column] for column in columns if column in table.time_of}
             for other in {table.key, *table.row_keys} - blocks:
                 self.roles[other] = "not used: the times of other columns"
             kept = np.isin(table.row_keys, list(blocks or table.row_keys))
@@ -141,7 +141,7 @@ class Layout:
 def column_named(table: Table, name: str, where: str) -> str:
     """The column of this name, which may lack the unit in brackets."""
     known = [*table.columns, *table.asides]
-    short = [one for one in known if headings.heading_key(one) == name_key(name)]
+    short = [column for column in known if headings.heading_key(column) == name_key(name)]
     (column,) = short if len(short) == 1 else by_name({name: None}, known, where, "column")
     if column in table.asides:
         table.columns[column] = table.asides.pop(column)

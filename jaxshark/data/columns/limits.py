@@ -19,7 +19,8 @@ def leave_out_limits(layout: Layout) -> None:
     columns = list(frame.columns)
     for at, column in enumerate(columns):
         near = sorted(
-            columns[max(at - _NEAR, 0) : at + _NEAR + 1], key=lambda one: columns.index(one) > at
+            columns[max(at - _NEAR, 0) : at + _NEAR + 1],
+            key=lambda column: columns.index(column) > at,
         )
         for estimate in near:
             if estimate in layout.numeric and _is_named_limit(frame, column, estimate):
@@ -30,7 +31,7 @@ def leave_out_limits(layout: Layout) -> None:
     for at, first in enumerate(columns):
         for others in itertools.combinations(columns[at + 1 : at + _NEAR], 2):
             lower, estimate, upper = sorted(
-                (first, *others), key=lambda one: np.nanmean(values[one])
+                (first, *others), key=lambda column: np.nanmean(values[column])
             )
             if {lower, estimate, upper} <= set(layout.numeric) and _surround(
                 values[lower], values[estimate], values[upper], layout.table.kind == "catch"
@@ -74,7 +75,7 @@ def _surround(
 ) -> bool:
     """Whether they lie symmetrically round the estimate, on the log or the natural scale."""
     seen = ~np.isnan(lower + estimate + upper) & (estimate > 0)
-    if seen.sum() < max(5, 0.8 * max((one > 0).sum() for one in (lower, estimate, upper))):
+    if seen.sum() < max(5, 0.8 * max((values > 0).sum() for values in (lower, estimate, upper))):
         return False
     lower, estimate, upper = lower[seen], estimate[seen], upper[seen]
     if not ((lower < estimate) & (estimate < upper)).all() or len(set(estimate)) < 3:

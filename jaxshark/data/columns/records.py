@@ -21,17 +21,17 @@ def name_columns(layout: Layout, noun: str) -> None:
     if layout.stated.name is None:
         known = [column for column in layout.labels if headings.mentions(column, vocabulary)]
         known.sort(
-            key=lambda one: (
-                headings.heading_key(one) != noun or is_number(table.columns[one][0]),
-                -len(layout.distinct(one)),
-                is_number(table.columns[one][0]),
+            key=lambda column: (
+                headings.heading_key(column) != noun or is_number(table.columns[column][0]),
+                -len(layout.distinct(column)),
+                is_number(table.columns[column][0]),
             )
         )
         names = known[:1]
         # A source may be what tells the series apart.
-        asides = [one for one in table.asides if headings.heading_key(one) == "source"]
+        asides = [column for column in table.asides if headings.heading_key(column) == "source"]
         if layout.repeats(layout.labels):  # FLR's sexes
-            asides += [one for one in table.asides if one == "unit" and noun == "fleet"]
+            asides += [column for column in table.asides if column == "unit" and noun == "fleet"]
         table.columns |= {column: table.asides[column] for column in asides}
         others = [column for column in (*layout.labels, *asides) if column not in known]
         for column in [*known[1:], *others]:
@@ -41,7 +41,7 @@ def name_columns(layout: Layout, noun: str) -> None:
                     _doubt_the_name(layout, column, noun)
                 names.append(column)
         if noun == "series":
-            for column in [one for one in (*known, *others) if one not in names]:
+            for column in [column for column in (*known, *others) if column not in names]:
                 _caution_if_it_splits(layout, names, column)
     layout.names = names
     for column in names:
@@ -56,18 +56,18 @@ def name_columns(layout: Layout, noun: str) -> None:
 
 def _doubt_the_name(layout: Layout, column: str, noun: str) -> None:
     table = layout.table
-    found = f'column "{column}" tells rows of one year apart ({listed(layout.distinct(column))})'
+    problem = f'column "{column}" tells rows of one year apart ({listed(layout.distinct(column))})'
     choose = f"choose rows with {table.setting('where')}"
     if headings.says_only(column, headings.REPLICATE | {"slot"}):  # of one FLR object
-        raise layout.refuse(f"{found}, and only one can be fitted. For that, {choose}.")
+        raise layout.refuse(f"{problem}, and only one can be fitted. For that, {choose}.")
     if noun == "fleet":
         raise layout.refuse(
-            f"{found}. To add them up as the fleets of one stock, name the column in "
+            f"{problem}. To add them up as the fleets of one stock, name the column in "
             f"{layout.setting('name')}; or else {choose}."
         )
     table.caution(
         "series_from_column",
-        f"{found}, and each is read as a series of this stock.",
+        f"{problem}, and each is read as a series of this stock.",
         f"If it is not, {choose}.",
     )
 
@@ -76,8 +76,8 @@ def _caution_if_it_splits(layout: Layout, names: list[str], column: str) -> None
     """Two surveys that follow one another have two catchabilities, though no year repeats."""
     cells = pd.Series([name_key(cell) for cell in layout.table.columns[column]])
     owners = pd.Series(layout.row_names(names))
-    for _, own in cells.groupby(owners):
-        if (own[~own.isin(MISSING)].value_counts() >= _FEWEST_ROWS).sum() > 1:
+    for _, series in cells.groupby(owners):
+        if (series[~series.isin(MISSING)].value_counts() >= _FEWEST_ROWS).sum() > 1:
             layout.table.caution(
                 "series_changes",
                 f'column "{column}" changes within a series ({listed(layout.distinct(column))}), '
@@ -91,7 +91,7 @@ def records_of(layout: Layout, columns: list[str], role: str) -> pd.DataFrame:
     """A record for each cell of these columns, with its name, year, part of the year and unit."""
     table, names = layout.table, layout.names
     layout.keep_rows_of(columns)
-    unit_columns = [one for one in table.asides if headings.says_only(one, headings.UNIT)]
+    unit_columns = [column for column in table.asides if headings.says_only(column, headings.UNIT)]
     row_names = layout.row_names(names) if names else None
     common = pd.DataFrame(
         {
@@ -107,7 +107,7 @@ def records_of(layout: Layout, columns: list[str], role: str) -> pd.DataFrame:
         layout.assign(column, role)
         name: str | list[str] = row_names or column
         if row_names and len(columns) > 1:
-            name = [f"{one}_{column}" for one in row_names]
+            name = [f"{row_name}_{column}" for row_name in row_names]
         unit = table.asides[unit_columns[0]] if unit_columns else table.units.get(column, "")
         parts.append(
             common.assign(name=name, column=column, value=table.numbers(column), unit=unit)

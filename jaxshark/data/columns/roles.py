@@ -50,14 +50,14 @@ def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
         wanted = [given] if isinstance(given, str) else given
         if not wanted and role == "value":
             raise InputError(f"{where}: it is empty. Name a column, or leave it out.")
-        found = [column_named(table, name, where) for name in wanted]
-        for column in [one for one in found if role != "time" or one not in years]:
+        columns = [column_named(table, name, where) for name in wanted]
+        for column in [column for column in columns if role != "time" or column not in years]:
             if (other := "year" if column == table.key else taken.setdefault(column, role)) != role:
                 raise InputError(
                     f'{where}: "{column}" is the {other} column too. Give it one role.'
                 )
-        years |= set(found) if role == "year" else set()
-        spelt[role] = found[0] if isinstance(given, str) else found
+        years |= set(columns) if role == "year" else set()
+        spelt[role] = columns[0] if isinstance(given, str) else columns
     return Columns.parse(spelt)
 
 
@@ -75,7 +75,7 @@ def _is_label(layout: Layout, column: str) -> bool:
         return not any(map(is_number, cells)) and numbers < len(cells) / 2
     if sum(map(is_number, cells)) < len(cells) / 2:
         return True
-    if sum(not np.isnan(table.peek(one)).all() for one in table.columns) < 3:
+    if sum(not np.isnan(table.peek(column)).all() for column in table.columns) < 3:
         return False  # it is the only column of numbers, as in "year, survey"
     whole = not has_decimals(table, column)
     certain = headings.heading_key(column) in ("series", "fleet", "name")

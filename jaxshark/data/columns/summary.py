@@ -49,7 +49,7 @@ def as_settings(layout: Layout, used_elsewhere: Collection[str]) -> StatedRoles:
         # With its names stated too, a long table's totals would be taken for fleets.
         "name": [] if layout.has_other_rows else layout.names,
         "value": values,
-        "error": [layout.errors[one] for one in values if one in layout.errors],
+        "error": [layout.errors[column] for column in values if column in layout.errors],
         "season": layout.season if layout.season and layout.season in layout.used else "",
         "time": _time(layout),
         "ignore": [*(layout.stated.ignore or ()), *spare],

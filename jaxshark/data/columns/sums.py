@@ -37,7 +37,7 @@ def parts_of(frame: pd.DataFrame, column: str, declared: bool) -> Sum | None:
         return None
     values = others.to_numpy()
     gaps = np.abs(subsets @ values.T - total)
-    rounding = (subsets @ np.array([_step(one) for one in values.T]) + _step(total)) / 2
+    rounding = (subsets @ np.array([_step(part) for part in values.T]) + _step(total)) / 2
     close = gaps <= np.maximum(rounding[:, None], (0.01 if declared else _SIGNIFICANT) * total)
     # Rounding excuses much in small or round numbers, so the sums must agree overall too.
     slack = 0.05 if declared or len(total) >= 10 else 0.01
@@ -46,9 +46,9 @@ def parts_of(frame: pd.DataFrame, column: str, declared: bool) -> Sum | None:
     telling = (total > 0) & (subsets @ values.T > 0)
     matches = (close & telling).sum(axis=1)
     enough = close.all(axis=1) | ((matches >= 5) & (matches >= 0.7 * telling.sum(axis=1)))
-    if not (found := np.flatnonzero(agrees & enough)).size:
+    if not (candidates := np.flatnonzero(agrees & enough)).size:
         return None
-    best = min(found, key=lambda at: (-close[at].sum(), gaps[at].sum()))
+    best = min(candidates, key=lambda at: (-close[at].sum(), gaps[at].sum()))
     parts = list(others.columns[subsets[best] > 0])
     # A column that matches one other in most years, as catch does landings, is not shown a sum.
     if not declared and (values[close[best]][:, subsets[best] > 0] > 0).sum(axis=1).max() < 2:

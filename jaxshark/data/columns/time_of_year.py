@@ -51,12 +51,12 @@ def find_times_within_the_year(layout: Layout) -> None:
         return not (np.abs(table.peek(column)) > most).any() and others
 
     seasons = [] if stated.season else list(filter(is_season, layout.free()))
-    seasons.sort(key=lambda one: len(layout.distinct(one)))  # the finest is last
+    seasons.sort(key=lambda column: len(layout.distinct(column)))  # the finest is last
     layout.season = stated.season or (seasons[-1] if seasons and not time else None)
     if not time and not stated.season:
-        dated = [table.key] * any(one.form == "date" for one in layout.times)
+        dated = [table.key] * any(time.form == "date" for time in layout.times)
         layout.dropped_time = telling_time(table, [*dated, *finer, *seasons])
-    for column in [one for one in seasons if one != layout.season]:
+    for column in [column for column in seasons if column != layout.season]:
         if telling_time(table, [column]):
             layout.leave_out(column, "is a time within the year")
         else:
@@ -84,7 +84,7 @@ def year_fractions(table: Table, column: str) -> Float[np.ndarray, "row"] | None
     """NaN for an empty cell, and None if any other is in doubt. A period stands for its start."""
     cells, values = table.columns[column], table.peek(column)
     filled = np.array([not is_missing(cell) for cell in cells])
-    periods = next((_PER_YEAR[one] for one in headings.all_words(column) if one in _PER_YEAR), 0)
+    periods = next((_PER_YEAR[word] for word in headings.all_words(column) if word in _PER_YEAR), 0)
     if any(map(calendar_year, cells)):
         fractions = _of_times(cells, to_times(cells, table.decimal))
     elif np.isnan(values).all():
@@ -121,7 +121,7 @@ def _of_times(cells: list[str], times: list[Time | None]) -> Float[np.ndarray, "
         np.array([_of_time(*pair, day_first) for pair in zip(cells, times, strict=True)])
         for day_first in (True, False)
     ]
-    first, second = sorted(readings, key=lambda one: np.isnan(one).sum())
+    first, second = sorted(readings, key=lambda reading: np.isnan(reading).sum())
     decided = np.isnan(first).sum() < np.isnan(second).sum()
     return first if decided else np.where(first == second, first, np.nan)
 

@@ -27,7 +27,9 @@ def assembled(
     }
     if rebuilt:
         first = min(catch.index[0], *(series.index[0] for series in rebuilt.values()))
-        if first < catch.index[0] and (others := [one for one in catch if one not in rebuilt]):
+        if first < catch.index[0] and (
+            others := [fleet for fleet in catch if fleet not in rebuilt]
+        ):
             remark = (
                 f"No catch is rebuilt for {listed(others)}, which is 0 before {catch.index[0]}."
             )

@@ -97,8 +97,8 @@ def _seasons_to_sum(layout: Layout, records: pd.DataFrame) -> pd.DataFrame:
     largest = by_season.sum().idxmax()
     whole_year = headings.is_total(str(largest)) or name_key(largest) in ("annual", "year", "")
     named = whole_year and layout.season is not None
-    found = parts_of(by_season, str(largest), named)
-    if found and len(found.parts) == by_season.shape[1] - 1 > 1 and not found.differs:
+    total = parts_of(by_season, str(largest), named)
+    if total and len(total.parts) == by_season.shape[1] - 1 > 1 and not total.differs:
         table.caution("season_is_total", f'the season "{largest}" sums the others and is left out.')
         records = records[records["part"] != largest]
     elif named:
@@ -190,7 +190,8 @@ def _check_units(layout: Layout, records: pd.DataFrame, converted: Collection[st
     if len(examples) < 2:
         return
     fleets = [
-        f'"{one}" ({written[one]})' if written[one] else f'"{one}"' for one in examples.values()
+        f'"{example}" ({written[example]})' if written[example] else f'"{example}"'
+        for example in examples.values()
     ]
     problem = f"{listed(fleets[::-1])} are in different units"
     if len({kind for kind, _ in examples}) < len(examples):

@@ -21,16 +21,20 @@ def catch_columns(layout: Layout, shared: bool) -> list[str]:
     """A `shared` file has the indices or the effort too."""
     if stated := layout.stated.value:
         return layout.keep_only(stated)
-    found = list(layout.numeric)
-    for column in found:
-        if len(found) > 1 and headings.is_error(column) and _is_an_error(layout, column):
+    candidates = list(layout.numeric)
+    for column in candidates:
+        if len(candidates) > 1 and headings.is_error(column) and _is_an_error(layout, column):
             layout.leave_out(column, "is an error of the catch, which the model sets,")
-        elif kind := other_than_catch(column, alone=len(found) == 1):
+        elif kind := other_than_catch(column, alone=len(candidates) == 1):
             layout.leave_out(column, f"looks like {kind}, not a catch,", caution=True)
     if not layout.numeric:
-        problem = f'column "{found[0]}" does not look like a catch' if found else "it has no catch"
+        problem = (
+            f'column "{candidates[0]}" does not look like a catch'
+            if candidates
+            else "it has no catch"
+        )
         raise layout.refuse(f"{problem}. Name the columns of catches in {layout.setting('value')}.")
-    for total in [one for one in layout.numeric if _is_declared(one)]:
+    for total in [column for column in layout.numeric if _is_declared(column)]:
         if (summed := parts_of(layout.frame(layout.numeric), total, True)) and not summed.differs:
             layout.in_total |= set(summed.parts)
     certain = layout.in_total.union(filter(_is_plain_catch, layout.numeric))
@@ -78,32 +82,34 @@ def totals_among(
     key = layout.setting("value") if kind == "column" else layout.setting("where")
     remedy = f"Remove it if it is a total; or name the catches to add up in {key}."
     totals = {}
-    for name in sorted(frame.columns, key=lambda one: (not _is_declared(one), -frame[one].sum())):
+    for name in sorted(
+        frame.columns, key=lambda candidate: (not _is_declared(candidate), -frame[candidate].sum())
+    ):
         if frame.shape[1] < 2:
             break
-        found = parts_of(frame, name, _is_declared(name))
-        if found is None and not headings.is_total(name):
+        summed = parts_of(frame, name, _is_declared(name))
+        if summed is None and not headings.is_total(name):
             continue
-        if found is None or found.differs:
+        if summed is None or summed.differs:
             differs = _differing(frame[name], frame.drop(columns=name))
-            if found is None and not len(differs):  # it is empty, or all zero
-                found_parts = [one for one in frame.columns if one != name]
-                totals[name], frame = (found_parts, True), frame.drop(columns=name)
+            if summed is None and not len(differs):  # it is empty, or all zero
+                rest = [column for column in frame.columns if column != name]
+                totals[name], frame = (rest, True), frame.drop(columns=name)
                 continue
-            years = list(dict.fromkeys(found.differs if found else differs))
-            whose = quoted(found.parts) if found else "the others"
+            years = list(dict.fromkeys(summed.differs if summed else differs))
+            whose = quoted(summed.parts) if summed else "the others"
             raise layout.refuse(
                 f'{kind} "{name}" looks like a total, but is not the sum of {whose} in '
                 f"{listed(years)}. {remedy}"
             )
-        if not _is_declared(name) and len(found.parts) == 1:
+        if not _is_declared(name) and len(summed.parts) == 1:
             continue
-        if not _is_declared(name) and in_fixed_shares(frame[found.parts]):
+        if not _is_declared(name) and in_fixed_shares(frame[summed.parts]):
             raise layout.refuse(
-                f'{kind} "{name}" equals the sum of {quoted(found.parts)}, so it may be their '
+                f'{kind} "{name}" equals the sum of {quoted(summed.parts)}, so it may be their '
                 f"total, or a fleet with half of the catch. {remedy}"
             )
-        parts, others = found.parts, frame.drop(columns=name)
+        parts, others = summed.parts, frame.drop(columns=name)
         # A fleet with no catch, or with less than the total's rounding, is a part of it too.
         if _is_declared(name) and not len(_differing(frame[name], others)):
             parts = list(others.columns)
@@ -126,12 +132,12 @@ def _is_plain_catch(name: str) -> bool:
 
 def _is_an_error(layout: Layout, column: str) -> bool:
     """ "SE" is also Sweden, and the south-east."""
-    said = set(headings.all_words(column))
-    if said & headings.ERROR not in ({"se"}, {"sd"}) or headings.error_scale(column):
+    words = set(headings.all_words(column))
+    if words & headings.ERROR not in ({"se"}, {"sd"}) or headings.error_scale(column):
         return True
-    if "factor" in said:
+    if "factor" in words:
         return True
-    others = [one for one in layout.numeric if one != column]
+    others = [other for other in layout.numeric if other != column]
     stem = headings.stem(column)
     if stem and stem in map(headings.stem, others):
         return True
@@ -139,7 +145,7 @@ def _is_an_error(layout: Layout, column: str) -> bool:
         return True
     # Other columns are named on the same pattern: DK and SE, or ll_ne and ll_se.
     pattern = re.sub(r"(?i)s[ed]|\d+", lambda part: r"\w{1,3}", re.escape(column))
-    if any(re.fullmatch(pattern, one, re.IGNORECASE) for one in others):
+    if any(re.fullmatch(pattern, other, re.IGNORECASE) for other in others):
         return False
     raise layout.refuse(
         f'column "{column}" does not look like a catch, but may be a fleet. Name the columns of '
@@ -149,13 +155,13 @@ def _is_an_error(layout: Layout, column: str) -> bool:
 
 def _check_the_rest(layout: Layout, fleets: set[str], shared: bool) -> None:
     """Beside the whole catch, or the fleets that add up to it, a further column is no fleet."""
-    filled = [one for one in layout.numeric if np.nan_to_num(layout.table.peek(one)).any()]
+    filled = [column for column in layout.numeric if np.nan_to_num(layout.table.peek(column)).any()]
     whole = [column for column in filled if headings.is_whole_catch(column)]
     rest = [column for column in filled if column not in whole and column not in fleets]
     extra = [column for column in rest if headings.mentions(column, headings.EXTRA_CATCH)]
     unknown = [column for column in rest if column not in extra]
     if shared and (whole or fleets or any(map(headings.is_catch, rest))):
-        for column in [one for one in unknown if not headings.is_catch(one)]:
+        for column in [column for column in unknown if not headings.is_catch(column)]:
             layout.leave_out(column, "is not named as a catch", caution=True)
             unknown.remove(column)
     elif shared and len(rest) > 1 and not layout.left_out:
@@ -179,7 +185,7 @@ def _check_the_rest(layout: Layout, fleets: set[str], shared: bool) -> None:
 
 def _caution_of_strangers(layout: Layout) -> None:
     """Beside "landings", or the one value of a table that names its fleets, fleets are unusual."""
-    filled = [one for one in layout.numeric if np.nan_to_num(layout.table.peek(one)).any()]
+    filled = [column for column in layout.numeric if np.nan_to_num(layout.table.peek(column)).any()]
     strangers = [
         column
         for column in filled
@@ -187,8 +193,8 @@ def _caution_of_strangers(layout: Layout) -> None:
         and not (layout.names and headings.unit_of(column))
         and not headings.mentions(column, headings.CATCH | headings.EXTRA_CATCH)
     ]
-    known = [one for one in filled if one not in strangers]
-    landings = any(_is_plain_catch(one) and "land" in name_key(one) for one in known)
+    known = [column for column in filled if column not in strangers]
+    landings = any(_is_plain_catch(column) and "land" in name_key(column) for column in known)
     if strangers and len(filled) > 1 and (layout.names or landings):
         layout.table.caution(
             "doubtful_fleet",

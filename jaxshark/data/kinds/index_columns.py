@@ -62,12 +62,14 @@ def _is_an_error(layout: Layout, column: str) -> bool:
     stem = headings.stem(column)
     if layout.names or not stem or stem[0].isdigit() or "se" not in headings.all_words(column):
         return True
-    others = [one for one in (*layout.numeric, *(layout.stated.value or ())) if one != column]
+    others = [other for other in (*layout.numeric, *(layout.stated.value or ())) if other != column]
     if headings.error_scale(column) or stem in map(_name_words, others):
         return True
-    if _name_words(column) in [headings.stem(one) for one in others if headings.is_error(one)]:
+    if _name_words(column) in [
+        headings.stem(other) for other in others if headings.is_error(other)
+    ]:
         return False
-    if any(_name_words(one)[:-1] == stem for one in others):  # such as ll_ne beside ll_se
+    if any(_name_words(other)[:-1] == stem for other in others):  # such as ll_ne beside ll_se
         return False
     values = layout.table.peek(column)
     return any(
@@ -93,8 +95,8 @@ def _leave_out_by_name(layout: Layout, alone: bool) -> None:
     nominal = [column for column in layout.numeric if "nominal" in headings.words(column)]
     if any(
         word.startswith(("standardi", "std"))
-        for one in layout.numeric
-        for word in headings.words(one)
+        for column in layout.numeric
+        for word in headings.words(column)
     ):
         for column in nominal:
             layout.leave_out(column, "is the nominal form of a standardised index", caution=True)
@@ -121,15 +123,15 @@ def _leave_out_by_value(layout: Layout) -> None:
                 f"Confirm or correct this by naming the indices in {layout.setting('value')}.",
             )
     for column in layout.numeric if len(layout.numeric) <= 50 else ():
-        found = parts_of(frame[layout.numeric], column, declared=False)
-        if found and not found.differs and len(found.parts) > 1 and frame[column].count() >= 5:
-            layout.leave_out(column, f"sums {listed(found.parts)}", caution=True)
+        total = parts_of(frame[layout.numeric], column, declared=False)
+        if total and not total.differs and len(total.parts) > 1 and frame[column].count() >= 5:
+            layout.leave_out(column, f"sums {listed(total.parts)}", caution=True)
             layout.totals.add(column)
 
 
 def _keep_the_value(layout: Layout) -> None:
     """A table with a column of names has one column of values."""
-    filled = [one for one in layout.numeric if not np.isnan(layout.table.peek(one)).all()]
+    filled = [column for column in layout.numeric if not np.isnan(layout.table.peek(column)).all()]
     for is_value in (
         lambda column: headings.heading_key(column) in _LONG_VALUE[:3],
         lambda column: headings.heading_key(column) in _LONG_VALUE,
@@ -137,17 +139,17 @@ def _keep_the_value(layout: Layout) -> None:
         lambda column: headings.mentions(column, headings.VALUE),
         lambda column: True,
     ):
-        if found := list(filter(is_value, filled)):
+        if rivals := list(filter(is_value, filled)):
             break
-    if len(found) > 1:
+    if len(rivals) > 1:
         raise layout.refuse(
-            f"each of the columns {listed(found)} could be the index. "
+            f"each of the columns {listed(rivals)} could be the index. "
             f"Name it in {layout.setting('value')}."
         )
-    for column in layout.numeric if found else ():
-        if column != found[0]:
+    for column in layout.numeric if rivals else ():
+        if column != rivals[0]:
             rival = headings.is_index(column) or headings.mentions(column, headings.ABUNDANCE)
-            layout.leave_out(column, f'stands beside the index, "{found[0]}",', caution=rival)
+            layout.leave_out(column, f'stands beside the index, "{rivals[0]}",', caution=rival)
 
 
 def _paired(
@@ -160,7 +162,8 @@ def _paired(
     by_words = {_name_words(column): column for column in candidates}
     by_words |= {_name_words(headings.heading_key(column)): column for column in candidates}
     owners = {
-        one: by_words.get(headings.stem(one)) if headings.stem(one) else None for one in errors
+        error: by_words.get(headings.stem(error)) if headings.stem(error) else None
+        for error in errors
     }
     unnamed = [column for column in errors if owners[column] is None]
     for column in unnamed:
@@ -178,20 +181,22 @@ def _paired(
     elif unnamed and values:
         preceding = {
             column: max(
-                (one for one in free if order.index(one) < order.index(column)),
+                (series for series in free if order.index(series) < order.index(column)),
                 key=order.index,
                 default=None,
             )
             for column in unnamed
         }
         numbered = {
-            column: [one for one in free if _name_words(one)[-1:] == headings.stem(column)[-1:]]
+            column: [
+                series for series in free if _name_words(series)[-1:] == headings.stem(column)[-1:]
+            ]
             for column in unnamed
         }
         if set(preceding.values()) == set(free):
             owners |= preceding
-        elif all(len(found) == 1 for found in numbered.values()):
-            owners |= {column: found[0] for column, found in numbered.items()}
+        elif all(len(matches) == 1 for matches in numbered.values()):
+            owners |= {column: matches[0] for column, matches in numbered.items()}
         elif len(values) == 1:
             owners |= dict.fromkeys(unnamed, values[0])
         elif _are_between_series(preceding, free):
@@ -203,7 +208,7 @@ def _paired(
                 f"their errors, in the same order, in {layout.setting('error')}."
             )
     paired: dict[str, str | None] = dict.fromkeys(values)
-    for column in sorted(errors, key=lambda one: _SCALES.index(headings.error_scale(one))):
+    for column in sorted(errors, key=lambda error: _SCALES.index(headings.error_scale(error))):
         owner = owners[column]
         if layout.stated.error is None and (kind := _unusable(column)):
             varies = len(layout.distinct(column)) > 1
@@ -224,7 +229,7 @@ def _are_between_series(preceding: dict[str, str | None], series: list[str]) -> 
 
 
 def _unusable(column: str) -> str | None:
-    said = set(headings.all_words(column))
-    if said & {"var", "variance"}:
+    words = set(headings.all_words(column))
+    if words & {"var", "variance"}:
         return "a variance"
-    return "a relative weight" if said & {"factor", "fac"} else None
+    return "a relative weight" if words & {"factor", "fac"} else None

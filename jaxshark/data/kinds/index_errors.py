@@ -98,9 +98,13 @@ def with_errors(
     errors = records.groupby(["year", "name"], sort=False)["value"].first().unstack()
     given = list(records["name"].unique())
     in_order = [column for column in of.values if of.roles[column] == "index"]
-    named = {name_key("_".join(headings.stem(one))): one for one in given if headings.is_error(one)}
-    named |= {name_key(one): one for one in given}
-    found = observations.assign(error=np.nan, column="")
+    named = {
+        name_key("_".join(headings.stem(heading))): heading
+        for heading in given
+        if headings.is_error(heading)
+    }
+    named |= {name_key(heading): heading for heading in given}
+    matched = observations.assign(error=np.nan, column="")
     paired = set()
     for series in observations["series"].unique():
         rows = observations[observations["series"] == series]
@@ -120,9 +124,11 @@ def with_errors(
                 "column after its series."
             )
         paired.add(name)
-        found.loc[rows.index, "error"] = errors[name].reindex(rows["year"]).to_numpy()
-        found.loc[rows.index, "column"] = columns[0] if layout.names else name
-    for name in [one for one in given if one not in paired and errors[one].notna().any()]:
+        matched.loc[rows.index, "error"] = errors[name].reindex(rows["year"]).to_numpy()
+        matched.loc[rows.index, "column"] = columns[0] if layout.names else name
+    for name in [
+        heading for heading in given if heading not in paired and errors[heading].notna().any()
+    ]:
         if layout.names:
             table.note(
                 "series_left_out", f'"{name}" is not a series of the indices, and is left out.'
@@ -130,5 +136,7 @@ def with_errors(
         else:
             layout.used.remove(name)
             layout.leave_out(name, "matches no series of the indices")
-    cvs = [as_cvs(layout, str(one), rows, stated) for one, rows in found.groupby("column")]
+    cvs = [
+        as_cvs(layout, str(heading), rows, stated) for heading, rows in matched.groupby("column")
+    ]
     return observations.assign(cv=pd.concat(cvs))

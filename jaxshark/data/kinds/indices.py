@@ -52,8 +52,8 @@ def index_observations(
         layout.pass_over(layout.season, "the model sets the time within the year")
     usable = [
         _one_a_year(layout, str(name), rows)
-        for name, own in records.groupby("series", sort=False)
-        if len(rows := _usable(layout, str(name), own))
+        for name, given in records.groupby("series", sort=False)
+        if len(rows := _usable(layout, str(name), given))
     ]
     if not usable:
         raise layout.refuse("there is no index value above zero. Check the file.")
@@ -86,7 +86,11 @@ def _usable(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
             f"{layout.setting('name')}.",
         )
     if (
-        len(units := {headings.unit_of(one) or name_key(one): one for one in rows["unit"] if one})
+        len(
+            units := {
+                headings.unit_of(unit) or name_key(unit): unit for unit in rows["unit"] if unit
+            }
+        )
         > 1
     ):
         raise layout.refuse(
@@ -117,7 +121,7 @@ def _one_a_year(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
     if (counts > 1).mean() > 0.5 and rows["part"].value_counts().min() > 1:
         prefix = f"{name}_{headings.heading_key(layout.season)}_" if layout.season else f"{name}_"
         rows = rows.assign(series=prefix + rows["part"])
-        seasons = [own for _, own in rows.groupby("series", sort=False)]
+        seasons = [season for _, season in rows.groupby("series", sort=False)]
         layout.table.note(
             "series_by_season",
             f'"{name}" has several values a year, and becomes a series for each season: '
@@ -129,7 +133,7 @@ def _one_a_year(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
         f'"{name}" has several values in {listed(list(counts.index[counts > 1]))}; their geometric '
         "mean is used, weighted by their CVs if they have any.",
     )
-    return pd.concat([_mean(own) for _, own in rows.groupby("year")])
+    return pd.concat([_mean(year) for _, year in rows.groupby("year")])
 
 
 def _mean(rows: pd.DataFrame) -> pd.DataFrame:

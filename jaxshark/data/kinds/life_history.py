@@ -50,8 +50,8 @@ def biology_at_age(table: Table) -> pd.DataFrame:
         if len(table.problems) == already_wrong:
             for position, value in enumerate(values):
                 if not allowed(value):
-                    found = "no value" if np.isnan(value) else f"{value:g}"
-                    problem = f"found {found}, but {quantity} must be a number {wanted}."
+                    shown = "no value" if np.isnan(value) else f"{value:g}"
+                    problem = f"found {shown}, but {quantity} must be a number {wanted}."
                     table.complain(position, column, problem)
     if "male_weight" in biology and "weight" not in biology:
         table.problems.append(f'{table.name}: there is no "weight" column for females. Add it.')

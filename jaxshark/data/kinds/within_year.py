@@ -46,8 +46,8 @@ def sd_factors(
                     'Name each "<series>_sd_factor".'
                 )
             numbers = np.nan_to_num(positive_numbers(layout, factor, "sd factor"), nan=1.0)
-            own = records["column"] == column
-            by_record[own] = numbers[records["position"][own]]
+            rows = records["column"] == column
+            by_record[rows] = numbers[records["position"][rows]]
     return by_record if taken else None
 
 
@@ -61,17 +61,23 @@ def _weighted_by(
     if any(_SPICT_TABLES[letter] != table.kind for letter in letters):
         return []
     tag -= letters
-    block = [one for one in values if table.time_of.get(one) == table.time_of.get(factor)]
-    named = [one for one in block if tag and tag <= set(headings.all_words(one))]
+    block = [column for column in values if table.time_of.get(column) == table.time_of.get(factor)]
+    named = [column for column in block if tag and tag <= set(headings.all_words(column))]
     if named:
-        return [min(named, key=lambda one: len(headings.all_words(one)))]
+        return [min(named, key=lambda column: len(headings.all_words(column)))]
     if not tag and (letters or (alone and not shared)):
         return block
-    others = [one for one in table.columns if one != factor and not headings.is_error(one)]
-    if tag and any(tag <= set(headings.all_words(one)) for one in others if not _is_sd_factor(one)):
+    others = [
+        column for column in table.columns if column != factor and not headings.is_error(column)
+    ]
+    if tag and any(
+        tag <= set(headings.all_words(column)) for column in others if not _is_sd_factor(column)
+    ):
         return []  # it names a column that is not fitted
-    before = list(itertools.takewhile(lambda one: one != factor, table.columns))
-    numeric = [one for one in before if one in others and not np.isnan(table.peek(one)).all()]
+    before = list(itertools.takewhile(lambda column: column != factor, table.columns))
+    numeric = [
+        column for column in before if column in others and not np.isnan(table.peek(column)).all()
+    ]
     # At either end of a table of both, a lone one is the index's.
     at_an_end = numeric in ([], [table.key]) or factor == list(table.columns)[-1]
     if alone and not tag and at_an_end and not table.row_keys:
@@ -110,19 +116,21 @@ def catch_by_interval(
             f"the rows of {differ[0]:g} differ in their sd factor or duration, but their catches "
             "are added up. Give them the same."
         )
-    own = by_time.first()
-    own["duration"] = own["duration"].fillna(_usual_durations(records))
-    time = own.index.to_numpy()
+    intervals = by_time.first()
+    intervals["duration"] = intervals["duration"].fillna(_usual_durations(records))
+    time = intervals.index.to_numpy()
     limit = np.minimum(np.append(time[1:], np.inf), np.floor(time) + 1)
-    if len(over := time[time + own["duration"] > limit + ROUNDING]):
+    if len(over := time[time + intervals["duration"] > limit + ROUNDING]):
         raise layout.refuse(
-            f"the catch of {listed([f'{one:g}' for one in over])} lasts into the next catch's "
+            f"the catch of {listed([f'{start:g}' for start in over])} lasts into the next catch's "
             "interval, or into the next year. Correct its duration."
         )
-    reaches = time + own["duration"] > limit - ROUNDING
-    own["duration"] = own["duration"].mask(reaches, pd.Series(limit - time, own.index))
+    reaches = time + intervals["duration"] > limit - ROUNDING
+    intervals["duration"] = intervals["duration"].mask(
+        reaches, pd.Series(limit - time, intervals.index)
+    )
     catch = filled.pivot_table("value", "time", "name", aggfunc="sum", fill_value=0.0)
-    return catch.set_index(pd.MultiIndex.from_frame(own.reset_index()))
+    return catch.set_index(pd.MultiIndex.from_frame(intervals.reset_index()))
 
 
 def _usual_durations(records: pd.DataFrame) -> pd.Series:

@@ -126,8 +126,8 @@ def _complain(layout: SampleLayout, rows: pd.DataFrame, heading: str | None, pro
 
 def _forbid_codes(layout: SampleLayout, frame: pd.DataFrame, name: str) -> None:
     """A row of nines that lies far beyond the other values, or between their classes."""
-    found = frame[(frame["count"] > 0) & frame["width"].isna()]
-    for code in np.intersect1d(_CODES, found[name]):
+    counted = frame[(frame["count"] > 0) & frame["width"].isna()]
+    for code in np.intersect1d(_CODES, counted[name]):
         others = np.setdiff1d(frame[name], _CODES)
         step = spacing(others) if len(others) > 2 * _MIN_BLOCK else np.nan
         off_grid = step > 1 and offsets(code, step) != offsets(others[0], step)
@@ -136,7 +136,7 @@ def _forbid_codes(layout: SampleLayout, frame: pd.DataFrame, name: str) -> None:
                 f"{code:g} looks like a code for an unknown {name}. Remove such rows; or, if it is "
                 'real, give its class in a column "width".'
             )
-            _complain(layout, found[found[name] == code], layout.bin or f"{code:g}", problem)
+            _complain(layout, counted[counted[name] == code], layout.bin or f"{code:g}", problem)
 
 
 def _forbid_overlaps(layout: SampleLayout, frame: pd.DataFrame, name: str) -> None:

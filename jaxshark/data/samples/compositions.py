@@ -34,7 +34,7 @@ def read_compositions(
     several: Any = sources if isinstance(sources, list | tuple) and sources else [sources]
     for source in several:
         with problems.gathered():
-            table, has_years = _found(cells_of(source, kind, options.decimal), kind, stated, rows)
+            table, has_years = _located(cells_of(source, kind, options.decimal), kind, stated, rows)
             settled = _choose_rows(table, has_years, stated, rows, options.stock)
             layout = sample_layout(table, stated, has_years, settled)
             for heading in layout.names:
@@ -50,10 +50,10 @@ def read_compositions(
     return _together(frames, tables), tables, described
 
 
-def _found(cells: Cells, kind: str, stated: Columns, rows: Rows) -> tuple[Table, bool]:
+def _located(cells: Cells, kind: str, stated: Columns, rows: Rows) -> tuple[Table, bool]:
     """The table, and whether it has a column of years. If not, its bins are its key."""
-    if found := lowestoft.table_of(cells, kind):
-        return found[0], True
+    if converted := lowestoft.table_of(cells, kind):
+        return converted[0], True
     if cells.text and stock_synthesis.is_data_file(cells.text):
         raise InputError(
             f"{cells.name}: this is a Stock Synthesis data file. To fit its {kind}, open the "
@@ -83,9 +83,9 @@ def _choose_rows(
             f"{table.setting('value')}, and not {table.setting('years')}."
         )
     named = {
-        name_key(one)
+        name_key(heading)
         for role in ("ignore", "name", "sample")
-        for one in getattr(stated, role) or ()
+        for heading in getattr(stated, role) or ()
     }
     spared = tuple(column for column in table.columns if name_key(column) in named)
     roles = chosen_rows(table, rows, stock, Columns(ignore=spared)).roles

@@ -81,10 +81,10 @@ def _described(layout: SampleLayout, fleet: str | None) -> pd.DataFrame:
     if "quarter" in headings and "month" not in headings:
         rows["month"] = 3 * np.array(cells_read(table, headings["quarter"], _QUARTER)) - 0.5
     if layout.samples:
-        labels = [cells_read(table, one, Column("")) for one in layout.samples]
+        labels = [cells_read(table, column, Column("")) for column in layout.samples]
         rows["sample"] = _joined([rows["sample"], *labels] if "sample" in headings else labels)
     pooled = [*layout.ignored, *(headings[role] for role in ("part", "sex") if role in headings)]
-    rows["detail"] = _joined([map(name_key, table.columns[one]) for one in pooled]) or ""
+    rows["detail"] = _joined([map(name_key, table.columns[column]) for column in pooled]) or ""
     sexes = table.columns.get(headings.get("sex", ""), [""] * len(rows))
     rows["of_both_sexes"] = [name_key(cell) in _BOTH_SEXES for cell in sexes]
     if layout.across == "bin" and "sample_size" in headings:
@@ -125,7 +125,9 @@ def _label_each_row(layout: SampleLayout, rows: pd.DataFrame) -> None:
     table = layout.table
     coded = "sex" in layout.headings and np.isfinite(table.peek(layout.headings["sex"])).all()
     keys = [column for column in (*SAMPLE, *([] if coded else ["sex"])) if column in rows]
-    content = pd.Series(_joined([rows["sex"], *(table.columns[one] for one in layout.counts)]))
+    content = pd.Series(
+        _joined([rows["sex"], *(table.columns[column] for column in layout.counts)])
+    )
     by_head = content.groupby([rows[key] for key in keys], dropna=False)
     number = by_head.transform(lambda cells: cells.factorize()[0] + 1).astype(int)
     rows["sample"] = rows["sample"].where(number == 1, rows["sample"] + "#" + number.astype(str))
@@ -265,7 +267,9 @@ def _in_one_unit(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         if table.kind == "ages" or not units.keys() <= _CENTIMETRES.keys():
             raise table.refuse(f'column "{heading}" mixes the units {quoted(units)}. Use one.')
         factor = np.array([_CENTIMETRES[name_key(cell)] for cell in cells])[frame["position"]]
-        frame = frame.assign(**{one: (frame[one] * factor).round(6) for one in ("length", "width")})
+        frame = frame.assign(
+            **{column: (frame[column] * factor).round(6) for column in ("length", "width")}
+        )
         table.note(
             "lengths_converted",
             f'column "{heading}" mixes {listed(list(units))}. All are converted to cm.',

@@ -29,7 +29,7 @@ _COMMON = {
     "proportion": "proportion prop percent percentage pct share",
     "width": "width binwidth classwidth szinterval",
 }
-_OWN = {
+_BY_KIND = {
     "lengths": {
         "length": "length len lngt size bin lengthclass lengthbin lenbin lngtclass classfrq fl tl "
         "forklength totallength talla quant lengthyear",
@@ -49,12 +49,16 @@ _BIN_ROLES = ("length", "age", "midpoint", "lower")
 _FLR = {"year", "season", "area", "iter", "data"}
 _UNITS = ("lengthunit", "lengthunits")
 _OF_A_FISH = frozenset({"weight", "wt", "age", "maturity"})
-_SAID = {"at_length": "length class of the aged fish", "lower": "lower edge", "upper": "upper edge"}
+_SHOWN = {
+    "at_length": "length class of the aged fish",
+    "lower": "lower edge",
+    "upper": "upper edge",
+}
 
 
 def bin_headings(kind: str) -> tuple[str, ...]:
     """As the search for a header compares them."""
-    words = [word for role in _BIN_ROLES for word in _OWN[kind].get(role, "").split()]
+    words = [word for role in _BIN_ROLES for word in _BY_KIND[kind].get(role, "").split()]
     words += ["length_class", "length_bin", "mid_length", "age_class", "age_group"]
     words += [f"{kind[:-1]}{slash}year" for slash in "/\\"]  # the corner of a printed table
     return tuple(f"{word}{unit}" for word in words for unit in ("", "_cm", "_mm"))
@@ -87,7 +91,7 @@ class SampleLayout(Layout):
                 f'the columns "{other}" and "{column}" mean the same. Keep one, '
                 f"or name the other in {self.setting('ignore')}."
             )
-        self.roles[column] = _SAID.get(role, role)
+        self.roles[column] = _SHOWN.get(role, role)
 
     def described(self) -> list[str]:
         """Nothing, for a tidy table."""
@@ -109,10 +113,10 @@ def sample_layout(
     taken = {*layout.headings, *(["count", "proportion"] if layout.counts else [])}
     taken |= {*(_BIN_ROLES if layout.bin else ()), *(["fleet"] if layout.names else [])}
     # Over numbers, "survey" may head a survey's counts. If it does not, it names the fleets.
-    either = [one for one in layout.free() if _squashed(one) in ("survey", "fishery")]
-    either = [one for one in either if _holds_numbers(table, one)]
-    for column in [one for one in layout.free() if one not in either]:
-        for role, words in (_COMMON | _OWN[kind]).items():
+    either = [column for column in layout.free() if _squashed(column) in ("survey", "fishery")]
+    either = [column for column in either if _holds_numbers(table, column)]
+    for column in [column for column in layout.free() if column not in either]:
+        for role, words in (_COMMON | _BY_KIND[kind]).items():
             if _squashed(column) in words.split() and role not in taken:
                 layout.give(role, column)
     for column in layout.free():
@@ -125,7 +129,7 @@ def sample_layout(
     if layout.is_flr and set(table.asides.get("unit", ["unique"])) != {"unique"}:
         layout.give("sex", column_named(table, "unit", table.name))
     _find_counts(layout)
-    for column in [one for one in either if one in layout.free() and not layout.names]:
+    for column in [column for column in either if column in layout.free() and not layout.names]:
         layout.give("fleet", column)
         layout.names = [column]
     _account_for_the_rest(layout)
@@ -139,12 +143,12 @@ def _squashed(heading: str) -> str:
 def _take_stated(layout: SampleLayout, stated: Columns) -> None:
     table = layout.table
 
-    def named(role: str, said: str) -> list[str]:
+    def named(role: str, shown: str) -> list[str]:
         given = getattr(stated, role) or ()
         where = f"{table.name}, {table.setting(role)}"
         names = [given] if isinstance(given, str) else given
         columns = [column_named(table, name, where) for name in names]
-        layout.roles |= dict.fromkeys(columns, said)
+        layout.roles |= dict.fromkeys(columns, shown)
         return columns
 
     layout.ignored = named("ignore", "not used: as stated")
@@ -162,7 +166,7 @@ def _find_counts(layout: SampleLayout) -> None:
     if layout.bin is None:
         is_age = table.kind == "ages"
         layout.across = "bin"
-        layout.counts = [one for one in candidates if label_of(one, table.decimal, is_age)]
+        layout.counts = [column for column in candidates if label_of(column, table.decimal, is_age)]
         if len(layout.counts) < max(len(stated), 2):
             raise table.refuse(
                 f'there is no column "{table.kind[:-1]}", nor a column for each bin. '
@@ -189,9 +193,11 @@ def _find_counts(layout: SampleLayout) -> None:
             if "count" in known and "proportion" in known:
                 layout.roles[known.pop("proportion")] = "not used: the counts are"
         else:
-            _find_counts_by_group(layout, [one for one in candidates if _holds_numbers(table, one)])
-    said = f"counts of each {layout.across}; a blank is no fish" if layout.across else "count"
-    layout.roles |= dict.fromkeys(layout.counts, said)
+            _find_counts_by_group(
+                layout, [column for column in candidates if _holds_numbers(table, column)]
+            )
+    shown = f"counts of each {layout.across}; a blank is no fish" if layout.across else "count"
+    layout.roles |= dict.fromkeys(layout.counts, shown)
     for column in [known[role] for role in ("count", "proportion") if role in known]:
         if column not in layout.counts:
             del layout.roles[column]  # beside a column for each bin, it is something else
@@ -202,7 +208,7 @@ def _find_counts(layout: SampleLayout) -> None:
 
 def _find_counts_by_group(layout: SampleLayout, candidates: list[str]) -> None:
     for role, words in (("sex", SEXES), ("part", PARTS)):
-        meanings = {one: meaning_of(heading_key(one), words) for one in candidates}
+        meanings = {column: meaning_of(heading_key(column), words) for column in candidates}
         named = [column for column in candidates if meanings[column]]
         named = [column for column in named if not _is_total(column)]
         if role not in layout.headings and set(meanings.values()) - {None, "unsexed", "all"}:
@@ -215,7 +221,9 @@ def _find_counts_by_group(layout: SampleLayout, candidates: list[str]) -> None:
     if layout.counts or (candidates and distinct and not layout.names):
         layout.across = "fleet"
         layout.counts = (
-            layout.counts or [one for one in candidates if not _is_total(one)] or candidates
+            layout.counts
+            or [column for column in candidates if not _is_total(column)]
+            or candidates
         )
 
 

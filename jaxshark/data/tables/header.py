@@ -53,19 +53,19 @@ def find_table(
     ]
     searches += [_by_values] if yearly else []
     # Spaces come last: between tabs, "Fishing year" is one heading.
-    by_marks = [one for one in splittings if one[0] != " "]
+    by_marks = [splitting for splitting in splittings if splitting[0] != " "]
     tries = [(search, by_marks) for search in searches if least_columns > 1]
     for search, ways in [*tries, *((search, splittings) for search in searches)]:
-        found = None
+        table = None
         for delimiter, rows, later in ways:
-            if (header := search(rows)) and (found is None or len(header.cells) > 1):
+            if (header := search(rows)) and (table is None or len(header.cells) > 1):
                 at = header.position
                 below = itertools.chain(rows[at + 1 :], later)
-                found = RawTable(header.cells, header.key, rows[at][0], rows[:at], below, delimiter)
+                table = RawTable(header.cells, header.key, rows[at][0], rows[:at], below, delimiter)
                 if len(header.cells) > 1:  # one column may be several, under another delimiter
                     break
-        if found:
-            return found
+        if table:
+            return table
     return None
 
 

@@ -48,8 +48,8 @@ def table_of(
     lines: tuple[int, int] | None = None,
 ) -> Table:
     remarks = Remarks(cells.name, kind)
-    found = find_table(cells, key_headings, least_columns, lines)
-    if found is None:
+    raw = find_table(cells, key_headings, least_columns, lines)
+    if raw is None:
         others = " and at least one other column" if least_columns > 1 else ""
         stated = f" Name any other heading of the years in {remarks.setting('year')}."
         raise InputError(
@@ -58,13 +58,13 @@ def table_of(
             + stated
             * (remarks.has_settings and key_headings == YEAR)
         )
-    if len(found.header) > MOST_COLUMNS:
+    if len(raw.header) > MOST_COLUMNS:
         raise InputError(
-            f"{cells.name}: it has {len(found.header):,} columns, and the limit is "
+            f"{cells.name}: it has {len(raw.header):,} columns, and the limit is "
             f"{MOST_COLUMNS:,}. Keep those of one stock."
         )
     try:
-        table = _table(found, remarks, cells.decimal)
+        table = _table(raw, remarks, cells.decimal)
     except csv.Error as error:
         raise InputError(
             f"{cells.name}: this cannot be read as a table ({error}). Check its quotes."
@@ -75,53 +75,57 @@ def table_of(
     return table
 
 
-def _table(found: RawTable, remarks: Remarks, decimal: DecimalMark | None) -> Table:
+def _table(raw: RawTable, remarks: Remarks, decimal: DecimalMark | None) -> Table:
     if remarks.has_settings:
-        found = found._replace(below=_within_limit(found, remarks.name))
+        raw = raw._replace(below=_within_limit(raw, remarks.name))
     above = [
         number
-        for number, cells in found.above
+        for number, cells in raw.above
         if not is_comment(cells[0]) and sum(map(is_number, cells)) > 1
     ]
     if len(above) > 1:
         remarks.caution(
             "rows_above_header",
-            f"{rows_named(above)} above the header, row {found.row}, and left out.",
+            f"{rows_named(above)} above the header, row {raw.row}, and left out.",
         )
-    if found.key is None:
-        key, (header, rows) = 0, years_down(found, remarks)
+    if raw.key is None:
+        key, (header, rows) = 0, years_down(raw, remarks)
     else:
-        header, key, rows = found.header, found.key, list(found.below)
+        header, key, rows = raw.header, raw.key, list(raw.below)
     full_width = len(header)
     while not header[-1] and len(header) > key + 1:
         header = header[:-1]
     body, units = data_rows(rows, header, key, remarks)
     if not body:
         raise remarks.refuse("there are no rows of data below the header. Add them.")
-    _check_widths(body, header, full_width, found.delimiter, remarks.name)
+    _check_widths(body, header, full_width, raw.delimiter, remarks.name)
     named = _named_columns(header, key, body, remarks.name)
     everything = {
         heading: [cells[at] if at < len(cells) else "" for _, cells in body]
         for at, heading in named.items()
     }
     asides = headings.REMARK | headings.UNIT
-    columns = {one: cells for one, cells in everything.items() if heading_key(one) not in asides}
+    columns = {
+        heading: cells
+        for heading, cells in everything.items()
+        if heading_key(heading) not in asides
+    }
     return Table(
         remarks.name,
         remarks.kind,
         columns,
         [number for number, _ in body],
         named[key],
-        decimal or _decimal_of(columns, found.delimiter, remarks.name),
-        asides={one: cells for one, cells in everything.items() if one not in columns},
+        decimal or _decimal_of(columns, raw.delimiter, remarks.name),
+        asides={heading: cells for heading, cells in everything.items() if heading not in columns},
         units={named[at]: unit for at, unit in enumerate(units) if unit and at in named},
         notes=remarks.notes,
     )
 
 
-def _within_limit(found: RawTable, name: str) -> list[Row]:
-    per_row = 1 if found.key is not None else len(found.header)
-    rows = list(itertools.islice(found.below, MOST_ROWS + 1))
+def _within_limit(raw: RawTable, name: str) -> list[Row]:
+    per_row = 1 if raw.key is not None else len(raw.header)
+    rows = list(itertools.islice(raw.below, MOST_ROWS + 1))
     if len(rows) > MOST_ROWS or len(rows) * per_row > 10 * MOST_ROWS:
         raise InputError(
             f"{name}: it is over the limit of {MOST_ROWS:,} rows. Give one stock's totals by "

@@ -135,12 +135,12 @@ def _sums(body: list[Row], key: int) -> bool:
     return False
 
 
-def years_down(found: RawTable, remarks: Remarks) -> tuple[list[str], list[Row]]:
+def years_down(raw: RawTable, remarks: Remarks) -> tuple[list[str], list[Row]]:
     """A table with a column for each year, as one with a row for each year and label."""
-    header = found.header
+    header = raw.header
     years = [at for at, cell in enumerate(header) if calendar_year(cell)]
     width = len(header)
-    rows = [(number, cells + [""] * (width - len(cells))) for number, cells in found.below]
+    rows = [(number, cells + [""] * (width - len(cells))) for number, cells in raw.below]
     rows = [row for row in rows if any(is_number(without_footnote(row[1][at])) for at in years)]
     if commented := [number for number, cells in rows if is_comment(cells[0])]:
         remarks.caution(
@@ -164,7 +164,7 @@ def years_down(found: RawTable, remarks: Remarks) -> tuple[list[str], list[Row]]
         before = at < years[0]
         if at not in years and (is_number(header[at]) if before else header[at]):
             raise InputError(
-                f'{remarks.name}, row {found.row}: "{header[at]}" is not a year, as the headings '
+                f'{remarks.name}, row {raw.row}: "{header[at]}" is not a year, as the headings '
                 "beside it are. Correct the cell."
             )
     if after := [f'"{cell}"' for cell in header[years[-1] + 1 :] if cell]:
@@ -176,7 +176,7 @@ def years_down(found: RawTable, remarks: Remarks) -> tuple[list[str], list[Row]]
     if len(labels) == 1 and not headings.mentions(header[labels[0]], headings.STOCK):
         # Each row becomes a column, and is judged as one. A cell's row is then that of its year.
         names = [cells[labels[0]] for _, cells in rows]
-        body = [(found.row, [header[at], *(cells[at] for _, cells in rows)]) for at in years]
+        body = [(raw.row, [header[at], *(cells[at] for _, cells in rows)]) for at in years]
         return ["year", *names], body
     body = [
         (number, [header[at], *(cells[label] for label in labels), cells[at]])

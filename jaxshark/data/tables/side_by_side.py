@@ -45,20 +45,24 @@ def stack(table: Table, stated: Columns) -> None:
     ]
     if len(times) < 2:
         return
-    values = [one for one in table.columns if one not in times and _holds_values(table, one)]
+    values = [
+        column for column in table.columns if column not in times and _holds_values(table, column)
+    ]
     named = _by_name(list(table.columns), times, values)
     if stated.year and stated.value and len(stated.year) == len(stated.value) > 1:
         named |= dict(zip(stated.value, stated.year, strict=True))
     # In "year, date, cpue", the date says more of the same rows, and starts no other table.
-    finer = [one for one in times if one != table.key and same_years(table, one)]
+    finer = [column for column in times if column != table.key and same_years(table, column)]
     if len(finer) == 1 and all(map(str.isdigit, table.columns[table.key])):
-        times = [one for one in times if one not in finer or one in named.values()]
+        times = [column for column in times if column not in finer or column in named.values()]
     time_of = _by_place(table, times, values) | named
-    blocks = [one for one in times if one in time_of.values()]
-    if all(table.columns[one] == table.columns[table.key] for one in blocks):
+    blocks = [column for column in times if column in time_of.values()]
+    if all(table.columns[column] == table.columns[table.key] for column in blocks):
         return
-    for time in [one for one in blocks if one not in (*named.values(), *(stated.year or ()))]:
-        _doubt(table, time, [one for one in values if time_of[one] == time])
+    for time in [
+        column for column in blocks if column not in (*named.values(), *(stated.year or ()))
+    ]:
+        _doubt(table, time, [column for column in values if time_of[column] == time])
     _put_below(table, blocks, time_of)
 
 
@@ -76,40 +80,45 @@ def _holds_values(table: Table, column: str) -> bool:
 
 def _by_name(order: list[str], times: list[str], values: list[str]) -> dict[str, str]:
     """ "timeI2" is of "obsI2". A number alone may only tell two "Year"s apart."""
-    tags = {one: set(headings.all_words(one)) - headings.TIME - {"t", "of"} for one in times}
-    places = [order.index(one) for one in times]
+    tags = {time: set(headings.all_words(time)) - headings.TIME - {"t", "of"} for time in times}
+    places = [order.index(time) for time in times]
     if all(later - place > 1 for place, later in itertools.pairwise(places)):
-        tags = {one: tag for one, tag in tags.items() if not all(map(str.isdigit, tag))}
+        tags = {time: tag for time, tag in tags.items() if not all(map(str.isdigit, tag))}
     named = {}
     for column in values:
         words = set(headings.all_words(column))
         words |= (
             {"c"} if headings.is_catch(column) else {"i"} if headings.is_index(column) else set()
         )
-        if matches := [one for one, tag in tags.items() if tag and tag <= words]:
-            named[column] = max(matches, key=lambda one: len(tags[one]))
+        if matches := [time for time, tag in tags.items() if tag and tag <= words]:
+            named[column] = max(matches, key=lambda time: len(tags[time]))
     return named
 
 
 def _by_place(table: Table, times: list[str], values: list[str]) -> dict[str, str]:
     """The times that fill the same rows as a column, or else those that it follows."""
-    order = [one for one in table.columns if one in (*times, *values)]
+    order = [column for column in table.columns if column in (*times, *values)]
     if order[0] in values and order[-1] in times:  # obsC, timeC, obsI, timeI
         order.reverse()
-    time_of, nearest = {}, next(one for one in order if one in times)
+    time_of, nearest = {}, next(column for column in order if column in times)
     for are_times, run in itertools.groupby(order, key=times.__contains__):
         columns = list(run)
         if are_times:
             nearest = table.key if table.key in columns else columns[0]
             continue
         for column in columns:
-            alike = [one for one in times if _filled(table, one) == _filled(table, column)]
+            alike = [
+                candidate
+                for candidate in times
+                if _filled(table, candidate) == _filled(table, column)
+            ]
             time_of[column] = alike[0] if len(alike) == 1 else nearest
     # Errors alone make no table.
     blocks = {time for column, time in time_of.items() if not headings.is_error(column)}
     errors_only = table.kind == "index errors"
     return {
-        one: time if time in blocks or errors_only else table.key for one, time in time_of.items()
+        column: time if time in blocks or errors_only else table.key
+        for column, time in time_of.items()
     }
 
 
@@ -117,7 +126,7 @@ def _filled(table: Table, column: str) -> list[bool]:
     return [not is_missing(cell) for cell in table.columns[column]]
 
 
-def _doubt(table: Table, time: str, own: list[str]) -> None:
+def _doubt(table: Table, time: str, columns: list[str]) -> None:
     """A year class, or the year of a report, may stand among the columns of one table."""
     if (
         headings.words(time) == headings.words(table.key)
@@ -125,7 +134,7 @@ def _doubt(table: Table, time: str, own: list[str]) -> None:
         or _filled(table, table.key) != _filled(table, time)
     ):
         return
-    whose = quoted(own)
+    whose = quoted(columns)
     remedy = (
         f'name both "{table.key}" and "{time}" in {table.setting("year")}; if it is '
         f"not, name it in {table.setting('ignore')}."
@@ -144,10 +153,10 @@ def _doubt(table: Table, time: str, own: list[str]) -> None:
 
 
 def _put_below(table: Table, blocks: list[str], time_of: dict[str, str]) -> None:
-    owner = time_of | {one: one for one in blocks}
+    owner = time_of | {column: column for column in blocks}
     places = []
     for block in blocks:
-        filled = (_filled(table, one) for one in owner if owner[one] == block)
+        filled = (_filled(table, column) for column in owner if owner[column] == block)
         places += [(block, at) for at, row in enumerate(zip(*filled, strict=True)) if any(row)]
     times = [table.columns[block][at] for block, at in places]
     for group in (table.columns, table.asides):

@@ -104,9 +104,9 @@ class Table(Remarks):
             where = f'{self.name}, row {self.rows[position]}, column "{column}"'
             self.problems.append(f"{where}: {problem}")
         elif self._faults[column] == MOST_ALIKE + 1:
-            own = [one for one in self.problems if f', column "{column}": ' in one]
-            self.problems[:] = [one for one in self.problems if one not in own]
-            self.problems.append(f"{own[0]} Several more rows of this column are wrong too.")
+            alike = [fault for fault in self.problems if f', column "{column}": ' in fault]
+            self.problems[:] = [fault for fault in self.problems if fault not in alike]
+            self.problems.append(f"{alike[0]} Several more rows of this column are wrong too.")
 
     def peek(self, column: str) -> Float[np.ndarray, "row"]:
         """The column's numbers, and NaN for every other cell, without complaint."""

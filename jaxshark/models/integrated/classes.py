@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float, Int
 from jaxshark.data.sample_tables import sample_numbers
 from jaxshark.data.samples.classes import class_widths, fish_measured, offsets
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.models.integrated import sample_checks
 from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.models.integrated.settings import MOST_BINS, IntegratedSettings
@@ -28,13 +29,13 @@ _CHANCE_FISH = 3  # that a year's oldest class may hold, since it was chosen for
 class Classed(NamedTuple):
     table: pd.DataFrame  # with lower edges, widths and sample sizes in every row
     bins: Edges
-    notes: list[str]
+    notes: list[Finding]
 
 
 def classed(
     table: pd.DataFrame, kind: str, settings: IntegratedSettings, fleets: Mapping[str, Fleet]
 ) -> Classed:
-    name, notes = kind[:-1], list[str]()
+    name, notes = kind[:-1], list[Finding]()
     stated = getattr(settings, f"{name}_bins")
     table = table.reset_index(drop=True).reindex(columns=table.columns.union(["width"], sort=False))
     unstated = table["width"].isna()
@@ -47,29 +48,33 @@ def classed(
             table = sample_checks.with_length_ranges(table, settings, notes)
     table["width"] = table["width"].fillna(0.0)
     bins = np.array(stated) if stated else _bins_of(table, kind, settings)
-    notes += _own_class_notes(table[unstated & _straddles(table, name, bins)], table, kind)
+    notes += _class_notes(table[unstated & _straddles(table, name, bins)], table, kind)
     if not settings.stock_synthesis_rules:
         notes += _gap_notes(table, kind, bins)
     return Classed(sample_checks.with_sizes(table, kind, fleets, notes), bins, notes)
 
 
-def _own_class_notes(judged: pd.DataFrame, table: pd.DataFrame, kind: str) -> Iterator[str]:
+def _class_notes(judged: pd.DataFrame, table: pd.DataFrame, kind: str) -> Iterator[Finding]:
     for width, rows in judged.groupby("width"):
         whose = f"data.{kind}: the fish of {sample_checks.who(rows, table)}"
         if width == np.inf:
             tops = listed([f"{top:g}" for top in rows[kind[:-1]].unique()])
-            yield (
-                f"{whose} pile up at {tops}, with none beyond, so that is fitted as a plus group. "
-                'To confirm, write it with a "+".'
+            yield Finding(
+                "plus_group",
+                f"{whose} pile up at {tops}, with none beyond, so that is fitted as a plus group.",
+                'To confirm, write it with a "+".',
+                f"data.{kind}",
             )
         else:
-            yield (
-                f"{whose} are in classes of {width:g}, and are fitted on those. To confirm, give "
-                'a column "width".'
+            yield Finding(
+                "wider_classes",
+                f"{whose} are in classes of {width:g}, and are fitted on those.",
+                'To confirm, give a column "width".',
+                f"data.{kind}",
             )
 
 
-def _gap_notes(table: pd.DataFrame, kind: str, bins: Edges) -> Iterator[str]:
+def _gap_notes(table: pd.DataFrame, kind: str, bins: Edges) -> Iterator[Finding]:
     """An empty bin between two full ones is part of a wider class, which the table should say."""
     if kind == "ages":  # of ages at length, only some lengths may have been sampled
         table = table[table["length_to"].isna()]
@@ -82,14 +87,17 @@ def _gap_notes(table: pd.DataFrame, kind: str, bins: Edges) -> Iterator[str]:
         seen = np.flatnonzero(held > _TINY)
         full = np.minimum(held[seen[:-1]], held[seen[1:]]) >= _MISSING_FISH
         if (gaps := bins[seen[:-1][full & (np.diff(seen) > 1)] + 1]).size:
-            yield (
+            yield Finding(
+                "empty_bins",
                 f"data.{kind}: {fleet} has no fish at {listed([f'{edge:g}' for edge in gaps])}, "
-                "and many on either side. If its classes are wider there, write each as a range."
+                "and many on either side.",
+                "If its classes are wider there, write each as a range.",
+                f"data.{kind}",
             )
 
 
 def _with_widths(
-    table: pd.DataFrame, kind: str, settings: IntegratedSettings, notes: list[str]
+    table: pd.DataFrame, kind: str, settings: IntegratedSettings, notes: list[Finding]
 ) -> pd.DataFrame:
     """Evenly spaced values are the lower edges of their classes, or else the midpoints."""
     name = kind[:-1]
@@ -108,9 +116,14 @@ def _with_widths(
         low[rows] -= shift
         if doubt:
             notes.append(
-                f"data.{kind}: {values[0]:g} and the other values of "
-                f"{sample_checks.who(table.iloc[rows], table)} {doubt}. To be sure, head the "
-                'column "lower" or "midpoint", or write each class as a range.'
+                Finding(
+                    "class_edges",
+                    f"data.{kind}: {values[0]:g} and the other values of "
+                    f"{sample_checks.who(table.iloc[rows], table)} {doubt}.",
+                    'To be sure, head the column "lower" or "midpoint", or write each class as a '
+                    "range.",
+                    f"data.{kind}",
+                )
             )
     return table.assign(**{name: low.round(6), "width": width})
 
@@ -205,9 +218,9 @@ def _bins_of(table: pd.DataFrame, kind: str, settings: IntegratedSettings) -> Ed
         edges = np.unique(np.maximum(edges, settings.population_lengths[0]))
     even = len(edges) > 1 and np.allclose(np.diff(edges), edges[1] - edges[0])
     if not 2 <= len(edges) <= MOST_BINS or not (even or width.all()):
-        found = listed([f"{edge:g}" for edge in edges])
+        values = listed([f"{edge:g}" for edge in edges])
         raise InputError(
-            f"model.{name}_bins: the table's values ({found}) are not evenly spaced bins. Give "
+            f"model.{name}_bins: the table's values ({values}) are not evenly spaced bins. Give "
             "their lower edges, such as {first: 20, last: 200, step: 5}."
         )
     return edges
@@ -247,7 +260,7 @@ def own_classes(
         return bins, None
     values, widths = table[name].to_numpy(float), table["width"].to_numpy(float)
     has_fish = table["count"].to_numpy() > 0
-    own = {}
+    by_sample = {}
     for sample in np.unique(number[straddles]):
         rows = number == sample
         low, high = values[rows], values[rows] + widths[rows]
@@ -263,11 +276,11 @@ def own_classes(
         held = has_fish[rows] | ~((occupied >= low) & (occupied < high - _TINY)).any(0)
         inside = (edges[:, None] > low[held] + _TINY) & (edges[:, None] < high[held] - _TINY)
         edges = edges[~inside.any(1) & (edges > bins[0]) & (edges < bins[-1] + _TINY)]
-        own[sample] = np.append(bins[0], edges)
-    shared = np.concatenate([bins, *own.values()])
+        by_sample[sample] = np.append(bins[0], edges)
+    shared = np.concatenate([bins, *by_sample.values()])
     edges = shared[np.unique(shared.round(6), return_index=True)[1]]
     starts = np.zeros((number.max() + 1, len(edges)), int)
     for sample, row in enumerate(starts):
-        first = bin_of(own.get(sample, bins) + _TINY, edges)
+        first = bin_of(by_sample.get(sample, bins) + _TINY, edges)
         row[first] = first
     return edges, np.maximum.accumulate(starts, axis=1)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxshark.data.sample_tables import SAMPLE, sample_numbers
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.models.integrated.settings import IntegratedSettings
 
@@ -23,7 +24,7 @@ def who(rows: pd.DataFrame, table: pd.DataFrame) -> str:
     return listed(named)
 
 
-def far_beyond(table: pd.DataFrame, kind: str, settings: IntegratedSettings) -> list[str]:
+def far_beyond(table: pd.DataFrame, kind: str, settings: IntegratedSettings) -> list[Finding]:
     """The end bins take what lies beyond them, but not another unit or a code."""
     name, fish = kind[:-1], table[table["count"] > 0]
     values, ends = fish[name], fish[name] + fish["width"].fillna(0.0)
@@ -53,14 +54,19 @@ def far_beyond(table: pd.DataFrame, kind: str, settings: IntegratedSettings) -> 
         if rows.any():
             raise InputError(f"{described(rows)}, far beyond {limits}. {cause}.")
     return [
-        f"{described(rows)}, beyond {limits}, which count in the end bin. {cause}."
+        Finding(
+            "beyond_bins",
+            f"{described(rows)}, beyond {limits}, which count in the end bin.",
+            f"{cause}.",
+            f"data.{kind}",
+        )
         for rows in (most(values >= last), most(ends < first) | (ends < first / 2))
         if rows.any()
     ]
 
 
 def with_length_ranges(
-    table: pd.DataFrame, settings: IntegratedSettings, notes: list[str]
+    table: pd.DataFrame, settings: IntegratedSettings, notes: list[Finding]
 ) -> pd.DataFrame:
     """Where a `length_to` is the next `length_from`, it is an upper edge, and starts no bin."""
     low, high = table["length_from"], table["length_to"]
@@ -74,8 +80,13 @@ def with_length_ranges(
     upper &= ~(span == 0).groupby(years).transform("any")
     if upper.any():
         notes.append(
-            f"data.ages: the ranges of length of {who(table[upper], table)} would overlap, so each "
-            "length_to is read as an upper edge. To confirm, give the lower edge of the last bin."
+            Finding(
+                "upper_edges",
+                f"data.ages: the ranges of length of {who(table[upper], table)} would overlap, so "
+                "each length_to is read as an upper edge.",
+                "To confirm, give the lower edge of the last bin.",
+                "data.ages",
+            )
         )
         table = table.assign(length_to=high.mask(upper, high - 1e-3))
     ranges = table.dropna(subset=["length_from", "length_to"]).drop_duplicates(list(SAMPLE))
@@ -91,14 +102,18 @@ def with_length_ranges(
     ):
         if rows.any():
             notes.append(
-                f"data.ages: the ranges of length of {who(ranges[rows], table)} {problem}. Give "
-                "the lower edges of their first and last bins."
+                Finding(
+                    "length_ranges",
+                    f"data.ages: the ranges of length of {who(ranges[rows], table)} {problem}.",
+                    "Give the lower edges of their first and last bins.",
+                    "data.ages",
+                )
             )
     return table
 
 
 def with_sizes(
-    table: pd.DataFrame, kind: str, fleets: Mapping[str, Fleet], notes: list[str]
+    table: pd.DataFrame, kind: str, fleets: Mapping[str, Fleet], notes: list[Finding]
 ) -> pd.DataFrame:
     """The reader gives no size to a sample whose counts look raised to a catch."""
     unsized = table["sample_size"].isna()
@@ -119,7 +134,12 @@ def with_sizes(
         )
     if (heavy := unsized & (size > _HEAVY)).any():
         notes.append(
-            f"data.{kind}: the counts of {who(table[heavy], table)} look raised to a catch, and "
-            f"give a sample the weight of up to {size[heavy].max():,.0f} independent fish. {fix}"
+            Finding(
+                "raised_counts",
+                f"data.{kind}: the counts of {who(table[heavy], table)} look raised to a catch, "
+                f"and give a sample the weight of up to {size[heavy].max():,.0f} independent fish.",
+                fix,
+                f"data.{kind}",
+            )
         )
     return table.assign(sample_size=table["sample_size"].fillna(total))
