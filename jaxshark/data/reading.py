@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ class Reading:
         self.catch_by_interval: pd.DataFrame | None = None
         self.indices: pd.DataFrame | None = None
         self.effort: pd.DataFrame | None = None
-        self.others: dict[str, pd.DataFrame] = {}  # by their names in `Data`
+        self.others: dict[str, Any] = {}  # tables, by their names in `Data`
         self.effort_made_an_index = False
         self.index_zeros: list[tuple[str, int]] = []
         readers: dict[str, Callable[[], None]] = {

@@ -108,6 +108,7 @@ class Data:
             return None if table is None else pd.DataFrame(**table, dtype=float).rename_axis(key)
 
         intervals = plain.get("catch_intervals")
+        samples: dict[str, Any] = {kind: restored(plain, kind) for kind in SAMPLE_TABLES}
         return cls(
             catch=keyed("catch", "year"),
             indices=pd.DataFrame(**plain["indices"]).astype({"value": float, "cv": float}),
@@ -122,7 +123,7 @@ class Data:
             index_zeros=tuple((name, year) for name, year in plain.get("index_zeros", ())),
             effort_used=plain.get("effort_used", False),
             catch_intervals=None if intervals is None else pd.DataFrame(**intervals, dtype=float),
-            **{kind: restored(plain, kind) for kind in SAMPLE_TABLES},
+            **samples,
         )
 
     def __repr__(self) -> str:

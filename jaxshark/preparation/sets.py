@@ -99,7 +99,7 @@ def read_sets(
         caught[whole],
         efforts[whole],
         frame[whole].astype({"year": "category"}).reset_index(drop=True),
-        table.notes,
+        list(table.notes),
     )
 
 

@@ -131,3 +131,10 @@ def test_a_list_without_spaces_is_still_a_list():
         "b": ["1,000", 0.5, 100],
         "note": "about 50,000 t",
     }
+
+
+def test_init_states_an_indexs_months_and_still_warns_that_the_catchs_are_dropped(tmp_path):
+    saved(tmp_path, table({"month": 7, "catch": CATCH}), "catch.csv")
+    result = jaxshark("init", "catch.csv", saved(tmp_path, table({"month": 3, "cpue": INDEX})))
+    warnings = [line for line in result.output.splitlines() if line.startswith("Warning")]
+    assert [line.split(": ")[1] for line in warnings] == ["catch.csv"]

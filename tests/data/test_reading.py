@@ -45,7 +45,8 @@ def test_every_usual_encoding_gives_the_same_names_and_numbers(read, encoding):
         CATCH.replace("1200.5", '"1,200.5"').replace("1300", '"1,300"'),
         "Año;a;b\n2001;1.200,5;30\n2002;1.300;0\n2003;900,25;45\n",
         "Catch by year and fleet\nSource: logbooks, 2004\n\n" + CATCH + ",,\n\nNote: provisional\n",
-        "Yr,a,b,,\n,(fish),(fish)\n2003,900.25,45,,\n2001,1200.5,30,,\n\n2002,1300,0\nTotal,3400.75,75",
+        "Yr,a,b,,\n,(fish),(fish)\n2003,900.25,45,,\n2001,1200.5,30,,\n\n2002,1300,0\nTotal,3400.75"
+        ",75",
         '"","Year","a","b"\n"1",2001,1200.5,30\n"2",2002,1300,0\n"3",2003,900.25,45\n',
         "year,a,b,Total,notes\n2001,1200.5,30,1230.5,\n2002,1300,0,1300,low\n2003,900.25,45,945,\n",
         "year,fleet,catch\n2001,a,1200.5\n2001,b,30\n2002,A ,1300\n2003,a,900.25\n2003,b,45\n",
@@ -158,3 +159,23 @@ def test_numbers_read_back_in_either_convention(value):
     grouped = f"{value:,.2f}"
     european = grouped.translate(str.maketrans(",.", ".,"))
     assert to_number(grouped, ".") == to_number(european, ",") == np.float64(f"{value:.2f}")
+
+
+def test_notes_are_findings_whose_level_makes_the_cautions(read):
+    data = read("year,a,b,TAC\n2001,5,,9\n2002,6,1,9\n2003,7,2,9\n")
+    assert [(note.code, note.level, note.subject) for note in data.notes] == [
+        ("empty_catch", "note", "catch.csv"),
+        ("column_left_out", "changes the answer", "catch.csv"),
+    ]
+    assert data.cautions == data.notes[1:]
+    assert data.cautions[0].remedy.startswith("To confirm this, name it in data.columns.catch")
+    plain = data.to_plain()
+    assert {type(note) for note in plain["notes"] + plain["cautions"]} == {str}
+    assert Data.from_plain(plain).cautions == data.cautions
+
+
+def test_a_stray_mark_after_a_name_does_not_split_a_fleet_in_silence():
+    rows = {"year": [2001, 2002], "value": 5.0, "sd": 0.2}
+    data = js.read_data(discards=pd.DataFrame({"fleet": ["trawl", "Trawl."]} | rows))
+    assert [note.code for note in data.cautions] == ["names_alike"]
+    assert js.read_data(discards=pd.DataFrame({"fleet": ["f1.1", "f11"]} | rows)).notes == ()

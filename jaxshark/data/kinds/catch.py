@@ -163,7 +163,7 @@ def _note_fixed_fleets(layout: Layout, catch: pd.DataFrame) -> None:
                 "fleets_in_ratio",
                 f'"{second}" is always {ratio:.4g} times "{first}", and both are counted.',
                 remedy,
-                caution=same,
+                caution=bool(same),
             )
 
 

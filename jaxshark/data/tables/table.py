@@ -158,10 +158,16 @@ class Table(Remarks):
         """The column's names, each in the spelling with which it first appears."""
         spelling: dict[str, str] = {}
         cells = self.columns[column]
-        self.forbid(
-            column, [not cell for cell in cells], "the name is empty. Give it in every row."
-        )
+        empty = [not cell for cell in cells]
+        self.forbid(column, empty, "the name is empty. Give it in every row.")
         spelt = {cell: spelling.setdefault(name_key(cell), cell) for cell in dict.fromkeys(cells)}
+        for key, name in spelling.items():
+            if (bare := key.rstrip(".,;:*?")) != key and spelling.get(bare):
+                self.caution(
+                    "names_alike",
+                    f'"{name}" and "{spelling[bare]}" in column "{column}" are read as two names.',
+                    "If they are one, spell them alike.",
+                )
         return [spelt[cell] for cell in cells]
 
     def forbid_repeats(self, labels: list[str]) -> None:

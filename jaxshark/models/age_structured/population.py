@@ -262,7 +262,7 @@ def _indices(
 ]:
     """The observations, their Form if they have one, each series' points, and any parameters."""
     if settings.weighting not in _WITH_OVERALL_CV:
-        scheme = IndexSettings(weighting=settings.weighting)
+        scheme = IndexSettings.parse({"weighting": settings.weighting})
         errors, form, parameters = weighted_indices(data, years, scheme, priors, None, notes)
         return errors, form, np.asarray(errors.points), parameters
     values = index_values(data, years, notes)
