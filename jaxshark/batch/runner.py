@@ -1,15 +1,11 @@
 """Carry out the runs that are not finished, here or on workers. One that fails stops no other."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from jaxshark.batch import cluster, owned, work
-from jaxshark.batch.ahead import Ahead, working_ahead
 from jaxshark.batch.chunks import chunks_of
 from jaxshark.batch.folder import REPORT, ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
@@ -21,9 +17,6 @@ from jaxshark.runtime import placement
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 from jaxshark.scenario.runs import Pool, Run
-
-if TYPE_CHECKING:
-    from jaxshark.report.chapter import Drawn
 
 Progress = Callable[[int, str, str], None]  # how many runs are done, a run, and what it is at
 
@@ -81,8 +74,7 @@ def run_all(
         fingerprints |= {name: origins[name].inputs for name in pools}
         folder.review(besides=origins)
         wanted = {name: fingerprints[name] for name in origins if name not in done}
-        order = _order(runs, origins, folder)
-        folder.begin(order, wanted, asked=origins)
+        folder.begin(_order(runs, origins, folder), wanted, asked=origins)
 
         def at(name: str, doing: str) -> None:
             progress(min(len(done), len(plans) - 1), name, doing)
@@ -90,23 +82,21 @@ def run_all(
         try:
             folder.drop_ensembles_of([plan.run.name for plan in due])
             _summarise_without_figures(folder, report)  # so that a kill leaves nothing untrue
-            first = due[0] if due and not machines.has_workers else None
-            with working_ahead(first, leader=order[0] if report else None) as ahead:
-                with ExitStack() as stack:
-                    for result in _results(due, machines, at, ahead, stack):
-                        name = result.overview.name
-                        folder.add(result, fingerprints[name], origins[name])
-                        at(name, "failed" if result.overview.failure else "done")
-                        done[name] = _verdict(result.overview)
-                for name, pool in pools.items():
-                    at(name, "pooling the runs")
-                    result = pooled(pool, plans, done, out)
-                    folder.add(result, fingerprints[name], origins[name], pool.members)
-                    done[name] = result.overview
-                contents, page = folder.contents(), {}
-                if report:
-                    at("report", "drawing")
-                    page = _report(folder, contents, (), ahead.drawn())
+            with ExitStack() as stack:
+                for result in _results(due, machines, at, stack):
+                    name = result.overview.name
+                    folder.add(result, fingerprints[name], origins[name])
+                    at(name, "failed" if result.overview.failure else "done")
+                    done[name] = _verdict(result.overview)
+            for name, pool in pools.items():
+                at(name, "pooling the runs")
+                result = pooled(pool, plans, done, out)
+                folder.add(result, fingerprints[name], origins[name], pool.members)
+                done[name] = result.overview
+            contents, page = folder.contents(), {}
+            if report:
+                at("report", "drawing")
+                page = _report(folder, contents, ())
             folder.summarise(contents, page)
         except BaseException:
             with suppress(OSError):  # what is finished is shown, at once
@@ -168,7 +158,6 @@ def _results(
     due: Sequence[Plan | LifeTablePlan],
     machines: Machines,
     progress: work.Progress,
-    ahead: Ahead,
     stack: ExitStack,
 ) -> Iterator[work.Result]:
     """Any workers last as long as `stack`."""
@@ -177,7 +166,7 @@ def _results(
     if not machines.has_workers:
         stack.enter_context(jax_scope())
         chunks = chunks_of(due, accelerated=placement.platform() != "cpu")
-        here = (one for chunk in chunks for one in work.results_of(chunk, progress, ahead.fitted))
+        here = (result for chunk in chunks for result in work.results_of(chunk, progress))
         return stack.enter_context(closing(here))
     progress("workers", "waiting for the first result")
     workers = machines.workers and min(machines.workers, len(due))
@@ -185,12 +174,10 @@ def _results(
     return cluster.results(client, due, machines.device)
 
 
-def _report(
-    folder: ResultsFolder, contents: Contents, only: Sequence[str], drawn: Drawn | None = None
-) -> dict[str, bytes]:
+def _report(folder: ResultsFolder, contents: Contents, only: Sequence[str]) -> dict[str, bytes]:
     from jaxshark.report.page import report_files  # brings matplotlib with it
 
-    return report_files(folder.path, contents, only, drawn)
+    return report_files(folder.path, contents, only)
 
 
 def _summarise_without_figures(folder: ResultsFolder, report: bool) -> None:

@@ -32,7 +32,6 @@ _ONE_AT_A_TIME = threading.Lock()  # a chunk uses every device of its process
 _saved_data = functools.lru_cache(maxsize=8)(store.SavedData.of)
 
 Progress = Callable[[str, str], None]  # a run, and what it is at
-WhenFitted = Callable[[str, Fit], None]
 
 
 @dataclass(frozen=True)
@@ -49,9 +48,7 @@ def failed(name: str, error: BaseException) -> Result:
     return Result(Overview.failed(name, f"{kind}{error}"))
 
 
-def results_of(
-    chunk: Chunk, progress: Progress, when_fitted: WhenFitted | None = None
-) -> Iterator[Result]:
+def results_of(chunk: Chunk, progress: Progress) -> Iterator[Result]:
     """The runs are fitted together. The rest of each is done shortly before it is asked for."""
     fits = _fitted_together(chunk, progress) if len(chunk) > 1 else None
 
@@ -59,7 +56,7 @@ def results_of(
         plan, fit = chunk[at], None
         with suppress(Exception):  # it then fails alone, in its own words
             fit = fits[at] if fits else None
-        return partial(carried_out, plan, partial(progress, plan.run.name), fit, when_fitted)
+        return partial(carried_out, plan, partial(progress, plan.run.name), fit)
 
     yield rest_of(0)()  # alone, since it imports and compiles what the others need
     later = map(rest_of, range(1, len(chunk)))
@@ -105,18 +102,12 @@ def _fitted_together(chunk: Chunk, progress: Progress) -> Sequence[Fit] | None:
 
 @jax_scope()
 def carried_out(
-    plan: Plan | LifeTablePlan,
-    progress: Callable[[str], None],
-    together: Fit | None = None,
-    when_fitted: WhenFitted | None = None,
+    plan: Plan | LifeTablePlan, progress: Callable[[str], None], together: Fit | None = None
 ) -> Result:
     try:
-        if not isinstance(plan, Plan):
-            return _packed(plan.run.name, plan.carry_out(progress))
-        fit, tables = plan.fitted(progress, together)
-        if when_fitted:
-            when_fitted(plan.run.name, fit)
-        return _packed(plan.run.name, plan.advised(progress, fit, tables))
+        if isinstance(plan, Plan):
+            return _packed(plan.run.name, plan.carry_out(progress, together))
+        return _packed(plan.run.name, plan.carry_out(progress))
     except Exception as error:
         return failed(plan.run.name, error)
 

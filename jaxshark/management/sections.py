@@ -35,11 +35,6 @@ class _Latest(threading.local):
 _latest = _Latest()
 
 
-def section_sizes(draws: int) -> list[int]:
-    count = math.ceil(draws / MOST_DRAWS)
-    return [(draws + section) // count for section in range(count)]
-
-
 class Sections:
     def __init__(self, fit: Fit, settings: Futures, key: str) -> None:
         if not isinstance(fit, Fit):
@@ -49,7 +44,8 @@ class Sections:
         settings.check_against(fit.model, key)
         self.fit, self.first_year = fit, fit.model.setup.years[-1] + 1
         self._futures = Futures(**{name: getattr(settings, name) for name in Futures.model_fields})
-        self._sizes = section_sizes(settings.draws)
+        count = math.ceil(settings.draws / MOST_DRAWS)
+        self._sizes = [(settings.draws + section) // count for section in range(count)]
 
     def __len__(self) -> int:
         return len(self._sizes)

@@ -7,7 +7,7 @@ import math
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +19,6 @@ from jaxshark.columns import read_results
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError
 from jaxshark.fitting.api import load
-from jaxshark.fitting.result import Fit
 from jaxshark.fitting.storage import store
 from jaxshark.fitting.tables import percent
 from jaxshark.fitting.units import Units
@@ -42,29 +41,14 @@ _TEXT = ("policy", "series", "name", "left_out", "quantity")
 
 
 @dataclass
-class Drawn:
-    """Figures of a run's fit that were drawn in advance, by their functions and arguments."""
-
-    name: str
-    fit: Fit
-    pictures: dict[object, Picture] = field(default_factory=dict)
-
-    @staticmethod
-    def key(plot: Callable[..., Axes], arguments: tuple[object, ...]) -> object:
-        """A figure that is given a table, and not only names, matches no other."""
-        return (plot, arguments) if all(isinstance(one, str) for one in arguments) else object()
-
-
-@dataclass
 class Chapter:
     folder: Path
     out_of_date: bool = False
-    drawn: Drawn | None = None
     pictures: list[Picture] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.fit = self._loaded()
+        self.fit = load(self.folder)
         self.units = Units.of(self.fit.model)
         self.kobe = self._draw(
             "The path of the stock. Green is healthy; red is too few fish, fished too hard.",
@@ -77,14 +61,12 @@ class Chapter:
             self._history(),
             self._priors(),
             self._biology(),
+            self._future(),
+            procedures_section(self.folder, self.units, self._keep),
+            self._diagnostics(),
+            self._repeating(),
         )
-        parts_after = (self._future(), self._procedures(), self._diagnostics(), self._repeating())
-        self.sections = [
-            part for part in (*parts, *parts_after) if part.pictures or part.grids or part.code
-        ]
-
-    def _loaded(self) -> Fit:
-        return load(self.folder)
+        self.sections = [part for part in parts if part.pictures or part.grids or part.code]
 
     @property
     def probability(self) -> str:
@@ -96,7 +78,7 @@ class Chapter:
             or diagnostics.get("advice")
         ):
             return ""
-        draws = last_status(self.drawn.fit if self.drawn else self.fit)
+        draws = last_status(self.fit)
         return (
             f"In draws around the mode, the probability that it is overfished is "
             f"{percent((draws['b_over_msst'] < 1).mean())}, and that of overfishing is "
@@ -107,9 +89,6 @@ class Chapter:
         """Nothing, where this model or this fit has no such figure."""
         words = [plot.__name__, *(word for word in arguments if isinstance(word, str))]
         stem = "_".join(words)
-        if self.drawn and (ready := self.drawn.pictures.get(Drawn.key(plot, arguments))):
-            self.pictures.append(replace(ready, file=_next_file(self.pictures, self.folder, stem)))
-            return self.pictures[-1:]
         try:
             self._keep(stem, caption, plot(self.fit, *arguments))
         except InputError:
@@ -123,9 +102,6 @@ class Chapter:
         if self.out_of_date:
             ax.figure.suptitle("Out of date", color=RED, weight="bold")
         return kept(self.pictures, self.folder, name, caption, ax)
-
-    def _procedures(self) -> Section:
-        return procedures_section(self.folder, self.units, self._keep)
 
     def _each(self, plot: Callable[..., Axes], captions: dict[str, str]) -> list[Picture]:
         return [
@@ -293,13 +269,10 @@ class Chapter:
 
 def kept(pictures: list[Picture], folder: Path, name: str, caption: str, ax: Axes) -> Picture:
     """Adds the figure to those of a folder, with a file name of its own."""
-    pictures.append(Picture.of(_next_file(pictures, folder, name), caption, ax))
-    return pictures[-1]
-
-
-def _next_file(pictures: list[Picture], folder: Path, name: str) -> str:
     stem = _shortened(re.sub(r"[^\w-]+", "_", name), 60)
-    return f"{_shortened(folder.name, 160)}.{len(pictures) + 1:02}_{stem}.svg"
+    file = f"{_shortened(folder.name, 160)}.{len(pictures) + 1:02}_{stem}.svg"
+    pictures.append(Picture.of(file, caption, ax))
+    return pictures[-1]
 
 
 def _shortened(name: str, most_bytes: int) -> str:

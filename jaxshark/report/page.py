@@ -10,22 +10,22 @@ from jaxshark.fitting.units import Units
 from jaxshark.plots.style import styled
 from jaxshark.report.blocks import Picture
 from jaxshark.report.briefs import brief
-from jaxshark.report.chapter import Chapter, Drawn, kept
+from jaxshark.report.chapter import Chapter, kept
 from jaxshark.report.comparison import comparison
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.procedures import procedures_section
 from jaxshark.report.shared_warnings import by_runs, shared_warnings
-from jaxshark.report.template import MISSING_GLYPHS, rendered
+from jaxshark.report.template import rendered
 from jaxshark.runtime.scope import jax_scope
 
 MOST_DETAILED = 200  # beyond so many runs, a brief has no index fits and no decision table
 MOST_SHARED_WARNINGS = 60
+# Text stays text in an SVG, so the browser's fonts draw what matplotlib warns that its own lack.
+MISSING_GLYPHS = "Glyph .* missing from|Matplotlib currently does not"
 
 
 @jax_scope()
-def report_files(
-    folder: Path, contents: Contents, only: Sequence[str], drawn: Drawn | None = None
-) -> dict[str, bytes]:
+def report_files(folder: Path, contents: Contents, only: Sequence[str]) -> dict[str, bytes]:
     """The runs in `only` are drawn in full; by default, the first current one that has a fit."""
 
     def with_fits(runs: Sequence[Overview]) -> list[Overview]:
@@ -39,11 +39,7 @@ def report_files(
     of_ensembles: list[Picture] = []
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", MISSING_GLYPHS)
-        ahead = {drawn.name: drawn} if drawn else {}  # of a run that has just been fitted
-        chapters = [
-            (run, Chapter(folder / run.name, bool(run.out_of_date), ahead.get(run.name)))
-            for run in chosen
-        ]
+        chapters = [(run, Chapter(folder / run.name, bool(run.out_of_date))) for run in chosen]
         ax, caption = comparison(runs), "The last year in each run that converged."
         compared = [Picture.of("comparison.svg", caption, ax)] if ax else []
         units = chapters[0][1].units if chapters else Units()

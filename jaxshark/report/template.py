@@ -5,9 +5,6 @@ from pathlib import Path
 from jaxshark.report.overview import STATUS_HEADINGS, Contents, tally
 from jaxshark.version import __version__
 
-# Text stays text in an SVG, so the browser's fonts draw what matplotlib warns that its own lack.
-MISSING_GLYPHS = "Glyph .* missing from|Matplotlib currently does not"
-
 
 def rendered(folder: Path, contents: Contents, **parts: object) -> bytes:
     import jinja2  # a command with --no-report is spared it

@@ -73,10 +73,8 @@ class Plan:
             return self.options | {"seed": 0}
         return self.options if self.method == "laplace" else None
 
-    def fitted(
-        self, progress: Callable[[str], None], together: Fit | None = None
-    ) -> tuple[Fit, Tables]:
-        """With its diagnostics. `together` is its fit with the `shared_options`, if it has one."""
+    def carry_out(self, progress: Callable[[str], None], together: Fit | None = None) -> Outcome:
+        """`together` is its fit with the `shared_options`, if it has one."""
         # Imported here, since they bring JAX with them.
         from jaxshark.diagnostics.suite import diagnosed
         from jaxshark.fitting.api import fit
@@ -84,11 +82,12 @@ class Plan:
         if together is None:
             progress("fitting")
             together = fit(self.model, self.method, **self.options)
-        own = replace(together, seed=self.options["seed"])
-        own, tables = diagnosed(own, self.diagnostics, progress)
-        return replace(own, scenario={"version": FORMAT_VERSION, **self.run.sections}), tables
+        seeded = replace(together, seed=self.options["seed"])
+        fitted, tables = diagnosed(seeded, self.diagnostics, progress)
+        scenario = {"version": FORMAT_VERSION, **self.run.sections}
+        return self._advised(progress, replace(fitted, scenario=scenario), tables)
 
-    def advised(self, progress: Callable[[str], None], fitted: Fit, tables: Tables) -> Outcome:
+    def _advised(self, progress: Callable[[str], None], fitted: Fit, tables: Tables) -> Outcome:
         """All that follows the fit."""
         projection = advice = None
         warnings = [*self.notes, *fitted.warnings]

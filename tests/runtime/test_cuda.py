@@ -5,6 +5,7 @@
 
 import sys
 from contextlib import suppress
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -15,8 +16,7 @@ from jaxshark.fitting import searches
 from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.draws.bootstrap import bootstrap
 from jaxshark.management import simulation
-from jaxshark.management.rehearsal import rehearsals
-from jaxshark.management.settings import Futures
+from jaxshark.management.settings import Futures, Schedule
 from jaxshark.runtime import backend, devices, gathering, placement
 from jaxshark.runtime.backend import jax
 from jaxshark.scenario.plan import plans_for
@@ -92,12 +92,19 @@ def test_the_results_of_draws(assert_lowers, model):
     assert_lowers({"_by_chunk"}, lambda: values_at_draws(model, model.parameters.lower[None]))
 
 
+def project_typical_values(model, draws=10_000):
+    """A fit would take longer to compile than all that is lowered here."""
+    fit = Mock(js.Fit, model=model, seed=0, _uncertainty=Mock())
+    fit._uncertainty.best = model.parameters.to_working(model.parameters.typical())
+    futures = Futures(draws=draws, uncertainty="none")
+    next(simulation.Simulation(fit, futures).blocks(Schedule.parse({"f": 0}), 1))
+
+
 def test_a_projection(assert_lowers, model):
-    assert_lowers({"starts", "advance"}, rehearsals(model, Futures(), by_mode=False)[-1])
+    assert_lowers({"starts", "advance"}, lambda: project_typical_values(model))
 
 
 def test_the_projections_of_several_runs(assert_lowers):
-    project = rehearsals(stock.model(), Futures(draws=100), by_mode=False)[-1]
     kernels = []
 
     def work():
@@ -108,7 +115,7 @@ def test_the_projections_of_several_runs(assert_lowers):
                 "gathered",
                 lambda own, lanes: gathering.gathered(own, lanes if own in kernels else 1),
             )
-            project()
+            project_typical_values(stock.model(), 100)
 
     for kernel in (simulation.kernels.starts, simulation.kernels.advance):
         kernels[:] = [kernel]
