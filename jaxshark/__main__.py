@@ -1,17 +1,13 @@
 """The `jaxshark` command, which `python -m jaxshark` runs too."""
 
 import gc
-import sys
 
 # Imports and plans make millions of objects that last, which Python would search again and again.
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
-# The thread that feeds XLA must not wait Python's usual 5 ms for one that draws.
-SWITCH_SECONDS = 0.0005
 
 
 def command() -> None:
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    sys.setswitchinterval(SWITCH_SECONDS)
     from jaxshark.cli.main import main
     from jaxshark.runtime import traces
 

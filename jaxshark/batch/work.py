@@ -1,7 +1,6 @@
 """A chunk of runs as work that any machine can do: plans go in, and files come out."""
 
 import functools
-import json
 import pickle
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -142,10 +141,10 @@ def _packed(name: str, outcome: Outcome) -> Result:
     if outcome.advice:
         tables["advice"] = outcome.advice.table()
     if isinstance(result, LifeTable):
-        files = store.files_of_life_table(result)
-        overview = Overview.of(name, result.summary(), json.loads(files["diagnostics.json"]))
+        files = result._files()
+        overview = Overview.of(name, result.summary(), result._diagnostics)
     else:
-        files = store.files_of_fit(result, _saved_data(result.model.data))
+        files = result._files(_saved_data(result.model.data))
         overview = Overview.of(name, result._tables.summary_columns, result.diagnostics)
     files |= {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
     return Result(overview, files, placement.platform())

@@ -129,7 +129,12 @@ class Fit:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables, and all that `load` needs, into a folder."""
-        store.save(store.files_of_fit(self), Path(folder))
+        store.save(self._files(), Path(folder))
+
+    def _files(self, data: store.SavedData | None = None) -> dict[str, bytes]:
+        call = {name: getattr(self, name) for name in ("method", "seed", "options", "scenario")}
+        arrays = self._uncertainty.to_arrays()
+        return store.files_of_fit(self.model, call, self.diagnostics, self._tables, arrays, data)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # it never changes, and pandas copies whatever a table's attrs hold

@@ -73,7 +73,14 @@ class LifeTable:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write summary.csv and diagnostics.json, and the settings that repeat them."""
-        store.save(store.files_of_life_table(self), Path(folder))
+        store.save(self._files(), Path(folder))
+
+    @property
+    def _diagnostics(self) -> dict[str, Any]:
+        return {"converged": True, "warnings": self.warnings}
+
+    def _files(self) -> dict[str, bytes]:
+        return store.files_of_life_table(self.settings, self._diagnostics, self.summary())
 
     def __repr__(self) -> str:
         table = self.summary().set_index("quantity").map(rounded).rename_axis(None)

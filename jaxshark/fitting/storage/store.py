@@ -1,7 +1,5 @@
 """A saved fit: tables to read, and fit.json and fit.npz to load. docs/results.md has the format."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import io
@@ -11,23 +9,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import pydantic
 
+from jaxshark.columns import Columns
+from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, json_bytes
 from jaxshark.fitting.storage.migration import FORMAT_VERSION, migrate
 from jaxshark.fitting.storage.overwriting import ARRAYS, LIFE_TABLE, RECORD, digests, save
-from jaxshark.fitting.tables import flagged
+from jaxshark.fitting.tables import Tables, flagged
+from jaxshark.models.base import Model
 from jaxshark.version import __version__
-
-if TYPE_CHECKING:
-    from jaxshark.data.stock_data import Data
-    from jaxshark.fitting.result import Fit
-    from jaxshark.preparation.life_table import LifeTable
 
 __all__ = ["OUT_OF_DATE", "RECORD", "files_of_fit", "files_of_life_table", "opened", "save"]
 
@@ -90,73 +86,58 @@ class SavedData(NamedTuple):
         return cls(plain := data.to_plain(), _as_digested(plain))
 
 
-def files_of_fit(fit: Fit, data: SavedData | None = None) -> dict[str, bytes]:
-    model, packed = fit.model, _packed(fit._uncertainty.to_arrays())
-    data = data or SavedData.of(model.data)
-    summary, trajectory = fit._tables.summary_columns, fit._tables.trajectory_columns
+def files_of_fit(
+    model: Model,
+    call: Mapping[str, object],
+    diagnostics: Mapping[str, Any],
+    tables: Tables,
+    arrays: Mapping[str, Any],
+    data: SavedData | None,
+) -> dict[str, bytes]:
+    """`call` has the fit's method, seed, options and scenario."""
+    np.savez(archive := io.BytesIO(), **arrays)  # it dates every member alike, so bytes repeat
+    packed, data = archive.getvalue(), data or SavedData.of(model.data)
+    columns = {"summary": tables.summary_columns, "trajectory": tables.trajectory_columns}
     record = {
         "format_version": FORMAT_VERSION,
         "versions": _versions(),
-        "method": fit.method,
-        "seed": fit.seed,
-        "options": fit.options,
-        "scenario": fit.scenario,
+        **call,
         "model": {"type": model.type_name, **model.settings.plain()},
         "priors": {name: prior.plain() for name, prior in model.parameters.priors.items()},
         "data": data.plain,
         "parameters": model.parameters.names,
-        "diagnostics": fit.diagnostics,
-        "summary": summary.lists(),
-        "trajectory": trajectory.lists(),
+        "diagnostics": diagnostics,
+        **{name: table.lists() for name, table in columns.items()},
         "arrays_sha256": hashlib.sha256(packed).hexdigest(),
     }
-    tables = {
-        "summary.csv": csv_bytes(flagged(summary, fit.converged)),
-        "trajectory.csv": csv_bytes(flagged(trajectory, fit.converged)),
-        "diagnostics.json": json_bytes(fit.diagnostics),
+    record["model_sha256"] = _model_digest(record, data.text)
+    return _files(RECORD, record, columns) | {ARRAYS: packed}
+
+
+def files_of_life_table(
+    settings: Mapping[str, object], diagnostics: Mapping[str, Any], summary: pd.DataFrame
+) -> dict[str, bytes]:
+    record = {
+        "format_version": FORMAT_VERSION,
+        "versions": {"jaxshark": __version__},
+        "settings": settings,
+        "diagnostics": diagnostics,
+        "summary": summary.to_dict("list"),
     }
-    record |= {"model_sha256": _model_digest(record, data.text), "files": digests(tables)}
-    return {RECORD: json_bytes(record, indent=None), **tables, ARRAYS: packed}
+    return _files(LIFE_TABLE, record, {"summary": Columns.of(summary)})
+
+
+def _files(name: str, record: dict[str, Any], tables: Mapping[str, Columns]) -> dict[str, bytes]:
+    """The record, which vouches for the files to read, and those files."""
+    converged = record["diagnostics"]["converged"]
+    files = {f"{key}.csv": csv_bytes(flagged(table, converged)) for key, table in tables.items()}
+    files["diagnostics.json"] = json_bytes(record["diagnostics"])
+    return {name: json_bytes(record | {"files": digests(files)}, indent=None), **files}
 
 
 @functools.cache
 def _versions() -> dict[str, str]:
     return {"jaxshark": __version__, **{name: version(name) for name in ("jax", "numpy")}}
-
-
-def _packed(arrays: Mapping[str, np.ndarray]) -> bytes:
-    """What `numpy.savez` gives, without writing the same headers again for every fit."""
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, given in arrays.items():
-            array = np.asarray(given)
-            content = _header(array.dtype, array.shape) + array.tobytes()
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content)
-    return packed.getvalue()
-
-
-@functools.lru_cache(maxsize=256)
-def _header(dtype: np.dtype, shape: tuple[int, ...]) -> bytes:
-    header = io.BytesIO()
-    described = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": False}
-    np.lib.format.write_array_header_1_0(header, described | {"shape": shape})
-    return header.getvalue()
-
-
-def files_of_life_table(table: LifeTable) -> dict[str, bytes]:
-    diagnostics = {"converged": True, "warnings": table.warnings}
-    record = {
-        "format_version": FORMAT_VERSION,
-        "versions": {"jaxshark": __version__},
-        "settings": table.settings,
-        "diagnostics": diagnostics,
-        "summary": table.summary().to_dict("list"),
-    }
-    tables = {
-        "summary.csv": csv_bytes(table.summary()),
-        "diagnostics.json": json_bytes(diagnostics),
-    }
-    return {LIFE_TABLE: json_bytes(record | {"files": digests(tables)}, indent=None), **tables}
 
 
 @contextmanager
