@@ -1,6 +1,5 @@
 """The one exception for bad input, and helpers that word it."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -61,8 +60,3 @@ def install_extra(extra: str) -> str:
     """A command that installs one of pyproject.toml's extras, however jaxshark was installed."""
     packages = {"cuda": "jax[cuda12]", "dask": "distributed"}
     return f'pip install "{packages[extra]}"'
-
-
-def without_figures(message: str) -> str:
-    """For telling messages of one kind. A digit within a name, as in "ll2", is no figure."""
-    return re.sub(r"\b\d[\d,.]*", "#", message)

@@ -1,5 +1,6 @@
 """What jaxshark has to tell the user of data, a model or a fit, as records."""
 
+import html
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self, get_args
 
@@ -58,3 +59,23 @@ def not_converged(reason: str, remedy: str) -> Finding:
 
 def with_code(findings: Iterable[str], *codes: str) -> list[Finding]:
     return [finding for finding in map(Finding.of, findings) if finding.code in codes]
+
+
+def recorded(findings: Iterable[str]) -> dict[str, Any]:
+    """The two keys of a result's diagnostics: the texts, and their records."""
+    records = list(map(Finding.of, findings))
+    return {"warnings": list(map(str, records)), "findings": list(map(Finding.plain, records))}
+
+
+def findings_in(diagnostics: Mapping[str, Any]) -> list[Finding]:
+    """One for each warning, even if it has no record."""
+    known = {str(finding): finding for finding in map(Finding.of, diagnostics.get("findings", ()))}
+    return [Finding.of(known.get(text, text)) for text in diagnostics["warnings"]]
+
+
+def as_lines(findings: Iterable[str]) -> list[str]:
+    return [f"Warning: {finding}" for finding in findings]
+
+
+def as_html(lines: Iterable[str]) -> str:
+    return f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in lines)}</ul>"

@@ -90,7 +90,7 @@ class ResultsFolder:
         """`members` are the runs that an ensemble pools."""
         folder = self.path / result.overview.name
         record = {
-            "overview": vars(result.overview),
+            "overview": result.overview.plain(),
             "origin": vars(origin),
             "backend": result.backend,
         }

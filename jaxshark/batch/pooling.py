@@ -8,6 +8,7 @@ import pandas as pd
 from jaxshark.batch.work import Result, failed
 from jaxshark.errors import InputError, listed
 from jaxshark.files import csv_bytes
+from jaxshark.findings import Finding, recorded
 from jaxshark.report.overview import Overview
 from jaxshark.scenario.plan import LifeTablePlan, Plan, evaluated
 from jaxshark.scenario.runs import Pool
@@ -41,7 +42,13 @@ def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Res
         try:
             tables["decision_table"] = whole.decision_table(**projection.plain()).reset_index()
         except InputError as error:
-            warnings.append(f"There is no pooled decision table. {error}")
+            warnings.append(
+                Finding(
+                    "not_pooled",
+                    f"There is no pooled decision table. {error}",
+                    subject="projection",
+                )
+            )
     if evaluation := members[0].evaluation:
         try:
             unapplied = evaluation.model_copy(update={"apply": ()})
@@ -49,8 +56,12 @@ def _pooled(pool: Pool, plans: Sequence[Plan | LifeTablePlan], out: Path) -> Res
             tables |= of_rules
             warnings += cautions
         except InputError as error:
-            warnings.append(f"There is no pooled evaluation. {error}")
-    diagnostics = {"converged": True, "status": whole.status(), "warnings": warnings}
+            warnings.append(
+                Finding(
+                    "not_pooled", f"There is no pooled evaluation. {error}", subject="evaluation"
+                )
+            )
+    diagnostics = {"converged": True, "status": whole.status(), **recorded(warnings)}
     diagnostics["procedures"] = by_rules
     files = {f"{key}.csv": csv_bytes(table) for key, table in tables.items()}
     return Result(Overview.of(pool.name, summary, diagnostics), files)

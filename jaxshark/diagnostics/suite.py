@@ -15,6 +15,7 @@ from jaxshark.diagnostics.one_step import are_cheap, one_step_points, tested_by_
 from jaxshark.diagnostics.residuals import residual_points, residuals_by_series
 from jaxshark.diagnostics.settings import Arguments
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import with_code
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.runtime.scope import jax_scope
@@ -60,8 +61,8 @@ def _of_the_fit(fit: Fit) -> list[Check]:
     figures = fit.diagnostics
     checks = [Check("convergence", "passed", f"The fit by {fit.method} converged.")]
     if not fit.converged:
-        finding, _, remedy = fit.warnings[0].partition(". ")
-        checks = [Check("convergence", "failed", f"{finding}.", remedy)]
+        fault = (with_code(fit._findings, "not_converged") or fit._findings)[0]
+        checks = [Check("convergence", "failed", fault.sentence, fault.remedy)]
     checks += [Check("reading", "passed", note) for note in fit.model.data.confirmations]
     if figures.get("inner_converged"):
         checks.append(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
+from jaxshark.findings import recorded
 from jaxshark.fitting.options import Options
 from jaxshark.fitting.outcome import Outcome
 from jaxshark.fitting.result import Fit
@@ -109,7 +110,7 @@ class Fits(Sequence[Fit]):
             warnings.insert(0 if figures["converged"] else 1, chief)
         diagnostics = {
             "converged": figures["converged"],
-            "warnings": warnings,
+            **recorded(warnings),
             "status": asdict(Status.of(model, tables.estimates, figures)),
             "method": self._method,
             "units": Units.of(model)._asdict(),

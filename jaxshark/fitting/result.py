@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError, suggest
+from jaxshark.findings import Finding, as_html, as_lines, findings_in
 from jaxshark.fitting.outcome import Uncertainty
 from jaxshark.fitting.status import Status
 from jaxshark.fitting.storage import store
@@ -34,7 +35,7 @@ class Fit:
 
     Attributes:
         options: the method's options; with `model`, `method` and `seed`, they repeat the fit.
-        diagnostics: `converged`, `warnings`, and the method's own figures.
+        diagnostics: `converged`, `warnings`, their records as `findings`, and the method's figures.
         scenario: the resolved scenario, if the fit came from one.
 
     Examples:
@@ -60,6 +61,10 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         return list(self.diagnostics["warnings"])
+
+    @property
+    def _findings(self) -> list[Finding]:
+        return findings_in(self.diagnostics)
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -149,11 +154,10 @@ class Fit:
     def __repr__(self) -> str:
         table = self._summary.set_index("quantity").drop(columns="median").map(rounded)
         table["unit"] = self._units()
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        warnings = as_lines(self.warnings)
         return "\n".join([*self._heading(), table.rename_axis(None).to_string(), *warnings])
 
     def _repr_html_(self) -> str:
         heading = "".join(f"<p><b>{html.escape(line)}</b></p>" for line in self._heading())
-        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
         table = self._summary.assign(unit=self._units()).to_html(index=False, float_format=rounded)
-        return f"{heading}<ul>{warnings}</ul>{table}"
+        return heading + as_html(self.warnings) + table

@@ -29,7 +29,7 @@ QUICK_REBUILDING_YEARS = 10
 LEAST_CUT = 0.0005  # a smaller one would be printed as 0.0%
 
 # A sentence, and the figures in it. NaN means that nothing meets the target.
-Finding = tuple[str, dict[str, float]]
+Statement = tuple[str, dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,30 +41,30 @@ class Advice:
         ['quantity', 'value', 'meaning']
     """
 
-    _findings: list[Finding]
+    _statements: list[Statement]
     converged: bool
 
     @property
     def sentences(self) -> list[str]:
-        caution = [] if self.converged else [NOT_CONVERGED]
-        return caution + [sentence for sentence, _ in self._findings]
+        caution = [] if self.converged else [str(NOT_CONVERGED)]
+        return caution + [sentence for sentence, _ in self._statements]
 
     def _after_status_of(self, fit: Fit) -> list[str]:
         """The sentences, without the probabilities that a sample's status gives already."""
-        said = [sentence for sentence, figures in self._findings if "p_overfished" in figures]
+        said = [sentence for sentence, figures in self._statements if "p_overfished" in figures]
         known = said if "p_overfished" in fit.diagnostics else []
         return [sentence for sentence in self.sentences if sentence not in known]
 
     def table(self) -> pd.DataFrame:
         """One row for each figure, with the sentence that explains it, as in advice.csv."""
-        rows = [(*figure, text) for text, figures in self._findings for figure in figures.items()]
+        rows = [(*figure, text) for text, figures in self._statements for figure in figures.items()]
         return flagged(pd.DataFrame(rows, columns=["quantity", "value", "meaning"]), self.converged)
 
     def __getitem__(self, quantity: str) -> float:
-        return {k: v for _, figures in self._findings for k, v in figures.items()}[quantity]
+        return {k: v for _, figures in self._statements for k, v in figures.items()}[quantity]
 
     def __contains__(self, quantity: str) -> bool:
-        return any(quantity in figures for _, figures in self._findings)
+        return any(quantity in figures for _, figures in self._statements)
 
     def __repr__(self) -> str:
         return "\n".join(self.sentences)
@@ -97,20 +97,20 @@ def advise(fit: Fit, **settings: Any) -> Advice:
     checked = AdviceSettings.parse(settings, "advice")
     sections = Sections(fit, checked, "advice")
     caution = sections.simulation().caution
-    findings: list[Finding] = [(caution, {"draws_are_reliable": 0.0})] if caution else []
-    findings.append(_status(sections))
+    statements: list[Statement] = [(caution, {"draws_are_reliable": 0.0})] if caution else []
+    statements.append(_status(sections))
     doubts = reservations(fit, draws_fail=bool(caution))
     # A posterior's mean ratio can lie on the other side of 1 from most of its draws.
     median = fit._summary.set_index("quantity")["median"]
     if below_bmsy := bool(median["b_over_bmsy"] < 1):
-        findings += _rebuilding(sections, checked, doubts)
+        statements += _rebuilding(sections, checked, doubts)
     if max(median["f_over_fmsy"], fit.estimates["f_over_fmsy"]) > 1:
-        findings += _ending_overfishing(sections, doubts)
-    findings += _p_star(sections, checked, below_bmsy, doubts)
-    return Advice(findings, fit.converged)
+        statements += _ending_overfishing(sections, doubts)
+    statements += _p_star(sections, checked, below_bmsy, doubts)
+    return Advice(statements, fit.converged)
 
 
-def _status(sections: Sections) -> Finding:
+def _status(sections: Sections) -> Statement:
     overfished, overfishing = sections.mean(
         lambda one: [
             np.mean(one.b_now < one.reference["msst"]),
@@ -126,7 +126,7 @@ def _status(sections: Sections) -> Finding:
 
 def _rebuilding(
     sections: Sections, settings: AdviceSettings, doubts: list[str]
-) -> Iterator[Finding]:
+) -> Iterator[Statement]:
     fit, first = sections.fit, sections.first_year + settings.interim_years
     goal = f"{fit.model.setup.stock_measure}_MSY with {REBUILDING_PROBABILITY:.0%} probability"
     year = targets.year_rebuilt_unfished(
@@ -181,7 +181,7 @@ def _rebuilding(
         )
 
 
-def _ending_overfishing(sections: Sections, doubts: list[str]) -> Iterator[Finding]:
+def _ending_overfishing(sections: Sections, doubts: list[str]) -> Iterator[Statement]:
     def shares_left(simulation: Simulation) -> list[Any]:
         room = simulation.reference["fmsy"] / np.maximum(simulation.f_now, 1e-100)
         return [targets.reached_with(probability, room) for probability in PROBABILITIES]
@@ -197,7 +197,7 @@ def _ending_overfishing(sections: Sections, doubts: list[str]) -> Iterator[Findi
 
 def _p_star(
     sections: Sections, settings: AdviceSettings, below_bmsy: bool, doubts: list[str]
-) -> Iterator[Finding]:
+) -> Iterator[Statement]:
     safe, years = 1 - settings.p_star, settings.years - settings.interim_years
     first = sections.first_year + settings.interim_years
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, Problems, listed
+from jaxshark.findings import Finding, as_lines
 from jaxshark.fitting.draws.evidence import improper_parts, log_evidence, observed
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import STATISTICS, rounded
@@ -57,7 +58,7 @@ class Ensemble:
     fits: dict[str, Fit]
     weights: dict[str, float]
     _draws: pd.DataFrame
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
     def summary(self) -> pd.DataFrame:
         """The pooled status in the last year, with the columns of a fit's summary."""
@@ -131,7 +132,7 @@ class Ensemble:
         quadrants = ", ".join(f"{name} {share:.0%}" for name, *_, share in self.kobe().to_numpy())
         table = self.summary().set_index("quantity").map(rounded).rename_axis(None)
         lines = [f"Weights: {weights}", table.to_string(), f"Kobe quadrants: {quadrants}"]
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join([*lines, *as_lines(self.warnings)])
 
 
 @jax_scope()
@@ -179,8 +180,12 @@ def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equa
     warnings = []
     if rough := [name for name, table in own.items() if table.attrs and shares[name]]:
         warnings.append(
-            f"The draws of {listed(rough)} rest on a normal approximation that fails there, so the "
-            'pooled figures may be far off. Fit by "nuts".'
+            Finding(
+                "unreliable_draws",
+                f"The draws of {listed(rough)} rest on a normal approximation that fails there, "
+                "so the pooled figures may be far off.",
+                'Fit by "nuts".',
+            )
         )
     return Ensemble(dict(fits), shares, draws, warnings)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.fitting.result import Fit
 from jaxshark.management.settings import KINDS, Futures, ProjectionSettings, Schedule
 
@@ -50,7 +51,7 @@ def reference_weights(
 
 def named_schedules(
     fit: Fit, settings: ProjectionSettings
-) -> tuple[dict[str, Schedule], list[str]]:
+) -> tuple[dict[str, Schedule], list[Finding]]:
     """Each policy by its name, and any warnings about them."""
     setup, notes = fit.model.setup, []
     years = settings.reference_year or (setup.years[-1],)
@@ -64,8 +65,13 @@ def named_schedules(
         ):
             years = (fished[-1],)
             notes.append(
-                f"Nothing was caught in {setup.years[-1]}, so the default policies are multiples "
-                f"of {years[0]}, the last year with fishing. Set reference_year for another."
+                Finding(
+                    "reference_year_moved",
+                    f"Nothing was caught in {setup.years[-1]}, so the default policies are "
+                    f"multiples of {years[0]}, the last year with fishing.",
+                    "Set reference_year for another.",
+                    level="note",
+                )
             )
     names = {
         "catch": "{}",
@@ -93,8 +99,12 @@ def named_schedules(
     fished = _years_fished(fit) if bases else []
     if idle := sorted({year for base in bases if set(base).isdisjoint(fished) for year in base}):
         notes.append(
-            f"Nothing was caught in {listed(idle)}, so every multiple of that year's catch or F is "
-            "zero. Set reference_year to a year with fishing."
+            Finding(
+                "no_reference_catch",
+                f"Nothing was caught in {listed(idle)}, so every multiple of that year's catch or "
+                "F is zero.",
+                "Set reference_year to a year with fishing.",
+            )
         )
     return schedules, notes
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError, suggest
+from jaxshark.findings import Finding, as_html, as_lines
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.management.policies import named_schedules
@@ -20,7 +20,11 @@ from jaxshark.management.simulation import Simulation
 from jaxshark.management.statistics import measure_keys, series_of, statistics_of, threshold_names
 from jaxshark.runtime.scope import jax_scope
 
-NOT_CONVERGED = "The fit did not converge, so nothing that is projected from it can be trusted."
+NOT_CONVERGED = Finding(
+    "not_converged",
+    "The fit did not converge, so nothing that is projected from it can be trusted.",
+    level="changes the answer",
+)
 MOST_ROWS_OF_DRAWS = 20_000_000
 DECISION_QUANTITIES: tuple[str, ...] = (
     "depletion",
@@ -49,7 +53,7 @@ class Projection:
 
     _table: pd.DataFrame
     converged: bool
-    warnings: list[str]
+    warnings: list[Finding]
     _fit: Fit
     _settings: ProjectionSettings
 
@@ -151,12 +155,10 @@ class Projection:
         return self.decision_table().drop(columns="warning", errors="ignore").round(2)
 
     def __repr__(self) -> str:
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n".join([self._overview().to_string(), *warnings])
+        return "\n".join([self._overview().to_string(), *as_lines(self.warnings)])
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
-        return f"<ul>{warnings}</ul>{self._overview().to_html()}"
+        return as_html(self.warnings) + self._overview().to_html()
 
 
 @jax_scope()
@@ -245,14 +247,17 @@ def _draws_of(
     return {name: np.stack([one[name] for one in by_policy]) for name in by_policy[0]}
 
 
-def _exhaustion(shares: dict[str, float], last_year: int) -> list[str]:
+def _exhaustion(shares: dict[str, float], last_year: int) -> list[Finding]:
     affected = [name for name, share in shares.items() if share > 0]
     if not affected:
         return []
     ends = dict.fromkeys(end(affected, key=shares.__getitem__) for end in (min, max))
     extent = " to ".join(f"{100 * shares[name]:.3g}% under {name}" for name in ends)
     return [
-        f"Under {len(affected)} of the {len(shares)} policies, some draws cannot give the catch "
-        f"or bear the F asked of them by {last_year}: {extent}. They are kept, with F capped; "
-        "p_exhausted gives their share."
+        Finding(
+            "capped_f",
+            f"Under {len(affected)} of the {len(shares)} policies, some draws cannot give the "
+            f"catch or bear the F asked of them by {last_year}: {extent}. They are kept, with F "
+            "capped; p_exhausted gives their share.",
+        )
     ]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.fitting.draws.bootstrap import bootstrap
 from jaxshark.fitting.draws.sample import cycled
 from jaxshark.fitting.outcome import Draws
@@ -92,8 +93,8 @@ class Simulation:
         self._factors: list[Array] = []
 
     @property
-    def warnings(self) -> list[str]:
-        return [self.caution] if self.caution else []
+    def warnings(self) -> list[Finding]:
+        return [Finding("unreliable_draws", self.caution)] if self.caution else []
 
     def by_draw(self, chunked: Array) -> Float[np.ndarray, "draw *rest"]:
         """From [chunk, ..., draw], as `kernels.starts` and any other function of `x` lay it out."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import html
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.errors import InputError, listed, suggest
+from jaxshark.findings import Finding, as_html, as_lines
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
 from jaxshark.management.ensemble import Ensemble
@@ -29,7 +29,11 @@ from jaxshark.mse.settings import BASE, EvaluationSettings
 from jaxshark.mse.world import World
 from jaxshark.runtime.scope import jax_scope
 
-NOT_CONVERGED = "The fit did not converge, so no procedure can be judged by it."
+NOT_CONVERGED = Finding(
+    "not_converged",
+    "The fit did not converge, so no procedure can be judged by it.",
+    level="changes the answer",
+)
 # A limit that fresh draws miss by more of their Monte Carlo errors than this gets a warning.
 TOLERATED_ERRORS = 3
 
@@ -50,7 +54,7 @@ class Evaluation:
 
     procedures: dict[str, dict[str, Any]]
     converged: bool
-    warnings: list[str]
+    warnings: list[Finding]
     _table: pd.DataFrame
     _gathered: dict[tuple[str, str], Gathered]
     _index_errors: pd.DataFrame
@@ -124,14 +128,13 @@ class Evaluation:
 
     def _remarks(self) -> list[str]:
         tuned = [f"Tuned {name}: {found}" for name, found in self._found.items()]
-        return tuned + [f"Warning: {warning}" for warning in self.warnings]
+        return tuned + as_lines(self.warnings)
 
     def __repr__(self) -> str:
         return "\n".join([self._overview().to_string(), *self._remarks()])
 
     def _repr_html_(self) -> str:
-        remarks = "".join(f"<li>{html.escape(remark)}</li>" for remark in self._remarks())
-        return f"<ul>{remarks}</ul>{self._overview().to_html()}"
+        return as_html(self._remarks()) + self._overview().to_html()
 
 
 @jax_scope()
@@ -178,17 +181,23 @@ def evaluate(
     if not checked.apply:
         return result
     if not isinstance(fit, Fit):
-        note = "evaluation.apply: a rule is applied to one fit, and not to an ensemble."
+        note = Finding(
+            "unused_setting",
+            "evaluation.apply: a rule is applied to one fit, and not to an ensemble.",
+            subject="evaluation.apply",
+        )
         return replace(result, warnings=[*result.warnings, note])
     rows, warnings = {}, list(result.warnings)
     for name in checked.apply:
         try:
             rows[name] = _applied(fit, chosen[name], checked, _key(name))
         except TooFewValues as refusal:  # the evaluation itself still stands
-            warnings.append(str(refusal))
+            warnings.append(Finding("no_advice", str(refusal), subject=name))
             continue
         notes = rows[name].attrs.pop("warnings")
-        warnings += [f"Applying {name}: {note}" for note in notes if note not in result.warnings]
+        warnings += [
+            note.prefixed(f"Applying {name}: ") for note in notes if note not in result.warnings
+        ]
     if not rows:
         return replace(result, warnings=warnings)
     advice = pd.concat(rows, names=["procedure"]).reset_index(0).reset_index(drop=True)
@@ -328,7 +337,7 @@ def _errors_of(world: World, prepared: Prepared) -> Iterator[tuple[str, float, f
 
 def _taken_for_surveys(
     gathered: dict[tuple[str, str], Gathered], settings: EvaluationSettings
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """Where it matters, and neither the name nor a setting says so."""
     names = {
         series: None
@@ -339,36 +348,52 @@ def _taken_for_surveys(
     }
     if names:
         yield (
-            f"The index {listed(list(names))} is taken for a survey, and goes on while the fishery "
-            "is closed. List those that would stop, or none, under observation.catch_rates."
+            Finding(
+                "taken_for_survey",
+                f"The index {listed(list(names))} is taken for a survey, and goes on while the "
+                "fishery is closed.",
+                "List those that would stop, or none, under observation.catch_rates.",
+            )
         )
 
 
-def _failures(gathered: dict[tuple[str, str], Gathered]) -> Iterator[str]:
+def _failures(gathered: dict[tuple[str, str], Gathered]) -> Iterator[Finding]:
     for (trial, name), own in gathered.items():
         where = "" if trial == BASE else f" in the trial {trial}"
         if own.without_data and (trial == BASE or not gathered[BASE, name].without_data):
             yield (
-                f"Under {name}{where}, {own.without_data:,} of {own.decisions:,} decisions lacked "
-                "the values of the index that the rule needs. The last advice then stood."
+                Finding(
+                    "rule_lacked_data",
+                    f"Under {name}{where}, {own.without_data:,} of {own.decisions:,} decisions lacked "
+                    "the values of the index that the rule needs. The last advice then stood.",
+                    subject=name,
+                )
             )
         if own.failures:
             yield (
-                f"Under {name}{where}, {own.failures:,} of {own.refits:,} refits did not "
-                "converge. The last advice then stood."
+                Finding(
+                    "failed_refits",
+                    f"Under {name}{where}, {own.failures:,} of {own.refits:,} refits did not "
+                    "converge. The last advice then stood.",
+                    subject=name,
+                )
             )
 
 
-def _shortfalls(table: pd.DataFrame) -> Iterator[str]:
+def _shortfalls(table: pd.DataFrame) -> Iterator[Finding]:
     capped = table[(table["measure"] == "p_capped") & (table["value"] > 0)]
     if len(capped):
         yield (
-            f"Under {listed(capped['procedure'].unique().tolist())}, some futures cannot give the "
-            "catch asked of them. They are kept, with F capped; p_capped gives the share of years."
+            Finding(
+                "capped_f",
+                f"Under {listed(capped['procedure'].unique().tolist())}, some futures cannot give the "
+                "catch asked of them. They are kept, with F capped; p_capped gives the share of "
+                "years.",
+            )
         )
 
 
-def _misses(table: pd.DataFrame, found: dict[str, Found]) -> Iterator[str]:
+def _misses(table: pd.DataFrame, found: dict[str, Found]) -> Iterator[Finding]:
     """Of what tuning aimed at."""
     for name, own in found.items():
         yield from own.warnings
@@ -379,15 +404,26 @@ def _misses(table: pd.DataFrame, found: dict[str, Found]) -> Iterator[str]:
                 value, error = rows.loc[BASE, goal.period or WHOLE, name, measure]  # type: ignore[index]
                 if own.feasible and sign * (value - limit) > TOLERATED_ERRORS * error:
                     yield (
-                        f"On fresh draws, {name} has a {measure} of {rounded(value)}, which misses "
-                        f"{limit:g} by more than Monte Carlo error. Tune with more simulations."
+                        Finding(
+                            "limit_missed",
+                            f"On fresh draws, {name} has a {measure} of {rounded(value)}, which "
+                            f"misses {limit:g} by more than Monte Carlo error.",
+                            "Tune with more simulations.",
+                            name,
+                        )
                     )
 
 
-def _unused_data_settings(settings: EvaluationSettings) -> list[str]:
+def _unused_data_settings(settings: EvaluationSettings) -> list[Finding]:
     trials = settings.trials.values()
     if settings.observation == type(settings.observation)() and not any(
         trial.catchability_drift or trial.observation for trial in trials
     ):
         return []
-    return ["No procedure reads an index, so observation and catchability_drift change nothing."]
+    return [
+        Finding(
+            "unused_setting",
+            "No procedure reads an index, so observation and catchability_drift change nothing.",
+            subject="evaluation.observation",
+        )
+    ]

@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.management.sections import Sections
@@ -126,7 +127,7 @@ def _from_record(
     interim: Interim,
     key: str,
     observation: Observation | None,
-) -> tuple[Row, list[str]]:
+) -> tuple[Row, list[Finding]]:
     record = _record_of(source, procedure, key, observation)
     year = record.last_catch_year + 1 + interim.length
     past, last_advice = past_of(procedure, record, year, key), procedure.last_advice
@@ -165,7 +166,7 @@ def _from_record(
 
 
 def _last_catch(
-    source: Fit | Data, record: Record, interim: Interim, key: str, warnings: list[str]
+    source: Fit | Data, record: Record, interim: Interim, key: str, warnings: list[Finding]
 ) -> float:
     """Before the year of the advice."""
     if interim.length and interim.kind == "catch":
@@ -182,8 +183,12 @@ def _last_catch(
         return interim.values[-1] * float(record.catch[reference].mean())
     if interim.length and (interim.kind, interim.values[-1]) != ("f_multiple", 1):
         warnings.append(
-            f"{key}.interim: data alone cannot tell the catch at an F, so the last advice is the "
-            "last catch. Give the interim's catch, or last_advice, or a fit."
+            Finding(
+                "interim_catch_unknown",
+                f"{key}.interim: data alone cannot tell the catch at an F, so the last advice is "
+                "the last catch.",
+                "Give the interim's catch, or last_advice, or a fit.",
+            )
         )
     return record.last_catch
 
@@ -195,7 +200,7 @@ def _draws_of(fit: Fit, key: str) -> dict[str, object]:
 
 def _from_stock(
     fit: Fit, procedure: Procedure, interim: Interim, key: str, observation: Observation | None
-) -> tuple[Row, list[str]]:
+) -> tuple[Row, list[Finding]]:
     """The first decision of a closed loop without errors."""
     given = {"procedures": {"rule": procedure.as_given()}, "years": interim.length + 1}
     given |= {"interim": interim, "process_error": {"sd": 0}} | _draws_of(fit, "simulations")
@@ -212,7 +217,13 @@ def _from_stock(
     warnings = prepared.warnings + world.simulation.warnings
     row = {"catch": path.advice, "unlimited_catch": path.unlimited_advice}
     if path.failed[0, -1]:
-        warnings.append("The production model did not converge, so the last advice stands.")
+        warnings.append(
+            Finding(
+                "failed_refits",
+                "The production model did not converge, so the last advice stands.",
+                level="changes the answer",
+            )
+        )
     else:
         row["b_over_bmsy"] = path.estimated_b_over_bmsy
     medians = {name: float(np.median(values[:, -1])) for name, values in row.items()}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.mse.procedures import Past, Procedure
 from jaxshark.mse.record import Record
 from jaxshark.mse.rules import RECENT_YEARS
@@ -32,16 +33,25 @@ def past_of(procedure: Procedure, record: Record, advice_year: int, key: str) ->
     warnings = list(_cautions(procedure, record, chosen))
     if last >= advice_year:
         warnings.append(
-            f"The advice for {advice_year} does not use the index of {last}. To advise from it, "
-            f"give the catches up to {last} as the interim."
+            Finding(
+                "index_too_late",
+                f"The advice for {advice_year} does not use the index of {last}.",
+                f"To advise from it, give the catches up to {last} as the interim.",
+            )
         )
     if procedure.estimator and not procedure.uses_stock:
-        warnings.append(f"{key}: the rule {procedure.rule_name} does not use its estimator.")
+        warnings.append(
+            Finding(
+                "unused_setting",
+                f"{key}: the rule {procedure.rule_name} does not use its estimator.",
+                subject=f"{key}.estimator",
+            )
+        )
     index = np.asarray(blend.of(record.indices.T))
     return Past(record, chosen, blend, index, mean_length, warnings)
 
 
-def gaps_in(procedure: Procedure, past: Past) -> Iterator[str]:
+def gaps_in(procedure: Procedure, past: Past) -> Iterator[Finding]:
     """Warnings of the years that a rule would have read, and that were not observed."""
     record = past.record
     recent = np.array(record.years[-RECENT_YEARS:])
@@ -51,12 +61,17 @@ def gaps_in(procedure: Procedure, past: Past) -> Iterator[str]:
         if (lacking := recent[np.isnan(record.indices[row, -RECENT_YEARS:])].tolist())
     ]
     if gaps:
-        yield f"The index {'; '.join(gaps)}. The rule takes the years that there are."
+        yield Finding(
+            "index_gaps", f"The index {'; '.join(gaps)}. The rule takes the years that there are."
+        )
     sampled = np.array(record.years)[np.isfinite(past.mean_length)]
     if procedure.uses_lengths and sampled[-1] < record.last_catch_year:
         yield (
-            f"There are no lengths for {record.last_catch_year}. The latest are those of "
-            f"{sampled[-1]}."
+            Finding(
+                "old_lengths",
+                f"There are no lengths for {record.last_catch_year}. The latest are those of "
+                f"{sampled[-1]}.",
+            )
         )
 
 
@@ -79,18 +94,27 @@ def _series_of(procedure: Procedure, record: Record, key: str) -> Bool[np.ndarra
 
 def _cautions(
     procedure: Procedure, record: Record, chosen: Bool[np.ndarray, "series"]
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     of_several = ", so that the geometric mean of the series is zero too" * int(chosen.sum() > 1)
     for row in np.flatnonzero(chosen & procedure.uses_index):
         if zeros := np.array(record.years)[record.indices[row] == 0].tolist():
             yield (
-                f'The index "{record.series[row]}" is zero in {listed(zeros)}, which a rule takes '
-                f"as observed{of_several}. If there was no survey, leave the cell empty."
+                Finding(
+                    "index_zero",
+                    f'The index "{record.series[row]}" is zero in {listed(zeros)}, which a rule takes '
+                    f"as observed{of_several}.",
+                    "If there was no survey, leave the cell empty.",
+                    record.series[row],
+                )
             )
     if procedure.reads_indices and record.left_out:
         yield (
-            f"Procedures see the first value of a series in each year, and so lack "
-            f"{record.left_out} of those that the fit has."
+            Finding(
+                "first_value_only",
+                "Procedures see the first value of a series in each year, and so lack "
+                f"{record.left_out} of those that the fit has.",
+                level="note",
+            )
         )
     if procedure.uses_lengths and record.lengths:
         yield from record.lengths.warnings

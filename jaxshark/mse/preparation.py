@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.fitting.result import Fit
 from jaxshark.management.policies import policy_for
 from jaxshark.management.settings import Futures, Schedule
@@ -51,7 +52,7 @@ class Prepared:
     chosen: Bool[np.ndarray, "series"]
     sampled: Sampled
     length_weights: Float[np.ndarray, "2 length"] | None
-    warnings: list[str]
+    warnings: list[Finding]
 
     def check(self, path: Path) -> None:
         advice = np.asarray(path.unlimited_advice)
@@ -88,10 +89,13 @@ def prepare(
     )
     expected = _expected_lengths(fit) if procedure.uses_lengths else None
     if expected and record.lengths is None:
-        note = f"{key}: no lengths were sampled, so those that the fit expects stand in for them."
+        note = Finding(
+            "expected_lengths",
+            f"{key}: no lengths were sampled, so those that the fit expects stand in for them.",
+        )
         record = replace(record, lengths=expected._replace(warnings=(note,)))
     past = past_of(procedure, record, first_year + futures.interim_years, key)
-    error, warnings = ShortcutError(sd=0), list[str]()
+    error, warnings = ShortcutError(sd=0), list[Finding]()
     if procedure.estimator == "shortcut":
         error = procedure.error or ShortcutError()
     estimator: Shortcut | Refit = Shortcut(np.array(error.sd))
@@ -180,17 +184,24 @@ def _never_sampled(
     chosen: Bool[np.ndarray, "series"],
     sampled: Sampled,
     years: int,
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     if ended := record.names(chosen & ~sampled.indices.any(axis=0)):
         yield (
-            f"The index {listed(ended)} has no value in the {years} years simulated: it is not "
-            "due, it has ended, or its fleet has stopped fishing. To resume it, list it under "
-            "observation.series."
+            Finding(
+                "index_never_sampled",
+                f"The index {listed(ended)} has no value in the {years} years simulated: it is not "
+                "due, it has ended, or its fleet has stopped fishing.",
+                "To resume it, list it under observation.series.",
+            )
         )
     if procedure.uses_lengths and not sampled.lengths.any():
         yield (
-            f"No lengths are sampled in the {years} years simulated, so the latest real ones "
-            "stand. To resume them, give observation.interval."
+            Finding(
+                "lengths_never_sampled",
+                f"No lengths are sampled in the {years} years simulated, so the latest real ones "
+                "stand.",
+                "To resume them, give observation.interval.",
+            )
         )
 
 

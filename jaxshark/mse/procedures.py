@@ -16,6 +16,7 @@ from pydantic import Field
 
 from jaxshark.core.priors import Prior
 from jaxshark.errors import InputError, listed, suggest
+from jaxshark.findings import Finding
 from jaxshark.mse import rules
 from jaxshark.mse.record import REFERENCE_YEARS, Blend, Record
 from jaxshark.mse.rules import RECENT_YEARS, UNLIMITED
@@ -75,7 +76,7 @@ class Past:
     blend: Blend
     index: Float[np.ndarray, "year"]
     mean_length: Float[np.ndarray, "year"]
-    warnings: list[str]
+    warnings: list[Finding]
 
 
 class Procedure(Settings):

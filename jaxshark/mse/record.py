@@ -11,6 +11,7 @@ import numpy as np
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.mse.rules import RECENT_YEARS
 from jaxshark.mse.sampling import fleet_of, is_catch_rate, is_survey, usual_gaps
 
@@ -28,7 +29,7 @@ class Lengths(NamedTuple):
 
     classes: Float[np.ndarray, "length"]
     counts: Float[np.ndarray, "year length"]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
 
     @classmethod
     def sampled(cls, data: Data, years: range) -> Self | None:
@@ -41,16 +42,29 @@ class Lengths(NamedTuple):
         used, warnings = fished or unknown or names, []
         if fished and (others := [name for name in unknown if name not in data.all_series]):
             warnings.append(
-                f"The lengths of {listed(others)} are left out, as data.catch has no such fleet."
+                Finding(
+                    "lengths_left_out",
+                    f"The lengths of {listed(others)} are left out, as data.catch has no such "
+                    "fleet.",
+                )
             )
         elif not fished and (len(used) > 1 or not unknown):
             warnings.append(
-                f"The lengths of {listed(used)} stand for those of the catch, though data.catch "
-                "has no such fleet. Name the fleets alike, and leave out any survey."
+                Finding(
+                    "lengths_stand_in",
+                    f"The lengths of {listed(used)} stand for those of the catch, though "
+                    "data.catch has no such fleet.",
+                    "Name the fleets alike, and leave out any survey.",
+                )
             )
         own = table[table["fleet"].isin(used)]
         if late := sorted(set(own["year"][own["year"] > years[-1]])):
-            warnings.append(f"The lengths of {listed(late)} are left out, as later than the rest.")
+            warnings.append(
+                Finding(
+                    "late_lengths",
+                    f"The lengths of {listed(late)} are left out, as later than the rest.",
+                )
+            )
         counts = own.pivot_table("count", "year", "length", aggfunc="sum")
         by_year = counts.reindex(years).fillna(0.0).to_numpy(float)
         classes = counts.columns.to_numpy(float)

@@ -8,7 +8,8 @@ import pandas as pd
 from jaxshark.core.priors import Prior
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
-from jaxshark.errors import InputError, Problems, without_figures
+from jaxshark.errors import InputError, Problems
+from jaxshark.findings import Finding
 from jaxshark.fitting.result import Fit
 from jaxshark.models.base import Model, problem_of
 from jaxshark.models.registry import model_class
@@ -21,7 +22,7 @@ TYPE = "surplus_production"
 
 def refit_for(
     procedure: Procedure, record: Record, fit: Fit, template: Model, years: int, key: str
-) -> tuple[Refit, list[str]]:
+) -> tuple[Refit, list[Finding]]:
     """The estimator, and any warnings about it.
 
     If the `template` is such a model itself, its settings and priors stand unless others are given.
@@ -50,8 +51,13 @@ def refit_for(
         model = model_class(TYPE)(data, priors=priors, **settings)
     problems.raise_any()
     # Future years change a note's figures, and do not make it a new one.
-    known = set(map(without_figures, fit.model.notes))
-    notes = [f"{key}: {note}" for note in model.notes if without_figures(note) not in known]
+    known = {(note.code, note.subject) for note in map(Finding.of, fit.model.notes)}
+    notes = [
+        note.prefixed(f"{key}: ")
+        for note in map(Finding.of, model.notes)
+        if note not in fit.model.notes
+        and (not note.subject or (note.code, note.subject) not in known)
+    ]
     return Refit(problem_of(model), fitted & record.continuing), notes
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import rounded
 from jaxshark.management.ensemble import Ensemble
@@ -49,7 +50,7 @@ class Found(NamedTuple):
     constants: dict[str, float]
     feasible: bool
     evaluations: int
-    warnings: list[str]
+    warnings: list[Finding]
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {rounded(value)}" for name, value in self.constants.items())
@@ -222,13 +223,25 @@ def search(
             constants |= {low: every[high]} if low in constants else {high: every[low]}
     if not feasible:
         warnings.append(
-            f"{key}: no constants within these ranges were found to meet the limits. These come "
-            "nearest. Widen the ranges, or take a later period: the first years may be past help."
+            Finding(
+                "infeasible",
+                f"{key}: no constants within these ranges were found to meet the limits. These "
+                "come nearest.",
+                "Widen the ranges, or take a later period: the first years may be past help.",
+                key,
+                level="changes the answer",
+            )
         )
     elif ends := [
         name for name, at in zip(surface.names, best, strict=True) if not 1e-6 < at < 1 - 1e-6
     ]:
-        warnings.append(f"{key}: the range, not the goal, decides {listed(ends)}.")
+        warnings.append(
+            Finding(
+                "decided_by_range",
+                f"{key}: the range, not the goal, decides {listed(ends)}.",
+                subject=key,
+            )
+        )
     in_order = {name: constants[name] for name in surface.goal.constants}
     return Found(surface.goal, in_order, bool(feasible), len(surface.seen), warnings)
 

@@ -17,6 +17,7 @@ from jaxshark.biology.traits import Age, MeasuredGrowth
 from jaxshark.data.cells.numerals import DecimalMark
 from jaxshark.data.cells.sources import Source
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.preparation.from_samples import Curve, by_least_squares
 from jaxshark.preparation.samples import read_samples
 from jaxshark.settings import Positive, Settings, ordered_or_equal
@@ -151,7 +152,7 @@ def _catch_curve(lengths: Source, given: _Ageing) -> tuple[Curve, tuple[int, int
     return Curve(settings, errors, table, warnings), (first, last)
 
 
-def _ages_of(fish: pd.DataFrame, given: _Ageing) -> tuple[pd.Series, list[str]]:
+def _ages_of(fish: pd.DataFrame, given: _Ageing) -> tuple[pd.Series, list[Finding]]:
     if growth := given.growth:
         known = fish["length"] < growth.linf
         exact = growth.t0 - np.log1p(-fish["length"][known] / growth.linf) / growth.k
@@ -169,5 +170,5 @@ def _ages_of(fish: pd.DataFrame, given: _Ageing) -> tuple[pd.Series, list[str]]:
     if lost > 0.5:
         raise InputError(f"{lost:.0%} of the lengths {why}. Check that all lengths have one unit.")
     counts = counts.reindex(range(counts.index.min(), counts.index.max() + 1), fill_value=0.0)
-    warnings = [f"{lost:.1%} of the lengths {why}, and are left out."] if lost else []
-    return counts.rename_axis("age"), warnings
+    left_out = Finding("lengths_left_out", f"{lost:.1%} of the lengths {why}, and are left out.")
+    return counts.rename_axis("age"), [left_out] if lost else []

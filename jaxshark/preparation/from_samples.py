@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 from jaxshark.data.cells.numerals import DecimalMark
 from jaxshark.data.cells.sources import Source
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding, as_lines
 from jaxshark.preparation.glm import regress
 from jaxshark.preparation.samples import read_samples
 
@@ -37,7 +38,7 @@ class Curve(Mapping[str, Any]):
     settings: dict[str, Any]
     errors: dict[str, float]
     table: pd.DataFrame
-    warnings: list[str]
+    warnings: list[Finding]
 
     def __getitem__(self, key: str) -> Any:
         return self.settings[key]
@@ -51,7 +52,7 @@ class Curve(Mapping[str, Any]):
     def __repr__(self) -> str:
         errors = ", ".join(f"{name} {error:.3g}" for name, error in self.errors.items())
         lines = [str(self.settings), f"Standard errors: {errors}"]
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join([*lines, *as_lines(self.warnings)])
 
 
 def by_least_squares(
@@ -101,15 +102,15 @@ def fit_growth(samples: Source, *, decimal: DecimalMark | None = None) -> Curve:
         lambda x: (length - expected(x)) * count**0.5, starts, bounds, count.sum()
     )
     vague = bounded.any() or errors[0] > 0.25 * x[0] or x[0] > 2 * longest
-    warnings = (
-        ["These fish hardly determine the curve. Add older and younger ones."] if vague else []
+    doubt = Finding(
+        "vague_curve", "These fish hardly determine the curve.", "Add older and younger ones."
     )
     names = ("linf", "k", "t0")
     return Curve(
         dict(zip(names, x, strict=True)),
         dict(zip(names, errors, strict=True)),
         fish.assign(fitted=expected(x)),
-        warnings,
+        [doubt] if vague else [],
     )
 
 

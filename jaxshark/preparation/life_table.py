@@ -1,6 +1,5 @@
 """`life_table`: a population's growth rate from its vital rates, and priors from that."""
 
-import html
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ import pandas as pd
 
 from jaxshark.core.priors import Prior, lognormal, normal
 from jaxshark.errors import InputError, listed, suggest
+from jaxshark.findings import Finding, as_html, as_lines, recorded
 from jaxshark.fitting.storage import store
 from jaxshark.fitting.tables import rounded
 from jaxshark.preparation.demography import LifeTableSettings, simulated_rates
@@ -29,7 +29,7 @@ class LifeTable:
     """
 
     settings: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Finding]
     _draws: pd.DataFrame
 
     def draws(self) -> pd.DataFrame:
@@ -77,18 +77,17 @@ class LifeTable:
 
     @property
     def _diagnostics(self) -> dict[str, Any]:
-        return {"converged": True, "warnings": self.warnings}
+        return {"converged": True, **recorded(self.warnings)}
 
     def _files(self) -> dict[str, bytes]:
         return store.files_of_life_table(self.settings, self._diagnostics, self.summary())
 
     def __repr__(self) -> str:
         table = self.summary().set_index("quantity").map(rounded).rename_axis(None)
-        return "\n".join([table.to_string(), *(f"Warning: {warning}" for warning in self.warnings)])
+        return "\n".join([table.to_string(), *as_lines(self.warnings)])
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
-        return f"<ul>{warnings}</ul>{self.summary().to_html(index=False, float_format=rounded)}"
+        return as_html(self.warnings) + self.summary().to_html(index=False, float_format=rounded)
 
 
 def checked_life_table(settings: object) -> dict[str, Any]:
@@ -124,12 +123,20 @@ def life_table(**settings: object) -> LifeTable:
     warnings = []
     if declining > 0.01:
         warnings.append(
-            f"The stock declines with no fishing in {declining:.0%} of the draws. Priors leave "
-            "those out."
+            Finding(
+                "declines_unfished",
+                f"The stock declines with no fishing in {declining:.0%} of the draws. Priors "
+                "leave those out.",
+            )
         )
     if given.count_pup_survival_twice:
         warnings.append(
-            "alpha and steepness count the survival of pups twice, as equation 3.5 of the dusky "
-            "report does. Without that, alpha is the net reproductive rate."
+            Finding(
+                "pup_survival_twice",
+                "alpha and steepness count the survival of pups twice, as equation 3.5 of the "
+                "dusky report does. Without that, alpha is the net reproductive rate.",
+                subject="steepness",
+                level="note",
+            )
         )
     return LifeTable(given.plain(), warnings, draws)

@@ -17,6 +17,7 @@ from jaxshark.data.names import by_name
 from jaxshark.data.options import Period
 from jaxshark.errors import InputError, listed
 from jaxshark.files import csv_bytes, write_files
+from jaxshark.findings import Finding, as_lines
 from jaxshark.preparation.delta_part import Part, Term, Yearly
 from jaxshark.preparation.sets import Sets, read_sets
 from jaxshark.settings import OneOrMore, Settings
@@ -59,7 +60,7 @@ class StandardizedIndex:
     deviance: pd.DataFrame
     coefficients: pd.DataFrame
     trends: pd.DataFrame
-    warnings: list[str]
+    warnings: list[Finding]
 
     def table(self) -> pd.DataFrame:
         """A table of indices for `read_data`, with 95% limits and the nominal catch rate."""
@@ -90,7 +91,7 @@ class StandardizedIndex:
             f"{first}-{last}: {trend} (R2 {r_squared:.2f}, p {p:.2g})"
             for first, last, _, r_squared, p, trend in self.trends.to_numpy()
         ]
-        return "\n".join([*lines, table, *trends, *(f"Warning: {one}" for one in self.warnings)])
+        return "\n".join([*lines, table, *trends, *as_lines(self.warnings)])
 
 
 def standardize(sets: Source, **options: object) -> StandardizedIndex:
@@ -117,7 +118,7 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
     records = read_sets(
         sets, given.catch, given.effort, given.factors, given.covariates, given.decimal
     )
-    warnings, rate = list(records.notes), records.catch / records.effort
+    warnings, rate = list(map(Finding.of, records.notes)), records.catch / records.effort
     year = records.terms["year"]
     table = (
         pd.DataFrame({"nominal": rate, "sets": 1, "positive_sets": rate > 0})
@@ -135,19 +136,21 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
             "An index needs positive sets in at least two years, several in some year, and catch "
             f"rates that vary. There are {positive.sum()} in all. Check the catch column."
         )
-    for few, message in (
+    for code, few, message in (
         (
+            "no_positive_sets",
             positive == 0,
             "No set is positive in {}, so the index is 0 there, with no CV. A fit leaves such "
             "years out, which hides a low stock.",
         ),
         (
+            "few_positive_sets",
             positive.between(1, FEW_POSITIVE_SETS - 1),
             f"Fewer than {FEW_POSITIVE_SETS} sets are positive in {{}}, so those values are rough.",
         ),
     ):
         if few.any():
-            warnings.append(message.format(listed(list(table.index[few]))))
+            warnings.append(Finding(code, message.format(listed(list(table.index[few])))))
 
     parts = _parts(records, year.isin(table.index[positive > 0]).to_numpy(), given.positives)
     terms, steps, yearly = {}, {}, {}
@@ -161,19 +164,32 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
             if one not in terms[name] and one != "log_effort"
         ]:
             warnings.append(
-                f"The {name} model leaves out {listed(missed)}: highly significant, but under 1% "
-                "of the deviance. To see whether that matters, turn stepwise off or name the "
-                "interaction."
+                Finding(
+                    "significant_term_left_out",
+                    f"The {name} model leaves out {listed(missed)}: highly significant, but under "
+                    "1% of the deviance.",
+                    "To see whether that matters, turn stepwise off or name the interaction.",
+                    name,
+                )
             )
         if tied := yearly[name].confounded:
             warnings.append(
-                f"In the {name} model, some effect of {listed(tied)} cannot be told from the "
-                "year's or another factor's, and is left to those. Split the series if the gear "
-                "changed."
+                Finding(
+                    "confounded_factor",
+                    f"In the {name} model, some effect of {listed(tied)} cannot be told from the "
+                    "year's or another factor's, and is left to those.",
+                    "Split the series if the gear changed.",
+                    name,
+                )
             )
         if not (yearly[name].converged and steps[name]["converged"].all()):
             warnings.append(
-                f"The {name} model, or a step in its choice, did not converge. Try fewer factors."
+                Finding(
+                    "index_not_converged",
+                    f"The {name} model, or a step in its choice, did not converge.",
+                    "Try fewer factors.",
+                    name,
+                )
             )
     index = _combined(yearly).reindex(table.index).fillna({"value": 0.0})
     name = given.name or (Path(sets).stem if isinstance(sets, str | os.PathLike) else "index")

@@ -10,6 +10,8 @@ import pandas as pd
 
 from jaxshark.columns import Columns
 from jaxshark.errors import listed
+from jaxshark.findings import Finding, findings_in
+from jaxshark.fitting.storage.migration import as_finding
 from jaxshark.fitting.tables import STATISTICS, rounded
 
 STATUS_HEADINGS = (
@@ -26,7 +28,6 @@ _FROM_DIAGNOSTICS = (
     "converged",
     "status",
     "advice",
-    "warnings",
     "cautions",
     "checklist",
     "units",
@@ -45,24 +46,32 @@ class Overview:
     summary: list[list[Any]] = field(default_factory=list)  # a quantity, then its statistics
     status: dict[str, Any] = field(default_factory=dict)
     advice: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     checklist: list[dict[str, str]] = field(default_factory=list)
     failure: str | None = None
     out_of_date: str | None = None
-    cautions: list[str] = field(default_factory=list)  # warnings that could change the answer
+    cautions: list[str] = field(default_factory=list)  # the data's warnings that open the report
     units: dict[str, str] = field(default_factory=dict)  # the fields of `Units`
     procedures: list[str] = field(default_factory=list)  # how the harvest rules did
+
+    def __post_init__(self) -> None:
+        self.warnings[:] = [as_finding(saved, self.cautions) for saved in self.warnings]
+
+    def plain(self) -> dict[str, Any]:
+        """For JSON. Its keys are the constructor's."""
+        return vars(self) | {"warnings": [finding.plain() for finding in self.warnings]}
 
     @classmethod
     def of(cls, name: str, summary: pd.DataFrame | Columns, diagnostics: dict[str, Any]) -> Self:
         columns = (summary[key].tolist() for key in ("quantity", *STATISTICS))
         rows = list(map(list, zip(*columns, strict=True)))
         stated = {key: diagnostics[key] for key in _FROM_DIAGNOSTICS if key in diagnostics}
-        return cls(name, summary=rows, **stated)
+        return cls(name, summary=rows, warnings=findings_in(diagnostics), **stated)
 
     @classmethod
     def failed(cls, name: str, reason: str) -> Self:
-        return cls(name, warnings=[f"This run failed: {reason}"], failure=reason)
+        finding = Finding("run_failed", f"This run failed: {reason}", level="changes the answer")
+        return cls(name, warnings=[finding], failure=reason)
 
     def abridged(self) -> Self:
         """With only the status ratios of its summary, if it has any: thousands are held at once."""

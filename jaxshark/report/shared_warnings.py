@@ -1,11 +1,12 @@
 """Each warning of a batch once, with the runs that share it, and the gravest first."""
 
 import functools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxshark.errors import listed, without_figures
+from jaxshark.errors import listed
 from jaxshark.report.overview import Overview
 
 
@@ -16,18 +17,17 @@ class Shared(NamedTuple):
 
 def shared_warnings(overviews: Sequence[Overview]) -> list[Shared]:
     """Warnings that differ only in their figures are given once, with those of the first run."""
-    shape_of = functools.cache(without_figures)
-    alike: dict[tuple[str, int], dict[str, str]] = {}
-    rank: dict[tuple[str, int], tuple[bool, bool, bool, int]] = {}
+    alike: dict[tuple[str, str, int], dict[str, str]] = {}
+    rank: dict[tuple[str, str, int], tuple[bool, bool, bool, int]] = {}
     for run in overviews:
         seen: Counter[str] = Counter()
         # A run lists its note, then the warnings of its fit, its data and its projection.
-        for position, warning in enumerate(dict.fromkeys(run.warnings)):
-            seen[shape := shape_of(warning)] += 1
-            alike.setdefault(key := (shape, seen[shape]), {})[run.name] = warning
-            unsound = not run.converged and (bool(run.failure) or "not converge" in warning)
-            own = (not unsound, warning not in run.cautions, position > 1, position)
-            rank[key] = min(rank.get(key, own), own)
+        for position, finding in enumerate(dict.fromkeys(run.warnings)):
+            seen[shape := _without_figures(finding)] += 1
+            alike.setdefault(key := (finding.code, shape, seen[shape]), {})[run.name] = finding
+            unsound = bool(run.failure) or finding.code == "not_converged"
+            place = (not unsound, finding.level != "changes the answer", position > 1, position)
+            rank[key] = min(rank.get(key, place), place)
     shared = []
     for key in sorted(alike, key=lambda key: (*rank[key][:3], -len(alike[key]), rank[key][3])):
         by_run = alike[key]
@@ -43,3 +43,12 @@ def by_runs(warnings: Sequence[Shared]) -> dict[str, list[str]]:
     for runs, text in warnings:
         grouped.setdefault(runs, []).append(text)
     return grouped
+
+
+@functools.lru_cache(maxsize=1024)
+def _without_figures(text: str) -> str:
+    """A code and a subject are not enough: one run's upper bound must not pass for another's lower.
+
+    A digit within a name, as in "ll2", is no figure.
+    """
+    return re.sub(r"\b\d[\d,.]*", "#", text)

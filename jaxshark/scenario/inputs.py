@@ -14,6 +14,7 @@ from jaxshark.data.options import DataOptions
 from jaxshark.data.reading import Reading
 from jaxshark.data.stock_data import TABLES, Data, read_data
 from jaxshark.errors import InputError, Problems
+from jaxshark.findings import Finding
 from jaxshark.models.base import Model
 from jaxshark.preparation.life_table import LifeTable, life_table
 from jaxshark.scenario.merging import merged
@@ -35,7 +36,7 @@ class Inputs:
         given = DataSection.parse(section, "data").plain()
 
         def read() -> Data:
-            notes: list[str] = []
+            notes: list[Finding] = []
             data = read_data(**given | _sources(folder, given, notes))
             return replace(data, notes=(*data.notes, *notes))
 
@@ -55,7 +56,7 @@ class Inputs:
         return model
 
     def model_settings(
-        self, folder: Path, section: dict[str, Any], notes: list[str]
+        self, folder: Path, section: dict[str, Any], notes: list[Finding]
     ) -> dict[str, Any]:
         """With each `selectivity: {from_lengths: ...}` fitted."""
         settings = copy.deepcopy(section)
@@ -73,10 +74,10 @@ class Inputs:
                             [key, folder, given], partial(_selectivity, folder, given)
                         )
                     stated.update(curve)
-                    notes += [f"{key}: {warning}" for warning in curve.warnings]
+                    notes += [warning.prefixed(f"{key}: ") for warning in curve.warnings]
         return settings
 
-    def priors(self, folder: Path, sections: Sections, notes: list[str]) -> dict[str, Any]:
+    def priors(self, folder: Path, sections: Sections, notes: list[Finding]) -> dict[str, Any]:
         """With each `life_table`, or `{life_table: FILE}`, simulated."""
         priors = dict(sections.priors)
         for name, stated in sections.priors.items():
@@ -102,9 +103,9 @@ class Inputs:
                 more = {} if own else {key: stated[key] for key in stated if key != "life_table"}
                 priors[name] = table.prior(name).plain() | more
             notes += [
-                one
-                for one in table.warnings
-                if one not in notes and (name == "steepness" or "alpha" not in one)
+                finding
+                for finding in table.warnings
+                if finding not in notes and finding.subject in ("", name)
             ]
         return priors
 
@@ -125,7 +126,7 @@ def with_roles(folder: Path, section: dict[str, Any]) -> dict[str, Any]:
     return dict(merged(section, {"columns": roles}))
 
 
-def _sources(folder: Path, given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+def _sources(folder: Path, given: dict[str, Any], notes: list[Finding]) -> dict[str, Any]:
     names = [name for name in (*TABLES, "index_errors") if name in given]
     return {name: _table(folder, name, given[name], notes) for name in names}
 
@@ -144,7 +145,7 @@ def _path(folder: Path, given: Any) -> Path:
     return folder / Path(given.replace("\\", "/")).expanduser()  # as typed on Windows too
 
 
-def _table(folder: Path, name: str, given: Any, notes: list[str]) -> Any:
+def _table(folder: Path, name: str, given: Any, notes: list[Finding]) -> Any:
     with _under(f"data.{name}: "):
         if isinstance(given, dict) and name == "life_history":
             return life_history(**_with_fitted_curves(folder, given, notes))
@@ -160,7 +161,9 @@ def _table(folder: Path, name: str, given: Any, notes: list[str]) -> Any:
         return _path(folder, given)
 
 
-def _with_fitted_curves(folder: Path, given: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+def _with_fitted_curves(
+    folder: Path, given: dict[str, Any], notes: list[Finding]
+) -> dict[str, Any]:
     """`growth` and `maturity` may each be {samples: FILE}."""
     settings = dict(given)
     for name, stated in given.items():
@@ -176,7 +179,7 @@ def _with_fitted_curves(folder: Path, given: dict[str, Any], notes: list[str]) -
             else:
                 curve = from_samples.fit_maturity(samples, by=rest.pop("by", "length"))
             settings[name] = dict(curve) | rest
-            notes += [f"{samples.name}: {warning}" for warning in curve.warnings]
+            notes += [warning.prefixed(f"{samples.name}: ") for warning in curve.warnings]
     return settings
 
 

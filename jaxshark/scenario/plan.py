@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
+from jaxshark.findings import Finding, recorded
 from jaxshark.fitting.options import options_for
 from jaxshark.management.ices_settings import IcesSettings
 from jaxshark.management.settings import AdviceSettings, Futures, ProjectionSettings
@@ -62,7 +63,7 @@ class Plan:
     projection: ProjectionSettings | None
     advice: AdviceSettings | None
     diagnostics: dict[str, dict[str, Any]]
-    notes: list[str]
+    notes: list[Finding]
     ices_advice: IcesSettings | None = None
     evaluation: EvaluationSettings | None = None
 
@@ -90,7 +91,7 @@ class Plan:
     def _advised(self, progress: Callable[[str], None], fitted: Fit, tables: Tables) -> Outcome:
         """All that follows the fit."""
         projection = advice = None
-        warnings = [*self.notes, *fitted.warnings]
+        warnings = [*self.notes, *fitted._findings]
         by_ices: list[str] = []
         by_rules: list[str] = []
         try:
@@ -118,21 +119,21 @@ class Plan:
         except InputError as error:
             if fitted.converged:
                 raise
-            warnings.append(f"Nothing is projected. {error}")
-        findings = {
-            "warnings": warnings,
+            warnings.append(Finding("not_projected", f"Nothing is projected. {error}"))
+        outcome = {
+            **recorded(warnings),
             "advice": by_ices + (advice._after_status_of(fitted) if advice else []),
-            "cautions": list(self.model.data.cautions),
+            "cautions": list(map(str, self.model.data.cautions)),
         }
         if by_rules:
-            findings["procedures"] = by_rules
-        fitted = replace(fitted, diagnostics=fitted.diagnostics | findings)
+            outcome["procedures"] = by_rules
+        fitted = replace(fitted, diagnostics=fitted.diagnostics | outcome)
         return Outcome(fitted, projection, advice, tables)
 
 
 def evaluated(
     truth: Fit | Ensemble, settings: EvaluationSettings
-) -> tuple[dict[str, pd.DataFrame], list[str], list[str]]:
+) -> tuple[dict[str, pd.DataFrame], list[str], list[Finding]]:
     """The evaluation's tables by the stems of their files, its headlines, and its warnings."""
     from jaxshark.mse.evaluation import evaluate  # brings JAX with it
     from jaxshark.mse.result_files import lines_of, tables_of

@@ -11,6 +11,7 @@ from typing import Any
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, suggest
 from jaxshark.files import read_text
+from jaxshark.findings import Finding
 from jaxshark.management.settings import EnsembleSettings
 from jaxshark.scenario.merging import merged, nested
 from jaxshark.scenario.run_names import fault_of, folded, slug
@@ -46,9 +47,10 @@ class Run:
     data: Data | None = None  # of a Stock Synthesis folder, which `file` then is
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Finding]:
         """The scenario's own remark on this run, if it makes one."""
-        return [str(self.sections["note"])] if self.sections.get("note") else []
+        note = self.sections.get("note")
+        return [Finding("run_note", str(note), level="note")] if note else []
 
 
 def read_runs(

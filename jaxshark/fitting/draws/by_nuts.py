@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxshark.core.equations import HasEulerStates, HasLeastScale
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding, not_converged
 from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
 from jaxshark.fitting.draws.sample import Sample, posterior_and_mode, summarised
 from jaxshark.fitting.options import NutsOptions
@@ -56,8 +57,12 @@ def run(model: Model, options: NutsOptions) -> Finished:
     faults = review_chains(model.parameters.estimated, trace, mixing)
     if (divergences := int(trace.diverging.sum())) and not faults:
         warnings.append(
-            f"{divergences} of the {trace.diverging.size:,} draws diverged. So few do not move a "
-            "mean, but the sample may be thin in some far corner of the posterior."
+            Finding(
+                "few_divergences",
+                f"{divergences} of the {trace.diverging.size:,} draws diverged. So few do not "
+                "move a mean, but the sample may be thin in some far corner of the posterior.",
+                level="note",
+            )
         )
     own = {
         "converged": not faults,
@@ -76,7 +81,7 @@ def run(model: Model, options: NutsOptions) -> Finished:
         for name, row in zip(model.parameters.estimated, np.transpose(mixing), strict=True)
     }
     figures = own | figures | {"mixing": by_parameter}
-    return Finished(tables, Findings(sample, figures, faults + rough + warnings))
+    return Finished(tables, Findings(sample, figures, [*faults, *rough, *warnings]))
 
 
 def sampled(
@@ -126,30 +131,40 @@ def _more_draws(trace: Trace, mixing: Mixing, target_ess: int, size: int) -> int
     return int(wanted - draws) if wanted > 1.1 * draws else 0
 
 
-def review_chains(names: list[str], trace: Trace, mixing: Mixing) -> list[str]:
+def review_chains(names: list[str], trace: Trace, mixing: Mixing) -> list[Finding]:
     """Why the chains have not converged."""
     faults = []
     moved = (np.diff(trace.x, axis=1) != 0).any(axis=2).mean(axis=1)
     for chain in np.flatnonzero(moved < 0.2):
         faults.append(
-            f"chain {chain + 1} is stuck: it moved in {moved[chain]:.0%} of its draws. Try a "
-            "longer warmup, or narrower priors."
+            not_converged(
+                f"chain {chain + 1} is stuck: it moved in {moved[chain]:.0%} of its draws.",
+                "Try a longer warmup, or narrower priors.",
+            )
         )
     if mixing.r_hat.max() > LARGEST_R_HAT:
         faults.append(
-            f"the chains disagree on {names[mixing.r_hat.argmax()]} (R-hat "
-            f"{mixing.r_hat.max():.3f}, over {LARGEST_R_HAT}). Try more draws; if it stays, the "
-            "posterior may have two peaks."
+            not_converged(
+                f"the chains disagree on {names[mixing.r_hat.argmax()]} (R-hat "
+                f"{mixing.r_hat.max():.3f}, over {LARGEST_R_HAT}).",
+                "Try more draws; if it stays, the posterior may have two peaks.",
+            )
         )
     ess = np.minimum(mixing.ess_bulk, mixing.ess_tail)
     if ess.min() < LEAST_ESS:
         faults.append(
-            f"the effective sample size of {names[ess.argmin()]} is {ess.min():.0f}, under "
-            f"{LEAST_ESS}. Try more draws, or a more informative prior for it."
+            not_converged(
+                f"the effective sample size of {names[ess.argmin()]} is {ess.min():.0f}, under "
+                f"{LEAST_ESS}.",
+                "Try more draws, or a more informative prior for it.",
+            )
         )
     if trace.diverging.mean() > MOST_DIVERGENT_SHARE:
         faults.append(
-            f"{trace.diverging.sum()} of the {trace.diverging.size:,} draws diverged, so part of "
-            "the posterior may be missed. Try a higher target_accept, or narrower priors."
+            not_converged(
+                f"{trace.diverging.sum()} of the {trace.diverging.size:,} draws diverged, so part "
+                "of the posterior may be missed.",
+                "Try a higher target_accept, or narrower priors.",
+            )
         )
-    return [f"The fit did not converge: {fault}" for fault in faults]
+    return faults

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding, not_converged
 from jaxshark.fitting.draws.sample import Sample, posterior_and_mode, summarised
 from jaxshark.fitting.options import SirOptions
 from jaxshark.fitting.outcome import Findings, Finished
@@ -43,13 +44,18 @@ def run(model: Model, options: SirOptions) -> Finished:
         remedy = "more draws" if options.importance == "adaptive" else "importance: adaptive"
         warnings.insert(
             0,
-            f"The fit did not converge: a few of the {weights.count:,} draws carry the sample "
-            f'({"; ".join(faults)}). Try {remedy}, or the method "nuts".',
+            not_converged(
+                f"a few of the {weights.count:,} draws carry the sample ({'; '.join(faults)}).",
+                f'Try {remedy}, or the method "nuts".',
+            ),
         )
     elif not options.draws and weights.effective_size < options.target_ess:
         warnings.append(
-            f"The effective sample size is {weights.effective_size:,.0f} at max_draws, short of "
-            f"the target of {options.target_ess:,}."
+            Finding(
+                "short_of_target_ess",
+                f"The effective sample size is {weights.effective_size:,.0f} at max_draws, short "
+                f"of the target of {options.target_ess:,}.",
+            )
         )
     own = {
         "converged": not faults,

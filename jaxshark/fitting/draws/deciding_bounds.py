@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.core.priors import Prior
+from jaxshark.findings import Finding
 from jaxshark.fitting.identification import UNMOVED
 from jaxshark.fitting.tables import rounded
 from jaxshark.models.base import Model
@@ -25,7 +26,7 @@ def deciding_bounds(
     model: Model,
     x: Float[np.ndarray, "draw parameter"],
     results: Mapping[str, Float[np.ndarray, "draw"]],
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Finding]]:
     """The parameters that have such a bound, and a warning for each bound."""
     parameters = model.parameters
     names, warnings, may_vanish = [], [], parameters.may_vanish
@@ -57,11 +58,17 @@ def deciding_bounds(
                 )
                 names.append(element.name)
                 warnings.append(
-                    f"The {('lower', 'upper')[side]} bound on {element.name}, "
-                    f"{rounded(bounds[side])}, decides this result: {share:.0%} of the posterior "
-                    f"lies in the {('bottom', 'top')[side]} tenth of its "
-                    f"range{effect if matters else ''}. Give {element.name} a better prior, or "
-                    "show the result under other bounds too."
+                    Finding(
+                        "decided_by_bound",
+                        f"The {('lower', 'upper')[side]} bound on {element.name}, "
+                        f"{rounded(bounds[side])}, decides this result: {share:.0%} of the "
+                        f"posterior lies in the {('bottom', 'top')[side]} tenth of its "
+                        f"range{effect if matters else ''}.",
+                        f"Give {element.name} a better prior, or show the result under other "
+                        "bounds too.",
+                        element.name,
+                        level="changes the answer",
+                    )
                 )
     return list(dict.fromkeys(names)), warnings
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.fitting.draws.joint_draws import with_states
 from jaxshark.fitting.marginal_searches import marginal_searches
 from jaxshark.inference.laplace.density import MarginalDensity
@@ -47,7 +48,7 @@ class MarginalPosterior:
 
     def completed(
         self, fixed: Float[np.ndarray, "chain draw fixed"], seed: int
-    ) -> tuple[Float[np.ndarray, "chain draw parameter"], list[str]]:
+    ) -> tuple[Float[np.ndarray, "chain draw parameter"], list[Finding]]:
         """The draws with their states, and any warning."""
         rng = np.random.default_rng(seed).spawn(1)[0]
         drawn = with_states(self._model, self._best, fixed.reshape(-1, fixed.shape[-1]), rng)
@@ -55,8 +56,12 @@ class MarginalPosterior:
         warnings = []
         if not (pareto_k <= LARGEST_PARETO_K and effective >= LEAST_EFFICIENCY * len(drawn.x)):
             warnings.append(
-                "The chains integrate the states out by Laplace's approximation, which is rough "
-                f"here: against the true density Pareto k is {pareto_k:.2f}, and {effective:,.0f} "
-                f"of {len(drawn.x):,} draws count. Take the tails of the posterior with care."
+                Finding(
+                    "rough_laplace",
+                    "The chains integrate the states out by Laplace's approximation, which is "
+                    f"rough here: against the true density Pareto k is {pareto_k:.2f}, and "
+                    f"{effective:,.0f} of {len(drawn.x):,} draws count.",
+                    "Take the tails of the posterior with care.",
+                )
             )
         return np.reshape(drawn.x, (*fixed.shape[:2], -1)), warnings

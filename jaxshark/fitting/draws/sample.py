@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.draws.deciding_bounds import deciding_bounds, deciding_priors
 from jaxshark.fitting.outcome import Draws, Findings
@@ -93,9 +94,9 @@ def summarised(
     if model.setup.has_reference_points:
         figures["p_overfished"] = float(np.mean(now["b_over_msst"] < 1))
         figures["p_overfishing"] = float(np.mean(now["f_over_fmsy"] > 1))
-    figures["decided_by_bound"], warnings = deciding_bounds(model, tabled, headlines)
+    figures["decided_by_bound"], of_bounds = deciding_bounds(model, tabled, headlines)
     figures["decided_by_prior"] = deciding_priors(model, tabled)
-    warnings += _means_in_the_tail(
+    of_means = _means_in_the_tail(
         {name: now[name] for name in (model.scale_parameter or "", *headlines) if name in now}
     )
     ranks = np.argsort(np.argsort(list(headlines.values()))) / len(tabled)
@@ -108,10 +109,10 @@ def summarised(
     values -= median[:, None]  # so that a constant stays exactly itself
     estimate, sd = median + values.mean(axis=1), values.std(axis=1)
     tables = Tables(rows, np.stack([estimate, sd, lower, median, upper], axis=1))
-    return tables, Findings(Sample(x, best, statistics), figures, warnings)
+    return tables, Findings(Sample(x, best, statistics), figures, [*of_bounds, *of_means])
 
 
-def _means_in_the_tail(results: dict[str, Float[np.ndarray, "draw"]]) -> list[str]:
+def _means_in_the_tail(results: dict[str, Float[np.ndarray, "draw"]]) -> list[Finding]:
     """Sound weights and well-mixed chains do not make such a mean repeatable."""
     carried = [
         f"{name} (mean {rounded(draws.mean())}, median {rounded(np.median(draws))})"
@@ -122,8 +123,11 @@ def _means_in_the_tail(results: dict[str, Float[np.ndarray, "draw"]]) -> list[st
     if not carried:
         return []
     return [
-        f"A few very high draws carry the mean of {' and of '.join(carried)}. Such a mean changes "
-        "with the seed: quote the median."
+        Finding(
+            "mean_in_the_tail",
+            f"A few very high draws carry the mean of {' and of '.join(carried)}.",
+            "Such a mean changes with the seed: quote the median.",
+        )
     ]
 
 

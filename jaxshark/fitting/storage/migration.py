@@ -1,18 +1,35 @@
 """Bring the record of a saved fit up to the present format, with the model that was fitted."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
+
+from jaxshark.findings import Finding, findings_in, recorded
 
 FORMAT_VERSION = 2
 
 
 def migrate(record: dict[str, Any]) -> None:
+    diagnostics = record["diagnostics"]
+    if "findings" not in diagnostics:
+        cautions = diagnostics.get("cautions", ())
+        diagnostics |= recorded(as_finding(text, cautions) for text in diagnostics["warnings"])
     if record["format_version"] == 1 and record["model"].get("type") == "integrated":
         # Every integrated model then had Stock Synthesis's constants, such as its 0.1 spawners.
         record["model"]["stock_synthesis_rules"] = True
-        record["diagnostics"]["warnings"][:0] = _corrected_since_format_1(record)
+        diagnostics |= recorded([*_corrected_since_format_1(record), *findings_in(diagnostics)])
 
 
-def _corrected_since_format_1(record: dict[str, Any]) -> list[str]:
+def as_finding(saved: str | Mapping[str, Any], cautions: Collection[str]) -> Finding:
+    """Earlier releases saved only the text, and their wording is a part of that format."""
+    if isinstance(saved, Finding) or not isinstance(saved, str):
+        return Finding.of(saved)
+    if saved.startswith("The fit did not converge"):
+        sentence, stop, remedy = saved.partition(". ")
+        return Finding("not_converged", sentence + stop.strip(), remedy, level="changes the answer")
+    return Finding("other", saved, level="changes the answer" if saved in cautions else "check")
+
+
+def _corrected_since_format_1(record: dict[str, Any]) -> list[Finding]:
     """Its tables stay as they were saved, and may now disagree with its projections."""
     model, catch, faults = record["model"], record["data"]["catch"], []
     last_year = catch["index"][-1]
@@ -33,4 +50,12 @@ def _corrected_since_format_1(record: dict[str, Any]) -> list[str]:
         retention = fleet["retention"]
         if fleet.get("initial_catch") and (retention["form"] != "all" or "mirror" in retention):
             faults.append(f"it took the initial catch of {name} to include dead discards")
-    return [f"An earlier jaxshark made this fit, and {fault}. Fit it again." for fault in faults]
+    return [
+        Finding(
+            "earlier_version",
+            f"An earlier jaxshark made this fit, and {fault}.",
+            "Fit it again.",
+            level="changes the answer",
+        )
+        for fault in faults
+    ]

@@ -19,6 +19,7 @@ from jaxshark.columns import Columns
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, json_bytes
+from jaxshark.findings import Finding, Level, findings_in, recorded
 from jaxshark.fitting.storage.migration import FORMAT_VERSION, migrate
 from jaxshark.fitting.storage.overwriting import ARRAYS, LIFE_TABLE, RECORD, digests, save
 from jaxshark.fitting.tables import Tables, flagged
@@ -38,9 +39,18 @@ class _Status(pydantic.BaseModel):
     sentence: str
 
 
+class _Finding(pydantic.BaseModel, extra="forbid"):
+    code: str
+    sentence: str
+    remedy: str
+    subject: str
+    level: Level
+
+
 class _Diagnostics(pydantic.BaseModel):
     converged: bool
     warnings: list[str]
+    findings: list[_Finding] = []
     status: _Status
 
 
@@ -181,7 +191,8 @@ def _read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         record[name] = table.astype(dict.fromkeys(numbers, float))
     if (marker := folder / OUT_OF_DATE).is_file():
         reason = marker.read_text("utf-8", "replace").strip()
-        record["diagnostics"]["warnings"].insert(0, f"This run is out of date: {reason}.")
+        stale = Finding("out_of_date", f"This run is out of date: {reason}.")
+        record["diagnostics"] |= recorded([stale, *findings_in(record["diagnostics"])])
     return record, dict(np.load(io.BytesIO(packed), allow_pickle=False))
 
 
