@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     from jax.typing import ArrayLike
     from jaxtyping import Array, Float
 
-    from jaxshark.core.equations import Numeric
-
+    Numeric = np.ndarray | Array
     AtAge = Float[Array, "year age"]
 
 

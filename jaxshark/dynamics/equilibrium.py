@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from jaxshark.dynamics.solvers import maximise
 from jaxshark.runtime.backend import jax, jnp
@@ -12,8 +12,8 @@ from jaxshark.runtime.roots import with_implicit_derivatives
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
 
-    from jaxshark.core.equations import State, Stock
-
+    State: TypeAlias = Any
+    Stock: TypeAlias = Any
     Scalar = Float[Array, ""]
     Flat = Float[Array, "state"]
 

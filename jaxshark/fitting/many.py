@@ -16,6 +16,7 @@ from jaxshark.fitting.options import Options
 from jaxshark.fitting.outcome import Outcome
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.status import Status
+from jaxshark.fitting.storage.migration import as_finding
 from jaxshark.fitting.tables import NOT_CONVERGED, STATISTICS, frame
 from jaxshark.fitting.units import Units
 from jaxshark.models.base import Model
@@ -103,7 +104,11 @@ class Fits(Sequence[Fit]):
         tables, (uncertainty, figures, warnings) = outcome.tables, outcome.findings
         if self._method != "mode":
             warnings = [*warnings, *model.setup.integration_notes]
-        notes = [note for note in model.notes if note not in model.data.confirmations]
+        notes = [
+            as_finding(note, model.data.cautions)  # those of saved data are bare text
+            for note in model.notes
+            if note not in model.data.confirmations
+        ]
         warnings = [*warnings, *model.review(tables.estimates, tables.yearly), *notes]
         if chief := model.setup.chief_note:
             warnings.remove(chief)

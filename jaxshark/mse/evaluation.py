@@ -364,8 +364,9 @@ def _failures(gathered: dict[tuple[str, str], Gathered]) -> Iterator[Finding]:
             yield (
                 Finding(
                     "rule_lacked_data",
-                    f"Under {name}{where}, {own.without_data:,} of {own.decisions:,} decisions lacked "
-                    "the values of the index that the rule needs. The last advice then stood.",
+                    f"Under {name}{where}, {own.without_data:,} of {own.decisions:,} decisions "
+                    "lacked the values of the index that the rule needs. The last advice then "
+                    "stood.",
                     subject=name,
                 )
             )
@@ -386,9 +387,9 @@ def _shortfalls(table: pd.DataFrame) -> Iterator[Finding]:
         yield (
             Finding(
                 "capped_f",
-                f"Under {listed(capped['procedure'].unique().tolist())}, some futures cannot give the "
-                "catch asked of them. They are kept, with F capped; p_capped gives the share of "
-                "years.",
+                f"Under {listed(capped['procedure'].unique().tolist())}, some futures cannot "
+                "give the catch asked of them. They are kept, with F capped; p_capped gives the "
+                "share of years.",
             )
         )
 

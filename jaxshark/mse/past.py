@@ -101,8 +101,8 @@ def _cautions(
             yield (
                 Finding(
                     "index_zero",
-                    f'The index "{record.series[row]}" is zero in {listed(zeros)}, which a rule takes '
-                    f"as observed{of_several}.",
+                    f'The index "{record.series[row]}" is zero in {listed(zeros)}, which a rule '
+                    f"takes as observed{of_several}.",
                     "If there was no survey, leave the cell empty.",
                     record.series[row],
                 )
