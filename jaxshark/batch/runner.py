@@ -45,6 +45,7 @@ class Batch:
     contents: Contents
     skipped: int
     kept: list[Path]
+    ensembles: Sequence[str] = ()  # their names among the overviews
 
 
 def run_all(
@@ -103,7 +104,8 @@ def run_all(
                 _summarise_without_figures(folder, report)
             raise
     done |= {overview.name: overview for overview in contents.current}
-    return Batch([done[name] for name in origins], contents, len(plans) - len(due), folder.kept)
+    overviews = [done[name] for name in origins]
+    return Batch(overviews, contents, len(plans) - len(due), folder.kept, list(pools))
 
 
 def _verdict(overview: Overview) -> Overview:

@@ -69,7 +69,7 @@ def results(batch: Batch, out: Path) -> None:
         _items(f"Means, {first.name}", means)
     _items(f"Harvest rules, {first.name}", first.procedures)
     for pooled in overviews[1:]:
-        if "ensemble" in pooled.name.split(".")[-1:] and pooled.status:
+        if pooled.name in batch.ensembles and pooled.status:
             _items(f"Status, {pooled.name}", [pooled.status["sentence"]])
             _items(f"Harvest rules, {pooled.name}", pooled.procedures)
     _warnings("Warnings", gravest)

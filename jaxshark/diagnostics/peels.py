@@ -13,15 +13,9 @@ from jaxshark.runtime.scope import jax_scope
 
 # Hurtado-Ferro and others (2015), for long-lived species.
 LEAST_RHO, MOST_RHO = -0.15, 0.2
-SERIES = (
-    "b",
-    "f",
-    "depletion",
-    "b_over_bmsy",
-    "f_over_fmsy",
-    "mean_b_over_bmsy",
-    "mean_f_over_fmsy",
-)
+# Where a model has the yearly mean of a ratio, rho is of that.
+YEARLY_MEANS = {"b_over_bmsy": "mean_b_over_bmsy", "f_over_fmsy": "mean_f_over_fmsy"}
+SERIES = ("b", "f", "depletion", *YEARLY_MEANS, *YEARLY_MEANS.values())
 
 
 @jax_scope()
@@ -53,7 +47,7 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     ends = table[(table["year"] == last - table["peel"]) & (table["peel"] > 0) & table["converged"]]
     errors = ends.set_index("year")[names] / parts[0].loc[ends["year"], names] - 1
     rho = {name: float(errors[name].replace(np.inf, np.nan).mean()) for name in names}
-    rho = {name: rho.get(f"mean_{name}", rho[name]) for name in rho if not name.startswith("mean_")}
+    rho |= {name: rho.pop(mean) for name, mean in YEARLY_MEANS.items() if mean in rho}
 
     finding = f"Mohn's rho is {rho['b']:.2f} for the stock and {rho['f']:.2f} for F."
     if dropped := model.parameters.keys_after(last - peels):

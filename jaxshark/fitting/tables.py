@@ -26,6 +26,8 @@ STATISTICS = ["estimate", "sd", "lower", "median", "upper"]
 NO_YEAR = -1
 NOT_CONVERGED = "the fit did not converge"
 MOST_LAYOUTS = 64
+# They say nothing of the stock, so the summary leaves them out.
+PREDICTIONS = ("predicted_index", "predicted_catch", "predicted_total_catch")
 
 Value = TypeVar("Value")
 Table = TypeVar("Table", pd.DataFrame, Columns)
@@ -51,13 +53,13 @@ class Rows:
     parameter: Int[np.ndarray, "row"]  # its place in the parameter vector, or -1 if it is derived
     place: Int[np.ndarray, "row"]  # in `Reported.values`
     on_log: Bool[np.ndarray, "row"]  # whether it is a derived quantity that is declared positive
+    is_prediction: Bool[np.ndarray, "row"]  # of an observation
     last_year: int
 
     @cached_property
     def in_summary(self) -> Int[np.ndarray, "fewer"]:
         """What is constant, and the stock's series in the last year."""
-        predicted = np.array([name.startswith("predicted_") for name in self.quantity])
-        last = (self.parameter < 0) & ~predicted & (self.year == self.last_year)
+        last = (self.parameter < 0) & ~self.is_prediction & (self.year == self.last_year)
         return np.flatnonzero((self.year == NO_YEAR) | last)
 
     @cached_property
@@ -94,25 +96,27 @@ def rows_of(model: Model, entries: tuple[Entry, ...]) -> Rows:
 
 def _laid_out(model: Model, entries: tuple[Entry, ...]) -> Rows:
     years, start = model.setup.years[: model.last + 1], 0
-    rows: list[tuple[str, int, int, int, bool]] = []
+    rows: list[tuple[str, int, int, int, bool, bool]] = []
     for entry in entries:
         places = start + np.arange(size := math.prod(entry.shape)).reshape(entry.shape)
         start += size
-        for name, own in labelled(model, {entry.name: places}):
-            dated = zip(years, own, strict=False) if entry.yearly else [(NO_YEAR, own)]
-            rows += [(name, year, -1, int(at), entry.scale != "linear") for year, at in dated]
+        quantity = entry.name.quantity if isinstance(entry.name, By) else entry.name
+        kind = entry.scale != "linear", quantity in PREDICTIONS
+        for name, place in labelled(model, {entry.name: places}):
+            dated = zip(years, place, strict=False) if entry.yearly else [(NO_YEAR, place)]
+            rows += [(name, year, -1, int(at), *kind) for year, at in dated]
     series = {entry.name for entry in entries if entry.yearly}
     for at, element in enumerate(model.parameters.elements):
         # A state is a series already.
         if element.exists and element.parameter.name not in series and not element.parameter.times:
             year = NO_YEAR if element.year is None else element.year
-            rows.append((element.quantity, year, at, start + at, False))
+            rows.append((element.quantity, year, at, start + at, False, False))
     for (name, _), count in Counter(row[:2] for row in rows).items():
         if count > 1:
             raise InputError(f'Two results would be named "{name}". Rename that fleet or series.')
-    quantity, *others = zip(*rows, strict=True)
-    year_of, parameter, place, on_log = map(np.array, others)
-    return Rows(np.array(quantity, object), year_of, parameter, place, on_log, years[-1])
+    names, *others = zip(*rows, strict=True)
+    year_of, parameter, place_of, on_log, predicted = map(np.array, others)
+    return Rows(np.array(names, object), year_of, parameter, place_of, on_log, predicted, years[-1])
 
 
 class Tables:

@@ -7,8 +7,9 @@ from jaxshark.models.base import Model
 UNSTATED = "catch units"  # where `data.unit` is not given
 _COUNTS = {"fish", "sharks", "animals", "individuals", "number", "numbers"}
 _TONNES = {"t", "mt", "tonne", "tonnes"}
-_OF_THE_STOCK = {"b", "b0", "bmsy", "msst"}
-_RATES = {"f", "fmsy", "r", "m", "mean_m", "historic_f", "initial_f"}
+_OF_THE_STOCK = {"b", "b0", "bmsy", "msst", "deterministic_bmsy"}
+_RATES = {"f", "fmsy", "r", "m", "mean_m", "historic_f", "initial_f", "deterministic_fmsy"}
+_TIMES = {"generation_time", "generation_time_with_plus_group"}
 
 
 class Units(NamedTuple):
@@ -39,17 +40,16 @@ class Units(NamedTuple):
         return "t" if unit in _TONNES else "numbers" if unit in _COUNTS else unit
 
     def of_quantity(self, quantity: str) -> str:
-        quantity = quantity.removeprefix("deterministic_")
-        if quantity in _OF_THE_STOCK:
-            return self.stock
-        if quantity in _RATES:
-            return "per year"
-        if quantity.startswith("generation_time"):
-            return "years"
-        yearly = self.catch and f"{self.catch} a year"
-        own = {"k": self.catch, "catch": self.catch, "msy": yearly, "biomass": self.biomass}
-        own |= dict.fromkeys(("r0", "recruits"), self.recruits)
-        return own.get(quantity, "")
+        kinds = (
+            (_OF_THE_STOCK, self.stock),
+            (_RATES, "per year"),
+            (_TIMES, "years"),
+            (("k", "catch"), self.catch),
+            (("msy", "deterministic_msy"), self.catch and f"{self.catch} a year"),
+            (("biomass",), self.biomass),
+            (("r0", "recruits"), self.recruits),
+        )
+        return next((unit for quantities, unit in kinds if quantity in quantities), "")
 
 
 def with_unit(label: str, unit: str) -> str:

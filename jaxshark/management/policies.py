@@ -124,7 +124,7 @@ def _years_fished(fit: Fit) -> list[int]:
 def _yearly(fit: Fit, schedule: Schedule, years: int, reference_row: int) -> Policy:
     setup = fit.model.setup
     value = np.array(schedule.values)[np.minimum(np.arange(years), len(schedule.values) - 1)]
-    by_catch = np.full(years, schedule.kind.startswith("catch"))
+    by_catch = np.full(years, schedule.by_catch)
     if schedule.kind == "f_spr":
         places = np.array([setup.spr.index(share) for share in value], int)
         return Policy(by_catch, np.ones(years), FIRST_SPR + places)

@@ -56,6 +56,10 @@ class Schedule(Levels):
         return str(self.only_one(*KINDS))
 
     @property
+    def by_catch(self) -> bool:
+        return self.kind in ("catch", "catch_multiple")
+
+    @property
     def values(self) -> tuple[float, ...]:
         return tuple(getattr(self, self.kind))
 
@@ -118,6 +122,10 @@ class Futures(Settings):
     def interim_years(self) -> int:
         return self.interim.length if self.interim else 0
 
+    @property
+    def is_bivariate(self) -> bool:
+        return self.uncertainty in ("bivariate", "bivariate_appendix")
+
     def levels(self) -> list[tuple[str, Levels]]:
         return [(".interim", self.interim)] if self.interim else []
 
@@ -140,7 +148,7 @@ class Futures(Settings):
                     f"{key}{where}.fmsy_multiple: the model {model.type_name} has no F_MSY. Use f "
                     "or f_multiple."
                 )
-        if self.uncertainty.startswith("bivariate") and not model.setup.normal_pairs:
+        if self.is_bivariate and not model.setup.normal_pairs:
             raise InputError(
                 f"{key}.uncertainty: the model {model.type_name} has no bivariate normals. "
                 'Use "joint".'

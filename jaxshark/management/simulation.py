@@ -71,7 +71,7 @@ class Simulation:
             x = cycled(parameter_rng, refits, self.draws)
         else:
             x, self.caution = np.tile(fit._uncertainty.best, (self.draws, 1)), None
-        if futures.uncertainty.startswith("bivariate"):
+        if futures.is_bivariate:
             paired = paired_draws(
                 fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
             )

@@ -22,6 +22,12 @@ def without(data: Data, rows: np.ndarray | pd.Series) -> Data:
     return replace(data, indices=data.indices.assign(value=data.indices["value"].mask(rows)))
 
 
+def fleet_columns(records: pd.DataFrame, record: str) -> dict[str, str]:
+    """The column of `Data.fleet_records` that holds this record, or would, for each fleet."""
+    fleets = dict.fromkeys(column.rpartition(".")[0] for column in records.columns)
+    return {fleet: f"{fleet}.{record}" for fleet in fleets}
+
+
 def until(data: Data, year: int) -> Data:
     """Later years have no fishing and no observations."""
 
@@ -34,7 +40,8 @@ def until(data: Data, year: int) -> Data:
 
     records = emptied(data.fleet_records)
     if records is not None:
-        records.loc[records.index > year, ~records.columns.str.endswith(".effort")] = np.nan
+        efforts = records.columns.isin(list(fleet_columns(records, "effort").values()))
+        records.loc[records.index > year, ~efforts] = np.nan
     return replace(
         without(data, data.indices["year"] >= year + 1),
         catch=emptied(data.catch),

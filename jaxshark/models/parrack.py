@@ -16,6 +16,7 @@ from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.models.base import Model
+from jaxshark.models.other_data import fleet_columns
 from jaxshark.models.setup import Setup
 from jaxshark.observations.blocks import Normal
 from jaxshark.runtime.backend import jax, jnp
@@ -88,7 +89,7 @@ class Parrack(Model, StepsManyDraws):
                 "data.fleet_records: this model needs each fleet's effort, with its catch or its "
                 "yield and mean weight, and their variances. Add the table."
             )
-        fleets = tuple(dict.fromkeys(column.rpartition(".")[0] for column in records.columns))
+        fleets = tuple(fleet_columns(records, "effort"))
         problems, rows, years = Problems(), [], range(records.index[0], records.index[-1] + 1)
         for fleet in fleets:
             with problems.gathered(f'data.fleet_records: the fleet "{fleet}" '):
@@ -139,9 +140,8 @@ class Parrack(Model, StepsManyDraws):
         values = np.maximum(observed["records_by_fleet"], least)
         for row, year in zip(*np.nonzero(inputs.seen), strict=True):
             record = "mean_weight" if inputs.by_weight[row, year] else "catch"
-            records.loc[records.index[year], f"{self.setup.labels['fleet'][row]}.{record}"] = (
-                values[row, year]
-            )
+            column = fleet_columns(records, record)[self.setup.labels["fleet"][row]]
+            records.loc[records.index[year], column] = values[row, year]
         return replace(self.data, fleet_records=records)
 
     def observations(self, p: Values) -> dict[By, Normal]:
@@ -202,7 +202,8 @@ class Parrack(Model, StepsManyDraws):
 
 def _of_fleet(records: pd.DataFrame, fleet: str, whole: bool) -> ParrackInputs:
     def column(record: str) -> Float[np.ndarray, "year"]:
-        return records.reindex(columns=[f"{fleet}.{record}"]).to_numpy(float)[:, 0]
+        name = fleet_columns(records, record)[fleet]
+        return records.reindex(columns=[name]).to_numpy(float)[:, 0]
 
     def refuse(wrong: Bool[np.ndarray, "year"], what: str) -> None:
         if wrong.any():

@@ -1,10 +1,11 @@
 """A model's reading of its data and settings, made with NumPy alone."""
 
+import functools
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from jaxshark.core.equations import Inputs
-from jaxshark.core.parameters import Parameter, Parameters
+from jaxshark.core.parameters import Element, Parameter, Parameters
 from jaxshark.core.priors import Prior
 from jaxshark.observations.cv_readings import CvReading
 from jaxshark.observations.index_layout import Places
@@ -87,3 +88,13 @@ class Setup:
         if block == "index_by_series" and self.index_places:
             return self.index_places.year.tolist()
         return self.years
+
+
+@functools.lru_cache(maxsize=64)
+def dated_keys(name: str, years: range) -> frozenset[str]:
+    """The keys under `priors` for single years of a quantity.
+
+    Years beyond the model's count too, so that the refusal of one can offer the nearest.
+    """
+    quantity, nearby = Parameter(name), range(years[0] - MOST_YEARS, years[-1] + MOST_YEARS)
+    return frozenset(Element(quantity, name, year, True).name for year in nearby)

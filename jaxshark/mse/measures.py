@@ -34,12 +34,11 @@ HEADLINES = (
     *("p_green", "risk3", "mean_catch", "catch_variability", "p_closed"),
     *("lowest_b_over_bmsy", "final_b_over_bmsy", "failed_refits"),
 )
+RISKS = ("risk1", "risk2", "risk3")
+PROBABILITIES = ("p_green", "p_b_gt_bmsy", "p_f_gt_fmsy", "p_closed", "p_capped", *RISKS)
+SHARES = (*PROBABILITIES, "catch_variability", "failed_refits")
 # A stock at exactly B_MSY or F_MSY is not on the wrong side of it by a solver's rounding.
 SAME = 1e-7
-
-
-def is_share(measure: str) -> bool:
-    return measure.startswith(("p_", "risk")) or measure in ("catch_variability", "failed_refits")
 
 
 class Outcomes(NamedTuple):

@@ -11,7 +11,7 @@ from jaxshark.errors import InputError, Problems, suggest
 from jaxshark.management.settings import MOST_SIMULATED_YEARS, Futures, Interim, ProcessError
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
-from jaxshark.mse.measures import MEASURES, WHOLE
+from jaxshark.mse.measures import MEASURES, PROBABILITIES, WHOLE
 from jaxshark.mse.procedures import (
     Correlation,
     Interval,
@@ -214,7 +214,7 @@ class EvaluationSettings(Settings):
             if name not in MEASURES:
                 raise InputError(f'{key}: there is no measure "{name}". {suggest(name, MEASURES)}')
         for name, limit in (*goal.at_most.items(), *goal.at_least.items()):
-            if name.startswith(("p_", "risk")) and not 0 <= limit <= 1:
+            if name in PROBABILITIES and not 0 <= limit <= 1:
                 raise InputError(
                     f"{key}: {name} is a share. Give a limit from 0 to 1, not {limit:g}."
                 )

@@ -195,7 +195,7 @@ class World:
     @functools.cached_property
     def _interim_f(self) -> Float[np.ndarray, "future year"] | None:
         fit, futures = self.simulation.fit, self.simulation.futures
-        if not futures.interim or futures.interim.kind.startswith("catch"):
+        if not futures.interim or futures.interim.by_catch:
             return None
         policy = policy_for(fit, futures, futures.interim, self.years)
         weights = reference_weights(fit, futures, Schedule.parse({"f": 0}))

@@ -11,6 +11,7 @@ from jaxshark.data.sample_tables import SAMPLE_TABLES
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import curves_at
 from jaxshark.fitting.result import Fit
+from jaxshark.models.other_data import fleet_columns
 from jaxshark.plots import style
 from jaxshark.plots.style import WIDE, figure, short
 
@@ -52,8 +53,9 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
             below = top
         style.by_year(ax, style.label_of(fit, "catch"))
     elif (table := data.effort if data.effort is not None else data.fleet_records) is not None:
-        efforts = table if data.effort is not None else table.filter(regex=r"\.effort$")
-        for (fleet, effort), line_style in zip(efforts.items(), style.lines(), strict=False):
+        if data.effort is None:
+            table = table[list(fleet_columns(table, "effort").values())]
+        for (fleet, effort), line_style in zip(table.items(), style.lines(), strict=False):
             ax.plot(effort / effort.max(), label=short(fleet), **line_style)
         style.by_year(ax, "Effort / its highest")
     else:

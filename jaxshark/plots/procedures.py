@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from jaxshark.errors import InputError
 from jaxshark.mse.evaluation import Evaluation
-from jaxshark.mse.measures import MEASURES, WHOLE, is_share
+from jaxshark.mse.measures import MEASURES, SHARES, WHOLE
 from jaxshark.mse.result_files import spread_out
 from jaxshark.mse.settings import BASE
 from jaxshark.plots import style
@@ -59,9 +59,9 @@ def trade_off_of(
         ax.errorbar(across, up, tall, wide, label=style.short(procedure), clip_on=False, **marks)  # type: ignore[arg-type]
     for name, axis in ((x, ax.xaxis), (y, ax.yaxis)):
         axis.set_label_text(MEASURES[name] + f" ({unit})" * bool(unit and name == "mean_catch"))
-        axis.set_major_formatter(_percent if is_share(name) else style.compact)
+        axis.set_major_formatter(_percent if name in SHARES else style.compact)
     ax.set_xlim(left=0)
-    ax.set_ylim(0, min(ax.get_ylim()[1], 1) if is_share(y) else None)
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1) if y in SHARES else None)
     style.legend_beside(ax)
     return _marked(ax, performance)
 
@@ -80,7 +80,7 @@ def futures_of(
     for future, colour in zip(spread_out(single, SINGLE_FUTURES), colours, strict=False):
         rows = single[single["future"] == future]
         ax.plot(rows["year"], rows[quantity], color=colour, linewidth=0.9)
-    if quantity.endswith("msy"):
+    if quantity in style.RATIOS_TO_MSY:
         ax.axhline(1, color="black", linestyle="--", linewidth=1)
     ax.set_title(style.short(years["procedure"].iloc[0]))
     style.by_year(ax, _SERIES[quantity] + f" ({unit})" * bool(unit and quantity == "catch"))

@@ -105,7 +105,7 @@ def trajectory(fit: Fit, quantity: str = "b", *, ax: Axes) -> None:
         for name, label in _REFERENCE.get(quantity, {}).items()
         if name in fit.estimates
     }
-    levels |= {"at MSY": 1.0} if quantity.endswith("msy") else {}
+    levels |= {"at MSY": 1.0} if quantity in style.RATIOS_TO_MSY else {}
     for (label, level), dash in zip(levels.items(), ("--", ":"), strict=False):
         if dash == "--" or level != levels["at MSY"]:
             ax.axhline(level, color="black", linestyle=dash, linewidth=1, label=label)
@@ -199,7 +199,7 @@ def projection(
             color=line_style["color"],
             label=style.short(style.policy_name(str(policy), fit.model.data.unit or "")),
         )
-    if quantity.endswith("msy"):
+    if quantity in style.RATIOS_TO_MSY:
         ax.axhline(1, color="black", linestyle="--", linewidth=1, label="at MSY")
     style.by_year(ax, style.label_of(fit, quantity))
     style.legend_beside(ax)

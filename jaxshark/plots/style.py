@@ -22,6 +22,7 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#0
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
 GREY = "#666666"
 SMALL, WIDE = (3.9, 2.8), (7.8, 3.2)  # inches
+RATIOS_TO_MSY = ("b_over_bmsy", "f_over_fmsy", "mean_b_over_bmsy", "mean_f_over_fmsy")
 STYLE: dict[str, object] = {
     "font.size": 9,
     "axes.titlesize": 10,

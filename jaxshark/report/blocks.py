@@ -2,7 +2,6 @@
 
 import base64
 import io
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -16,26 +15,21 @@ from jaxshark.plots.style import policy_name
 
 Cell = str | float | None
 MOST_ROWS = 60
-_YEARS = re.compile("year$")
-# Probabilities, and whether a high one is good.
-_GOOD = {
-    "p_green": True,
-    "p_b_gt_bmsy": True,
-    "p_b_gt_b_now": True,
-    "p_b_lt_0_2_b0": False,
-    "p_f_gt_fmsy": False,
+_YEARS = ("year", "largest_year")
+# Each probability's heading, and whether a high one is good.
+_PROBABILITIES = {
+    "p_green": ("P(green)", True),
+    "p_b_gt_bmsy": ("P(B > B_MSY)", True),
+    "p_b_gt_b_now": ("P(B > B now)", True),
+    "p_b_lt_0_2_b0": ("P(B < 0.2 B0)", False),
+    "p_f_gt_fmsy": ("P(F > F_MSY)", False),
+    "p_f_lt_f_now": ("P(F < F now)", None),
 }
 _HEADINGS = {
     "b_over_bmsy": "B/B_MSY",
     "f_over_fmsy": "F/F_MSY",
-    "p_b_gt_bmsy": "P(B > B_MSY)",
-    "p_b_gt_b_now": "P(B > B now)",
-    "p_b_lt_0_2_b0": "P(B < 0.2 B0)",
-    "p_f_lt_f_now": "P(F < F now)",
-    "p_f_gt_fmsy": "P(F > F_MSY)",
-    "p_green": "P(green)",
     "unlimited_catch": "catch before the limits on change",
-}
+} | {name: heading for name, (heading, _) in _PROBABILITIES.items()}
 
 
 @dataclass(frozen=True)
@@ -130,9 +124,10 @@ def _cell(column: str, value: Cell, units: Units) -> tuple[str, str]:
         return "yes" if value else "no", ""
     if isinstance(value, str):
         return policy_name(value, units.catch) if column == "policy" else value, "text"
-    if column.startswith("p_") and column in _HEADINGS:
-        safe = value if _GOOD.get(column) else 1 - value
+    if column in _PROBABILITIES:
+        high_is_good = _PROBABILITIES[column][1]
+        safe = value if high_is_good else 1 - value
         shade = "good" if safe >= 0.7 else "fair" if safe >= 0.5 else "poor"
-        return percent(value), shade if column in _GOOD else ""
-    whole = _YEARS.search(column) or (float(value).is_integer() and abs(value) < 3000)
+        return percent(value), "" if high_is_good is None else shade
+    whole = column in _YEARS or (float(value).is_integer() and abs(value) < 3000)
     return f"{value:.0f}" if whole else rounded(value), ""

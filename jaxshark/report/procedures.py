@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from jaxshark.columns import read_results
 from jaxshark.fitting.tables import percent, rounded
 from jaxshark.fitting.units import Units
-from jaxshark.mse.measures import HEADLINES, WHOLE, is_share
+from jaxshark.mse.measures import HEADLINES, SHARES, WHOLE
 from jaxshark.mse.settings import BASE
 from jaxshark.plots.procedures import futures_of, trade_off_of
 from jaxshark.report.blocks import MOST_ROWS, Grid, Picture, Section
@@ -96,4 +96,4 @@ def _cell(measure: str, value: float) -> tuple[str, str]:
         # A tenth of a point shows on which side of 5% it lies.
         shown = f"{value:.1%}" if 0.005 <= value < 0.1 else percent(value)
         return shown, "good" if value <= SAFE_ENOUGH + 1e-12 else "poor"
-    return f"{value:.0%}" if is_share(measure) else rounded(value), ""
+    return f"{value:.0%}" if measure in SHARES else rounded(value), ""

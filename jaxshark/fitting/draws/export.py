@@ -35,7 +35,7 @@ def inference_data(
     }
     dims = {"observations": ["observation"]}
     for name, own in rows.series.items():
-        if not name.startswith("predicted_"):
+        if not rows.is_prediction[own.start]:
             posterior[name], dims[name] = np.full((*shape, len(years)), np.nan), ["year"]
             posterior[name][..., rows.year[own] - years[0]] = values[own].T.reshape(*shape, -1)
     pointwise = _log_likelihood(model, sample, seed)

@@ -100,12 +100,13 @@ class BiomassModel(Model, StepsManyDraws, ABC):
         if not self.data.series:
             setup.chief_note = self._catch_only_warning(setup.years)
             setup.notes = [setup.chief_note, *setup.notes]
-        setup.quick_draws, setup.reads_priors = True, bool(of_depletion(self.stated_priors))
+        setup.quick_draws = True
+        setup.reads_priors = bool(of_depletion(self.stated_priors, setup.years))
         return setup
 
     def _catch_only_warning(self, years: range) -> str:
         """Or the refusal, if no prior takes the indices' place. A peel may have lost its own."""
-        stated = of_depletion(self.stated_priors).items()
+        stated = of_depletion(self.stated_priors, years).items()
         keys = [key for key, prior in stated if prior.family or prior.bounds]
         if not keys and self._until is None:
             raise InputError(

@@ -12,6 +12,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.core.space import Space
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
+from jaxshark.models.setup import dated_keys
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jnp
 
@@ -19,15 +20,16 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
 
-def of_depletion(priors: Mapping[str, Prior]) -> dict[str, Prior]:
-    return {key: one for key, one in priors.items() if name_key(key).split("_")[0] == "depletion"}
+def of_depletion(priors: Mapping[str, Prior], years: range) -> dict[str, Prior]:
+    keys = {"depletion", *dated_keys("depletion", years)}
+    return {key: prior for key, prior in priors.items() if name_key(key) in keys}
 
 
 def depletion_priors(
     priors: Mapping[str, Prior], years: range, in_use: Bool[np.ndarray, "year"]
 ) -> Parameters | None:
     """They mean what they do for the states of a state-space model. None if there are none."""
-    if not (stated := of_depletion(priors)):
+    if not (stated := of_depletion(priors, years)):
         return None
     for key, prior in stated.items():
         if prior.fixed is not None:

@@ -12,6 +12,7 @@ from jaxshark.core.parameters import Parameter, Parameters
 from jaxshark.core.priors import Prior, lognormal
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
+from jaxshark.models.setup import dated_keys
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -69,29 +70,30 @@ def derived_priors(
         *(Parameter(name, wide.get(name, Prior())) for name in ("initial_depletion", "initial_f")),
         *(Parameter(name) for name in OF_THE_CURVE if name in keys),
     ]
-    dated = {key.rpartition("_")[0] for key in keys if key.rpartition("_")[2].isdigit()}
-    declared += [Parameter(name, yearly=True) for name in OF_A_YEAR if name in dated]
-    names = {one.name for one in declared}
-    own = {
-        given: stated[given]
-        for key, given in keys.items()
-        if key in names or key.startswith("alpha_") or key.rpartition("_")[0] in dated & names
+    dated = {
+        name: given_years
+        for name in OF_A_YEAR
+        if (given_years := keys.keys() & dated_keys(name, years))
     }
-    for key, prior in own.items():
+    owners = {key: name for name in dated for key in (name, *dated[name])}
+    for element in Parameters(declared, labels, years, {}).elements:
+        owners |= dict.fromkeys(map(name_key, element.keys), element.parameter.name)
+    declared += [Parameter(name, yearly=True) for name in dated]
+    priors = {given: stated[given] for key, given in keys.items() if key in owners}
+    for key, prior in priors.items():
         if prior.family not in (None, "lognormal") or prior.bounds or prior.start is not None:
             raise InputError(
                 f"priors.{key}: it follows from the parameters, so it takes a lognormal prior "
                 "alone, without bounds or a start. To hold it nearly fixed, give an sd of 0.001."
             )
         if prior.family is None:
-            name = name_key(key)
-            own[key] = wide.get("alpha" if name.startswith("alpha_") else name, prior)
-    derived = Parameters(declared, labels, years, own)
+            priors[key] = wide.get(owners[name_key(key)], prior)
+    derived = Parameters(declared, labels, years, priors)
     chosen: dict[str, list[Prior]] = {one.name: [] for one in declared}
     for element, prior in zip(derived.elements, derived.chosen, strict=True):
         chosen[element.parameter.name].append(prior)
     chosen["n"] = [_beside(stated[keys["n"]] if "n" in keys else DEFAULT_N, wide)]
-    return derived, {name: LogPrior.of(priors) for name, priors in chosen.items()}
+    return derived, {name: LogPrior.of(of_elements) for name, of_elements in chosen.items()}
 
 
 def _beside(prior_of_n: Prior, wide: Mapping[str, Prior]) -> Prior:
