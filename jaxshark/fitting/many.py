@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
-from jaxshark.findings import recorded
+from jaxshark.findings import Finding, recorded
 from jaxshark.fitting.options import Options
 from jaxshark.fitting.outcome import Outcome
 from jaxshark.fitting.result import Fit
@@ -110,9 +110,10 @@ class Fits(Sequence[Fit]):
             if note not in model.data.confirmations
         ]
         warnings = [*warnings, *model.review(tables.estimates, tables.yearly), *notes]
-        if chief := model.setup.chief_note:
-            warnings.remove(chief)
-            warnings.insert(0 if figures["converged"] else 1, chief)
+        for note in map(Finding.of, reversed(model.setup.notes)):
+            if note.level == "changes the answer":
+                warnings.remove(note)
+                warnings.insert(0 if figures["converged"] else 1, note)
         diagnostics = {
             "converged": figures["converged"],
             **recorded(warnings),

@@ -27,6 +27,7 @@ from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.errors import InputError, Problems
+from jaxshark.findings import Finding
 from jaxshark.models import from_step, input_notes, other_data
 from jaxshark.models.setup import Setup
 from jaxshark.observations.weighted_indices import IndexForm
@@ -225,13 +226,18 @@ class Model:
         changed = p | {"r": p["r"] * factor}
         return self.outlook(changed).stock, self.reference_points(changed)
 
-    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
-        """Warnings about a fit's estimates that only this model can give."""
+    def review(
+        self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]
+    ) -> Sequence[str]:
+        """Warnings about a fit's estimates that only this model can give, as findings or text."""
         if estimates.get("fmsy", 0.0) < self.max_f * (1 - 1e-6):
             return []
         return [
-            f"Yield still rises at the model's max_f, {self.max_f:g}, so F_MSY is that limit and "
-            "not a peak."
+            Finding(
+                "fmsy_at_max_f",
+                f"Yield still rises at the model's max_f, {self.max_f:g}, so F_MSY is that limit "
+                "and not a peak.",
+            )
         ]
 
     def data_with(self, observed: Mapping[str, Float[np.ndarray, "series year"]]) -> Data:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from jaxshark.core.equations import Quantities
+from jaxshark.core.equations import By, Quantities
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.models.age_structured import checks, starts
 from jaxshark.models.age_structured.equations import AgeModel
 from jaxshark.models.age_structured.history import History
@@ -194,7 +195,9 @@ class CatchFree(AgeModel):
         levels = [(early, late) for early in (0.1, 1.0) for late in (0.03, 0.1, 0.3, 1.0, 3.0)]
         return jax.lax.map(candidate, jnp.array(levels))
 
-    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+    def review(
+        self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]
+    ) -> list[Finding]:
         return checks.of_reference_points(self.setup, estimates)
 
     @property
@@ -213,4 +216,5 @@ class CatchFree(AgeModel):
         return {"depletion_prior": block.negative_log_likelihood().sum()}
 
     def yearly(self, p: Values) -> Quantities:
-        return {name: one for name, one in super().yearly(p).items() if "catch" not in name}
+        catches = ("predicted_total_catch", By("predicted_catch", "fleet"))
+        return {name: series for name, series in super().yearly(p).items() if name not in catches}

@@ -15,6 +15,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import NonNegative, Number, Positive, Settings, Whole, ordered_or_equal
 
@@ -200,7 +201,12 @@ def gears_for(
     return [(f"{key}.{name}", name, matched.get(name, default())) for name in names]
 
 
-def flat_selectivity_note(names: list[str]) -> list[str]:
+def flat_selectivity_note(names: list[str]) -> list[Finding]:
     if not names:
         return []
-    return [f"No selectivity is given for {listed(names)}, so all ages are selected equally."]
+    return [
+        Finding(
+            "flat_selectivity",
+            f"No selectivity is given for {listed(names)}, so all ages are selected equally.",
+        )
+    ]

@@ -13,6 +13,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.core.space import Space
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
+from jaxshark.findings import Finding
 from jaxshark.models.removals import Removals, RemovalSettings, removals_of, unknown_years
 from jaxshark.models.setup import Setup
 from jaxshark.observations.index_layout import extended_places
@@ -80,14 +81,18 @@ def prepare_stock(
     )
     times = index_times(data, years, places, settings.index_timing, notes)
     parameters = [*declare(float(removals.recorded.max())), *of_catch]
-    if assumed := [
-        f"{one.name} ({one.default})"
-        for one in parameters
-        if one.default.family and one.name not in stated and np.any(one.exists)
-    ]:
+    if assumed := {
+        parameter.name: f"{parameter.name} ({parameter.default})"
+        for parameter in parameters
+        if parameter.default.family and parameter.name not in stated and np.any(parameter.exists)
+    }:
         notes.append(
-            f"Default priors stand in for {'; '.join(assumed)}. They are not knowledge of this "
-            "stock: give your own before the result is used."
+            Finding(
+                "default_priors",
+                f"Default priors stand in for {'; '.join(assumed.values())}.",
+                "They are not knowledge of this stock: give your own before the result is used.",
+                ", ".join(assumed),
+            )
         )
     inputs = StockInputs(removals, indices, np.asarray(settings.msst_over_bmsy), times=times)
     sampled = indices.integrating() if settings.integrate_q and form.can_integrate else indices

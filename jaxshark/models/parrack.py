@@ -15,6 +15,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
+from jaxshark.findings import Finding
 from jaxshark.models.base import Model
 from jaxshark.models.other_data import fleet_columns
 from jaxshark.models.setup import Setup
@@ -125,12 +126,17 @@ class Parrack(Model, StepsManyDraws):
             typical["initial_n"] * sizes, m
         )
 
-    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+    def review(
+        self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]
+    ) -> list[Finding]:
         if estimates["f"] <= estimates["replacement_f"]:
             return []
         return [
-            f"The last F, {estimates['f']:.3g}, is above the {estimates['replacement_f']:.3g} that "
-            "the stock replaces, so by this model it declines without limit."
+            Finding(
+                "declines_without_limit",
+                f"The last F, {estimates['f']:.3g}, is above the {estimates['replacement_f']:.3g} "
+                "that the stock replaces, so by this model it declines without limit.",
+            )
         ]
 
     def data_with(self, observed: Mapping[str, Float[np.ndarray, "fleet year"]]) -> Data:
@@ -159,7 +165,7 @@ class Parrack(Model, StepsManyDraws):
         return {}
 
     def negative_log_likelihood(self, p: Values) -> Quantities:
-        records = self.observations(p)["records_by_fleet"]
+        records = self.observations(p)[By("records", "fleet")]
         return {
             By("records", "fleet"): records.negative_log_likelihood().sum(axis=1),
             "stock_died_out": jnp.where(self.yearly(p)["f"].max() < 1, 0.0, jnp.inf),

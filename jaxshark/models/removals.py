@@ -12,6 +12,7 @@ from jaxshark.core.priors import lognormal
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.models.setup import MOST_YEARS
 from jaxshark.observations.blocks import normal_terms
 from jaxshark.runtime.backend import jnp
@@ -67,7 +68,13 @@ def removals_of(
             f"must cover 2 to {MOST_YEARS} years."
         )
     if first > first_catch:
-        notes.append(f"The catches before {first}, the model's first year, are left out.")
+        notes.append(
+            Finding(
+                "catches_left_out",
+                f"The catches before {first}, the model's first year, are left out.",
+                subject="model.first_year",
+            )
+        )
     years = range(first, last + 1)
     recorded, kept = np.zeros(len(years)), catch_years >= first
     recorded[catch_years[kept] - first] = total[kept]
@@ -85,9 +92,13 @@ def removals_of(
         recorded[at] = np.interp(gaps, catch_years[known], total[known])
         cv[at] = settings.unknown_catch_cv
         notes.append(
-            f"The catch of {listed(gaps)} is estimated. Its prior is lognormal about a line "
-            f"between the nearest catches above zero, with a CV of {cv[at[0]]:g} "
-            "(model.unknown_catch_cv)."
+            Finding(
+                "catch_estimated",
+                f"The catch of {listed(gaps)} is estimated. Its prior is lognormal about a line "
+                f"between the nearest catches above zero, with a CV of {cv[at[0]]:g} "
+                "(model.unknown_catch_cv).",
+                subject="data.catch",
+            )
         )
     variance = np.log1p(cv**2) * (recorded > 0)
     if deviates or cv.any():
@@ -109,7 +120,13 @@ def _cv_by_year(
     if not isinstance(stated, Mapping):
         return np.full(len(years), float(stated))
     if late := [year for year in stated if year > years[-1]]:
-        notes.append(f"model.catch_cv has no effect in {listed(late)}, after the last catch.")
+        notes.append(
+            Finding(
+                "setting_not_used",
+                f"model.catch_cv has no effect in {listed(late)}, after the last catch.",
+                subject="model.catch_cv",
+            )
+        )
     starts = sorted(stated)
     latest = (np.searchsorted(starts, years, side="right") - 1).clip(0)
     return np.array([stated[year] for year in starts], float)[latest]

@@ -44,7 +44,8 @@ class Setup:
         likelihood_form: settings by key in which models must agree for their likelihoods to
             compare. A likelihood that is the whole density of the data needs none.
         integration_notes: why only a mode suits it. Any other method warns with them.
-        chief_note: the one of `notes` that a fit gives first, after any failure to converge.
+        notes: findings, or bare text. A fit gives one that changes the answer first, after any
+            failure to converge.
         reads_priors: false if it follows from the names of the stated priors, not their values.
         index_places: where the indices lie, if their grid may have more columns than years.
         cv_reading: what it takes the indices' `cv` to mean, if it fits indices.
@@ -77,7 +78,6 @@ class Setup:
     corrects_bias: bool = False
     likelihood_form: Mapping[str, object] = field(default_factory=dict)
     integration_notes: Sequence[str] = ()
-    chief_note: str | None = None
     reads_priors: bool = True
     index_places: Places | None = None
     sampling_priors: Mapping[str, Prior] = field(default_factory=dict)

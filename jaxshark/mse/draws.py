@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxshark.core.equations import HasLengths, Quantities, Stock, Survey
+from jaxshark.core.equations import By, HasLengths, Quantities, Stock, Survey
 from jaxshark.core.problem import Problem
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.devices import each_chunk
@@ -40,7 +40,7 @@ class IndexErrors(NamedTuple):
 
 def _index_errors(problem: Problem, x: Vector, years: int) -> IndexErrors:
     """From each year's first value."""
-    block = problem.observations(x)["index_by_series"]
+    block = problem.observations(x)[By("index", "series")]
     every = block.seen, block.residuals, block.variance  # type: ignore[attr-defined]
     seen, residuals, variances = (one[:, :years] for one in jnp.broadcast_arrays(*every))
     residuals = jnp.where(seen, residuals, 0.0)

@@ -182,7 +182,7 @@ def evaluate(
         return result
     if not isinstance(fit, Fit):
         note = Finding(
-            "unused_setting",
+            "setting_not_used",
             "evaluation.apply: a rule is applied to one fit, and not to an ensemble.",
             subject="evaluation.apply",
         )
@@ -423,7 +423,7 @@ def _unused_data_settings(settings: EvaluationSettings) -> list[Finding]:
         return []
     return [
         Finding(
-            "unused_setting",
+            "setting_not_used",
             "No procedure reads an index, so observation and catchability_drift change nothing.",
             subject="evaluation.observation",
         )

@@ -42,7 +42,7 @@ def past_of(procedure: Procedure, record: Record, advice_year: int, key: str) ->
     if procedure.estimator and not procedure.uses_stock:
         warnings.append(
             Finding(
-                "unused_setting",
+                "setting_not_used",
                 f"{key}: the rule {procedure.rule_name} does not use its estimator.",
                 subject=f"{key}.estimator",
             )

@@ -14,6 +14,7 @@ from jaxshark.data.names import by_name
 from jaxshark.data.tables.reader import read_table
 from jaxshark.data.tables.table import Table
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 
 _CATCH = ("catch", "count", "number", "n_caught", "sharks", "cpue", "catch_rate", "captura")
 _EFFORT = ("effort", "hooks", "hook_hours", "hours", "esfuerzo")
@@ -28,7 +29,7 @@ class Sets(NamedTuple):
     catch: np.ndarray
     effort: np.ndarray
     terms: pd.DataFrame
-    notes: list[str]
+    notes: list[Finding]
 
 
 def read_sets(

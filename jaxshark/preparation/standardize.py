@@ -118,7 +118,7 @@ def standardize(sets: Source, **options: object) -> StandardizedIndex:
     records = read_sets(
         sets, given.catch, given.effort, given.factors, given.covariates, given.decimal
     )
-    warnings, rate = list(map(Finding.of, records.notes)), records.catch / records.effort
+    warnings, rate = list(records.notes), records.catch / records.effort
     year = records.terms["year"]
     table = (
         pd.DataFrame({"nominal": rate, "sets": 1, "positive_sets": rate > 0})

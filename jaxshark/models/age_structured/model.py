@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxshark.core.equations import By, Outlook, ProjectsPairs, Quantities
 from jaxshark.core.space import Values
+from jaxshark.findings import Finding
 from jaxshark.models.age_structured import checks, starts
 from jaxshark.models.age_structured.equations import AgeModel
 from jaxshark.models.age_structured.history import History
@@ -49,7 +50,9 @@ class AgeStructured(AgeModel, ProjectsPairs):
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
         return starts.candidates(self.inputs, self.yearly, typical, allowed)
 
-    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+    def review(
+        self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]
+    ) -> list[Finding]:
         setup = self.setup
         of_catches = checks.of_catches(self.inputs, setup.labels["fleet"], setup.years, yearly)
         return of_catches + checks.of_reference_points(setup, estimates)

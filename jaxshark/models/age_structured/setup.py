@@ -14,6 +14,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.models.age_structured.grid import with_grid
 from jaxshark.models.age_structured.inputs import AgeInputs, Efforts, ExactCatches
 from jaxshark.models.age_structured.population import (
@@ -68,7 +69,7 @@ def prepare(
         10 * peak or 1.0,
     )
     if exact:
-        removals, of_fishing = _exact(catches, settings, notes, priors)
+        removals, of_fishing = _exact(catches, list(catch.columns), settings, notes, priors)
     else:
         observed = LognormalSeries.of(catches, ranks(settings, fleets))
         share = _modern_share(modern, settings.historic_effort)
@@ -127,6 +128,7 @@ def _modern_share(modern: Bool[np.ndarray, "year"], trend: str) -> Float[np.ndar
 
 def _exact(
     catches: Float[np.ndarray, "fleet year"],
+    fleets: list[str],
     settings: AgeStructuredSettings,
     notes: list[str],
     priors: dict[str, Prior],
@@ -136,9 +138,14 @@ def _exact(
     length, year = (recorded > 0).argmax(axis=1)[:, None], np.arange(catches.shape[1])
     rise = year / np.maximum(length - 1, 1) if settings.historic_effort == "linear" else 1.0
     share = np.where(year < length, rise, 0.0)
-    if np.isnan(catches).any() and not any(key.startswith("historic_catch") for key in priors):
+    keys = {"historic_catch", *(name_key(f"historic_catch_{fleet}") for fleet in fleets)}
+    if np.isnan(catches).any() and keys.isdisjoint(priors):
         notes.append(
-            "Nothing is caught before the catch records. Give historic_catch if there was."
+            Finding(
+                "no_historic_catch",
+                "Nothing is caught before the catch records.",
+                "Give historic_catch if there was.",
+            )
         )
     typical = recorded.mean() or 1.0
     historic = Parameter(
@@ -174,15 +181,22 @@ def _of_effort(
     ]
 
 
-def _shared_q_notes(inputs: AgeInputs, fleets: list[str], priors: dict[str, Prior]) -> list[str]:
+def _shared_q_notes(
+    inputs: AgeInputs, fleets: list[str], priors: dict[str, Prior]
+) -> list[Finding]:
     shared = (
         []
         if inputs.q_source is None
         else [fleets[at] for at in inputs.q_source if at < len(fleets)]
     )
     return [
-        f'An index shares the catchability of "{fleet}", whose effort is fixed at 1, so that index '
-        f"must be its catch at average effort. If it is relative, give effort_{fleet} a prior."
+        Finding(
+            "shared_catchability",
+            f'An index shares the catchability of "{fleet}", whose effort is fixed at 1, so that '
+            "index must be its catch at average effort.",
+            f"If it is relative, give effort_{fleet} a prior.",
+            fleet,
+        )
         for fleet in dict.fromkeys(shared)
         if not priors.keys() & {"effort", name_key(f"effort_{fleet}")}
     ]

@@ -15,6 +15,7 @@ from jaxshark.core.space import Values
 from jaxshark.dynamics.biomass import GONE, after_catch
 from jaxshark.dynamics.paths import History
 from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
 from jaxshark.models.base import Model
 from jaxshark.models.biomass.depletion_priors import of_depletion
 from jaxshark.models.one_stock import StockInputs, StockStructure, prepare_stock
@@ -98,13 +99,12 @@ class BiomassModel(Model, StepsManyDraws, ABC):
             not self.data.series,
         )
         if not self.data.series:
-            setup.chief_note = self._catch_only_warning(setup.years)
-            setup.notes = [setup.chief_note, *setup.notes]
+            setup.notes = [self._catch_only_warning(setup.years), *setup.notes]
         setup.quick_draws = True
         setup.reads_priors = bool(of_depletion(self.stated_priors, setup.years))
         return setup
 
-    def _catch_only_warning(self, years: range) -> str:
+    def _catch_only_warning(self, years: range) -> Finding:
         """Or the refusal, if no prior takes the indices' place. A peel may have lost its own."""
         stated = of_depletion(self.stated_priors, years).items()
         keys = [key for key, prior in stated if prior.family or prior.bounds]
@@ -113,10 +113,12 @@ class BiomassModel(Model, StepsManyDraws, ABC):
                 "data.indices: this model needs abundance indices. Add the table; or, to fit the "
                 f"catches alone, give priors.depletion_{years[-1]} a prior."
             )
-        return (
+        return Finding(
+            "catch_only",
             f"There are no indices, so the prior on {listed(keys) if keys else 'k'} decides the "
             "stock's status, and with that of its growth, its size. The catches only rule out "
-            "stocks too small to have given them. The status is an assumption, not a finding."
+            "stocks too small to have given them. The status is an assumption, not a finding.",
+            level="changes the answer",
         )
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
@@ -136,7 +138,9 @@ class BiomassModel(Model, StepsManyDraws, ABC):
         """Compiled. Starting values in which any yearly states agree with the other parameters."""
         return p
 
-    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+    def review(
+        self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]
+    ) -> list[Finding]:
         return []
 
     def first_state(self, p: Values) -> Recent:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.models.continuous.settings import ContinuousSettings
 from jaxshark.models.setup import MOST_YEARS
 
@@ -175,8 +176,11 @@ def index_points(
         )
     if not settings.cv_is_sd_factor and not np.isnan(cv[fitted]).all():
         notes.append(
-            "The indices' CVs are not used: each series has one estimated sd. To multiply it by "
-            "them, set cv_is_sd_factor."
+            Finding(
+                "cvs_not_used",
+                "The indices' CVs are not used: each series has one estimated sd.",
+                "To multiply it by them, set cv_is_sd_factor.",
+            )
         )
     repeat = _earlier_in_group(series * 10**5 + np.floor(time + ROUNDING).astype(int))
     rows, row = np.unique(repeat * len(names) + series, return_inverse=True)

@@ -21,6 +21,7 @@ from jaxshark.core.equations import (
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.diffusion import Diffusion
+from jaxshark.findings import Finding
 from jaxshark.models.base import Model
 from jaxshark.models.continuous import band
 from jaxshark.models.continuous.density import Density
@@ -243,7 +244,9 @@ class ContinuousProduction(Model, HasEulerStates, HasErrorWithinYear, Forecasts)
         peak = density.peak
         return b[0] / peak.bmsy, jnp.exp(log_f[-steps]) / peak.fmsy, (b * f[-steps:]).mean()
 
-    def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
+    def review(
+        self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]
+    ) -> list[Finding]:
         if self.settings.reference_points == "deterministic":
             return []
         changes = {name: estimates[name] / estimates[f"deterministic_{name}"] - 1 for name in PEAK}
@@ -255,13 +258,21 @@ class ContinuousProduction(Model, HasEulerStates, HasErrorWithinYear, Forecasts)
         remedy = "Give r and biomass_sd priors, or set reference_points to deterministic."
         if not any(changes.values()):
             return [
-                f"The stochastic reference points would be negative: {cause}. The deterministic "
-                f"ones are shown in their place, and status is judged by those. {remedy}"
+                Finding(
+                    "stochastic_msy_negative",
+                    f"The stochastic reference points would be negative: {cause}. The "
+                    "deterministic ones are shown in their place, and status is judged by those.",
+                    remedy,
+                )
             ]
         if abs(changes[name]) > LARGE_CORRECTION:
             return [
-                f"The stochastic reference points are in doubt: {name} is {changes[name]:+.0%} "
-                f"from its deterministic value, and {cause}. {remedy}"
+                Finding(
+                    "stochastic_msy_in_doubt",
+                    f"The stochastic reference points are in doubt: {name} is "
+                    f"{changes[name]:+.0%} from its deterministic value, and {cause}.",
+                    remedy,
+                )
             ]
         return []
 
