@@ -1,6 +1,6 @@
 """The one exception for bad input, and helpers that word it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -60,3 +60,16 @@ def install_extra(extra: str) -> str:
     """A command that installs one of pyproject.toml's extras, however jaxshark was installed."""
     packages = {"cuda": "jax[cuda12]", "dask": "distributed"}
     return f'pip install "{packages[extra]}"'
+
+
+def require_known(name: object, names: Collection[str], kind: str, key: str = "") -> None:
+    """`key` is the setting or flag that gave the name."""
+    if name not in names:
+        there = f"{key}: there" if key else "There"
+        raise InputError(f'{there} is no {kind} "{name}". {suggest(name, names)}')
+
+
+def within_limit(what: str, size: int, most: int) -> None:
+    """For a validator of settings."""
+    if size > most:
+        raise ValueError(f"{what} come to {size:,}, and the limit is {most:,}. Take fewer.")

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import filelock
 import pandas as pd
@@ -133,7 +132,9 @@ class ResultsFolder:
     def summarise(self, contents: Contents, report: Mapping[str, bytes]) -> None:
         files: dict[str, owned.Content] = {"summary.csv": self._summary(contents)}
         if contents.out_of_date:
-            files["out_of_date.csv"] = _in_parts(self._out_of_date, contents.out_of_date)
+            files["out_of_date.csv"] = _in_parts(
+                lambda runs: self._table(runs, "out_of_date"), contents.out_of_date
+            )
         if contents.unfinished:
             files[INCOMPLETE] = f"{contents.incomplete}\n".encode()
         if REPORT in report:
@@ -149,28 +150,21 @@ class ResultsFolder:
             self._mark(run.name, run.out_of_date or (FAILED_SINCE if earlier_files else None))
 
     def _summary(self, contents: Contents) -> Iterator[bytes]:
-        def table(runs: Sequence[Overview]) -> pd.DataFrame:
-            rows = [(run.name, *row, run.converged) for run in runs for row in self._rows(run)]
-            return pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)
-
         def with_warning(runs: Sequence[Overview]) -> pd.DataFrame:
-            own, warning = table(runs), f"runs are missing: see {INCOMPLETE}"
-            return own.reindex(range(max(len(own), 1))).assign(warning=warning)
+            table, warning = self._table(runs), f"runs are missing: see {INCOMPLETE}"
+            return table.reindex(range(max(len(table), 1))).assign(warning=warning)
 
         fitted = [run for run in contents.current if run.summary]
-        return _in_parts(with_warning if contents.unfinished else table, fitted)
+        return _in_parts(with_warning if contents.unfinished else self._table, fitted)
 
-    def _out_of_date(self, runs: Sequence[Overview]) -> pd.DataFrame:
+    def _table(self, runs: Sequence[Overview], *more: str) -> pd.DataFrame:
+        """With the runs' whole summaries, of which `contents` keeps only the ratios."""
         rows = [
-            (run.name, *row, run.converged, run.out_of_date)
+            (run.name, *row, run.converged, *(getattr(run, column) for column in more))
             for run in runs
-            for row in self._rows(run)
+            for row in owned.stamp_of(self.path / run.name).get("overview", {}).get("summary", [])
         ]
-        return pd.DataFrame(rows, columns=[*_SUMMARY_COLUMNS, "out_of_date"])
-
-    def _rows(self, run: Overview) -> list[list[Any]]:
-        """All of its summary, of which `contents` keeps only the ratios."""
-        return owned.stamp_of(self.path / run.name).get("overview", {}).get("summary", [])
+        return pd.DataFrame(rows, columns=[*_SUMMARY_COLUMNS, *more])
 
     def _mark(self, name: str, reason: str | None) -> None:
         """For whoever opens the run's own folder, and for `load`."""

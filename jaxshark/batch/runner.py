@@ -10,7 +10,7 @@ from jaxshark.batch.chunks import chunks_of
 from jaxshark.batch.folder import REPORT, ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
 from jaxshark.batch.provenance import Origin, inputs_digest, paths_to, pool_digest
-from jaxshark.errors import InputError, suggest
+from jaxshark.errors import InputError, require_known
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.template import placeholder_page
 from jaxshark.runtime import placement
@@ -122,8 +122,7 @@ def redraw(out: Path, only: Sequence[str]) -> tuple[Contents, list[Path]]:
         contents = folder.contents()
         names = [run.name for run in (*contents.current, *contents.out_of_date)]
         for name in only:
-            if name not in names:
-                raise InputError(f'--only: there is no run "{name}". {suggest(name, names)}')
+            require_known(name, names, "run", "--only")
         if contents.out_of_date or contents.unfinished:
             _summarise_without_figures(folder, report=True)  # the old page may lead with one
         folder.summarise(contents, _report(folder, contents, only))

@@ -12,7 +12,6 @@ from jaxshark.batch.runner import Batch
 from jaxshark.cli.progress import shown
 from jaxshark.errors import listed
 from jaxshark.fitting.tables import rounded
-from jaxshark.management.settings import KINDS
 from jaxshark.report.overview import STATUS_HEADINGS, Contents, Overview, tally
 from jaxshark.report.shared_warnings import Shared, by_runs, shared_warnings
 from jaxshark.scenario.plan import LifeTablePlan, Plan
@@ -141,9 +140,7 @@ def _description(plan: Plan | LifeTablePlan) -> list[str]:
         f"Method: {plan.method}{options}",
     ]
     if projection := plan.projection:
-        policies = sum(len(getattr(projection, kind) or ()) for kind in KINDS) + len(
-            projection.schedules
-        )
+        policies = projection.stated_policies
         lines.append(
             f"Projection: {policies or 'default'} policies, {projection.years} years of which "
             f"{projection.interim_years} interim, {projection.draws:,} draws, uncertainty "

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from jaxshark.diagnostics.common import Check, judged
+from jaxshark.diagnostics.common import judged
 from jaxshark.diagnostics.settings import Mcmc
+from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import listed
 from jaxshark.fitting.draws.sample import Sample
 from jaxshark.fitting.result import Fit
@@ -52,10 +53,9 @@ def mcmc(fit: Fit, accuracy: float = 0.0125) -> pd.DataFrame:
     # Among so many tests, some fail at 5% by chance.
     drifting = table["geweke_z"].abs() > -ndtri(0.005 / len(table))
     bad = table["parameter"][drifting | (table["gelman_rubin"] > 1.1)].unique()
-    check = Check("mcmc", "passed", "The chains agree, and none drifts.")
-    if len(bad):
-        finding = f"The chains of {listed(list(bad))} disagree or drift."
-        check = Check("mcmc", "warning", finding, "Lengthen the warmup, and take more draws.")
+    faults = {f"The chains of {listed(list(bad))} disagree or drift.": len(bad)}
+    remedy = "Lengthen the warmup, and take more draws."
+    check = verdict("mcmc", faults, remedy, "The chains agree, and none drifts.")
     return judged(table, fit, check)
 
 

@@ -11,8 +11,9 @@ from scipy.special import chdtrc, stdtr, wrightomega
 
 from jaxshark.core.equations import By, HasEulerStates
 from jaxshark.core.problem import Problem
-from jaxshark.diagnostics.common import Check, judged
+from jaxshark.diagnostics.common import judged
 from jaxshark.diagnostics.settings import OneStep
+from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import observations_at
 from jaxshark.fitting.result import Fit
@@ -127,26 +128,22 @@ def tested_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
     ]
     table = pd.DataFrame(rows, columns=["kind", "series", "points", "mean", "sd", *FAULTS])
     names = table["kind"] + " " + table["series"]
-    findings = [
-        f"The one-step-ahead residuals of {listed(list(names[failed]))} are {fault} (p < {LEVEL})."
-        for column, fault in FAULTS.items()
-        if (failed := table[column] < LEVEL).any()
-    ]
-    if missing := int(points["residual"].isna().sum()):
-        findings.append(f"{missing} of them are missing, since the states had no mode there.")
-    if not table["bias_p"].notna().any():
-        findings.append("No series has enough of them to test.")
+    failed = {fault: list(names[table[column] < LEVEL]) for column, fault in FAULTS.items()}
+    missing = int(points["residual"].isna().sum())
+    faults = {
+        **{
+            f"The one-step-ahead residuals of {listed(series)} are {fault} (p < {LEVEL}).": series
+            for fault, series in failed.items()
+        },
+        f"{missing} of them are missing, since the states had no mode there.": missing,
+        "No series has enough of them to test.": table["bias_p"].isna().all(),
+    }
     passed = "They show no bias, autocorrelation or departure from normality."
     remedy = (
         "Look at them by year. For an outlier, check the value; for bias or autocorrelation, look "
         "for a change in catchability or productivity. One test in 20 fails by chance."
     )
-    check = (
-        Check("one_step_residuals", "warning", " ".join(findings), remedy)
-        if findings
-        else Check("one_step_residuals", "passed", passed)
-    )
-    return judged(table, fit, check)
+    return judged(table, fit, verdict("one_step_residuals", faults, remedy, passed))
 
 
 def p_values(residuals: Float[np.ndarray, "point"]) -> tuple[float, float, float]:

@@ -6,6 +6,7 @@ from scipy.special import ndtr, ndtri
 
 from jaxshark.diagnostics.common import Check, judged
 from jaxshark.diagnostics.settings import Arguments, Correlations
+from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import listed
 from jaxshark.fitting.result import Fit
 from jaxshark.runtime.scope import jax_scope
@@ -38,13 +39,11 @@ def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
     pairs = {"first": matrix.index[first], "second": matrix.index[second]}
     table = pd.DataFrame(pairs | {"correlation": matrix.to_numpy()[first, second]})
     table = table.sort_values("correlation", key=abs, ascending=False)
-    check = Check("correlations", "passed", f"No two parameters are correlated above {above:g}.")
-    if len(table):
-        named = listed([f"{one} with {other}" for one, other, _ in table.to_numpy()], 4)
-        remedy = (
-            "The data fix only a combination of each pair. Rely on ratios, or give one a prior."
-        )
-        check = Check("correlations", "warning", f"Correlated above {above:g}: {named}.", remedy)
+    named = listed([f"{first} with {second}" for first, second, _ in table.to_numpy()], 4)
+    remedy = "The data fix only a combination of each pair. Rely on ratios, or give one a prior."
+    passed = f"No two parameters are correlated above {above:g}."
+    faults = {f"Correlated above {above:g}: {named}.": named}
+    check = verdict("correlations", faults, remedy, passed)
     return judged(table, fit, check)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.core.equations import HasEulerStates
-from jaxshark.diagnostics.common import Check, headlines, judged, log_medians, refits, status_of
+from jaxshark.diagnostics.common import headlines, judged, log_medians, refits, status_of
 from jaxshark.diagnostics.settings import CrossCheck, LeaveOneOut
+from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import listed
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.result import Fit
@@ -55,23 +56,16 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
     def those(chosen: pd.Series) -> str:
         return listed(list(table["left_out"][chosen])) or "the rest"
 
-    findings = []
-    if (table["group"] != "").any():
-        findings.append(
-            "The indices contradict each other: the stock is higher by "
-            f"{those(table['group'] == 'higher')}, and lower by "
-            f"{those(table['group'] == 'lower')}."
-        )
-    if table["changes_status"].any():
-        findings.append(f"The status changes without {those(table['changes_status'])}.")
-    if not table["converged"].all():
-        findings.append(f"The fit does not converge without {those(~table['converged'])}.")
+    higher, lower = (those(table["group"] == side) for side in ("higher", "lower"))
+    sides_taken = f"the stock is higher by {higher}, and lower by {lower}"
+    flipped, failed = table["changes_status"], ~table["converged"]
+    faults = {
+        f"The indices contradict each other: {sides_taken}.": (table["group"] != "").any(),
+        f"The status changes without {those(flipped)}.": flipped.any(),
+        f"The fit does not converge without {those(failed)}.": failed.any(),
+    }
     remedy = "Decide which indices track the stock, or fit each group and pool them in an ensemble."
-    check = (
-        Check("leave_one_out", "warning", " ".join(findings), remedy)
-        if findings
-        else Check("leave_one_out", "passed", "No one index decides the status.")
-    )
+    check = verdict("leave_one_out", faults, remedy, "No one index decides the status.")
     return judged(table, fit, check)
 
 
@@ -113,24 +107,14 @@ def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
         .reset_index()
     )
     # Two samplers should agree to Monte Carlo error; a mode is only near a median.
-    apart = list(
-        table["quantity"][
-            table["difference"].abs() > (0.5 if {"mode", "laplace"} & {method, fit.method} else 0.2)
-        ]
-    )
-    check = Check("cross_check", "passed", f"The fit by {method} agrees.")
+    tolerance = 0.5 if {"mode", "laplace"} & {method, fit.method} else 0.2
+    apart = list(table["quantity"][table["difference"].abs() > tolerance])
+    if status_of(other) != status_of(fit):
+        apart.append("the status")
+    faults = {f"The fit by {method} differs in {listed(apart)}.": bool(apart)}
+    remedy = "Prefer a sample to a mode. If two samples differ, jitter to find a second peak."
     if not other.converged:
-        check = Check(
-            "cross_check",
-            "warning",
-            f"The fit by {method} did not converge.",
-            "Run it on its own, and read its warnings.",
-        )
-    elif apart or status_of(other) != status_of(fit):
-        if status_of(other) != status_of(fit):
-            apart.append("the status")
-        remedy = "Prefer a sample to a mode. If two samples differ, jitter to find a second peak."
-        check = Check(
-            "cross_check", "warning", f"The fit by {method} differs in {listed(apart)}.", remedy
-        )
+        faults = {f"The fit by {method} did not converge.": True}
+        remedy = "Run it on its own, and read its warnings."
+    check = verdict("cross_check", faults, remedy, f"The fit by {method} agrees.")
     return judged(table, fit, check)

@@ -15,8 +15,9 @@ from scipy.special import ndtri
 from jaxshark.columns import Columns
 from jaxshark.core.equations import Block, By
 from jaxshark.data.sample_tables import SAMPLE_TABLES
-from jaxshark.diagnostics.common import Check, judged
+from jaxshark.diagnostics.common import judged
 from jaxshark.diagnostics.settings import Arguments
+from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import at_each_draw, observations_at, yearly_observations
 from jaxshark.fitting.draws.predictive import predictive_blocks
@@ -142,17 +143,13 @@ def residuals_by_series(fit: Fit, points: Columns) -> Columns:
     tested = (table["kind"] != "catch") & ~np.isnan(runs_p)
     runs = names[tested & (runs_p < FALSE_ALARMS / max(tested.sum(), 1))]
     outliers = np.abs(table["largest"]) > -ndtri(FALSE_ALARMS / 2 / table["points"].sum())
-    findings = []
-    if len(runs):
-        findings.append(f"The residuals of {listed(list(runs))} stay on one side for too long.")
-    if far := [f"{names[at]} in {table['largest_year'][at]}" for at in np.flatnonzero(outliers)]:
-        findings.append(f"The fit misses {listed(far)} by more than chance allows.")
+    far = [f"{names[at]} in {table['largest_year'][at]}" for at in np.flatnonzero(outliers)]
+    faults = {
+        f"The residuals of {listed(list(runs))} stay on one side for too long.": len(runs),
+        f"The fit misses {listed(far)} by more than chance allows.": far,
+    }
     remedy = "Check those values. If catchability changed, split the series or add to its variance."
-    check = (
-        Check("residuals", "warning", " ".join(findings), remedy)
-        if findings
-        else Check("residuals", "passed", "No series has long runs or an outlier.")
-    )
+    check = verdict("residuals", faults, remedy, "No series has long runs or an outlier.")
     table = flagged(table, fit.converged)
     table.attrs["check"] = vars(check)
     return table
@@ -226,12 +223,9 @@ def posterior_predictive(fit: Fit) -> pd.DataFrame:
     odd = [
         f"{name[2:]} of {series}" for name in names for series in titles(table[table[name] < 0.01])
     ]
-    check = Check("posterior_predictive", "passed", "Simulated data resemble the real ones.")
-    if odd:
-        finding = f"Under 1% of simulated data are as extreme in the {listed(odd)}."
-        check = Check(
-            "posterior_predictive", "warning", finding, "Look at those residuals by year."
-        )
+    faults = {f"Under 1% of simulated data are as extreme in the {listed(odd)}.": odd}
+    remedy, passed = "Look at those residuals by year.", "Simulated data resemble the real ones."
+    check = verdict("posterior_predictive", faults, remedy, passed)
     return judged(table, fit, check.given(caution))
 
 

@@ -11,8 +11,9 @@ from scipy.special import bdtr
 
 from jaxshark.core.equations import Block, By, Quantities
 from jaxshark.data.stock_data import Data
-from jaxshark.diagnostics.common import Check, headlines, judged, refits
+from jaxshark.diagnostics.common import headlines, judged, refits
 from jaxshark.diagnostics.settings import Arguments, SelfTest
+from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import observations_at, values_at, values_at_draws
 from jaxshark.fitting.draws.sample import Sample
@@ -111,20 +112,15 @@ def self_test(fit: Fit, replicates: int = 20) -> pd.DataFrame:
     beyond_chance = table["bias"].abs() > 3 * 1.25 * table["error_sd"] / max(fits, 1) ** 0.5
     biased = list(table["quantity"][beyond_chance & (table["bias"].abs() > LARGE_BIAS)])
     narrow = list(table["quantity"][bdtr((table["coverage"] * fits).round(), fits, 0.95) < 0.005])
-    findings = []
-    if biased:
-        findings.append(f"The estimates of {listed(biased)} are biased by over {LARGE_BIAS:.0%}.")
-    if narrow:
-        findings.append(f"The limits of {listed(narrow)} miss the truth too often.")
-    if fits < 0.8 * replicates:
-        findings.append(f"Only {fits} of {replicates} fits converged.")
-    check = Check("self_test", "passed", f"{fits} fits of simulated data give the truth back.")
-    if findings:
-        check = Check(
-            "self_test",
-            "warning",
-            " ".join(findings),
-            "A prior may be pulling against the data, or a mode may not suit this model; see "
-            "cross_check.",
-        )
+    faults = {
+        f"The estimates of {listed(biased)} are biased by over {LARGE_BIAS:.0%}.": biased,
+        f"The limits of {listed(narrow)} miss the truth too often.": narrow,
+        f"Only {fits} of {replicates} fits converged.": fits < 0.8 * replicates,
+    }
+    remedy = (
+        "A prior may be pulling against the data, or a mode may not suit this model; see "
+        "cross_check."
+    )
+    passed = f"{fits} fits of simulated data give the truth back."
+    check = verdict("self_test", faults, remedy, passed)
     return judged(table, fit, check)

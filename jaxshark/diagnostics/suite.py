@@ -14,6 +14,7 @@ from jaxshark.diagnostics.compositions import composition_residuals
 from jaxshark.diagnostics.one_step import are_cheap, one_step_points, tested_by_series
 from jaxshark.diagnostics.residuals import residual_points, residuals_by_series
 from jaxshark.diagnostics.settings import Arguments
+from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.findings import with_code
 from jaxshark.fitting.result import Fit
@@ -65,34 +66,17 @@ def _of_the_fit(fit: Fit) -> list[Check]:
         checks = [Check("convergence", "failed", fault.sentence, fault.remedy)]
     checks += [Check("reading", "passed", note) for note in fit.model.data.confirmations]
     if figures.get("inner_converged"):
-        checks.append(
-            Check("states", "warning", "The states have several modes.", "Give the sds priors.")
-            if figures["several_modes"]
-            else Check("states", "passed", "Searches from other starts find no rival mode of them.")
-        )
+        faults = {"The states have several modes.": figures["several_modes"]}
+        passed = "Searches from other starts find no rival mode of them."
+        checks.append(verdict("states", faults, "Give the sds priors.", passed))
     bounded = [*figures.get("at_bound", ()), *figures.get("decided_by_bound", ())]
-    checks.append(
-        Check(
-            "bounds",
-            "warning",
-            f"A bound decides {listed(bounded, 4)}.",
-            "Widen it, or give an informative prior.",
-        )
-        if bounded
-        else Check("bounds", "passed", "No bound decides an estimate.")
-    )
-    if "unidentified" in figures:
-        vague = figures["unidentified"]
-        checks.append(
-            Check(
-                "identification",
-                "warning",
-                f"The data hardly identify {listed(vague, 4)}.",
-                "Give a prior, or rely on ratios.",
-            )
-            if vague
-            else Check("identification", "passed", "The data identify every parameter.")
-        )
+    faults = {f"A bound decides {listed(bounded, 4)}.": bounded}
+    remedy = "Widen it, or give an informative prior."
+    checks.append(verdict("bounds", faults, remedy, "No bound decides an estimate."))
+    if (vague := figures.get("unidentified")) is not None:
+        faults = {f"The data hardly identify {listed(vague, 4)}.": vague}
+        remedy, passed = "Give a prior, or rely on ratios.", "The data identify every parameter."
+        checks.append(verdict("identification", faults, remedy, passed))
     return checks
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxshark.errors import InputError, suggest
+from jaxshark.errors import require_known
 from jaxshark.findings import Finding, as_html, as_lines, findings_in
 from jaxshark.fitting.outcome import Uncertainty
 from jaxshark.fitting.status import Status
@@ -102,8 +102,7 @@ class Fit:
         if quantities is None:
             quantities = self.model.parameters.estimated
         for name in quantities:
-            if name not in position:
-                raise InputError(f'There is no quantity "{name}". {suggest(name, position)}')
+            require_known(name, position, "quantity")
         chosen = factor[[position[name] for name in quantities]]
         sd = np.linalg.norm(chosen, axis=1, keepdims=True)
         unit = chosen / np.where(sd > 0, sd, np.nan)

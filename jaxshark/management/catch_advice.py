@@ -204,7 +204,7 @@ def _p_star(
     def solve(simulation: Simulation) -> list[Any]:
         levels = [targets.reached_with(safe, simulation.reference["fmsy"])]
         if sections.fit.model.setup.knows_its_size:
-            first_catch = targets.first_catch_at_risk(simulation, safe)
+            first_catch = targets.reached_with(safe, simulation.first_catch_at_fmsy())
             return [*levels, first_catch, *targets.catches_within_limits(simulation, safe)]
         return levels
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxshark.errors import InputError, suggest
+from jaxshark.errors import InputError, require_known
 from jaxshark.findings import Finding, as_html, as_lines
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
@@ -70,12 +70,9 @@ class Projection:
         """
         table = self._table
         known, projected = table["quantity"].unique(), self._years(years)
-        if quantity is not None and quantity not in known:
-            raise InputError(
-                f'There is no projected quantity "{quantity}". {suggest(quantity, known)}'
-            )
         policies = table["policy"].unique()
         if quantity is not None:
+            require_known(quantity, known.tolist(), "projected quantity")
             rows = table[table["quantity"] == quantity]
             wide = rows.pivot(index="policy", columns="year", values="value").loc[policies]
             return flagged(wide if years is None else wide[list(years)], self.converged)
@@ -121,8 +118,7 @@ class Projection:
         settings, projected = self._settings, self._years(years)
         schedules = named_schedules(self._fit, settings)[0]
         if policy is not None:
-            if (name := str(policy)) not in schedules:
-                raise InputError(f'There is no policy "{name}". {suggest(name, schedules)}')
+            require_known(name := str(policy), schedules, "policy")
             schedules = {name: schedules[name]}
         kept = np.isin(projected, projected if years is None else years)
         if (rows := len(schedules) * kept.sum() * settings.draws) > MOST_ROWS_OF_DRAWS:

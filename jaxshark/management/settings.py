@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import AfterValidator, Field
 
-from jaxshark.errors import InputError, listed, suggest
+from jaxshark.errors import InputError, listed, suggest, within_limit
 from jaxshark.models.base import Model
 from jaxshark.settings import (
     NonNegative,
@@ -188,19 +188,16 @@ class ProjectionSettings(Futures, Levels):
 
     @pydantic.model_validator(mode="after")
     def _within_the_limits(self) -> Self:
-        policies = len(self.schedules) + sum(len(getattr(self, kind) or ()) for kind in KINDS)
-        for what, size, most in (
-            ("policies", policies, MOST_POLICIES),
-            ("policies times years", policies * self.years, MOST_POLICY_YEARS),
-            (
-                "policies times years times draws",
-                policies * self.years * self.draws,
-                MOST_SIMULATED_YEARS,
-            ),
-        ):
-            if size > most:
-                raise ValueError(f"{what} come to {size:,}, and the limit is {most:,}. Take fewer.")
+        policy_years = self.stated_policies * self.years
+        within_limit("policies", self.stated_policies, MOST_POLICIES)
+        within_limit("policies times years", policy_years, MOST_POLICY_YEARS)
+        simulated = policy_years * self.draws
+        within_limit("policies times years times draws", simulated, MOST_SIMULATED_YEARS)
         return self
+
+    @property
+    def stated_policies(self) -> int:
+        return len(self.schedules) + sum(len(getattr(self, kind) or ()) for kind in KINDS)
 
     @pydantic.model_validator(mode="after")
     def _schedules_fit(self) -> Self:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING
@@ -78,8 +79,8 @@ class Simulation:
         self.x, paired = devices.shared_out(jax.tree.map(self._chunked, (x, paired)))
         self._start = start = gathered(kernels.starts, lanes)(self._problem, self.x, paired)
 
-        self.reference = {name: self._flat(value) for name, value in start.reference.items()}
-        self.b_now, self.f_now = self._flat(start.outlook.b), self._flat(start.outlook.f)
+        self.reference = {name: self.by_draw(value) for name, value in start.reference.items()}
+        self.b_now, self.f_now = self.by_draw(start.outlook.b), self.by_draw(start.outlook.f)
         broken = ~np.isfinite([self.b_now, self.f_now, *self.reference.values()]).all(axis=0)
         if broken.any():
             raise InputError(
@@ -87,9 +88,9 @@ class Simulation:
                 f"{self.draws} draws. Narrow the priors that the fit's warnings name."
             )
         error = futures.process_error or ProcessError()
-        self._sd = self._flat(start.outlook.process_sd) if error.sd is None else error.sd
-        self._rho = self._flat(start.outlook.process_rho) if error.rho is None else error.rho
-        self._deviation = self._flat(start.outlook.last_deviation)
+        self._sd = self.by_draw(start.outlook.process_sd) if error.sd is None else error.sd
+        self._rho = self.by_draw(start.outlook.process_rho) if error.rho is None else error.rho
+        self._deviation = self.by_draw(start.outlook.last_deviation)
         self._factors: list[Array] = []
 
     @property
@@ -120,6 +121,15 @@ class Simulation:
     def blocks(self, schedule: Schedule, years: int) -> Iterator[Path]:
         """The path under the interim and then the schedule, a block of years at a time."""
         return self._fetched(self._dispatched(schedule, years), years)
+
+    def last_block(self, years: int, **level: float) -> Path:
+        """Of a constant policy, such as `f=0.1`. No earlier block is kept."""
+        return deque(self.blocks(Schedule.parse(level), years), maxlen=1).pop()
+
+    def first_catch_at_fmsy(self) -> Float[np.ndarray, "draw"]:
+        """In the first year after the interim."""
+        years = self.futures.interim_years + 1
+        return np.asarray(self.last_block(years, fmsy_multiple=1).catch[-1])
 
     def paths(
         self, schedules: list[Schedule], years: int, measures: Sequence[str] = ()
@@ -167,13 +177,12 @@ class Simulation:
     def _errors(self, block: int) -> Float[Array, "chunk year draw"]:
         """exp of the AR(1) deviations, which carry on from each draw's last one."""
         while len(self._factors) <= block:
-            deviations = self._error_rng.standard_normal((BLOCK, self.draws))
-            for shocks in deviations:
-                innovation = self._sd * np.sqrt(1 - self._rho**2) * shocks
-                shocks[:] = self._deviation = self._rho * self._deviation + innovation
+            shocks = self._error_rng.standard_normal((BLOCK, self.draws))
+            deviations = autocorrelated(self._deviation, self._sd, self._rho, shocks)
+            self._deviation = deviations[:, -1].copy()
             if self.fit.model.setup.corrects_bias:
-                deviations -= np.square(self._sd) / 2
-            factors = self._chunked(np.exp(deviations).T).swapaxes(1, 2)
+                deviations -= np.reshape(self._sd, (-1, 1)) ** 2 / 2
+            factors = self._chunked(np.exp(deviations)).swapaxes(1, 2)
             self._factors.append(devices.shared_out(factors))
         return self._factors[block]
 
@@ -182,5 +191,16 @@ class Simulation:
     ) -> Float[np.ndarray, "chunk size *rest"]:
         return devices.chunked(values, self._chunk)
 
-    def _flat(self, chunked: Array) -> Float[np.ndarray, "draw"]:
-        return np.asarray(chunked).ravel()[: self.draws]
+
+def autocorrelated(
+    before: Float[np.ndarray, "draw *series"],
+    sd: float | np.ndarray,
+    rho: float | np.ndarray,
+    shocks: Float[np.ndarray, "year draw *series"],
+) -> Float[np.ndarray, "draw year *series"]:
+    """AR(1) deviations with this marginal `sd`, from those of the year `before`."""
+    deviations = sd * np.sqrt(1 - rho**2) * shocks
+    for year in deviations:
+        year += rho * before
+        before = year
+    return deviations.swapaxes(0, 1)

@@ -56,19 +56,10 @@ def rebuilding_level(simulation: Simulation, kind: str, probability: float, year
     """The highest constant "f" or "catch" that leaves the stock at B_MSY in this year."""
 
     def margin(level: float) -> float:
-        years = year - simulation.first_year + 1
-        for path in simulation.blocks(Schedule.parse({kind: level}), years):
-            b = path.b[-1]
+        b = simulation.last_block(year - simulation.first_year + 1, **{kind: level}).b[-1]
         return float(reached_with(probability, b / simulation.reference["bmsy"])) - 1
 
     return _largest(margin, _typical(simulation, kind))
-
-
-def first_catch_at_risk(simulation: Simulation, probability: float) -> float:
-    """The catch in the policy's first year that needs at most F_MSY with this probability."""
-    years = simulation.futures.interim_years + 1
-    *_, last = simulation.blocks(Schedule.parse({"fmsy_multiple": 1}), years)
-    return float(reached_with(probability, last.catch[-1]))
 
 
 def catches_within_limits(simulation: Simulation, probability: float) -> tuple[float, float]:

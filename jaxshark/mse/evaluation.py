@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxshark.errors import InputError, listed, suggest
+from jaxshark.errors import InputError, listed, require_known
 from jaxshark.findings import Finding, as_html, as_lines
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
 from jaxshark.management.ensemble import Ensemble
 from jaxshark.management.settings import Interim
-from jaxshark.mse import kernel
 from jaxshark.mse.gathering import Gathered
 from jaxshark.mse.measures import HEADLINES, WHOLE
 from jaxshark.mse.one_advice import TooFewValues, advice_now
@@ -65,7 +63,7 @@ class Evaluation:
         """A row for each procedure and measure, with its `value` and its `mc_error`."""
         table = self._table
         for column, name in (("period", period), ("trial", trial)):
-            _known(name, table[column].unique().tolist(), column)
+            require_known(name, table[column].unique().tolist(), column)
             table = table[table[column] == name].drop(columns=column)
         return flagged(table.reset_index(drop=True), self.converged)
 
@@ -91,9 +89,9 @@ class Evaluation:
 
     def futures(self, procedure: str | None = None, trial: str = BASE) -> pd.DataFrame:
         """The first 1,000 futures, year by year. One number is one future under every procedure."""
-        _known(trial, self._table["trial"].unique().tolist(), "trial")
+        require_known(trial, self._table["trial"].unique().tolist(), "trial")
         names = list(self.procedures) if procedure is None else [procedure]
-        _known(names[0], list(self.procedures), "procedure")
+        require_known(names[0], list(self.procedures), "procedure")
         parts = {name: self._gathered[trial, name].futures() for name in names}
         table = pd.concat(parts, names=["procedure"]).reset_index(0).reset_index(drop=True)
         return flagged(table, self.converged)
@@ -276,10 +274,7 @@ def _evaluated(
             warnings += [warning for one in ready.values() for warning in one.warnings]
             for section, world in enumerate(model.worlds(trial)):
                 for name, one in ready.items():
-                    work = functools.partial(kernel.paths, one.loop)
-                    path = world.in_batches(work, one.loop, world.futures(one))
-                    one.check(path)
-                    gathered[trial_name, name].add(model, world, one, path)
+                    gathered[trial_name, name].add(model, world, one, world.simulate(one))
                 warnings += world.simulation.warnings
                 if reads_indices and not section:
                     errors_of = _errors_of(world, next(iter(ready.values())))
@@ -316,11 +311,6 @@ def _evaluated(
 
 def _key(name: str) -> str:
     return f"evaluation.procedures.{name}"
-
-
-def _known(name: str, names: list[str], kind: str) -> None:
-    if name not in names:
-        raise InputError(f'There is no {kind} "{name}". {suggest(name, names)}')
 
 
 def _errors_of(world: World, prepared: Prepared) -> Iterator[tuple[str, float, float, int, bool]]:

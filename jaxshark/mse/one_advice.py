@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NoReturn
@@ -18,7 +17,6 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.management.sections import Sections
 from jaxshark.management.settings import Futures, Interim
-from jaxshark.mse import kernel
 from jaxshark.mse.operating_models import as_observed, operating_models
 from jaxshark.mse.past import gaps_in, past_of
 from jaxshark.mse.preparation import DRAWS, no_catch
@@ -211,9 +209,8 @@ def _from_stock(
     settings = EvaluationSettings.parse(given, key)
     (model,), trial = operating_models(fit, settings, key), settings.worlds[BASE]
     prepared = model.prepared(procedure, key, trial, is_applied=True)
-    (world,), loop = model.worlds(trial), prepared.loop
-    path = world.in_batches(functools.partial(kernel.paths, loop), loop, world.futures(prepared))
-    prepared.check(path)
+    (world,) = model.worlds(trial)
+    path = world.simulate(prepared)
     warnings = prepared.warnings + world.simulation.warnings
     row = {"catch": path.advice, "unlimited_catch": path.unlimited_advice}
     if path.failed[0, -1]:
@@ -227,4 +224,4 @@ def _from_stock(
     else:
         row["b_over_bmsy"] = path.estimated_b_over_bmsy
     medians = {name: float(np.median(values[:, -1])) for name, values in row.items()}
-    return {"year": int(loop.first_year) + interim.length, **medians}, warnings
+    return {"year": int(prepared.loop.first_year) + interim.length, **medians}, warnings

@@ -216,6 +216,4 @@ def _log_sd(fit: Fit, futures: Futures) -> float:
         return 0.0
     years = futures.interim_years + 1
     given = {"years": years, "draws": DRAWS, "interim": futures.interim, "process_error": {"sd": 0}}
-    simulation = Simulation(fit, Futures.parse(given))
-    *_, at_fmsy = simulation.blocks(Schedule.parse({"fmsy_multiple": 1}), years)
-    return float(np.log(at_fmsy.catch[-1]).std())
+    return float(np.log(Simulation(fit, Futures.parse(given)).first_catch_at_fmsy()).std())

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from jaxshark.core.equations import HasLengths
 from jaxshark.data.names import by_name
-from jaxshark.errors import InputError, Problems, suggest
+from jaxshark.errors import InputError, Problems, require_known, suggest, within_limit
 from jaxshark.management.settings import MOST_SIMULATED_YEARS, Futures, Interim, ProcessError
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
@@ -132,16 +132,9 @@ class EvaluationSettings(Settings):
     @pydantic.model_validator(mode="after")
     def _within_the_limits(self) -> Self:
         tables = len(self.procedures) * (len(self.trials) + 1) * self.years
-        for what, size, most in (
-            ("procedures times trials times years", tables, MOST_TABLED_YEARS),
-            (
-                "procedures times trials times years times simulations",
-                tables * self.simulations,
-                MOST_SIMULATED_YEARS,
-            ),
-        ):
-            if size > most:
-                raise ValueError(f"{what} come to {size:,}, and the limit is {most:,}. Take fewer.")
+        what = "procedures times trials times years"
+        within_limit(what, tables, MOST_TABLED_YEARS)
+        within_limit(f"{what} times simulations", tables * self.simulations, MOST_SIMULATED_YEARS)
         return self
 
     @property
@@ -211,16 +204,14 @@ class EvaluationSettings(Settings):
         if (goal := procedure.tune) is None:
             return
         for name in (goal.objective, *goal.at_most, *goal.at_least):
-            if name not in MEASURES:
-                raise InputError(f'{key}: there is no measure "{name}". {suggest(name, MEASURES)}')
+            require_known(name, MEASURES, "measure", key)
         for name, limit in (*goal.at_most.items(), *goal.at_least.items()):
             if name in PROBABILITIES and not 0 <= limit <= 1:
                 raise InputError(
                     f"{key}: {name} is a share. Give a limit from 0 to 1, not {limit:g}."
                 )
-        if goal.period not in (None, *self.spans):
-            choices = suggest(goal.period, self.spans)
-            raise InputError(f'{key}.period: there is no period "{goal.period}". {choices}')
+        if goal.period is not None:
+            require_known(goal.period, self.spans, "period", f"{key}.period")
         values = procedure.stated_constants | procedure.limits
         tunable = [name for name, value in values.items() if isinstance(value, float)]
         for name, ends in goal.constants.items():

@@ -18,12 +18,12 @@ from jaxshark.data.names import by_name
 from jaxshark.errors import InputError, listed
 from jaxshark.management.policies import policy_for, reference_weights
 from jaxshark.management.settings import Schedule
-from jaxshark.management.simulation import Simulation
+from jaxshark.management.simulation import Simulation, autocorrelated
 from jaxshark.models.base import problem_of
 from jaxshark.mse import draws
 from jaxshark.mse.draws import IndexErrors
 from jaxshark.mse.estimators import Refit
-from jaxshark.mse.kernel import Errors, Future, Loop, Path, closed_loop
+from jaxshark.mse.kernel import Errors, Future, Loop, Path, closed_loop, paths
 from jaxshark.mse.measures import Outcomes
 from jaxshark.mse.preparation import Prepared
 from jaxshark.mse.procedures import ShortcutError
@@ -92,6 +92,12 @@ class World:
             length_survey,
             errors,
         )
+
+    def simulate(self, prepared: Prepared) -> Path:
+        loop = prepared.loop
+        path = self.in_batches(functools.partial(paths, loop), loop, self.futures(prepared))
+        prepared.check(path)
+        return path
 
     def in_batches(self, work: Callable[[Future], PyTree], loop: Loop, futures: Future) -> PyTree:
         """Every batch has one shape, so any number of futures runs the same compiled code."""
@@ -170,7 +176,7 @@ class World:
         kept = rho**years_since
         start = kept * last + sd * np.sqrt(1 - kept**2) * shocks[0]
         drift = (1 + self.trial.catchability_drift) ** np.arange(1, self.years + 1)
-        return np.exp(_autocorrelated(start, sd, rho, shocks[1:])) * drift[:, None]
+        return np.exp(autocorrelated(start, sd, rho, shocks[1:])) * drift[:, None]
 
     @functools.cached_property
     def _process_errors(self) -> Float[np.ndarray, "future year"]:
@@ -189,7 +195,7 @@ class World:
 
     def _estimate_errors(self, error: ShortcutError) -> Float[np.ndarray, "future year"]:
         shocks = self._normal(ESTIMATE, self.years + 1)
-        logs = _autocorrelated(error.sd * shocks[0], error.sd, error.rho, shocks[1:])
+        logs = autocorrelated(error.sd * shocks[0], error.sd, error.rho, shocks[1:])
         return error.bias * np.exp(logs)
 
     @functools.cached_property
@@ -222,16 +228,3 @@ def _streams(record: Record) -> Int[np.ndarray, "series"]:
         for own in record.indices
     ]
     return np.argsort(sorted(range(len(shapes)), key=shapes.__getitem__)).astype(int)
-
-
-def _autocorrelated(
-    before: Float[np.ndarray, "future *series"],
-    sd: float | np.ndarray,
-    rho: float | np.ndarray,
-    shocks: Float[np.ndarray, "year future *series"],
-) -> Float[np.ndarray, "future year *series"]:
-    deviations = shocks * sd * np.sqrt(1 - rho**2)
-    for year in deviations:
-        year += rho * before
-        before = year
-    return deviations.swapaxes(0, 1)

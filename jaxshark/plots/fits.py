@@ -20,7 +20,7 @@ MOST_HEADROOM = 3  # over an index's highest value; a longer bar runs off the to
 
 
 @functools.lru_cache(maxsize=1)
-def _points(fit: Fit) -> pd.DataFrame:
+def residuals_by_year(fit: Fit) -> pd.DataFrame:
     try:
         return residual_table(fit, by="year")
     except InputError:  # a model of one's own need not give its observations
@@ -38,7 +38,7 @@ def index_fit(fit: Fit, series: str | None = None, *, ax: Axes) -> None:
     style.known(series, observed, "index")
     rows, predicted = observed[series], series_of(fit, f"predicted_index_{series}")
     band(ax, predicted.loc[rows["year"].min() - 1 : rows["year"].max() + 1], "median")
-    points = _points(fit)
+    points = residuals_by_year(fit)
     points = points[(points["kind"] == "index") & (points["series"] == series)]
     ax.vlines(points["year"], points["lower"], points["upper"], color=style.GREY, linewidth=0.9)
     ax.plot(rows["year"], rows["value"], "o", color="black", markersize=3.5)

@@ -99,5 +99,5 @@ def _checked(evaluation: Evaluation) -> Evaluation:
 
 def _marked(ax: Axes, table: pd.DataFrame) -> Axes:
     if "warning" in table:
-        ax.set_title("did not converge", loc="right", color=style.RED, weight="bold")
+        style.mark_unconverged(ax)
     return ax

@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxshark.diagnostics.compositions import composition_residuals as residuals_by_bin
-from jaxshark.diagnostics.residuals import residuals as residuals_by_year
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import curves_at
 from jaxshark.fitting.result import Fit
 from jaxshark.models.with_samples import HasSamples
 from jaxshark.plots import style
+from jaxshark.plots.fits import residuals_by_year
 from jaxshark.plots.style import WIDE, figure, short
 
 SEXES = ("female", "male")
@@ -48,7 +48,6 @@ def _chosen(fit: Fit, kind: str, fleet: str | None, kinds: dict[str, str]) -> st
 
 
 _by_bin = functools.lru_cache(maxsize=1)(residuals_by_bin)
-_by_year = functools.lru_cache(maxsize=1)(functools.partial(residuals_by_year, by="year"))
 
 
 def _counts(fit: Fit, kind: str, fleet: str, by: list[str]) -> pd.DataFrame:
@@ -101,7 +100,7 @@ def composition_residuals(
 @figure()
 def sample_means(fit: Fit, kind: str = "lengths", fleet: str | None = None, *, ax: Axes) -> None:
     """Each year's mean length or age, discards or mean size, with its 95% interval and the fit."""
-    fleet, points = _chosen(fit, kind, fleet, _MEANS), _by_year(fit)
+    fleet, points = _chosen(fit, kind, fleet, _MEANS), residuals_by_year(fit)
     points = points[(points["kind"] == kind) & (points["series"] == fleet)]
     ax.vlines(points["year"], points["lower"], points["upper"], color=style.GREY, linewidth=0.9)
     ax.plot(points["year"], points["predicted"], "-_", color=style.BLUE)

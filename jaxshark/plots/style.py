@@ -80,12 +80,16 @@ def figure(
                 axes = ax or new_axes(size)
                 draw(fit, *args, ax=axes, **kwargs)
                 if not fit.converged:
-                    axes.set_title("did not converge", loc="right", color=RED, weight="bold")
+                    mark_unconverged(axes)
             return axes
 
         return drawn
 
     return decorate
+
+
+def mark_unconverged(ax: Axes) -> None:
+    ax.set_title("did not converge", loc="right", color=RED, weight="bold")
 
 
 def lines() -> Iterator[LineStyle]:

@@ -55,7 +55,8 @@ class Overview:
     procedures: list[str] = field(default_factory=list)  # how the harvest rules did
 
     def __post_init__(self) -> None:
-        self.warnings[:] = [as_finding(saved, self.cautions) for saved in self.warnings]
+        findings = [as_finding(saved, self.cautions) for saved in self.warnings]
+        object.__setattr__(self, "warnings", findings)
 
     def plain(self) -> dict[str, Any]:
         """For JSON. Its keys are the constructor's."""

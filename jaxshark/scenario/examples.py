@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jaxshark.errors import InputError, suggest
+from jaxshark.errors import InputError, require_known
 from jaxshark.files import write_bytes
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -23,8 +23,7 @@ def title_of(folder: Path) -> str:
 def copy_example(name: str, destination: Path) -> list[Path]:
     """Copy an example's files, and return its scenarios. No file is overwritten."""
     examples = shipped()
-    if name not in examples:
-        raise InputError(f'There is no example "{name}". {suggest(name, examples)}')
+    require_known(name, examples, "example")
     sources = sorted(path for path in examples[name].iterdir() if path.is_file())
     contents = {destination / source.name: source.read_bytes() for source in sources}
     for path, content in contents.items():

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxshark.data.stock_data import Data
-from jaxshark.errors import InputError, Problems, suggest
+from jaxshark.errors import InputError, Problems, require_known
 from jaxshark.files import read_text
 from jaxshark.findings import Finding
 from jaxshark.management.settings import EnsembleSettings
@@ -94,8 +94,7 @@ def selected(runs: Sequence[Run], only: Sequence[str]) -> list[Run]:
     """Those that --only names, or all of them."""
     known = dict.fromkeys(name for run in runs for name in (run.declared, run.name))
     for name in only:
-        if name not in known:
-            raise InputError(f'--only: there is no run "{name}". {suggest(name, known)}')
+        require_known(name, known, "run", "--only")
     return [run for run in runs if not only or {run.name, run.declared} & set(only)]
 
 
@@ -116,9 +115,8 @@ def _pool(name: str, asked: EnsembleSettings, runs: list[Run]) -> Pool:
     sizes = Counter(run.declared for run in runs)
     stated = asked.weights if isinstance(asked.weights, dict) else {}
     chosen = asked.runs or tuple(stated or sizes)
-    for one in (*chosen, *stated):
-        if one not in sizes:
-            raise InputError(f'ensemble: there is no run "{one}". {suggest(one, sizes)}')
+    for member in (*chosen, *stated):
+        require_known(member, sizes, "run", "ensemble")
     if stated and (set(stated) != set(chosen) or not sum(stated.values())):
         raise InputError("ensemble.weights: give each pooled run a weight, and not all zero.")
     if any(folded(run.name) == folded(name) for run in runs):
