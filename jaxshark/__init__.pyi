@@ -60,7 +60,7 @@ from .models.parrack import Parrack as Parrack
 from .mse.evaluation import Evaluation as Evaluation
 from .mse.evaluation import evaluate as evaluate
 from .mse.evaluation import tune as tune
-from .mse.one_advice import apply_rule as apply_rule
+from .mse.first_advice import apply_rule as apply_rule
 from .preparation.catch_at_age import age_length_key as age_length_key
 from .preparation.catch_at_age import catch_curve as catch_curve
 from .preparation.catch_at_age import fit_selectivity as fit_selectivity

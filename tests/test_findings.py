@@ -8,8 +8,7 @@ import pytest
 
 import jaxshark as js
 from jaxshark.findings import Finding, not_converged, recorded
-from jaxshark.report.overview import Overview
-from jaxshark.report.shared_warnings import shared_warnings
+from jaxshark.report.overview import Overview, shared_warnings
 from tests import biomass_stock as stock
 
 FAULT = not_converged("a chain is stuck.", "Try again. Or wait.")

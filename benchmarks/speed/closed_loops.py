@@ -13,8 +13,8 @@ import jaxshark as js
 from benchmarks import timing
 from benchmarks.baselines import tmb
 from jaxshark.mse.operating_models import derived_seed, operating_models
-from jaxshark.mse.search import SEARCH_STREAM
 from jaxshark.mse.settings import BASE, EvaluationSettings
+from jaxshark.mse.tuning import SEARCH_STREAM
 from jaxshark.runtime.scope import jax_scope
 
 SEED, RISK = 1, 0.05

@@ -15,7 +15,7 @@ from benchmarks.baselines import numpy_projection, r
 from jaxshark.core.equations import SHORTFALL
 from jaxshark.management.kernels import Path
 from jaxshark.management.projection import statistics_of
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import ProjectionSettings, Schedule
 from jaxshark.management.simulation import Simulation
 from jaxshark.runtime.process import cores
@@ -33,7 +33,9 @@ def _simulation(quick: bool) -> tuple[Simulation, ProjectionSettings]:
     stated = blacktip.plan().projection
     assert stated
     settings = ProjectionSettings.parse(stated.plain() | ({"draws": 2000} if quick else {}))
-    return Sections(shipped.fitted(blacktip.NAME), settings, "projection").simulation(), settings
+    return SectionedSimulation(
+        shipped.fitted(blacktip.NAME), settings, "projection"
+    ).simulation(), settings
 
 
 def warm(quick: bool) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import filelock
 import pandas as pd
 
 from jaxshark.batch import owned
-from jaxshark.batch.provenance import NOT_FOUND, NOT_RECORDED, Origin, Scenarios
+from jaxshark.batch.provenance import NOT_FOUND, NOT_RECORDED, Provenance, Scenarios
 from jaxshark.batch.work import Result
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, refuse_to_overwrite, write_bytes
@@ -43,7 +43,7 @@ class ResultsFolder:
         return owned.stamp_of(self.path).get("runs", [])
 
     def finished(
-        self, name: str, fingerprint: str, origin: Origin, backend: str | None
+        self, name: str, fingerprint: str, origin: Provenance, backend: str | None
     ) -> Overview | None:
         """If no `backend` is asked for, a result from any will do."""
         stamp = owned.stamp_of(self.path / name)
@@ -55,10 +55,10 @@ class ResultsFolder:
             owned.amend(self.path / name, origin=asdict(origin))
         return Overview(**stamp["overview"] | {"name": name})
 
-    def origin(self, name: str) -> Origin | None:
+    def origin(self, name: str) -> Provenance | None:
         """Folders from the first release do not record it."""
         recorded = owned.stamp_of(self.path / name).get("origin")
-        return Origin(**recorded) if recorded else None
+        return Provenance(**recorded) if recorded else None
 
     def review(self, besides: Collection[str] = ()) -> None:
         """Compare the saved runs with their scenarios as those are now."""
@@ -84,7 +84,7 @@ class ResultsFolder:
         owned.amend(self.path, runs=names, due=earlier | dict(due))
 
     def add(
-        self, result: Result, fingerprint: str, origin: Origin, members: Sequence[str] = ()
+        self, result: Result, fingerprint: str, origin: Provenance, members: Sequence[str] = ()
     ) -> None:
         """`members` are the runs that an ensemble pools."""
         folder = self.path / result.overview.name

@@ -18,7 +18,7 @@ from jaxshark.errors import InputError
 from jaxshark.files import json_bytes
 from jaxshark.fitting.storage.migration import FORMAT_VERSION, migrate
 from jaxshark.fitting.storage.store import RECORD
-from jaxshark.scenario.inputs import Inputs
+from jaxshark.scenario.inputs import InputCache
 from jaxshark.scenario.plan import LifeTablePlan, Plan, plan_for
 from jaxshark.scenario.runs import Pool, Run, read_runs
 from jaxshark.version import __version__
@@ -33,7 +33,7 @@ NOT_RECORDED = (
 
 
 @dataclass(frozen=True)
-class Origin:
+class Provenance:
     """`name` is the run's in its file alone, `changes` are its --set, and `inputs` is a digest.
 
     The file has two paths, so that it is found whether it moves with the results or stays.
@@ -63,10 +63,10 @@ class Scenarios:
     """The scenario files behind a results folder, as they are now. Each is read once."""
 
     def __init__(self, out: Path) -> None:
-        self._out, self._inputs = out.resolve(), Inputs()
+        self._out, self._inputs = out.resolve(), InputCache()
         self._read: dict[tuple[Path, tuple[str, ...]], dict[str, Run | Pool] | None] = {}
 
-    def difference(self, origin: Origin, run: str) -> str | None:
+    def difference(self, origin: Provenance, run: str) -> str | None:
         """Why the result in the folder `run` is not what its scenario asks for now."""
         places = (self._out / origin.relative_file, Path(origin.absolute_file))
         if not (file := next(filter(os.path.exists, places), None)):

@@ -9,7 +9,7 @@ from jaxshark.batch import cluster, owned, work
 from jaxshark.batch.chunks import chunks_of
 from jaxshark.batch.folder import REPORT, ResultsFolder, opened
 from jaxshark.batch.pooling import pooled
-from jaxshark.batch.provenance import Origin, inputs_digest, paths_to, pool_digest
+from jaxshark.batch.provenance import Provenance, inputs_digest, paths_to, pool_digest
 from jaxshark.errors import InputError, require_known
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.template import placeholder_page
@@ -38,7 +38,7 @@ class Machines:
 
 
 @dataclass(frozen=True)
-class Batch:
+class BatchResult:
     """`overviews` are of this command's runs, and `contents` is of the whole folder."""
 
     overviews: list[Overview]
@@ -55,7 +55,7 @@ def run_all(
     report: bool,
     progress: Progress,
     machines: Machines,
-) -> Batch:
+) -> BatchResult:
     """`runs` are all that the scenarios have, and `plans` those that are asked for."""
     asked = {plan.run.name: plan for plan in plans}
     pools = {
@@ -105,7 +105,7 @@ def run_all(
             raise
     done |= {overview.name: overview for overview in contents.current}
     overviews = [done[name] for name in origins]
-    return Batch(overviews, contents, len(plans) - len(due), folder.kept, list(pools))
+    return BatchResult(overviews, contents, len(plans) - len(due), folder.kept, list(pools))
 
 
 def _verdict(overview: Overview) -> Overview:
@@ -131,21 +131,23 @@ def redraw(out: Path, only: Sequence[str]) -> tuple[Contents, list[Path]]:
 
 def _origins(
     plans: Sequence[Plan | LifeTablePlan], pools: Mapping[str, Pool], out: Path
-) -> dict[str, Origin]:
+) -> dict[str, Provenance]:
     runs = {plan.run.name: plan.run for plan in plans}
     paths = {file: paths_to(file, out) for file in {run.file for run in runs.values()}}
     origins = {
-        name: Origin.of(plan.run, name, inputs_digest(plan), paths[plan.run.file])
+        name: Provenance.of(plan.run, name, inputs_digest(plan), paths[plan.run.file])
         for name, plan in zip(runs, plans, strict=True)
     }
     for name, pool in pools.items():
         inputs = pool_digest(pool, [origins[member].inputs for member in pool.members])
         first = runs[pool.members[0]]
-        origins[name] = Origin.of(first, name, inputs, paths[first.file])
+        origins[name] = Provenance.of(first, name, inputs, paths[first.file])
     return origins
 
 
-def _order(runs: Sequence[Run], asked: Mapping[str, Origin], folder: ResultsFolder) -> list[str]:
+def _order(
+    runs: Sequence[Run], asked: Mapping[str, Provenance], folder: ResultsFolder
+) -> list[str]:
     """The scenarios' own order. A run that --only leaves out leads only if its --set agrees."""
 
     def agrees(run: Run) -> bool:

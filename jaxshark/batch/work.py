@@ -22,7 +22,7 @@ from jaxshark.report.overview import Overview
 from jaxshark.runtime import cards, devices, placement, process, traces
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.runtime.threads import in_order
-from jaxshark.scenario.plan import LifeTablePlan, Outcome, Plan
+from jaxshark.scenario.plan import LifeTablePlan, Plan, RunOutcome
 
 # About half of a projection is NumPy on one core, during which another run can have the devices.
 PROJECTED_AT_ONCE, MOST_BRIEF_DRAW_YEARS = 2, 500_000
@@ -131,7 +131,7 @@ def on_a_worker(chunk: bytes, expected: str, device: str | None) -> bytes:
             return pickle.dumps(list(results_of(pickle.loads(chunk), lambda *_: None)))
 
 
-def _packed(name: str, outcome: Outcome) -> Result:
+def _packed(name: str, outcome: RunOutcome) -> Result:
     result, tables = outcome.result, dict(outcome.tables)
     if outcome.projection:
         tables["projection"] = outcome.projection.table()

@@ -8,12 +8,19 @@ from pathlib import Path
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 
-from jaxshark.batch.runner import Batch
+from jaxshark.batch.runner import BatchResult
 from jaxshark.cli.progress import shown
 from jaxshark.errors import listed
 from jaxshark.fitting.tables import rounded
-from jaxshark.report.overview import STATUS_HEADINGS, Contents, Overview, tally
-from jaxshark.report.shared_warnings import Shared, by_runs, shared_warnings
+from jaxshark.report.overview import (
+    STATUS_HEADINGS,
+    Contents,
+    Overview,
+    Shared,
+    by_runs,
+    shared_warnings,
+    tally,
+)
 from jaxshark.scenario.plan import LifeTablePlan, Plan
 
 # Beyond these, the terminal points to the files.
@@ -46,7 +53,7 @@ def folder_notes(contents: Contents, kept: Sequence[Path]) -> None:
         _console().print(f"A file that was changed or added by hand is kept as {path}")
 
 
-def results(batch: Batch, out: Path) -> None:
+def results(batch: BatchResult, out: Path) -> None:
     """The details come first, so that the last screen has the status, advice and main warnings."""
     overviews, first = batch.overviews, batch.overviews[0]
     warnings = shared_warnings(overviews)

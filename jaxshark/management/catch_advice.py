@@ -17,7 +17,7 @@ from jaxshark.fitting.units import Units
 from jaxshark.management import targets
 from jaxshark.management.projection import NOT_CONVERGED
 from jaxshark.management.reservations import qualified, reservations
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import AdviceSettings
 from jaxshark.management.simulation import Simulation
 from jaxshark.runtime.scope import jax_scope
@@ -95,7 +95,7 @@ def advise(fit: Fit, **settings: Any) -> Advice:
         >>> catch = js.advise(fit, p_star=0.3)["p_star_catch"]
     """
     checked = AdviceSettings.parse(settings, "advice")
-    sections = Sections(fit, checked, "advice")
+    sections = SectionedSimulation(fit, checked, "advice")
     caution = sections.simulation().caution
     statements: list[Statement] = [(caution, {"draws_are_reliable": 0.0})] if caution else []
     statements.append(_status(sections))
@@ -110,7 +110,7 @@ def advise(fit: Fit, **settings: Any) -> Advice:
     return Advice(statements, fit.converged)
 
 
-def _status(sections: Sections) -> Statement:
+def _status(sections: SectionedSimulation) -> Statement:
     overfished, overfishing = sections.mean(
         lambda one: [
             np.mean(one.b_now < one.reference["msst"]),
@@ -125,7 +125,7 @@ def _status(sections: Sections) -> Statement:
 
 
 def _rebuilding(
-    sections: Sections, settings: AdviceSettings, doubts: list[str]
+    sections: SectionedSimulation, settings: AdviceSettings, doubts: list[str]
 ) -> Iterator[Statement]:
     fit, first = sections.fit, sections.first_year + settings.interim_years
     goal = f"{fit.model.setup.stock_measure}_MSY with {REBUILDING_PROBABILITY:.0%} probability"
@@ -181,7 +181,7 @@ def _rebuilding(
         )
 
 
-def _ending_overfishing(sections: Sections, doubts: list[str]) -> Iterator[Statement]:
+def _ending_overfishing(sections: SectionedSimulation, doubts: list[str]) -> Iterator[Statement]:
     def shares_left(simulation: Simulation) -> list[Any]:
         room = simulation.reference["fmsy"] / np.maximum(simulation.f_now, 1e-100)
         return [targets.reached_with(probability, room) for probability in PROBABILITIES]
@@ -196,7 +196,7 @@ def _ending_overfishing(sections: Sections, doubts: list[str]) -> Iterator[State
 
 
 def _p_star(
-    sections: Sections, settings: AdviceSettings, below_bmsy: bool, doubts: list[str]
+    sections: SectionedSimulation, settings: AdviceSettings, below_bmsy: bool, doubts: list[str]
 ) -> Iterator[Statement]:
     safe, years = 1 - settings.p_star, settings.years - settings.interim_years
     first = sections.first_year + settings.interim_years

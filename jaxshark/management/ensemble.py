@@ -15,7 +15,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import STATISTICS, rounded
 from jaxshark.fitting.units import UNSTATED, Units
 from jaxshark.management.projection import Projection, project
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import EnsembleSettings, Futures, ProjectionSettings
 from jaxshark.management.simulation import Simulation
 from jaxshark.runtime.scope import jax_scope
@@ -29,7 +29,7 @@ OTHER_UNIT = 100
 def status_draws(fit: Fit, draws: int = DRAWS) -> pd.DataFrame:
     """The last year's status, in draws from the fit's joint distribution, with any caution about
     them as `attrs["warning"]`."""
-    sections = Sections(fit, Futures(draws=draws), "ensemble")
+    sections = SectionedSimulation(fit, Futures(draws=draws), "ensemble")
     caution = sections.simulation().caution
     table = pd.concat(sections.each(_status_of), ignore_index=True)
     table.attrs = {"warning": caution} if caution else {}

@@ -20,8 +20,8 @@ from jaxshark.fitting.marginal_estimates import fixed_directions
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
 from jaxshark.inference.laplace.density import MarginalDensity
-from jaxshark.management.ices_settings import IcesSettings
 from jaxshark.management.reservations import qualified, reservations
+from jaxshark.management.settings import IcesSettings
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.scope import jax_scope

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
 
 
-class Start(NamedTuple):
+class ProjectionStart(NamedTuple):
     """Each draw's starting point, and what its future is compared with."""
 
     outlook: Outlook
@@ -50,7 +50,9 @@ class Path(NamedTuple):
     measures: Mapping[str, Float[Numeric, "*chunk year draw"]] | None = None
 
 
-def start_of(problem: Problem, draw: tuple[Float[Array, "parameter"], Values | None]) -> Start:
+def start_of(
+    problem: Problem, draw: tuple[Float[Array, "parameter"], Values | None]
+) -> ProjectionStart:
     x, paired = draw
     model, p = problem.model, problem.values(x)
     if paired is not None and isinstance(model, ProjectsPairs):
@@ -62,14 +64,14 @@ def start_of(problem: Problem, draw: tuple[Float[Array, "parameter"], Values | N
     reference = {name: points[name] for name in wanted}
     f_rows = jnp.hstack([1.0, reference.get("fmsy", 0.0), points.get("f_spr_by_spr", jnp.zeros(0))])
     last = outlook._replace(b=outlook.b[-1], f=outlook.f[-1])
-    start = Start(last, f_rows, reference, outlook.b, outlook.f)
+    start = ProjectionStart(last, f_rows, reference, outlook.b, outlook.f)
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, float), start)
 
 
 @compiled
 def starts(
     problem: Problem, x: Float[Array, "chunk draw parameter"], paired: Values | None
-) -> Start:
+) -> ProjectionStart:
     return each_chunk(jax.vmap(start_of, in_axes=(None, 0), out_axes=-1), problem, (x, paired))
 
 
@@ -97,7 +99,7 @@ def fish_a_year(
 def advance(
     problem: Problem,
     policy: Policy,
-    start: Start,
+    start: ProjectionStart,
     state: State,
     factors: Float[Array, "chunk year draw"],
     reference_years: Float[np.ndarray, "2 past"],

@@ -14,7 +14,7 @@ from jaxshark.findings import Finding, as_html, as_lines
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
 from jaxshark.management.policies import named_schedules
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import ProjectionSettings, Schedule
 from jaxshark.management.simulation import Simulation
 from jaxshark.management.statistics import measure_keys, series_of, statistics_of, threshold_names
@@ -126,7 +126,7 @@ class Projection:
                 f"These draws come to {rows:,} rows, and the limit is {MOST_ROWS_OF_DRAWS:,}. Ask "
                 "for one policy, or for fewer years."
             )
-        parts = Sections(self._fit, settings, "projection").each(
+        parts = SectionedSimulation(self._fit, settings, "projection").each(
             lambda simulation: _draws_of(simulation, list(schedules.values()), settings, kept)
         )
         columns = {
@@ -199,7 +199,7 @@ def project(fit: Fit, **settings: Any) -> Projection:
         800      1.0   0.3
     """
     checked = ProjectionSettings.parse(settings, "projection")
-    sections = Sections(fit, checked, "projection")
+    sections = SectionedSimulation(fit, checked, "projection")
     schedules, notes = named_schedules(fit, checked)
     warnings = sections.simulation().warnings if fit.converged else [NOT_CONVERGED]
     results = sections.each(

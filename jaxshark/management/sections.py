@@ -35,7 +35,7 @@ class _Latest(threading.local):
 _latest = _Latest()
 
 
-class Sections:
+class SectionedSimulation:
     def __init__(self, fit: Fit, settings: Futures, key: str) -> None:
         if not isinstance(fit, Fit):
             raise InputError(

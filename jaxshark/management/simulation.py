@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxshark.core.space import Values
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.draws.bootstrap import bootstrap
 from jaxshark.fitting.draws.sample import cycled
 from jaxshark.fitting.outcome import Draws
 from jaxshark.fitting.result import Fit
+from jaxshark.inference.sampling.truncated import truncated_normal
 from jaxshark.management import kernels
 from jaxshark.management.kernels import Path
-from jaxshark.management.paired_normals import paired_draws
 from jaxshark.management.policies import Policy, policy_for, reference_weights
 from jaxshark.management.settings import Futures, ProcessError, Schedule
 from jaxshark.models.base import problem_of
@@ -57,7 +58,7 @@ class Simulation:
         parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2 * section + 2)[-2:]
         self._problem = devices.on_every_device(problem_of(fit.model))
 
-        def one_draw() -> kernels.Start:
+        def one_draw() -> kernels.ProjectionStart:
             return kernels.start_of(self._problem, (jnp.asarray(fit._uncertainty.best), None))
 
         self._chunk = devices.chunk_size(CPU_CHUNK, self.draws, one_draw)
@@ -102,7 +103,7 @@ class Simulation:
         values = np.moveaxis(np.asarray(chunked), -1, 1)
         return values.reshape(len(values) * values.shape[1], *values.shape[2:])[: self.draws]
 
-    def start(self) -> kernels.Start:
+    def start(self) -> kernels.ProjectionStart:
         """With draws on the first axis."""
         return jax.tree.map(self.by_draw, self._start)
 
@@ -204,3 +205,28 @@ def autocorrelated(
         year += rho * before
         before = year
     return deviations.swapaxes(0, 1)
+
+
+def paired_draws(fit: Fit, rng: np.random.Generator, draws: int, both: bool) -> Values:
+    """Draws of each of the model's `normal_pairs`, cut off at zero or at a parameter's bounds.
+
+    Unless `both`, the second of each pair stays at its estimate, as in the report's appendix.
+    """
+    if not fit._uncertainty.usable:
+        raise InputError("The fit did not converge and has no standard errors to draw from.")
+    summary, parameters = fit.summary().set_index("quantity"), fit.model.parameters
+    bounds = dict(zip(parameters.names, parameters.bounds.T, strict=True))
+    drawn: Values = {}
+    for pair in fit.model.setup.normal_pairs:
+        drawn |= {name: np.full(draws, fit.estimates[name]) for name in pair}
+        varied = [name for name in pair[: 1 + both] if summary["sd"][name] > 0]
+        if varied:
+            mean, sd = (summary[column][varied].to_numpy() for column in ("estimate", "sd"))
+            # Two quantities that both follow the stock's scale can be correlated to rounding.
+            correlation = np.clip(fit.correlations(varied).to_numpy(), -0.999999, 0.999999)
+            np.fill_diagonal(correlation, 1.0)
+            lower, upper = np.array([bounds.get(name, (0.0, np.inf)) for name in varied]).T
+            centre = np.repeat(mean[:, None], draws, axis=1)
+            values = truncated_normal(rng, centre, correlation * np.outer(sd, sd), lower, upper)
+            drawn |= dict(zip(varied, values, strict=True))
+    return drawn

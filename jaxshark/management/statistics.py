@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxshark.management.kernels import Path
-from jaxshark.management.quantiles import quantiles_by_row
 from jaxshark.management.settings import ProjectionSettings, Thresholds
 from jaxshark.management.simulation import Simulation
 
@@ -108,3 +108,13 @@ def _beyond(
 
 def _share(happens: Bool[Numeric, "year draw"]) -> Float[np.ndarray, "year"]:
     return np.array([np.count_nonzero(year) for year in happens]) / happens.shape[1]
+
+
+def quantiles_by_row(
+    values: Float[np.ndarray, "row draw"], quantiles: Sequence[float]
+) -> Float[np.ndarray, "quantile row"]:
+    """As numpy.quantile along the last axis."""
+    below, share = np.divmod(np.array(quantiles) * (values.shape[1] - 1), 1)
+    ranks = np.minimum([below, below + 1], values.shape[1] - 1).astype(int)
+    low, high = np.sort(values, axis=1).T[ranks]
+    return low + share[:, None] * (high - low)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from jaxshark.management.kernels import Path
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import Schedule
 from jaxshark.management.simulation import BLOCK, Simulation
 
@@ -33,7 +33,7 @@ def reached_with(probability: float, values: Float[Any, "... draw"]) -> Float[np
 
 
 def year_rebuilt_unfished(
-    sections: Sections, probability: float, interim: int, horizon: int
+    sections: SectionedSimulation, probability: float, interim: int, horizon: int
 ) -> int | None:
     """The first year in which the stock is at B_MSY with this probability, if fishing stops."""
 

@@ -15,15 +15,15 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
 from jaxshark.management.ensemble import Ensemble
 from jaxshark.management.settings import Interim
+from jaxshark.mse.first_advice import TooFewValues, advice_now
 from jaxshark.mse.gathering import Gathered
 from jaxshark.mse.measures import HEADLINES, WHOLE
-from jaxshark.mse.one_advice import TooFewValues, advice_now
 from jaxshark.mse.operating_models import OperatingModel, operating_models
 from jaxshark.mse.preparation import Prepared
 from jaxshark.mse.procedures import Procedure
 from jaxshark.mse.sampling import is_survey
-from jaxshark.mse.search import Found, search
 from jaxshark.mse.settings import BASE, EvaluationSettings
+from jaxshark.mse.tuning import Tuning, search
 from jaxshark.mse.world import World
 from jaxshark.runtime.scope import jax_scope
 
@@ -56,7 +56,7 @@ class Evaluation:
     _table: pd.DataFrame
     _gathered: dict[tuple[str, str], Gathered]
     _index_errors: pd.DataFrame
-    _found: dict[str, Found]
+    _found: dict[str, Tuning]
     _advice: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def performance(self, period: str = WHOLE, trial: str = BASE) -> pd.DataFrame:
@@ -255,7 +255,7 @@ def _evaluated(
     models: list[OperatingModel],
     settings: EvaluationSettings,
     procedures: dict[str, Procedure],
-    found: dict[str, Found],
+    found: dict[str, Tuning],
 ) -> Evaluation:
     setup, converged = models[0].fit.model.setup, all(model.fit.converged for model in models)
     gathered = {
@@ -384,7 +384,7 @@ def _shortfalls(table: pd.DataFrame) -> Iterator[Finding]:
         )
 
 
-def _misses(table: pd.DataFrame, found: dict[str, Found]) -> Iterator[Finding]:
+def _misses(table: pd.DataFrame, found: dict[str, Tuning]) -> Iterator[Finding]:
     """Of what tuning aimed at."""
     for name, own in found.items():
         yield from own.warnings

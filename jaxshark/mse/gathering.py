@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from jaxshark.mse.kernel import Path
-from jaxshark.mse.measures import MEASURES, Tally, margins, pooled, scores
+from jaxshark.mse.kernel import LoopPath
+from jaxshark.mse.measures import MEASURES, RunningMeans, margins, pooled, scores
 from jaxshark.mse.operating_models import OperatingModel
 from jaxshark.mse.preparation import Prepared
 from jaxshark.mse.settings import EvaluationSettings
@@ -34,11 +34,11 @@ class Gathered:
         self.decisions = self.refits = self.failures = self.without_data = 0
         self.observed_while_closed: dict[str, None] = {}
         self._left_out = () if has_catches else IN_CATCHES
-        self._tallies: dict[str, Tally] = defaultdict(Tally)
+        self._tallies: dict[str, RunningMeans] = defaultdict(RunningMeans)
         self._weights: dict[str, float] = {}
         self._kept: dict[str, dict[str, Float[np.ndarray, "future year"]]] = {}
 
-    def add(self, model: OperatingModel, world: World, prepared: Prepared, path: Path) -> None:
+    def add(self, model: OperatingModel, world: World, prepared: Prepared, path: LoopPath) -> None:
         made = world.outcomes(path, self.settings.risk_limit)
         decides, events = np.asarray(prepared.loop.timetable.decides), margins(made)
         failed = np.asarray(path.failed) & decides
@@ -114,5 +114,5 @@ class Gathered:
     def _joined(self, name: str) -> Float[np.ndarray, "future year"]:
         return np.vstack([own[name] for own in self._kept.values()])
 
-    def _strata(self) -> list[tuple[float, Tally]]:
+    def _strata(self) -> list[tuple[float, RunningMeans]]:
         return [(self._weights[name], tally) for name, tally in self._tallies.items()]

@@ -108,7 +108,7 @@ class Loop:
     discarding: tuple[Float[Numeric, ""], Float[Numeric, ""]] | None  # bycatch, and its mortality
 
 
-class Path(NamedTuple):
+class LoopPath(NamedTuple):
     b: Float[Numeric, "*future year"]
     f: Float[Numeric, "*future year"]
     catch: Float[Numeric, "*future year"]  # landed
@@ -123,7 +123,7 @@ class Path(NamedTuple):
     lacked_data: Bool[Numeric, "*future year"]
 
 
-CONTINUOUS = Path._fields[:5]
+CONTINUOUS = LoopPath._fields[:5]
 
 
 class _Advice(NamedTuple):
@@ -152,7 +152,7 @@ class _Carried(NamedTuple):
     starts: _YearStart  # of earlier years, on a first axis
 
 
-def closed_loop(loop: Loop, future: Future) -> Path:
+def closed_loop(loop: Loop, future: Future) -> LoopPath:
     """Compiled."""
     model, stock, years = loop.problem.model, future.stock, len(loop.timetable.place)
 
@@ -160,7 +160,7 @@ def closed_loop(loop: Loop, future: Future) -> Path:
         """In `starts`, which keeps the first year, and a ring of as many as any lag needs."""
         return jnp.where(place > 0, 1 + (place - 1) % (MOST_LAG + 1), 0)
 
-    def year(carried: _Carried, own: tuple[Timetable, Errors]) -> tuple[_Carried, Path]:
+    def year(carried: _Carried, own: tuple[Timetable, Errors]) -> tuple[_Carried, LoopPath]:
         when, errors = own
         process_error = jnp.asarray(errors.process)
         state = model.perturb(carried.state, process_error)
@@ -205,7 +205,7 @@ def closed_loop(loop: Loop, future: Future) -> Path:
             sampled._replace(catch=share * wanted),
         )
         advised = carried.advised.at[when.place].set(advice.catch)
-        path = Path(b, f, landed, taken - landed + share * bycatch, taken, capped, *advice[:-1])
+        path = LoopPath(b, f, landed, taken - landed + share * bycatch, taken, capped, *advice[:-1])
         return _Carried(following, f, advice, data, advised, starts), path
 
     zero, no, last_f = jnp.zeros(()), jnp.array(False), jnp.asarray(future.last_f)
@@ -313,7 +313,7 @@ def _sampled(
 
 
 @compiled
-def paths(loop: Loop, futures: Future) -> Path:
+def paths(loop: Loop, futures: Future) -> LoopPath:
     """For futures whose arrays are [chunk, future, ...]."""
     return each_chunk(jax.vmap(closed_loop, (None, 0)), loop, futures)
 
@@ -321,7 +321,7 @@ def paths(loop: Loop, futures: Future) -> Path:
 @compiled
 def paths_with_slopes(
     loop: Loop, tuned: dict[str, Float[Numeric, ""]], futures: Future
-) -> tuple[Path, dict[str, Float[Array, "chunk future year constant"]]]:
+) -> tuple[LoopPath, dict[str, Float[Array, "chunk future year constant"]]]:
     """Also the derivatives of the path's `CONTINUOUS` series, in the constants in sorted order.
 
     Forward mode gives them all in one pass, and keeps nothing for a pass back.
@@ -330,7 +330,7 @@ def paths_with_slopes(
     def of_one(common: tuple[Loop, dict[str, Scalar]], future: Future) -> PyTree:
         loop, tuned = common
 
-        def series(values: Float[Array, "constant"]) -> tuple[dict[str, Numeric], Path]:
+        def series(values: Float[Array, "constant"]) -> tuple[dict[str, Numeric], LoopPath]:
             constants = loop.constants | dict(zip(sorted(tuned), values, strict=True))
             path = closed_loop(replace(loop, constants=constants), future)
             return dict(zip(CONTINUOUS, path, strict=False)), path

@@ -100,7 +100,7 @@ class Mean(NamedTuple):
 
 
 @dataclass
-class Tally:
+class RunningMeans:
     """Running means of the futures of one operating model, so that none need be kept.
 
     Draws come from a finite sample. Futures that share one are correlated, and more of them do
@@ -164,7 +164,7 @@ class Tally:
         return variance / self.count + shared
 
 
-def pooled(tallies: Iterable[tuple[float, Tally]], key: object) -> Mean:
+def pooled(tallies: Iterable[tuple[float, RunningMeans]], key: object) -> Mean:
     """The weighted mean over operating models, each of which is a stratum."""
     mean = variance = np.zeros(())
     for weight, tally in tallies:

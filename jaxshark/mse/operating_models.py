@@ -11,11 +11,11 @@ import numpy as np
 from jaxshark.errors import InputError, Problems
 from jaxshark.fitting.result import Fit
 from jaxshark.management.ensemble import Ensemble, require_one_unit
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.models.base import Model
 from jaxshark.mse.preparation import Prepared, prepare
 from jaxshark.mse.procedures import Procedure
-from jaxshark.mse.record import Record
+from jaxshark.mse.record import FisheryRecord
 from jaxshark.mse.settings import EvaluationSettings, Observation, Trial
 from jaxshark.mse.world import World
 
@@ -35,7 +35,7 @@ class OperatingModel:
     settings: EvaluationSettings
     key: str
 
-    def record(self, trial: Trial) -> Record:
+    def record(self, trial: Trial) -> FisheryRecord:
         return as_observed(self._record, trial.observation, f"{self.key}.observation")
 
     def prepared(
@@ -46,16 +46,16 @@ class OperatingModel:
 
     def worlds(self, trial: Trial) -> Iterator[World]:
         own = {"draws": self.simulations, "seed": self.seed, "process_error": trial.process_error}
-        sections = Sections(self.fit, self.settings.futures(self.key, **own), self.key)
+        sections = SectionedSimulation(self.fit, self.settings.futures(self.key, **own), self.key)
         for section in range(len(sections)):
             yield World(sections.simulation(section), self.record(trial), trial, section)
 
     @functools.cached_property
-    def _record(self) -> Record:
-        return Record.of_fit(self.fit)
+    def _record(self) -> FisheryRecord:
+        return FisheryRecord.of_fit(self.fit)
 
 
-def as_observed(record: Record, observation: Observation | None, key: str) -> Record:
+def as_observed(record: FisheryRecord, observation: Observation | None, key: str) -> FisheryRecord:
     """With what the settings say of its series."""
     if observation and observation.series:
         record = replace(record, continuing=record.chosen(observation.series, f"{key}.series"))

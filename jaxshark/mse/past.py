@@ -10,14 +10,14 @@ import numpy as np
 from jaxshark.errors import InputError, listed
 from jaxshark.findings import Finding
 from jaxshark.mse.procedures import Past, Procedure
-from jaxshark.mse.record import Record
+from jaxshark.mse.record import FisheryRecord
 from jaxshark.mse.rules import RECENT_YEARS
 
 if TYPE_CHECKING:
     from jaxtyping import Bool
 
 
-def past_of(procedure: Procedure, record: Record, advice_year: int, key: str) -> Past:
+def past_of(procedure: Procedure, record: FisheryRecord, advice_year: int, key: str) -> Past:
     chosen = _series_of(procedure, record, f"{key}.index")
     last = record.last_year_of(chosen)
     record = record.until(min(last, advice_year - 1))
@@ -75,7 +75,7 @@ def gaps_in(procedure: Procedure, past: Past) -> Iterator[Finding]:
         )
 
 
-def _series_of(procedure: Procedure, record: Record, key: str) -> Bool[np.ndarray, "series"]:
+def _series_of(procedure: Procedure, record: FisheryRecord, key: str) -> Bool[np.ndarray, "series"]:
     """Those that the procedure reads, and that are in present use."""
     if not procedure.index:
         chosen = record.continuing & procedure.reads_indices
@@ -93,7 +93,7 @@ def _series_of(procedure: Procedure, record: Record, key: str) -> Bool[np.ndarra
 
 
 def _cautions(
-    procedure: Procedure, record: Record, chosen: Bool[np.ndarray, "series"]
+    procedure: Procedure, record: FisheryRecord, chosen: Bool[np.ndarray, "series"]
 ) -> Iterator[Finding]:
     of_several = ", so that the geometric mean of the series is zero too" * int(chosen.sum() > 1)
     for row in np.flatnonzero(chosen & procedure.uses_index):

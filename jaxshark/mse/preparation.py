@@ -19,10 +19,10 @@ from jaxshark.management.simulation import Simulation
 from jaxshark.models.base import Model, problem_of
 from jaxshark.mse import draws
 from jaxshark.mse.estimators import Refit, Shortcut
-from jaxshark.mse.kernel import Loop, Observed, Path, Timetable
+from jaxshark.mse.kernel import Loop, LoopPath, Observed, Timetable
 from jaxshark.mse.past import past_of
 from jaxshark.mse.procedures import Procedure, ShortcutError
-from jaxshark.mse.record import Lengths, Record
+from jaxshark.mse.record import FisheryRecord, Lengths
 from jaxshark.mse.refitted import refit_for
 from jaxshark.mse.rules import RECENT_YEARS
 from jaxshark.mse.sampling import future_years
@@ -54,7 +54,7 @@ class Prepared:
     length_weights: Float[np.ndarray, "2 length"] | None
     warnings: list[Finding]
 
-    def check(self, path: Path) -> None:
+    def check(self, path: LoopPath) -> None:
         advice = np.asarray(path.unlimited_advice)
         wrong = ~(np.isfinite(advice) & (advice >= 0)) & self.loop.timetable.decides
         if wrong.any():
@@ -77,7 +77,7 @@ def prepare(
     key: str,
     fit: Fit,
     template: Model,
-    record: Record,
+    record: FisheryRecord,
     futures: Futures,
     trial: Trial,
     is_applied: bool,
@@ -164,7 +164,7 @@ def _timetable(
 
 
 def _sampled(
-    record: Record, observed: Observed, past: int, years: int, observation: Observation
+    record: FisheryRecord, observed: Observed, past: int, years: int, observation: Observation
 ) -> Sampled:
     stated, resumes = observation.interval, observation.series is not None
     common = None if isinstance(stated, Mapping) else stated
@@ -180,7 +180,7 @@ def _sampled(
 
 def _never_sampled(
     procedure: Procedure,
-    record: Record,
+    record: FisheryRecord,
     chosen: Bool[np.ndarray, "series"],
     sampled: Sampled,
     years: int,

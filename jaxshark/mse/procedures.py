@@ -18,7 +18,7 @@ from jaxshark.core.priors import Prior
 from jaxshark.errors import InputError, listed, suggest
 from jaxshark.findings import Finding
 from jaxshark.mse import rules
-from jaxshark.mse.record import REFERENCE_YEARS, Blend, Record
+from jaxshark.mse.record import REFERENCE_YEARS, Blend, FisheryRecord
 from jaxshark.mse.rules import RECENT_YEARS, UNLIMITED
 from jaxshark.settings import NonNegative, Number, OneOrMore, Positive, Settings, Whole, Year
 
@@ -71,7 +71,7 @@ class Goal(Settings):
 class Past:
     """What a rule's first advice and its default constants follow from."""
 
-    record: Record
+    record: FisheryRecord
     chosen: Bool[np.ndarray, "series"]
     blend: Blend
     index: Float[np.ndarray, "year"]
@@ -165,7 +165,7 @@ class Procedure(Settings):
         """The arguments of the rule's function."""
         return {name: value for name, value in self.stated_constants.items() if value is not None}
 
-    def least_length(self, record: Record) -> float:
+    def least_length(self, record: FisheryRecord) -> float:
         return 0.0
 
     def changed(self, values: Mapping[str, float | None], key: str) -> Procedure:
@@ -290,11 +290,11 @@ class WithLengths(Rb):
     l_inf: Positive | None = None
     reference_length: Positive | None = None
 
-    def least_length(self, record: Record) -> float:
+    def least_length(self, record: FisheryRecord) -> float:
         assert record.lengths is not None
         return self.l_c or record.lengths.first_capture
 
-    def length_at_f_equal_to_m(self, record: Record) -> float:
+    def length_at_f_equal_to_m(self, record: FisheryRecord) -> float:
         if self.reference_length:
             return self.reference_length
         assert self.l_inf is not None

@@ -99,7 +99,7 @@ class Blend(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Record:
+class FisheryRecord:
     """Values are NaN where unknown. The indices may run past the last catch.
 
     `continuing` marks the series in present use, and `idle` the catch rates of a fleet that had

@@ -15,13 +15,13 @@ from jaxshark.models.base import Model, problem_of
 from jaxshark.models.registry import model_class
 from jaxshark.mse.estimators import Refit
 from jaxshark.mse.procedures import Procedure
-from jaxshark.mse.record import Record
+from jaxshark.mse.record import FisheryRecord
 
 TYPE = "surplus_production"
 
 
 def refit_for(
-    procedure: Procedure, record: Record, fit: Fit, template: Model, years: int, key: str
+    procedure: Procedure, record: FisheryRecord, fit: Fit, template: Model, years: int, key: str
 ) -> tuple[Refit, list[Finding]]:
     """The estimator, and any warnings about it.
 
@@ -61,7 +61,9 @@ def refit_for(
     return Refit(problem_of(model), fitted & record.continuing), notes
 
 
-def _with_room(record: Record, data: Data, fitted: np.ndarray, first: int, years: int) -> Data:
+def _with_room(
+    record: FisheryRecord, data: Data, fitted: np.ndarray, first: int, years: int
+) -> Data:
     """Years to come have no catch, and a stand-in for each index that will be observed."""
     record = record.until(record.last_catch_year)
     every = pd.RangeIndex(record.years[0], record.years[-1] + years + 1, name="year")

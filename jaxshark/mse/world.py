@@ -23,11 +23,11 @@ from jaxshark.models.base import problem_of
 from jaxshark.mse import draws
 from jaxshark.mse.draws import IndexErrors
 from jaxshark.mse.estimators import Refit
-from jaxshark.mse.kernel import Errors, Future, Loop, Path, closed_loop, paths
+from jaxshark.mse.kernel import Errors, Future, Loop, LoopPath, closed_loop, paths
 from jaxshark.mse.measures import Outcomes
 from jaxshark.mse.preparation import Prepared
 from jaxshark.mse.procedures import ShortcutError
-from jaxshark.mse.record import Record
+from jaxshark.mse.record import FisheryRecord
 from jaxshark.mse.settings import Implementation, Observation, RiskLimit, Trial
 from jaxshark.runtime import devices
 
@@ -46,7 +46,9 @@ INDEX, ESTIMATE, IMPLEMENTATION, LENGTH = range(4)  # streams of random numbers
 class World:
     """Arrays have futures on their first axis."""
 
-    def __init__(self, simulation: Simulation, record: Record, trial: Trial, section: int) -> None:
+    def __init__(
+        self, simulation: Simulation, record: FisheryRecord, trial: Trial, section: int
+    ) -> None:
         self.simulation, self.record, self.trial = simulation, record, trial
         self.size, self.years = simulation.draws, simulation.futures.years
         self._entropy = (simulation.futures.seed or 0, section)
@@ -93,7 +95,7 @@ class World:
             errors,
         )
 
-    def simulate(self, prepared: Prepared) -> Path:
+    def simulate(self, prepared: Prepared) -> LoopPath:
         loop = prepared.loop
         path = self.in_batches(functools.partial(paths, loop), loop, self.futures(prepared))
         prepared.check(path)
@@ -114,7 +116,7 @@ class World:
 
         return jax.tree.map(joined, *jax.device_get(results))
 
-    def outcomes(self, path: Path, limit: RiskLimit) -> Outcomes:
+    def outcomes(self, path: LoopPath, limit: RiskLimit) -> Outcomes:
         b0, bmsy, fmsy, msy = (
             self.reference[key][:, None] for key in ("b0", "bmsy", "fmsy", "msy")
         )
@@ -221,7 +223,7 @@ class World:
         return jax.tree.map(self.simulation.by_draw, chunked)
 
 
-def _streams(record: Record) -> Int[np.ndarray, "series"]:
+def _streams(record: FisheryRecord) -> Int[np.ndarray, "series"]:
     """Each series' random numbers go by its values, and so not by its name, unit or place."""
     shapes = [
         (np.flatnonzero(own > 0).tolist(), np.diff(np.log(own[own > 0])).round(6).tolist())

@@ -55,7 +55,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Grid:
+class PageTable:
     """Each cell is its text and its class. `file` is the CSV that holds all `total` rows."""
 
     caption: str
@@ -73,7 +73,7 @@ class Grid:
         table: pd.DataFrame,
         folded: bool = False,
         units: Units | None = None,
-    ) -> "Grid":
+    ) -> "PageTable":
         table = table.drop(columns="warning", errors="ignore")  # the page says it above
         rows = list(table.head(MOST_ROWS).itertuples(index=False))
         grid = cls.of_rows(caption, file, list(table.columns), rows, units or Units())
@@ -87,7 +87,7 @@ class Grid:
         columns: Sequence[str],
         rows: Sequence[Sequence[Cell]],
         units: Units,
-    ) -> "Grid":
+    ) -> "PageTable":
         cells = [
             [_cell(column, value, units) for column, value in zip(columns, row, strict=True)]
             for row in rows
@@ -99,7 +99,7 @@ class Grid:
         return cls(caption, file, headings, cells, len(rows), folded=False)
 
     @classmethod
-    def of_chances(cls, caption: str, file: str, table: pd.DataFrame, folded: bool) -> "Grid":
+    def of_chances(cls, caption: str, file: str, table: pd.DataFrame, folded: bool) -> "PageTable":
         """Of a name and then probabilities of a good outcome, in every row."""
         rows = [
             [(name, "text"), *(_cell("p_green", chance, Units()) for chance in chances)]
@@ -113,7 +113,7 @@ class Section:
     title: str
     lead: str = ""
     pictures: list[Picture] = field(default_factory=list)
-    grids: list[Grid] = field(default_factory=list)
+    grids: list[PageTable] = field(default_factory=list)
     code: str = ""
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from jaxshark.columns import unguarded
 from jaxshark.fitting.tables import STATISTICS
 from jaxshark.fitting.units import Units
-from jaxshark.report.blocks import Grid
+from jaxshark.report.blocks import PageTable
 from jaxshark.report.overview import Overview
 
 # A row's year, quantity, estimate, lower limit and upper limit.
@@ -97,4 +97,6 @@ def _decisions(path: Path, units: Units) -> dict[str, object] | None:
         for row in rows
         if row["year"] == year
     ]
-    return vars(Grid.of_rows(f"Decision table for {year}", "", ["policy", *columns], cells, units))
+    return vars(
+        PageTable.of_rows(f"Decision table for {year}", "", ["policy", *columns], cells, units)
+    )

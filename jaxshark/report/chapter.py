@@ -27,7 +27,7 @@ from jaxshark.plots.inputs import AT_AGE, fitted_indices
 from jaxshark.plots.samples import SEXES, sampled_fleets
 from jaxshark.plots.stock import last_status
 from jaxshark.plots.style import RED, label_of, policy_name
-from jaxshark.report.blocks import Grid, Picture, Section
+from jaxshark.report.blocks import PageTable, Picture, Section
 from jaxshark.report.procedures import procedures_section
 
 MOST_PRIORS = 12
@@ -113,8 +113,8 @@ class Chapter:
     def _table(self, key: str) -> pd.DataFrame | None:
         return read_results(self.folder / f"{key}.csv", _TEXT)
 
-    def _grid(self, caption: str, key: str, table: pd.DataFrame, folded: bool = False) -> Grid:
-        return Grid.of(caption, f"{self.folder.name}/{key}.csv", table, folded, self.units)
+    def _grid(self, caption: str, key: str, table: pd.DataFrame, folded: bool = False) -> PageTable:
+        return PageTable.of(caption, f"{self.folder.name}/{key}.csv", table, folded, self.units)
 
     def _data(self) -> Section:
         pictures = self._draw("Fishing by fleet.", plots.fishing)
@@ -213,12 +213,12 @@ class Chapter:
             section.grids.append(self._grid("Advice by ICES's rule", "ices_advice", by_ices))
         return section
 
-    def _kobe_matrix(self, matrix: pd.DataFrame) -> list[Grid]:
+    def _kobe_matrix(self, matrix: pd.DataFrame) -> list[PageTable]:
         years = [column for column in matrix.columns if column.isdecimal()]
         shown = years[::-1][:: math.ceil(len(years) / MOST_KOBE_YEARS)][::-1]
         matrix = matrix.assign(policy=matrix["policy"].map(policy_name))
         return [
-            Grid.of_chances(
+            PageTable.of_chances(
                 f"Kobe II matrix: {caption}",
                 f"{self.folder.name}/kobe_matrix.csv",
                 matrix.loc[matrix["probability"] == name, ["policy", *shown]],

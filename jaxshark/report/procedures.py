@@ -12,7 +12,7 @@ from jaxshark.fitting.units import Units
 from jaxshark.mse.measures import HEADLINES, SHARES, WHOLE
 from jaxshark.mse.settings import BASE
 from jaxshark.plots.procedures import futures_of, trade_off_of
-from jaxshark.report.blocks import MOST_ROWS, Grid, Picture, Section
+from jaxshark.report.blocks import MOST_ROWS, PageTable, Picture, Section
 
 MOST_DRAWN = 8
 GREEN_ENOUGH, SAFE_ENOUGH = 0.6, 0.05  # ICCAT's usual aim, and ICES's
@@ -57,7 +57,9 @@ def procedures_section(
             section.grids.append(_for_a_manager(caption, file, rows, units, period != WHOLE))
     for name, caption in (("tuned", "Tuned constants"), ("rule_advice", "The advice now")):
         if (more := table(name)) is not None:
-            section.grids.append(Grid.of(caption, f"{folder.name}/{name}.csv", more, False, units))
+            section.grids.append(
+                PageTable.of(caption, f"{folder.name}/{name}.csv", more, False, units)
+            )
 
     base = performance[(performance["trial"] == BASE) & (performance["period"] == WHOLE)]
     for measure in ("risk3", "p_green", "catch_variability"):
@@ -75,7 +77,9 @@ def procedures_section(
     return section
 
 
-def _for_a_manager(caption: str, file: str, rows: pd.DataFrame, units: Units, folded: bool) -> Grid:
+def _for_a_manager(
+    caption: str, file: str, rows: pd.DataFrame, units: Units, folded: bool
+) -> PageTable:
     wide = rows.pivot(index="procedure", columns="measure", values="value")
     wide = wide.loc[rows["procedure"].unique(), [name for name in HEADLINES if name in wide]]
     unit = f" ({units.catch})" * bool(units.catch)
@@ -84,7 +88,7 @@ def _for_a_manager(caption: str, file: str, rows: pd.DataFrame, units: Units, fo
         [(str(procedure), "text"), *(_cell(str(name), value) for name, value in own.items())]
         for procedure, own in wide.head(MOST_ROWS).iterrows()
     ]
-    return Grid(caption, file, ["procedure", *headings], cells, len(wide), folded)
+    return PageTable(caption, file, ["procedure", *headings], cells, len(wide), folded)
 
 
 def _cell(measure: str, value: float) -> tuple[str, str]:

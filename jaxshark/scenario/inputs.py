@@ -22,7 +22,7 @@ from jaxshark.scenario.schema import DataSection, Sections
 from jaxshark.scenario.yaml_file import read_yaml
 
 
-class Inputs:
+class InputCache:
     """Runs that ask for the same thing share it."""
 
     def __init__(self) -> None:

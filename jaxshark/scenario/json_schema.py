@@ -12,8 +12,7 @@ from pydantic.json_schema import models_json_schema
 from jaxshark.core.priors import Prior
 from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.fitting.options import METHODS
-from jaxshark.management.ices_settings import IcesSettings
-from jaxshark.management.settings import AdviceSettings, ProjectionSettings
+from jaxshark.management.settings import AdviceSettings, IcesSettings, ProjectionSettings
 from jaxshark.models.registry import model_classes
 from jaxshark.mse.procedures import RULES
 from jaxshark.mse.settings import EvaluationSettings

@@ -11,13 +11,12 @@ from jaxshark.diagnostics.settings import DiagnosticSettings
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.findings import Finding, recorded
 from jaxshark.fitting.options import options_for
-from jaxshark.management.ices_settings import IcesSettings
-from jaxshark.management.settings import AdviceSettings, Futures, ProjectionSettings
+from jaxshark.management.settings import AdviceSettings, Futures, IcesSettings, ProjectionSettings
 from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
 from jaxshark.mse.settings import EvaluationSettings
 from jaxshark.preparation.life_table import LifeTable, checked_life_table, life_table
-from jaxshark.scenario.inputs import Inputs
+from jaxshark.scenario.inputs import InputCache
 from jaxshark.scenario.runs import Run
 from jaxshark.scenario.schema import FORMAT_VERSION, Sections
 
@@ -34,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """The fit's warnings include the run's note and those of its projection."""
 
     result: Fit | LifeTable
@@ -48,10 +47,10 @@ class LifeTablePlan:
     run: Run
     settings: dict[str, Any]
 
-    def carry_out(self, progress: Callable[[str], None]) -> Outcome:
+    def carry_out(self, progress: Callable[[str], None]) -> RunOutcome:
         progress("simulating life tables")
         table = life_table(**self.settings)
-        return Outcome(replace(table, warnings=[*self.run.notes, *table.warnings]))
+        return RunOutcome(replace(table, warnings=[*self.run.notes, *table.warnings]))
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class Plan:
             return self.options | {"seed": 0}
         return self.options if self.method == "laplace" else None
 
-    def carry_out(self, progress: Callable[[str], None], together: Fit | None = None) -> Outcome:
+    def carry_out(self, progress: Callable[[str], None], together: Fit | None = None) -> RunOutcome:
         """`together` is its fit with the `shared_options`, if it has one."""
         # Imported here, since they bring JAX with them.
         from jaxshark.diagnostics.suite import diagnosed
@@ -88,7 +87,7 @@ class Plan:
         scenario = {"version": FORMAT_VERSION, **self.run.sections}
         return self._advised(progress, replace(fitted, scenario=scenario), tables)
 
-    def _advised(self, progress: Callable[[str], None], fitted: Fit, tables: Tables) -> Outcome:
+    def _advised(self, progress: Callable[[str], None], fitted: Fit, tables: Tables) -> RunOutcome:
         """All that follows the fit."""
         projection = advice = None
         warnings = [*self.notes, *fitted._findings]
@@ -128,7 +127,7 @@ class Plan:
         if by_rules:
             outcome["procedures"] = by_rules
         fitted = replace(fitted, diagnostics=fitted.diagnostics | outcome)
-        return Outcome(fitted, projection, advice, tables)
+        return RunOutcome(fitted, projection, advice, tables)
 
 
 def evaluated(
@@ -146,7 +145,7 @@ def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
     """Check every run, and report all problems at once, each with the runs that have it."""
     plans = []
     affected: dict[tuple[Path, str], list[str]] = {}
-    inputs = Inputs()
+    inputs = InputCache()
     for run in runs:
         try:
             plans.append(plan_for(run, inputs))
@@ -161,7 +160,7 @@ def plans_for(runs: Sequence[Run]) -> list[Plan | LifeTablePlan]:
     return plans
 
 
-def plan_for(run: Run, inputs: Inputs) -> Plan | LifeTablePlan:
+def plan_for(run: Run, inputs: InputCache) -> Plan | LifeTablePlan:
     sections = Sections.parse(run.sections)
     if sections.life_table is not None and not sections.model:
         if (

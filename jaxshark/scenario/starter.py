@@ -13,7 +13,7 @@ from jaxshark.errors import InputError
 from jaxshark.files import json_bytes, write_bytes
 from jaxshark.findings import Finding, with_code
 from jaxshark.models.registry import model_class
-from jaxshark.scenario.inputs import Inputs, with_roles
+from jaxshark.scenario.inputs import InputCache, with_roles
 from jaxshark.scenario.json_schema import json_schema
 from jaxshark.scenario.merging import merged, nested
 from jaxshark.scenario.yaml_file import parse_yaml
@@ -103,10 +103,10 @@ def write_starter(
 
 def _read_with_roles(section: dict[str, Any]) -> tuple[dict[str, Any], Data, list[str]]:
     """The section with its roles stated, its data, and the doubts that stating them silences."""
-    guessed, with_columns = Inputs().data(Path(), section), with_roles(Path(), section)
+    guessed, with_columns = InputCache().data(Path(), section), with_roles(Path(), section)
     # An unusual table, whose roles the settings cannot express, is judged at each reading.
     with suppress(InputError):
-        stated = Inputs().data(Path(), with_columns)
+        stated = InputCache().data(Path(), with_columns)
         if _numbers(stated) == _numbers(guessed):
             timed = "time" in stated.indices and "time" not in guessed.indices
             settled = with_code(guessed.notes, "index_time_dropped") if timed else []

@@ -15,7 +15,7 @@ from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes, write_bytes
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import jax
-from jaxshark.scenario.inputs import Inputs
+from jaxshark.scenario.inputs import InputCache
 from jaxshark.scenario.schema import FORMAT_VERSION
 from jaxshark.scenario.yaml_file import parse_yaml
 
@@ -70,7 +70,7 @@ def _check_reading(model: Model, text: str, files: dict[str, bytes], folder: Pat
         for name, table in files.items():
             Path(scratch, name).write_bytes(table)
         try:
-            data = Inputs().data(Path(scratch), content["data"])
+            data = InputCache().data(Path(scratch), content["data"])
         except InputError as error:
             raise _not_written(folder, str(error).replace(scratch + os.sep, "")) from None
     again = type(model)(data, priors=content["priors"], **content["model"])

@@ -15,7 +15,7 @@ from jaxshark.fitting import api
 from jaxshark.models.base import problem_of
 from jaxshark.runtime import devices, gathering
 from jaxshark.runtime.backend import jax
-from jaxshark.scenario.inputs import Inputs
+from jaxshark.scenario.inputs import InputCache
 from jaxshark.scenario.plan import plan_for, plans_for
 from jaxshark.scenario.runs import read_runs
 from tests.commands import jaxshark, schaefer_scenario
@@ -123,7 +123,7 @@ def test_runs_that_share_a_setup_have_the_models_that_they_would_have_alone(name
     shared = [plan.model for plan in plans_for(runs)]
     assert shared[-1].setup is shared[0].setup
     for at in (1, -2, -1):
-        both = shared[at], plan_for(runs[at], Inputs()).model
+        both = shared[at], plan_for(runs[at], InputCache()).model
         assert both[0].notes == both[1].notes
         jax.tree.map(np.testing.assert_array_equal, *map(problem_of, both))
 

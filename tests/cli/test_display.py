@@ -5,7 +5,7 @@ from pathlib import Path
 import jax
 from rich.console import Console
 
-from jaxshark.batch.runner import Batch
+from jaxshark.batch.runner import BatchResult
 from jaxshark.cli import display, progress
 from jaxshark.report.overview import Contents, Overview
 
@@ -27,7 +27,7 @@ def test_the_terminal_ends_with_the_status_the_advice_and_the_gravest_warnings(c
         for at in range(100)
     ]
     runs.append(Overview.failed("lost", "no room"))
-    display.results(Batch(runs, Contents(runs), 0, []), Path("out"))
+    display.results(BatchResult(runs, Contents(runs), 0, []), Path("out"))
     text = capsys.readouterr().out
     last = ["The status.", "The advice.", "no room", "Counted twice.", "A bound of 0"]
     assert sorted(last, key=text.index) == last

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxshark as js
-from jaxshark.scenario.inputs import Inputs, with_roles
+from jaxshark.scenario.inputs import InputCache, with_roles
 
 YEAR = ["year", "Year", "YEAR", "Yr", "Año", "time", "Rok", "Fishing year"]
 FLEETS = [("trawl", "longline"), ("DK", "NO"), ("Landings", "Discards"), ("F1", "F2")]
@@ -145,7 +145,7 @@ def read_or_refused_by_name(seed, folder):
     stock = Stock(seed)
     files = stock.saved(folder)
     try:
-        data = Inputs().data(folder, files)
+        data = InputCache().data(folder, files)
     except js.InputError as error:
         assert all(any(f'"{one}"' in fault for one in stock.extras) for fault in error.problems)
         return False
@@ -153,7 +153,7 @@ def read_or_refused_by_name(seed, folder):
     assert all(any(f'"{one}"' in note for one in stock.extras) for note in data.notes), data.notes
     stated = with_roles(folder, files)
     assert all(stated["columns"][table]["value"] for table in files)
-    stock.check(Inputs().data(folder, stated))
+    stock.check(InputCache().data(folder, stated))
     return True
 
 

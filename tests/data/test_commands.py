@@ -6,7 +6,7 @@ import jaxshark as js
 from jaxshark.columns import csv_text, read_results
 from jaxshark.report.overview import Contents, Overview
 from jaxshark.report.page import report_files
-from jaxshark.scenario.inputs import Inputs
+from jaxshark.scenario.inputs import InputCache
 from jaxshark.scenario.yaml_file import parse_yaml, read_yaml
 from tests.commands import jaxshark
 from tests.data.tables import CATCH, CV, INDEX, LINE, OTHER, TRAWL, saved, table
@@ -42,9 +42,9 @@ def test_init_writes_the_roles_so_that_a_later_column_is_not_guessed_at(tmp_path
     assert section["columns"]["catch"]["value"] == ["trawl", "line"]
     of_index = {"value": ["cpue"], "error": ["cv"], "time": "month", "ignore": ["total"]}
     assert section["columns"]["indices"] == of_index
-    assert Inputs().data(tmp_path, section).notes == ()
+    assert InputCache().data(tmp_path, section).notes == ()
     saved(tmp_path, table(columns | {"boats": OTHER}))
-    data = Inputs().data(tmp_path, section)
+    data = InputCache().data(tmp_path, section)
     assert (list(data.catch), data.series) == (["trawl", "line"], ("cpue",))
     assert '"boats" is not in' in data.notes[0]
 

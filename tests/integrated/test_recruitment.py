@@ -7,7 +7,7 @@ from scipy import stats
 
 import jaxshark as js
 from jaxshark.inference.laplace.joint import Joint
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import Futures
 from jaxshark.models.base import problem_of
 from tests.integrated import small_stock
@@ -54,7 +54,9 @@ def test_logits_and_offsets_have_no_cv_and_that_of_r0_is_the_sd_of_its_logarithm
 def test_autocorrelated_deviations_carry_on_from_the_last_one():
     fit = js.fit(small_stock.model({"recruitment_deviation_2019": js.fixed(-1.0)}), "mode")
     asked = {"draws": 8, "uncertainty": "none", "process_error": {"sd": 0, "rho": 0.9}}
-    errors = Sections(fit, Futures.parse(asked), "projection").simulation().process_errors(5)
+    errors = (
+        SectionedSimulation(fit, Futures.parse(asked), "projection").simulation().process_errors(5)
+    )
     np.testing.assert_allclose(np.log(errors[0]), -(0.9 ** np.arange(1, 6)))
 
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import jaxshark as js
-from jaxshark.management.quantiles import quantiles_by_row
 from jaxshark.management.settings import Futures, Schedule
 from jaxshark.management.simulation import Simulation
+from jaxshark.management.statistics import quantiles_by_row
 from tests import simulated
 from tests.simulated import series
 
@@ -127,7 +127,7 @@ def test_one_seed_decides_everything():
 
 
 def test_the_bivariate_normals_have_the_fits_spread(depleted_fit):
-    from jaxshark.management.paired_normals import paired_draws
+    from jaxshark.management.simulation import paired_draws
 
     drawn = pd.DataFrame(paired_draws(depleted_fit, np.random.default_rng(0), 40_000, both=True))
     summary = depleted_fit.summary().set_index("quantity").loc[drawn.columns]

@@ -7,7 +7,7 @@ import pytest
 import jaxshark as js
 from jaxshark.management import sections
 from jaxshark.management.ensemble import status_draws
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import Futures, Schedule
 
 
@@ -17,7 +17,7 @@ def of_100(monkeypatch):
 
 
 def test_sections_give_the_figures_of_all_their_draws(depleted_fit, of_100):
-    parts = Sections(depleted_fit, Futures(draws=1990), "").each(
+    parts = SectionedSimulation(depleted_fit, Futures(draws=1990), "").each(
         lambda one: next(one.blocks(Schedule(catch=120), 30)).b / one.reference["b0"]
     )
     depletion = np.hstack(parts)
@@ -43,7 +43,7 @@ def test_advice_from_sections_meets_its_probabilities(depleted_fit, of_100):
 
 
 def test_one_section_is_in_memory_and_the_same_each_time(depleted_fit, of_100):
-    four = Sections(depleted_fit, Futures(draws=400), "")
+    four = SectionedSimulation(depleted_fit, Futures(draws=400), "")
     assert [held() is not None for held in four.each(weakref.ref)] == [False] * 3 + [True]
     first, again = (js.project(depleted_fit, catch=120, draws=400).table() for _ in range(2))
     pd.testing.assert_frame_equal(first, again, check_exact=True)
@@ -60,6 +60,6 @@ def test_one_section_is_in_memory_and_the_same_each_time(depleted_fit, of_100):
     ],
 )
 def test_no_level_or_any_level_needs_most_sections(depleted_fit, of_100, monkeypatch, found, level):
-    monkeypatch.setattr(Sections, "simulation", lambda _, section: section)
-    four = Sections(depleted_fit, Futures(draws=400), "")
+    monkeypatch.setattr(SectionedSimulation, "simulation", lambda _, section: section)
+    four = SectionedSimulation(depleted_fit, Futures(draws=400), "")
     np.testing.assert_equal(four.levels(lambda section: [found[section]]), [level])

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 import jaxshark as js
 from benchmarks.speed.closed_loops import ASSESSED, PRIORS, peer_inputs
 from jaxshark.management import sections
-from jaxshark.mse.measures import Tally, pooled
+from jaxshark.mse.measures import RunningMeans, pooled
 from jaxshark.runtime.backend import jnp
 
 NOISY = {"process_error": {"sd": 0.15, "rho": 0.4}, "simulations": 256}
@@ -208,7 +208,7 @@ def test_memory_does_not_grow_with_the_futures(fit, monkeypatch):
 
 @given(st.lists(st.integers(1, 9), min_size=2, max_size=5))
 def test_a_tally_of_sections_is_that_of_the_whole(sizes):
-    values, tally = np.random.default_rng(0).normal(1e8, 1, (sum(sizes), 3)), Tally()
+    values, tally = np.random.default_rng(0).normal(1e8, 1, (sum(sizes), 3)), RunningMeans()
     for part in np.split(values, np.cumsum(sizes)[:-1]):
         tally.add({"x": part})
     expected = [values.mean(axis=0), pd.DataFrame(values).sem()]
@@ -219,7 +219,7 @@ def test_a_tally_of_sections_is_that_of_the_whole(sizes):
 def test_the_monte_carlo_error_is_that_of_repeating_with_a_new_sample_of_draws(sections, size):
     rng, means = np.random.default_rng(0), []
     for _ in range(600):
-        effects, tally = rng.normal(0, 1, 50), Tally()
+        effects, tally = rng.normal(0, 1, 50), RunningMeans()
         for draws in rng.integers(50, size=(sections, size)):
             tally.add({"x": effects[draws] + rng.normal(0, 1, size)}, draws)
         means.append(pooled([(1.0, tally)], "x"))

@@ -4,7 +4,7 @@ from scipy.optimize import bisect
 
 import jaxshark as js
 from benchmarks.speed.closed_loops import ASSESSED, RANGES, SCHEDULE, WORLD, best_of, best_of_grid
-from jaxshark.mse import search
+from jaxshark.mse import tuning
 from jaxshark.mse.operating_models import derived_seed
 from jaxshark.mse.settings import EvaluationSettings
 
@@ -26,7 +26,7 @@ def test_one_constant_is_that_of_bisection_from_a_start_that_kills_the_stock(fit
     def excess(catch):
         procedure, seed = (
             {"rule": "constant_catch", "catch": catch},
-            derived_seed(1, search.SEARCH_STREAM),
+            derived_seed(1, tuning.SEARCH_STREAM),
         )
         return (
             js.evaluate(fit, {"one": procedure}, seed=seed, **FUTURES).decision_table()["p_green"][
@@ -59,7 +59,7 @@ def test_gradients_through_the_refits_are_those_of_finite_differences(fit, monke
     settings = EvaluationSettings.parse(
         WORLD | {"procedures": {"one": procedure}, "simulations": 8}
     )
-    surface = search.Surface(fit, settings, settings.checked_procedures("")["one"], "")
+    surface = tuning.Surface(fit, settings, settings.checked_procedures("")["one"], "")
     at, steps = surface.start, 1e-4 * np.eye(3)
     differences = [(surface.at(at + h).values - surface.at(at - h).values) / 2e-4 for h in steps]
     np.testing.assert_allclose(

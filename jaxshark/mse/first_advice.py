@@ -15,13 +15,13 @@ from jaxshark.errors import InputError, listed
 from jaxshark.findings import Finding
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged
-from jaxshark.management.sections import Sections
+from jaxshark.management.sections import SectionedSimulation
 from jaxshark.management.settings import Futures, Interim
 from jaxshark.mse.operating_models import as_observed, operating_models
 from jaxshark.mse.past import gaps_in, past_of
 from jaxshark.mse.preparation import DRAWS, no_catch
 from jaxshark.mse.procedures import Procedure, procedure_of
-from jaxshark.mse.record import Record
+from jaxshark.mse.record import FisheryRecord
 from jaxshark.mse.rules import RECENT_YEARS, Limits, Seen
 from jaxshark.mse.settings import BASE, EvaluationSettings, Observation
 from jaxshark.runtime.scope import jax_scope
@@ -108,12 +108,12 @@ class _NoStock:
 
 def _record_of(
     source: Fit | Data, procedure: Procedure, key: str, observation: Observation | None = None
-) -> Record:
+) -> FisheryRecord:
     """A fit's is that of its closed loops. A series that is named may have ended."""
     if isinstance(source, Fit) and source.model.inputs.observed("index") is not None:
-        record = as_observed(Record.of_fit(source), observation, key)
+        record = as_observed(FisheryRecord.of_fit(source), observation, key)
     else:
-        record = Record.of_data(source if isinstance(source, Data) else source.model.data)
+        record = FisheryRecord.of_data(source if isinstance(source, Data) else source.model.data)
     if procedure.index:
         record = replace(record, continuing=record.chosen(procedure.index, f"{key}.index"))
     return record
@@ -164,7 +164,7 @@ def _from_record(
 
 
 def _last_catch(
-    source: Fit | Data, record: Record, interim: Interim, key: str, warnings: list[Finding]
+    source: Fit | Data, record: FisheryRecord, interim: Interim, key: str, warnings: list[Finding]
 ) -> float:
     """Before the year of the advice."""
     if interim.length and interim.kind == "catch":
@@ -172,7 +172,9 @@ def _last_catch(
     if interim.length and isinstance(source, Fit):
         given = {"years": interim.length + 1, "interim": interim, "process_error": {"sd": 0}}
         futures = Futures.parse(given | _draws_of(source, "draws"), key)
-        blocks = Sections(source, futures, key).simulation().blocks(interim, interim.length)
+        blocks = (
+            SectionedSimulation(source, futures, key).simulation().blocks(interim, interim.length)
+        )
         return float(np.median(list(blocks)[-1].catch[-1]))
     if interim.length and interim.kind == "catch_multiple":
         reference = np.isin(record.years, interim.reference_year or record.last_catch_year)

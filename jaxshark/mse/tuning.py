@@ -45,7 +45,7 @@ OTHER_STARTS = (0.15, 0.85, 0.0, 1.0)
 SEARCH_STREAM = 2**20  # of seeds; the fits of an ensemble have the low ones
 
 
-class Found(NamedTuple):
+class Tuning(NamedTuple):
     goal: Goal
     constants: dict[str, float]
     feasible: bool
@@ -188,8 +188,8 @@ class Surface:
 
 
 def _moved(
-    path: kernel.Path, slopes: dict[str, np.ndarray], change: Position, world: World
-) -> kernel.Path:
+    path: kernel.LoopPath, slopes: dict[str, np.ndarray], change: Position, world: World
+) -> kernel.LoopPath:
     """Next to a collapse a derivative has no bound, so no value rises by much more than itself."""
     moved = {}
     for name, slope in slopes.items():
@@ -205,7 +205,7 @@ def search(
     procedure: Procedure,
     key: str,
     is_applied: bool,
-) -> Found:
+) -> Tuning:
     """The best point that was tried. Other starts follow only while none is within the limits."""
     surface = Surface(fit, settings, procedure, key, is_applied)
     starts = [surface.start, *(np.full_like(surface.lower, share) for share in OTHER_STARTS)]
@@ -243,7 +243,7 @@ def search(
             )
         )
     in_order = {name: constants[name] for name in surface.goal.constants}
-    return Found(surface.goal, in_order, bool(feasible), len(surface.seen), warnings)
+    return Tuning(surface.goal, in_order, bool(feasible), len(surface.seen), warnings)
 
 
 def _descend(surface: Surface, start: Position) -> None:
