@@ -91,9 +91,11 @@ class Scenarios:
         return self._read[file, changes]
 
     def _digest(self, name: str, named: Mapping[str, Run | Pool], prefix: str) -> str:
-        if isinstance(found := named[name], Pool):
-            return pool_digest(found, [self._digest(one, named, prefix) for one in found.members])
-        plan, folder = plan_for(found, self._inputs), self._out / (prefix + name)
+        if isinstance(entry := named[name], Pool):
+            return pool_digest(
+                entry, [self._digest(member, named, prefix) for member in entry.members]
+            )
+        plan, folder = plan_for(entry, self._inputs), self._out / (prefix + name)
         inputs = inputs_digest(plan)
         recorded = (owned.stamp_of(folder).get("origin") or {}).get("inputs", inputs)
         if recorded != inputs and isinstance(plan, Plan) and _same_as_earlier(plan, folder):
@@ -116,7 +118,9 @@ def _same_as_earlier(plan: Plan, folder: Path) -> bool:
         same_tables = _tables(Data.from_plain(record["data"])) == _tables(model.data)
         migrate(record)
         # The migration may state a setting that the scenario is now taken to imply.
-        implied = {key: one for key, one in record["model"].items() if key not in recorded["model"]}
+        implied = {
+            key: setting for key, setting in record["model"].items() if key not in recorded["model"]
+        }
         earlier = record["scenario"] | {"model": implied | record["scenario"]["model"]}
         del earlier["version"]
     except (OSError, ValueError, LookupError, TypeError):
@@ -138,7 +142,7 @@ def _same_as_earlier(plan: Plan, folder: Path) -> bool:
 def _tables(data: Data) -> list[str | None]:
     """Without their empty columns, which a later version may add."""
     tables = (getattr(data, name) for name in (*TABLES, "catch_intervals"))
-    return [None if one is None else one.dropna(axis=1, how="all").to_csv() for one in tables]
+    return [None if table is None else table.dropna(axis=1, how="all").to_csv() for table in tables]
 
 
 def _is_within(part: object, whole: object) -> bool:

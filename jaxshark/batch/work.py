@@ -81,8 +81,9 @@ def _projects_briefly(plan: Plan | LifeTablePlan) -> bool:
         return False
     asked = [futures for futures in (plan.projection, plan.advice) if futures]
     return bool(asked) and all(
-        one.draws * one.years <= MOST_BRIEF_DRAW_YEARS and one.uncertainty != "bootstrap"
-        for one in asked
+        futures.draws * futures.years <= MOST_BRIEF_DRAW_YEARS
+        and futures.uncertainty != "bootstrap"
+        for futures in asked
     )
 
 

@@ -107,7 +107,7 @@ def _table(overviews: Sequence[Overview]) -> None:
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     console.print()
     for row, style in zip(
-        rows, ["bold", *("" if one.converged else "red" for one in listed)], strict=True
+        rows, ["bold", *("" if overview.converged else "red" for overview in listed)], strict=True
     ):
         cells = [cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True)]
         console.print("  ".join([set_cell_size(row[0], widths[0]), *cells]), style=style)

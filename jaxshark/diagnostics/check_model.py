@@ -107,7 +107,7 @@ def _check_the_step(problem: Problem, model: Model) -> None:
         result = jax.jit(traced.step)(p, state, jnp.array(0.01))
     if not isinstance(result, tuple) or len(result) != 3 or any(map(np.ndim, result[1:])):
         raise InputError("step must return three things: the next state, b and the catch.")
-    before, after = (jax.tree.map(jnp.shape, one) for one in (state, result[0]))
+    before, after = (jax.tree.map(jnp.shape, tree) for tree in (state, result[0]))
     if before != after:
         raise InputError(
             f"step turns a state of shape {before} into one of {after}. Keep its shape."

@@ -34,24 +34,28 @@ def composition_residuals(fit: Fit) -> pd.DataFrame:
     Reweight.check_is_fit("composition_residuals", fit)
     model, parts = fit.model, []
     for key, block in observations_at(model, fit._uncertainty.best).items():
-        if not (isinstance(block, Pooled) and isinstance(own := block.samples, CompositionFit)):
+        if not (
+            isinstance(block, Pooled)
+            and isinstance(fitted_samples := block.samples, CompositionFit)
+        ):
             continue
         kind, axis = key.quantity, key.dimension
         assert block.origin is not None
         fitted = np.asarray(block.origin.weight > 0)[:, None, None]
-        sample, sex, place = cells = np.nonzero(own.samples.counted & fitted)
+        sample, sex, place = cells = np.nonzero(fitted_samples.samples.counted & fitted)
         heads = sample_heads(getattr(model.data, kind)).iloc[sample]
         observed, expected = (
-            np.asarray(one)[cells] for one in (own.samples.observed, own.expected)
+            np.asarray(shares)[cells]
+            for shares in (fitted_samples.samples.observed, fitted_samples.expected)
         )
-        size = np.asarray(own.effective_size)[sample]
-        pooled = own.samples.unsexed[sample, place]
+        size = np.asarray(fitted_samples.effective_size)[sample]
+        pooled = fitted_samples.samples.unsexed[sample, place]
         parts.append(
             heads.filter(SAMPLE).assign(
                 kind=kind,
                 fleet=np.array(model.setup.labels[axis])[block.origin.fleet[sample]],
                 sex=np.where(pooled, "unsexed", np.array(["female", "male"])[sex]),
-                bin=np.asarray(own.edges)[place],
+                bin=np.asarray(fitted_samples.edges)[place],
                 size=size,
                 observed=observed,
                 expected=expected,

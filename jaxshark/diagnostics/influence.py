@@ -140,9 +140,9 @@ def _effect(fit: Fit, gradients: Problem, data: Data) -> np.ndarray:
         jax.tree.leaves(tree, is_leaf=lambda leaf: leaf is None) for tree in trees
     )
     effect = np.zeros(len(gradients.space.typical))
-    for own, first, second in zip(gradient, before, after, strict=True):
-        if own is not None and (changed := np.abs(first - second) > 0).any():
-            effect += own[:, changed] @ np.asarray(first - second)[changed] / NUDGE
+    for slope, first, second in zip(gradient, before, after, strict=True):
+        if slope is not None and (changed := np.abs(first - second) > 0).any():
+            effect += slope[:, changed] @ np.asarray(first - second)[changed] / NUDGE
     return effect
 
 
@@ -174,8 +174,8 @@ def _fewest_to_flip(fit: Fit, table: pd.DataFrame, most: int) -> list[int]:
     move = (-points["residual"] / (1 - leverage)).set_axis(
         pd.MultiIndex.from_frame(points[["series", "year"]])
     )
-    own, data = table[table["kind"] == "index"], fit.model.data
-    keys = pd.MultiIndex.from_frame(own[["name", "year"]].astype({"year": int}))
+    of_indices, data = table[table["kind"] == "index"], fit.model.data
+    keys = pd.MultiIndex.from_frame(of_indices[["name", "year"]].astype({"year": int}))
     every = pd.MultiIndex.from_frame(data.indices[["series", "year"]])
 
     def flips(rows: list[int]) -> bool:
@@ -187,7 +187,9 @@ def _fewest_to_flip(fit: Fit, table: pd.DataFrame, most: int) -> list[int]:
 
     fewest: list[int] = []
     for ratio, column in (("b_over_msst", "b_over_bmsy"), ("f_over_fmsy", "f_over_fmsy")):
-        toward = -np.sign(fit.estimates[ratio] - 1) * own[column] * move.reindex(keys).to_numpy()
+        toward = (
+            -np.sign(fit.estimates[ratio] - 1) * of_indices[column] * move.reindex(keys).to_numpy()
+        )
         order = list(toward[toward > 0].nlargest(len(fewest) - 1 if fewest else most).index)
         if order and flips(order):
             low, high = 0, len(order)

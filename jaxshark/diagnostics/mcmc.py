@@ -64,12 +64,12 @@ def of_chains(chains: np.ndarray, accuracy: float) -> pd.DataFrame:
     between, rows = chain_tests.gelman_rubin(chains), []
     for chain in chains:
         covariance = chain_tests.autocovariance(chain, max(LAGS))
-        own = [chain_tests.geweke(chain), *chain_tests.heidelberger_welch(chain)]
+        within = [chain_tests.geweke(chain), *chain_tests.heidelberger_welch(chain)]
         rows.append(
             [
                 *covariance[list(LAGS)] / covariance[0],
                 *between,
-                *own,
+                *within,
                 *chain_tests.raftery_lewis(chain, accuracy),
             ]
         )

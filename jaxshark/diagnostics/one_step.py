@@ -94,13 +94,13 @@ def one_step_points(fit: Fit) -> pd.DataFrame:
     parts = []
     for name, block in blocks.items():
         kind, axis, (row, column) = name.quantity, name.dimension, np.nonzero(block.seen)
-        own = {
+        columns = {
             "kind": kind,
             "series": np.array(model.setup.labels[axis], object)[row],
             "year": (year := np.array(model.setup.years_of(name))[column]),
             "time": np.asarray(known[name])[row, column] if fine else year - model.setup.years[0],
         }
-        parts.append(pd.DataFrame(own))
+        parts.append(pd.DataFrame(columns))
     points = pd.concat(parts, ignore_index=True)
     rank = np.asarray(points["time"].rank(method="first"), np.int64)
     ranks, values = {}, {}
@@ -124,7 +124,8 @@ def one_step_points(fit: Fit) -> pd.DataFrame:
 def tested_by_series(fit: Fit, points: pd.DataFrame) -> pd.DataFrame:
     groups = points.dropna().groupby(["kind", "series"], sort=False)["residual"]
     rows = [
-        (*key, len(own), own.mean(), own.std(), *p_values(own.to_numpy())) for key, own in groups
+        (*key, len(scores), scores.mean(), scores.std(), *p_values(scores.to_numpy()))
+        for key, scores in groups
     ]
     table = pd.DataFrame(rows, columns=["kind", "series", "points", "mean", "sd", *FAULTS])
     names = table["kind"] + " " + table["series"]

@@ -31,7 +31,9 @@ def correlations(fit: Fit, above: float = 0.9) -> pd.DataFrame:
     """
     above = Correlations.checked("correlations", fit, above=above).above
     matrix, parameters = fit.correlations(), fit.model.parameters
-    yearly = np.array([one.year is not None for one in parameters.elements])[parameters.space.free]
+    yearly = np.array([element.year is not None for element in parameters.elements])[
+        parameters.space.free
+    ]
     yearly = yearly[: len(matrix)]
     first, second = np.nonzero(
         np.triu(matrix.abs().to_numpy() > above, 1) & ~np.outer(yearly, yearly)
@@ -71,8 +73,8 @@ def prior_posterior(fit: Fit) -> pd.DataFrame:
         if prior.family is not None:
             before, after = prior.quantiles(shares, low, high), np.quantile(draws[name], shares)
             widths = [
-                np.ptp(np.log(one) if parameters.space.on_log[at] else one)
-                for one in (before, after)
+                np.ptp(np.log(quantiles) if parameters.space.on_log[at] else quantiles)
+                for quantiles in (before, after)
             ]
             below = np.clip(prior.mass(low, after[1]) / prior.mass(low, high), 1e-12, 1 - 1e-12)
             rows.append(

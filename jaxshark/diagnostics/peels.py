@@ -38,10 +38,10 @@ def retrospective(fit: Fit, peels: int = 5) -> pd.DataFrame:
     peels = Peels.checked("retrospective", fit, peels=peels).peels
     model, last, parts = fit.model, fit.model.setup.years[-1], []
     peeled = refits(fit, [model.until(last - peel) for peel in range(1, peels + 1)])
-    for peel, own in enumerate([fit, *peeled]):
-        yearly = own.trajectory().pivot(index="year", columns="quantity", values="estimate")
+    for peel, refit in enumerate([fit, *peeled]):
+        yearly = refit.trajectory().pivot(index="year", columns="quantity", values="estimate")
         kept = yearly[[name for name in SERIES if name in yearly]].rename_axis(columns=None)
-        parts.append(kept.assign(peel=peel, converged=own.converged))
+        parts.append(kept.assign(peel=peel, converged=refit.converged))
     table = pd.concat(parts).reset_index()
     names = [name for name in SERIES if name in table]
     ends = table[(table["year"] == last - table["peel"]) & (table["peel"] > 0) & table["converged"]]
@@ -105,12 +105,12 @@ def hindcast(fit: Fit, peels: int = 5) -> pd.DataFrame:
         return fit.model.with_data(without(data, data.indices["year"] >= year), priors)
 
     rows = []
-    for year, own in zip(years, refits(fit, list(map(before, years))), strict=True):
+    for year, refit in zip(years, refits(fit, list(map(before, years))), strict=True):
         due = known[known["year"] == year]
-        predicted = own.trajectory().set_index(["quantity", "year"])["median"]
+        predicted = refit.trajectory().set_index(["quantity", "year"])["median"]
         for series, value, naive, repeat in due[["series", "value", "naive", "repeat"]].to_numpy():
             label = f"{series}_{repeat + 1}" if repeat else series
-            if own.converged and (key := (f"predicted_index_{label}", year)) in predicted:
+            if refit.converged and (key := (f"predicted_index_{label}", year)) in predicted:
                 rows.append(
                     (series, abs(np.log(predicted[key] / value)), abs(np.log(naive / value)))
                 )

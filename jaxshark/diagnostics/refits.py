@@ -34,19 +34,19 @@ def leave_one_out(fit: Fit) -> pd.DataFrame:
     data, names = fit.model.data, headlines(fit)
     (centre,), (sd,) = log_medians(fit, names[:1])
     rows, sides = [], {}
-    fitted = [one for one in data.series if one not in fit.model.setup.unused.get("series", ())]
-    others = [tuple(one for one in data.series if one != series) for series in fitted]
+    fitted = [name for name in data.series if name not in fit.model.setup.unused.get("series", ())]
+    others = [tuple(name for name in data.series if name != series) for series in fitted]
     models = [fit.model.with_data(replace(data, series=kept)) for kept in others]
-    for series, own in zip(fitted, refits(fit, models), strict=True):
-        (moved,), (wider,) = log_medians(own, names[:1])
+    for series, refit in zip(fitted, refits(fit, models), strict=True):
+        (moved,), (wider,) = log_medians(refit, names[:1])
         by_chance = np.sqrt(max(wider**2 - sd**2, sd**2 / 4, 1e-12))
-        pull = (centre - moved) / by_chance if own.converged else np.nan
-        if abs(pull) > 1 or (own.converged and abs(centre - moved) > sd):
+        pull = (centre - moved) / by_chance if refit.converged else np.nan
+        if abs(pull) > 1 or (refit.converged and abs(centre - moved) > sd):
             sides[series] = "higher" if pull > 0 else "lower"
-        flips = own.converged and status_of(own) != status_of(fit)
+        flips = refit.converged and status_of(refit) != status_of(fit)
         rows.append(
-            {"left_out": series, "converged": own.converged}
-            | {name: own.estimates[name] for name in names}
+            {"left_out": series, "converged": refit.converged}
+            | {name: refit.estimates[name] for name in names}
             | {"pull": pull, "changes_status": flips, "group": ""}
         )
     table = pd.DataFrame(rows)
@@ -94,13 +94,15 @@ def cross_check(fit: Fit, method: str | None = None) -> pd.DataFrame:
         *([fit.model.scale_parameter] if fit.model.scale_parameter in parameters.estimated else []),
     ]
     sides = [
-        one.summary()
+        compared.summary()
         .set_index("quantity")
         .loc[names, ["lower", "median", "upper"]]
-        .add_suffix(f"_{one.method}")
-        for one in (fit, other)
+        .add_suffix(f"_{compared.method}")
+        for compared in (fit, other)
     ]
-    (first, first_sd), (second, second_sd) = (log_medians(one, names) for one in (fit, other))
+    (first, first_sd), (second, second_sd) = (
+        log_medians(compared, names) for compared in (fit, other)
+    )
     table = (
         pd.concat(sides, axis=1)
         .assign(difference=(second - first) / (np.maximum(first_sd, second_sd) + 1e-9))

@@ -111,8 +111,8 @@ def residual_points(fit: Fit) -> Columns:
     kinds, names, years, parts = zip(*series, strict=True)
     counts = list(map(len, years))
     alike = [  # neighbours of one type, as one block
-        kind(*map(np.concatenate, zip(*own, strict=True)))
-        for kind, own in itertools.groupby(parts, type)
+        kind(*map(np.concatenate, zip(*neighbours, strict=True)))
+        for kind, neighbours in itertools.groupby(parts, type)
     ]
     residual = np.concatenate([block.residuals for block in alike])
     sd = np.concatenate([block.variance for block in alike]) ** 0.5
@@ -162,15 +162,15 @@ def _by_series_of(points: Columns) -> Columns:
     changes = np.flatnonzero((kind[1:] != kind[:-1]) | (series[1:] != series[:-1])) + 1
     ends = [0, *changes.tolist(), len(kind)]
     starts, counts, size = ends[:-1], np.diff(ends), np.abs(score)
-    own = list(itertools.starmap(slice, itertools.pairwise(ends)))
-    worst = [part.start + size[part].argmax() for part in own]
+    spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
+    worst = [part.start + size[part].argmax() for part in spans]
     return Columns(
         kind=kind[starts],
         series=series[starts],
         points=counts,
         rmse=np.sqrt(np.add.reduceat(residual**2, starts) / counts),
         deviance=np.add.reduceat(score**2 + np.log(2 * np.pi * points["sd"] ** 2), starts),
-        runs_p=np.array([runs_test(residual[part]) for part in own]),
+        runs_p=np.array([runs_test(residual[part]) for part in spans]),
         largest=score[worst],
         largest_year=points["year"][worst],
     )
@@ -211,8 +211,8 @@ def posterior_predictive(fit: Fit) -> pd.DataFrame:
     Arguments.checked("posterior_predictive", fit)
     rng, rows = np.random.default_rng(fit.seed), []
     x, caution = fit._uncertainty.draw(fit.model, rng, DRAWS)
-    for kind, name, _, own in _by_series(fit.model, predictive_blocks(fit.model, x, rng)):
-        real = own.residuals / np.sqrt(own.variance)
+    for kind, name, _, block in _by_series(fit.model, predictive_blocks(fit.model, x, rng)):
+        real = block.residuals / np.sqrt(block.variance)
         if kind != "catch":
             beyond = _discrepancies(rng.standard_normal(real.shape)) >= _discrepancies(
                 np.asarray(real)

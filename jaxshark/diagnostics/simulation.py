@@ -90,9 +90,9 @@ def self_test(fit: Fit, replicates: int = 20) -> pd.DataFrame:
         values = np.tile(values[:, None], replicates)
     truths, errors, covered = values[[rows.by_name[name] for name in names]].T, [], []
     simulated = [model.with_data(_observed(model, x, rng)) for x in points]
-    for own, truth in zip(refits(fit, simulated), truths, strict=True):
-        if own.converged:
-            summary = own.summary().set_index("quantity").loc[names]
+    for refit, truth in zip(refits(fit, simulated), truths, strict=True):
+        if refit.converged:
+            summary = refit.summary().set_index("quantity").loc[names]
             errors.append(summary["median"] / truth - 1)
             covered.append(
                 summary["lower"].le(np.multiply(truth, 1 + 1e-9))

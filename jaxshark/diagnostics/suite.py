@@ -135,9 +135,9 @@ def _with_checklist(
 ) -> tuple[Fit, dict[str, pd.DataFrame | Columns]]:
     checks = [*_checks(fit, judged.values()), *other_checks]
     figures = {
-        str(name): one
+        str(name): figure
         for table in judged.values()
-        for name, one in table.attrs.items()
+        for name, figure in table.attrs.items()
         if name != "check"
     }
     tables = {**judged, **details, "checklist": Columns.of_records(checks)}

@@ -53,7 +53,10 @@ class Fits(Sequence[Fit]):
     def converged(self) -> np.ndarray:
         """For each fit."""
         return np.array(
-            [not isinstance(one, InputError) and one.converged for one in self._outcomes]
+            [
+                not isinstance(outcome, InputError) and outcome.converged
+                for outcome in self._outcomes
+            ]
         )
 
     def summary(self) -> pd.DataFrame:
@@ -88,7 +91,7 @@ class Fits(Sequence[Fit]):
     def __getitem__(self, at: int | slice) -> Fit | list[Fit]:
         chosen = range(len(self))[at]
         if isinstance(chosen, range):
-            return [self[one] for one in chosen]
+            return [self[position] for position in chosen]
         if chosen not in self._fits:
             self._fits[chosen] = self._assembled(self._models[chosen], self._outcomes[chosen])
         return self._fits[chosen]

@@ -85,7 +85,9 @@ _layouts: dict[object, Rows] = {}
 
 def rows_of(model: Model, entries: tuple[Entry, ...]) -> Rows:
     setup, parameters = model.setup, model.parameters
-    names = [[(axis, *own) for axis, own in by.items()] for by in (setup.labels, setup.unused)]
+    names = [
+        [(axis, *labels) for axis, labels in by.items()] for by in (setup.labels, setup.unused)
+    ]
     key = entries, *map(tuple, names), setup.years, int(model.last), parameters.layout
     if (rows := _layouts.get(key)) is None:
         if len(_layouts) >= MOST_LAYOUTS:
@@ -133,7 +135,7 @@ class Tables:
         tables.summary_columns, tables.trajectory_columns = map(Columns.of, (summary, trajectory))
         tables.estimates = dict(zip(summary["quantity"], summary["estimate"], strict=True))
         by_quantity = trajectory.groupby("quantity", sort=False)["estimate"]
-        tables.yearly = {str(name): own.to_numpy() for name, own in by_quantity}
+        tables.yearly = {str(name): series.to_numpy() for name, series in by_quantity}
         return tables
 
     @cached_property
@@ -145,7 +147,7 @@ class Tables:
     @cached_property
     def yearly(self) -> dict[str, Float[np.ndarray, "year"]]:
         """The estimates of each yearly quantity."""
-        return {name: self.statistics[own, 0] for name, own in self.rows.series.items()}
+        return {name: self.statistics[span, 0] for name, span in self.rows.series.items()}
 
     @cached_property
     def summary_columns(self) -> Columns:

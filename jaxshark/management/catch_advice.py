@@ -51,8 +51,10 @@ class Advice:
 
     def _after_status_of(self, fit: Fit) -> list[str]:
         """The sentences, without the probabilities that a sample's status gives already."""
-        said = [sentence for sentence, figures in self._statements if "p_overfished" in figures]
-        known = said if "p_overfished" in fit.diagnostics else []
+        of_status = [
+            sentence for sentence, figures in self._statements if "p_overfished" in figures
+        ]
+        known = of_status if "p_overfished" in fit.diagnostics else []
         return [sentence for sentence in self.sentences if sentence not in known]
 
     def table(self) -> pd.DataFrame:
@@ -112,9 +114,9 @@ def advise(fit: Fit, **settings: Any) -> Advice:
 
 def _status(sections: SectionedSimulation) -> Statement:
     overfished, overfishing = sections.mean(
-        lambda one: [
-            np.mean(one.b_now < one.reference["msst"]),
-            np.mean(one.f_now > one.reference["fmsy"]),
+        lambda simulation: [
+            np.mean(simulation.b_now < simulation.reference["msst"]),
+            np.mean(simulation.f_now > simulation.reference["fmsy"]),
         ]
     ).tolist()
     return (
@@ -163,13 +165,13 @@ def _rebuilding(
     kinds = {"f": "F", "catch": "catch"} if fit.model.setup.knows_its_size else {"f": "F"}
     units = {"f": "per year", "catch": Units.of(fit.model).of_quantity("msy")}
     solved = sections.levels(
-        lambda one: [
-            [targets.rebuilding_level(one, kind, probability, year) for kind in kinds]
+        lambda simulation: [
+            [targets.rebuilding_level(simulation, kind, probability, year) for kind in kinds]
             for probability in PROBABILITIES
         ]
     )
-    for probability, own in zip(PROBABILITIES, solved, strict=True):
-        levels = dict(zip(kinds, own, strict=True))
+    for probability, by_kind in zip(PROBABILITIES, solved, strict=True):
+        levels = dict(zip(kinds, by_kind, strict=True))
         highest = " and ".join(
             f"the highest constant {kinds[kind]} is {_level(levels[kind], units[kind])}"
             for kind in kinds

@@ -94,8 +94,8 @@ class Ensemble:
             "red": (True, True),
         }
         rows = [
-            (name, *own, self._draws["weight"][(low == own[0]) & (high == own[1])].sum())
-            for name, own in quadrants.items()
+            (name, *sides, self._draws["weight"][(low == sides[0]) & (high == sides[1])].sum())
+            for name, sides in quadrants.items()
         ]
         return pd.DataFrame(
             rows, columns=["quadrant", "b_below_bmsy", "f_above_fmsy", "probability"]
@@ -172,13 +172,13 @@ def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equa
     else:
         shares = _by_evidence(fits) if stated == "evidence" else dict.fromkeys(fits, 1.0)
     shares = {name: shares[name] / sum(shares.values()) for name in fits}
-    own = {name: status_draws(fit) for name, fit in fits.items()}
+    by_fit = {name: status_draws(fit) for name, fit in fits.items()}
     draws = pd.concat(
-        [table.assign(weight=shares[name] / DRAWS) for name, table in own.items()],
+        [table.assign(weight=shares[name] / DRAWS) for name, table in by_fit.items()],
         ignore_index=True,
     )
     warnings = []
-    if rough := [name for name, table in own.items() if table.attrs and shares[name]]:
+    if rough := [name for name, table in by_fit.items() if table.attrs and shares[name]]:
         warnings.append(
             Finding(
                 "unreliable_draws",

@@ -121,13 +121,19 @@ def advance(
             every = problem.model.measures(stock, problem.model.perturb(state, factor))
             return {name: every[name] for name in measures}
 
-        def year(state: State, own: tuple[Policy, Float[Array, "draw"]]) -> tuple[State, Path]:
-            fish: Callable[..., tuple[State, Path]] = partial(fish_a_year, problem.model, own[0])
+        def year(
+            state: State, this_year: tuple[Policy, Float[Array, "draw"]]
+        ) -> tuple[State, Path]:
+            fish: Callable[..., tuple[State, Path]] = partial(
+                fish_a_year, problem.model, this_year[0]
+            )
             if not isinstance(problem.model, StepsManyDraws):
                 fish = jax.vmap(fish, in_axes=-1, out_axes=-1)
-            following, path = fish(stock, max_f, f_rows, state, own[1])
+            following, path = fish(stock, max_f, f_rows, state, this_year[1])
             if measures:
-                path = path._replace(measures=jax.vmap(measured, -1, -1)(stock, state, own[1]))
+                path = path._replace(
+                    measures=jax.vmap(measured, -1, -1)(stock, state, this_year[1])
+                )
             return following, path
 
         return jax.lax.scan(year, state, (policy, factors))

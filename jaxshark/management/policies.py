@@ -42,8 +42,8 @@ def reference_weights(
     years = fit.model.setup.years
     chosen = np.array(
         [
-            np.isin(years, one.reference_year or years[-1])
-            for one in (futures.interim or schedule, schedule)
+            np.isin(years, plan.reference_year or years[-1])
+            for plan in (futures.interim or schedule, schedule)
         ]
     )
     return chosen / chosen.sum(axis=1, keepdims=True)
@@ -92,9 +92,9 @@ def named_schedules(
         raise InputError(f'projection.schedules: another policy is named "{name}". Rename it.')
     schedules = constant | settings.schedules
     bases = {
-        one.reference_year or (setup.years[-1],)
-        for one in schedules.values()
-        if one.kind in ("catch_multiple", "f_multiple") and any(one.values)
+        schedule.reference_year or (setup.years[-1],)
+        for schedule in schedules.values()
+        if schedule.kind in ("catch_multiple", "f_multiple") and any(schedule.values)
     }
     fished = _years_fished(fit) if bases else []
     if idle := sorted({year for base in bases if set(base).isdisjoint(fished) for year in base}):
@@ -140,9 +140,9 @@ def _total_catch(fit: Fit, year: int) -> float:
     if year in fit.model.setup.recorded_catch:
         return fit.model.setup.recorded_catch[year]
     series = fit.trajectory()
-    found = series[(series["quantity"] == "predicted_total_catch") & (series["year"] == year)]
-    if found.empty:
+    predicted = series[(series["quantity"] == "predicted_total_catch") & (series["year"] == year)]
+    if predicted.empty:
         raise InputError(
             f"projection.catch_multiple: {year} has no known catch. Give catch instead."
         )
-    return float(found["estimate"].iloc[0])
+    return float(predicted["estimate"].iloc[0])

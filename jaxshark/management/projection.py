@@ -211,7 +211,9 @@ def project(fit: Fit, **settings: Any) -> Projection:
         ]
     )
     years, quantities = sections.first_year + np.arange(checked.years), list(results[0][0])
-    values = sections.pooled([[list(one.values()) for one in own] for own in results])
+    values = sections.pooled(
+        [[list(statistics.values()) for statistics in by_policy] for by_policy in results]
+    )
     index = pd.MultiIndex.from_product(
         [list(schedules), list(years), quantities], names=["policy", "year", "quantity"]
     )
@@ -239,8 +241,10 @@ def _draws_of(
             }
             for path in blocks
         ]
-        by_policy.append({name: np.vstack([one[name] for one in parts])[kept] for name in parts[0]})
-    return {name: np.stack([one[name] for one in by_policy]) for name in by_policy[0]}
+        by_policy.append(
+            {name: np.vstack([part[name] for part in parts])[kept] for name in parts[0]}
+        )
+    return {name: np.stack([series[name] for series in by_policy]) for name in by_policy[0]}
 
 
 def _exhaustion(shares: dict[str, float], last_year: int) -> list[Finding]:

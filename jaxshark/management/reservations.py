@@ -12,7 +12,9 @@ def reservations(fit: Fit, draws_fail: bool = False) -> list[str]:
     if not fit.converged:
         return ["the fit did not converge"]
     figures, scale = fit.diagnostics, fit.model.scale_parameter
-    constant = {one.name: one for one in fit.model.parameters.elements if one.year is None}
+    constant = {
+        element.name: element for element in fit.model.parameters.elements if element.year is None
+    }
 
     def named(*keys: str, of_the_stock: bool = False) -> list[str]:
         """Yearly values are left out; and for `of_the_stock`, so are a fleet's or an index's."""

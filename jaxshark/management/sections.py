@@ -65,17 +65,21 @@ class SectionedSimulation:
 
     def pooled(self, figures: Any) -> Float[np.ndarray, "..."]:
         """The mean over the first axis, which is sections."""
-        own = np.asarray(figures, float)
-        return own[0] if len(own) == 1 else np.average(own, axis=0, weights=self._sizes)
+        by_section = np.asarray(figures, float)
+        return (
+            by_section[0]
+            if len(by_section) == 1
+            else np.average(by_section, axis=0, weights=self._sizes)
+        )
 
     def levels(self, solve: Callable[[Simulation], Any]) -> list[Any]:
         """`mean` for solved levels, which are NaN if not even 0 will do, and infinite if any will.
 
         Either stands only if it is most sections' answer, with a tie going to the lower level.
         """
-        own = np.array(self.each(solve), float)
-        none, unlimited = np.isnan(own), np.isinf(own)
-        finite = np.where(none | unlimited, 0.0, own)
+        by_section = np.array(self.each(solve), float)
+        none, unlimited = np.isnan(by_section), np.isinf(by_section)
+        finite = np.where(none | unlimited, 0.0, by_section)
         level = self.pooled(np.where(unlimited, finite.max(axis=0), finite))
         level = np.where(unlimited.mean(axis=0) > 0.5, np.inf, level)
         return np.where(none.mean(axis=0) >= 0.5, np.nan, level).tolist()

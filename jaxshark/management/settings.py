@@ -136,7 +136,7 @@ class Futures(Settings):
     def check_against(self, model: Model, key: str) -> None:
         for where, levels in self.levels():
             _check_years(levels.reference_year or (), model, f"{key}{where}.reference_year")
-            if unknown := [one for one in levels.f_spr or () if one not in model.setup.spr]:
+            if unknown := [share for share in levels.f_spr or () if share not in model.setup.spr]:
                 raise InputError(
                     f"{key}{where}.f_spr: the fit has no F for a share of {listed(unknown)}. List "
                     "it under model.spr, which the models with ages take."
@@ -215,7 +215,7 @@ class ProjectionSettings(Futures, Levels):
         return self
 
     def levels(self) -> list[tuple[str, Levels]]:
-        named = [(f".schedules.{name}", one) for name, one in self.schedules.items()]
+        named = [(f".schedules.{name}", schedule) for name, schedule in self.schedules.items()]
         return [*super().levels(), ("", self), *named]
 
     def check_against(self, model: Model, key: str) -> None:

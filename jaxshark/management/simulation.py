@@ -156,7 +156,7 @@ class Simulation:
         weights = reference_weights(self.fit, self.futures, schedule)
         state, wanted = self._start.outlook.state, dict.fromkeys(measures)
         for block in range(blocks):
-            part = Policy(*(one[block * BLOCK : (block + 1) * BLOCK] for one in policy))
+            part = Policy(*(yearly[block * BLOCK : (block + 1) * BLOCK] for yearly in policy))
             state, path = self._advance(
                 self._problem, part, self._start, state, self._errors(block), weights, wanted
             )
@@ -172,7 +172,9 @@ class Simulation:
         """From [chunk, year, draw] on the devices to [year, draw] here, in one copy."""
         chunks, years, size = chunked.shape
         joined = np.empty((years, chunks, size), chunked.dtype)
-        np.concatenate([one.swapaxes(0, 1) for one in devices.shards(chunked)], axis=1, out=joined)
+        np.concatenate(
+            [shard.swapaxes(0, 1) for shard in devices.shards(chunked)], axis=1, out=joined
+        )
         return joined.reshape(years, -1)[:, : self.draws]
 
     def _errors(self, block: int) -> Float[Array, "chunk year draw"]:

@@ -37,7 +37,7 @@ def statistics_of(
                 part[f"{name}_q{100 * q:.6g}"] = row
         events = _events(simulation, path) | {"p_exhausted": exhausted}
         events |= _beyond(simulation, path, settings.thresholds)
-        shares = {name: _share(one) for name, one in events.items()}
+        shares = {name: _share(event) for name, event in events.items()}
         parts.append(part | {"b": path.b.mean(axis=1), "f": path.f.mean(axis=1)} | shares)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 

@@ -42,7 +42,7 @@ def _index_errors(problem: Problem, x: Vector, years: int) -> IndexErrors:
     """From each year's first value."""
     block = problem.observations(x)[By("index", "series")]
     every = block.seen, block.residuals, block.variance  # type: ignore[attr-defined]
-    seen, residuals, variances = (one[:, :years] for one in jnp.broadcast_arrays(*every))
+    seen, residuals, variances = (grid[:, :years] for grid in jnp.broadcast_arrays(*every))
     residuals = jnp.where(seen, residuals, 0.0)
     points, pairs = seen.sum(axis=1), (seen[:, 1:] & seen[:, :-1]).sum(axis=1)
     variance, fitted = (

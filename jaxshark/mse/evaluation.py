@@ -56,7 +56,7 @@ class Evaluation:
     _table: pd.DataFrame
     _gathered: dict[tuple[str, str], Gathered]
     _index_errors: pd.DataFrame
-    _found: dict[str, Tuning]
+    _tunings: dict[str, Tuning]
     _advice: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def performance(self, period: str = WHOLE, trial: str = BASE) -> pd.DataFrame:
@@ -82,8 +82,8 @@ class Evaluation:
     def trajectory(self) -> pd.DataFrame:
         """A row for each trial, procedure and year, with means, quantiles and probabilities."""
         parts = {
-            key: pd.DataFrame(own.trajectory(), pd.Index(own.years, name="year"))
-            for key, own in self._gathered.items()
+            key: pd.DataFrame(results.trajectory(), pd.Index(results.years, name="year"))
+            for key, results in self._gathered.items()
         }
         return flagged(pd.concat(parts, names=["trial", "procedure"]).reset_index(), self.converged)
 
@@ -107,12 +107,12 @@ class Evaluation:
                 name,
                 constant,
                 value,
-                *found.goal.constants[constant],
-                found.feasible,
-                found.evaluations,
+                *tuning.goal.constants[constant],
+                tuning.feasible,
+                tuning.evaluations,
             )
-            for name, found in self._found.items()
-            for constant, value in found.constants.items()
+            for name, tuning in self._tunings.items()
+            for constant, value in tuning.constants.items()
         ]
         columns = ["procedure", "constant", "value", "lower", "upper", "feasible", "evaluations"]
         return flagged(pd.DataFrame(rows, columns=columns), self.converged)
@@ -125,7 +125,7 @@ class Evaluation:
         return self.decision_table().drop(columns="warning", errors="ignore").map(rounded)
 
     def _remarks(self) -> list[str]:
-        tuned = [f"Tuned {name}: {found}" for name, found in self._found.items()]
+        tuned = [f"Tuned {name}: {tuning}" for name, tuning in self._tunings.items()]
         return tuned + as_lines(self.warnings)
 
     def __repr__(self) -> str:
@@ -170,12 +170,12 @@ def evaluate(
     """
     checked = EvaluationSettings.parse({"procedures": procedures, **settings}, "evaluation")
     models = operating_models(fit, checked, "evaluation")
-    chosen, found = checked.checked_procedures("evaluation"), {}
+    chosen, tunings = checked.checked_procedures("evaluation"), {}
     for name, procedure in chosen.items():
         if procedure.tune:
-            found[name] = search(fit, checked, procedure, _key(name), name in checked.apply)
-            chosen[name] = procedure.changed({**found[name].constants, "tune": None}, _key(name))
-    result = _evaluated(models, checked, chosen, found)
+            tunings[name] = search(fit, checked, procedure, _key(name), name in checked.apply)
+            chosen[name] = procedure.changed({**tunings[name].constants, "tune": None}, _key(name))
+    result = _evaluated(models, checked, chosen, tunings)
     if not checked.apply:
         return result
     if not isinstance(fit, Fit):
@@ -255,7 +255,7 @@ def _evaluated(
     models: list[OperatingModel],
     settings: EvaluationSettings,
     procedures: dict[str, Procedure],
-    found: dict[str, Tuning],
+    tunings: dict[str, Tuning],
 ) -> Evaluation:
     setup, converged = models[0].fit.model.setup, all(model.fit.converged for model in models)
     gathered = {
@@ -264,25 +264,25 @@ def _evaluated(
         for name in procedures
     }
     warnings, index_errors = [] if converged else [NOT_CONVERGED], []
-    reads_indices = any(one.reads_indices for one in procedures.values())
+    reads_indices = any(procedure.reads_indices for procedure in procedures.values())
     for model in models:
         for trial_name, trial in settings.worlds.items():
             ready = {
-                name: model.prepared(one, _key(name), trial, name in settings.apply)
-                for name, one in procedures.items()
+                name: model.prepared(procedure, _key(name), trial, name in settings.apply)
+                for name, procedure in procedures.items()
             }
-            warnings += [warning for one in ready.values() for warning in one.warnings]
+            warnings += [warning for prepared in ready.values() for warning in prepared.warnings]
             for section, world in enumerate(model.worlds(trial)):
-                for name, one in ready.items():
-                    gathered[trial_name, name].add(model, world, one, world.simulate(one))
+                for name, prepared in ready.items():
+                    gathered[trial_name, name].add(model, world, prepared, world.simulate(prepared))
                 warnings += world.simulation.warnings
                 if reads_indices and not section:
                     errors_of = _errors_of(world, next(iter(ready.values())))
                     index_errors += [(model.name, trial_name, *row) for row in errors_of]
     rows = [
         (trial, period, name, *figures)
-        for (trial, name), own in gathered.items()
-        for period, *figures in own.performance()
+        for (trial, name), results in gathered.items()
+        for period, *figures in results.performance()
     ]
     table = pd.DataFrame(
         rows, columns=["trial", "period", "procedure", "measure", "value", "mc_error"]
@@ -294,18 +294,18 @@ def _evaluated(
         *_taken_for_surveys(gathered, settings),
         *_failures(gathered),
         *_shortfalls(table),
-        *_misses(table, found),
+        *_misses(table, tunings),
     ]
     if not reads_indices:
         warnings += _unused_data_settings(settings)
     return Evaluation(
-        {name: one.as_given() for name, one in procedures.items()},
+        {name: procedure.as_given() for name, procedure in procedures.items()},
         converged,
         list(dict.fromkeys(warnings)),
         table,
         gathered,
         errors if len(models) > 1 else errors.drop(columns="fit"),
-        found,
+        tunings,
     )
 
 
@@ -331,9 +331,9 @@ def _taken_for_surveys(
     """Where it matters, and neither the name nor a setting says so."""
     names = {
         series: None
-        for (trial, _), own in gathered.items()
+        for (trial, _), results in gathered.items()
         if (settings.worlds[trial].observation or settings.observation).catch_rates is None
-        for series in own.observed_while_closed
+        for series in results.observed_while_closed
         if not is_survey(series)
     }
     if names:
@@ -348,24 +348,24 @@ def _taken_for_surveys(
 
 
 def _failures(gathered: dict[tuple[str, str], Gathered]) -> Iterator[Finding]:
-    for (trial, name), own in gathered.items():
+    for (trial, name), results in gathered.items():
         where = "" if trial == BASE else f" in the trial {trial}"
-        if own.without_data and (trial == BASE or not gathered[BASE, name].without_data):
+        if results.without_data and (trial == BASE or not gathered[BASE, name].without_data):
             yield (
                 Finding(
                     "rule_lacked_data",
-                    f"Under {name}{where}, {own.without_data:,} of {own.decisions:,} decisions "
-                    "lacked the values of the index that the rule needs. The last advice then "
-                    "stood.",
+                    f"Under {name}{where}, {results.without_data:,} of {results.decisions:,} "
+                    "decisions lacked the values of the index that the rule needs. The last advice "
+                    "then stood.",
                     subject=name,
                 )
             )
-        if own.failures:
+        if results.failures:
             yield (
                 Finding(
                     "failed_refits",
-                    f"Under {name}{where}, {own.failures:,} of {own.refits:,} refits did not "
-                    "converge. The last advice then stood.",
+                    f"Under {name}{where}, {results.failures:,} of {results.refits:,} refits did "
+                    "not converge. The last advice then stood.",
                     subject=name,
                 )
             )
@@ -384,16 +384,16 @@ def _shortfalls(table: pd.DataFrame) -> Iterator[Finding]:
         )
 
 
-def _misses(table: pd.DataFrame, found: dict[str, Tuning]) -> Iterator[Finding]:
+def _misses(table: pd.DataFrame, tunings: dict[str, Tuning]) -> Iterator[Finding]:
     """Of what tuning aimed at."""
-    for name, own in found.items():
-        yield from own.warnings
-        goal = own.goal
+    for name, tuning in tunings.items():
+        yield from tuning.warnings
+        goal = tuning.goal
         rows = table.set_index(["trial", "period", "procedure", "measure"])
         for sign, limits in ((1, goal.at_most), (-1, goal.at_least)):
             for measure, limit in limits.items():
                 value, error = rows.loc[BASE, goal.period or WHOLE, name, measure]  # type: ignore[index]
-                if own.feasible and sign * (value - limit) > TOLERATED_ERRORS * error:
+                if tuning.feasible and sign * (value - limit) > TOLERATED_ERRORS * error:
                     yield (
                         Finding(
                             "limit_missed",

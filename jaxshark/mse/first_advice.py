@@ -144,16 +144,16 @@ def _from_record(
         stock=_NoStock(),  # type: ignore[arg-type]
     )
     constants = {
-        name: jnp.asarray(one, float) for name, one in procedure.constants(past, key).items()
+        name: jnp.asarray(value, float) for name, value in procedure.constants(past, key).items()
     }
     decision = procedure.decider()(seen, **constants)
     if not decision.has_data:
         recent = zip(past.record.years[-RECENT_YEARS:], past.index[-RECENT_YEARS:], strict=True)
-        found = [f"{value:.4g} in {at}" for at, value in recent if value >= 0]
+        observed = [f"{value:.4g} in {at}" for at, value in recent if value >= 0]
         raise TooFewValues(
             f"{key}: there is no advice for {year}. The rule {procedure.rule_name} needs "
             f"{procedure.needs}. In {seen.data_year - RECENT_YEARS + 1}-{seen.data_year} the index "
-            f"has {listed(found) or 'no value'}. Choose another index or rule."
+            f"has {listed(observed) or 'no value'}. Choose another index or rule."
         )
     if not 0 <= (unlimited := float(np.asarray(decision.catch))) < np.inf:
         raise no_catch(procedure, key, unlimited, year)

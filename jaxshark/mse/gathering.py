@@ -45,13 +45,15 @@ class Gathered:
         yearly = {name: getattr(made, name) for name in SERIES}
         chances = {"p_green": events["p_green"] > 0, "p_below_limit": events["risk1"] > 0}
         values: dict[object, np.ndarray] = {
-            name: 1.0 * one for name, one in (yearly | chances).items()
+            name: 1.0 * series for name, series in (yearly | chances).items()
         }
         for period, span in self.settings.spans.items():
-            own = scores(made.within(span))
+            by_measure = scores(made.within(span))
             if prepared.procedure.refits:
-                own["failed_refits"] = failed[:, span].sum(axis=1) / max(decides[span].sum(), 1)
-            values |= {(period, name): one for name, one in own.items()}
+                by_measure["failed_refits"] = failed[:, span].sum(axis=1) / max(
+                    decides[span].sum(), 1
+                )
+            values |= {(period, name): score for name, score in by_measure.items()}
         self._tallies[model.name].add(values, world.draw_labels)
         self._weights[model.name] = model.weight
         self.decisions += int(decides.sum()) * len(failed)
@@ -72,7 +74,9 @@ class Gathered:
                 "refit_failed": failed,
             }
             count = math.ceil(KEPT * model.weight)
-            self._kept[model.name] = {name: np.array(one[:count]) for name, one in yearly.items()}
+            self._kept[model.name] = {
+                name: np.array(series[:count]) for name, series in yearly.items()
+            }
 
     def performance(self) -> Iterator[tuple[str, str, float, float]]:
         """The period, the measure, its value and its Monte Carlo error."""
@@ -83,7 +87,7 @@ class Gathered:
 
     def trajectory(self) -> Mapping[str, Float[np.ndarray, "year"]]:
         """Means and probabilities of all the futures, and quantiles of those that are kept."""
-        counts = {name: len(own["catch"]) for name, own in self._kept.items()}
+        counts = {name: len(kept["catch"]) for name, kept in self._kept.items()}
         weights = np.repeat(
             [self._weights[name] / n for name, n in counts.items()], [*counts.values()]
         )
@@ -97,12 +101,13 @@ class Gathered:
                     self._joined(name), QUANTILES, axis=0, weights=weights, method="inverted_cdf"
                 )
                 columns |= {
-                    f"{name}_q{100 * q:g}": own for q, own in zip(QUANTILES, levels, strict=True)
+                    f"{name}_q{100 * q:g}": level
+                    for q, level in zip(QUANTILES, levels, strict=True)
                 }
         return columns
 
     def futures(self) -> pd.DataFrame:
-        fits = [name for name, own in self._kept.items() for _ in own["catch"]]
+        fits = [name for name, kept in self._kept.items() for _ in kept["catch"]]
         places = {
             "future": np.arange(len(fits)).repeat(len(self.years)),
             **({"fit": np.repeat(fits, len(self.years))} if len(self._kept) > 1 else {}),
@@ -112,7 +117,7 @@ class Gathered:
         return pd.DataFrame(places | {name: self._joined(name).ravel() for name in names})
 
     def _joined(self, name: str) -> Float[np.ndarray, "future year"]:
-        return np.vstack([own[name] for own in self._kept.values()])
+        return np.vstack([kept[name] for kept in self._kept.values()])
 
     def _strata(self) -> list[tuple[float, RunningMeans]]:
         return [(self._weights[name], tally) for name, tally in self._tallies.items()]

@@ -160,8 +160,8 @@ def closed_loop(loop: Loop, future: Future) -> LoopPath:
         """In `starts`, which keeps the first year, and a ring of as many as any lag needs."""
         return jnp.where(place > 0, 1 + (place - 1) % (MOST_LAG + 1), 0)
 
-    def year(carried: _Carried, own: tuple[Timetable, Errors]) -> tuple[_Carried, LoopPath]:
-        when, errors = own
+    def year(carried: _Carried, this_year: tuple[Timetable, Errors]) -> tuple[_Carried, LoopPath]:
+        when, errors = this_year
         process_error = jnp.asarray(errors.process)
         state = model.perturb(carried.state, process_error)
 

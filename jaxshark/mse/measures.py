@@ -127,11 +127,11 @@ class RunningMeans:
         total = self.count + added
         if draws is not None:
             self._add_pairs(values, draws)
-        for key, own in values.items():
-            mean = own.mean(axis=0)
+        for key, by_future in values.items():
+            mean = by_future.mean(axis=0)
             shift = mean - self.means.get(key, 0.0)
             between = shift**2 * self.count * added / total
-            self.squares[key] = self.squares.get(key, 0.0) + own.var(axis=0) * added + between
+            self.squares[key] = self.squares.get(key, 0.0) + by_future.var(axis=0) * added + between
             self.means[key] = self.means.get(key, 0.0) + shift * (added / total)
         self.count = total
 
@@ -150,8 +150,8 @@ class RunningMeans:
         if len(starts) == len(draws):
             return
         self.pairs += int(sizes @ (sizes - 1))
-        for key, own in values.items():
-            deviations = own[order] - own.mean(axis=0)
+        for key, by_future in values.items():
+            deviations = by_future[order] - by_future.mean(axis=0)
             squared_sums = (np.add.reduceat(deviations, starts) ** 2).sum(axis=0)
             products = squared_sums - (deviations**2).sum(axis=0)
             self.products[key] = self.products.get(key, 0.0) + products

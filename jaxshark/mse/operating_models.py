@@ -45,8 +45,14 @@ class OperatingModel:
         return prepare(procedure, key, self.fit, self.template, record, futures, trial, is_applied)
 
     def worlds(self, trial: Trial) -> Iterator[World]:
-        own = {"draws": self.simulations, "seed": self.seed, "process_error": trial.process_error}
-        sections = SectionedSimulation(self.fit, self.settings.futures(self.key, **own), self.key)
+        changes = {
+            "draws": self.simulations,
+            "seed": self.seed,
+            "process_error": trial.process_error,
+        }
+        sections = SectionedSimulation(
+            self.fit, self.settings.futures(self.key, **changes), self.key
+        )
         for section in range(len(sections)):
             yield World(sections.simulation(section), self.record(trial), trial, section)
 

@@ -169,10 +169,10 @@ def _sampled(
     stated, resumes = observation.interval, observation.series is not None
     common = None if isinstance(stated, Mapping) else stated
     by_series = stated if isinstance(stated, Mapping) else {}
-    own = by_name(by_series, record.series, "observation.interval", "series")
+    intervals = by_name(by_series, record.series, "observation.interval", "series")
     indices = np.zeros((years, len(record.series)), bool)
     for row in np.flatnonzero(record.continuing & (resumes | ~record.idle)):
-        interval = own.get(record.series[row], common)
+        interval = intervals.get(record.series[row], common)
         indices[:, row] = future_years(record.indices[row] >= 0, past, years, interval, resumes)
     lengths = future_years(np.isfinite(observed.mean_length), past, years, common, False)
     return Sampled(indices, lengths)

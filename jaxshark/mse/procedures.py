@@ -223,8 +223,8 @@ class AcceptableCatch(Procedure):
 
     @property
     def stated_constants(self) -> dict[str, Any]:
-        one = {} if self.at_b_over_bmsy else {"p_star": self.p_star[0]}
-        return super().stated_constants | one
+        single = {} if self.at_b_over_bmsy else {"p_star": self.p_star[0]}
+        return super().stated_constants | single
 
 
 class FortyTenCatch(AcceptableCatch):

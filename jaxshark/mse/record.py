@@ -57,15 +57,15 @@ class Lengths(NamedTuple):
                     "Name the fleets alike, and leave out any survey.",
                 )
             )
-        own = table[table["fleet"].isin(used)]
-        if late := sorted(set(own["year"][own["year"] > years[-1]])):
+        samples = table[table["fleet"].isin(used)]
+        if late := sorted(set(samples["year"][samples["year"] > years[-1]])):
             warnings.append(
                 Finding(
                     "late_lengths",
                     f"The lengths of {listed(late)} are left out, as later than the rest.",
                 )
             )
-        counts = own.pivot_table("count", "year", "length", aggfunc="sum")
+        counts = samples.pivot_table("count", "year", "length", aggfunc="sum")
         by_year = counts.reindex(years).fillna(0.0).to_numpy(float)
         classes = counts.columns.to_numpy(float)
         return cls(classes, by_year, tuple(warnings)) if by_year.any() else None
@@ -179,7 +179,7 @@ class FisheryRecord:
         indices = np.where(indices > 0, indices, np.where(found_none, 0.0, np.nan))
 
         last = np.where(indices > 0, np.arange(len(years)), -1).max(axis=1)
-        patience = [max(RECENT_YEARS, *usual_gaps(own >= 0)) for own in indices]
+        patience = [max(RECENT_YEARS, *usual_gaps(index >= 0)) for index in indices]
         recent = (last >= 0) & (last.max(initial=0) - last < patience)
         lengths = Lengths.sampled(data, years)
         return cls(

@@ -190,7 +190,7 @@ class EvaluationSettings(Settings):
         for name, procedure in self.checked_procedures(key).items():
             with problems.gathered():
                 _check_procedure(procedure, model, f"{key}.procedures.{name}")
-        stated = {f"{key}.trials.{name}": one.observation for name, one in self.trials.items()}
+        stated = {f"{key}.trials.{name}": trial.observation for name, trial in self.trials.items()}
         for where, observation in (stated | {key: self.observation}).items():
             for part, names in observation or ():
                 if isinstance(names, dict | tuple):

@@ -88,9 +88,9 @@ class Surface:
         self.lower, self.upper = np.array([self.goal.constants[name] for name in self.names]).T
         self.span = settings.spans[self.goal.period or WHOLE]
         seed = operating_models(fit, settings, "evaluation")[0].seed
-        own = {"seed": derived_seed(seed, SEARCH_STREAM)}
-        own["simulations"] = min(settings.simulations, MOST_DRAWS)
-        models = operating_models(fit, settings.model_copy(update=own), "evaluation")
+        changes = {"seed": derived_seed(seed, SEARCH_STREAM)}
+        changes["simulations"] = min(settings.simulations, MOST_DRAWS)
+        models = operating_models(fit, settings.model_copy(update=changes), "evaluation")
         asked = {self.goal.objective, *self.goal.at_most, *self.goal.at_least}
         if not models[0].fit.model.setup.knows_its_size and asked & set(IN_CATCHES):
             raise InputError(f"{key}.tune: this model has no catches. Maximize catch_over_msy.")
@@ -100,7 +100,7 @@ class Surface:
             (world,) = model.worlds(trial)
             self._parts.append((prepared, world, world.futures(prepared)))
         self.weights = np.concatenate(
-            [np.full(one.simulations, one.weight / one.simulations) for one in models]
+            [np.full(model.simulations, model.weight / model.simulations) for model in models]
         )
         self.seen: dict[tuple[float, ...], Figures] = {}
 
@@ -160,10 +160,10 @@ class Surface:
         return Figures(figures(0 * position), np.transpose(slopes))
 
     def _figures(self, outcomes: Outcomes) -> list[float | np.ndarray]:
-        goal, events, own = self.goal, margins(outcomes), scores(outcomes)
+        goal, events, by_measure = self.goal, margins(outcomes), scores(outcomes)
 
         def measure(name: str) -> float:
-            return float(np.max(self.weights @ own[name]))
+            return float(np.max(self.weights @ by_measure[name]))
 
         def quantile(values: np.ndarray, share: float, by_year: bool) -> np.ndarray:
             weights = np.broadcast_to(self.weights[:, None], values.shape)

@@ -103,9 +103,9 @@ class World:
 
     def in_batches(self, work: Callable[[Future], PyTree], loop: Loop, futures: Future) -> PyTree:
         """Every batch has one shape, so any number of futures runs the same compiled code."""
-        one = jax.tree.map(lambda leaf: leaf[0], futures)
+        first = jax.tree.map(lambda leaf: leaf[0], futures)
         on_cpu = CPU_CHUNK_OF_REFITS if isinstance(loop.estimator, Refit) else CPU_CHUNK
-        chunk = devices.chunk_size(on_cpu, self.size, lambda: closed_loop(loop, one))
+        chunk = devices.chunk_size(on_cpu, self.size, lambda: closed_loop(loop, first))
         size, results = chunk * devices.mesh().size, []
         for batch in range(math.ceil(self.size / size)):
             taken = np.arange(batch * size, (batch + 1) * size).reshape(-1, chunk) % self.size
@@ -147,7 +147,7 @@ class World:
     @functools.cached_property
     def index_errors(self) -> IndexErrors:
         """Each draw's own, unless `observation` states them."""
-        _, own, first = self._surveyed
+        _, fitted, first = self._surveyed
         undefined = self.record.continuing & ~np.isfinite(first).all(axis=0)
         if names := self.record.names(undefined):
             raise InputError(
@@ -162,9 +162,11 @@ class World:
             row = np.array([named.get(name, np.nan) for name in self.record.series])
             return np.where(np.isnan(row), values, row)
 
-        sd = stated(self._observation.sd, own.sd)
-        last = own.last_residual * sd / np.maximum(own.sd, 1e-100)
-        return own._replace(sd=sd, rho=stated(self._observation.rho, own.rho), last_residual=last)
+        sd = stated(self._observation.sd, fitted.sd)
+        last = fitted.last_residual * sd / np.maximum(fitted.sd, 1e-100)
+        return fitted._replace(
+            sd=sd, rho=stated(self._observation.rho, fitted.rho), last_residual=last
+        )
 
     @functools.cached_property
     def _surveyed(self) -> tuple[Survey, IndexErrors, Float[np.ndarray, "future series"]]:
@@ -226,7 +228,7 @@ class World:
 def _streams(record: FisheryRecord) -> Int[np.ndarray, "series"]:
     """Each series' random numbers go by its values, and so not by its name, unit or place."""
     shapes = [
-        (np.flatnonzero(own > 0).tolist(), np.diff(np.log(own[own > 0])).round(6).tolist())
-        for own in record.indices
+        (np.flatnonzero(index > 0).tolist(), np.diff(np.log(index[index > 0])).round(6).tolist())
+        for index in record.indices
     ]
     return np.argsort(sorted(range(len(shapes)), key=shapes.__getitem__)).astype(int)

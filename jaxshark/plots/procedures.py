@@ -53,8 +53,8 @@ def trade_off_of(
         style.known(name, sorted(known), "measure")
     groups = performance.groupby("procedure", sort=False)
     for (procedure, rows), line in zip(groups, style.lines(), strict=False):
-        own = rows.set_index("measure").loc[[x, y]]
-        (across, up), (wide, tall) = own["value"], 2 * own["mc_error"].fillna(0)
+        point = rows.set_index("measure").loc[[x, y]]
+        (across, up), (wide, tall) = point["value"], 2 * point["mc_error"].fillna(0)
         marks = {"color": line["color"], "marker": line["marker"], "linestyle": ""}
         ax.errorbar(across, up, tall, wide, label=style.short(procedure), clip_on=False, **marks)  # type: ignore[arg-type]
     for name, axis in ((x, ax.xaxis), (y, ax.yaxis)):
@@ -73,7 +73,7 @@ def futures_of(
     ax = ax or style.new_axes(style.SMALL)
     style.known(quantity, [name for name in _SERIES if name in years], "quantity")
     for low, high in ((5, 95), (25, 75)):
-        lower, upper = (years[f"{quantity}_q{one}"] for one in (low, high))
+        lower, upper = (years[f"{quantity}_q{percent}"] for percent in (low, high))
         ax.fill_between(years["year"], lower, upper, color=style.BLUE, alpha=0.18, linewidth=0)
     ax.plot(years["year"], years[f"{quantity}_q50"], color=style.BLUE, linewidth=2)
     colours = (style.ORANGE, style.GREEN, style.RED)

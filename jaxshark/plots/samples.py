@@ -42,7 +42,7 @@ def sampled_fleets(fit: Fit) -> list[tuple[str, str]]:
 
 def _chosen(fit: Fit, kind: str, fleet: str | None, kinds: dict[str, str]) -> str:
     style.known(kind, kinds, "kind of sample")
-    fleets = [name for own, name in sampled_fleets(fit) if own == kind]
+    fleets = [name for sampled, name in sampled_fleets(fit) if sampled == kind]
     style.known(fleet := fleet or next(iter(fleets), ""), fleets, f"fleet with {kind}")
     return fleet
 
@@ -66,10 +66,14 @@ def composition_fit(fit: Fit, kind: str = "lengths", fleet: str | None = None, *
     fleet = _chosen(fit, kind, fleet, _BINS)
     counts = _counts(fit, kind, fleet, ["sex", "bin"])
     total = max(counts["observed"].sum(), 1e-300)
-    for sex, own in counts.groupby("sex"):
+    for sex, of_sex in counts.groupby("sex"):
         colour, marker = _COLOURS[str(sex)], "s" if sex == "male" else "o"
-        ax.plot(own["bin"], own["expected"] / total, "--" if sex == "male" else "-", color=colour)
-        ax.plot(own["bin"], own["observed"] / total, marker, color=colour, markersize=3, label=sex)
+        ax.plot(
+            of_sex["bin"], of_sex["expected"] / total, "--" if sex == "male" else "-", color=colour
+        )
+        ax.plot(
+            of_sex["bin"], of_sex["observed"] / total, marker, color=colour, markersize=3, label=sex
+        )
     ax.set(title=short(fleet), xlabel=_BINS[kind])
     style.from_zero(ax, "Share")
     ax.legend()
@@ -89,8 +93,8 @@ def composition_residuals(
     for sign, colour, marker in ((1, style.BLUE, "^"), (-1, style.RED, "v")):
         shown = sign * score > _SMALLEST_SHOWN
         areas = 8 * score[shown].abs().clip(upper=8)
-        own = counts[shown]
-        ax.scatter(own["year"], own["bin"], areas, colour, marker=marker, linewidths=0)
+        cells = counts[shown]
+        ax.scatter(cells["year"], cells["bin"], areas, colour, marker=marker, linewidths=0)
         ax.scatter([], [], 16, colour, marker=marker, linewidths=0, label=f"{2 * sign:+} sd")
     ax.set(title=f"{short(fleet)}, {sex}", ylabel=_BINS[kind])
     style.by_year(ax)

@@ -22,7 +22,7 @@ Rows = list[list[float | None]]
 
 def brief(folder: Path, run: Overview, detailed: bool) -> dict[str, object]:
     """`detailed` adds the fits to the indices, and the first decision table."""
-    units, own = Units(**run.units), folder / run.name
+    units, run_folder = Units(**run.units), folder / run.name
     shown: dict[str, object] = {
         "name": run.name,
         "converged": run.converged,
@@ -33,11 +33,11 @@ def brief(folder: Path, run: Overview, detailed: bool) -> dict[str, object]:
         "estimates": [],
     }
     if not run.failure:  # its folder may hold an earlier result
-        shown["estimates"] = _estimates(own / "summary.csv", units)
-        shown["ratios"] = _ratios(own / "trajectory.csv")
+        shown["estimates"] = _estimates(run_folder / "summary.csv", units)
+        shown["ratios"] = _ratios(run_folder / "trajectory.csv")
         if detailed:
-            shown["indices"] = _indices(own / "residuals_by_year.csv")
-            shown["decisions"] = _decisions(own / "decision_table.csv", units)
+            shown["indices"] = _indices(run_folder / "residuals_by_year.csv")
+            shown["decisions"] = _decisions(run_folder / "decision_table.csv", units)
     return shown
 
 

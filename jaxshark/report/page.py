@@ -50,9 +50,9 @@ def report_files(folder: Path, contents: Contents, only: Sequence[str]) -> dict[
         compared = [Picture.of("comparison.svg", caption, ax)] if ax else []
         units = chapters[0][1].units if chapters else Units()
         ensembles = [
-            (run, procedures_section(own, units, functools.partial(kept, of_ensembles, own)))
+            (run, procedures_section(path, units, functools.partial(kept, of_ensembles, path)))
             for run in runs
-            if run not in fitted and ((own := folder / run.name) / "performance.csv").is_file()
+            if run not in fitted and ((path := folder / run.name) / "performance.csv").is_file()
         ]
     in_full = {run.name for run in chosen}
     others = [run for run in runs if run.name not in in_full]

@@ -68,9 +68,9 @@ def procedures_section(
         section.pictures.append(keep(f"trade_off_{measure}", caption, ax))
     caption = "The median, the bands that hold 50% and 90% of the futures, and three single ones."
     for name in base["procedure"].unique()[:MOST_DRAWN]:
-        own = years[(years["trial"] == BASE) & (years["procedure"] == name)]
-        for quantity in ("b_over_bmsy", "catch" if "catch" in own else "f_over_fmsy"):
-            ax = futures_of(own, single[single["procedure"] == name], quantity, units.catch)
+        bands = years[(years["trial"] == BASE) & (years["procedure"] == name)]
+        for quantity in ("b_over_bmsy", "catch" if "catch" in bands else "f_over_fmsy"):
+            ax = futures_of(bands, single[single["procedure"] == name], quantity, units.catch)
             ax.set_ylim(0, 1.15 * years[f"{quantity}_q95"].max() or None)  # one scale for all
             section.pictures.append(keep(f"futures_{name}_{quantity}", caption, ax))
             caption = ""
@@ -85,8 +85,8 @@ def _for_a_manager(
     unit = f" ({units.catch})" * bool(units.catch)
     headings = [_HEADINGS[name] + unit * (name == "mean_catch") for name in wide.columns]
     cells = [
-        [(str(procedure), "text"), *(_cell(str(name), value) for name, value in own.items())]
-        for procedure, own in wide.head(MOST_ROWS).iterrows()
+        [(str(procedure), "text"), *(_cell(str(name), value) for name, value in measures.items())]
+        for procedure, measures in wide.head(MOST_ROWS).iterrows()
     ]
     return PageTable(caption, file, ["procedure", *headings], cells, len(wide), folded)
 

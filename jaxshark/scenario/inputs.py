@@ -81,8 +81,8 @@ class InputCache:
         """With each `life_table`, or `{life_table: FILE}`, simulated."""
         priors = dict(sections.priors)
         for name, stated in sections.priors.items():
-            own = stated == "life_table"
-            if not own and not (isinstance(stated, dict) and "life_table" in stated):
+            is_inline = stated == "life_table"
+            if not is_inline and not (isinstance(stated, dict) and "life_table" in stated):
                 continue
             with _under(f"priors.{name}: "):
                 if name == "r" and sections.model.get("shape") in ("fox", "pella_tomlinson"):
@@ -92,7 +92,7 @@ class InputCache:
                     )
                 content = (
                     {"life_table": sections.life_table}
-                    if own
+                    if is_inline
                     else read_yaml(_path(folder, stated["life_table"]))
                 )
                 if not isinstance(content, dict) or not isinstance(
@@ -100,7 +100,9 @@ class InputCache:
                 ):
                     raise InputError("there is no life_table section to take it from. Add one.")
                 table: LifeTable = self._once(["life_table", given], partial(life_table, **given))
-                more = {} if own else {key: stated[key] for key in stated if key != "life_table"}
+                more = (
+                    {} if is_inline else {key: stated[key] for key in stated if key != "life_table"}
+                )
                 priors[name] = table.prior(name).plain() | more
             notes += [
                 finding
@@ -157,7 +159,7 @@ def _table(folder: Path, name: str, given: Any, notes: list[Finding]) -> Any:
             notes += index.warnings
             return index.table()
         if isinstance(given, list):
-            return [_path(folder, one) for one in given]
+            return [_path(folder, file) for file in given]
         return _path(folder, given)
 
 

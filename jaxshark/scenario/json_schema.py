@@ -49,7 +49,7 @@ def json_schema() -> dict[str, Any]:
         *METHODS.values(),
         *RULES.values(),
     ]
-    references, whole = models_json_schema([(one, "validation") for one in classes])
+    references, whole = models_json_schema([(kind, "validation") for kind in classes])
     definitions = _loosened(whole["$defs"])
 
     def reference(kind: type[Settings]) -> dict[str, Any]:
@@ -96,8 +96,8 @@ def _loose(schema: Any) -> Any:
     if not isinstance(schema, dict):
         return schema
     loose = {
-        _LIMITS.get(key, key): one
-        for key, one in schema.items()
+        _LIMITS.get(key, key): part
+        for key, part in schema.items()
         if key not in ("title", "required", "type", "description")
     }
     for key in loose.keys() & {"items", "additionalProperties"}:

@@ -50,7 +50,7 @@ def merged(base: Any, change: Any, path: str = "") -> Any:
 
 @functools.lru_cache(maxsize=1024)
 def _alternatives_under(path: str) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
-    return [(own, rest) for pattern, own, rest in _ALTERNATIVES if fnmatchcase(path, pattern)]
+    return [(forms, rest) for pattern, forms, rest in _ALTERNATIVES if fnmatchcase(path, pattern)]
 
 
 def nested(dotted_key: str, value: Any) -> dict[str, Any]:

@@ -74,21 +74,24 @@ def read_runs(
         prefix = f"{slug(label)}." if len(files) > 1 else ""
         with problems.gathered():
             scenario, content, data = _scenario(file)
-            own = [
+            of_file = [
                 replace(
                     run, name=prefix + run.name, prefix=prefix, changes=tuple(changes), data=data
                 )
                 for run in _runs_of(file, scenario, content, overrides)
             ]
-            for run in own:
+            for run in of_file:
                 _check_name(file, run.name)
             if "ensemble" in content:
                 with problems.gathered(f"{file}: "):
-                    pool = _pool(f"{prefix}ensemble", scenario.ensemble or EnsembleSettings(), own)
-                    own = [
-                        replace(run, pool=pool) if run.name in pool.members else run for run in own
+                    pool = _pool(
+                        f"{prefix}ensemble", scenario.ensemble or EnsembleSettings(), of_file
+                    )
+                    of_file = [
+                        replace(run, pool=pool) if run.name in pool.members else run
+                        for run in of_file
                     ]
-            runs += own
+            runs += of_file
     problems.raise_any()
     for name, count in Counter(folded(run.name) for run in runs).items():
         if count > 1:
@@ -183,9 +186,9 @@ def _runs_of(
         [(key, *numbered) for numbered in enumerate(values)]
         for key, values in scenario.grid.items()
     ]
-    for (name, own), point in itertools.product(declared.items(), itertools.product(*axes)):
+    for (name, stated), point in itertools.product(declared.items(), itertools.product(*axes)):
         _check_name(file, name)
-        sections = merged(common, own or {})
+        sections = merged(common, stated or {})
         for change in [*(nested(key, value) for key, _, value in point), *overrides]:
             sections = merged(sections, change)
         labels = [f"{slug(key)}={_label(position, value)}" for key, position, value in point]

@@ -112,7 +112,7 @@ def _read_with_roles(section: dict[str, Any]) -> tuple[dict[str, Any], Data, lis
             settled = with_code(guessed.notes, "index_time_dropped") if timed else []
             notes = tuple(note for note in guessed.notes if note not in settled)
             # A column that is left out keeps a warning, in other words.
-            silenced = [one for one in guessed.cautions if one not in stated.notes]
+            silenced = [note for note in guessed.cautions if note not in stated.notes]
             doubts = [note for note in silenced if Finding.of(note).code != "column_left_out"]
             roles = stated.roles if timed else guessed.roles
             return with_columns, replace(stated, notes=notes, roles=roles), doubts

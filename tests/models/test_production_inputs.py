@@ -11,8 +11,8 @@ import jaxshark as js
 from jaxshark.diagnostics.suite import diagnosed
 from jaxshark.observations.index_layout import extended_places
 from jaxshark.runtime.backend import jax, jnp
+from tests import biomass_stock
 from tests import biomass_stock as simulated
-from tests import biomass_stock as stock
 from tests.biomass_stock import CATCH, YEARS, K, R, path
 
 # Twice in most years, and once after the last catch.
@@ -188,4 +188,4 @@ def test_a_range_of_depletion_rules_out_the_stocks_that_end_outside_it():
 def test_a_depletion_prior_beyond_the_last_year_is_refused_with_the_nearest_key():
     priors = {"Depletion 2020": js.lognormal(median=0.5, sd=0.2)}
     with pytest.raises(js.InputError, match='Did you mean "depletion_20'):
-        js.SurplusProduction(stock.model().data, priors=priors)
+        js.SurplusProduction(biomass_stock.model().data, priors=priors)

@@ -54,7 +54,7 @@ def test_it_says_when_the_limits_cannot_be_met_or_a_range_decides(fit):
 
 @pytest.mark.slow
 def test_gradients_through_the_refits_are_those_of_finite_differences(fit, monkeypatch):
-    monkeypatch.setattr(search, "SECANT", 1e-5)
+    monkeypatch.setattr(tuning, "SECANT", 1e-5)
     procedure = ASSESSED | {"tune": {"constants": RANGES, "at_least": {"final_b_over_bmsy": 1}}}
     settings = EvaluationSettings.parse(
         WORLD | {"procedures": {"one": procedure}, "simulations": 8}

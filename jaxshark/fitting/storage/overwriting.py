@@ -45,14 +45,14 @@ def digests(files: Mapping[str, bytes]) -> dict[str, str]:
 
 def _vouched_for(present: Mapping[str, bytes]) -> set[str]:
     """Any record of ours among these files, and the files that agree with it."""
-    ours, found = set(), digests(present)
+    ours, on_disk = set(), digests(present)
     for name in present.keys() & {RECORD, LIFE_TABLE}:
         with suppress(ValueError, KeyError, TypeError, AttributeError):
             record = json.loads(present[name])
             if "jaxshark" in record["versions"] and "format_version" in record:
                 ours |= {name, ARRAYS} if name == RECORD else {name}
                 written = record.get("files") or digests(_tables_from(record))
-                ours |= {table for table, digest in written.items() if found.get(table) == digest}
+                ours |= {table for table, digest in written.items() if on_disk.get(table) == digest}
     return ours
 
 
