@@ -201,7 +201,7 @@ def gears_for(
     return [(f"{key}.{name}", name, matched.get(name, default())) for name in names]
 
 
-def flat_selectivity_note(names: list[str]) -> list[Finding]:
+def flat_selectivity_note(names: list[str]) -> list[str]:
     if not names:
         return []
     return [
