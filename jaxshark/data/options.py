@@ -23,8 +23,7 @@ Cell = Annotated[str, BeforeValidator(lambda cell: str(cell) if isinstance(cell,
 Period = Annotated[tuple[Year, Year], AfterValidator(ordered_or_equal)]
 # One number stands for every year from the year 0.
 ByYear = Annotated[
-    dict[Year, Positive],
-    BeforeValidator(lambda given: given if isinstance(given, Mapping) else {0: given}),
+    dict[Year, Positive], BeforeValidator(lambda raw: raw if isinstance(raw, Mapping) else {0: raw})
 ]
 
 
@@ -49,6 +48,11 @@ class Columns(Settings):
     ignore: OneOrMore[str] | None = None
     bin: str | None = None
     sample: OneOrMore[str] | None = None
+
+    def headings(self, *roles: str) -> list[str]:
+        """All that are stated for these roles."""
+        stated = [getattr(self, role) or () for role in roles]
+        return [name for names in stated for name in ([names] if isinstance(names, str) else names)]
 
 
 class Rows(Settings):

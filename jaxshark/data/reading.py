@@ -56,10 +56,8 @@ class Reading:
             "effort": self._read_effort,
             "fleet_records": partial(self._read_other, "fleet_records", records_by_year),
             **{key: partial(self._read_compositions, key) for key in get_args(CompositionKey)},
-            **{
-                key: partial(self._read_other, key, samples_of)
-                for key in ("discards", "mean_sizes")
-            },
+            "discards": partial(self._read_other, "discards", samples_of),
+            "mean_sizes": partial(self._read_other, "mean_sizes", samples_of),
         }
         for key in filter(sources.__contains__, readers):
             with self._problems.gathered():
@@ -139,9 +137,7 @@ class Reading:
         sharing = self._sharing("catch")
         for other in sharing:
             stated = (options.columns or {}).get(other, Columns())
-            theirs = {
-                name_key(heading) for heading in (*(stated.value or ()), *(stated.error or ()))
-            }
+            theirs = set(map(name_key, stated.headings("value", "error")))
             for column in layout.numeric:
                 if name_key(column) in theirs and len(layout.numeric) > 1:
                     layout.leave_out(column, "belongs to another table")

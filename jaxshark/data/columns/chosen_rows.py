@@ -37,8 +37,7 @@ def chosen_rows(
 
 
 def choosing_columns(table: Table, rows: Rows) -> list[str]:
-    where = f"{table.name}, {table.setting('where')}"
-    return [column_named(table, name, where) for name in rows.where or {}]
+    return [column_named(table, name, "where") for name in rows.where or {}]
 
 
 def _take_stated_rows(layout: Layout, rows: Rows) -> list[str]:
@@ -78,9 +77,7 @@ def _take_one_stock(layout: Layout, free: list[str], stock: str | None) -> None:
         if headings.mentions(column, headings.STOCK) and _holds_names(table, column)
     ]
     if stock and columns:
-        having = [
-            column for column in columns if name_key(stock) in map(name_key, table.columns[column])
-        ]
+        having = [name for name in columns if name_key(stock) in map(name_key, table.columns[name])]
         _keep_matching(layout, (having or columns)[0], (stock,), f"{table.name}, data.stock")
     for column in columns:
         if len(names := layout.distinct(column)) > 1:
@@ -104,12 +101,9 @@ def _drop_switched_off(layout: Layout, free: list[str]) -> None:
     """By a column such as "use", or by a negative year or fleet, as Stock Synthesis has it."""
     table = layout.table
     times = [to_time(cell, table.decimal) for cell in table.columns[table.key]]
-    if table.kind == "catch" and any(
-        time
-        and time.year == -999
-        and any(table.peek(column)[at] for column in free if _is_catch(column))
-        for at, time in enumerate(times)
-    ):
+    equilibrium = [at for at, time in enumerate(times) if time and time.year == -999]
+    catches = [column for column in free if table.kind == "catch" and _is_catch(column)]
+    if any(table.peek(column)[at] for at in equilibrium for column in catches):
         table.caution(
             "equilibrium_catch",
             "its equilibrium catch (year -999) is left out.",
@@ -120,10 +114,8 @@ def _drop_switched_off(layout: Layout, free: list[str]) -> None:
     )
     for column in [*free, *(layout.stated.name or ())]:
         cells = [cell.casefold() for cell in table.columns[column]]
-        on, off = (
-            headings.mentions(column, vocabulary)
-            for vocabulary in (headings.SWITCH_ON, headings.SWITCH_OFF)
-        )
+        on = headings.mentions(column, headings.SWITCH_ON)
+        off = headings.mentions(column, headings.SWITCH_OFF)
         if column in free and (on or off) and set(cells) <= _YES | _NO | MISSING:
             if on and not MISSING.isdisjoint(cells) and not MISSING.issuperset(cells):
                 raise layout.refuse(

@@ -84,9 +84,8 @@ class Layout:
 
     def free(self) -> list[str]:
         """The columns with no role yet, whether found or stated."""
-        stated = self.stated
-        taken = {*(stated.value or ()), *(stated.name or ()), *(stated.error or ()), *self.roles}
-        taken |= set(filter(None, (stated.season, stated.time, self.season)))
+        stated = self.stated.headings("value", "name", "error", "season", "time")
+        taken = {*stated, *self.roles, self.season}
         return [column for column in self.table.columns if column not in taken]
 
     def _settle(self, column: str, role: str) -> None:
@@ -138,8 +137,9 @@ class Layout:
         return list(map("_".join, names)) or [""] * len(self.table.rows)
 
 
-def column_named(table: Table, name: str, where: str) -> str:
-    """The column of this name, which may lack the unit in brackets."""
+def column_named(table: Table, name: str, key: str) -> str:
+    """The column that the setting `key` names. The name may lack the unit in brackets."""
+    where = f"{table.name}, {table.setting(key)}"
     known = [*table.columns, *table.asides]
     short = [column for column in known if headings.heading_key(column) == name_key(name)]
     (column,) = short if len(short) == 1 else by_name({name: None}, known, where, "column")

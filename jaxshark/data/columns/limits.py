@@ -18,11 +18,7 @@ def leave_out_limits(layout: Layout) -> None:
     frame = frame.loc[:, frame.notna().any()]
     columns = list(frame.columns)
     for at, column in enumerate(columns):
-        near = sorted(
-            columns[max(at - _NEAR, 0) : at + _NEAR + 1],
-            key=lambda column: columns.index(column) > at,
-        )
-        for estimate in near:
+        for estimate in columns[max(at - _NEAR, 0) : at + _NEAR + 1]:
             if estimate in layout.numeric and _is_named_limit(frame, column, estimate):
                 layout.leave_out(column, f'is a limit of "{estimate}"')
                 break

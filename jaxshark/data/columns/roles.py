@@ -5,8 +5,6 @@ The reader of each kind goes on to sort the columns of numbers that are left.
 
 import re
 
-import numpy as np
-
 from jaxshark.data.cells import headings
 from jaxshark.data.cells.numerals import is_number
 from jaxshark.data.columns.by_values import leave_out_counters_and_times
@@ -47,10 +45,9 @@ def _with_the_tables_spelling(table: Table, stated: Columns) -> Columns:
     years = {table.key}
     for role, given in stated.model_dump(exclude_none=True).items():
         where = f"{table.name}, {table.setting(role)}"
-        wanted = [given] if isinstance(given, str) else given
-        if not wanted and role == "value":
+        if not stated.headings(role) and role == "value":
             raise InputError(f"{where}: it is empty. Name a column, or leave it out.")
-        columns = [column_named(table, name, where) for name in wanted]
+        columns = [column_named(table, name, role) for name in stated.headings(role)]
         for column in [column for column in columns if role != "time" or column not in years]:
             if (other := "year" if column == table.key else taken.setdefault(column, role)) != role:
                 raise InputError(
@@ -75,7 +72,7 @@ def _is_label(layout: Layout, column: str) -> bool:
         return not any(map(is_number, cells)) and numbers < len(cells) / 2
     if sum(map(is_number, cells)) < len(cells) / 2:
         return True
-    if sum(not np.isnan(table.peek(column)).all() for column in table.columns) < 3:
+    if sum(map(table.has_numbers, table.columns)) < 3:
         return False  # it is the only column of numbers, as in "year, survey"
     whole = not has_decimals(table, column)
     certain = headings.heading_key(column) in ("series", "fleet", "name")

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxshark.data.cells import headings
-from jaxshark.data.cells.numerals import MISSING, is_missing
+from jaxshark.data.cells.numerals import MISSING
 from jaxshark.data.cells.times import Time, calendar_year, to_times
 from jaxshark.data.columns.layout import Layout, has_decimals
 from jaxshark.data.tables.side_by_side import holds_times, same_years
@@ -83,7 +83,7 @@ def _take_times(layout: Layout, column: str) -> None:
 def year_fractions(table: Table, column: str) -> Float[np.ndarray, "row"] | None:
     """NaN for an empty cell, and None if any other is in doubt. A period stands for its start."""
     cells, values = table.columns[column], table.peek(column)
-    filled = np.array([not is_missing(cell) for cell in cells])
+    filled = np.array(table.is_filled(column))
     periods = next((_PER_YEAR[word] for word in headings.all_words(column) if word in _PER_YEAR), 0)
     if any(map(calendar_year, cells)):
         fractions = _of_times(cells, to_times(cells, table.decimal))

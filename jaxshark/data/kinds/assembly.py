@@ -27,9 +27,8 @@ def assembled(
     }
     if rebuilt:
         first = min(catch.index[0], *(series.index[0] for series in rebuilt.values()))
-        if first < catch.index[0] and (
-            others := [fleet for fleet in catch if fleet not in rebuilt]
-        ):
+        others = [fleet for fleet in catch if fleet not in rebuilt]
+        if first < catch.index[0] and others:
             remark = (
                 f"No catch is rebuilt for {listed(others)}, which is 0 before {catch.index[0]}."
             )

@@ -28,11 +28,9 @@ def catch_columns(layout: Layout, shared: bool) -> list[str]:
         elif kind := other_than_catch(column, alone=len(candidates) == 1):
             layout.leave_out(column, f"looks like {kind}, not a catch,", caution=True)
     if not layout.numeric:
-        problem = (
-            f'column "{candidates[0]}" does not look like a catch'
-            if candidates
-            else "it has no catch"
-        )
+        problem = "it has no catch"
+        if candidates:
+            problem = f'column "{candidates[0]}" does not look like a catch'
         raise layout.refuse(f"{problem}. Name the columns of catches in {layout.setting('value')}.")
     for total in [column for column in layout.numeric if _is_declared(column)]:
         if (summed := parts_of(layout.frame(layout.numeric), total, True)) and not summed.differs:
@@ -83,7 +81,7 @@ def totals_among(
     remedy = f"Remove it if it is a total; or name the catches to add up in {key}."
     totals = {}
     for name in sorted(
-        frame.columns, key=lambda candidate: (not _is_declared(candidate), -frame[candidate].sum())
+        frame.columns, key=lambda name: (not _is_declared(name), -frame[name].sum())
     ):
         if frame.shape[1] < 2:
             break

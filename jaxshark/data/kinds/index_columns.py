@@ -65,9 +65,7 @@ def _is_an_error(layout: Layout, column: str) -> bool:
     others = [other for other in (*layout.numeric, *(layout.stated.value or ())) if other != column]
     if headings.error_scale(column) or stem in map(_name_words, others):
         return True
-    if _name_words(column) in [
-        headings.stem(other) for other in others if headings.is_error(other)
-    ]:
+    if _name_words(column) in map(headings.stem, filter(headings.is_error, others)):
         return False
     if any(_name_words(other)[:-1] == stem for other in others):  # such as ll_ne beside ll_se
         return False
@@ -131,7 +129,7 @@ def _leave_out_by_value(layout: Layout) -> None:
 
 def _keep_the_value(layout: Layout) -> None:
     """A table with a column of names has one column of values."""
-    filled = [column for column in layout.numeric if not np.isnan(layout.table.peek(column)).all()]
+    filled = list(filter(layout.table.has_numbers, layout.numeric))
     for is_value in (
         lambda column: headings.heading_key(column) in _LONG_VALUE[:3],
         lambda column: headings.heading_key(column) in _LONG_VALUE,

@@ -85,14 +85,8 @@ def _usable(layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
             f"Choose the series with {table.setting('where')}, or confirm them with "
             f"{layout.setting('name')}.",
         )
-    if (
-        len(
-            units := {
-                headings.unit_of(unit) or name_key(unit): unit for unit in rows["unit"] if unit
-            }
-        )
-        > 1
-    ):
+    units = {headings.unit_of(unit) or name_key(unit): unit for unit in rows["unit"] if unit}
+    if len(units) > 1:
         raise layout.refuse(
             f'"{name}" changes its unit ({listed(list(units.values()))}). Give it in one unit, or '
             f"make a series of each by naming the column of units in {layout.setting('name')}."

@@ -75,9 +75,7 @@ def _weighted_by(
     ):
         return []  # it names a column that is not fitted
     before = list(itertools.takewhile(lambda column: column != factor, table.columns))
-    numeric = [
-        column for column in before if column in others and not np.isnan(table.peek(column)).all()
-    ]
+    numeric = [column for column in before if column in others and table.has_numbers(column)]
     # At either end of a table of both, a lone one is the index's.
     at_an_end = numeric in ([], [table.key]) or factor == list(table.columns)[-1]
     if alone and not tag and at_an_end and not table.row_keys:

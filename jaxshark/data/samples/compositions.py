@@ -82,11 +82,7 @@ def _choose_rows(
             f"its years are in columns, so choose them with "
             f"{table.setting('value')}, and not {table.setting('years')}."
         )
-    named = {
-        name_key(heading)
-        for role in ("ignore", "name", "sample")
-        for heading in getattr(stated, role) or ()
-    }
+    named = set(map(name_key, stated.headings("ignore", "name", "sample")))
     spared = tuple(column for column in table.columns if name_key(column) in named)
     roles = chosen_rows(table, rows, stock, Columns(ignore=spared)).roles
     return {column: role for column, role in roles.items() if column not in (table.key, *spared)}

@@ -97,9 +97,8 @@ class SampleLayout(Layout):
         """Nothing, for a tidy table."""
         if self.counts and all(column == role for column, role in self.roles.items()):
             return []
-        return [
-            described(self.table, self.roles, 8) + "\n  Each row is one fish." * (not self.counts)
-        ]
+        roles = described(self.table, self.roles, 8)
+        return [roles if self.counts else f"{roles}\n  Each row is one fish."]
 
 
 def sample_layout(
@@ -127,7 +126,8 @@ def sample_layout(
     if "fleet" in layout.headings:
         layout.names = [layout.headings["fleet"]]
     if layout.is_flr and set(table.asides.get("unit", ["unique"])) != {"unique"}:
-        layout.give("sex", column_named(table, "unit", table.name))
+        table.columns["unit"] = table.asides.pop("unit")
+        layout.give("sex", "unit")
     _find_counts(layout)
     for column in [column for column in either if column in layout.free() and not layout.names]:
         layout.give("fleet", column)
@@ -144,10 +144,7 @@ def _take_stated(layout: SampleLayout, stated: Columns) -> None:
     table = layout.table
 
     def named(role: str, shown: str) -> list[str]:
-        given = getattr(stated, role) or ()
-        where = f"{table.name}, {table.setting(role)}"
-        names = [given] if isinstance(given, str) else given
-        columns = [column_named(table, name, where) for name in names]
+        columns = [column_named(table, name, role) for name in stated.headings(role)]
         layout.roles |= dict.fromkeys(columns, shown)
         return columns
 
@@ -193,9 +190,8 @@ def _find_counts(layout: SampleLayout) -> None:
             if "count" in known and "proportion" in known:
                 layout.roles[known.pop("proportion")] = "not used: the counts are"
         else:
-            _find_counts_by_group(
-                layout, [column for column in candidates if _holds_numbers(table, column)]
-            )
+            numeric = [column for column in candidates if _holds_numbers(table, column)]
+            _find_counts_by_group(layout, numeric)
     shown = f"counts of each {layout.across}; a blank is no fish" if layout.across else "count"
     layout.roles |= dict.fromkeys(layout.counts, shown)
     for column in [known[role] for role in ("count", "proportion") if role in known]:
@@ -220,11 +216,8 @@ def _find_counts_by_group(layout: SampleLayout, candidates: list[str]) -> None:
     distinct = len(set(zip(*keys, strict=True))) == len(layout.table.rows)
     if layout.counts or (candidates and distinct and not layout.names):
         layout.across = "fleet"
-        layout.counts = (
-            layout.counts
-            or [column for column in candidates if not _is_total(column)]
-            or candidates
-        )
+        fleets = [column for column in candidates if not _is_total(column)]
+        layout.counts = layout.counts or fleets or candidates
 
 
 def _holds_numbers(table: Table, column: str) -> bool:

@@ -105,11 +105,7 @@ def _table(raw: RawTable, remarks: Remarks, decimal: DecimalMark | None) -> Tabl
         for at, heading in named.items()
     }
     asides = headings.REMARK | headings.UNIT
-    columns = {
-        heading: cells
-        for heading, cells in everything.items()
-        if heading_key(heading) not in asides
-    }
+    columns = {name: cells for name, cells in everything.items() if heading_key(name) not in asides}
     return Table(
         remarks.name,
         remarks.kind,

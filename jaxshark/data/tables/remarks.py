@@ -31,8 +31,8 @@ class Remarks:
     def caution(self, code: str, sentence: str, remedy: str = "") -> None:
         self.note(code, sentence, remedy, caution=True)
 
-    def refuse(self, problem: str, row: int | None = None) -> InputError:
-        return InputError(f"{self.name}{'' if row is None else f', row {row}'}: {problem}")
+    def refuse(self, problem: str) -> InputError:
+        return InputError(f"{self.name}: {problem}")
 
     @property
     def has_settings(self) -> bool:

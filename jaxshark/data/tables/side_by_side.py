@@ -35,8 +35,7 @@ def same_years(table: Table, column: str) -> bool:
 
 
 def stack(table: Table, stated: Columns) -> None:
-    reserved = {*(stated.value or ()), *(stated.name or ()), *(stated.ignore or ())}
-    reserved |= {*(stated.error or ()), stated.season or ""}
+    reserved = stated.headings("value", "name", "ignore", "error", "season")
     times = [
         column
         for column, cells in table.columns.items()
@@ -59,10 +58,9 @@ def stack(table: Table, stated: Columns) -> None:
     blocks = [column for column in times if column in time_of.values()]
     if all(table.columns[column] == table.columns[table.key] for column in blocks):
         return
-    for time in [
-        column for column in blocks if column not in (*named.values(), *(stated.year or ()))
-    ]:
-        _doubt(table, time, [column for column in values if time_of[column] == time])
+    for time in blocks:
+        if time not in (*named.values(), *stated.headings("year")):
+            _doubt(table, time, [column for column in values if time_of[column] == time])
     _put_below(table, blocks, time_of)
 
 
@@ -107,11 +105,7 @@ def _by_place(table: Table, times: list[str], values: list[str]) -> dict[str, st
             nearest = table.key if table.key in columns else columns[0]
             continue
         for column in columns:
-            alike = [
-                candidate
-                for candidate in times
-                if _filled(table, candidate) == _filled(table, column)
-            ]
+            alike = [time for time in times if table.is_filled(time) == table.is_filled(column)]
             time_of[column] = alike[0] if len(alike) == 1 else nearest
     # Errors alone make no table.
     blocks = {time for column, time in time_of.items() if not headings.is_error(column)}
@@ -122,16 +116,12 @@ def _by_place(table: Table, times: list[str], values: list[str]) -> dict[str, st
     }
 
 
-def _filled(table: Table, column: str) -> list[bool]:
-    return [not is_missing(cell) for cell in table.columns[column]]
-
-
 def _doubt(table: Table, time: str, columns: list[str]) -> None:
     """A year class, or the year of a report, may stand among the columns of one table."""
     if (
         headings.words(time) == headings.words(table.key)
         or same_years(table, time)
-        or _filled(table, table.key) != _filled(table, time)
+        or table.is_filled(table.key) != table.is_filled(time)
     ):
         return
     whose = quoted(columns)
@@ -156,7 +146,7 @@ def _put_below(table: Table, blocks: list[str], time_of: dict[str, str]) -> None
     owner = time_of | {column: column for column in blocks}
     places = []
     for block in blocks:
-        filled = (_filled(table, column) for column in owner if owner[column] == block)
+        filled = (table.is_filled(column) for column in owner if owner[column] == block)
         places += [(block, at) for at, row in enumerate(zip(*filled, strict=True)) if any(row)]
     times = [table.columns[block][at] for block, at in places]
     for group in (table.columns, table.asides):

@@ -73,6 +73,12 @@ class Table(Remarks):
         """The cells that are not empty and do not say NA."""
         return [cell for cell in self.columns[column] if not is_missing(cell)]
 
+    def is_filled(self, column: str) -> list[bool]:
+        return [not is_missing(cell) for cell in self.columns[column]]
+
+    def has_numbers(self, column: str) -> bool:
+        return not np.isnan(self.peek(column)).all()
+
     def keep(self, kept: Bool[np.ndarray, "row"]) -> None:
         self.rows = list(itertools.compress(self.rows, kept))
         self.row_keys = list(itertools.compress(self.row_keys, kept))
