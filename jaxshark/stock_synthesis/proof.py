@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxshark.core.equations import Quantities
-from jaxshark.data.stock_synthesis.model.folder import Folder
-from jaxshark.data.stock_synthesis.model.output_file import Version
+from jaxshark.core.priors import Prior
+from jaxshark.data.stock_synthesis.output_files import Version
 from jaxshark.errors import listed
+from jaxshark.findings import Finding
 from jaxshark.models.base import problem_of
-from jaxshark.models.integrated.equilibrium import equilibrium, f_at_msy, fishery
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.scope import jax_scope
+from jaxshark.stock_synthesis.folder import Folder
+from jaxshark.stock_synthesis.par_values import forecast_deviations, idle_parameters
+from jaxshark.stock_synthesis.translate import HIGHEST_YIELD
 
 if TYPE_CHECKING:
     from jaxshark.core.problem import Problem
@@ -48,9 +51,9 @@ COMPONENTS = {
 class Proof(NamedTuple):
     """`matches` is None if nothing could be compared. `remarks` are further warnings."""
 
-    verdict: str
+    verdict: Finding
     matches: bool | None
-    remarks: list[str]
+    remarks: list[Finding]
 
 
 class Comparison(NamedTuple):
@@ -59,51 +62,56 @@ class Comparison(NamedTuple):
 
 
 @jax_scope()
-def prove(model: Integrated, found: Folder) -> Proof:
+def prove(model: Integrated, folder: Folder) -> Proof:
     """`model` has the par file's values, whatever the control file has."""
-    par, output, remarks = found.par, found.output, []
+    par, output, remarks = folder.par, folder.summary, []
     assert par is not None
     if output and not _close(output.figures.get("total", math.nan), par.objective or math.nan):
-        remarks.append(f"{output.name} is not from the run of {par.name}, so it is not compared.")
+        sentence = f"{output.name} is not from the run of {par.name}, so it is not compared."
+        remarks.append(Finding("summary_of_another_run", sentence, subject=output.name))
         output = None
     ours = at_start(model, with_results=output is not None)
     # The forecast's deviations are in Stock Synthesis's objective, and are no part of the model.
-    of_the_forecast = sum(np.square(par.forecast_deviations)) / (2 * ours["sigma_r"] ** 2)
+    deviations = forecast_deviations(par, folder.translation)
+    of_the_forecast = sum(np.square(deviations)) / (2 * ours["sigma_r"] ** 2)
     for key in ("total", "late_recruitment"):
         ours[key] = ours[key] + of_the_forecast
     total = float(ours["total"])
     if par.objective is None:
         nothing = f"{par.name} has no objective, so nothing was compared with Stock Synthesis."
-        return Proof(nothing, None, [])
+        return Proof(Finding("not_compared", nothing, subject=par.name), None, [])
 
-    comparisons = list(_parameters(model, found))
+    comparisons = list(_parameters(model, folder))
     if output:
         figures = output.figures
         comparisons += [_components(ours, figures), *_spawning_output(model, ours, figures)]
-        if found.forecast.msy_is_highest_yield and "dead_catch_msy" in figures:
+        if folder.translation.forecast.msy_kind == HIGHEST_YIELD and "dead_catch_msy" in figures:
             of_msy, remarks = _msy(model, ours, figures, output.name)
             comparisons += of_msy
     if _has_curved_survivorship(model) and not (output and "dead_catch_msy" in output.figures):
-        remarks += _earlier_msy(found)
+        remarks += _earlier_msy(folder)
     both = f"at the values in {par.name} it is {total:.6f} here, and {par.objective:.6f} there"
-    differences = [difference for one in comparisons for difference in one.differences]
+    differences = [text for comparison in comparisons for text in comparison.differences]
     same_objective = abs(total - par.objective) <= TOLERANCE
     if same_objective and not differences:
-        others = [one.subject for one in comparisons]
+        others = [comparison.subject for comparison in comparisons]
         rest = f" The same goes for {listed(others)}." * bool(others)
         if not output:
             rest += " With no summary or report of that run, its results are not compared."
-        return Proof(f"The objective matches Stock Synthesis's: {both}.{rest}", True, remarks)
+        sentence = f"The objective matches Stock Synthesis's: {both}.{rest}"
+        return Proof(Finding("matches_stock_synthesis", sentence, level="note"), True, remarks)
     opening = (
         "The model DOES NOT MATCH Stock Synthesis's, though its objective is the same."
         if same_objective
         else f"The objective DOES NOT MATCH Stock Synthesis's: {both}."
     )
-    cause = _cause(model, found)
-    warning = "Do not take its results for Stock Synthesis's."
-    return Proof(" ".join([opening, *differences, cause, warning]), False, remarks)
+    sentence = " ".join([opening, *differences, _cause(model, folder)])
+    remedy = "Do not take its results for Stock Synthesis's."
+    verdict = Finding("differs_from_stock_synthesis", sentence, remedy, level="changes the answer")
+    return Proof(verdict, False, remarks)
 
 
+@jax_scope()
 def at_start(model: Integrated, with_results: bool) -> dict[str, np.ndarray]:
     """The objective's `total` and its components, as Stock Synthesis divides them."""
     return jax.device_get((_with_results if with_results else _components_at)(problem_of(model)))
@@ -122,27 +130,54 @@ _components_at = compiled(_components_of)
 
 @compiled
 def _with_results(problem: Problem) -> Quantities:
-    """Stock Synthesis's benchmarks leave out any regime."""
-    model = problem.model
-    assert isinstance(model, Integrated)
-    stock = model.population(problem.values(problem.space.nearest(problem.space.typical)))
-    fished = fishery(model.inputs, model.structure, stock)
-    results = {"b": stock.spawning, "regime_factor": fished.regime_factor}
-    fished = fished._replace(regime_factor=jnp.ones(()))
-    for formula in ("exact", "stock_synthesis")[: 1 + (model.structure.curve == "survivorship")]:
-        structure = model.structure._replace(equilibrium=formula)
-        peak = equilibrium(
-            structure, fished, f_at_msy(structure, fished, model.inputs.fishing.max_f)
-        )
-        results[f"msy_{formula}"] = jnp.stack([peak.catch, peak.spawning])
-    return _components_of(problem) | results
+    yearly, reference = problem.results(problem.space.nearest(problem.space.typical))
+    peak = jnp.stack([reference["msy"], jnp.nan_to_num(reference["bmsy"])])
+    return _components_of(problem) | {"b": yearly["b"], "msy": peak}
 
 
-def _parameters(model: Integrated, found: Folder) -> Iterator[Comparison]:
-    assert found.par is not None
-    if (theirs := found.par.estimated) is None:
+def _regime(model: Integrated, first_year: int, last_year: int) -> float:
+    """That of the last block to cover those years, or else the base."""
+
+    def value(name: str) -> float:
+        prior = model.stated_priors[name]
+        return float(prior.fixed if prior.start is None else prior.start)  # type: ignore[arg-type]
+
+    base, blocks = value("regime"), model.settings.blocks.get("regime")
+    for first, last in reversed(blocks.years if blocks else ()):
+        if blocks and first <= first_year and last_year <= last:
+            block = value(f"regime_block_{first}")
+            if blocks.effect == "multiply":
+                return base * math.exp(block)
+            return block + base * (blocks.effect == "add")
+    return base
+
+
+def _without_lasting_regime(model: Integrated) -> Integrated:
+    """The same history, with a block for each year's regime, and no regime after the last."""
+    settings, years = model.settings.plain(), model.setup.years
+    blocks = settings.setdefault("blocks", {})
+    # Only a regime with blocks reaches the initial equilibrium.
+    history = range(years[0] - ("regime" in blocks), years[-1] + 1)
+    blocks["regime"] = {"years": [[year, year] for year in history], "effect": "replace"}
+    replaced = model.settings.blocks.get("regime")
+    priors = dict(model.stated_priors) | {"regime": Prior(fixed=0.0)}
+    for first, _ in replaced.years if replaced else ():
+        priors.pop(f"regime_block_{first}", None)
+    priors |= {f"regime_block_{year}": Prior(fixed=_regime(model, year, year)) for year in history}
+    return Integrated(model.data, priors=priors, **settings)
+
+
+def with_earlier_equilibrium(model: Integrated) -> Integrated:
+    settings = model.settings.plain()
+    settings["recruitment"]["equilibrium"] = "stock_synthesis"
+    return Integrated(model.data, priors=model.stated_priors, **settings)
+
+
+def _parameters(model: Integrated, folder: Folder) -> Iterator[Comparison]:
+    assert folder.par is not None
+    if (theirs := folder.par.estimated) is None:
         return
-    ours = len(model.parameters.estimated) + found.idle_parameters
+    ours = len(model.parameters.estimated) + idle_parameters(folder.par, folder.translation)
     difference = f"It estimates {ours} parameters here, and {theirs} there."
     yield Comparison("the number of estimated parameters", [difference] * (ours != theirs))
 
@@ -184,73 +219,77 @@ def _spawning_output(
 
 def _msy(
     model: Integrated, ours: dict[str, np.ndarray], figures: dict[str, float], file: str
-) -> tuple[list[Comparison], list[str]]:
+) -> tuple[list[Comparison], list[Finding]]:
     """With a remark for each difference that is meant."""
     theirs = np.array([figures["dead_catch_msy"], figures.get("ssb_msy", np.nan)])
 
-    def agrees(formula: str) -> bool:
-        return not (np.abs(ours[f"msy_{formula}"] - theirs) > SEARCHED * np.abs(theirs)).any()
+    def agrees(peak: np.ndarray) -> bool:
+        return not (np.abs(peak - theirs) > SEARCHED * np.abs(theirs)).any()
 
-    (msy, bmsy), remarks = ours["msy_exact"], []
-    if ours["regime_factor"] != 1:
-        remarks.append(
+    peak, remarks, last = ours["msy"], [], model.setup.years[-1]
+    is_survivorship = model.settings.recruitment.curve == "survivorship"
+    if not is_survivorship and _regime(model, last, last + 1):
+        peak = at_start(_without_lasting_regime(model), with_results=True)["msy"]
+        sentence = (
             f"The MSY in {file}, {theirs[0]:,.6g}, leaves out the regime that lasts after the "
             "data. Here the reference points have it, as projections do, and so differ."
         )
-    if agrees("exact"):
+        remarks.append(Finding("msy_with_regime", sentence, subject=file))
+    if agrees(peak):
         return [Comparison("MSY without the regime" if remarks else "MSY", [])], remarks
-    if "msy_stock_synthesis" in ours and agrees("stock_synthesis"):
-        return [], [
-            f"MSY is {msy:,.6g} here, and {theirs[0]:,.6g} in {file}. That figure is from a "
+    if is_survivorship and agrees(at_start(with_earlier_equilibrium(model), True)["msy"]):
+        sentence = (
+            f"MSY is {peak[0]:,.6g} here, and {theirs[0]:,.6g} in {file}. That figure is from a "
             "formula for the survivorship curve's equilibrium, which Stock Synthesis corrected in "
-            f"{_dotted(EXACT_SURVIVORSHIP)}. model.recruitment.equilibrium: stock_synthesis gives "
-            "it back.",
-            *remarks,
-        ]
+            f"{_dotted(EXACT_SURVIVORSHIP)}."
+        )
+        remedy = "model.recruitment.equilibrium: stock_synthesis gives it back."
+        return [], [Finding("earlier_equilibrium", sentence, remedy, file)]
     difference = (
-        f"MSY is {msy:,.6g} at a spawning output of {bmsy:,.6g} here, and {theirs[0]:,.6g} at "
-        f"{theirs[1]:,.6g} there."
+        f"MSY is {peak[0]:,.6g} at a spawning output of {peak[1]:,.6g} here, and {theirs[0]:,.6g} "
+        f"at {theirs[1]:,.6g} there."
     )
-    fishing = model.inputs.fishing
-    if len(fishing.catch) > 1 and not fishing.allocation_share @ fishing.catch.any(axis=0):
+    catch, years = model.data.catch, model.settings.fishing.allocation_years
+    assert catch is not None and years is not None
+    if catch.shape[1] > 1 and not catch.loc[years[0] : years[1]].to_numpy().any():
         why = (
             "With no catch in the benchmark years, Stock Synthesis gives all F to the first fleet."
         )
-        return [], [f"{difference} {why}", *remarks]
+        return [], [Finding("msy_allocation", f"{difference} {why}", subject=file), *remarks]
     return [Comparison("MSY", [difference])], remarks
 
 
-def _earlier_msy(found: Folder) -> list[str]:
-    if not found.version or found.version >= EXACT_SURVIVORSHIP:
+def _earlier_msy(folder: Folder) -> list[Finding]:
+    if not folder.version or folder.version >= EXACT_SURVIVORSHIP:
         return []
-    return [
-        f"These files are from version {_dotted(found.version)}, which gives another MSY. "
+    sentence = (
+        f"These files are from version {_dotted(folder.version)}, which gives another MSY. "
         "Stock Synthesis corrected the survivorship curve's equilibrium in "
         f"{_dotted(EXACT_SURVIVORSHIP)}, and the corrected one is used here."
-    ]
+    )
+    return [Finding("earlier_equilibrium", sentence)]
 
 
-def _cause(model: Integrated, found: Folder) -> str:
+def _cause(model: Integrated, folder: Folder) -> str:
     """First of all, a rule that this model meets and that has changed since it was run."""
-    assert found.par is not None
-    earliest = found.version or (FIRST_NAMED_SS3 if found.par.name == "ss3.par" else (0,))
+    assert folder.par is not None
+    earliest = folder.version or (FIRST_NAMED_SS3 if folder.par.name == "ss3.par" else (0,))
     settings, fleets = model.settings, model.settings.fleets.values()
+    curves = [fleet.selectivity for fleet in fleets]
     rules = {
         "offset one sex's double-normal selectivity in another way": (
             (3, 30, 17),
-            any(
-                one.selectivity.offset_sex and one.selectivity.form != "logistic" for one in fleets
-            ),
+            any(curve.offset_sex and curve.form != "logistic" for curve in curves),
         ),
         "cut the tails of the age-length key at the starter's tolerance": (
             (3, 30, 21),
-            found.starter.key_tolerance > 0,
+            folder.translation.starter.key_tolerance > 0,
         ),
         "fitted the initial catch to all dead fish, and not to those retained": (
             (3, 30, 22),
             any(
-                one.initial_catch and (one.retention.form != "all" or one.retention.mirror)
-                for one in fleets
+                fleet.initial_catch and (fleet.retention.form != "all" or fleet.retention.mirror)
+                for fleet in fleets
             ),
         ),
         "had a wrong formula for the survivorship curve's initial equilibrium": (
@@ -267,8 +306,8 @@ def _cause(model: Integrated, found: Folder) -> str:
     if not changed:
         return either
     cause = (
-        f"The likely cause is the version of that run, {_dotted(found.version)}"
-        if found.version
+        f"The likely cause is the version of that run, {_dotted(folder.version)}"
+        if folder.version
         else f"{either} An older version, which the files do not name, would explain it too"
     )
     return f"{cause}: {'; and '.join(changed)}. The rules here are those of 3.30.25."

@@ -81,7 +81,7 @@ def test_a_stock_synthesis_file_gives_its_catches_and_indices(tmp_path):
     ]
     assert all(word in " ".join(data.notes) for word in ("equilibrium", "shrimp", '"effort"'))
     path.write_text(SYNTHESIS.replace("2002 1 2 7", "2002 1 2 x"))
-    with pytest.raises(js.InputError, match='row 17: found "x"'):
+    with pytest.raises(js.InputError, match=r'line 17: expected .* a catch.* found "x"'):
         js.read_data(catch=path)
 
 

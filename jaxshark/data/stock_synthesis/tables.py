@@ -4,13 +4,14 @@ from collections import defaultdict
 
 from jaxshark.data.options import Columns
 from jaxshark.data.stock_synthesis.data_file import (
+    BYCATCH,
     EQUILIBRIUM,
+    IN_NUMBERS,
     DataFile,
-    FleetType,
-    Form,
-    Record,
-    read_data_file,
+    DataRow,
+    read_opening,
 )
+from jaxshark.data.stock_synthesis.words import parsing
 from jaxshark.data.tables.remarks import Remarks
 from jaxshark.data.tables.rows import rows_named
 from jaxshark.data.tables.table import Table
@@ -25,7 +26,13 @@ Rows = list[tuple[int, tuple[object, ...]]]
 
 def table_of(text: str, name: str, kind: str) -> tuple[Table, Columns]:
     """The "catch" or "indices" table, and the roles of its columns."""
-    file, remarks = read_data_file(text, name), Remarks(name, kind)
+    try:
+        with parsing(text, name, []) as words:
+            file, remarks = read_opening(words, may_be_older=True), Remarks(name, kind)
+    except InputError as error:
+        *slips, fault = error.problems
+        advice = "It is read as a Stock Synthesis data file of version 3.24 or 3.30."
+        raise InputError(*slips, f"{fault} {advice}") from None
     # Stock Synthesis itself takes a "year" of under 11.9 months for a season.
     if (months := sum(file.season_months)) < 11.9:
         raise InputError(
@@ -44,11 +51,11 @@ def table_of(text: str, name: str, kind: str) -> tuple[Table, Columns]:
     return Table.of_records(remarks, header, rows), roles
 
 
-def _switched_on(records: list[Record], remarks: Remarks) -> list[Record]:
-    def is_on(record: Record) -> bool:
+def _switched_on(records: list[DataRow], remarks: Remarks) -> list[DataRow]:
+    def is_on(record: DataRow) -> bool:
         return record.fleet > 0 and (record.year > 0 or record.year == EQUILIBRIUM)
 
-    if off := [record.line for record in records if not is_on(record) and record.value]:
+    if off := [record.place.line for record in records if not is_on(record) and record.values[0]]:
         remarks.note(
             "switched_off",
             f"{rows_named(off)} switched off by a negative year or fleet, and left out.",
@@ -61,31 +68,31 @@ def _catches(file: DataFile, remarks: Remarks) -> Rows:
     totals: dict[tuple[int, int], float] = defaultdict(float)
     lines: dict[int, int] = {}
     unused = []
-    records = _switched_on(file.catches, remarks)
+    records = _switched_on(file.observations["catch"], remarks)
     for record in records:
-        if record.year in file.years and fleets[record.fleet].type <= FleetType.BYCATCH:
-            totals[record.year, record.fleet] += record.value
-            lines.setdefault(record.year, record.line)
-        elif record.value and record.year != EQUILIBRIUM:
-            unused.append(record.line)
+        if record.year in file.years and fleets[record.fleet].fishes:
+            totals[record.year, record.fleet] += record.values[0]
+            lines.setdefault(record.year, record.place.line)
+        elif record.values[0] and record.year != EQUILIBRIUM:
+            unused.append(record.place.line)
     if unused:
         remarks.note(
             "catch_left_out",
             f"{rows_named(list(dict.fromkeys(unused)))} left out: a catch outside the years  "
             f"{file.years[0]}-{file.years[-1]}, or of a survey.",
         )
-    if any(record.year == EQUILIBRIUM and record.value > 0 for record in records):
+    if any(record.year == EQUILIBRIUM and record.values[0] > 0 for record in records):
         remarks.caution(
             "equilibrium_catch",
             "its equilibrium catch is left out.",
             "The stock was fished before the first year, so give a prior for its depletion then.",
         )
-    if bycatch := [fleet.name for fleet in fleets.values() if fleet.type == FleetType.BYCATCH]:
+    if bycatch := [fleet.name for fleet in fleets.values() if fleet.type == BYCATCH]:
         remarks.caution(
             "discards_left_out", f"the discards of {listed(bycatch)} are not in its catch section."
         )
     landed = sorted({fleet for (_, fleet), total in totals.items() if total})
-    if in_numbers := [fleets[at].name for at in landed if fleets[at].in_numbers]:
+    if in_numbers := [fleets[at].name for at in landed if fleets[at].catch_unit == IN_NUMBERS]:
         remarks.note(
             "mixed_units",
             f"the catch of {listed(in_numbers)} is in thousands of fish. Any other fleet's is in "
@@ -112,11 +119,9 @@ def _caution_of_discards(
 ) -> None:
     for number, form in file.discard_forms.items():
         by_year: dict[int, list[float]] = defaultdict(list)
-        for record in file.discards:
-            if record.fleet == number and record.year > 0 and record.value > 0:
-                by_year[record.year].append(record.value)
-        if number not in file.fleets:
-            continue
+        for record in file.observations["discards"]:
+            if record.fleet == number and record.year > 0 and record.values[0] > 0:
+                by_year[record.year].append(record.values[0])
         shares = {
             year: max(values)
             if form.unit == _FRACTION
@@ -139,28 +144,28 @@ def _indices(file: DataFile, remarks: Remarks) -> Rows:
     rows: Rows = []
     single = _switched_on(_outside_super_periods(file, remarks), remarks)
     for number, fleet in file.fleets.items():
-        own = [record for record in single if record.fleet == number and record.year > 0]
-        form = file.index_forms.get(number, Form(0, 0))
-        if own and form.unit not in _OF_ABUNDANCE:
+        records = [record for record in single if record.fleet == number and record.year > 0]
+        unit, error_type = file.index_forms[number][1:] if number in file.index_forms else (0, 0)
+        if records and unit not in _OF_ABUNDANCE:
             remarks.note(
                 "series_left_out", f'"{fleet.name}" is not an index of abundance, and is left out.'
             )
             continue
         seen: dict[tuple[int, float], int] = defaultdict(int)
-        for line, year, month, _, value, error in own:
-            cv = error / value if form.error_type == _NORMAL and value else error
+        for place, year, month, _, (value, error) in records:
+            cv = error / value if error_type == _NORMAL and value else error
             seen[year, month] += 1
             again = f"_{seen[year, month]}" if seen[year, month] > 1 else ""
-            rows.append((line, (year, f"{month:g}{again}", fleet.name, value, cv)))
+            rows.append((place.line, (year, f"{month:g}{again}", fleet.name, value, cv)))
     return rows
 
 
-def _outside_super_periods(file: DataFile, remarks: Remarks) -> list[Record]:
+def _outside_super_periods(file: DataFile, remarks: Remarks) -> list[DataRow]:
     """A negative month opens a super-period, and the fleet's next one closes it."""
     outside = []
-    opened: dict[int, Record] = {}
+    opened: dict[int, DataRow] = {}
     periods: dict[int, list[str]] = defaultdict(list)
-    for record in file.indices:
+    for record in file.observations["indices"]:
         fleet = abs(record.fleet)
         if record.month >= 0:
             outside += [] if fleet in opened else [record]
@@ -169,10 +174,8 @@ def _outside_super_periods(file: DataFile, remarks: Remarks) -> list[Record]:
         else:
             opened[fleet] = record
     for record in opened.values():
-        raise InputError(
-            f"{remarks.name}, row {record.line}: a negative month opens a super-period that no "
-            "other closes. Correct the month."
-        )
+        problem = "a negative month opens a super-period that no other closes. Correct the month."
+        raise remarks.refuse(problem, record.place.line)
     for fleet, spans in periods.items():
         remarks.caution(
             "super_period",

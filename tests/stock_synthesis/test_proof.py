@@ -10,9 +10,9 @@ import pytest
 import jaxshark as js
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
-from jaxshark.stock_synthesis.proof import at_start
+from jaxshark.stock_synthesis.proof import at_start, with_earlier_equilibrium
 from tests.commands import jaxshark
-from tests.integrated.variants import FOLDER, VARIANTS, change, with_its_run
+from tests.stock_synthesis.variants import FOLDER, VARIANTS, change, with_its_run
 
 EVERYTHING = "parameters, the objective's components, the spawning output and MSY"
 SAVED = Path(__file__).with_name("saved_in_format_1")
@@ -52,6 +52,8 @@ def test_other_settings_match_too(name, tmp_path):
     assert model.data.confirmations and EVERYTHING in model.notes[0]
     assert "log_q_survey" not in model.parameters.estimated
     assert "log_r0" in model.parameters.estimated
+    has_lasting_regime = name == "depletion_and_samples"
+    assert ("MSY without the regime" in model.notes[0]) == has_lasting_regime
 
 
 @pytest.mark.parametrize(
@@ -118,7 +120,7 @@ def test_an_older_rule_is_named_as_the_likely_cause_of_a_mismatch(folder, versio
 def test_an_msy_from_the_formula_that_was_corrected_is_explained(survivorship):
     model = js.read_stock_synthesis(survivorship)
     assert model.settings.recruitment.equilibrium == "exact"
-    earlier = at_start(model, with_results=True)["msy_stock_synthesis"]
+    earlier = at_start(with_earlier_equilibrium(model), with_results=True)["msy"]
     assert abs(earlier[0] / printed(survivorship, "Dead_Catch_MSY") - 1) > 0.05
     for label, value in zip(("Dead_Catch_MSY", "SSB_MSY"), earlier, strict=True):
         rewrite(survivorship / "ss_summary.sso", rf"^{label} \S+", f"{label} {value:.6g}")

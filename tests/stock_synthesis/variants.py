@@ -3,7 +3,8 @@
 import shutil
 from pathlib import Path
 
-FOLDER, RUNS = Path(__file__).with_name("folder"), Path(__file__).with_name("runs")
+FOLDER = Path(__file__).parents[1] / "integrated" / "folder"
+RUNS = Path(__file__).with_name("runs")
 INPUTS = ("starter.ss", "data.ss", "control.ss", "forecast.ss")
 FIXED = "0 0 0 -3 0 0 0 0 0 0 0"  # the end of a line with no prior, no phase and no change in time
 STEEPNESS = "0.2 1 0.7 0.7 0.1 2 4 0 0 0 0 0 0 0"
@@ -93,9 +94,11 @@ VARIANTS = {
 
 
 def change(path, old, new):
+    """Returns the number of the line that was changed."""
     text = path.read_text()
     assert text.count(old) == 1, old
     path.write_text(text.replace(old, new))
+    return text[: text.index(old)].count("\n") + 1
 
 
 def inputs_of(changes, folder):

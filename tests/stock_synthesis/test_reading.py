@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -12,9 +11,7 @@ import jaxshark as js
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
 from tests.commands import jaxshark
-
-FOLDER = Path(__file__).with_name("folder")
-FILES = ("starter.ss", "data.ss", "control.ss", "forecast.ss")
+from tests.stock_synthesis.variants import FOLDER, INPUTS, change
 
 
 @pytest.fixture
@@ -22,14 +19,6 @@ def folder(tmp_path):
     return shutil.copytree(
         FOLDER, tmp_path / "model", ignore=shutil.ignore_patterns("*.par", "*.sso")
     )
-
-
-def change(path, old, new):
-    """Returns the number of the line that was changed."""
-    text = path.read_text()
-    assert text.count(old) == 1
-    path.write_text(text.replace(old, new))
-    return text[: text.index(old)].count("\n") + 1
 
 
 def assert_same(first, second):
@@ -55,7 +44,7 @@ def test_the_files_become_settings_priors_and_tables():
 
 
 def test_names_in_any_case_and_windows_line_ends_read_the_same(folder):
-    for name in FILES:
+    for name in INPUTS:
         text = (folder / name).read_text().replace("\n", "\r\n")
         (folder / name).unlink()
         (folder / name.upper()).write_bytes(text.encode("utf-8-sig"))
@@ -79,7 +68,7 @@ def test_every_option_that_is_lacking_is_named_in_one_message(folder):
         assert f"{file}, line {lines[option]}: {option}" in result.output
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", INPUTS)
 def test_a_missing_file_is_named(folder, name):
     (folder / name).unlink()
     with pytest.raises(js.InputError, match=f'there is no file "{name}"'):
@@ -101,7 +90,7 @@ def damaged(text, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("name", "trials"), list(zip(FILES, (15, 60, 60, 10), strict=True)))
+@pytest.mark.parametrize(("name", "trials"), list(zip(INPUTS, (15, 60, 60, 10), strict=True)))
 def test_damage_gives_a_file_and_a_line_and_never_a_traceback(folder, name, trials):
     rng, text = np.random.default_rng(1), (folder / name).read_text()
     for _ in range(trials):
