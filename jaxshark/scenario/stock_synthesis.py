@@ -38,7 +38,7 @@ def write_scenario(model: Model, folder: Path, out: Path, schema: str) -> list[P
     data = model.data
     assert data.catch is not None
     tables = {"catch": data.catch.reset_index(), "indices": data.indices}
-    tables |= {kind: own for kind in SAMPLE_TABLES if (own := getattr(data, kind)) is not None}
+    tables |= {kind: rows for kind in SAMPLE_TABLES if (rows := getattr(data, kind)) is not None}
     names = {kind: f"{out.stem}_{kind}.csv" for kind, table in tables.items() if len(table)}
     files = {
         name: csv_bytes(tables[kind].replace("", np.nan).dropna(axis=1, how="all"))
@@ -74,7 +74,7 @@ def _check_reading(model: Model, text: str, files: dict[str, bytes], folder: Pat
         except InputError as error:
             raise _not_written(folder, str(error).replace(scratch + os.sep, "")) from None
     again = type(model)(data, priors=content["priors"], **content["model"])
-    ours, theirs = (jax.tree.leaves((one.inputs, one.parameters.space)) for one in (model, again))
+    ours, theirs = (jax.tree.leaves((m.inputs, m.parameters.space)) for m in (model, again))
     same = len(ours) == len(theirs) and all(
         np.shape(first) == np.shape(second) and np.allclose(first, second, 1e-10, 0, True)
         for first, second in zip(ours, theirs, strict=True)

@@ -152,7 +152,7 @@ def _regime(model: Integrated, first_year: int, last_year: int) -> float:
     return base
 
 
-def _without_lasting_regime(model: Integrated) -> Integrated:
+def without_lasting_regime(model: Integrated) -> Integrated:
     """The same history, with a block for each year's regime, and no regime after the last."""
     settings, years = model.settings.plain(), model.setup.years
     blocks = settings.setdefault("blocks", {})
@@ -229,7 +229,7 @@ def _msy(
     peak, remarks, last = ours["msy"], [], model.setup.years[-1]
     is_survivorship = model.settings.recruitment.curve == "survivorship"
     if not is_survivorship and _regime(model, last, last + 1):
-        peak = at_start(_without_lasting_regime(model), with_results=True)["msy"]
+        peak = at_start(without_lasting_regime(model), with_results=True)["msy"]
         sentence = (
             f"The MSY in {file}, {theirs[0]:,.6g}, leaves out the regime that lasts after the "
             "data. Here the reference points have it, as projections do, and so differ."

@@ -114,6 +114,11 @@ def test_a_super_period_is_not_taken_for_one_year(read):
     assert "the whole of 2000-2001" in " ".join(data.cautions)
 
 
+def test_a_super_period_that_is_never_closed_is_placed(read):
+    with pytest.raises(js.InputError, match="line 25: a negative month opens a super-period"):
+        read(SYNTHESIS.replace("2000 7 4", "2000 -7 4"))
+
+
 def test_one_year_with_two_surveys_does_not_split_the_index(read):
     data = read(SYNTHESIS.replace("2002 7 4 10 1", "2002 7 4 10 1\n2002 10 4 40 4"))
     assert data.series == ("survey",)

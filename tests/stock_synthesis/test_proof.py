@@ -10,9 +10,21 @@ import pytest
 import jaxshark as js
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
-from jaxshark.stock_synthesis.proof import at_start, with_earlier_equilibrium
+from jaxshark.stock_synthesis.proof import (
+    at_start,
+    with_earlier_equilibrium,
+    without_lasting_regime,
+)
 from tests.commands import jaxshark
-from tests.stock_synthesis.variants import FOLDER, VARIANTS, change, with_its_run
+from tests.stock_synthesis.variants import (
+    AUTOCORRELATION,
+    FOLDER,
+    REGIME,
+    VARIANTS,
+    change,
+    inputs_of,
+    with_its_run,
+)
 
 EVERYTHING = "parameters, the objective's components, the spawning output and MSY"
 SAVED = Path(__file__).with_name("saved_in_format_1")
@@ -42,8 +54,8 @@ def test_the_test_folder_matches_in_all_that_stock_synthesis_printed():
     model = js.read_stock_synthesis(FOLDER)
     assert "it is 23.909610 here" in model.notes[0] and EVERYTHING in model.notes[0]
     assert model.data.confirmations == model.notes[:1] and not model.data.cautions
-    said = jaxshark("check", FOLDER).output
-    assert "The objective matches" in said and "Warning: The objective" not in said
+    output = jaxshark("check", FOLDER).output
+    assert "The objective matches" in output and "Warning: The objective" not in output
 
 
 @pytest.mark.parametrize("name", VARIANTS)
@@ -126,6 +138,17 @@ def test_an_msy_from_the_formula_that_was_corrected_is_explained(survivorship):
         rewrite(survivorship / "ss_summary.sso", rf"^{label} \S+", f"{label} {value:.6g}")
     verdict, remark = js.read_stock_synthesis(survivorship).notes[:2]
     assert "MSY" not in verdict and "corrected in 3.30.24.2" in remark
+
+
+@pytest.mark.parametrize("blocks", ["0 0", "1 0"], ids=["no blocks", "a multiplying block"])
+def test_leaving_out_a_lasting_regime_changes_msy_and_not_the_history(blocks, tmp_path):
+    changes = [("control.ss", REGIME, f"-5 5 -0.2 0 0 0 -1 0 0 0 0 0 {blocks}")]
+    if blocks == "1 0":
+        changes.append(("control.ss", AUTOCORRELATION, f"{AUTOCORRELATION}\n-5 5 0.3 0 0 0 -1"))
+    model = js.read_stock_synthesis(inputs_of(changes, tmp_path / "model"))
+    lasting, ended = (at_start(stock, True) for stock in (model, without_lasting_regime(model)))
+    assert ended["b"] == pytest.approx(lasting["b"], rel=1e-12)
+    assert ended["msy"][0] > 1.1 * lasting["msy"][0]
 
 
 def test_a_scenario_converted_by_the_first_release_keeps_stock_synthesiss_rules(folder, tmp_path):

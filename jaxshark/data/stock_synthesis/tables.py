@@ -174,8 +174,9 @@ def _outside_super_periods(file: DataFile, remarks: Remarks) -> list[DataRow]:
         else:
             opened[fleet] = record
     for record in opened.values():
-        problem = "a negative month opens a super-period that no other closes. Correct the month."
-        raise remarks.refuse(problem, record.place.line)
+        record.place.fail(
+            "a negative month opens a super-period that no other closes. Correct the month."
+        )
     for fleet, spans in periods.items():
         remarks.caution(
             "super_period",
