@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 
 # Keeps a logarithm finite where a parameter has no bound of its own.
 SMALLEST, LARGEST = 1e-100, 1e100
+# Pairs of a dimension and a label on it, such as ("fleet", "longline").
+Labels = tuple[tuple[str, str], ...]
+
+
+def name_of(name: str, labels: Labels) -> str:
+    return "_".join([name, *(label for _, label in labels)])
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ class Parameter:
             for zero and decides nothing.
         is_log: whether it is itself a logarithm, so that its sd is a CV.
         has_cv: false for a logit or an offset, which is not judged by one.
+        rows: in place of `by`, each row's label on each of its dimensions.
+        needs_prior: whether the user must state one.
 
     Examples:
         >>> threshold = js.Parameter("threshold", js.uniform(0.01, 0.2), typical=0.05)
@@ -66,6 +74,8 @@ class Parameter:
     may_vanish: bool = False
     is_log: bool = False
     has_cv: bool = True
+    rows: Sequence[Labels] = ()
+    needs_prior: bool = False
 
     @classmethod
     def deviation(
@@ -83,6 +93,7 @@ class Element(NamedTuple):
     quantity: str  # with its label: effort_deviation_mexican
     year: int | None
     exists: bool
+    labels: Labels = ()
 
     @property
     def name(self) -> str:
@@ -120,7 +131,8 @@ class Parameters:
         self.elements = [e for one in declared for e in _elements(one, labels, years)]
         self.names = [element.name for element in self.elements]
         self._listed = len(self.names)
-        self.layout = self.blocks, bytes(element.exists for element in self.elements)
+        rows = tuple(tuple(one.rows) for one in declared)
+        self.layout = self.blocks, rows, bytes(element.exists for element in self.elements)
         self.notes: list[str] = []
 
         keys = dict.fromkeys(key for e in self.elements for key in reversed(e.keys))
@@ -323,7 +335,7 @@ def _shape(
         )
     if parameter.times:
         return (parameter.times,)
-    rows = (len(labels[parameter.by]),) if parameter.by else ()
+    rows = (len(_rows(parameter, labels)),) if parameter.by or parameter.rows else ()
     return (*rows, len(years)) if parameter.yearly else rows
 
 
@@ -331,10 +343,16 @@ def _elements(
     parameter: Parameter, labels: Mapping[str, Sequence[str]], years: Sequence[int]
 ) -> Iterator[Element]:
     exists = iter(np.broadcast_to(parameter.exists, _shape(parameter, labels, years)).ravel())
-    suffixes = [f"_{label}" for label in labels[parameter.by]] if parameter.by else [""]
-    for suffix in suffixes:
+    for row in _rows(parameter, labels):
+        quantity = name_of(parameter.name, row)
         for year in years if parameter.yearly else [None]:
-            yield Element(parameter, parameter.name + suffix, year, bool(next(exists)))
+            yield Element(parameter, quantity, year, bool(next(exists)), row)
+
+
+def _rows(parameter: Parameter, labels: Mapping[str, Sequence[str]]) -> Sequence[Labels]:
+    if parameter.by:
+        return [((parameter.by, str(label)),) for label in labels[parameter.by]]
+    return parameter.rows or [()]
 
 
 @functools.lru_cache(maxsize=8)

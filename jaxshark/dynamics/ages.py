@@ -9,10 +9,11 @@ import numpy as np
 
 from jaxshark.biology.life_table import births_per_recruit, numbers_per_recruit
 from jaxshark.dynamics.calendar import MONTHS, Calendar, Season, calendar_for
-from jaxshark.dynamics.cohorts import StockRecruit, numbers_by_year
-from jaxshark.dynamics.harvest import fish_in_turn, pass_year
+from jaxshark.dynamics.harvest import fish_in_turn
+from jaxshark.dynamics.monthly import grow_older, pass_year
+from jaxshark.dynamics.recruitment import BevertonHolt, StockRecruit
 from jaxshark.errors import InputError
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jax.typing import ArrayLike
@@ -74,11 +75,19 @@ def follow_cohorts(
     curve: StockRecruit,
     calendar: Calendar,
 ) -> Cohorts:
+    """The factor multiplies each year's recruits, in the first year too."""
     passage = pass_year(jnp.atleast_2d(jnp.exp(-m / MONTHS)), harvest.escaped, calendar)
     spawning_output = passage.to_spawning * pups[None]
-    numbers, following = numbers_by_year(
-        first, passage.survival, spawning_output, recruitment_factor, curve
-    )
+
+    def year(
+        expected: Float[Array, "age"], rates: tuple[Float[Array, "age"], ...]
+    ) -> tuple[Float[Array, "age"], Float[Array, "age"]]:
+        survival, output, factor = rates
+        numbers = expected * factor
+        return grow_older(numbers * survival, curve.recruits((numbers * output).sum())), numbers
+
+    factor = jnp.where(jnp.arange(len(first))[None] == 0, recruitment_factor[:, None], 1.0)
+    following, numbers = jax.lax.scan(year, first, (passage.survival, spawning_output, factor))
     exposed = [exposure * numbers for exposure in passage.exposure]
     in_regime = [
         sum(one for one, its in zip(exposed, calendar.regimes, strict=True) if its == regime)
@@ -129,7 +138,7 @@ def age_structured(
     calendar = calendar_for(seasons, [], spawning_month)
     months = np.array([calendar.share_by_regime(season) for season in seasons])
     births = births_per_recruit(m, pups, spawning_month / MONTHS)
-    curve = StockRecruit(r0, r0 * births, pup_survival * births)
+    curve = BevertonHolt.of_alpha(r0, r0 * births, pup_survival * births)
     factor = jnp.ones(f.shape[1]) if deviations is None else jnp.exp(jnp.asarray(deviations))
     first, harvest = (
         r0 * numbers_per_recruit(jnp.exp(-m)),

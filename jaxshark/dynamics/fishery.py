@@ -1,4 +1,4 @@
-"""An age-structured stock under one pattern of fishing: its equilibrium, and its next year.
+"""A stock with ages under one pattern of fishing: its next year, and its equilibrium.
 
 The fleets fish as one, in fixed proportions, so that a single F describes them all.
 """
@@ -7,74 +7,132 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.biology.life_table import numbers_per_recruit
-from jaxshark.dynamics.calendar import Calendar
-from jaxshark.dynamics.cohorts import StockRecruit, grow_older
-from jaxshark.dynamics.harvest import Passage, pass_year
-from jaxshark.runtime.backend import jnp
+import numpy as np
+
+from jaxshark.dynamics.harvest import GivenF
+from jaxshark.dynamics.recruitment import StockRecruit
+from jaxshark.dynamics.step import Schedules, Seasons, Year, is_newborn, step, through_seasons
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
+    from jaxshark.dynamics.harvest import Numbers
+    from jaxshark.dynamics.recruitment import Draws
+
 
 class Equilibrium(NamedTuple):
+    """All but `spr` are negative at an F that the stock cannot sustain."""
+
     spr: Float[Array, ""]
-    spawners: Float[Array, ""]
-    catch_at_age: Float[Array, "*sex age"]
-    numbers: Float[Array, "..."]
+    spawners: Float[Array, ""]  # their output
+    numbers: Float[Array, "... age"]  # at the start of the year
+    catch_at_age: Float[Array, "*morph age"]
+    exposed: Float[Array, "*morph age"]  # to fishing, summed over the seasons
+
+
+class Cohort(NamedTuple):
+    """The life of one newborn fish under a constant F, with no density dependence."""
+
+    numbers: Numbers  # at the start of each age, or at birth
+    output: Float[Array, ""]
+    escaped: Float[Array, ""]  # the share that lives to the end of its first year
+    exposed: Float[Array, "season area morph age"]
 
 
 class Fishery(NamedTuple):
-    """Draws, if any, lie along the last axis, where a processor's vector lanes reach them."""
+    schedules: Schedules
+    pattern: Float[Array, "season area morph age *draw"]  # what a unit of F kills
 
-    monthly_survival: Float[Array, "age *draw"]
-    pups: Float[Array, "age *draw"]
-    pattern: Float[Array, "regime age *draw"]  # the share that a month takes, per unit of F
-    curve: StockRecruit
+    @property
+    def curve(self) -> StockRecruit:
+        return self.schedules.recruitment.curve
 
-    def passage(self, f: Float[Array, "*draw"], calendar: Calendar) -> Passage:
-        return pass_year(self.monthly_survival, 1 - self.pattern * f[None, None], calendar)
+    def with_curve(self, curve: StockRecruit) -> Fishery:
+        recruitment = self.schedules.recruitment._replace(curve=curve)
+        return self._replace(schedules=self.schedules._replace(recruitment=recruitment))
 
-    def next_year(
-        self, numbers: Float[Array, "age *draw"], f: Float[Array, "*draw"], calendar: Calendar
-    ) -> tuple[Float[Array, "age *draw"], Float[Array, "*draw"]]:
+    def year(self, numbers: Numbers, f: Draws, seasons: Seasons) -> tuple[Numbers, Year]:
+        return step(numbers, self.schedules, GivenF(self.pattern, jnp.asarray(f)), seasons)
+
+    def next_year(self, numbers: Numbers, f: Draws, seasons: Seasons) -> tuple[Numbers, Draws]:
         """Next year's expected numbers, and this year's spawning output."""
-        passage = self.passage(f, calendar)
-        spawners = sum_over_ages(numbers * passage.to_spawning * self.pups)
-        return grow_older(numbers * passage.survival, self.curve.recruits(spawners)), spawners
+        following, year = self.year(numbers, f, seasons)
+        return following, self.schedules.output_of(year.spawners)
 
-    def equilibrium(self, f: Float[Array, ""], calendar: Calendar) -> Equilibrium:
-        """Spawners, numbers and catch are negative at an F that the stock cannot sustain."""
-        passage = self.passage(f, calendar)
-        per_recruit = numbers_per_recruit(passage.survival)
-        spr = (per_recruit * passage.to_spawning * self.pups).sum() * self.curve.r0 / self.curve.b0
-        spawners = self.curve.depletion_at(spr)
-        taken = f * sum(
-            exposure * self.pattern[regime]
-            for exposure, regime in zip(passage.exposure, calendar.regimes, strict=True)
+    def cohort(self, f: Float[Array, ""], seasons: Seasons) -> Cohort:
+        """From one year of a fish of each morph and age, from each area: the last axis."""
+        schedules, (areas, morphs, ages) = self.schedules, self.pattern.shape[1:]
+        each = jnp.broadcast_to(np.eye(areas)[:, None, None], (areas, morphs, ages, areas))
+        natural, harvest = jax.tree.map(
+            lambda leaf: jnp.asarray(leaf)[..., None], (schedules.natural, GivenF(self.pattern, f))
         )
-        recruits = self.curve.r0 * spawners / spr
-        numbers = recruits * per_recruit
-        return Equilibrium(spr, spawners * self.curve.b0, numbers * taken, numbers)
+        first = each if seasons.spawning is None else jnp.where(is_newborn(each), 0.0, each)
+        survival, year = through_seasons(first, lambda _: each[:, :, 0], natural, harvest, seasons)
+        numbers = _survivorship(schedules.newborn_shares, survival)
+
+        def of_the_cohort(per_fish: Float[Array, "*season area morph age origin"]) -> Array:
+            origins = jnp.moveaxis(numbers, 0, -1)
+            return (per_fish * jnp.broadcast_to(origins, per_fish.shape)).sum(axis=-1)
+
+        output = schedules.output_of(of_the_cohort(year.spawners))
+        escaped = of_the_cohort(survival)[:, :, 0].sum()
+        return Cohort(numbers, output, escaped, of_the_cohort(year.by_season))
+
+    def equilibrium(self, f: Float[Array, ""], seasons: Seasons) -> Equilibrium:
+        cohort, curve = self.cohort(f, seasons), self.curve
+        newborn, older, spawning = self.schedules.recruitment.equilibrium(*cohort[1:3])
+        is_age_0 = is_newborn(cohort.numbers)
+        exposed = cohort.exposed * jnp.where(is_age_0, newborn, older)[None]
+        return Equilibrium(
+            spr=cohort.output * curve.r0 / curve.b0,
+            spawners=spawning,
+            numbers=cohort.numbers
+            * jnp.where(is_age_0, newborn * (seasons.spawning is None), older),
+            catch_at_age=f * (exposed * self.pattern).sum(axis=(0, 1)),
+            exposed=exposed.sum(axis=(0, 1)),
+        )
+
+    def catch_polynomial(
+        self, value: Float[Array, "morph age"], max_f: Float[Array, ""], seasons: Seasons
+    ) -> Float[Array, "fish power"]:
+        """Under pulses, the coefficients of F, F**2, ... in the catch from a fish and its pups.
+
+        The catch is linear in the numbers, and a polynomial with a power of F for each season. So
+        its gradient at that many values of F gives the coefficients exactly.
+        """
+
+        def per_f(numbers: Numbers, f: Float[Array, ""]) -> Float[Array, ""]:
+            exposed = self.year(numbers, f, seasons)[1].by_season
+            return jnp.einsum("srma,ma->", exposed * self.pattern, value)
+
+        count = len(self.pattern)
+        nodes = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+        values = jax.vmap(jax.grad(per_f), (None, 0))(0 * self.pattern[0], nodes * max_f)
+        scaled = jnp.linalg.solve(np.vander(nodes, increasing=True), values.reshape(count, -1))
+        return scaled.T / max_f ** np.arange(count)[None]
 
 
-def sum_over_ages(
-    values: Float[Array, "age *rest"] | list[Float[Array, "*rest"]],
-) -> Float[Array, "*rest"]:
-    """Written out, because XLA fuses a chain of additions but not a reduction of a leading axis."""
-    return sum((values[age] for age in range(1, len(values))), start=values[0])
+def _survivorship(
+    newborn: Float[Array, "area morph"], survival: Float[Array, "area morph age origin"]
+) -> Numbers:
+    """The last age is a plus group."""
+    areas, _, ages, _ = survival.shape
+    if areas == 1:  # as a product of matrices, which is quicker than a loop
+        yearly, age = survival[0, :, :, 0], np.arange(ages)[None]
+        reached = jnp.exp(jnp.log(jnp.maximum(yearly, 1e-300)) @ (1.0 * (age > age.T)))
+        return newborn[..., None] * (reached / jnp.where(age == ages - 1, 1 - yearly, 1.0))[None]
+
+    def older(numbers: Array, survival: Float[Array, "morph area origin"]) -> tuple[Array, Array]:
+        return (survival * numbers[:, None]).sum(axis=2), numbers
+
+    by_age = jnp.transpose(survival, (2, 1, 0, 3))
+    entering, younger = jax.lax.scan(older, newborn.T, by_age[:-1])
+    plus_group = jnp.linalg.solve(np.eye(areas)[None] - by_age[-1], entering[..., None])[..., 0]
+    return jnp.concatenate([younger, plus_group[None]]).T
 
 
-def catch_coefficients(
-    polynomial: Float[Array, "age power *draw"], numbers: Float[Array, "age *draw"]
-) -> Float[Array, "power *draw"]:
-    """The whole stock's catch as a polynomial in F."""
-    return sum_over_ages([polynomial[age] * numbers[age][None] for age in range(len(numbers))])
-
-
-def catch_at(
-    coefficients: Float[Array, "power *draw"], f: Float[Array, "*draw"]
-) -> Float[Array, "*draw"]:
+def catch_at(coefficients: Float[Array, "power *draw"], f: Draws) -> Draws:
     catch = jnp.zeros_like(f)
     for power in reversed(range(len(coefficients))):
         catch = (catch + coefficients[power]) * f

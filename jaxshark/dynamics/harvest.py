@@ -1,21 +1,149 @@
-"""Survival and catch within a year: each month, natural deaths and then the fleets in turn."""
+"""Deaths within a season: natural mortality, and the ways in which fleets take their catch.
+
+A harvest has `by_season`, whose first axis is the seasons. Called with the numbers, their natural
+mortality and one season's part of that, it gives the survivors and its record of the season.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from jaxshark.dynamics.calendar import MONTHS, Calendar
 from jaxshark.dynamics.pointwise import pointwise
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
+    Numbers: TypeAlias = Float[Array, "area morph age *draw"]
+    ByFleet: TypeAlias = Float[Array, "fleet"]
+
 # A pulse is exact up to this share of the fish, and bends smoothly toward the ceiling beyond it.
 LARGEST_EXACT_PULSE = 0.9
 PULSE_CEILING = 0.99
+
+
+def mean_survival(z: Float[Array, "..."]) -> Float[Array, "..."]:
+    """A season's mean numbers, as a share of those at its start."""
+    return pointwise(lambda z: (1 - jnp.exp(-z)) / z)(z)
+
+
+class Continuous(NamedTuple):
+    """Natural mortality over one season, beside fishing that goes on all through it (Baranov)."""
+
+    m: Float[Array, "#area morph age *draw"]
+
+    def fished(self, numbers: Numbers, f: Numbers) -> tuple[Numbers, Numbers]:
+        """The survivors, and the numbers of which `f` times as many are killed."""
+        z = self.m + f
+        return numbers * jnp.exp(-z), numbers * mean_survival(z)
+
+
+class Pulsed(NamedTuple):
+    """Natural survival within one season, before and after a pulse of fishing (Pope)."""
+
+    before: Float[Array, "#area morph age *draw"]
+    after: Float[Array, "#area morph age *draw"]
+
+    def fished(self, numbers: Numbers, share: Numbers) -> tuple[Numbers, Numbers]:
+        """The survivors, and the numbers of which this share is killed."""
+        exposed = numbers * self.before
+        return exposed * (1 - share) * self.after, exposed
+
+
+class GivenF(NamedTuple):
+    """All fleets as one. Its record is the numbers that are exposed to them."""
+
+    by_season: Float[Array, "season area morph age *draw"]  # what a unit of F kills
+    f: Float[Array, "*draw"]
+
+    def __call__(
+        self, numbers: Numbers, natural: Continuous | Pulsed, pattern: Numbers
+    ) -> tuple[Numbers, Numbers]:
+        return natural.fished(numbers, pattern * self.f[None, None, None])
+
+
+class Hybrid(NamedTuple):
+    """Each fleet's F by Stock Synthesis's hybrid method (Methot and Wetzel 2013).
+
+    Pope's approximation is refined a fixed number of times, not to convergence, and smooth joins
+    keep it below `max_f`. Its record is those F, and the total mortality.
+    """
+
+    by_season: Float[Array, "season fleet"]  # the landings
+    dead: Float[Array, "fleet cell"]  # for each fish and unit of F, with the numbers' axes joined
+    landed: Float[Array, "fleet cell"]
+    max_f: Float[Array, ""]
+    iterations: int
+    added: float  # to the landings by which it divides
+
+    def __call__(
+        self, numbers: Numbers, natural: Continuous, catch: ByFleet
+    ) -> tuple[Numbers, tuple[ByFleet, Numbers]]:
+        m = jnp.broadcast_to(natural.m, numbers.shape)
+        f = self.f_for(catch, numbers.ravel(), m.ravel())
+        fishing = (f @ self.dead).reshape(numbers.shape)
+        return natural.fished(numbers, fishing)[0], (f, m + fishing)
+
+    def f_for(
+        self, catch: ByFleet, numbers: Float[Array, "cell"], m: Float[Array, "cell"]
+    ) -> ByFleet:
+        dead, landed, max_f = self.dead, self.landed, self.max_f
+        available = landed @ (numbers * jnp.exp(-m / 2))
+        harvest_rate = catch / jnp.where(catch > 0, available + 0.1 * catch, 1.0)
+        f = -jnp.log1p(-_joined_to_cap(harvest_rate, 0.95, 0.95))
+
+        def refine(f: ByFleet, _: None) -> tuple[ByFleet, None]:
+            fishing = f @ dead
+            taken = (f @ landed) @ (numbers * mean_survival(m + fishing))
+            z = m + fishing * (catch.sum() / (taken + self.added))
+            needed = catch / (landed @ (numbers * mean_survival(z)) + self.added)
+            return jnp.where(catch > 0, _joined_to_cap(needed, 0.95 * max_f, max_f), needed), None
+
+        return jax.lax.scan(refine, f, length=self.iterations - 1)[0]
+
+
+def _joined_to_cap(value: ByFleet, join: Array | float, cap: Array | float) -> ByFleet:
+    return cap + jax.nn.sigmoid(30 * (join - value)) * (value - cap)
+
+
+class Pulses(NamedTuple):
+    """The record of `InTurn`."""
+
+    f: ByFleet
+    catch: ByFleet
+    total_catch: Float[Array, ""]
+    indexed: Float[Array, "series"]
+
+
+class InTurn(NamedTuple):
+    """A pulse for each fleet, of what the fleets before it have left."""
+
+    by_season: Float[Array, "season fleet"]  # each fleet's F; or its catch, if that is `exact`
+    exact: bool
+    selectivity: Float[Array, "fleet area morph age"]
+    # What one fish adds to its fleet's catch, to the total, and to each index.
+    measure: Float[Array, "fleet #area morph age"]
+    total_measure: Float[Array, "#area morph age"]
+    index_measure: Float[Array, "series area morph age"]
+
+    def __call__(
+        self, numbers: Numbers, natural: Pulsed, wanted: ByFleet
+    ) -> tuple[Numbers, Pulses]:
+        numbers = numbers * natural.before
+        indexed = jnp.tensordot(self.index_measure, numbers, 3)
+        rates, catches, total = [], [], jnp.zeros(())
+        for rate, selected, measure in zip(wanted, self.selectivity, self.measure, strict=True):
+            if self.exact:
+                rate = rate / ((numbers * (selected * measure)).sum() + 1e-100)
+                pulse = jnp.minimum(rate, LARGEST_EXACT_PULSE) * selected
+            else:
+                pulse = capped(rate * selected)
+            rates.append(rate)
+            catches.append((numbers * pulse * measure).sum())
+            total += (numbers * pulse * self.total_measure).sum()
+            numbers = numbers * (1 - pulse)
+        return numbers * natural.after, Pulses(jnp.stack(rates), jnp.stack(catches), total, indexed)
 
 
 def capped(pulse: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -28,9 +156,9 @@ def capped(pulse: Float[Array, "..."]) -> Float[Array, "..."]:
 def fish_in_turn(
     pulses: Iterable[Float[Array, "*rest"]],
 ) -> tuple[list[Float[Array, "*rest"]], Float[Array, "*rest"]]:
-    """The share of the month's fish that each fleet takes, and the share that escapes them all.
+    """The share of the fish that each fleet's pulse takes, and the share that escapes them all.
 
-    These and the stretches below are lists: XLA's derivative of a stack does not use vector lanes.
+    It is a list, since XLA's derivative of a stack does not use vector lanes.
     """
     escaped: Any = 1.0
     taken = []
@@ -40,58 +168,4 @@ def fish_in_turn(
     return taken, escaped
 
 
-class Passage(NamedTuple):
-    """What becomes of one fish that is alive at the start of the year."""
-
-    exposure: list[Float[Array, "*rest"]]  # alive when fishing starts, summed over each stretch
-    to_spawning: Float[Array, "*rest"]
-    survival: Float[Array, "*rest"]
-
-
-def pass_year(
-    monthly_survival: Float[Array, "*#rest"],
-    escaped: Float[Array, "regime *rest"] | Sequence[Float[Array, "*rest"]],
-    calendar: Calendar,
-) -> Passage:
-    """The twelve monthly steps in closed form."""
-    alive = [jnp.ones_like(escaped[0])]
-    exposure = []
-    for months, regime in zip(calendar.lengths, calendar.regimes, strict=True):
-        summed, power = pointwise(partial(_geometric, terms=months))(
-            monthly_survival * escaped[regime]
-        )
-        exposure.append(alive[-1] * monthly_survival * summed)
-        alive.append(alive[-1] * power)
-    return Passage(exposure, alive[calendar.stretches_before_spawning], alive[-1])
-
-
-def _geometric(
-    ratio: Float[Array, "*rest"], terms: int
-) -> tuple[Float[Array, "*rest"], Float[Array, "*rest"]]:
-    """1 + ratio + ... and ratio ** terms, by doubling: no division, so no 0 / 0 at a ratio of 1."""
-    if terms == 1:
-        return jnp.ones_like(ratio), ratio
-    if terms % 2:
-        summed, power = _geometric(ratio, terms - 1)
-        return summed + power, power * ratio
-    summed, power = _geometric(ratio, terms // 2)
-    return summed * (1 + power), power * power
-
-
-def catch_polynomial(
-    monthly_survival: Float[Array, "age"], pattern: Float[Array, "regime age"], calendar: Calendar
-) -> Float[Array, "power age"]:
-    """The coefficients of F, F**2, ... F**12 in the year's catch from one fish of each age.
-
-    A month takes F * pattern of the fish, so the polynomial is exact. With it, solving for the F
-    that takes a catch needs one sum over ages rather than one for every iteration.
-    """
-    alive = jnp.zeros((MONTHS, len(monthly_survival))).at[0].set(1.0)
-    caught = jnp.zeros_like(alive)
-    for months, regime in zip(calendar.lengths, calendar.regimes, strict=True):
-        for _ in range(months):
-            alive = alive * monthly_survival[None]
-            taken_per_f = alive * pattern[regime][None]
-            caught = caught + taken_per_f
-            alive = alive - jnp.pad(taken_per_f[:-1], ((1, 0), (0, 0)))
-    return caught
+Harvest: TypeAlias = GivenF | Hybrid | InTurn

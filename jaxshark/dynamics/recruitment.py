@@ -1,76 +1,120 @@
-"""Stock-recruit curves. Beverton and Holt's takes alpha, the maximum lifetime reproductive rate."""
+"""Stock-recruit curves through the unfished point, `r0` recruits from a spawning output of `b0`.
+
+Each gives its `recruits`, times a year's departure from it, and its `equilibrium`: the recruits and
+spawning output that replace each other, which are negative where the stock collapses.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
+
+    Draws: TypeAlias = Float[Array, "*draw"]
 
 # The hockey stick's corner is rounded, so that it has derivatives. At this sharpness the curve is
 # at most 1.4% below the two straight lines.
 HOCKEY_STICK_SHARPNESS = 50.0
 
 
-def beverton_holt(
-    relative_spawners: Float[Array, "..."], alpha: Float[Array, "..."]
-) -> Float[Array, "..."]:
-    """Recruits as a share of unfished recruits."""
+def beverton_holt(relative_spawners: Draws, alpha: Draws) -> Draws:
+    """Recruits as a share of unfished recruits; alpha is the maximum lifetime reproductive rate."""
     return alpha * relative_spawners / (1 + (alpha - 1) * relative_spawners)
 
 
-def equilibrium_spawners(spr: Float[Array, ""], alpha: Float[Array, ""]) -> Float[Array, ""]:
-    """The share of unfished spawners that a spawning potential ratio sustains; below 0, none."""
-    return (alpha * spr - 1) / (alpha - 1)
-
-
-def steepness(alpha: Float[Array, ""]) -> Float[Array, ""]:
-    """Recruits at a fifth of unfished spawners, as a share of unfished recruits."""
-    return alpha / (alpha + 4)
-
-
-def scaled_steepness(steepness: Float[Array, ""], factor: Float[Array, ""]) -> Float[Array, ""]:
+def scaled_steepness(steepness: Draws, factor: Draws) -> Draws:
     """The steepness at which alpha - 1, the surplus of a spawner, is multiplied by `factor`."""
     surplus = factor * (5 * steepness - 1)
     return (1 - steepness + surplus) / (5 * (1 - steepness) + surplus)
 
 
-def hockey_stick(
-    relative_spawners: Float[Array, "..."],
-    alpha: Float[Array, "..."],
-    sharpness: Float[Array, "..."],
-) -> Float[Array, "..."]:
+class BevertonHolt(NamedTuple):
+    r0: Draws
+    b0: Draws
+    steepness: Draws
+
+    @classmethod
+    def of_alpha(cls, r0: Draws, b0: Draws, alpha: Draws) -> Self:
+        return cls(r0, b0, alpha / (alpha + 4))
+
+    @property
+    def alpha(self) -> Draws:
+        return 4 * self.steepness / (1 - self.steepness)
+
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        h = self.steepness
+        return factor * (4 * h * self.r0 * spawning / ((1 - h) * self.b0 + (5 * h - 1) * spawning))
+
+    def equilibrium(self, output_per_recruit: Draws) -> tuple[Draws, Draws]:
+        h = self.steepness
+        spawning = (4 * h * self.r0 * output_per_recruit - (1 - h) * self.b0) / (5 * h - 1)
+        return spawning / output_per_recruit, spawning
+
+    def more_productive(self, factor: Draws) -> Self:
+        return self._replace(steepness=scaled_steepness(self.steepness, factor))
+
+
+class HockeyStick(NamedTuple):
     """alpha s / (1 + (alpha^n - 1) s^n)^(1 / n), for relative spawners s and a sharpness n.
 
     It is Beverton and Holt's curve at n = 1, and tends to min(alpha s, 1) as n grows.
     """
-    linear = alpha * jnp.maximum(relative_spawners, 1e-100)
-    crowding = sharpness * jnp.log(linear) + _log_share_kept(alpha, sharpness)
-    return linear * jnp.exp(-jnp.logaddexp(0.0, crowding) / sharpness)
+
+    r0: Draws
+    b0: Draws
+    alpha: Draws
+    sharpness: Draws
+
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        linear = self.alpha * jnp.maximum(spawning / self.b0, 1e-100)
+        crowding = self.sharpness * jnp.log(linear) + self._log_share_kept(self.alpha)
+        return factor * self.r0 * linear * jnp.exp(-jnp.logaddexp(0.0, crowding) / self.sharpness)
+
+    def equilibrium(self, output_per_recruit: Draws) -> tuple[Draws, Draws]:
+        spr = output_per_recruit * self.r0 / self.b0
+        sustained = self.alpha * spr > 1
+        kept = self._log_share_kept(jnp.where(sustained, self.alpha * spr, 2.0))
+        depletion = spr * jnp.exp((kept - self._log_share_kept(self.alpha)) / self.sharpness)
+        depletion = jnp.where(sustained, depletion, (self.alpha * spr - 1) / (self.alpha - 1))
+        return self.b0 * depletion / output_per_recruit, self.b0 * depletion
+
+    def _log_share_kept(self, rate: Draws) -> Draws:
+        """log(1 - rate^-n), which does not overflow as rate^n would."""
+        return jnp.log(-jnp.expm1(-self.sharpness * jnp.log(rate)))
 
 
-def hockey_stick_spawners(
-    spr: Float[Array, ""], alpha: Float[Array, ""], sharpness: Float[Array, ""]
-) -> Float[Array, ""]:
-    """As `equilibrium_spawners`, for `hockey_stick`."""
-    sustained = alpha * spr > 1
-    kept = _log_share_kept(jnp.where(sustained, alpha * spr, 2.0), sharpness)
-    spawners = spr * jnp.exp((kept - _log_share_kept(alpha, sharpness)) / sharpness)
-    return jnp.where(sustained, spawners, equilibrium_spawners(spr, alpha))
-
-
-def _log_share_kept(rate: Float[Array, "..."], sharpness: Float[Array, "..."]) -> Array:
-    """log(1 - rate^-n), which does not overflow as rate^n would."""
-    return jnp.log(-jnp.expm1(-sharpness * jnp.log(rate)))
-
-
-def pup_survival(
-    relative_pups: Float[Array, "..."],
-    unfished_z: Float[Array, "..."],
-    z_fraction: Float[Array, "..."],
-    beta: Float[Array, "..."],
-) -> Float[Array, "..."]:
+class Survivorship(NamedTuple):
     """Taylor et al. (2013): the mortality of pups falls by `z_fraction` as they become few."""
-    return jnp.exp(-unfished_z * (1 - z_fraction * (1 - relative_pups**beta)))
+
+    r0: Draws
+    b0: Draws
+    z_fraction: Draws
+    z_beta: Draws
+
+    @property
+    def unfished_z(self) -> Draws:
+        return jnp.log(self.b0 / self.r0)
+
+    def survival(self, pups: Draws) -> Draws:
+        relief = self.z_fraction * (1 - (pups / self.b0) ** self.z_beta)
+        return jnp.exp(-self.unfished_z * (1 - relief))
+
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        survival = factor * self.survival(spawning)
+        return spawning * (1 + jax.nn.sigmoid(100 * (1 - survival)) * (survival - 1))  # at most 1
+
+    def equilibrium(self, output_per_recruit: Draws) -> tuple[Draws, Draws]:
+        lost_z = self.unfished_z - jnp.log(output_per_recruit)
+        spare = 1 - lost_z / (self.unfished_z * self.z_fraction)
+        root = jnp.where(spare > 0, spare, 1.0) ** (1 / self.z_beta)
+        spawning = self.b0 * jnp.where(spare > 0, root, spare)
+        return spawning / output_per_recruit, spawning
+
+    def more_productive(self, factor: Draws) -> Self:
+        return self._replace(z_fraction=jnp.minimum(self.z_fraction * factor, 1.0))
+
+
+StockRecruit: TypeAlias = BevertonHolt | HockeyStick | Survivorship

@@ -14,6 +14,7 @@ from jaxshark.core.equations import By, Quantities
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
+from jaxshark.core.time import Process
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
@@ -30,7 +31,6 @@ from jaxshark.models.age_structured.settings import AgeSettings
 from jaxshark.models.gear import Gear, gears_for
 from jaxshark.models.setup import MOST_YEARS, Setup
 from jaxshark.observations.blocks import LognormalSeries
-from jaxshark.observations.deviations import Deviations
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Positive, Settings, Year
 
@@ -127,7 +127,7 @@ class CatchFree(AgeModel):
             historic,
             recent,
             follows,
-            Deviations.of(recent > 0),
+            Process.of(recent > 0),
             LognormalSeries.of(median * in_use, cv),
         )
         inputs = cast(AgeInputs, setup.inputs)._replace(removals=removals)

@@ -13,13 +13,13 @@ from jaxshark.core.equations import SHORTFALL, Equations, Outlook, Quantities, S
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
+from jaxshark.core.time import normal_terms
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.equilibrium import Equilibria
 from jaxshark.errors import InputError, listed
 from jaxshark.models.one_stock import StockSettings, StockStructure, prepare_stock
 from jaxshark.models.setup import Setup
-from jaxshark.observations.blocks import normal_terms
 from jaxshark.observations.weighted_indices import IndexFit
 from jaxshark.runtime.backend import jax, jnp
 

@@ -9,7 +9,7 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from jaxshark.biology.selectivity import CURVES
+from jaxshark.biology.selectivity import AGE_FORMS
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
 from jaxshark.core.space import Values
@@ -22,7 +22,7 @@ from jaxshark.settings import NonNegative, Number, Positive, Settings, Whole, or
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
-FORMS = (*CURVES, "table", "ages", "same_as")
+FORMS = (*AGE_FORMS, "table", "ages", "same_as")
 Unit = Literal["numbers", "weight"]
 Month = Annotated[Whole, Field(ge=1, le=12)]
 Months = Annotated[
@@ -38,27 +38,16 @@ Ages = Annotated[
 Named: TypeAlias = tuple[str, str, Any]
 
 
-class Logistic(Settings):
-    a50: Number
-    b: Positive
+_StatedForms: Any = pydantic.create_model(  # type: ignore[call-overload]
+    "_StatedForms",
+    __base__=Settings,
+    **{name: (form | None, None) for name, form in AGE_FORMS.items()},
+)
 
 
-class DoubleLogistic(Logistic):
-    c50: Number
-    d: Positive
-
-
-class Gamma(Settings):
-    shape: Positive
-    scale: Positive
-
-
-class Selectivity(Settings):
+class Selectivity(_StatedForms):
     """One form. The curve is divided by `maximum`; a double logistic, by default, by its peak."""
 
-    logistic: Logistic | None = None
-    double_logistic: DoubleLogistic | None = None
-    gamma: Gamma | None = None
     table: tuple[NonNegative, ...] | None = None
     ages: Ages | None = None
     same_as: str | None = None
@@ -83,7 +72,7 @@ class Gear(Settings):
     rank: Positive = 1.0
 
 
-class Curve(NamedTuple):
+class SelectivityCurve(NamedTuple):
     """A curve that fills `rows` of the selectivity table; hashable, to be part of a structure."""
 
     rows: tuple[int, ...]
@@ -95,19 +84,20 @@ class Curve(NamedTuple):
 
     def at(self, xp: Any, values: Mapping[str, Any]) -> Any:
         ages = xp.asarray(self.ages)
-        curve = CURVES[self.form](ages, *(values[name] for name in self.parameters))
-        curve = curve / (self.maximum or (curve.max() if self.form == "double_logistic" else 1.0))
+        form = AGE_FORMS[self.form]
+        curve = form.at(ages, *(values[name] for name in self.parameters))
+        curve = curve / (self.maximum or (curve.max() if form.scaled_to_peak else 1.0))
         return curve if self.age_0 is None else xp.where(ages == 0, self.age_0, curve)
 
 
 class Selectivities(NamedTuple):
     table: Float[np.ndarray, "gear age"]
-    estimated: tuple[Curve, ...]
+    estimated: tuple[SelectivityCurve, ...]
     parameters: list[Parameter]
 
 
 def with_estimates(
-    table: Float[np.ndarray, "gear age"], estimated: tuple[Curve, ...], p: Values
+    table: Float[np.ndarray, "gear age"], estimated: tuple[SelectivityCurve, ...], p: Values
 ) -> Float[Array, "gear age"]:
     """The selectivity table, with the rows of estimated curves at their current parameters."""
     selectivity = jnp.asarray(table)
@@ -128,7 +118,7 @@ def selectivities(
     """
     owners = [_owner(row, gears) for row in range(len(gears))]
     table = np.ones((len(gears), len(ages)))
-    estimated: list[Curve] = []
+    estimated: list[SelectivityCurve] = []
     parameters: list[Parameter] = []
     for owner in dict.fromkeys(owners):
         key, name, gear = gears[owner]
@@ -141,7 +131,7 @@ def selectivities(
         elif stated.table is None:
             shape = getattr(stated, stated.form).plain()
             values = {f"selectivity_{part}_{name}": value for part, value in shape.items()}
-            curve = Curve(
+            curve = SelectivityCurve(
                 rows, stated.form, tuple(values), stated.maximum, tuple(ages.tolist()), stated.age_0
             )
             with np.errstate(invalid="ignore"):
@@ -153,7 +143,8 @@ def selectivities(
                         f"prior would reach both curves. Use same_as: {name}, or rename one."
                     )
                 estimated.append(curve)
-                parameters += map(_parameter, shape, values, values.values())
+                signed = [part in AGE_FORMS[stated.form].signed for part in shape]
+                parameters += map(_parameter, values, values.values(), signed)
         elif len(stated.table) == len(ages):
             table[list(rows)] = np.array(stated.table) / (stated.maximum or 1.0)
         else:
@@ -172,10 +163,9 @@ def selectivities(
     return Selectivities(table, tuple(estimated), parameters)
 
 
-def _parameter(part: str, name: str, value: float) -> Parameter:
-    is_age = part in ("a50", "c50")
-    limits = (-np.inf if is_age else 1e-3, np.inf)
-    return Parameter(name, Prior(fixed=value), typical=value, on_log=not is_age, limits=limits)
+def _parameter(name: str, value: float, signed: bool) -> Parameter:
+    limits = (-np.inf if signed else 1e-3, np.inf)
+    return Parameter(name, Prior(fixed=value), typical=value, on_log=not signed, limits=limits)
 
 
 def _owner(row: int, gears: list[Named]) -> int:

@@ -10,11 +10,11 @@ import numpy as np
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import lognormal
 from jaxshark.core.space import Values
+from jaxshark.core.time import normal_terms
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
 from jaxshark.findings import Finding
 from jaxshark.models.setup import MOST_YEARS
-from jaxshark.observations.blocks import normal_terms
 from jaxshark.runtime.backend import jnp
 from jaxshark.settings import NonNegative, Positive, Settings, Year, one_or_by
 

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from jaxshark.core.time import normal_terms
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jax.typing import ArrayLike
     from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Numeric
-
-
-def normal_terms(residual: Float[Array, "..."], variance: ArrayLike, counted: ArrayLike) -> Array:
-    """The negative log density of each residual, and zero for those that are not counted."""
-    variance = jnp.where(counted, variance, 1.0)
-    return jnp.where(counted, (residual**2 / variance + log(2 * math.pi * variance)) / 2, 0.0)
 
 
 class Normal(NamedTuple):

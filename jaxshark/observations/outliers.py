@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.observations.blocks import Lognormal, normal_terms
+from jaxshark.core.time import normal_terms
+from jaxshark.observations.blocks import Lognormal
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import pydantic
 from pydantic import AfterValidator
 from scipy.stats import linregress
 
-from jaxshark.biology.selectivity import CURVES
+from jaxshark.biology.selectivity import AGE_FORMS
 from jaxshark.biology.traits import Age, MeasuredGrowth
 from jaxshark.data.cells.numerals import DecimalMark
 from jaxshark.data.cells.sources import Source
@@ -102,7 +102,7 @@ def fit_selectivity(lengths: Source, **settings: object) -> Curve:
     weight = (1 / table["fitted"].to_numpy() + 0.01) ** -0.5
 
     def selected(x: Sequence[float] | np.ndarray) -> np.ndarray:
-        shape = np.asarray(CURVES[given.form](ages, *x))
+        shape = np.asarray(AGE_FORMS[given.form].at(ages, *x))
         return shape / shape.max() if dome else shape
 
     size, oldest = 4 if dome else 2, 2 * ages[-1] + 10

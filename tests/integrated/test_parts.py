@@ -9,15 +9,19 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from jaxshark.biology.length_at_age import growth_cessation, lorenzen_mortality
-from jaxshark.dynamics.baranov import hybrid_f
+from jaxshark.dynamics.harvest import Hybrid
 from jaxshark.inference.optimise.curvature import curvature_at
 from jaxshark.inference.optimise.quasi_newton import minimise_by_bfgs
 from jaxshark.observations.compositions import CompositionFit, Compositions, Dirichlet
 from jaxshark.observations.heavy_tails import PointFit
 
 SEEDS = st.integers(0, 2**32 - 1)
-solved_f = jax.jit(lambda *arguments: hybrid_f(*arguments, 4.0, 12, 1e-20))
 composition_term = jax.jit(CompositionFit.negative_log_likelihood)
+
+
+@jax.jit
+def solved_f(catch, numbers, m, dead, landed):
+    return Hybrid(catch[None], dead, landed, 4.0, 12, 1e-20).f_for(catch, numbers, m)
 
 
 @given(SEEDS)

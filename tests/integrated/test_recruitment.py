@@ -33,7 +33,7 @@ def test_laplace_and_the_samplers_take_the_whole_density_of_the_deviations(log_s
 
 def test_a_peel_moves_the_fall_of_the_bias_ramp_back_with_its_last_samples():
     def bias(model):
-        return model.inputs.recruitment.bias_adjustment
+        return model.inputs.population.recruitment.bias_adjustment
 
     model = small_stock.model(deviations=RAMP)
     earlier = {"main": [1995, 2015], "bias_ramp": [1995, 2002, 2011, 2016]}

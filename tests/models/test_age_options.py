@@ -10,7 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
 import jaxshark as js
-from jaxshark.dynamics.recruitment import hockey_stick, hockey_stick_spawners
+from jaxshark.dynamics.recruitment import HockeyStick
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax
 from tests import simulated
@@ -20,6 +20,10 @@ from tests.simulated import YEARS
 KNOWN = {"r0": 1000.0, "pup_survival": 0.6, "fleet_q": 0.1}
 GROWTH = {"linf": 100, "k": 0.15, "t0": -1, "weight_a": 1e-5, "weight_b": 3}
 LONGLINE = 1 / max(simulated.OLD)  # the fleet's F for each unit of the stock's
+
+
+def hockey_stick(spawners, alpha):
+    return HockeyStick(1.0, 1.0, alpha, 50.0).recruits(spawners)
 
 
 def longline_only(**settings):
@@ -54,15 +58,15 @@ def f_at(share):
 
 @given(alpha=st.floats(1.05, 50), spawners=st.floats(1e-6, 2))
 def test_the_hockey_stick_is_just_under_its_two_lines(alpha, spawners):
-    recruits, lines = float(hockey_stick(spawners, alpha, 50.0)), min(alpha * spawners, 1)
+    recruits, lines = float(hockey_stick(spawners, alpha)), min(alpha * spawners, 1)
     assert 0.986 * lines < recruits < 1.002 * lines
-    assert hockey_stick(1.0, alpha, 50.0) == pytest.approx(1)
+    assert hockey_stick(1.0, alpha) == pytest.approx(1)
 
 
 @given(alpha=st.floats(1.5, 50), spr=st.floats(0.7, 1))
 def test_the_hockey_sticks_equilibrium_replaces_itself(alpha, spr):
-    spawners = hockey_stick_spawners(spr, alpha, 50.0)
-    assert spr * hockey_stick(spawners, alpha, 50.0) == pytest.approx(float(spawners))
+    spawners = HockeyStick(1.0, 1.0, alpha, 50.0).equilibrium(spr)[1]
+    assert spr * hockey_stick(spawners, alpha) == pytest.approx(float(spawners))
 
 
 def test_f_at_a_share_of_spawners_per_recruit_is_that_of_a_plain_cohort():
@@ -84,7 +88,7 @@ def test_the_hockey_sticks_msy_is_the_peak_of_yield_per_recruit_times_recruits()
         spr = spawners / unfished
         if alpha * spr <= 1:
             return 0.0
-        settled = brentq(lambda s: spr * hockey_stick(s, alpha, 50.0) - s, 1e-9, 1.1)
+        settled = brentq(lambda s: spr * hockey_stick(s, alpha) - s, 1e-9, 1.1)
         return 1000 * settled / spr * catch
 
     peak = minimize_scalar(lambda f: -harvest(f), bounds=(0.01, f_at(1 / alpha)), method="bounded")

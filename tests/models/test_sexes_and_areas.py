@@ -35,9 +35,8 @@ def projected(posterior, p, catch):
         return following, said
 
     f = model.f_for_catch(one.stock, one.state, jnp.array([catch]), one.max_f)
-    taken = one.stock.fishery._fished(
-        one.state, f, model.year.seasons, one.stock.fishery.life.births
-    )[2]
+    fishery = one.stock.fishery
+    taken = f[0] * fishery.pattern * fishery.year(one.state, f, model.year.seasons)[1].by_season
     settled = [series[-1, 0] for series in jax.lax.scan(year, one.state, length=300)[1]]
     return settled, taken.sum(), f[0] < one.max_f[0]
 

@@ -6,8 +6,8 @@ import pytest
 import jaxshark as js
 from benchmarks import shipped
 from benchmarks import simulated_shark as shark
-from jaxshark.dynamics.baranov import survivors
-from jaxshark.models.integrated.model import January
+from jaxshark.dynamics.step import a_year_older
+from jaxshark.models.integrated.future import January
 from jaxshark.runtime.backend import jax, jnp
 from tests import biomass_stock, every_model, simulated
 from tests.integrated.test_simulated_shark import model_of
@@ -47,9 +47,9 @@ def test_a_future_year_like_the_first_has_the_first_years_indices(make):
 def test_a_future_year_like_the_last_has_the_integrated_models_indices_and_lengths():
     def both(model, p):
         past, stock = model.population(p), model.outlook(p).stock
-        state = January(survivors(past.numbers[-2] * jnp.exp(-past.z[-2])), jnp.ones(()))
-        recruits = model._recruited(stock, state)[2]
-        state, f = model.perturb(state, past.recruits[-1] / recruits), past.f[-1].sum()
+        state = January(a_year_older((past.numbers * jnp.exp(-past.z))[-2:-1]), jnp.ones(()))
+        newborn = stock.year(state, 0.0)[1].numbers[..., 0].sum()
+        state, f = model.perturb(state, past.numbers[-1, :, 0].sum() / newborn), past.f[-1].sum()
         classes, counts = model.caught_lengths(p)
         weights = jnp.stack([jnp.ones_like(classes), classes])
         sums = model.length_sums(model.length_survey(p, weights), stock, state, f)

@@ -81,7 +81,10 @@ def test_a_fleet_or_a_year_is_fitted_on_its_own_classes(trawl, labelled):
     bins = {"first": 10, "last": 110, "step": 5}
     model = model_of(table.assign(width=width) if labelled else table, length_bins=bins)
     in_population = np.diff(LENGTH.cdf(np.arange(1.0, 141)), prepend=0, append=1)
-    found = divergences(model.inputs.lengths.samples, in_population @ model.inputs.lengths.binning)
+    found = divergences(
+        model.inputs.samples["lengths"].rows.samples,
+        in_population @ model.inputs.samples["lengths"].binning,
+    )
     # Each share has 1e-7 added, which moves a term by 200 times 1e-7 over the rarest share.
     right = by_definition(table, table["length"], table["length"] + width, LENGTH.cdf)
     np.testing.assert_allclose(found, right, atol=0.01)
@@ -97,7 +100,10 @@ def test_a_fleet_or_a_year_is_fitted_with_its_own_plus_group(survey, labelled):
     labels = table["age"].astype(str) + np.where(plus & labelled, "+", "")
     model = model_of(ages=table.assign(age=labels), age_bins=list(range(13)))
     in_population = -np.diff(0.7 ** np.arange(16), append=0)
-    found = divergences(model.inputs.ages.samples, in_population @ model.inputs.ages.ageing[0])
+    found = divergences(
+        model.inputs.samples["ages"].rows.samples,
+        in_population @ model.inputs.samples["ages"].binning[0],
+    )
     ends = np.where(plus, np.inf, table["age"] + 1)
     right = by_definition(table, table["age"], ends, lambda age: 1 - 0.7**age)
     np.testing.assert_allclose(found, right, atol=0.01)
@@ -106,7 +112,7 @@ def test_a_fleet_or_a_year_is_fitted_with_its_own_plus_group(survey, labelled):
 
 def test_the_mean_of_a_sample_is_that_of_its_own_classes():
     table = pd.DataFrame({"year": 2001, "length": ["40-50", "50-60"], "count": [3, 1]})
-    lengths = model_of(table, fleets=["trawl"], length_bins=BY_FIVE).inputs.lengths
+    lengths = model_of(table, fleets=["trawl"], length_bins=BY_FIVE).inputs.samples["lengths"].rows
     fit = CompositionFit(lengths.samples, lengths.samples.observed, None, lengths.edges)
     assert jax.jit(CompositionFit.means)(fit)[0] == pytest.approx(47.5, abs=1e-3)
 
@@ -155,7 +161,11 @@ def test_sound_samples_get_no_warning_and_keep_the_models_bins(seed, fish, survi
     ages = aged({"survey": 99, "trawl": 12}, seed, fish, survival)
     model = model_of(lengths, ages, length_bins=BY_FIVE, age_bins=list(range(13)))
     assert model.notes == ()
-    assert model.inputs.lengths.samples.classes is model.inputs.ages.samples.classes is None
+    assert (
+        model.inputs.samples["lengths"].rows.samples.classes
+        is model.inputs.samples["ages"].rows.samples.classes
+        is None
+    )
 
 
 def test_under_stock_synthesis_rules_nothing_is_judged():
@@ -163,7 +173,11 @@ def test_under_stock_synthesis_rules_nothing_is_judged():
     bins = {"length_bins": BY_FIVE, "age_bins": list(range(13))}
     model = model_of(*tables, **bins, stock_synthesis_rules=True)
     assert model.notes == ()
-    assert model.inputs.lengths.samples.classes is model.inputs.ages.samples.classes is None
+    assert (
+        model.inputs.samples["lengths"].rows.samples.classes
+        is model.inputs.samples["ages"].rows.samples.classes
+        is None
+    )
 
 
 MIXED = pd.DataFrame(
@@ -172,7 +186,9 @@ MIXED = pd.DataFrame(
 
 
 def test_the_sexes_are_pooled_up_to_the_largest_unsexed_fish():
-    samples = model_of(MIXED, sexes=2, length_bins=[20, 25, 30]).inputs.lengths.samples
+    samples = (
+        model_of(MIXED, sexes=2, length_bins=[20, 25, 30]).inputs.samples["lengths"].rows.samples
+    )
     np.testing.assert_allclose(20 * samples.observed[0], [[2, 4, 4], [0, 0, 10]], atol=1e-4)
     np.testing.assert_allclose(6 * samples.shares(np.ones((1, 2, 3)))[0], [[2, 2, 1], [0, 0, 1]])
 
@@ -184,7 +200,7 @@ def test_simulated_samples_keep_their_classes(stated):
     ages = aged({"survey": 5, "trawl": 12})
     model = model_of(pd.concat([sexed, MIXED.assign(width=5)]), ages, fleets, sexes=2, **stated)
     drawn = {
-        f"{kind}_by_source": getattr(model.inputs, kind).samples.observed
+        f"{kind}_by_source": model.inputs.samples[kind].rows.samples.observed
         for kind in ("lengths", "ages")
     }
     assert_same_inputs(model.with_data(model.data_with(drawn)), model)

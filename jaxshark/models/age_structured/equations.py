@@ -15,10 +15,15 @@ from jaxshark.biology.life_table import (
 )
 from jaxshark.core.equations import By, HasMeasures, Outlook, Quantities, Scale, StepsManyDraws
 from jaxshark.core.space import Values
-from jaxshark.dynamics.cohorts import StockRecruit
+from jaxshark.core.time import Change, vary
 from jaxshark.dynamics.fishery import catch_at
 from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE
-from jaxshark.dynamics.recruitment import HOCKEY_STICK_SHARPNESS, steepness
+from jaxshark.dynamics.recruitment import (
+    HOCKEY_STICK_SHARPNESS,
+    BevertonHolt,
+    HockeyStick,
+    StockRecruit,
+)
 from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.models.age_structured.history import Biology, History
 from jaxshark.models.age_structured.inputs import (
@@ -39,7 +44,6 @@ from jaxshark.models.age_structured.stepped_year import SteppedYear
 from jaxshark.models.base import Model
 from jaxshark.models.gear import with_estimates
 from jaxshark.observations.blocks import Lognormal, LognormalSeries
-from jaxshark.observations.random_walks import multiplier, walk_multipliers, walk_penalties
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
@@ -102,12 +106,10 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
     def biology(self, p: Values) -> Biology:
         inputs, r0, births = self.inputs, p.get("r0", jnp.ones(())), self._births(p)
         alpha = p["pup_survival"] * births
-        curve = StockRecruit(
-            r0,
-            r0 * births,
-            jnp.maximum(alpha, LEAST_ALPHA) if "m" in p else alpha,
-            jnp.asarray(HOCKEY_STICK_SHARPNESS) if self.structure.hockey_stick else None,
-        )
+        alpha = jnp.maximum(alpha, LEAST_ALPHA) if "m" in p else alpha
+        curve: StockRecruit = BevertonHolt.of_alpha(r0, r0 * births, alpha)
+        if self.structure.hockey_stick:
+            curve = HockeyStick(r0, r0 * births, alpha, jnp.asarray(HOCKEY_STICK_SHARPNESS))
         selectivity = with_estimates(inputs.selectivity, self.structure.curves, p)
         if older := self.structure.plus_group_ages - 1:
             selectivity = jnp.pad(selectivity, ((0, 0), (0, older)), mode="edge")
@@ -156,7 +158,10 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         if "m" in p:  # no bound on one parameter can then keep the stock able to replace itself
             short = log(1.05 / (p["pup_survival"] * self._births(p)))
             penalties["alpha_near_one"] = (jnp.maximum(short, 0.0) / 0.01) ** 2 / 2
-        return penalties | walk_penalties(self.inputs.walks, p)
+        for name, walk in self.inputs.walks.items():
+            key = f"{name}_deviation"
+            penalties[key] = walk.penalty(p[key], p[f"{name}_sd"] ** 2).sum()
+        return penalties
 
     def yearly(self, p: Values) -> Quantities:
         history = self.history(p)
@@ -172,7 +177,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
             "n_mature": history.numbers @ self.inputs.maturity,
             "recruits": history.numbers[:, 0],
             **(at_age if self.structure.numbers_at_age else {}),
-            **walk_multipliers(self.inputs.walks, p),
+            **self._multipliers(p),
             **(in_weight if self.structure.has_weight else {}),
             **history.by_sex_and_area,
             By("f", "fleet"): history.fleet_f,
@@ -198,7 +203,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
             at_msy = at_unfished_recruitment(self.year, fishery, fmsy)
         else:
             fmsy = f_at_msy(self.year, fishery, max_f)
-            at_msy = self.year.equilibrium(fishery, fmsy)
+            at_msy = fishery.equilibrium(fmsy, self.year.seasons)
         bmsy = at_msy.spawners
         if "m" in inputs.walks:  # M may have risen to where no stock lasts, and none has an MSY
             bmsy = jnp.where(bmsy > 0, bmsy, jnp.nan)
@@ -216,9 +221,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
             "spr_msy": at_msy.spr,
             **at_spr,
             "alpha": curve.alpha,
-            "steepness": steepness(curve.alpha)
-            if curve.sharpness is None
-            else curve.recruits(curve.b0 / 5) / curve.r0,
+            "steepness": curve.recruits(curve.b0 / 5) / curve.r0,
             "mean_m": m.mean(),
             "generation_time": generation_time(ages, survivorship(survival) * pups),
             "generation_time_with_plus_group": generation_time(
@@ -230,7 +233,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
 
     def curves(self, p: Values) -> Quantities:
         def at_equilibrium(f: Float[Array, ""]) -> tuple[Array, Array]:
-            settled = self.year.equilibrium(fishery, f)
+            settled = fishery.equilibrium(f, self.year.seasons)
             return settled.spawners, (settled.catch_at_age * self.inputs.catch_measure).sum()
 
         history, selectivity = self.history(p), self.biology(p).selectivity
@@ -270,7 +273,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         return self.year.with_recruits_times(state, factor)
 
     def step(self, stock: AgeStock, state: Numbers, f: Draws) -> tuple[Numbers, Draws, Draws]:
-        following, spawners = self.year.next_year(stock.fishery, state, f)
+        following, spawners = stock.fishery.next_year(state, f, self.year.seasons)
         coefficients = self.year.catch_coefficients(stock.catch_polynomial, state)
         return following, spawners, catch_at(coefficients, f)
 
@@ -294,7 +297,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         return q * self.year.indexed(counted, stock.fishery, state, f)
 
     def with_productivity(self, p: Values, factor: Draws) -> tuple[AgeStock, Quantities]:
-        history, alpha = self.history(p), 1 + factor * (self.biology(p).curve.alpha - 1)
+        history, alpha = self.history(p), 1 + factor * (self.biology(p).curve.alpha - 1)  # type: ignore[union-attr]
         changed = p | {"pup_survival": alpha / self._births(p)}
         return self.outlook_from(changed, history).stock, self._reference_points(changed, history)
 
@@ -322,7 +325,7 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         if self.inputs.first_mix is None:
             return unfished, jnp.array(True)
         fishery: AnyFishery = self.year.fishery(biology, 1e-9 * jnp.asarray(self.inputs.first_mix))
-        settled = self.year.equilibrium(fishery, p["historic_f"])
+        settled = fishery.equilibrium(p["historic_f"], self.year.seasons)
         survived = settled.spawners > 0
         return jnp.where(survived, settled.numbers, 1e-9 * unfished), survived
 
@@ -351,6 +354,13 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
         block, estimates = indices.block(fitted, predicted), indices.estimates(form, fitted)
         return _Indices(fitted.negative_log_likelihood, predicted, block, estimates)
 
+    def _multipliers(self, p: Values) -> Quantities:
+        walked = {name: jnp.asarray(multiplier(name, p)) for name in self.inputs.walks}
+        return {
+            By(f"{name}_multiplier", "series") if path.ndim == 2 else f"{name}_multiplier": path
+            for name, path in walked.items()
+        }
+
     def _last_fishery(self, p: Values, history: History) -> AnyFishery:
         """As in the last year with any fishing; or, if there is none, with equal F."""
         fished = self.inputs.fishing.any(axis=0)
@@ -368,6 +378,12 @@ class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
 
     def _max_f(self, fishery: AnyFishery) -> Float[Array, ""]:
         return jnp.minimum(self.inputs.max_f, LARGEST_EXACT_PULSE / fishery.pattern.max())
+
+
+def multiplier(walk: str, p: Values) -> Float[Array, "*series year"] | None:
+    """None if it does not walk. It starts at 1, and stays where its last step leaves it."""
+    steps = p.get(f"{walk}_deviation")
+    return None if steps is None else vary(1.0, deviations=Change(steps, True), walks=True)
 
 
 def _last(walk: str, p: Values) -> Float[Array, ""]:

@@ -64,7 +64,7 @@ def with_grid(
 
     grid = Grid(
         m=np.insert(m, 0, 0.0, axis=1),  # the pups' natural deaths are those of pup_survival
-        pup_shares=np.outer(by_sex, by_area / by_area.sum()),
+        pup_shares=np.outer(by_area / by_area.sum(), by_sex),
         reach=reach,
         fleet_steps=by_step(gears[0]),
         index_steps=by_step(gears[1]),
@@ -90,7 +90,7 @@ def _area(name: str, settings: AgeStructuredSettings, key: str) -> int:
     return list(settings.areas).index(found)
 
 
-def _reach(key: str, gear: Fleet, settings: AgeStructuredSettings) -> Float[np.ndarray, "sex area"]:
+def _reach(key: str, gear: Fleet, settings: AgeStructuredSettings) -> Float[np.ndarray, "area sex"]:
     areas = np.ones(len(settings.areas) or 1)
     if gear.area is not None:
         areas = np.eye(len(areas))[_area(gear.area, settings, f"{key}.area")]
@@ -99,7 +99,7 @@ def _reach(key: str, gear: Fleet, settings: AgeStructuredSettings) -> Float[np.n
     sexes = [(gear.sexes or {}).get(sex, 1.0) for sex in SEXES[: settings.sexes]]
     if not any(sexes):
         raise InputError(f"{key}.sexes: it selects neither sex. Give one a share above 0.")
-    return np.outer(sexes, areas)
+    return np.outer(areas, sexes)
 
 
 def _movement(

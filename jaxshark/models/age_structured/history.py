@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Quantities
-    from jaxshark.dynamics.cohorts import StockRecruit
+    from jaxshark.dynamics.recruitment import StockRecruit
 
 
 class Biology(NamedTuple):

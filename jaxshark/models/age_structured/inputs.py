@@ -11,17 +11,16 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
 
     from jaxshark.core.equations import Numeric
+    from jaxshark.core.time import Process
     from jaxshark.dynamics.calendar import Calendar
-    from jaxshark.models.gear import Curve
+    from jaxshark.models.gear import SelectivityCurve
     from jaxshark.observations.blocks import LognormalSeries
-    from jaxshark.observations.deviations import Deviations
-    from jaxshark.observations.random_walks import Walks
     from jaxshark.observations.weighted_indices import IndexForm, WeightedIndices
 
 
 class AgeStructure(NamedTuple):
     calendar: Calendar
-    curves: tuple[Curve, ...]
+    curves: tuple[SelectivityCurve, ...]
     has_weight: bool
     indices: IndexForm | None  # None where their variance follows from the parameter `cv`
     plus_group_ages: int = 1  # over 1, the plus group is followed by age, so that its fish grow
@@ -34,7 +33,7 @@ class Efforts(NamedTuple):
     """Catches that are fitted, with an effort for every fleet and year."""
 
     catch: LognormalSeries
-    deviations: Deviations
+    deviations: Process
     modern_share: Float[np.ndarray, "year"]  # 0 gives the historic effort, 1 the modern
 
 
@@ -49,7 +48,7 @@ class RelativeEfforts(NamedTuple):
     historic: Float[np.ndarray, "fleet year"]  # F for each unit of historic_q
     modern: Float[np.ndarray, "fleet year"]  # ... and of fleet_q
     follows_historic: Bool[np.ndarray, "fleet 1"]  # whether that unit is historic_q
-    deviations: Deviations
+    deviations: Process
     depletion: LognormalSeries
 
 
@@ -57,8 +56,8 @@ class Grid(NamedTuple):
     """Sexes, areas and steps. Its ages start at 0."""
 
     m: Float[np.ndarray, "sex age"]
-    pup_shares: Float[np.ndarray, "sex area"]
-    reach: Float[np.ndarray, "gear sex area"]
+    pup_shares: Float[np.ndarray, "area sex"]
+    reach: Float[np.ndarray, "gear area sex"]
     fleet_steps: Float[np.ndarray, "step fleet"]
     index_steps: Float[np.ndarray, "step series"]
     born: Float[np.ndarray, "step+1"]  # 1 at the step before which pups are born
@@ -81,13 +80,13 @@ class AgeInputs(NamedTuple):
     fishing: Bool[Numeric, "fleet year"]
     indices: LognormalSeries | WeightedIndices  # the second if the structure has an IndexForm
     q_source: Int[np.ndarray, "series"] | None  # a place among the fleets' and then the indices' q
-    recruitment: Deviations
+    recruitment: Process
     cv_multipliers: dict[str, Float[np.ndarray, ""]]  # zero where <source>_sd holds instead
     max_f: Float[np.ndarray, ""]
     maturity: Float[np.ndarray, "age"]
     in_weight: Bool[np.ndarray, "gear+1"]  # the unit of each gear, and then of the total catch
     spr: Float[np.ndarray, "share"]
-    walks: Walks
+    walks: dict[str, Process]
     removals: Efforts | ExactCatches | RelativeEfforts | None = None  # what F follows from
     typical_r0: Float[np.ndarray, ""] | None = None  # from the catches, for starting values
     first_mix: Float[np.ndarray, "fleet"] | None = None  # the fleets' shares of historic_f

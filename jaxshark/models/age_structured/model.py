@@ -79,7 +79,7 @@ class AgeStructured(AgeModel, ProjectsPairs):
         outlook = self.outlook_from(p | {name: drawn[name] for name in NORMAL_PAIRS[1]}, history)
         numbers = history.numbers[-1] * drawn["n"] / history.numbers[-1].sum()
         f = jnp.minimum(drawn["f"], outlook.max_f)
-        state, b = self.year.next_year(outlook.stock.fishery, numbers, f)
+        state, b = outlook.stock.fishery.next_year(numbers, f, self.year.seasons)
         return outlook._replace(state=state, b=outlook.b.at[-1].set(b), f=outlook.f.at[-1].set(f))
 
     def _catches(self, p: Values, history: History) -> dict[By, Lognormal]:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from jaxshark.biology.life_table import numbers_per_recruit
 from jaxshark.dynamics.ages import MonthlyHarvest, follow_cohorts
 from jaxshark.dynamics.calendar import MONTHS, Calendar
-from jaxshark.dynamics.fishery import Equilibrium, Fishery, catch_coefficients
-from jaxshark.dynamics.harvest import catch_polynomial
+from jaxshark.dynamics.monthly import MonthlyFishery, catch_coefficients, catch_polynomial
 from jaxshark.models.age_structured.history import Biology, History
 from jaxshark.models.age_structured.inputs import AgeInputs
 from jaxshark.runtime.backend import jnp
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
 class MonthlyYear(NamedTuple):
     inputs: AgeInputs
-    calendar: Calendar
+    seasons: Calendar
 
     def history(
         self,
@@ -36,7 +35,7 @@ class MonthlyYear(NamedTuple):
         harvest = MonthlyHarvest.of(fleet_f, biology.selectivity[:fleets], inputs.fleet_months)
         m = biology.m if m_multiplier is None else jnp.outer(m_multiplier, biology.m)
         cohorts = follow_cohorts(
-            first, m, inputs.pups, harvest, recruitment_factor, biology.curve, self.calendar
+            first, m, inputs.pups, harvest, recruitment_factor, biology.curve, self.seasons
         )
         sampling = self.counted(biology)[fleets:]
         indexed = sum(
@@ -62,10 +61,14 @@ class MonthlyYear(NamedTuple):
         return biology.selectivity * self.inputs.measure
 
     def indexed(
-        self, counted: Float[Array, "series age"], fishery: Fishery, numbers: Numbers, f: Draws
+        self,
+        counted: Float[Array, "series age"],
+        fishery: MonthlyFishery,
+        numbers: Numbers,
+        f: Draws,
     ) -> Float[Array, "series"]:
         """As `History.indexed`, for one year of a projection."""
-        exposure = jnp.stack(fishery.passage(f, self.calendar).exposure)
+        exposure = jnp.stack(fishery.passage(f, self.seasons).exposure)
         return (counted * (self.inputs.index_months @ exposure)) @ numbers
 
     def unfished(self, biology: Biology) -> Numbers:
@@ -77,21 +80,18 @@ class MonthlyYear(NamedTuple):
     def at_age(self, numbers: Numbers) -> Float[Array, "age"]:
         return numbers
 
-    def fishery(self, biology: Biology, fleet_f: Float[Array, "fleet"]) -> Fishery:
+    def fishery(self, biology: Biology, fleet_f: Float[Array, "fleet"]) -> MonthlyFishery:
         """The fleets as one, in these proportions."""
         selectivity, inputs = biology.selectivity[: len(fleet_f)], self.inputs
         harvest = MonthlyHarvest.of(fleet_f[:, None], selectivity, inputs.fleet_months)
         pattern = jnp.concatenate([sum(own) for own in harvest.taken]) / harvest.f[0]
         survival = jnp.exp(-biology.m * biology.m_multiplier / MONTHS)
-        return Fishery(survival, jnp.asarray(inputs.pups), pattern, biology.curve)
-
-    def equilibrium(self, fishery: Fishery, f: Float[Array, ""]) -> Equilibrium:
-        return fishery.equilibrium(f, self.calendar)
+        return MonthlyFishery(survival, jnp.asarray(inputs.pups), pattern, biology.curve)
 
     def catch_polynomial(
-        self, fishery: Fishery, max_f: Float[Array, ""]
+        self, fishery: MonthlyFishery, max_f: Float[Array, ""]
     ) -> Float[Array, "age power"]:
-        per_fish = catch_polynomial(fishery.monthly_survival, fishery.pattern, self.calendar)
+        per_fish = catch_polynomial(fishery.monthly_survival, fishery.pattern, self.seasons)
         return per_fish.T * self.inputs.catch_measure[:, None]
 
     def catch_coefficients(
@@ -101,6 +101,3 @@ class MonthlyYear(NamedTuple):
 
     def with_recruits_times(self, numbers: Numbers, factor: Draws) -> Numbers:
         return numbers.at[0].set(numbers[0] * factor)
-
-    def next_year(self, fishery: Fishery, numbers: Numbers, f: Draws) -> tuple[Numbers, Draws]:
-        return fishery.next_year(numbers, f, self.calendar)

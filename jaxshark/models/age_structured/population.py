@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
@@ -11,6 +11,7 @@ import numpy as np
 from jaxshark.biology.life_table import LEAST_ALPHA, births_per_recruit
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
+from jaxshark.core.time import Process
 from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.calendar import MONTHS, calendar_for
@@ -23,9 +24,7 @@ from jaxshark.models.gear import Named, flat_selectivity_note, selectivities
 from jaxshark.models.setup import Setup
 from jaxshark.observations.blocks import LognormalSeries
 from jaxshark.observations.cv_readings import RELATIVE_CV, UNUSED
-from jaxshark.observations.deviations import Deviations
 from jaxshark.observations.index_layout import index_cvs, index_values
-from jaxshark.observations.random_walks import catchability_walk, walk_parameters
 from jaxshark.observations.weighted_indices import IndexForm, WeightedIndices
 from jaxshark.observations.weighting import (
     WEIGHTINGS,
@@ -36,6 +35,10 @@ from jaxshark.observations.weighting import (
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
+
+    from jaxshark.core.equations import Numeric
+
+WALK_SD = 0.05
 
 # The weightings under which the parameter cv sets the indices' errors.
 _WITH_OVERALL_CV = {"equal": UNUSED, "rank": UNUSED, "cv": RELATIVE_CV}
@@ -111,9 +114,10 @@ def population(
             "model.random_walks: no catch or index is in weight, so the data say nothing about "
             "growth. Remove it."
         )
-    steps = in_use & (np.arange(len(years)) > 0)
-    walks = dict.fromkeys(sorted(settings.random_walks), steps)
-    walks |= catchability_walk(settings.catchability_walk, data.all_series, observed.seen)
+    steps = Process.of(in_use & (np.arange(len(years)) > 0))
+    walks: dict[str, Process] = dict.fromkeys(sorted(settings.random_walks), steps)
+    if chosen := settings.catchability_walk:
+        walks["catchability"] = _catchability_steps(chosen, data.all_series, observed.seen)
     inputs = AgeInputs(
         m=adults["m"].to_numpy(),
         pups=(adults["maturity"] * output).to_numpy(),
@@ -132,7 +136,7 @@ def population(
         fishing=fishing,
         indices=observed,
         q_source=_q_sources(fleets, indices, points > 0, form is None),
-        recruitment=Deviations.of(recruitment_varies),
+        recruitment=Process.of(recruitment_varies),
         cv_multipliers={
             name: np.asarray(multipliers.get(name) or 0.0)
             for name in ("index", "catch", "effort", "recruitment")
@@ -184,7 +188,7 @@ def population(
             cv,
             *of_indices,
             *curves.parameters,
-            *walk_parameters(walks),
+            *(one for name, walk in walks.items() for one in _of_a_walk(name, walk)),
         ],
         observations=int(points.sum()),
         labels={
@@ -273,6 +277,24 @@ def _indices(
         factors = ranks(settings, gears)
     observed = LognormalSeries.of(values, factors)
     return observed, None, np.sum(observed.seen, axis=1), []
+
+
+def _catchability_steps(
+    chosen: Sequence[str], names: Sequence[str], seen: Bool[Numeric, "series year"]
+) -> Process:
+    """The chosen series take steps from their first value to their last."""
+    walking = by_name(dict.fromkeys(chosen), names, "model.catchability_walk", "series")
+    seen = np.asarray(seen) & np.isin(names, list(walking))[:, None]
+    earlier = np.cumsum(seen, axis=1) - seen
+    return Process.of((earlier > 0) & (earlier < seen.sum(axis=1, keepdims=True)))
+
+
+def _of_a_walk(name: str, walk: Process) -> list[Parameter]:
+    sd = Parameter(
+        f"{name}_sd", Prior(fixed=WALK_SD), WALK_SD, limits=(1e-4, 3.0), spreads_a_process=True
+    )
+    by = "series" if walk.active.ndim == 2 else None
+    return [sd, Parameter.deviation(f"{name}_deviation", by, exists=walk.active)]
 
 
 def _q_sources(

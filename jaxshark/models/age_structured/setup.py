@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import Prior
+from jaxshark.core.time import Process
 from jaxshark.data.names import name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
@@ -27,7 +28,6 @@ from jaxshark.models.age_structured.settings import AgeStructuredSettings, Fleet
 from jaxshark.models.gear import gears_for
 from jaxshark.models.setup import MOST_YEARS, Setup
 from jaxshark.observations.blocks import LognormalSeries
-from jaxshark.observations.deviations import Deviations
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -73,7 +73,7 @@ def prepare(
     else:
         observed = LognormalSeries.of(catches, ranks(settings, fleets))
         share = _modern_share(modern, settings.historic_effort)
-        removals = Efforts(observed, Deviations.of(fishing & modern), share)
+        removals = Efforts(observed, Process.of(fishing & modern), share)
         of_fishing = _of_effort(inputs, removals, settings, modern)
         notes += _shared_q_notes(inputs, list(catch.columns), priors)
     inputs = inputs._replace(removals=removals, typical_r0=np.asarray(r0.typical, float))

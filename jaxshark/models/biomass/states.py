@@ -11,10 +11,10 @@ from jaxshark.core.equations import Outlook, Quantities
 from jaxshark.core.parameters import Parameter
 from jaxshark.core.priors import inverse_gamma
 from jaxshark.core.space import Values
+from jaxshark.core.time import normal_terms
 from jaxshark.models.biomass.base import BiomassModel, History
 from jaxshark.models.one_stock import StockInputs, StockSettings
 from jaxshark.models.setup import Setup
-from jaxshark.observations.blocks import normal_terms
 from jaxshark.observations.weighting import WeightingName
 from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp

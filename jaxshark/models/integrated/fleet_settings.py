@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import pydantic
 from pydantic import AfterValidator, Field
 
+from jaxshark.biology.selectivity import SIZE_FORMS
 from jaxshark.data.options import ByYear
 from jaxshark.settings import NonNegative, Number, Positive, Settings, Year, ordered_or_equal
 
@@ -15,7 +16,7 @@ Span = Annotated[tuple[Number, Number], AfterValidator(ordered_or_equal)]
 class SizeSelectivity(Settings):
     """A curve over lengths or ages, or another fleet's. It is zero outside `range`."""
 
-    form: Literal["constant", "logistic", "double_normal"] = "constant"
+    form: Literal["constant", *SIZE_FORMS] = "constant"  # type: ignore[valid-type]
     mirror: str | None = None
     range: Span | None = None
     offset_sex: Literal["female", "male"] | None = None
@@ -30,13 +31,23 @@ class SizeSelectivity(Settings):
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.mirror and self.form != "constant":
+        if self.mirror and self.has_form:
             raise ValueError("form and mirror exclude each other. Keep one.")
-        if self.offset_sex and self.form == "constant":
-            raise ValueError("offset_sex needs the form logistic or double_normal.")
-        if (self.start_level or self.end_level) and self.form != "double_normal":
-            raise ValueError("start_level and end_level need the form double_normal.")
+        if self.offset_sex and not self.has_form:
+            raise ValueError(f"offset_sex needs the form {' or '.join(SIZE_FORMS)}.")
+        for switch in ("start_level", "end_level"):
+            forms = [
+                name
+                for name, form in SIZE_FORMS.items()
+                if any(stated.switch == switch for stated in form.parameters.values())
+            ]
+            if getattr(self, switch) and self.form not in forms:
+                raise ValueError(f"{switch} needs the form {' or '.join(forms)}.")
         return self
+
+    @property
+    def has_form(self) -> bool:
+        return self.form != "constant"
 
 
 class Retention(Settings):

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -22,29 +21,20 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
-from jaxshark.dynamics.baranov import mean_survival, survivors
-from jaxshark.dynamics.recruitment import scaled_steepness
+from jaxshark.dynamics.step import a_year_older, of_year
 from jaxshark.errors import listed
+from jaxshark.findings import Finding
 from jaxshark.models.base import Model
-from jaxshark.models.integrated import future_samples, objective
-from jaxshark.models.integrated.equilibrium import (
-    Fishery,
-    equilibrium,
-    f_at_msy,
-    fished_year,
-    fishery,
-)
-from jaxshark.models.integrated.expected import Sampler
-from jaxshark.models.integrated.inputs import (
-    GROWTH,
-    IntegratedInputs,
-    IntegratedStructure,
-    parameter_vector,
-)
-from jaxshark.models.integrated.population import Population, deviations, population
-from jaxshark.models.integrated.resampled import with_samples
+from jaxshark.models.integrated import future
+from jaxshark.models.integrated.future import January, Stock, Survey
+from jaxshark.models.integrated.inputs import IntegratedInputs
+from jaxshark.models.integrated.observed.sampler import Sampler
+from jaxshark.models.integrated.penalties import initial_regime_penalty
+from jaxshark.models.integrated.population import Population, population
+from jaxshark.models.integrated.quirks import catch_residual
 from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.integrated.setup import prepare
+from jaxshark.models.integrated.structure import IntegratedStructure
 from jaxshark.models.setup import Setup
 from jaxshark.models.with_samples import HasSamples
 from jaxshark.observations.pooled import Origin, Pooled
@@ -53,15 +43,10 @@ from jaxshark.runtime.backend import jax, jnp
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
+    from jaxshark.dynamics.recruitment import Draws
+
 _R0_OVER_CATCH = np.arange(-6.0, 7.0)  # on the log scale: the candidates for a start
 _CATCH_TOLERANCE = 0.01
-
-
-class January(NamedTuple):
-    """Before the year's recruits are added."""
-
-    numbers: Float[Array, "sex age *draw"]
-    deviation_factor: Float[Array, "*draw"]
 
 
 class Integrated(
@@ -96,22 +81,21 @@ class Integrated(
         return prepare(self.data, self.settings, self.stated_priors, self.in_use)
 
     @property
-    def constants(self) -> list[str]:
-        structure = self.structure
-        return [kind for kind in structure.kinds if structure.growth_is_fixed and kind in GROWTH]
+    def constants(self) -> tuple[str, ...]:
+        return self.structure.of_growth if self.structure.growth_is_fixed else ()
 
     @property
     def sample_origins(self) -> dict[str, Origin]:
-        return self.inputs.origins
+        return {kind: samples.rows.origin for kind, samples in self.inputs.each_kind()}
 
     @property
     def sample_multipliers(self) -> dict[tuple[str, str], float]:
-        multipliers, origins = dict[tuple[str, str], float](), self.inputs.origins
+        multipliers, origins = dict[tuple[str, str], float](), self.sample_origins
         for kind in [kind for kind in ("lengths", "ages") if kind in origins]:
             for source in np.unique(origins[kind].fleet[origins[kind].weight > 0]):
                 name = self.setup.labels["source"][source]
-                if (own := getattr(self.settings.fleets[name], kind)).error == "multinomial":
-                    multipliers[kind, name] = own.sample_size_multiplier
+                if (stated := getattr(self.settings.fleets[name], kind)).error == "multinomial":
+                    multipliers[kind, name] = stated.sample_size_multiplier
         return multipliers
 
     def with_sample_multipliers(self, multipliers: Mapping[tuple[str, str], float]) -> Self:
@@ -128,195 +112,232 @@ class Integrated(
         return "\n".join([heading, *notes[:1], *priors])
 
     def data_with(self, observed: Mapping[str, np.ndarray]) -> Data:
-        return with_samples(super().data_with(observed), self.inputs, observed)
+        data = super().data_with(observed)
+        for kind, samples in self.inputs.each_kind():
+            if (drawn := observed.get(By(kind, "source"))) is not None:
+                data = samples.redrawn(data, drawn)
+        return data
 
     def review(self, estimates: Mapping[str, float], yearly: Mapping[str, np.ndarray]) -> list[str]:
-        warnings, setup = [], self.setup
-        for fleet, recorded in zip(setup.labels["fleet"], self.inputs.fishing.catch, strict=True):
-            landed = yearly.get(f"landings_{fleet}", recorded)
-            missed = (
-                np.abs(landed - recorded[: len(landed)])
-                > _CATCH_TOLERANCE * recorded[: len(landed)] + 1e-9
-            )
-            if missed.any():
-                warnings.append(
-                    f"The fit misses the catch of {fleet} in "
-                    f"{listed([setup.years[at] for at in np.flatnonzero(missed)])}: F is near "
-                    "model.fishing.max_f, or needs more iterations."
-                )
+        findings: list[str] = [*self._missed_catches(yearly), *self._impossible_values(yearly)]
         if estimates.get("fmsy", 0.0) >= self.settings.fishing.max_f * (1 - 1e-6):
-            warnings.append("Yield still rises at model.fishing.max_f, so F_MSY is that limit.")
+            sentence = "Yield still rises at model.fishing.max_f, so F_MSY is that limit."
+            findings.append(Finding("fmsy_at_max_f", sentence, level="changes the answer"))
         if np.isnan(estimates.get("bmsy", 0.0)) and np.isfinite(estimates.get("b", np.nan)):
-            warnings.append(
+            sentence = (
                 "Under the regime of the last year the stock cannot replace itself even unfished, "
                 "so it has no MSY."
             )
-        return warnings
+            findings.append(Finding("no_msy", sentence, level="changes the answer"))
+        return findings
+
+    def _missed_catches(self, yearly: Mapping[str, np.ndarray]) -> Iterator[Finding]:
+        setup, catch = self.setup, self.inputs.population.fishing.catch
+        for fleet, recorded in zip(setup.labels["fleet"], catch, strict=True):
+            landed = yearly.get(f"landings_{fleet}", recorded)
+            recorded = recorded[: len(landed)]
+            missed = np.flatnonzero(np.abs(landed - recorded) > _CATCH_TOLERANCE * recorded + 1e-9)
+            if len(missed):
+                sentence = (
+                    f"The fit misses the catch of {fleet} in "
+                    f"{listed([setup.years[at] for at in missed])}: F is near "
+                    "model.fishing.max_f, or needs more iterations."
+                )
+                yield Finding("missed_catch", sentence, subject=fleet)
+
+    def _impossible_values(self, yearly: Mapping[str, np.ndarray]) -> Iterator[Finding]:
+        """No bound holds a parameter once a covariate or a deviation has moved it."""
+        limits = {one.name: one.parameter.limits for one in self.parameters.elements}
+        for name in self.setup.labels["parameter"]:
+            values, (least, most) = yearly.get(f"varying_{name}", np.empty(0)), limits[name]
+            if len(outside := np.flatnonzero((values < least) | (values > most))):
+                yield Finding(
+                    "impossible_value",
+                    f"{name} leaves its range, {least:g} to {most:g}, in "
+                    f"{listed([self.setup.years[at] for at in outside])}.",
+                    "Narrow the priors by which it varies.",
+                    name,
+                    "changes the answer",
+                )
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
         if self.structure.start_is_stated:
             return jax.tree.map(lambda value: value[None], typical)
-        size = jnp.log(self.inputs.fishing.catch.sum(0).max() + 1e-9)
+        size = jnp.log(self.inputs.population.fishing.catch.sum(0).max() + 1e-9)
         return jax.vmap(lambda log_r0: typical | {"log_r0": log_r0})(size + _R0_OVER_CATCH)
 
     def population(self, p: Values) -> Population:
-        return population(self.inputs, self.structure, p)
+        return population(self.inputs.population, self.structure, p)
+
+    def stock(self, past: Population) -> Stock:
+        return Stock.of(self.inputs.population, self.structure, past)
+
+    def _sampler(self, past: Population) -> Sampler:
+        return Sampler(self.inputs.sampling, self.structure, past)
 
     def negative_log_likelihood(self, p: Values) -> Quantities:
-        return objective.data_terms(self.inputs, self.population(p), p)
+        """With the penalties that need the population, so that it is worked out only once."""
+        inputs, past = self.inputs, self.population(p)
+        fishing, index, sampler = inputs.population.fishing, inputs.indices, self._sampler(past)
+        catch = catch_residual(fishing.catch, past.caught(past.per_fish.landed).T)
+        initial = catch_residual(fishing.initial_catch, past.initial_catch)
+        by_year = jnp.where(index.seen, index.fit(sampler).negative_log_likelihood(), 0.0)
+        terms: Quantities = {
+            "catch": (fishing.catch_precision * catch**2).sum() / 2,
+            "initial_catch": (fishing.initial_precision * initial**2).sum() / 2,
+            By("index", "series"): by_year.sum(1) * index.weight,
+        }
+        sources = jnp.arange(len(inputs.shown_gears))[:, None]
+        for kind, samples in inputs.each_kind():
+            fleet, _, weight = samples.rows.origin
+            each = jnp.where(
+                weight > 0, weight * samples.fit(sampler).negative_log_likelihood(), 0.0
+            )
+            terms[By(kind, "source")] = jnp.where(fleet[None] == sources, each[None], 0.0).sum(1)
+        terms["initial_regime"] = initial_regime_penalty(inputs.population, past)
+        return terms | ({"f_ballpark": inputs.ballpark.penalty(past)} if inputs.ballpark else {})
 
     def process_penalty(self, p: Values) -> Quantities:
-        return objective.parameter_terms(self.inputs, parameter_vector(self.structure, p), p)
+        inputs, lookup = self.inputs, self.inputs.population.lookup
+        vector = lookup.vector(p, self.structure.parameters)
+        terms = inputs.population.recruitment.penalties(vector) | lookup.penalties(vector)
+        terms["prior_constant"] = jnp.asarray(inputs.prior_constant)
+        if inputs.soft_bounds:
+            terms["soft_bounds"] = inputs.soft_bounds.penalty(vector)
+        return terms
 
     def normalised(self) -> Self:
-        recruitment = self.inputs.recruitment
+        inputs, recruitment = self.inputs.population, self.inputs.population.recruitment
         recruitment = recruitment._replace(log_sd_terms=recruitment.normalising_terms)
-        return self.with_inputs(self.inputs._replace(recruitment=recruitment))
+        normalised = inputs._replace(recruitment=recruitment)
+        return self.with_inputs(self.inputs._replace(population=normalised))
 
     def observations(self, p: Values) -> dict[By, Pooled]:
-        inputs, index = self.inputs, self.inputs.indices
-        sampler = Sampler(inputs, self.population(p))
-        shape = len(inputs.shown_gears), inputs.fishing.catch.shape[1]
-        points = objective.index_fit(inputs, sampler)
-        return {By("index", "series"): Pooled.of_grid(points, index.seen, index.weight)} | {
-            By(kind, "source"): Pooled.of(fit, origin, shape)
-            for kind, (fit, origin) in objective.sample_fits(inputs, sampler).items()
+        inputs, index, sampler = self.inputs, self.inputs.indices, self._sampler(self.population(p))
+        shape = len(inputs.shown_gears), len(sampler.stock.f)
+        return {
+            By("index", "series"): Pooled.of_grid(index.fit(sampler), index.seen, index.weight)
+        } | {
+            By(kind, "source"): Pooled.of(samples.fit(sampler), samples.rows.origin, shape)
+            for kind, samples in inputs.each_kind()
         }
 
     def yearly(self, p: Values) -> Quantities:
         return self._yearly(self.population(p))
 
     def reference_points(self, p: Values) -> Quantities:
-        return self._reference_points(self.population(p))
+        past = self.population(p)
+        return self._reference_points(past, self.stock(past))
 
     def results(self, p: Values) -> tuple[Quantities, Quantities]:
-        stock = self.population(p)
-        return self._yearly(stock), self._reference_points(stock)
+        past = self.population(p)
+        return self._yearly(past), self._reference_points(past, self.stock(past))
 
-    def _yearly(self, stock: Population) -> Quantities:
-        inputs, biomass = self.inputs, (stock.numbers * stock.biology.weight[None]).sum(1)
-        dead = stock.caught(stock.per_fish.dead_weight).sum(1)
-        indices = Sampler(inputs, stock).indices(inputs.indices)
+    def _yearly(self, past: Population) -> Quantities:
+        inputs, biomass = self.inputs, (past.numbers * past.biology.life.weight).sum(1)
+        dead = past.caught(past.per_fish.dead_weight).sum(1)
+        indices = inputs.indices.expected(self._sampler(past))
+        varying = {By("varying", "parameter"): past.vector[inputs.varying]}
         return {
-            "b": stock.spawning,
-            "f": stock.f.sum(1),
+            "b": past.spawning,
+            "f": past.f.sum(1),
             "catch": dead,
-            "recruits": stock.recruits,
+            "recruits": past.recruits,
             "biomass": biomass.sum(1),
-            "exploitation_rate": dead / (biomass @ inputs.fishing.exploited_ages),
-            By("f", "fleet"): stock.f.T,
-            By("landings", "fleet"): stock.caught(stock.per_fish.landed).T,
+            "exploitation_rate": dead / (biomass @ inputs.population.fishing.exploited_ages),
+            By("f", "fleet"): past.f.T,
+            By("landings", "fleet"): past.caught(past.per_fish.landed).T,
             By("predicted_index", "series"): jnp.exp(indices.log_value),
+            **(varying if len(inputs.varying) else {}),
         }
 
-    def _reference_points(self, stock: Population) -> Quantities:
-        fished = fishery(self.inputs, self.structure, stock)
-        f = f_at_msy(self.structure, fished, self.inputs.fishing.max_f)
-        peak, bio = equilibrium(self.structure, fished, f), stock.biology
-        mature_m = bio.m[0] @ bio.spawning_output[0] / bio.spawning_output[0].sum()
-        bmsy = jnp.where(peak.spawning > 0, peak.spawning, jnp.nan)
+    def _reference_points(self, past: Population, stock: Stock) -> Quantities:
+        fishing, life = self.inputs.population.fishing, of_year(past.biology.life, self.last)
+        f = stock.f_at_msy(fishing.max_f)
+        peak, msy = stock.equilibrium(f)
+        unfished_spr = stock.equilibrium(0 * f)[0].spr if len(past.biology.life.m) > 1 else 1.0
+        mature_m = life.m[0] @ life.spawning_output[0] / life.spawning_output[0].sum()
+        bmsy = jnp.where(peak.spawners > 0, peak.spawners, jnp.nan)
+        exploitable = (peak.numbers[0] * life.weight).sum(0) @ fishing.exploited_ages
         return {
-            "r0": stock.stock_recruit.r0,
-            "b0": stock.stock_recruit.b0,
-            "msy": peak.catch,
+            "r0": past.curve.r0[0],
+            "b0": past.curve.b0[0],
+            "msy": msy,
             "bmsy": bmsy,
             "fmsy": f,
             "msst": jnp.maximum(1 - mature_m, 0.5) * bmsy,
-            "spr_msy": peak.spr,
-            "exploitation_rate_msy": peak.exploitation_rate,
+            "spr_msy": peak.spr / unfished_spr,
+            "exploitation_rate_msy": msy / exploitable,
         }
 
     def curves(self, p: Values) -> Quantities:
-        inputs, stock = self.inputs, self.population(p)
-        fished, bio, shown = (
-            fishery(inputs, self.structure, stock),
-            stock.biology,
-            inputs.shown_gears,
-        )
-        fmsy = f_at_msy(self.structure, fished, inputs.fishing.max_f)
-        steady = jax.vmap(partial(equilibrium, self.structure, fished))(
-            fmsy * np.linspace(0, 2, 101) ** 2
-        )
-        alive = steady.spawning > 0
-        at_length = stock.selection.at_length[shown]
-        at_age = jnp.einsum("gsl,sal->gsa", at_length, bio.keys[0]) * stock.selection.at_age[shown]
+        inputs, past, shown = self.inputs.population, self.population(p), self.inputs.shown_gears
+        stock, life = self.stock(past), of_year(past.biology.life, self.last)
+        rates = stock.f_at_msy(inputs.fishing.max_f) * np.linspace(0, 2, 101) ** 2
+        settled, catch = jax.vmap(stock.equilibrium)(rates)
+        alive, at_length = settled.spawners > 0, past.selection.at_length[shown]
+        at_age = jnp.einsum("gsl,sal->gsa", at_length, life.key) * past.selection.at_age[shown]
         return {
-            "depletion": jnp.where(alive, steady.spawning / stock.stock_recruit.b0, 0.0),
-            "yield": jnp.where(alive, steady.catch, 0.0),
+            "depletion": jnp.where(alive, settled.spawners / past.curve.b0[0], 0.0),
+            "yield": jnp.where(alive, catch, 0.0),
             "length": jnp.asarray(inputs.biology.midpoints),
             "selectivity_at_length": at_length,
             "selectivity_at_age": at_age,
-            "mean_length": bio.mean_length[0],
-            "sd_length": bio.sd_length[0],
+            "mean_length": life.mean_length,
+            "sd_length": life.sd_length,
         }
 
     def outlook(self, p: Values) -> Outlook:
-        stock, last, sigma = self.population(p), self.last, p["sigma_r"]
-        # With no deviations in the fit, the curve is followed exactly.
-        sigma *= jnp.asarray(self.inputs.recruitment.deviation_weight).any()
-        numbers = survivors(stock.numbers[last] * jnp.exp(-stock.z[last]))
+        inputs, past, last = self.inputs.population, self.population(p), self.last
+        recruitment, cohort = inputs.recruitment, last + past.z.shape[-1] - 1
+        sigma_r = past.vector[jnp.asarray(recruitment.sigma_r)[cohort]]
+        survivors = past.numbers[last] * jnp.exp(-past.z[last])
         return Outlook(
-            stock=fishery(self.inputs, self.structure, stock),
-            state=January(numbers, jnp.ones(())),
-            b=stock.spawning,
-            f=stock.f.sum(1),
-            max_f=jnp.asarray(self.inputs.fishing.max_f),
-            process_sd=sigma,
+            stock=self.stock(past),
+            state=January(a_year_older(survivors[None]), jnp.ones(())),
+            b=past.spawning,
+            f=past.f.sum(1),
+            max_f=jnp.asarray(inputs.fishing.max_f),
+            # With no deviations in the fit, the curve is followed exactly.
+            process_sd=sigma_r * jnp.asarray(recruitment.deviation_weight).any(),
             process_rho=jnp.zeros(()),
-            last_deviation=deviations(self.inputs, stock.vector)[-len(stock.f) :][last],
+            last_deviation=recruitment.deviations(past.vector)[cohort],
         )
 
-    def perturb(self, state: January, factor: Float[Array, "*draw"]) -> January:
+    def perturb(self, state: January, factor: Draws) -> January:
         return state._replace(deviation_factor=state.deviation_factor * factor)
 
-    def step(
-        self, stock: Fishery, state: January, f: Float[Array, "*draw"]
-    ) -> tuple[January, Float[Array, "*draw"], Float[Array, "*draw"]]:
-        numbers, spawning, _ = self._recruited(stock, state)
-        numbers, catch = fished_year(stock, numbers, f)
-        return January(numbers, jnp.ones_like(state.deviation_factor)), spawning, catch
+    def step(self, stock: Stock, state: January, f: Draws) -> tuple[January, Draws, Draws]:
+        following, year = stock.year(state, f)
+        spawning = stock.fishery.schedules.output_of(year.spawners)
+        catch = f * (year.by_season[0, 0] * stock.dead_weight).sum((0, 1))
+        return January(following, jnp.ones_like(state.deviation_factor)), spawning, catch
 
-    def _recruited(self, stock: Fishery, state: January) -> tuple[Array, Array, Array]:
-        """The numbers with the year's recruits, its spawning output, and those recruits."""
-        spawning = (state.numbers * stock.spawning_output).sum((0, 1))
-        factor = stock.regime_factor * state.deviation_factor
-        recruits = stock.stock_recruit.recruits(self.structure, spawning, factor)
-        return state.numbers + recruits[None, None] * stock.recruit, spawning, recruits
+    def dead_discards(self, stock: Stock, state: January, f: Draws) -> Draws:
+        return self.step(stock._replace(dead_weight=stock.discarded_weight), state, f)[2]
 
-    def survey(self, p: Values) -> future_samples.Survey:
-        return future_samples.Survey.of(self.inputs, self.population(p))
+    def survey(self, p: Values) -> Survey:
+        return Survey.of(self.inputs, self._sampler(self.population(p)))
 
     def expected_indices(
-        self, survey: future_samples.Survey, stock: Fishery, state: January, f: Float[Array, ""]
+        self, survey: Survey, stock: Stock, state: January, f: Draws
     ) -> Float[Array, "series"]:
-        numbers, _, recruits = self._recruited(stock, state)
-        return survey.expected(stock, numbers, recruits, f)
+        return survey.expected(stock, state, f)
 
     def caught_lengths(self, p: Values) -> tuple[Array, Array]:
-        counts = future_samples.caught_lengths(self.inputs, self.population(p))
-        return jnp.asarray(self.inputs.biology.lower_edges), counts
+        inputs = self.inputs.population
+        counts = future.caught_lengths(inputs, self.population(p))
+        return jnp.asarray(inputs.biology.lower_edges), counts
 
     def length_survey(self, p: Values, weights: Float[Array, "sum length"]) -> Array:
-        return future_samples.length_sums_per_fish(self.inputs, self.population(p), weights)
+        return future.length_sums_per_fish(self.inputs.population, self.population(p), weights)
 
     def length_sums(
-        self, survey: Array, stock: Fishery, state: January, f: Float[Array, ""]
+        self, survey: Array, stock: Stock, state: January, f: Draws
     ) -> Float[Array, "sum"]:
-        alive = mean_survival(stock.m + f * stock.dead)
-        return jnp.tensordot(survey, self._recruited(stock, state)[0] * alive, 2)
+        return jnp.tensordot(survey, stock.year(state, f)[1].by_season[0, 0], 2)
 
-    def dead_discards(
-        self, stock: Fishery, state: January, f: Float[Array, ""]
-    ) -> Float[Array, ""]:
-        discarding = stock._replace(dead_weight=stock.discarded_weight)
-        return self.step(discarding, state, f)[2]
-
-    def with_productivity(self, p: Values, factor: Float[Array, ""]) -> tuple[Fishery, Quantities]:
-        stock = self.population(p)
-        curve = stock.stock_recruit
-        if self.structure.curve == "beverton_holt":
-            curve = curve._replace(compensation=scaled_steepness(curve.compensation, factor))
-        else:
-            curve = curve._replace(compensation=jnp.minimum(curve.compensation * factor, 1.0))
-        stock = stock._replace(stock_recruit=curve)
-        return fishery(self.inputs, self.structure, stock), self._reference_points(stock)
+    def with_productivity(self, p: Values, factor: Draws) -> tuple[Stock, Quantities]:
+        stock = self.stock(past := self.population(p))
+        stock = stock.with_recruitment(curve=stock.fishery.curve.more_productive(factor))  # type: ignore[union-attr]
+        return stock, self._reference_points(past, stock)

@@ -1,7 +1,7 @@
 """Where Stock Synthesis departs from the textbook equations, so that its objective comes back.
 
 The smooth joins of its hybrid F and of its double-normal curve are part of those methods, in
-dynamics/baranov.py and biology/size_selectivity.py.
+dynamics/harvest.py and biology/selectivity.py.
 """
 
 from __future__ import annotations
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from jaxshark.runtime.backend import jax, jnp
+from jaxshark.dynamics.recruitment import Survivorship
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -50,10 +51,6 @@ def plus_group_growth(plus_age: int) -> float:
     return float(np.average(ages / plus_age, weights=np.exp(-0.2 * ages)))
 
 
-def survival_below_one(survival: Float[Array, "..."]) -> Float[Array, "..."]:
-    return 1 + jax.nn.sigmoid(100 * (1 - survival)) * (survival - 1)
-
-
 def catch_residual(
     observed: Float[Numeric, "..."], expected: Float[Array, "..."]
 ) -> Float[Array, "..."]:
@@ -64,23 +61,9 @@ def catch_residual(
     )
 
 
-def soft_bound_penalty(
-    value: Float[Array, "..."], low: Float[Numeric, "..."], high: Float[Numeric, "..."]
-) -> Float[Array, "..."]:
-    """A very flat symmetric beta, on each estimated parameter of selectivity."""
-    above, span = value - low, high - low
-    density = (above + BETA_MARGIN) * (1 - (above - BETA_MARGIN) / span)
-    return -SOFT_BOUND_WEIGHT * jnp.log(4 * density / span)
-
-
-def centring_penalty(mean: Float[Array, ""]) -> Float[Array, ""]:
-    """ADMB's way to hold deviations that sum to zero: it subtracts their mean, and penalises it."""
-    return CENTRING_WEIGHT * mean**2
-
-
-def survivorship_equilibrium(
-    lost_z: Float[Array, ""], most_z: Float[Array, ""], beta: Float[Array, ""]
-) -> Float[Array, ""]:
-    """The depletion where fishing costs `lost_z` of the `most_z` that pups can make up, as it was
-    before 3.30.24.2. The curve gives (1 - lost_z / most_z) ** (1 / beta): the same at beta 1."""
-    return 1 - lost_z / most_z ** (1 / beta)
+class SurvivorshipBefore33024(Survivorship):
+    def equilibrium(self, output_per_recruit: Array) -> tuple[Array, Array]:
+        """The curve gives a depletion of (1 - lost_z / most_z) ** (1 / beta): the same at 1."""
+        lost_z = self.unfished_z - jnp.log(output_per_recruit)
+        spawning = self.b0 * (1 - lost_z / (self.unfished_z * self.z_fraction) ** (1 / self.z_beta))
+        return spawning * self.survival(jnp.where(spawning > 0, spawning, self.b0)), spawning

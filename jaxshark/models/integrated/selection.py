@@ -6,66 +6,52 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.biology.size_selectivity import DoubleNormal, double_normal, logistic_95, rising_share
-from jaxshark.models.integrated.inputs import Curves, Gears, Tallies, evaluated
+from jaxshark.biology.selectivity import SIZE_FORMS, rising_share
+from jaxshark.models.integrated.catalogue import Gears, Selectivities, VulnerableRows
 from jaxshark.models.integrated.life_cycle import Biology
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float, Int
+    from jaxtyping import Array, Float
 
-    from jaxshark.core.equations import Numeric
+    from jaxshark.core.lookup import Slots
 
 
 class Selection(NamedTuple):
     at_length: Float[Array, "gear sex length"]
     at_age: Float[Array, "gear sex age"]
 
+    @classmethod
+    def of(cls, gears: Gears, vector: Slots) -> Selection:
+        at_length = _selectivity(gears.length, vector) * _parts(gears, vector)[gears.part]
+        return cls(at_length, _selectivity(gears.age, vector))
 
-def selection(gears: Gears, vector: Float[Array, "slot"]) -> Selection:
-    at_length = _selectivity(gears.length, vector) * _parts(gears, vector)[gears.part]
-    return Selection(at_length, _selectivity(gears.age, vector))
-
-
-def tallied(tallies: Tallies, selected: Selection, bio: Biology) -> Float[Array, "tally sex age"]:
-    """What one fish of each sex and age adds to each tally."""
-    at_length = selected.at_length[tallies.gear] * bio.measures[tallies.measure]
-    by_key = jnp.einsum("tsl,ksal->tksa", at_length * tallies.in_range[:, None], bio.keys)
-    return (by_key * own_key(tallies.key, bio)).sum(1) * selected.at_age[tallies.gear]
-
-
-def own_key(key: Int[Numeric, "row"], bio: Biology) -> Bool[Array, "row key 1 1"]:
-    """A product with every key and this mask is quicker than a copy of its key for each row."""
-    return (key[:, None] == jnp.arange(len(bio.keys))[None])[..., None, None]
+    def per_fish(self, rows: VulnerableRows, biology: Biology) -> Float[Array, "row sex age"]:
+        """What one fish of each sex and age adds to each."""
+        at_length = self.at_length[rows.gear] * biology.measures[rows.key, rows.measure]
+        at_age = biology.to_ages(at_length * rows.in_range[:, None], rows.key)
+        return at_age * self.at_age[rows.gear]
 
 
-def _selectivity(curves: Curves, vector: Float[Array, "slot"]) -> Float[Array, "gear sex size"]:
-    sizes = jnp.asarray(curves.sizes)[None]
-    table = [jnp.ones_like(sizes)]
-    if len(curves.logistic):
-        inflection, width, height = evaluated(curves.logistic, vector).sum(1).T[..., None]
-        table.append(height * logistic_95(sizes, inflection, width))
-    if len(curves.double_normal):
-        values = evaluated(curves.double_normal, vector).sum(1).T[..., None]
-        curve = DoubleNormal(*values, *curves.has_level.T[..., None])
-        first, width = jnp.asarray(curves.first), jnp.asarray(curves.bin_width)
-        dome = double_normal(jnp.maximum(sizes, first), curve, first, sizes[0, -1], width)
-        # Below the first bin of the data, it falls as the square of length.
-        small = sizes < curves.first
-        table.append(dome * jnp.where(small, sizes / jnp.where(small, curves.first, 1.0), 1.0) ** 2)
+def _selectivity(curves: Selectivities, vector: Slots) -> Float[Array, "gear sex size"]:
+    axis = jax.tree.map(jnp.asarray, curves.axis)
+    table = [jnp.ones_like(axis.sizes)]
+    for name, form in SIZE_FORMS.items():
+        if slots := curves.forms.get(name):
+            values = vector[jnp.stack(list(slots.values()))]
+            table.append(form.at(axis, dict(zip(slots, values, strict=True))))
     return jnp.concatenate(table)[curves.chosen] * curves.in_range[:, None]
 
 
-def _parts(gears: Gears, vector: Float[Array, "slot"]) -> Float[Array, "part sex length"]:
-    length, sexes = jnp.asarray(gears.length.sizes), gears.length.chosen.shape[1]
-    everything = jnp.ones((1, sexes, len(length)))
+def _parts(gears: Gears, vector: Slots) -> Float[Array, "part sex length"]:
+    length, sexes = jnp.asarray(gears.length.axis.sizes)[None], gears.length.chosen.shape[1]
+    everything = jnp.ones((1, sexes, length.size))
     if not len(gears.retention):
         return jnp.concatenate([everything, 0 * everything])
-    male, at = np.arange(sexes)[None, :, None], length[None, None]
-    values = evaluated(gears.retention, vector).T[..., None, None]
+    male, values = np.arange(sexes)[None, :, None], vector[gears.retention].T[..., None, None]
     inflection, width, logit, male_offset = values[:4]
-    retained = rising_share(at, inflection + male * male_offset, width, jax.nn.sigmoid(logit))
+    retained = rising_share(length, inflection + male * male_offset, width, jax.nn.sigmoid(logit))
     inflection, width, mortality, male_offset = values[4:]
-    surviving = rising_share(at, inflection + male * male_offset, width, 1 - mortality)
+    surviving = rising_share(length, inflection + male * male_offset, width, 1 - mortality)
     parts = jnp.stack([1 - retained, retained, 1 - (1 - retained) * surviving], axis=1)
-    return jnp.concatenate([everything, 0 * everything, parts.reshape(-1, sexes, len(length))])
+    return jnp.concatenate([everything, 0 * everything, parts.reshape(-1, sexes, length.size)])

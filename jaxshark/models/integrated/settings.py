@@ -8,6 +8,7 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from jaxshark.core.time import Blocks, Variation
 from jaxshark.data.options import Period
 from jaxshark.models.integrated.fleet_settings import Fleet, Month
 from jaxshark.settings import (
@@ -103,7 +104,7 @@ class Spawning(Settings):
 
     @pydantic.model_validator(mode="after")
     def _values_if_listed(self) -> Self:
-        if self.maturity.endswith("logistic") == (self.values is not None):
+        if (self.maturity in ("length_logistic", "age_logistic")) == (self.values is not None):
             raise ValueError("values go with the maturities at_length, at_age and output_at_age.")
         return self
 
@@ -120,10 +121,13 @@ class Deviations(Settings):
     # Stock Synthesis may count a log(sigma_r) for each year of its forecast.
     forecast_years: Annotated[Whole, Field(ge=0)] = 0
 
+    @property
+    def periods(self) -> list[tuple[int, int]]:
+        return [period for period in (self.early, self.main, self.late) if period]
+
     @pydantic.model_validator(mode="after")
     def _in_order(self) -> Self:
-        periods = [period for period in (self.early, self.main, self.late) if period]
-        if any(before[1] >= after[0] for before, after in itertools.pairwise(periods)):
+        if any(before[1] >= after[0] for before, after in itertools.pairwise(self.periods)):
             raise ValueError("early, main and late must follow each other, with no overlap.")
         if self.sum_to_zero and not self.main:
             raise ValueError("sum_to_zero needs the main years.")
@@ -157,13 +161,6 @@ class Fishing(Settings):
     exploitation_age: Age = 0
 
 
-class Blocks(Settings):
-    """Periods in which a parameter takes another value."""
-
-    years: Annotated[tuple[Period, ...], Field(min_length=1)]
-    effect: Literal["replace", "add", "multiply"] = "replace"
-
-
 class AgeingError(Settings):
     """The mean and sd of the age that is read, for each true age."""
 
@@ -193,5 +190,6 @@ class IntegratedSettings(Settings):
     recruitment: Recruitment = Field(default_factory=Recruitment)
     fishing: Fishing = Field(default_factory=Fishing)
     blocks: dict[str, Blocks] = Field(default_factory=dict)
+    vary: dict[str, Variation] = Field(default_factory=dict)
     objective: Objective = Field(default_factory=Objective)
     stock_synthesis_rules: bool = False

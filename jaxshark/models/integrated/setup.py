@@ -11,21 +11,22 @@ from jaxshark.data.names import by_name, name_key
 from jaxshark.data.sample_tables import SAMPLE_TABLES, UNNAMED
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
-from jaxshark.models.integrated import arrays
+from jaxshark.findings import Finding
+from jaxshark.models.integrated import recruitment
 from jaxshark.models.integrated.catalogue import Catalogue
 from jaxshark.models.integrated.classes import classed
-from jaxshark.models.integrated.declared import Declared
+from jaxshark.models.integrated.fishing import allocation_notes, fishing_inputs
 from jaxshark.models.integrated.fleet_settings import Fleet
-from jaxshark.models.integrated.inputs import (
-    GROWTH,
-    FishingInputs,
-    IntegratedInputs,
-    IntegratedStructure,
-    RecruitmentInputs,
-    SoftBounds,
-)
-from jaxshark.models.integrated.samples import Samples, theta_label
+from jaxshark.models.integrated.inputs import KINDS, IntegratedInputs
+from jaxshark.models.integrated.life_cycle import biology_inputs
+from jaxshark.models.integrated.observed.compositions import theta_label
+from jaxshark.models.integrated.observed.indices import index_rows
+from jaxshark.models.integrated.observed.sampler import Design
+from jaxshark.models.integrated.parameters import Table
+from jaxshark.models.integrated.penalties import Ballpark, SoftBounds
+from jaxshark.models.integrated.population import PopulationInputs
 from jaxshark.models.integrated.settings import IntegratedSettings
+from jaxshark.models.integrated.structure import IntegratedStructure, KeyTimes
 from jaxshark.models.setup import MOST_YEARS, Setup
 from jaxshark.observations.cv_readings import LOG_SD
 
@@ -44,65 +45,55 @@ def prepare(
     last_year = years[0] + int(in_use(years).sum()) - 1
     fleets, tables = _fleets(data, settings, years)
     fishing, series = list(fleets)[: data.catch.shape[1]], list(tables["indices"]["fleet"].unique())
-    lengths, ages = (
-        classed(tables[kind], kind, settings, fleets) if kind in tables else None
-        for kind in ("lengths", "ages")
-    )
-    sizes = tables.get("mean_sizes")
-    thetas = {
-        theta_label(kind, name, getattr(fleets[name], kind)): None
-        for kind in ("lengths", "ages")
-        for name in (tables[kind]["fleet"].unique() if kind in tables else ())
+    notes: list[str] = [*_idle_fleets(fleets, fishing, tables)]
+    bins = {
+        "lengths": np.array(settings.length_bins or settings.population_lengths),
+        "ages": np.array(settings.age_bins or range(settings.plus_age + 1), float),
     }
-    declared = Declared(settings, fleets, series, [label for label in thetas if label], years)
-    length_bins = np.array(settings.length_bins or settings.population_lengths)
-    if lengths is not None:
-        length_bins = lengths.bins
-    age_bins = np.array(settings.age_bins or range(settings.plus_age + 1), float)
-    if ages is not None:
-        age_bins = ages.bins
-
-    catalogue = Catalogue(declared, fleets, length_bins[0])
-    samples, catch = Samples(catalogue, fishing, last_year), data.catch.to_numpy(float).T
-    indices = arrays.indices(samples, tables["indices"], data.series)
-    length_inputs = None if lengths is None else samples.lengths(lengths.table, length_bins)
-    age_inputs = None if ages is None else samples.ages(ages.table, age_bins)
-    discards = samples.discards(tables["discards"], catch) if "discards" in tables else None
-    mean_sizes = sizes_at_age = None
-    if sizes is not None and len(overall := sizes[sizes["age"].isna()]):
-        mean_sizes = samples.mean_sizes(overall)
-    if sizes is not None and len(by_age := sizes[sizes["age"].notna()]):
-        sizes_at_age = samples.sizes_at_age(by_age, age_bins)
+    thetas: dict[str | None, None] = {}
+    for kind in [kind for kind in bins if kind in tables]:
+        for name in tables[kind]["fleet"].unique():
+            thetas[theta_label(kind, name, getattr(fleets[name], kind))] = None
+        tables[kind], bins[kind], of_classes = classed(tables[kind], kind, settings, fleets)
+        notes += of_classes
+    unfitted, unseen = _unseen(data, fleets, fishing, tables, last_year, years)
+    table = Table(
+        settings,
+        fleets,
+        years,
+        last_year,
+        series=series,
+        thetas=list(filter(None, thetas)),
+        unfitted=unfitted,
+        unseen=unseen,
+    )
+    catalogue, catch = Catalogue(table, fleets, bins["lengths"][0]), data.catch.to_numpy(float).T
+    design = Design(catalogue, tables, bins, fishing, catch)
+    indices = index_rows(design, data.series)
+    samples = {kind: rows for kind, read in KINDS.items() if (rows := read.of(design))}
     shown = np.array([catalogue.gear(name, years[-1], "all", name in fishing) for name in fleets])
-    fishing_inputs = arrays.fishing(catalogue, fishing, catch, last_year)
+    of_fishing, (biology, keys) = (
+        fishing_inputs(catalogue, fishing, catch),
+        biology_inputs(catalogue),
+    )
+    of_recruitment = recruitment.recruitment_inputs(table, _years_lost(tables, years, last_year))
+    varying = [[table.slot(varied, year) for year in years] for varied in table.reported]
 
-    unseen = _unseen(data, fleets, fishing, tables, last_year, years)
-    parameters = declared.parameters(priors, last_year, *unseen)
-    labels = {kind: own for kind, own in declared.kinds.items() if own != [""]}
-    labels |= {"fleet": fishing, "series": series, "source": list(fleets)}
-    resolved = Parameters(parameters, labels, years, priors)
+    parameters = table.parameters(priors)
+    resolved = Parameters(parameters, {}, years, priors)
     inputs = IntegratedInputs(
-        biology=arrays.biology(catalogue),
-        gears=catalogue.gears(),
+        PopulationInputs(table.lookup(), biology, catalogue.gears(), of_fishing, of_recruitment),
+        design.sampling(),
+        indices,
+        samples,
         shown_gears=shown,
-        fishing=fishing_inputs,
-        recruitment=arrays.recruitment(declared, last_year, _years_lost(tables, years, last_year)),
-        moments=catalogue.moments(),
-        summed_tallies=catalogue.tallies(samples.summed),
-        tallies_at_age=catalogue.tallies(samples.at_age),
-        indices=indices,
-        lengths=length_inputs,
-        ages=age_inputs,
-        discards=discards,
-        mean_sizes=mean_sizes,
-        sizes_at_age=sizes_at_age,
-        ballpark=arrays.ballpark(settings, years, last_year),
-        soft_bounds=_soft_bounds(declared, resolved),
-        log_sd_terms=np.asarray(float(settings.objective.log_sd_terms)),
+        varying=np.array(varying, int).reshape(-1, len(years)),
+        ballpark=Ballpark.of(table),
+        soft_bounds=SoftBounds.of(table, resolved),
         prior_constant=np.asarray(settings.objective.prior_constant),
     )
-    origins = inputs.origins.values()
     fitted = np.asarray(indices.seen) & (np.asarray(indices.weight) > 0)[:, None]
+    sampled = sum((kind.rows.origin.weight > 0).sum() for kind in samples.values())
     all_landed = not any(catalogue.discards(name) for name in fishing)
     in_weight = all(fleets[name].catch_unit == "weight" for name in fishing)
     floating = int((indices.floats & fitted.any(1)).sum())
@@ -110,10 +101,15 @@ def prepare(
         years=years,
         inputs=inputs,
         parameters=parameters,
-        observations=int(fitted.sum() + sum((origin.weight > 0).sum() for origin in origins)),
+        observations=int(fitted.sum() + sampled),
         tables=("catch", "indices", *SAMPLE_TABLES),
-        structure=_structure(declared, catalogue, resolved),
-        labels=labels,
+        structure=_structure(catalogue, keys, resolved),
+        labels={
+            "fleet": fishing,
+            "series": series,
+            "source": list(fleets),
+            "parameter": [varied.full_name for varied in table.reported],
+        },
         unused={
             "series": [name for name in series if name_key(name) not in map(name_key, data.series)]
         },
@@ -121,17 +117,16 @@ def prepare(
         if all_landed and in_weight
         else {},
         notes=[
-            *_notes(fleets, fishing, tables),
-            *(note for samples in (lengths, ages) if samples for note in samples.notes),
-            *_allocation_notes(fishing_inputs, years),
-            *_recruitment_notes(declared, resolved),
+            *notes,
+            *allocation_notes(of_fishing, years),
+            *recruitment.survivorship_notes(table, resolved),
         ],
         closed_forms={"the catchabilities that float": floating} if floating else {},
         stock_measure="SO",
         corrects_bias=True,
         cv_reading=LOG_SD,
         likelihood_form=_likelihood_form(settings, fleets, series),
-        integration_notes=_integration_notes(inputs.recruitment),
+        integration_notes=recruitment.integration_notes(of_recruitment),
     )
 
 
@@ -231,27 +226,15 @@ def _likelihood_form(
     return form
 
 
-def _integration_notes(recruitment: RecruitmentInputs) -> list[str]:
-    deviates = np.asarray(recruitment.deviation_weight).any(axis=0)
-    if (np.asarray(recruitment.bias_adjustment)[deviates] == 1).all():
-        return []
-    return [
-        "The bias adjustment of recruitment is not 1 in every year, which suits only a mode: "
-        "integrating over the deviations then overstates recruitment where data are few, and an "
-        "estimated sigma_r. Under model.recruitment.deviations, remove bias_ramp and "
-        "most_bias_adjustment."
-    ]
-
-
-def _structure(
-    declared: Declared, catalogue: Catalogue, resolved: Parameters
-) -> IntegratedStructure:
-    settings, r0 = declared.settings, resolved.chosen[resolved.names.index("log_r0")]
+def _structure(catalogue: Catalogue, keys: KeyTimes, resolved: Parameters) -> IntegratedStructure:
+    table, settings = catalogue.table, catalogue.settings
+    r0 = resolved.chosen[resolved.names.index("log_r0")]
     estimated = {resolved.elements[at].parameter.name for at in np.flatnonzero(resolved.space.free)}
     return IntegratedStructure(
-        kinds=tuple(declared.kinds),
+        parameters=tuple(table.declared),
+        of_growth=tuple(sorted(table.of_growth)),
         growth=settings.growth,
-        growth_is_fixed=not estimated & GROWTH,
+        growth_is_fixed=not estimated & table.of_growth,
         start_is_stated=r0.start is not None or r0.fixed is not None,
         lorenzen_age=settings.mortality.lorenzen_age,
         maturity=settings.spawning.maturity,
@@ -262,64 +245,14 @@ def _structure(
         curve_sets_initial=settings.recruitment.curve_sets_initial,
         settlement=catalogue.settlement,
         iterations=settings.fishing.iterations,
-        key_times=tuple(catalogue.key_times),
+        keys=keys,
     )
 
 
-def _soft_bounds(declared: Declared, resolved: Parameters) -> SoftBounds | None:
-    if not declared.settings.objective.soft_bounds:
-        return None
-    kinds = [element.parameter.name for element in resolved.elements]
-    applies = np.isin(kinds, list(declared.of_selectivity)) & np.asarray(resolved.space.free)
-    applies &= (np.abs(resolved.bounds) < 1e50).all(0)
-    low, high = np.where(applies, resolved.bounds, [[0.0], [1.0]])
-    return SoftBounds(applies, low, high)
-
-
-def _notes(
+def _idle_fleets(
     fleets: Mapping[str, Fleet], fishing: Sequence[str], tables: Mapping[str, pd.DataFrame]
-) -> list[str]:
-    notes = []
+) -> list[Finding]:
     sampled = {name for table in tables.values() for name in table["fleet"].unique()}
-    if idle := [name for name in fleets if name not in sampled and name not in fishing]:
-        notes.append(f"model.fleets: {listed(idle)} has neither catches nor observations.")
-    return notes
-
-
-def _allocation_notes(fishing: FishingInputs, years: range) -> list[str]:
-    fished = np.asarray(fishing.catch).any(axis=0)
-    if len(fishing.catch) == 1 or not fished.any() or fishing.allocation_share @ fished:
-        return []
-    closed = [years[at] for at in np.flatnonzero(fishing.allocation_share)]
-    return [
-        f"Nothing was caught in {listed(closed)}, so reference points and projections take the "
-        f"fleets' shares of F from {years[np.flatnonzero(fished)[-1]]}. "
-        "model.fishing.allocation_years chooses other years."
-    ]
-
-
-def _recruitment_notes(declared: Declared, resolved: Parameters) -> list[str]:
-    settings, notes = declared.settings, list[str]()
-    if settings.recruitment.curve != "survivorship":
-        return notes
-    if settings.recruitment.equilibrium == "stock_synthesis":
-        notes.append(
-            "The reference points use the formula for the survivorship curve's equilibrium that "
-            "Stock Synthesis corrected in 3.30.24.2. Unless z_beta is 1, its MSY is wrong. Remove "
-            "model.recruitment.equilibrium for the right one."
-        )
-    idle = [
-        element.name
-        for element, prior in zip(resolved.elements, resolved.chosen, strict=True)
-        if element.parameter.name in ("regime", "regime_block")
-        and element.exists
-        and prior.fixed != 0
-    ]
-    blocks = declared.blocks.get(("regime", ""))
-    only_initial = blocks and all(last < declared.years[0] for _, last in blocks.years)
-    if settings.stock_synthesis_rules and idle and ("regime" in idle or not only_initial):
-        notes.append(
-            "As in Stock Synthesis, the survivorship curve takes a regime only in the year before "
-            f"the first. In the model's years, {listed(idle)} changes nothing."
-        )
-    return notes
+    idle = [name for name in fleets if name not in sampled and name not in fishing]
+    sentence = f"model.fleets: {listed(idle)} has neither catches nor observations."
+    return [Finding("idle_fleet", sentence)] if idle else []

@@ -1,0 +1,269 @@
+"""A table of parameters, built a row at a time, in which any row can vary by year."""
+
+import itertools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxshark.core.lookup import (
+    FIRST_PARAMETER,
+    ONE,
+    ZERO,
+    Changes,
+    Deviations,
+    Links,
+    Lookup,
+    Varying,
+)
+from jaxshark.core.parameters import Labels, Parameter, name_of
+from jaxshark.core.priors import Prior, normal, uniform
+from jaxshark.core.time import Process, Variation
+from jaxshark.data.names import name_key
+from jaxshark.errors import InputError, listed
+
+UNLIMITED = (-np.inf, np.inf)
+
+
+class Row(NamedTuple):
+    name: str
+    labels: Labels
+
+    @property
+    def full_name(self) -> str:
+        return name_of(self.name, self.labels)
+
+    def child(self, suffix: str, **labels: str) -> "Row":
+        return Row(f"{self.name}_{suffix}", (*self.labels, *labels.items()))
+
+
+def row(name: str, **labels: str) -> Row:
+    return Row(name, tuple(labels.items()))
+
+
+def parameter(name: str, default: Prior | None, typical: float, **traits: object) -> Parameter:
+    """One that moves on its own scale. With no default, the user must give it a prior."""
+    plain = Parameter(name, default or Prior(), typical, on_log=False, limits=UNLIMITED)
+    return replace(plain, **{"has_cv": False, "needs_prior": default is None, **traits})  # type: ignore[arg-type]
+
+
+class ParameterTable:
+    """Add every row, and then ask for slots, which are places in the vector of its `lookup`."""
+
+    def __init__(self, years: range, last_year: int, blocks_outlast_data: bool = True) -> None:
+        """A block that ends in `last_year`, the last in use, may or may not go on after it."""
+        self.years, self.last_year, self._blocks_outlast_data = (
+            years,
+            last_year,
+            blocks_outlast_data,
+        )
+        self.declared: dict[str, Parameter] = {}
+        self.variations: dict[Row, Variation] = {}
+        self._exists: dict[str, dict[Labels, bool | np.ndarray]] = {}
+        self._parent: dict[str, str] = {}
+        self._links: dict[tuple[int, int, bool], int] = {}
+
+    def add(self, declared: Parameter, exists: bool | np.ndarray = True, **labels: str) -> None:
+        """The rows of one name share their traits. A yearly row `exists` year by year."""
+        self.declared[declared.name] = declared
+        self._exists.setdefault(declared.name, {})[tuple(labels.items())] = exists
+
+    @property
+    def rows(self) -> list[Row]:
+        return [Row(name, labels) for name, rows in self._exists.items() for labels in rows]
+
+    def family(self, names: Collection[str]) -> frozenset[str]:
+        """Those of these names that it has, with the parameters by which they vary."""
+        return frozenset(name for name in self.declared if self._parent.get(name, name) in names)
+
+    def vary(self, variations: Mapping[Row, Variation]) -> None:
+        self.variations = dict(variations)
+        for varied, variation in variations.items():
+            exists = bool(self._exists[varied.name][varied.labels])
+            for declared, child, in_use in self._children(varied, variation):
+                self._parent[child.name] = varied.name
+                self.add(replace(declared, name=child.name), exists & in_use, **dict(child.labels))
+
+    def parameters(self, stated: Collection[str]) -> list[Parameter]:
+        """`stated` are the keys of the user's priors."""
+        given = set(map(name_key, stated))
+        if missing := [
+            one.full_name
+            for one in self.rows
+            if self.declared[one.name].needs_prior
+            and not given & {name_key(one.name), name_key(one.full_name)}
+        ]:
+            raise InputError(
+                f"priors: {listed(missing, 30)} have no default. Fix each, or give it a prior or "
+                'bounds and a start. A name without "_female" or "_male" serves both sexes.'
+            )
+        parameters = []
+        for name, rows in self._exists.items():
+            declared, exists = self.declared[name], np.array(list(rows.values()))
+            absent = 0.0 if declared.yearly else declared.typical or 1.0
+            labelled, exists = ((), exists[0]) if () in rows else (tuple(rows), exists)
+            parameters.append(replace(declared, rows=labelled, exists=exists, absent=absent))
+        return parameters
+
+    def __contains__(self, wanted: Row) -> bool:
+        return wanted.labels in self._exists.get(wanted.name, ())
+
+    def slot(self, wanted: Row, year: int | None = None, absent: int = ZERO) -> int:
+        """Of its base value, or that in a year. Years with the same value have the same slot."""
+        if wanted not in self:
+            return absent
+        if self.declared[wanted.name].yearly and year is not None:
+            return self._slots[wanted] + year - self.years[0] if year in self.years else absent
+        if year is None or wanted not in self.variations:
+            return self._slots[wanted]
+        return self._in_column(wanted, year - self.years[0] + 1)
+
+    def future_slot(self, wanted: Row) -> int:
+        """As in the last year, but for a deviation that is no step of a random walk."""
+        is_varied = wanted in self.variations
+        return self._in_column(wanted, len(self.years) + 1) if is_varied else self.slot(wanted)
+
+    def linked(self, base: int, offset: int, multiplies: bool = False) -> int:
+        """The slot of one value plus another, or times the other's exponential."""
+        if offset == ZERO:
+            return base
+        first = self._first_varying + len(self.variations) * len(self._column_years)
+        return self._links.setdefault((base, offset, multiplies), first + len(self._links))
+
+    def lookup(self) -> Lookup:
+        """For after every slot has been asked for."""
+        steps: dict[int, int] = {}
+        for (base, _, _), slot in self._links.items():
+            steps[slot] = steps.get(base, 0) + 1
+        links = [Links(*map(np.array, zip(*self._links, strict=True)))] if steps else []
+        varying = self._varying() if self.variations else None
+        return Lookup(varying, tuple(links * max(steps.values(), default=0)))
+
+    def _children(
+        self, varied: Row, variation: Variation
+    ) -> Iterator[tuple[Parameter, Row, bool | np.ndarray]]:
+        """The rows by which it varies, and whether each is in use."""
+        base, first, last = self.declared[varied.name], self.years[0], self.years[-1]
+        like_base = replace(base, spreads_a_process=False)
+        if variation.blocks:
+            alike = [v.blocks for r, v in self.variations.items() if r.name == varied.name]
+            effects = {blocks.effect for blocks in alike if blocks}
+            offset = parameter("", None if "replace" in effects else normal(mean=0, sd=1), 0)
+            for start, _ in variation.blocks.years:
+                declared = like_base if effects == {"replace"} else offset
+                yield declared, varied.child("block", block=str(start)), start <= self.last_year
+        if variation.trend:
+            span, middle = last - first, (first + last) / 2
+            yield like_base, varied.child("trend_final"), True
+            yield parameter("", uniform(first, last), middle), varied.child("trend_midpoint"), True
+            yield parameter("", uniform(0.5, span), span / 4), varied.child("trend_sd"), True
+        if variation.covariate:
+            if missing := [year for year in self.years if year not in variation.covariate.values]:
+                raise InputError(
+                    f"model.vary.{varied.full_name}.covariate: it has no value for "
+                    f"{listed(missing)}. Give one for each year, with 0 for no effect."
+                )
+            yield parameter("", Prior(), 0), varied.child("effect"), True
+        if deviations := variation.deviations:
+            if deviations.years and not set(deviations.years) <= set(self.years):
+                raise InputError(
+                    f"model.vary.{varied.full_name}.deviations: give years within {first}-{last}."
+                )
+            sd = parameter("", None, 0.1, limits=(1e-4, np.inf), spreads_a_process=True)
+            yield sd, varied.child("sd"), True
+            if deviations.process == "ar1":
+                yield parameter("", None, 0.5, limits=(-0.999, 0.999)), varied.child("rho"), True
+            active = self._deviates(variation)[1:-1]
+            yield Parameter.deviation("", exists=active), varied.child("deviation"), active
+
+    @cached_property
+    def _slots(self) -> dict[Row, int]:
+        sizes = [len(self.years) if self.declared[one.name].yearly else 1 for one in self.rows]
+        return dict(zip(self.rows, itertools.accumulate([FIRST_PARAMETER, *sizes]), strict=False))
+
+    @cached_property
+    def _first_varying(self) -> int:
+        return FIRST_PARAMETER + sum(np.size(list(rows.values())) for rows in self._exists.values())
+
+    @property
+    def _column_years(self) -> list[int]:
+        return [self.years[0] - 1, *self.years, self.last_year]
+
+    def _in_column(self, varied: Row, column: int) -> int:
+        variation, blocks = self.variations[varied], self._block_slots(varied)
+        if not variation.is_yearly:
+            if blocks[column] == ZERO:
+                return self._slots[varied]
+            column = blocks.index(blocks[column])
+        place = list(self.variations).index(varied)
+        return self._first_varying + place * len(blocks) + column
+
+    def _block_slots(self, varied: Row) -> list[int]:
+        blocks, years = self.variations[varied].blocks, np.array(self._column_years)
+        slots, reach = np.full(len(years), ZERO), years.copy()
+        reach[-1] += not self._blocks_outlast_data
+        for first, last in blocks.years if blocks else ():
+            slot = self._slots[varied.child("block", block=str(first))]
+            slots[(years >= first) & (reach <= last)] = slot
+        return slots.tolist()  # type: ignore[no-any-return]
+
+    def _deviates(self, variation: Variation) -> np.ndarray:
+        """In each column."""
+        years = np.array([*self._column_years[:-1], self.years[-1] + 1])
+        if (deviations := variation.deviations) is None:
+            return np.zeros(len(years), bool)
+        usual = self.years[0] + (deviations.process == "random_walk"), self.years[-1]
+        first, last = deviations.years or usual
+        return (years >= first) & (years <= min(last, self.last_year))
+
+    def _varying(self) -> Varying:
+        rows, variations = list(self.variations), list(self.variations.values())
+        years = np.array(self._column_years)
+
+        def slots(suffix: str, absent: int = ZERO) -> np.ndarray:
+            return np.array([[self.slot(one.child(suffix), absent=absent)] for one in rows])
+
+        def changes(stage: str, slots: np.ndarray, factors: Sequence[object]) -> Changes | None:
+            stated = [getattr(variation, stage) for variation in variations]
+            multiplies = [
+                [
+                    one.effect == "multiply"
+                    if one and one.effect
+                    else self.declared[r.name].limits[0] >= 0
+                ]
+                for r, one in zip(rows, stated, strict=True)
+            ]
+            given = Changes(slots, np.array(multiplies), np.array(factors, float))
+            return given if any(one and one.effect != "replace" for one in stated) else None
+
+        base, ones = np.array([[self._slots[one]] for one in rows]), [[1.0]] * len(rows)
+        # After the last year of a peel, whose later blocks have no values, nothing changes.
+        in_use = [*np.minimum(range(len(years) - 1), self.last_year - years[0]), -1]
+        blocks = np.array([self._block_slots(one) for one in rows])[:, in_use]
+        replaces = np.array([[bool(v.blocks and v.blocks.effect == "replace")] for v in variations])
+        has_trend = np.array([[variation.trend] for variation in variations])
+        base = np.where(replaces & (blocks != ZERO), blocks, base)
+        final = np.where(has_trend, slots("trend_final"), base)
+        covariates = [
+            [v.covariate.values.get(year, 0.0) if v.covariate else 0.0 for year in years]
+            for v in variations
+        ]
+        active = np.array([self._deviates(variation) for variation in variations])
+        active &= np.array([[bool(self._exists[one.name][one.labels])] for one in rows])
+        yearly = np.where(active, slots("deviation") + np.arange(len(years)) - 1, ZERO)
+        deviations = changes("deviations", yearly, ones)
+        walks = [[bool(v.deviations and v.deviations.process == "random_walk")] for v in variations]
+        trends = np.broadcast_arrays(final, slots("trend_midpoint"), slots("trend_sd", ONE))
+        return Varying(
+            base=base,
+            years=1.0 * years.clip(self.years[0], self.last_year),
+            blocks=changes("blocks", np.where(replaces, ZERO, blocks), ones),
+            trends=np.array(trends) if has_trend.any() else None,
+            covariates=changes("covariate", slots("effect"), covariates),
+            deviations=deviations
+            and Deviations(
+                deviations, np.array(walks), Process.of(active), slots("sd", ONE), slots("rho")
+            ),
+        )

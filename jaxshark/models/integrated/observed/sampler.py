@@ -1,0 +1,135 @@
+"""What all observations share: when and with what they were taken, and the fish that they find."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxshark.data.names import by_name
+from jaxshark.dynamics.harvest import mean_survival
+from jaxshark.errors import InputError
+from jaxshark.models.integrated import quirks
+from jaxshark.models.integrated.catalogue import (
+    Catalogue,
+    Numbered,
+    SampleTimes,
+    Vulnerable,
+    VulnerableRows,
+)
+from jaxshark.models.integrated.classes import bin_of
+from jaxshark.models.integrated.fleet_settings import Fleet
+from jaxshark.models.integrated.population import Population
+from jaxshark.models.integrated.quirks import normal_cdf
+from jaxshark.models.integrated.structure import IntegratedStructure
+from jaxshark.observations.pooled import Origin
+from jaxshark.runtime.backend import jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float, Int
+
+    from jaxshark.core.equations import Numeric
+
+Record = Any  # a row of a DataFrame, with its columns as attributes
+
+
+class Sampling(NamedTuple):
+    times: SampleTimes
+    summed: VulnerableRows  # those of which only the sum over ages is needed
+    at_age: VulnerableRows
+    log_sd_terms: Float[Numeric, ""]
+
+
+class Sampler:
+    """Compiled. The population as samples find it."""
+
+    def __init__(
+        self, sampling: Sampling, structure: IntegratedStructure, stock: Population
+    ) -> None:
+        self.stock, self.structure, times = stock, structure, sampling.times
+        self.log_sd_terms = sampling.log_sd_terms
+        self.added_before_logs = structure.added(quirks.ADDED_BEFORE_LOGS)
+        alive = share_alive(stock.z[times.year], times.elapsed, times.all_year)
+        self.numbers = stock.numbers[times.year] * alive * times.settled[:, None]
+        self.at_age = stock.selection.per_fish(sampling.at_age, stock.biology)
+        self.summed = stock.selection.per_fish(sampling.summed, stock.biology)
+        self._totals = jnp.einsum("tsa,vsa->tv", self.numbers, self.summed)
+
+    def totals(self, rows: Int[Numeric, "... 2"]) -> Float[Array, "..."]:
+        """Each pair is a sample time, and one of the `summed`."""
+        return self._totals[rows[..., 0], rows[..., 1]]
+
+
+def share_alive(
+    z: Float[Array, "#time sex age"], elapsed: Float[Numeric, "time"], all_year: Numeric
+) -> Float[Array, "time sex age"]:
+    alive = jnp.exp(-z * elapsed[:, None, None])
+    return jnp.where(all_year[:, None, None], mean_survival(z), alive)
+
+
+class Design:
+    """The tables, whose fleets and years have been checked, as each kind takes its rows."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        tables: Mapping[str, pd.DataFrame],
+        bins: Mapping[str, np.ndarray],
+        fishing: Sequence[str],
+        catch: np.ndarray,
+    ) -> None:
+        self.catalogue, self.settings, self.fleets = catalogue, catalogue.settings, catalogue.fleets
+        self.tables, self.bins, self.fishing, self.catch = tables, bins, list(fishing), catch
+        self.summed, self.at_age = Numbered[Vulnerable](), Numbered[Vulnerable]()
+
+    def sampling(self) -> Sampling:
+        """For after every kind has taken its rows."""
+        summed, at_age = map(self.catalogue.vulnerable, (self.summed, self.at_age))
+        log_sd_terms = np.asarray(float(self.settings.objective.log_sd_terms))
+        return Sampling(self.catalogue.sample_times(), summed, at_age, log_sd_terms)
+
+    def origin(self, rows: list[Record], weight_of: Callable[[Fleet], float]) -> Origin:
+        names, years = list(self.fleets), np.array([row.year for row in rows])
+        weights = np.array([weight_of(self.fleets[row.fleet]) for row in rows])
+        return Origin(
+            fleet=np.array([names.index(row.fleet) for row in rows]),
+            year=years - self.catalogue.table.years[0],
+            weight=weights * (years <= self.catalogue.table.last_year),
+        )
+
+    def when(self, row: Record) -> tuple[int, int]:
+        month = self.fleets[row.fleet].month if math.isnan(row.month) else row.month
+        return self.catalogue.when(row.year, month)
+
+    def gear(self, kind: str, row: Record, part: str | None = None) -> int:
+        part = part or row.part
+        if part == "discarded" and not self.catalogue.discards(row.fleet):
+            raise InputError(
+                f"data.{kind}: {row.fleet} has discards, but keeps all that it catches. Give "
+                f"model.fleets.{row.fleet}.retention a form."
+            )
+        return self.catalogue.gear(row.fleet, row.year, part)
+
+    def check_sexes(self, kind: str, table: pd.DataFrame) -> None:
+        if self.settings.sexes == 1 and (table["sex"] == "male").any():
+            how = f", as data.columns.{kind}.ignore can" * (kind != "mean_sizes")
+            raise InputError(
+                f"data.{kind}: it has males, but model.sexes is 1. Pool the sexes{how}."
+            )
+
+    def ageing(self, kind: str, name: str, edges: np.ndarray) -> np.ndarray:
+        """The share of each true age that is read as each bin. With no name, there is no error."""
+        ages = np.arange(self.settings.plus_age + 1)
+        if not name:
+            return np.eye(len(edges))[bin_of(ages + 0.5, edges)]
+        errors = self.settings.ageing_errors
+        (name,) = by_name({name: None}, errors, f"data.{kind}", "entry of model.ageing_errors")
+        mean, sd = np.array(errors[name].mean or ages + 0.5), np.array(errors[name].sd)
+        if len(mean) != len(ages) or len(sd) not in (1, len(ages)):
+            raise InputError(
+                f"model.ageing_errors.{name}: give {len(ages)} values, for ages 0 to {ages[-1]}."
+            )
+        return np.diff(normal_cdf((edges[1:] - mean[:, None]) / sd[:, None]), prepend=0, append=1)

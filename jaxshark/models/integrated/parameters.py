@@ -1,0 +1,199 @@
+"""The table of the parameters that the settings call for."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from jaxshark.biology.selectivity import SIZE_FORMS
+from jaxshark.core.lookup import ONE
+from jaxshark.core.parameters import Parameter
+from jaxshark.core.priors import Prior, bounded, fixed, normal, uniform
+from jaxshark.core.table import ParameterTable, Row, parameter, row
+from jaxshark.core.time import Variation
+from jaxshark.data.names import by_name
+from jaxshark.errors import InputError
+from jaxshark.models.integrated.fleet_settings import Fleet, SizeSelectivity
+from jaxshark.models.integrated.settings import IntegratedSettings
+
+SEXES = ("female", "male")
+# By sex. Lengths and weights at age follow from these alone.
+GROWTH = (
+    *("length_young", "length_old", "growth_rate", "growth_shape"),
+    *("spread_young", "spread_old", "weight_a", "weight_b"),
+)
+SPAWNING = ("maturity_50", "maturity_slope", "fecundity_a", "fecundity_b", "female_share")
+RETENTION = ("retention_inflection", "retention_width", "retention_logit", "retention_male_offset")
+SURVIVAL = ("discard_inflection", "discard_width", "discard_mortality", "discard_male_offset")
+# What the names of a curve's parameters begin with.
+PREFIXES = {"selectivity": "", "age_selectivity": "age_"}
+
+Stated = TypeVar("Stated")
+
+_size = partial(parameter, has_cv=True)  # unlike a logit or an offset, whose origin is arbitrary
+_positive = partial(_size, limits=(0.0, math.inf))
+_share = partial(_size, limits=(0.0, 1.0))
+_logarithm = partial(_size, is_log=True)
+
+
+class Table(ParameterTable):
+    """The parameters of the indices that are `unfitted`, and of `unseen` gears, do not exist."""
+
+    def __init__(
+        self,
+        settings: IntegratedSettings,
+        fleets: Mapping[str, Fleet],
+        years: range,
+        last_year: int,
+        *,
+        series: Sequence[str],
+        thetas: Sequence[str],
+        unfitted: Collection[str],
+        unseen: Collection[str],
+    ) -> None:
+        # In Stock Synthesis, a block that ends with the data does not go on.
+        super().__init__(years, last_year, blocks_outlast_data=not settings.stock_synthesis_rules)
+        self.settings, self._of_gears = settings, {"log_theta"}
+        self._add_biology()
+        self._add_recruitment()
+        for name, fleet in fleets.items():
+            if fleet.initial_catch:
+                prior = uniform(0, settings.fishing.max_f)
+                self.add(_positive("initial_f", prior, 0.01), fleet=name)
+            for declared in _of_an_index(fleet) if name in series else ():
+                self.add(declared, name not in unfitted, fleet=name)
+            for declared in _of_a_gear(fleet, settings):
+                self.add(declared, name not in unseen, fleet=name)
+                self._of_gears.add(declared.name)
+        for label in thetas:
+            prior = normal(mean=0, sd=1.813, bounds=(-5, 20))
+            self.add(parameter("log_theta", prior, 0), theta=label)
+        self.vary(self._stated_variations())
+        self._add_recruitment_deviations()
+
+    @property
+    def of_gears(self) -> frozenset[str]:
+        return self.family(self._of_gears)
+
+    @property
+    def of_growth(self) -> frozenset[str]:
+        return self.family([*GROWTH, *map(_male_offset, GROWTH), "spread_old_offset"])
+
+    @property
+    def reported(self) -> list[Row]:
+        """The rows whose values by year are among the results."""
+        return list(self._named(self.settings.vary, "model.vary"))
+
+    def sexed(self, name: str, sex: str, year: int) -> int:
+        """The slot of a parameter of biology, whichever way males follow from females."""
+        if name == "spread_old" and self.settings.growth.spread_old_is_offset:
+            offset = self.slot(row("spread_old_offset", sex=sex), year)
+            return self.linked(self.sexed("spread_young", sex, year), offset, multiplies=True)
+        if row(name, sex=sex) in self:
+            return self.slot(row(name, sex=sex), year)
+        female = self.slot(row(name, sex="female"), year, absent=ONE)
+        return self.linked(female, self.slot(row(_male_offset(name)), year), multiplies=True)
+
+    def _add_biology(self) -> None:
+        settings, growth, spawning = self.settings, self.settings.growth, self.settings.spawning
+        absent = {"m"} if settings.mortality.female else set()
+        absent |= {"growth_shape"} if growth.curve == "von_bertalanffy" else set()
+        for name in [name for name in ("m", *GROWTH) if name not in absent]:
+            declared = (parameter if name == "growth_shape" else _positive)(name, None, 1.0)
+            for sex in SEXES[: settings.sexes]:
+                if name == "spread_old" and growth.spread_old_is_offset:
+                    self.add(parameter("spread_old_offset", fixed(0), 0), sex=sex)
+                elif sex == "female" or name in ("weight_a", "weight_b"):
+                    self.add(declared, sex=sex)
+                elif name not in growth.males_share and growth.males == "offsets":
+                    self.add(parameter(_male_offset(name), fixed(0), 0))
+                elif name not in growth.males_share:
+                    self.add(declared, sex=sex)
+        if spawning.values is None:
+            self.add(_size("maturity_50", None, 1.0))
+            self.add(_size("maturity_slope", None, -1))
+        if spawning.maturity != "output_at_age":
+            self.add(_size("fecundity_a", fixed(1), 1.0))
+            self.add(parameter("fecundity_b", fixed(0), 0))
+        self.add(_share("female_share", fixed(0.5 if settings.sexes == 2 else 1), 0.5))
+
+    def _add_recruitment(self) -> None:
+        recruitment = self.settings.recruitment
+        self.add(_logarithm("log_r0", bounded(-10, 30), 7))
+        if recruitment.curve == "beverton_holt":
+            self.add(_share("steepness", None, 0.6))
+        else:
+            self.add(_share("z_fraction", None, 0.5))
+            self.add(_positive("z_beta", fixed(1), 1.0))
+        default = None if recruitment.deviations.periods else fixed(0.3)
+        self.add(_positive("sigma_r", default, 0.3, spreads_a_process=True))
+        self.add(parameter("regime", fixed(0), 0))
+
+    def _add_recruitment_deviations(self) -> None:
+        periods, first = self.settings.recruitment.deviations.periods, self.years[0]
+
+        def deviates(year: int) -> bool:
+            return any(start <= year <= end for start, end in periods)
+
+        for cohort in filter(deviates, range(first - self.settings.plus_age, first)):
+            self.add(parameter("initial_deviation", Prior(), 0, random=True), cohort=str(cohort))
+        exists = np.array(list(map(deviates, self.years)))
+        self.add(Parameter.deviation("recruitment_deviation", exists=exists), exists)
+
+    def _stated_variations(self) -> dict[Row, Variation]:
+        blocks = self._named(self.settings.blocks, "model.blocks")
+        variations = self._named(self.settings.vary, "model.vary")
+        for twice in blocks.keys() & variations.keys():
+            raise InputError(
+                f"model.blocks.{twice.full_name}: it is under model.vary too. Move these there."
+            )
+        return {varied: Variation(blocks=one) for varied, one in blocks.items()} | variations
+
+    def _named(self, stated: Mapping[str, Stated], key: str) -> dict[Row, Stated]:
+        rows = {one.full_name: one for one in self.rows if one.name != "initial_f"}
+        matched = by_name(stated, rows, key, "parameter that may vary")
+        return {rows[name]: value for name, value in matched.items()}
+
+
+def _male_offset(name: str) -> str:
+    return f"{name}_male_offset"
+
+
+def _of_an_index(fleet: Fleet) -> Iterator[Parameter]:
+    if fleet.index.catchability == "parameter":
+        yield _logarithm("log_q", bounded(-40, 40), 0)
+    if fleet.index.extra_sd:
+        yield _positive("extra_sd", uniform(0, 2), 0.1, has_cv=False)
+
+
+def _of_a_gear(fleet: Fleet, settings: IntegratedSettings) -> Iterator[Parameter]:
+    low, high = settings.population_lengths[0], settings.population_lengths[-1]
+    span = high - low
+    yield from _of_a_curve(PREFIXES["selectivity"], fleet.selectivity, low, span)
+    yield from _of_a_curve(PREFIXES["age_selectivity"], fleet.age_selectivity, 0, settings.plus_age)
+    if fleet.retention.form == "logistic":
+        yield _size("retention_inflection", uniform(low, high), low + span / 4)
+        yield _size("retention_width", uniform(span / 1000, span), span / 20)
+        yield parameter("retention_logit", normal(mean=0, sd=5), 2)
+        yield parameter("retention_male_offset", fixed(0), 0)
+    for name in SURVIVAL if fleet.retention.discards_survive else ():
+        yield (
+            _size(name, None, 0.5) if name == "discard_mortality" else parameter(name, fixed(0), 0)
+        )
+
+
+def _of_a_curve(
+    prefix: str, curve: SizeSelectivity, low: float, span: float
+) -> Iterator[Parameter]:
+    for name, stated in SIZE_FORMS[curve.form].parameters.items() if curve.has_form else ():
+        if stated.switch and not getattr(curve, stated.switch):
+            continue
+        prior, typical = stated.default(low, span)
+        yield parameter(prefix + name, Prior.parse(prior), typical, has_cv=stated.is_size)
+        if curve.offset_sex and stated.has_offset:
+            sd = span / 10 if stated.is_size else 1
+            yield parameter(f"{prefix}{name}_offset", normal(mean=0, sd=sd), 0)
+    if curve.offset_sex:
+        yield parameter(f"{prefix}offset_height", uniform(0.01, 3), 1)

@@ -1,0 +1,190 @@
+"""The stock-recruit curve by year, and the departures from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxshark.core.lookup import ZERO
+from jaxshark.core.parameters import Parameters
+from jaxshark.core.table import row
+from jaxshark.dynamics.recruitment import BevertonHolt, StockRecruit, Survivorship
+from jaxshark.errors import InputError, listed
+from jaxshark.findings import Finding
+from jaxshark.models.integrated.catalogue import by_period
+from jaxshark.models.integrated.parameters import Table
+from jaxshark.models.integrated.quirks import CENTRING_WEIGHT, SurvivorshipBefore33024
+from jaxshark.models.integrated.structure import IntegratedStructure
+from jaxshark.runtime.backend import jnp
+
+if TYPE_CHECKING:
+    from jaxtyping import Array, Float, Int
+
+    from jaxshark.core.equations import Numeric
+    from jaxshark.core.lookup import Slots
+
+# After r0 and b0, a curve's fields are its parameters.
+CURVES: dict[str, type[StockRecruit]] = {
+    "beverton_holt": BevertonHolt,
+    "survivorship": Survivorship,
+}
+
+
+class LogSdTerms(NamedTuple):
+    """What the deviations' penalty has besides their squares."""
+
+    of_log_sd: Float[Numeric, "cohort"]
+    constant: Float[Numeric, ""]
+
+
+class RecruitmentInputs(NamedTuple):
+    """Cohorts run from the oldest of the first year to the youngest of the last."""
+
+    curve: Int[Numeric, "parameter period"]  # log_r0, and then the curve's own
+    regime: Int[Numeric, "year+2"]  # the initial equilibrium, each year, and the future
+    deviation: Int[Numeric, "cohort"]
+    sigma_r: Int[Numeric, "cohort"]
+    centred: Float[Numeric, "cohort"]
+    deviation_weight: Float[Numeric, "2 cohort"]  # early and main; late
+    bias_adjustment: Float[Numeric, "cohort"]
+    log_sd_terms: LogSdTerms  # as a mode takes them
+    normalising_terms: LogSdTerms  # as make the penalty a density
+    regime_weight: Float[Numeric, ""]
+
+    def curve_by_period(
+        self, structure: IntegratedStructure, vector: Slots, unfished_output: Float[Array, ""]
+    ) -> StockRecruit:
+        form, (log_r0, *parameters) = CURVES[structure.curve], vector[self.curve]
+        if form is Survivorship and structure.equilibrium == "stock_synthesis":
+            form = SurvivorshipBefore33024
+        return form(jnp.exp(log_r0), jnp.exp(log_r0) * unfished_output, *parameters)
+
+    def main_mean(self, vector: Slots) -> Float[Array, ""]:
+        """The mean of the deviations that must sum to zero, before it is taken from them."""
+        return self.centred @ vector[self.deviation] / jnp.maximum(self.centred.sum(), 1)
+
+    def deviations(self, vector: Slots) -> Float[Array, "cohort"]:
+        return vector[self.deviation] - self.centred * self.main_mean(vector)
+
+    def factors(self, vector: Slots) -> Float[Array, "cohort"]:
+        bias = self.bias_adjustment * vector[self.sigma_r] ** 2 / 2
+        return jnp.exp(self.deviations(vector) - bias)
+
+    def penalties(self, vector: Slots) -> dict[str, Float[Array, ""]]:
+        sigma, (of_log_sd, constant) = vector[self.sigma_r], self.log_sd_terms
+        main, late = self.deviation_weight @ (self.deviations(vector) / sigma) ** 2 / 2
+        # ADMB's way to make deviations sum to zero: it subtracts their mean, and penalises that.
+        main += CENTRING_WEIGHT * self.main_mean(vector) ** 2
+        return {
+            "recruitment": main + of_log_sd @ jnp.log(sigma) + constant,
+            "late_recruitment": late,
+        }
+
+
+def recruitment_inputs(table: Table, years_lost: int) -> RecruitmentInputs:
+    """A peel has lost so many of the last years in which recruits were seen."""
+    settings, years, last_year = table.settings.recruitment, table.years, table.last_year
+    deviations = settings.deviations
+    cohorts = np.arange(years[0] - table.settings.plus_age, years[-1] + 1)
+
+    def within(key: str) -> np.ndarray:
+        first, last = getattr(deviations, key) or (cohorts[-1], cohorts[0])
+        if first < cohorts[0] or last > cohorts[-1]:
+            raise InputError(
+                f"model.recruitment.deviations.{key}: give years within {cohorts[0]}-{cohorts[-1]}."
+            )
+        return (cohorts >= first) & (cohorts <= min(last, last_year))
+
+    early, main, late = map(within, ("early", "main", "late"))
+    bias = np.full(len(cohorts), deviations.most_bias_adjustment)
+    if deviations.bias_ramp:
+        start, full, still_full, end = deviations.bias_ramp
+        # The ramp falls where the data on recruits run out, and so moves back with them.
+        still_full, end = still_full - years_lost, end - years_lost
+        rising = (cohorts - start) / max(full - start, 1e-9)
+        falling = (end - cohorts) / max(end - still_full, 1e-9)
+        stages = [cohorts <= year for year in (start, full, still_full, end)]
+        if years_lost:  # the two limbs may now cross
+            rising = np.minimum(rising, falling.clip(0))
+        bias *= np.select(stages, [0.0, rising, 1.0, falling], 0.0)
+    bias *= early | main | late
+
+    def deviation(cohort: int) -> int:
+        initial = table.slot(row("initial_deviation", cohort=str(cohort)))
+        return table.slot(row("recruitment_deviation"), cohort, absent=initial)
+
+    regime = [table.slot(row("regime"), year) for year in range(years[0] - 1, years[-1] + 1)]
+    if not ((varied := table.variations.get(row("regime"))) and varied.blocks):
+        regime[0] = ZERO  # only a regime with blocks reaches the initial equilibrium
+    names = "log_r0", *CURVES[settings.curve]._fields[2:]
+    curve = [[table.slot(row(name), year) for name in names] for year in years]
+    centred = main & deviations.sum_to_zero
+    weights = np.array([(early | main) * deviations.weight, late * deviations.late_weight])
+    log_sds = bias + deviations.forecast_years * (cohorts == last_year)
+    log_sds *= deviations.weight * table.settings.objective.log_sd_terms
+    return RecruitmentInputs(
+        curve=by_period(np.array(curve)).T,
+        regime=np.array([*regime, table.future_slot(row("regime"))]),
+        deviation=np.array(list(map(deviation, cohorts.tolist()))),
+        sigma_r=np.array([table.slot(row("sigma_r"), max(one, years[0])) for one in cohorts]),
+        centred=1.0 * centred,
+        deviation_weight=weights,
+        bias_adjustment=bias,
+        log_sd_terms=LogSdTerms(log_sds, np.zeros(())),
+        normalising_terms=_normalising_terms(weights.sum(axis=0), centred),
+        regime_weight=np.asarray(settings.regime_weight),
+    )
+
+
+def _normalising_terms(weight: np.ndarray, centred: np.ndarray) -> LogSdTerms:
+    """Each deviation is normal, with a variance of sigma_r ** 2 / weight. Of those that are
+    centred, the mean has a penalty of its own in place of one of them."""
+    varies, constant = weight > 0, 0.0
+    if count := centred.sum():
+        varies[centred.argmax()] = False
+        constant = np.log(np.pi * count / CENTRING_WEIGHT) / 2
+    constant += np.log(2 * np.pi / weight[varies]).sum() / 2
+    return LogSdTerms(1.0 * varies, np.asarray(constant))
+
+
+def integration_notes(recruitment: RecruitmentInputs) -> list[Finding]:
+    deviates = np.asarray(recruitment.deviation_weight).any(axis=0)
+    if (np.asarray(recruitment.bias_adjustment)[deviates] == 1).all():
+        return []
+    sentence = (
+        "The bias adjustment of recruitment is not 1 in every year, which suits only a mode: "
+        "integrating over the deviations then overstates recruitment where data are few, and an "
+        "estimated sigma_r."
+    )
+    remedy = "Under model.recruitment.deviations, remove bias_ramp and most_bias_adjustment."
+    return [Finding("bias_ramp", sentence, remedy, level="changes the answer")]
+
+
+def survivorship_notes(table: Table, resolved: Parameters) -> Iterator[Finding]:
+    settings, regimes = table.settings, table.family(["regime"])
+    if settings.recruitment.curve != "survivorship":
+        return
+    if settings.recruitment.equilibrium == "stock_synthesis":
+        yield Finding(
+            "old_equilibrium",
+            "The reference points use the formula for the survivorship curve's equilibrium that "
+            "Stock Synthesis corrected in 3.30.24.2. Unless z_beta is 1, its MSY is wrong.",
+            "Remove model.recruitment.equilibrium for the right one.",
+            level="changes the answer",
+        )
+    idle = [
+        element.name
+        for element, prior in zip(resolved.elements, resolved.chosen, strict=True)
+        if element.parameter.name in regimes and element.exists and prior.fixed != 0
+    ]
+    varied = table.variations.get(row("regime"))
+    blocks = varied.blocks.years if varied and varied.blocks and not varied.is_yearly else None
+    only_initial = blocks and all(last < table.years[0] for _, last in blocks)
+    if settings.stock_synthesis_rules and idle and ("regime" in idle or not only_initial):
+        yield Finding(
+            "idle_regime",
+            "As in Stock Synthesis, the survivorship curve takes a regime only in the year before "
+            f"the first. In the model's years, {listed(idle)} changes nothing.",
+        )

@@ -1,0 +1,43 @@
+"""What the integrated model's equations are compiled for. A change to it compiles them again."""
+
+from typing import NamedTuple
+
+from jaxshark.models.integrated.quirks import NEGLIGIBLE
+from jaxshark.models.integrated.settings import Growth
+
+
+class KeyTimes(NamedTuple):
+    """The age-length keys: one for each time of year that is used, in each period of growth."""
+
+    elapsed: tuple[float, ...]  # as a share of the year
+    sampled: int  # how many of them, which come first, catches and samples use
+    # The key of each year, or of all years if the biology never changes.
+    mid_year: tuple[int, ...]
+    january: tuple[int, ...]
+
+
+class IntegratedStructure(NamedTuple):
+    parameters: tuple[str, ...]  # in the order of the vector
+    of_growth: tuple[str, ...]  # those from which lengths and weights at age follow
+    growth: Growth
+    growth_is_fixed: bool
+    start_is_stated: bool  # of log_r0
+    lorenzen_age: int | None
+    maturity: str
+    fecundity: str
+    curve: str
+    equilibrium: str
+    stock_synthesis_rules: bool
+    curve_sets_initial: bool
+    settlement: float  # as a share of the year
+    iterations: int
+    keys: KeyTimes
+
+    def added(self, constant: float) -> float:
+        """One of Stock Synthesis's added constants, or next to nothing."""
+        return constant if self.stock_synthesis_rules else constant * NEGLIGIBLE
+
+    @property
+    def has_yearly_regime(self) -> bool:
+        """Stock Synthesis's survivorship curve takes a regime in its initial equilibrium alone."""
+        return self.curve == "beverton_holt" or not self.stock_synthesis_rules
