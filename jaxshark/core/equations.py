@@ -244,7 +244,11 @@ class Forecasts(ABC):
         if F is then multiplied by `change`. The shocks are standard normal."""
 
 
-class HasCostlyHessian:
+class IsCostly:
+    """A gradient costs more than a call from Python, so a lone search is stepped from there."""
+
+
+class HasCostlyHessian(IsCostly):
     """Its higher derivatives are differences of gradients."""
 
 

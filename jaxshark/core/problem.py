@@ -170,6 +170,9 @@ class Problem:
         priors = -self.space.log_prior(x).sum()
         return Terms(model.negative_log_likelihood(p), model.process_penalty(p), priors)
 
+    def with_terms(self, x: Vector) -> tuple[Float[Array, ""], Terms]:
+        return (terms := self.terms(x)).total, terms
+
     def has_added_priors(self) -> bool:
         terms = jax.eval_shape(self.terms, jnp.zeros(len(self.space.free)))
         return bool(ADDED_PRIORS & {*terms.data, *terms.process})
@@ -183,13 +186,18 @@ class Problem:
                 return total - over_rows(space.log_prior(x))
         return jax.vmap(self, in_axes=-1)(x)
 
-    def best_start(self) -> Float[Array, "parameter"]:
+    def candidates(self) -> Float[Array, "parameter candidate"]:
+        """For a start."""
+
         def working(values: Values) -> Vector:
             return self.space.nearest(joined(values, self.blocks))
 
         typical = self.values(self.space.nearest(jnp.asarray(self.space.typical)))
         candidates = self.model.starting_values(typical, lambda p: self.values(working(p)))
-        x = jnp.asarray(jax.vmap(working, out_axes=-1)(candidates))
+        return jnp.asarray(jax.vmap(working, out_axes=-1)(candidates))
+
+    def best_start(self) -> Float[Array, "parameter"]:
+        x = self.candidates()
         if x.shape[1] == 1:
             return x[:, 0]
         objective = self.at_draws(x)

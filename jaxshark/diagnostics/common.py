@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.fitting.api import fit_many
-from jaxshark.fitting.around_mode import AroundMode
+from jaxshark.fitting.around_optimum import AroundMode
 from jaxshark.fitting.many import Fits
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.searches import search_all

@@ -10,7 +10,6 @@ from jaxshark.diagnostics.common import Check, headlines, judged, mode_of
 from jaxshark.diagnostics.marginal_optimum import MarginalOptimum, integrates_states
 from jaxshark.diagnostics.settings import Jitter
 from jaxshark.fitting.api import fit as fit_model
-from jaxshark.fitting.marginal_searches import MarginalSearched
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.fitting.tables import rows_of
@@ -48,7 +47,7 @@ def jitter(fit: Fit, starts: int = 20, sd: float = 0.5) -> pd.DataFrame:
         (optimum.parameters, optimum.mode) if optimum else (model.parameters, mode_of(fit))
     )
 
-    def search(points: list[np.ndarray], effort: Effort) -> Sequence[Searched | MarginalSearched]:
+    def search(points: list[np.ndarray], effort: Effort) -> Sequence[Searched]:
         if optimum:
             return optimum.searches(points, int(np.asarray(effort.max_steps)))
         return search_all([problem_of(model)] * len(points), effort, points)

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.core.equations import HasEulerStates
-from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
-from jaxshark.fitting.marginal_searches import MarginalSearched, marginal_searches
+from jaxshark.fitting.around_optimum import AroundMarginalMode
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.inference.laplace.joint import is_random
-from jaxshark.inference.laplace.search import Start
-from jaxshark.inference.optimise.search import MAX_STEPS
+from jaxshark.inference.optimise.search import MAX_STEPS, Effort
 from jaxshark.models.base import problem_of
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ class MarginalOptimum:
         if isinstance(own := fit._uncertainty, AroundMarginalMode):
             self._x, self.mode = own.best, own.mode
         else:
-            (searched,) = marginal_searches([self._problem], MAX_STEPS)
+            (searched,) = search_all([self._problem], Effort(), laplace=True)
             self._x, self.mode = searched.x, searched.mode
 
     def searches(
@@ -42,7 +41,7 @@ class MarginalOptimum:
         starts: Sequence[Float[np.ndarray, "fixed"]],
         max_steps: int = MAX_STEPS,
         held: int | None = None,
-    ) -> list[MarginalSearched]:
+    ) -> list[Searched]:
         """The fixed effect at `held` stays where it starts."""
         problems, full = [], []
         for start in starts:
@@ -53,5 +52,5 @@ class MarginalOptimum:
                 lower, upper = (np.where(at, x, bound) for bound in (space.lower, space.upper))
                 space = space._replace(lower=lower, upper=upper)
             problems.append(dataclasses.replace(self._problem, space=space))
-            full.append(Start.of(self._problem, x))
-        return marginal_searches(problems, max_steps, full)
+            full.append(x)
+        return search_all(problems, Effort(max_steps), full, laplace=True)

@@ -17,11 +17,11 @@ from jaxshark.diagnostics.common import Check, judged, mode_of
 from jaxshark.diagnostics.marginal_optimum import MarginalOptimum, integrates_states
 from jaxshark.diagnostics.settings import Profile
 from jaxshark.errors import InputError, suggest
-from jaxshark.fitting.compiled import values_at
+from jaxshark.fitting.compiled import changes_along, values_at
 from jaxshark.fitting.reported import HALF_CHI_SQUARE_95, reported
 from jaxshark.fitting.result import Fit
-from jaxshark.fitting.searches import changes_along, search_all
-from jaxshark.fitting.tables import labelled, rounded, rows_of
+from jaxshark.fitting.searches import search_all
+from jaxshark.fitting.tables import labelled, rounded
 from jaxshark.inference.optimise.mode import Mode, find_mode
 from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import Model, problem_of
@@ -107,10 +107,8 @@ def profile(
 
 def _profile(model: Model, mode: Mode, name: str, values: Sequence[float] | None) -> pd.DataFrame:
     problem = problem_of(model)
-    changes = changes_along(problem, mode.x, np.eye(len(mode.x)))
-    rows = rows_of(model, changes.statistics.entries)
-    estimates = np.asarray(changes.statistics.values)[rows.place, 0]
-    gradients, places = np.asarray(changes.covariance_factor)[rows.place], rows.by_name
+    rows, estimates, gradients = changes_along(model, mode.x, np.eye(len(mode.x)))
+    places = rows.by_name
     if name not in places:
         raise InputError(f'profile: there is no quantity "{name}". {suggest(name, places)}')
     row, parameter = places[name], int(rows.parameter[places[name]])

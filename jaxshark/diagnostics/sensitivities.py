@@ -15,8 +15,7 @@ import numpy as np
 
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
-from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
-from jaxshark.fitting.around_mode import AroundMode
+from jaxshark.fitting.around_optimum import AroundMarginalMode, AroundMode
 from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.result import Fit
 from jaxshark.inference.laplace.density import MarginalDensity

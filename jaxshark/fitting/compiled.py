@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, TypeVar
 import jax
 import numpy as np
 
-from jaxshark.core.equations import Block, By, Quantities
+from jaxshark.core.equations import Block, By, IsCostly, Quantities
 from jaxshark.core.problem import Problem, Terms
-from jaxshark.fitting.reported import Reported, reported
+from jaxshark.fitting.reported import Reported, reported, reported_at, terms_at, with_jacobian
 from jaxshark.fitting.tables import Rows, rows_of
 from jaxshark.models.base import Model, problem_of
 from jaxshark.observations.pooled import Pooled
 from jaxshark.runtime import devices
-from jaxshark.runtime.backend import compiled, compiled_quickly
+from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.placement import for_a_lone_fit
 from jaxshark.runtime.static import Static
 
 if TYPE_CHECKING:
@@ -28,19 +29,35 @@ CPU_CHUNK, DRAWS_AT_ONCE = 32, 1024
 Result = TypeVar("Result")
 
 
-@compiled_quickly
+@compiled
 def _reported_and_terms(problem: Problem, x: Vector) -> tuple[Reported, Terms]:
     return reported(problem, x), problem.terms(x)
 
 
 def values_at(model: Model, x: Vector) -> tuple[Rows, Float[np.ndarray, "row"], Terms]:
     """Every reported number, and the objective's parts."""
-    every, terms = jax.device_get(_reported_and_terms(problem_of(model), x))
+    problem, x = problem_of(model), np.asarray(x)
+    if isinstance(model, IsCostly):  # its fit's kernels serve
+        every, terms = reported_at(problem, x), terms_at(problem, x)
+    else:
+        every, terms = jax.device_get(_reported_and_terms(problem, x))
     rows = rows_of(model, every.entries)
-    return rows, every.values[rows.place], terms
+    return rows, np.asarray(every.values)[rows.place], terms
 
 
-@compiled_quickly
+def changes_along(
+    model: Model,
+    x: Float[np.ndarray, "parameter"],
+    directions: Float[np.ndarray, "parameter parameter"],
+) -> tuple[Rows, Float[np.ndarray, "row"], Float[np.ndarray, "row parameter"]]:
+    """Every reported number, and its derivative along each column."""
+    with for_a_lone_fit(len(x)):
+        every, changes = with_jacobian(problem_of(model), x, directions)
+    rows = rows_of(model, every.entries)
+    return rows, np.asarray(every.values)[rows.place], np.asarray(changes)[rows.place]
+
+
+@compiled
 def _curves(problem: Problem, x: Vector) -> Quantities:
     return problem.curves(x)
 
@@ -49,7 +66,7 @@ def curves_at(model: Model, x: Vector) -> dict[str, np.ndarray]:
     return jax.device_get(_curves(problem_of(model), x))
 
 
-@compiled_quickly
+@compiled
 def _observations(problem: Problem, x: Vector) -> Mapping[By, Block]:
     return problem.observations(x)
 

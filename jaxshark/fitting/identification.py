@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxshark.errors import listed
+from jaxshark.findings import Finding, not_converged
 from jaxshark.fitting.reported import POOR_CV
 from jaxshark.fitting.tables import rounded
 from jaxshark.inference.optimise.curvature import CONVERGED_GRADIENT
@@ -24,27 +26,31 @@ UNMOVED = 0.9
 
 
 def review_mode(
-    model: Model, mode: Mode, profile: Profile | None, open_interval: Float[Numeric, "2"] | None
-) -> tuple[dict[str, list[str]], list[str]]:
+    model: Model,
+    mode: Mode,
+    profile: Profile | None = None,
+    open_interval: Float[Numeric, "2"] | float = np.nan,
+) -> tuple[dict[str, list[str]], list[Finding]]:
     """The parameters that deserve a look, by reason, and the warnings that say so.
 
-    `open_interval` is the scale's 95% profile interval, if it is wide or a bound closes it.
+    `open_interval` is the scale's 95% profile interval, or NaN unless that is wide or at a bound.
     """
     names = np.array(model.parameters.names)
     may_vanish = model.parameters.may_vanish
     at_bound = mode.free & ~mode.interior & ~(may_vanish & (mode.gradient > 0))
     sd, factor = mode.sd, mode.covariance_factor
     vague, from_prior = _vague(model, mode, sd) & ~may_vanish, _from_prior(model, mode, sd)
-    warnings = _convergence(model, mode)
+    warnings = list(_convergence(model, mode))
 
     on_their_own, closed_by_bound = vague.copy(), []
     if (scale := model.scale_position) is not None and profile is not None:
         if len(profile.value) < 2:
-            warnings.append(
+            sentence = (
                 f"The profile of {model.scale_parameter} could not be followed from the mode, so "
                 "projections rest on a normal approximation alone."
             )
-        elif open_interval is not None:
+            warnings.append(Finding("no_profile", sentence, subject=str(names[scale])))
+        elif not np.isnan(open_interval).any():
             ends = np.asarray(open_interval)
             bounded = np.isclose(ends, [mode.lower[scale], mode.upper[scale]])
             unfinished = np.isclose(ends, profile.x[[0, -1], scale]) & ~bounded
@@ -56,17 +62,19 @@ def review_mode(
             given_scale = sd**2 - (factor @ factor[scale] / sd[scale]) ** 2
             on_their_own &= _vague(model, mode, np.sqrt(np.maximum(given_scale, 0.0)))
     if at_bound.any():
-        warnings.append(
+        sentence = (
             f"At a bound: {_grouped(model, at_bound)}. The bound, not the data, decides such an "
-            "estimate, and its standard error is rough. Widen the bound or give a prior."
+            "estimate, and its standard error is rough."
         )
+        warnings.append(Finding("at_bound", sentence, "Widen the bound or give a prior."))
     if on_their_own.any():
-        warnings.append(
-            f"The data hardly identify {_grouped(model, on_their_own)} (CV above {POOR_CV:g}). "
-            "Give a prior or a fixed value."
+        sentence = (
+            f"The data hardly identify {_grouped(model, on_their_own)} (CV above {POOR_CV:g})."
         )
+        warnings.append(Finding("unidentified", sentence, "Give a prior or a fixed value."))
     if from_prior.any():
-        warnings.append(f"The data add little to the prior of {_grouped(model, from_prior)}.")
+        sentence = f"The data add little to the prior of {_grouped(model, from_prior)}."
+        warnings.append(Finding("decided_by_prior", sentence, level="note"))
     named = {
         "at_bound": names[at_bound].tolist(),
         "decided_by_bound": closed_by_bound,
@@ -76,27 +84,26 @@ def review_mode(
     return named, warnings
 
 
-def _convergence(model: Model, mode: Mode) -> list[str]:
+def _convergence(model: Model, mode: Mode) -> Iterator[Finding]:
     if not np.isfinite(mode.value):
-        return [
-            "The fit did not converge: the objective is not finite at any starting value. "
-            "Check the fixed values and bounds, and their units."
-        ]
-    found = []
+        yield not_converged(
+            "the objective is not finite at any starting value.",
+            "Check the fixed values and bounds, and their units.",
+        )
+        return
     if not mode.largest_gradient < CONVERGED_GRADIENT:
         steepest = np.argmax(np.abs(np.where(mode.interior, mode.gradient, 0.0)))
-        found.append(
-            f"The fit did not converge: after {mode.steps} Newton steps the gradient in "
-            f"{model.parameters.names[steepest]} is still {mode.largest_gradient:.2g}. Try a "
-            "start or a prior for it, or a higher max_steps."
+        yield not_converged(
+            f"after {mode.steps} Newton steps the gradient in {model.parameters.names[steepest]} "
+            f"is still {mode.largest_gradient:.2g}.",
+            "Try a start or a prior for it, or a higher max_steps.",
         )
     if not mode.positive_definite:
-        found.append(
-            "The fit did not converge: the Hessian is not positive definite, so there are no "
-            f"standard errors. The data do not identify {_grouped(model, mode.undetermined)}. "
-            "Fix one of these, or give it a prior."
+        yield not_converged(
+            "the Hessian is not positive definite, so there are no standard errors. The data do "
+            f"not identify {_grouped(model, mode.undetermined)}.",
+            "Fix one of these, or give it a prior.",
         )
-    return found
 
 
 def _open_scale(
@@ -105,17 +112,20 @@ def _open_scale(
     ends: Float[np.ndarray, "2"],
     bounded: Bool[np.ndarray, "2"],
     unfinished: Bool[np.ndarray, "2"],
-) -> str:
+) -> Finding:
     """An `unfinished` end is only as far as the profile was followed."""
     low, high = map(rounded, np.exp(ends) if model.parameters.space.on_log[scale] else ends)
     low, high = low + " or less" * bool(unfinished[0]), high + " or more" * bool(unfinished[1])
     decider = "depend on its bound" if bounded.any() else "are as uncertain"
-    return (
+    return Finding(
+        "open_scale",
         f"{model.scale_parameter} is poorly identified: values from "
         f"{'its lower bound of ' if bounded[0] else ''}{low} to "
         f"{'its upper bound of ' if bounded[1] else ''}{high} fit almost equally well. The "
-        f"stock's size and any catch advice {decider}. Give it an informative prior, or report "
-        "only those ratios whose limits are narrow."
+        f"stock's size and any catch advice {decider}.",
+        "Give it an informative prior, or report only those ratios whose limits are narrow.",
+        str(model.scale_parameter),
+        "changes the answer",
     )
 
 

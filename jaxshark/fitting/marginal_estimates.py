@@ -9,18 +9,20 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxshark.core.equations import HasEulerStates
-from jaxshark.core.problem import Problem, Terms
-from jaxshark.fitting.reported import Z_95, Link, Reported, reported
+from jaxshark.core.problem import Problem
+from jaxshark.fitting.reported import Z_95, Estimates, Link, Reported, reported
 from jaxshark.inference.laplace import banded, marginal
 from jaxshark.inference.laplace.density import MarginalDensity
+from jaxshark.inference.laplace.joint import Joint
 from jaxshark.inference.linear_algebra import by_columns
+from jaxshark.inference.optimise.search import Optimum
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -32,18 +34,11 @@ if TYPE_CHECKING:
 APART = 3
 
 
-class MarginalEstimates(NamedTuple):
-    x: Float[Array, "parameter"]
-    statistics: Reported  # the estimate, sd, lower limit, median and upper limit of each row
-    terms: Terms
-
-
-def marginal_estimates(
-    density: MarginalDensity, factor: Float[Numeric, "fixed fixed"]
-) -> MarginalEstimates:
-    """Compiled. `factor` is that of the fixed effects' covariance. Fine states have no sd."""
-    joint = density.joint
-    problem, x = joint.problem, joint.joined(density.mode, density.hessian.states)
+def marginal_estimates(problem: Problem, optimum: Optimum) -> Estimates:
+    """Compiled. States on an Euler grid have no sd."""
+    density = MarginalDensity(Joint.of(problem), optimum.point.x, optimum.states.hessian)
+    problem, x = density.joint.problem, optimum.states.x
+    factor = optimum.curvature.covariance_factor
     at_mode, fine = reported(problem, x), isinstance(problem.model, HasEulerStates)
     variance = (deviations(density, factor, of_states=not fine).values ** 2).sum(axis=1)
     if fine:
@@ -54,7 +49,7 @@ def marginal_estimates(
     limit = link.moved_by if fine else functools.partial(link.limit, space=space)
     lower, upper = (limit(side * Z_95 * sd * link.slope) for side in (-1, 1))
     statistics = jnp.stack([estimate, sd, lower, estimate, upper], axis=1)
-    return MarginalEstimates(x, Reported(statistics, at_mode.entries), problem.terms(x))
+    return Estimates(Reported(statistics, at_mode.entries), problem.terms(x), jnp.full(2, jnp.nan))
 
 
 def fixed_directions(

@@ -1,28 +1,33 @@
-"""Find a method's code. Each has a module by_<method>.py, with its `UNCERTAINTY`, and with either
-`run(model, options)` or, if it fits many models together, `run_many(models, options)`."""
+"""Find a method's code, which is imported only when it is needed.
+
+Its module has `run(model, options)` or, if it fits many models together, `run_many`.
+"""
 
 import importlib
+import pkgutil
 from collections.abc import Sequence
-from types import ModuleType
 
 from jaxshark.errors import InputError
 from jaxshark.fitting.options import Options
 from jaxshark.fitting.outcome import Outcome, Uncertainty
 from jaxshark.models.base import Model
 
-
-def _module(method: str) -> ModuleType:
-    folder = "draws." if method in ("sir", "nuts") else ""
-    return importlib.import_module(f"jaxshark.fitting.{folder}by_{method}")
+# Within this package: the module, and the class of the uncertainty.
+_CODE = {
+    "mode": ("by_optimum", "around_optimum:AroundMode"),
+    "laplace": ("by_optimum", "around_optimum:AroundMarginalMode"),
+    "sir": ("draws.by_sir", "draws.sample:Sample"),
+    "nuts": ("draws.by_nuts", "draws.sample:Sample"),
+}
 
 
 def uncertainty_class(method: str) -> type[Uncertainty]:
-    return _module(method).UNCERTAINTY
+    return pkgutil.resolve_name(f"{__package__}.{_CODE[method][1]}")
 
 
 def outcomes(method: str, models: Sequence[Model], options: Options) -> list[Outcome | InputError]:
     """One for each model. A model that the method cannot fit stops no other."""
-    module = _module(method)
+    module = importlib.import_module(f"{__package__}.{_CODE[method][0]}")
     if hasattr(module, "run_many"):
         return module.run_many(models, options)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,11 +12,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.core.equations import HasCostlyHessian, Scale
+from jaxshark.core.equations import HasCostlyHessian, IsCostly, Scale
 from jaxshark.core.problem import STATUS_RATIOS, Problem, Terms
-from jaxshark.inference.linear_algebra import by_columns, by_nonzero_columns, times
-from jaxshark.inference.optimise.search import Search
-from jaxshark.runtime.arithmetic import log
+from jaxshark.inference.linear_algebra import COLUMNS_AT_ONCE, by_columns, by_nonzero_columns, times
+from jaxshark.inference.optimise.kernels import value_and_gradient
+from jaxshark.inference.optimise.search import Optimum
+from jaxshark.runtime.host import cond, each, kernel, namespace
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
@@ -63,50 +66,75 @@ def reported(problem: Problem, x: Vector) -> Reported:
     return Reported(jnp.concatenate([*parts, problem.space.values(x)]), tuple(entries))
 
 
+@kernel
+def with_jacobian(
+    problem: Problem, x: Vector, directions: Float[Numeric, "parameter direction"]
+) -> tuple[Reported, Float[Array, "row direction"]]:
+    """The reported numbers, and their derivatives along each column."""
+    at_x, change = jax.linearize(lambda x: reported(problem, x), x)
+    columns: Callable[..., Array] = by_columns
+    if isinstance(problem.model, IsCostly):
+        # The integrated model's arrays are the largest.
+        width = COLUMNS_AT_ONCE // (3 if isinstance(problem.model, HasCostlyHessian) else 1)
+        columns = functools.partial(by_nonzero_columns, width=width)
+    return at_x, columns(lambda direction: change(direction).values, directions.T).T
+
+
+def reported_at(problem: Problem, x: Vector) -> Reported:
+    """On the host, by the kernel that a fit has compiled already."""
+    if namespace(x) is np:
+        return with_jacobian(problem, x, np.zeros((len(x), len(x))))[0]
+    return reported(problem, x)
+
+
+def terms_at(problem: Problem, x: Vector) -> Terms:
+    return value_and_gradient(problem, x)[2] if namespace(x) is np else problem.terms(x)
+
+
 class Estimates(NamedTuple):
     statistics: Reported  # the estimate, sd, lower limit, median and upper limit of each row
-    covariance_factor: Float[Array, "row parameter"] | None  # S, for which S S' is their covariance
     terms: Terms
-    scale_is_open: Bool[Array, ""]  # whether its profile interval is wide, or a bound closes it
-    scale_interval: Float[Array, "2"]  # on the working scale
+    # The scale's profile interval, on the working scale, if it is wide or a bound closes it.
+    open_interval: Float[Array, "2"]  # or else NaN
 
 
-def estimates_at(problem: Problem, found: Search) -> Estimates:
-    """Compiled. By the delta method, with limits that are symmetric on each quantity's scale."""
-    x, factor, space = found.point.x, found.curvature.covariance_factor, problem.space
-    at_mode, change = jax.linearize(lambda x: reported(problem, x), x)
-    estimate = jnp.asarray(at_mode.values)
-    columns = by_nonzero_columns if isinstance(problem.model, HasCostlyHessian) else by_columns
-    deviations = columns(lambda direction: change(direction).values, factor.T).T
+@np.errstate(all="ignore")
+def estimates_at(problem: Problem, optimum: Optimum) -> Estimates:
+    """By the delta method, with confidence limits that are symmetric on each quantity's scale."""
+    x, factor, xp = optimum.point.x, optimum.curvature.covariance_factor, namespace(optimum.point.x)
+    space = jax.tree.map(xp.asarray, problem.space)
+    at_mode, deviations = with_jacobian(problem, x, factor)
+    estimate = xp.asarray(at_mode.values)
     link = Link.of(at_mode.entries, space.on_log, estimate)
-    sd = jnp.sqrt((deviations**2).sum(axis=1))
-    sd = jnp.where(found.curvature.positive_definite, sd, jnp.nan)
-    reach = jnp.stack([Z_95 * sd * link.slope] * 2)
+    sd = xp.sqrt((deviations**2).sum(axis=1))
+    sd = xp.where(optimum.curvature.positive_definite, sd, xp.nan)
+    reach, interval = xp.stack([Z_95 * sd * link.slope] * 2), xp.full(2, xp.nan)
 
-    is_open, interval = jnp.array(False), jnp.zeros(2)
     if (scale := problem.scale_position) is not None:
-        ends = found.profile.interval(scale, found.point.value + HALF_CHI_SQUARE_95)
-        interval, bounds = ends[:, scale], jnp.stack([space.lower[scale], space.upper[scale]])
-        scale_sd = jnp.linalg.norm(factor[scale])
+        ends = optimum.profile.interval(scale, optimum.point.value + HALF_CHI_SQUARE_95)
+        bounds = xp.stack([space.lower[scale], space.upper[scale]])
+        scale_sd = xp.linalg.norm(factor[scale])
         is_log = space.on_log[scale] | problem.model.scale_is_log
-        size = jnp.where(is_log, 1.0, jnp.maximum(jnp.abs(x[scale]), 1.0))
-        is_open = (jnp.isfinite(found.profile.value).sum() > 1) & (
-            (scale_sd > POOR_CV * size) | jnp.isclose(interval, bounds).any()
+        size = xp.where(is_log, 1.0, xp.maximum(xp.abs(x[scale]), 1.0))
+        is_open = (xp.isfinite(optimum.profile.value).sum() > 1) & (
+            (scale_sd > POOR_CV * size) | xp.isclose(ends[:, scale], bounds).any()
         )
-        # Limits that were symmetric in the scale would reach sizes that the data or the bounds
-        # rule out. Its share of each limit comes from the ends of its profile interval instead.
-        along = factor[scale] / scale_sd
-        others = deviations - times(deviations, along)[:, None] * along[None]
-        across = Z_95**2 * (others**2).sum(axis=1) * link.slope**2
-        moved = jax.lax.map(lambda end: link.distance_to(reported(problem, end).values), ends)
-        furthest = jnp.stack([moved.min(axis=0, initial=0.0), moved.max(axis=0, initial=0.0)])
-        reach = jnp.where(is_open, jnp.sqrt(across[None] + furthest**2), reach)
+
+        def by_the_profile() -> tuple[Array, Array]:
+            """Limits that were symmetric in the scale would reach sizes that the data or the bounds
+            rule out. Its share of each limit comes from the ends of its profile interval."""
+            along = factor[scale] / scale_sd
+            others = deviations - times(deviations, along)[:, None] * along[None]
+            across = Z_95**2 * (others**2).sum(axis=1) * link.slope**2
+            moved = each(lambda end: link.distance_to(reported_at(problem, end).values), ends)
+            furthest = xp.stack([moved.min(axis=0, initial=0.0), moved.max(axis=0, initial=0.0)])
+            return xp.sqrt(across[None] + furthest**2), ends[:, scale]
+
+        reach, interval = cond(xp, is_open, by_the_profile, lambda: (reach, interval))
 
     lower, upper = link.limit(-reach[0], space), link.limit(reach[1], space)
-    statistics = jnp.stack([estimate, sd, lower, estimate, upper], axis=1)
-    return Estimates(
-        Reported(statistics, at_mode.entries), deviations, problem.terms(x), is_open, interval
-    )
+    statistics = xp.stack([estimate, sd, lower, estimate, upper], axis=1)
+    return Estimates(Reported(statistics, at_mode.entries), terms_at(problem, x), interval)
 
 
 class Link(NamedTuple):
@@ -120,29 +148,34 @@ class Link(NamedTuple):
     def of(
         cls, entries: tuple[Entry, ...], on_log: Bool[Numeric, "parameter"], estimate: Array
     ) -> Link:
+        xp = namespace(estimate)
         scales = np.repeat([e.scale for e in entries], [math.prod(e.shape) for e in entries])
-        positive = jnp.concatenate([scales != "linear", on_log]) & (estimate > 0)
+        positive = xp.concatenate([scales != "linear", on_log]) & (estimate > 0)
         shares = np.pad(scales == "logit", (0, len(on_log)))
         return cls(estimate, positive, positive & shares & (estimate < 1))
 
     @property
     def slope(self) -> Float[Array, "row"]:
-        rest = jnp.where(self.on_logit, 1 - self.estimate, 1.0)
-        return 1 / jnp.where(self.on_log, self.estimate * rest, 1.0)
+        xp = namespace(self.estimate)
+        rest = xp.where(self.on_logit, 1 - self.estimate, 1.0)
+        return 1 / xp.where(self.on_log, self.estimate * rest, 1.0)
 
     def distance_to(self, values: Float[Numeric, "row"]) -> Float[Array, "row"]:
-        odds = jnp.where(self.on_logit, (1 - self.estimate) / jnp.maximum(1 - values, 1e-16), 1.0)
-        ratio = jnp.maximum(values / self.estimate * odds, 1e-100)
-        return jnp.where(self.on_log, log(ratio), values - self.estimate)
+        xp = namespace(self.estimate)
+        odds = xp.where(self.on_logit, (1 - self.estimate) / xp.maximum(1 - values, 1e-16), 1.0)
+        ratio = xp.maximum(values / self.estimate * odds, 1e-100)
+        return xp.where(self.on_log, xp.log(ratio), values - self.estimate)
 
     def limit(self, distance: Float[Array, "row"], space: Space) -> Float[Array, "row"]:
         """The parameters, which are the last rows, stay within their bounds."""
-        unbounded = jnp.full(len(self.estimate) - len(space.free), jnp.inf)
-        least = jnp.concatenate([-unbounded, space.values(space.lower)])
-        most = jnp.concatenate([unbounded, space.values(space.upper)])
-        return jnp.clip(self.moved_by(distance), least, most)
+        xp = namespace(self.estimate)
+        unbounded = xp.full(len(self.estimate) - len(space.free), xp.inf)
+        least = xp.concatenate([-unbounded, space.values(space.lower)])
+        most = xp.concatenate([unbounded, space.values(space.upper)])
+        return xp.clip(self.moved_by(distance), least, most)
 
     def moved_by(self, distance: Float[Array, "row"]) -> Float[Array, "row"]:
-        scaled = self.estimate * jnp.exp(jnp.minimum(distance, 200))
-        scaled /= jnp.where(self.on_logit, 1 - self.estimate + scaled, 1.0)
-        return jnp.where(self.on_log, scaled, self.estimate + distance)
+        xp = namespace(self.estimate)
+        scaled = self.estimate * xp.exp(xp.minimum(distance, 200))
+        scaled /= xp.where(self.on_logit, 1 - self.estimate + scaled, 1.0)
+        return xp.where(self.on_log, scaled, self.estimate + distance)

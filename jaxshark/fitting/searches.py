@@ -1,7 +1,7 @@
-"""Search for the modes of many problems, with those of one shape as one `vmap`, a chunk at a time.
+"""Search for the optima of many problems, by the stages of `solve`: start, search and estimates.
 
-The three stages of `solve` (the start, the search and the estimates) are separate programs here,
-so that they compile side by side, and so that a sampler or a diagnostic can use one alone.
+A lone search of a costly model is stepped from the host, around kernels that are compiled once. For
+a small model each stage is one program, and many of one shape are one `vmap`, a chunk at a time.
 """
 
 from __future__ import annotations
@@ -10,19 +10,24 @@ import itertools
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxshark.core.equations import HasCostlyHessian, IsCostly
 from jaxshark.core.problem import Problem
-from jaxshark.fitting.reported import Estimates, estimates_at
+from jaxshark.fitting.marginal_estimates import marginal_estimates
+from jaxshark.fitting.reported import Estimates, estimates_at, reported_at
+from jaxshark.inference.laplace.joint import is_random
+from jaxshark.inference.laplace.search import StatesFound
+from jaxshark.inference.optimise.kernels import value_and_gradient, with_hessian
 from jaxshark.inference.optimise.mode import Mode
 from jaxshark.inference.optimise.profile import Profile
-from jaxshark.inference.optimise.search import Effort, Search
-from jaxshark.inference.solve import search_from
+from jaxshark.inference.optimise.search import Effort, Optimum
+from jaxshark.inference.solve import search_from, start_for, start_on_host
 from jaxshark.runtime import devices
-from jaxshark.runtime.backend import compiled, compiled_quickly
+from jaxshark.runtime.backend import compiled, serial_blas
 from jaxshark.runtime.placement import for_a_lone_fit, platform
 from jaxshark.runtime.process import cores
 from jaxshark.runtime.threads import side_by_side
@@ -30,7 +35,7 @@ from jaxshark.runtime.threads import side_by_side
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, PyTree
 
-    from jaxshark.inference.optimise.newton import Vector
+    from jaxshark.inference.optimise.kernels import Vector
 
 CPU_LANES = 32
 # Fewer runs than this do not repay compiling a second set of programs.
@@ -41,55 +46,61 @@ MOST_PARAMETERS = 16
 STEPS_IN_A_CHUNK = 40
 
 
-@compiled_quickly
+@compiled
 def _start(problem: Problem) -> Vector:
-    return problem.best_start()
+    return start_for(problem)
 
 
 @compiled
-def _search(problem: Problem, start: Vector, effort: Effort) -> Search:
+def _search(problem: Problem, start: Vector, effort: Effort) -> Optimum:
     return search_from(problem, start, effort)
 
 
-@compiled_quickly
-def _estimates(problem: Problem, found: Search) -> Estimates:
-    return estimates_at(problem, found)
+@compiled
+def _marginal_search(problem: Problem, start: Vector, effort: Effort) -> Optimum:
+    return search_from(problem, start, effort, laplace=True)
 
 
 @compiled
 def _starts_of_chunk(problems: Problem) -> Float[Array, "run parameter"]:
-    return jax.vmap(Problem.best_start)(problems)
+    return jax.vmap(start_for)(problems)
 
 
 @compiled
 def _search_of_chunk(
     problems: Problem, starts: Float[Array, "run parameter"], effort: Effort
-) -> Search:
+) -> Optimum:
     return jax.vmap(search_from, (0, 0, None))(problems, starts, effort)
 
 
 @compiled
-def _estimates_of_chunk(problems: Problem, found: Search) -> Estimates:
-    return jax.vmap(estimates_at)(problems, found)._replace(covariance_factor=None)
+def _estimates_of_chunk(problems: Problem, found: Optimum) -> Estimates:
+    return jax.vmap(estimates_at)(problems, found)
 
 
 class Stages(NamedTuple):
-    start: Callable[[Problem], Array]
-    search: Callable[[Problem, Array, Effort], Search]
-    estimates: Callable[[Problem, Search], Estimates]
+    start: Callable[[Problem], Any]
+    search: Callable[[Problem, Any, Effort], Optimum]
+    estimates: Callable[[Problem, Optimum], Estimates]
 
 
-ALONE = Stages(_start, _search, _estimates)
+ON_HOST = Stages(start_on_host, search_from, estimates_at)
+ALONE = Stages(_start, _search, compiled(estimates_at))
 IN_A_CHUNK = Stages(_starts_of_chunk, _search_of_chunk, _estimates_of_chunk)
+# Never in a chunk, where every inner search would wait for the slowest.
+BY_LAPLACE = Stages(
+    partial(start_for, laplace=True), _marginal_search, compiled(marginal_estimates)
+)
 
 
 class Searched:
     """One problem's results, which are cut from those of its chunk when they are first read."""
 
     def __init__(
-        self, problem: Problem, found: Search, estimates: Estimates | None, lane: int | tuple[()]
+        self, problem: Problem, found: Optimum, estimates: Estimates | None, lane: int | tuple[()]
     ) -> None:
         self._problem, self._found, self._estimates, self._lane = problem, found, estimates, lane
+        self.states: StatesFound | None = found.states
 
     @property
     def converged(self) -> bool:
@@ -97,12 +108,14 @@ class Searched:
 
     @property
     def x(self) -> Float[np.ndarray, "parameter"]:
-        return np.array(self._found.point.x[self._lane])
+        return np.array(self.states.x if self.states else self._found.point.x[self._lane])
 
     @cached_property
     def mode(self) -> Mode:
-        lower, upper = map(np.asarray, (self._problem.space.lower, self._problem.space.upper))
-        return Mode.of(self._own(self._found), lower, upper)
+        """Where the states are integrated out, of the fixed effects alone."""
+        space, searched = self._problem.space, ~is_random(self._problem) if self.states else ...
+        lower, upper = (np.asarray(bound)[searched] for bound in (space.lower, space.upper))
+        return Mode.of(self._own(self._found._replace(states=None)), lower, upper)
 
     @property
     def profile(self) -> Profile | None:
@@ -124,11 +137,13 @@ class Searched:
         return jax.tree.map(lambda leaf: leaf[self._lane], tree)
 
 
+@serial_blas()
 def search_all(
     problems: Sequence[Problem],
     effort: Effort,
     starts: Sequence[Float[np.ndarray, "parameter"]] | None = None,
     estimates: bool = True,
+    laplace: bool = False,
 ) -> list[Searched]:
     """In the order given. Each starts from its model's best values, unless there are `starts`."""
     groups: dict[tuple[PyTree, ...], dict[int, list[np.ndarray]]] = {}
@@ -139,11 +154,12 @@ def search_all(
     results: dict[int, Searched] = {}
     for shape, group in groups.items():
         first = problems[next(iter(group))]
-        if (lanes := _lanes(first, len(group))) > 1:
+        if not laplace and (lanes := _lanes(first, len(group))) > 1:
             results |= _in_chunks(problems, shape, group, lanes, effort, estimates)
         waiting = [at for at in group if at not in results]
+        stages = BY_LAPLACE if laplace else ON_HOST if isinstance(first.model, IsCostly) else ALONE
         works = [
-            partial(_carried_out, ALONE, shape, group[at], effort, estimates) for at in waiting
+            partial(_carried_out, stages, shape, group[at], effort, estimates) for at in waiting
         ]
         with for_a_lone_fit(len(first.space.free)):
             alone = _shared_out(works, devices.for_lone_fits())
@@ -173,7 +189,7 @@ def _in_chunks(
     chunks = [members[first : first + lanes] for first in range(0, len(members), lanes)]
     capped = effort._replace(max_steps=min(max_steps, STEPS_IN_A_CHUNK))
 
-    def work(chunk: list[int], device: jax.Device | None) -> tuple[Search, Estimates | None]:
+    def work(chunk: list[int], device: jax.Device | None) -> tuple[Optimum, Estimates | None]:
         filled = itertools.islice(itertools.cycle(chunk), lanes)  # one shape for every chunk
         leaves = [np.array(own) for own in zip(*(group[at] for at in filled), strict=True)]
         return _carried_out(IN_A_CHUNK, (*shape, lanes), leaves, capped, estimates, device)
@@ -190,9 +206,9 @@ def _in_chunks(
 
 
 def _shared_out(
-    works: Sequence[Callable[[jax.Device | None], tuple[Search, Estimates | None]]],
+    works: Sequence[Callable[[jax.Device | None], tuple[Optimum, Estimates | None]]],
     places: Sequence[jax.Device | None],
-) -> list[tuple[Search, Estimates | None]]:
+) -> list[tuple[Optimum, Estimates | None]]:
     """A thread for each place."""
     placed = [partial(work, place) for work, place in zip(works, itertools.cycle(places))]
     return side_by_side(placed, len(places))
@@ -209,9 +225,11 @@ def _carried_out(
     effort: Effort,
     estimates: bool,
     device: jax.Device | None,
-) -> tuple[Search, Estimates | None]:
+) -> tuple[Optimum, Estimates | None]:
     problem, start = shape[0].unflatten(_placed(leaves, device))
-    if (key := (shape, estimates, device or platform())) not in _ready:
+    if stages is ON_HOST:  # its kernels take the problem many times
+        problem = jax.device_put(problem)
+    if (key := (stages, shape, estimates, device or platform())) not in _ready:
         with _compiling.setdefault(
             key, threading.Lock()
         ):  # other threads wait, and compile nothing
@@ -234,32 +252,18 @@ def _placed(arrays: PyTree, device: jax.Device | None) -> PyTree:
 def _compile(
     stages: Stages, problem: Problem, start: bool, estimates: bool, device: jax.Device | None
 ) -> None:
-    """Run each stage once on placeholders, the longest to compile first."""
+    """Run each program once on placeholders, side by side, the longest to compile first."""
     *runs, size = problem.space.free.shape
     found = jax.tree.map(
         lambda leaf: _placed(np.broadcast_to(leaf, (*runs, *leaf.shape)), device),
-        Search.placeholder(size),
+        Optimum.placeholder(size),
     )
-    works: list[Callable[[], object]] = [
-        partial(stages.search, problem, found.point.x, Effort(0, 0, False))
-    ]
-    if estimates:
-        works.append(partial(stages.estimates, problem, found))
-    if start:
-        works.append(partial(stages.start, problem))
+    works: list[Callable[[], object]] = [partial(stages.start, problem)] * start
+    if stages is ON_HOST:
+        kernels = [reported_at] * estimates + [value_and_gradient]
+        kernels[:0] = [] if isinstance(problem.model, HasCostlyHessian) else [with_hessian]
+        works[:0] = [partial(kernel, problem, np.zeros(size)) for kernel in kernels]
+    elif stages is not BY_LAPLACE:
+        works[:0] = [partial(stages.estimates, problem, found)] * estimates
+        works.insert(0, partial(stages.search, problem, found.point.x, Effort(0, 0, False)))
     side_by_side(works, cores() + 1)
-
-
-def changes_along(
-    problem: Problem,
-    x: Float[np.ndarray, "parameter"],
-    directions: Float[np.ndarray, "parameter parameter"],
-) -> Estimates:
-    """Its `covariance_factor` is each reported number's derivative along each column."""
-    found = Search.placeholder(len(x))
-    found = found._replace(
-        point=found.point._replace(x=jax.numpy.asarray(x)),
-        curvature=found.curvature._replace(covariance_factor=jax.numpy.asarray(directions)),
-    )
-    with for_a_lone_fit(len(x)):
-        return jax.device_get(_estimates(*jax.device_put((problem, jax.device_get(found)))))

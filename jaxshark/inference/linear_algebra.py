@@ -1,17 +1,19 @@
-"""Positive definite systems in compiled code. Results are NaN where the matrix is not one."""
+"""Positive definite systems, whose results are NaN where the matrix is not one; and Jacobians."""
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.host import namespace
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
-# Up to this size, elimination written out in arrays beats a call of LAPACK for each matrix.
-SMALL = 8
 # Few enough directions for their arrays to stay in cache, and memory to grow only with the model.
 COLUMNS_AT_ONCE = 24
 
@@ -20,30 +22,39 @@ Result = TypeVar("Result")
 
 def restricted(matrix: Float[Array, "n n"], among: Bool[Array, "n"]) -> Float[Array, "n n"]:
     """The block of these coordinates, with the identity for the rest, so that shapes stay fixed."""
-    return jnp.where(among[:, None] & among[None, :], matrix, jnp.eye(len(among)))
+    xp = namespace(matrix)
+    return xp.where(among[:, None] & among[None, :], matrix, xp.eye(len(among)))
 
 
 def times(matrix: Float[Array, "m n"], vector: Float[Array, "n"]) -> Float[Array, "m"]:
-    """As a sum, which XLA fuses with its neighbours even under `vmap`."""
-    return (matrix * vector[None, :]).sum(axis=1)
+    """In compiled code a sum, which XLA fuses with its neighbours even under `vmap`."""
+    return matrix @ vector if namespace(vector) is np else (matrix * vector[None, :]).sum(axis=1)
+
+
+def cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The lower factor."""
+    if namespace(matrix) is not np:
+        return jnp.linalg.cholesky(matrix)
+    try:
+        return np.linalg.cholesky(matrix)  # type: ignore[return-value]
+    except np.linalg.LinAlgError:
+        return matrix * np.nan
 
 
 def solve_positive(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
-    n = len(matrix)
-    if n > SMALL:
-        return jax.scipy.linalg.cho_solve(jax.scipy.linalg.cho_factor(matrix), right)
-    rows = jnp.concatenate([matrix, right], axis=1)
-    for at in range(n):  # Gauss-Jordan
-        pivot_row = rows[at] / jnp.where(rows[at, at] > 0, rows[at, at], jnp.nan)
-        others = rows - rows[:, at, None] * pivot_row[None, :]
-        rows = jnp.where((jnp.arange(n) == at)[:, None], pivot_row[None, :], others)
-    return rows[:, n:]
+    return _linalg(matrix).cho_solve((cholesky(matrix), True), right, check_finite=False)
 
 
 def inverse_factor(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """A matrix S for which S S' is the inverse."""
-    lower = jnp.linalg.cholesky(matrix)
-    return jax.scipy.linalg.solve_triangular(lower, jnp.eye(len(matrix)), lower=True).T
+    solve, identity = _linalg(matrix).solve_triangular, namespace(matrix).eye(len(matrix))
+    return solve(cholesky(matrix), identity, lower=True, check_finite=False).T
+
+
+def _linalg(matrix: Float[Array, "n n"]) -> Any:
+    return importlib.import_module(
+        "scipy.linalg" if namespace(matrix) is np else "jax.scipy.linalg"
+    )
 
 
 def by_columns(
@@ -63,9 +74,10 @@ def by_columns(
 def by_nonzero_columns(
     linear: Callable[[Float[Array, "n"]], Float[Array, "m"]],
     directions: Float[Array, "direction n"],
+    width: int,
 ) -> Float[Array, "direction m"]:
     """As `by_columns`, with no work for a direction that is zero, and no reverse derivative."""
-    count, width = len(directions), COLUMNS_AT_ONCE // 3
+    count = len(directions)
     wanted = (directions != 0).any(axis=1)
     order = jnp.pad(jnp.argsort(~wanted), (0, width), mode="edge")
 

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxshark.core.equations import HasCostlyHessian, HasEulerStates
 from jaxshark.core.problem import Problem
 from jaxshark.core.solution import Solution
 from jaxshark.errors import InputError, listed
 from jaxshark.inference.laplace.joint import is_random
-from jaxshark.inference.laplace.search import Start, marginal_search
+from jaxshark.inference.laplace.search import marginal_search
 from jaxshark.inference.laplace.solution import differentiable_marginal_mode
 from jaxshark.inference.linear_algebra import times
-from jaxshark.inference.optimise.search import ADAM_STEPS, MAX_STEPS, Effort, Search, search
-from jaxshark.runtime.roots import with_implicit_derivatives
+from jaxshark.inference.optimise.kernels import value_at
+from jaxshark.inference.optimise.search import ADAM_STEPS, MAX_STEPS, Effort, Optimum, search
+from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.host import namespace
+from jaxshark.runtime.roots import ORDER, with_implicit_derivatives
 from jaxshark.runtime.scope import require_float64
 
 if TYPE_CHECKING:
@@ -24,7 +29,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Numeric
-    from jaxshark.inference.optimise.newton import Matrix, Vector
+    from jaxshark.inference.optimise.kernels import Matrix, Vector
 
 
 def solve(
@@ -64,20 +69,26 @@ def solve(
     if problem.space.free.ndim != 1:
         raise InputError("solve takes one problem. For a stack of them, use jax.vmap(solve).")
     x = None if start is None else problem._checked(start)
-    if _is_laplace(problem, method):
-        return _solve_marginal(problem, Start.of(problem, x), max_steps)
-    return _solve(problem, x, Effort(max_steps, ADAM_STEPS if x is None else 0, profile))
+    effort = Effort(max_steps, ADAM_STEPS if x is None else 0, profile)
+    return _solve(problem, x, effort, _is_laplace(problem, method))
 
 
-@jax.jit
-def _solve(problem: Problem, start: Vector | None, effort: Effort) -> Solution:
+@functools.partial(jax.jit, static_argnames="laplace")
+def _solve(problem: Problem, start: Vector | None, effort: Effort, laplace: bool) -> Solution:
     held, start = jax.lax.stop_gradient((problem, start))
-    point, curvature, _ = search_from(held, held.best_start() if start is None else start, effort)
+    start = jnp.asarray(start_for(held, laplace)) if start is None else start
+    point, curvature, _, states = search_from(held, start, effort, laplace)
     factor, interior = curvature.covariance_factor, curvature.interior
-    x = differentiable_mode(problem, point.x, factor, interior, curvature.converged)
+    found = factor, interior, curvature.converged
+    if laplace:
+        x, objective = differentiable_marginal_mode(problem, point.x, states.hessian, *found)
+        interior = jnp.ones(len(x), bool).at[~is_random(problem)].set(interior)
+    else:
+        x = differentiable_mode(problem, point.x, *found)
+        objective = problem(x)
     return Solution(
         x=x,
-        objective=problem(x),
+        objective=objective,
         converged=curvature.converged,
         quantities=problem.quantities(x),
         covariance=_without_a_derivative(factor @ factor.T, x),
@@ -101,31 +112,33 @@ def _is_laplace(problem: Problem, method: str | None) -> bool:
     return method == "laplace"
 
 
-@jax.jit
-def _solve_marginal(problem: Problem, start: Start, max_steps: int) -> Solution:
-    found = marginal_search(*jax.lax.stop_gradient((problem, start)), max_steps)
-    point, curvature = found.point, found.curvature
-    factor, interior = curvature.covariance_factor, curvature.interior
-    x, objective = differentiable_marginal_mode(
-        problem, point.x, found.states, factor, interior, curvature.converged
-    )
-    pressed = jnp.zeros(len(x), bool).at[~is_random(problem)].set(~interior)
-    return Solution(
-        x=x,
-        objective=objective,
-        converged=curvature.converged,
-        quantities=problem.quantities(x),
-        covariance=_without_a_derivative(factor @ factor.T, x),
-        largest_gradient=curvature.largest_gradient,
-        positive_definite=curvature.positive_definite,
-        at_bound=pressed & problem.space.free,
-        steps=point.steps,
-    )
+# The stages, of which `fit`, `fit_many` and a closed loop's assessments are made too.
 
 
-def search_from(problem: Problem, start: Vector, effort: Effort) -> Search:
-    """Compiled. The search within the problem's bounds, with the profile of its scale."""
-    space, scale = jax.tree.map(jnp.asarray, problem.space), problem.scale_position
+def start_for(problem: Problem, laplace: bool = False) -> Vector:
+    """NaN leaves it to the search, as Laplace's may need several."""
+    return np.full(len(problem.space.free), np.nan) if laplace else problem.best_start()  # type: ignore[return-value]
+
+
+def start_on_host(problem: Problem) -> Vector:
+    candidates = np.asarray(_candidates(problem)).T
+    values = np.array([value_at(problem, x) for x in candidates])
+    return candidates[np.argmin(np.where(np.isnan(values), np.inf, values))]
+
+
+@compiled
+def _candidates(problem: Problem) -> Float[Array, "parameter candidate"]:
+    return problem.candidates()
+
+
+def search_from(
+    problem: Problem, start: Vector, effort: Effort, laplace: bool = False, profiled: bool = True
+) -> Optimum:
+    """Within the problem's bounds. Unless `profiled`, the profile is not even compiled."""
+    if laplace:
+        return marginal_search(problem, start, effort.max_steps)
+    xp, scale = namespace(start), problem.scale_position if profiled else None
+    space = jax.tree.map(xp.asarray, problem.space)
     by_bfgs = isinstance(problem.model, HasCostlyHessian)
     slope = 0.0 if scale is None else space.log_jacobian_slope[scale]
     return search(problem, start, space.lower, space.upper, effort, scale, slope, by_bfgs)
@@ -137,6 +150,7 @@ def differentiable_mode(
     covariance_factor: Float[Numeric, "parameter parameter"],
     interior: Bool[Numeric, "parameter"],
     converged: Bool[Array, ""],
+    order: int = ORDER,
 ) -> Vector:
     """Compiled. The mode, which has been found already, as a function of the problem's leaves."""
     moving, space = interior & converged, problem.space
@@ -144,7 +158,9 @@ def differentiable_mode(
     at_bound = space.free & ~interior & converged
     x = jnp.where(at_bound, jnp.where(mode <= space.lower, space.lower, space.upper), mode)
     return with_implicit_derivatives(
-        x, lambda x: times(factor, times(factor.T, jnp.where(moving, jax.grad(problem)(x), 0.0)))
+        x,
+        lambda x: times(factor, times(factor.T, jnp.where(moving, jax.grad(problem)(x), 0.0))),
+        order,
     )
 
 

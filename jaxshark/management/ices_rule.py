@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from jaxshark.core.equations import Forecasts
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
-from jaxshark.fitting.around_marginal_mode import AroundMarginalMode
+from jaxshark.fitting.around_optimum import AroundMarginalMode
 from jaxshark.fitting.marginal_estimates import fixed_directions
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded

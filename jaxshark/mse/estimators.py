@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxshark.core.problem import Problem
 from jaxshark.inference.linear_algebra import restricted, solve_positive
-from jaxshark.inference.optimise.curvature import curvature_at
-from jaxshark.inference.optimise.newton import Stopping, minimise
+from jaxshark.inference.optimise.search import Effort
+from jaxshark.inference.solve import differentiable_mode, search_from, start_for
 from jaxshark.mse.rules import Estimate
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
 
     from jaxshark.core.equations import Numeric
-    from jaxshark.inference.optimise.newton import Matrix, Scalar, Vector
+    from jaxshark.inference.optimise.kernels import Scalar, Vector
 
 NEWTON_STEPS = 60
 # How far the log of the scale is raised, in turn, while the stock cannot give its catches.
@@ -69,7 +69,7 @@ class Refit(NamedTuple):
     fitted: Bool[Numeric, "series"]  # the series that it goes on to fit
 
     def first_memory(self) -> Vector:
-        return self.problem.best_start()
+        return start_for(self.problem)
 
     def assess(self, evidence: Evidence, memory: Vector | None) -> Assessment:
         assert memory is not None
@@ -94,7 +94,8 @@ class Refit(NamedTuple):
             """By the delta method."""
             slope = jax.grad(lambda x: jnp.log(estimate(x).catch_at(estimate(x).fmsy)))(x)
             slope = jnp.where(interior, slope, 0.0)
-            return jnp.sqrt(slope @ _solved(jax.hessian(problem)(x), interior, slope) + 1e-30)
+            hessian = restricted(jax.hessian(problem)(x), interior)
+            return jnp.sqrt(slope @ solve_positive(hessian, slope[:, None])[:, 0] + 1e-30)
 
         return Assessment(estimate(x)._replace(log_sd=log_sd), converged, jax.lax.stop_gradient(x))
 
@@ -103,27 +104,12 @@ def mode_from(
     problem: Problem, start: Vector
 ) -> tuple[Vector, Bool[Array, ""], Bool[Array, "parameter"]]:
     """The mode, with its first derivative in the data; or `start`, if the search fails."""
-    held = jax.lax.stop_gradient(problem)
-    lower, upper = jnp.asarray(held.space.lower), jnp.asarray(held.space.upper)
-    point = minimise(held, _surviving(held, start), lower, upper, Stopping(0, NEWTON_STEPS))
-    curvature = curvature_at(point, lower, upper)
-    x = jnp.where(curvature.converged, point.x, start)
-    moving = curvature.interior & curvature.converged
-    step = _solved(point.hessian, moving, jnp.where(moving, jax.grad(problem)(x), 0.0))
-    return x - _only_derivative(step), curvature.converged, moving
-
-
-def _solved(hessian: Matrix, among: Bool[Array, "parameter"], right: Vector) -> Vector:
-    return solve_positive(restricted(hessian, among), right[:, None])[:, 0]
-
-
-@jax.custom_jvp
-def _only_derivative(x: Vector) -> Vector:
-    """Zero, which changes as `x` does. Unless a derivative is taken, `x` is never computed."""
-    return jnp.zeros_like(x)
-
-
-_only_derivative.defjvps(lambda change, *_: change)
+    held, effort = jax.lax.stop_gradient(problem), Effort(NEWTON_STEPS, adam_steps=0)
+    point, curvature, *_ = search_from(held, _surviving(held, start), effort, profiled=False)
+    converged, interior = curvature.converged, curvature.interior
+    x = jnp.where(converged, point.x, start)
+    x = differentiable_mode(problem, x, curvature.covariance_factor, interior, converged, order=1)
+    return x, converged, interior & converged
 
 
 def _surviving(problem: Problem, start: Vector) -> Vector:

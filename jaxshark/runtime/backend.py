@@ -16,7 +16,7 @@ from jaxshark.runtime.scope import require_float64, shared_by_threads
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
 
-__all__ = ["compiled", "compiled_quickly", "jax", "jnp", "serial_blas"]
+__all__ = ["compiled", "jax", "jnp", "serial_blas"]
 
 # Tuning for many small arrays. These names come and go, so each is tried before it is used.
 _CPU_OPTIONS: dict[str, str | int] = {
@@ -24,7 +24,6 @@ _CPU_OPTIONS: dict[str, str | int] = {
     "xla_cpu_use_fusion_emitters": False,  # the older code generator compiles faster
     "xla_cpu_prefer_vector_width": 512,
 }
-_QUICK_OPTIONS: dict[str, str | int] = {"xla_backend_optimization_level": 1}
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
@@ -47,9 +46,7 @@ else:
     jnp = _OnFirstUse("jax.numpy")
 
 
-def compiled(
-    function: Callable[[*Arguments], Result], quickly: bool = False
-) -> Callable[[*Arguments], Result]:
+def compiled(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
     """`jax.jit` with our compiler options, for a function that no compiled code calls."""
 
     @functools.wraps(function)
@@ -58,26 +55,21 @@ def compiled(
         return traces.traced(function, arguments)
 
     def call(*arguments: *Arguments) -> Result:
-        return _jitted(traced, platform(), quickly)(*arguments)
+        return _jitted(traced, platform())(*arguments)
 
     functools.update_wrapper(call, function)
     return call
 
 
-def compiled_quickly(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
-    """With less optimisation, for what runs once a fit and is no large part of its time."""
-    return compiled(function, quickly=True)
+@functools.cache
+def _jitted(function: Callable[..., Any], on: str) -> Callable[..., Any]:
+    return jax.jit(function, compiler_options=_cpu_options() if on == "cpu" else {})
 
 
 @functools.cache
-def _jitted(function: Callable[..., Any], on: str, quickly: bool) -> Callable[..., Any]:
-    return jax.jit(function, compiler_options=_cpu_options(quickly) if on == "cpu" else {})
-
-
-@functools.cache
-def _cpu_options(quickly: bool) -> dict[str, str | int]:
+def _cpu_options() -> dict[str, str | int]:
     known = {}
-    for name, value in (_CPU_OPTIONS | _QUICK_OPTIONS if quickly else _CPU_OPTIONS).items():
+    for name, value in _CPU_OPTIONS.items():
         with suppress(RuntimeError, ValueError):
             jax.jit(lambda x: x).lower(0.0).compile({name: value})  # type: ignore[dict-item]
             known[name] = value

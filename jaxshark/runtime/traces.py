@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
 
-_LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "numpyro", "optax", "scipy")
+_LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "numpyro", "scipy")
 _TRUSTED = {"jaxshark", "builtins", "collections", "copyreg", "jax", "jaxlib", "equinox", "numpy"}
 _STARTED = time.time()
 _keeping = False

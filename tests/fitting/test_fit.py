@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import jaxshark as js
-from jaxshark.fitting.searches import changes_along
-from jaxshark.models.base import problem_of
+from jaxshark.fitting.compiled import changes_along
 from jaxshark.runtime.backend import jax
 from tests import simulated
 from tests.simulated import series
@@ -37,13 +36,13 @@ def test_errors_over_simulated_stocks_are_as_large_as_the_standard_errors_say():
 
 
 def test_the_delta_methods_derivatives_agree_with_finite_differences(depleted_fit):
-    problem, x = problem_of(depleted_fit.model), depleted_fit._uncertainty.best
+    model, x = depleted_fit.model, depleted_fit._uncertainty.best
     direction, identity = np.random.default_rng(0).normal(size=len(x)), np.eye(len(x))
     ahead, behind, at = (
-        changes_along(problem, x + step * direction, identity) for step in (1e-6, -1e-6, 0)
+        changes_along(model, x + step * direction, identity) for step in (1e-6, -1e-6, 0)
     )
-    high, low = ahead.statistics.values[:, 0], behind.statistics.values[:, 0]
-    errors = at.covariance_factor @ direction - (high - low) / 2e-6
+    high, low = ahead[1], behind[1]
+    errors = at[2] @ direction - (high - low) / 2e-6
     assert (np.abs(errors) <= 1e-5 * np.abs(high) + 1e-8).all()
 
 

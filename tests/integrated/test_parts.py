@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 from jaxshark.biology.length_at_age import growth_cessation, lorenzen_mortality
 from jaxshark.dynamics.harvest import Hybrid
 from jaxshark.inference.optimise.curvature import curvature_at
-from jaxshark.inference.optimise.quasi_newton import minimise_by_bfgs
+from jaxshark.inference.optimise.quasi_newton import Limits, minimise_by_bfgs, without_memory
 from jaxshark.observations.compositions import CompositionFit, Compositions, Dirichlet
 from jaxshark.observations.heavy_tails import PointFit
 
@@ -77,13 +77,20 @@ def test_lorenzen_mortality_is_the_years_integral_of_one_over_length():
     assert lorenzen_mortality(60.0, 200.0, 0.2) == pytest.approx(200 * 0.2 * integral)
 
 
-def test_quasi_newton_steps_reach_a_bounded_minimum_with_its_hessian():
+def by_bfgs(objective, start, lower, upper):
+    evaluate = without_memory(jax.tree_util.Partial(objective))
+    with np.errstate(all="ignore"):
+        return minimise_by_bfgs(evaluate, start, lower, upper, Limits(50)).point
+
+
+@pytest.mark.parametrize("where", [jax.jit, lambda search: search], ids=["compiled", "host"])
+def test_quasi_newton_steps_reach_a_bounded_minimum_with_its_hessian(where):
     def rosenbrock(x):
         return (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()
 
     lower, upper, start = np.full(12, -2.0), np.full(12, 2.0), np.full(12, -1.0)
     upper[3], lower[9], upper[9] = 0.7, 0.2, 0.2
-    found = jax.jit(lambda *given: minimise_by_bfgs(rosenbrock, *given))(start, lower, upper, 50)
+    found = where(lambda *given: by_bfgs(rosenbrock, *given))(start, lower, upper)
     theirs = optimize.minimize(
         optimize.rosen, found.x, jac=optimize.rosen_der, bounds=np.c_[lower, upper], tol=1e-14
     )
@@ -100,6 +107,6 @@ def test_a_ridge_is_not_taken_for_a_minimum():
         return jnp.cosh(x[0] + 3 * x[1] - 1) + jnp.cosh(x[2] - x[0] - 3 * x[1])
 
     bounds = jnp.full(3, -9.0), jnp.full(3, 9.0)
-    judged = jax.jit(lambda x: curvature_at(minimise_by_bfgs(ridge, x, *bounds, 9), *bounds))
+    judged = jax.jit(lambda x: curvature_at(by_bfgs(ridge, x, *bounds), *bounds))
     for start in np.random.default_rng(1).normal(size=(10, 3)):
         assert judged(start).largest_gradient < 1e-5 and not judged(start).positive_definite

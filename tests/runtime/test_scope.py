@@ -110,7 +110,7 @@ def test_calls_that_overlap_in_two_threads_restore_the_callers_setting():
 PROGRAM = """
 import os, sys, warnings
 import jax, matplotlib, numpy, pandas, threadpoolctl
-import equinox, numpyro, optax, scipy.stats  # they add warning filters of their own
+import equinox, numpyro, scipy.stats  # they add warning filters of their own
 
 def state():
     return {

@@ -10,7 +10,7 @@ from jaxshark.core.equations import HasEulerStates, HasLeastScale
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding, not_converged
 from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
-from jaxshark.fitting.draws.sample import Sample, posterior_and_mode, summarised
+from jaxshark.fitting.draws.sample import posterior_and_mode, summarised
 from jaxshark.fitting.options import NutsOptions
 from jaxshark.fitting.outcome import Findings, Finished
 from jaxshark.inference.sampling.mixing import Mixing, mixing_of
@@ -37,8 +37,6 @@ MOST_DRAWS = 16_000
 # Chains are lengthened or redrawn for at most so many gradients, times the number of parameters.
 MOST_WORK = 6e8
 LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT_SHARE = 1.01, 400, 0.001
-
-UNCERTAINTY = Sample
 
 
 def run(model: Model, options: NutsOptions) -> Finished:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding, not_converged
-from jaxshark.fitting.draws.sample import Sample, posterior_and_mode, summarised
+from jaxshark.fitting.draws.sample import posterior_and_mode, summarised
 from jaxshark.fitting.options import SirOptions
 from jaxshark.fitting.outcome import Findings, Finished
 from jaxshark.inference.sampling.adaptation import adapted
@@ -24,8 +24,6 @@ from jaxshark.runtime import devices
 RESAMPLED_DRAWS = 10_000
 TRIAL_DRAWS = 32_768
 LEAST_ESS, LARGEST_SHARE = 400, 0.005
-
-UNCERTAINTY = Sample
 
 
 def run(model: Model, options: SirOptions) -> Finished:

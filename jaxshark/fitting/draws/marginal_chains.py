@@ -14,9 +14,9 @@ from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.draws.joint_draws import with_states
-from jaxshark.fitting.marginal_searches import marginal_searches
+from jaxshark.fitting.searches import search_all
 from jaxshark.inference.laplace.density import MarginalDensity
-from jaxshark.inference.optimise.search import MAX_STEPS
+from jaxshark.inference.optimise.search import Effort
 from jaxshark.inference.sampling.pareto import LARGEST_PARETO_K, pareto_smoothed
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import compiled
@@ -37,8 +37,8 @@ def _density(problem: Problem, x: Vector) -> MarginalDensity:
 class MarginalPosterior:
     def __init__(self, model: Model) -> None:
         problem = problem_of(model, sampling=True)
-        (searched,) = marginal_searches([problem], MAX_STEPS)
-        if not searched.found.inner_converged:
+        (searched,) = search_all([problem], Effort(), estimates=False, laplace=True)
+        if not (searched.states and searched.states.inner_converged):
             raise InputError(
                 "The states have no mode at any starting value. Check the fixed values and "
                 "bounds, and their units."

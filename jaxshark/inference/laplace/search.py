@@ -12,13 +12,14 @@ from jaxshark.core.problem import Problem
 from jaxshark.inference.laplace import marginal
 from jaxshark.inference.laplace.joint import Joint
 from jaxshark.inference.laplace.state_hessian import StateHessian
-from jaxshark.inference.optimise import trust_region
-from jaxshark.inference.optimise.curvature import Curvature, curvature_at
-from jaxshark.inference.optimise.newton import Point
+from jaxshark.inference.optimise.kernels import Point
+from jaxshark.inference.optimise.quasi_newton import Limits, minimise_by_bfgs, remaining_gain
+from jaxshark.inference.optimise.search import Optimum, unprofiled
+from jaxshark.runtime.host import chosen
 
 if TYPE_CHECKING:
     from jax.typing import ArrayLike
-    from jaxtyping import Array, Bool, Float, Int
+    from jaxtyping import Array, Bool, Int
 
     from jaxshark.core.space import Vector
     from jaxshark.inference.laplace.joint import Fixed, Scalar, States
@@ -33,113 +34,93 @@ DISPLACEMENT = 3.0
 DISTINCT, DEPTH = 0.01, 5.0
 LARGEST_BAND_ERROR = 1e-3
 ROUNDING = 4 * np.finfo(float).eps
+# A variance that tends to zero has a flat gradient long before it has nothing left to gain. And the
+# gradient has the inner search's error, so its differences are over longer distances.
+LIMITS = Limits(rounds=8, longest_step=2.0, flat=0.0, negligible_gain=5e-12, probe=1e-3)
+CONVERGED_GAIN = 5e-8
 
 
-class Start(NamedTuple):
-    """Where a search sets out, such as the solution of nearly the same data. It tries no other."""
-
-    given: Bool[ArrayLike, ""]
-    x: Vector
-    hessian: Float[ArrayLike, "fixed fixed"]  # NaN if it is not known
-
-    @classmethod
-    def of(cls, problem: Problem, x: Vector | None = None, hessian: Vector | None = None) -> Start:
-        size = sum(
-            int(np.prod(shape)) for name, shape in problem.blocks if name not in problem.random
-        )
-        return cls(
-            np.asarray(x is not None),
-            np.zeros(problem.space.free.shape) if x is None else x,
-            np.full((size, size), np.nan) if hessian is None else hessian,
-        )
-
-
-class MarginalMode(NamedTuple):
-    """`point` and `curvature` are of the fixed effects; `curvature.converged` covers the states."""
-
-    point: Point
-    curvature: Curvature
-    states: StateHessian
+class StatesFound(NamedTuple):
+    x: Vector  # the fixed effects, with the states at their mode
+    hessian: StateHessian
     inner_converged: Bool[Array, ""]
     within_bounds: Bool[Array, ""]
     band_holds: Bool[Array, ""]
     rival_depth: Scalar  # the joint objective at another mode, less that at this; inf if none
 
 
-def marginal_search(problem: Problem, start: Start, max_steps: int) -> MarginalMode:
-    """Compiled."""
+class _Attempt(NamedTuple):
+    number: Int[Array, ""]
+    point: Point
+    states: StateHessian
+    converged: Bool[Array, ""]
+
+
+def marginal_search(problem: Problem, start: Vector, max_steps: ArrayLike) -> Optimum:
+    """Compiled. The result is of the fixed effects, and `converged` covers its `states` too.
+
+    With a `start` of NaN it sets out from the model's own, at each of several scales if need be.
+    """
     problem = jax.tree.map(jnp.asarray, problem)
-    joint = Joint.of(problem)
+    joint, is_given = Joint.of(problem), ~jnp.isnan(start).all()
     lower, upper = jnp.asarray(joint.fixed_space.lower), jnp.asarray(joint.fixed_space.upper)
+    limits = LIMITS._replace(steps=max_steps)
 
     def evaluate(
-        fixed: Fixed, best: trust_region.Evaluation[StateHessian]
-    ) -> trust_region.Evaluation[StateHessian]:
+        fixed: Fixed, best: Point, near: StateHessian
+    ) -> tuple[Scalar, Fixed, StateHessian]:
         warm = jnp.isfinite(best.value)
-        change = marginal.mode_change(joint, best.x, best.memory, fixed - best.x)
+        change = marginal.mode_change(joint, best.x, near, fixed - best.x)
         mode = marginal.inner_mode(
             joint,
             fixed,
-            best.memory.states + jnp.where(warm, change, 0.0),
+            near.states + jnp.where(warm, change, 0.0),
             jnp.where(warm, WARM_STEPS, marginal.MOST_INNER_STEPS).astype(int),
         )
         value, gradient, hessian = marginal.objective_and_gradient(joint, fixed, mode.states)
         gradient = jnp.where(lower < upper, gradient, 0.0)
         sound = mode.converged & jnp.isfinite(value) & jnp.isfinite(gradient).all()
-        return trust_region.Evaluation(fixed, jnp.where(sound, value, jnp.inf), gradient, hessian)
+        return jnp.where(sound, value, jnp.inf), gradient, hessian
 
-    def attempt(
-        state: tuple[Int[Array, ""], trust_region.Search[StateHessian]],
-    ) -> tuple[Int[Array, ""], trust_region.Search[StateHessian]]:
-        number, before = state
-        given = jnp.clip(start.x, problem.space.lower, problem.space.upper)
-        x = jnp.where(
-            number < 0, given, _rescaled(problem, jnp.asarray(SCALES)[number]).best_start()
+    def attempt(before: _Attempt) -> _Attempt:
+        scaled = _rescaled(problem, jnp.asarray(SCALES)[before.number]).best_start()
+        x = jnp.where(is_given, jnp.clip(start, problem.space.lower, problem.space.upper), scaled)
+        fixed, states = joint.split(x)
+        unknown = StateHessian.identity(joint, states)
+        descent = minimise_by_bfgs(evaluate, fixed, lower, upper, limits, memory=unknown)
+        point = descent.point._replace(steps=descent.steps)
+        converged = jnp.isfinite(point.value) & (
+            remaining_gain(point, lower, upper) < CONVERGED_GAIN
         )
-        hessian = jnp.where(number < 0, start.hessian, jnp.nan)
-        found = trust_region.minimise(
-            evaluate, _unevaluated(joint, x), hessian, lower, upper, max_steps
-        )
-        better = found.converged | ~(found.best.value > before.best.value)
-        return number + 1, jax.tree.map(lambda a, b: jnp.where(better, a, b), found, before)
+        latest = _Attempt(before.number, point, descent.memory, converged)
+        better = converged | ~(point.value > before.point.value)
+        return chosen(jnp, better, latest, before)._replace(number=before.number + 1)
 
-    attempts = jnp.where(start.given, 0, len(SCALES) if problem.scale_position is not None else 1)
-    first = -jnp.asarray(start.given, int)
-    nothing = trust_region.Search.before(_unevaluated(joint, jnp.asarray(start.x)))
-    _, found = jax.lax.while_loop(
-        lambda state: (
-            (state[0] < attempts)
-            & ~state[1].converged
-            & ((state[1].steps < max_steps) | (state[0] == first))
-        ),
-        attempt,
-        (first, nothing),
-    )
-    fixed, value, gradient, hessian = found.best
+    def unfinished(last: _Attempt) -> Bool[Array, ""]:
+        attempts = jnp.where(is_given | (problem.scale_position is None), 1, len(SCALES))
+        may_retry = (last.number < attempts) & ~last.converged & (last.point.steps < max_steps)
+        return (last.number == 0) | may_retry
+
+    (fixed, states), count = joint.split(jnp.zeros_like(start)), jnp.array(0)
+    nowhere = Point(fixed, jnp.array(jnp.inf), fixed, jnp.diag(fixed), count)
+    first = _Attempt(count, nowhere, StateHessian.identity(joint, states), jnp.array(False))
+    _, point, hessian, converged = jax.lax.while_loop(unfinished, attempt, first)
+
     # Under a very tight prior, the nearest number to the optimum still has a gradient.
-    rounding = ROUNDING * jnp.abs(found.hessian) @ jnp.maximum(jnp.abs(fixed), 1.0)
-    gradient = jnp.where(found.converged & (jnp.abs(gradient) < rounding), 0.0, gradient)
-    point = Point(fixed, value, gradient, found.hessian, found.steps)
-    curvature, states = curvature_at(point, lower, upper), hessian.states.ravel()
-    inside = (states >= joint.random_space.lower) & (states <= joint.random_space.upper)
-    within_bounds = (inside | ~jnp.asarray(joint.random_space.free)).all()
-    band_holds = ~(marginal.band_error(joint, fixed, hessian) > LARGEST_BAND_ERROR)
-    converged = found.converged & curvature.converged & within_bounds & band_holds
-    return MarginalMode(
-        point,
-        curvature._replace(converged=converged),
-        hessian,
-        jnp.isfinite(value),
-        within_bounds,
-        band_holds,
-        _rival_depth(joint, fixed, hessian, jnp.isfinite(value)),
+    rounding = ROUNDING * jnp.abs(point.hessian) @ jnp.maximum(jnp.abs(point.x), 1.0)
+    gradient = jnp.where(converged & (jnp.abs(point.gradient) < rounding), 0.0, point.gradient)
+    optimum = unprofiled(point._replace(gradient=gradient), lower, upper)
+    space, states, has_mode = joint.random_space, hessian.states.ravel(), jnp.isfinite(point.value)
+    found = StatesFound(
+        x=joint.joined(point.x, hessian.states),
+        hessian=hessian,
+        inner_converged=has_mode,
+        within_bounds=(((states >= space.lower) & (states <= space.upper)) | ~space.free).all(),
+        band_holds=~(marginal.band_error(joint, point.x, hessian) > LARGEST_BAND_ERROR),
+        rival_depth=_rival_depth(joint, point.x, hessian, has_mode),
     )
-
-
-def _unevaluated(joint: Joint, x: Vector) -> trust_region.Evaluation[StateHessian]:
-    fixed, states = joint.split(x)
-    unknown = StateHessian.identity(joint, states)
-    return trust_region.Evaluation(fixed, jnp.array(jnp.inf), jnp.zeros_like(fixed), unknown)
+    converged &= optimum.curvature.converged & found.within_bounds & found.band_holds
+    return optimum._replace(curvature=optimum.curvature._replace(converged=converged), states=found)
 
 
 def _rescaled(problem: Problem, factor: Scalar) -> Problem:

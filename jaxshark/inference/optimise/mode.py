@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -13,18 +13,16 @@ from jaxshark.inference.optimise.curvature import (
     CONVERGED_GRADIENT,
     LEAST_DIAGONAL,
     LEAST_EIGENVALUE,
-    Curvature,
     curvature_at,
 )
-from jaxshark.inference.optimise.newton import Point, active_set
-from jaxshark.inference.optimise.search import Effort, Search, search
-from jaxshark.runtime.backend import compiled, jax
-from jaxshark.runtime.scope import jax_scope
+from jaxshark.inference.optimise.kernels import Point, active_set
+from jaxshark.inference.optimise.search import Effort, Optimum, search
+from jaxshark.runtime.backend import jax
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
-    from jaxshark.inference.optimise.newton import Objective, Vector
+    from jaxshark.inference.optimise.kernels import Objective, Vector
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ class Quadratic:
     @cached_property
     def interior(self) -> Bool[np.ndarray, "parameter"]:
         """Free, and not pressed against a bound."""
-        return ~np.asarray(active_set(self.x, self.gradient, self.lower, self.upper))  # type: ignore[arg-type]
+        return ~np.asarray(active_set(self.x, self.gradient, self.lower, self.upper))
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Mode(Quadratic):
     @classmethod
     def of(
         cls,
-        found: Search,
+        found: Optimum,
         lower: Float[np.ndarray, "parameter"],
         upper: Float[np.ndarray, "parameter"],
     ) -> Self:
@@ -68,10 +66,11 @@ class Mode(Quadratic):
 
     @classmethod
     def with_covariance(cls, at: Quadratic, steps: int) -> Self:
-        point = Point(*jax.device_put((at.x, at.value, at.gradient, at.hessian, steps)))
-        factor = np.array(
-            _curvature(point, *jax.device_put((at.lower, at.upper))).covariance_factor
+        *point, lower, upper = cast(
+            Any, (at.x, at.value, at.gradient, at.hessian, steps, at.lower, at.upper)
         )
+        with np.errstate(all="ignore"):
+            factor = np.array(curvature_at(Point(*point), lower, upper).covariance_factor)
         return cls(at.x, at.value, at.gradient, at.hessian, at.lower, at.upper, steps, factor)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -84,8 +83,8 @@ class Mode(Quadratic):
 
         if "mode_covariance_factor" in arrays:
             return cls(*saved(Mode))
-        with jax_scope():  # the first release did not save it
-            return cls.with_covariance(Quadratic(*saved(Quadratic)), int(arrays["mode_steps"]))
+        # The first release did not save it.
+        return cls.with_covariance(Quadratic(*saved(Quadratic)), int(arrays["mode_steps"]))
 
     @property
     def largest_gradient(self) -> float:
@@ -94,6 +93,10 @@ class Mode(Quadratic):
     @property
     def positive_definite(self) -> bool:
         return not np.isnan(self.covariance_factor).all()
+
+    @property
+    def has_covariance(self) -> bool:
+        return bool(np.isfinite(self.value) and self.positive_definite)
 
     @property
     def converged(self) -> bool:
@@ -154,26 +157,7 @@ def find_mode(
     effort: Effort,
     by_bfgs: bool = False,
 ) -> Mode:
-    """Minimise any negative log density that is a callable pytree."""
-    x, low, high = jax.device_put((start, lower, upper))
-    searched = _search_by_bfgs if by_bfgs else _search
-    return Mode.of(searched(objective, x, low, high, effort), lower, upper)
-
-
-@compiled
-def _search(
-    objective: Objective, start: Vector, lower: Vector, upper: Vector, effort: Effort
-) -> Search:
-    return search(objective, start, lower, upper, effort)
-
-
-@compiled
-def _search_by_bfgs(
-    objective: Objective, start: Vector, lower: Vector, upper: Vector, effort: Effort
-) -> Search:
-    return search(objective, start, lower, upper, effort, by_bfgs=True)
-
-
-@compiled
-def _curvature(point: Point, lower: Vector, upper: Vector) -> Curvature:
-    return curvature_at(point, lower, upper)
+    """From the host, minimise any negative log density that is a callable pytree."""
+    x, low, high = (cast("Vector", np.asarray(given)) for given in (start, lower, upper))
+    found = search(jax.device_put(objective), x, low, high, effort, by_bfgs=by_bfgs)
+    return Mode.of(found, lower, upper)

@@ -5,37 +5,27 @@ A coordinate whose bounds are equal is held.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.inference.linear_algebra import SMALL, by_columns, restricted, solve_positive, times
-from jaxshark.runtime.backend import jax, jnp
+from jaxshark.inference.linear_algebra import restricted, solve_positive, times
+from jaxshark.inference.optimise.kernels import Point, value_and_gradient, value_at, with_hessian
+from jaxshark.runtime.host import chosen, namespace, while_loop
 
 if TYPE_CHECKING:
-    import optax
     from jax.typing import ArrayLike
-    from jaxtyping import Array, Bool, Float, Int
+    from jaxtyping import Array, Bool, Int
 
-    Vector: TypeAlias = Float[Array, "parameter"]
-    Matrix: TypeAlias = Float[Array, "parameter parameter"]
-    Scalar: TypeAlias = Float[Array, ""]
-    Objective: TypeAlias = Callable[[Vector], Scalar]
+    from jaxshark.inference.optimise.kernels import Objective, Scalar, Vector
 
 FLAT = 1e-7
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e8
-
-
-class Point(NamedTuple):
-    x: Vector
-    value: Scalar
-    gradient: Vector
-    hessian: Matrix
-    steps: Int[Array, ""]
+FEW_PARAMETERS = 8  # with which a Newton step costs little more than one of Adam's
 
 
 class Stopping(NamedTuple):
-    adam_steps: ArrayLike
-    newton_steps: ArrayLike
+    """When the gradient is flat, or when no step lowers the objective by `least_gain`."""
+
+    max_steps: ArrayLike
     least_gain: ArrayLike = 0.0
     from_anywhere: ArrayLike = True  # or only from where the objective is finite
 
@@ -46,106 +36,75 @@ class _Trial(NamedTuple):
     gain: Scalar  # minus infinity until a step has lowered the objective
 
 
-def active_set(
-    x: Vector, gradient: Vector, lower: Vector, upper: Vector
-) -> Bool[Array, "parameter"]:
-    """The coordinates that are fixed, or that the gradient presses against a bound."""
-    return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0)) | (lower == upper)
-
-
-def minimise(
-    objective: Objective, start: Vector, lower: Vector, upper: Vector, stopping: Stopping
-) -> Point:
-    """Compiled. The last point reached, with its derivatives.
-
-    It stops when the gradient is flat, or when no step lowers the objective by `least_gain`.
-    """
-    newton = Newton(objective)
-    first = Iterate.at(newton.approach(start, lower, upper, stopping.adam_steps))
-    return jax.lax.while_loop(
-        lambda last: last.is_gaining(stopping),
-        lambda last: newton.step(last, lower, upper, stopping),
-        first,
-    ).point
-
-
 class Iterate(NamedTuple):
     point: Point
     trial: _Trial  # the step from it
 
     @classmethod
     def at(cls, start: Vector) -> Iterate:
-        empty = Point(start, jnp.zeros(()), start, jnp.diag(start), jnp.array(-1))
-        return cls(empty, _Trial(start, jnp.array(1e-8), jnp.array(jnp.inf)))
+        xp = namespace(start)
+        empty = Point(start, xp.zeros(()), start, xp.diag(start), xp.array(-1))
+        return cls(empty, _Trial(start, xp.array(1e-8), xp.array(xp.inf)))
 
     def is_gaining(self, stopping: Stopping) -> Bool[Array, ""]:
         # Next to the minimum the gain is lost in rounding, and the step must still be taken.
         gain = self.trial.gain
-        return (gain > -jnp.inf) & (gain >= stopping.least_gain - rounding(self.point))
+        return (gain > -float("inf")) & (gain >= stopping.least_gain - self.point.rounding)
+
+    def advanced(
+        self, objective: Objective, lower: Vector, upper: Vector, stopping: Stopping
+    ) -> Iterate:
+        x, steps, xp = self.trial.x, self.point.steps + 1, namespace(self.trial.x)
+        point = Point(x, *with_hessian(objective, x), steps)
+        slope = xp.where(point.active_set(lower, upper), 0.0, point.gradient)
+        wanted = (xp.abs(slope).max() > FLAT) & (steps < stopping.max_steps)
+        wanted &= xp.isfinite(point.value) | stopping.from_anywhere
+        return Iterate(point, _descend(objective, point, lower, upper, self.trial.damping, wanted))
 
 
-class Newton:
-    """The parts of `minimise`, for a caller with a loop of its own."""
-
-    def __init__(self, objective: Objective) -> None:
-        self._objective = objective
-        self._value_and_gradient = jax.jit(jax.value_and_grad(objective))  # traced once
-
-    def approach(self, start: Vector, lower: Vector, upper: Vector, steps: ArrayLike) -> Vector:
-        start = jnp.clip(start, lower, upper)
-        if len(start) <= SMALL:  # a Newton step then costs little more than one of Adam's
-            return start
-        return _adam(self._value_and_gradient, start, lower, upper, steps)
-
-    def step(self, last: Iterate, lower: Vector, upper: Vector, stopping: Stopping) -> Iterate:
-        x, steps = last.trial.x, last.point.steps + 1
-        (value, gradient), change = jax.linearize(self._value_and_gradient, x)
-        hessian = by_columns(lambda direction: change(direction)[1], jnp.eye(len(x)))
-        point = Point(x, value, gradient, (hessian + hessian.T) / 2, steps)
-        slope = jnp.where(active_set(x, gradient, lower, upper), 0.0, gradient)
-        wanted = (jnp.abs(slope).max() > FLAT) & (steps < stopping.newton_steps)
-        wanted &= jnp.isfinite(value) | stopping.from_anywhere
-        trial = _descend(self._objective, point, lower, upper, last.trial.damping, wanted)
-        return Iterate(point, trial)
+def minimise(
+    objective: Objective, start: Vector, lower: Vector, upper: Vector, stopping: Stopping
+) -> Point:
+    """The last point reached, with its derivatives."""
+    return while_loop(
+        namespace(start),
+        lambda last: last.is_gaining(stopping),
+        lambda last: last.advanced(objective, lower, upper, stopping),
+        Iterate.at(start),
+    ).point
 
 
 class _AdamPath(NamedTuple):
+    count: Int[Array, ""]
     x: Vector
-    moments: optax.OptState
-    best: Vector
-    least: Scalar
+    mean: Vector
+    mean_square: Vector
+    best: tuple[Vector, Scalar]
 
 
-def _adam(
-    value_and_gradient: Callable[[Vector], tuple[Scalar, Vector]],
-    start: Vector,
-    lower: Vector,
-    upper: Vector,
-    steps: ArrayLike,
+def approach(
+    objective: Objective, start: Vector, lower: Vector, upper: Vector, steps: ArrayLike
 ) -> Vector:
-    """The best point on Adam's path, so that a good start is never lost."""
-    import optax  # only while tracing, which a second run is spared
+    """The best point on Adam's path (Kingma and Ba 2015), so that a good start is never lost."""
+    xp = namespace(start)
+    start = xp.clip(start, lower, upper)
+    if len(start) <= FEW_PARAMETERS:
+        return start
 
-    adam = optax.adam(lambda count: 0.05 * (1 - count / jnp.maximum(steps, 1)))
-
-    def step(_: int, path: _AdamPath) -> _AdamPath:
-        value, gradient = value_and_gradient(path.x)
-        usable = jnp.where(jnp.isfinite(gradient), gradient, 0.0)
-        update, moments = adam.update(usable, path.moments)
-        better = value < path.least
-        return _AdamPath(
-            jnp.clip(path.x + update, lower, upper),
-            moments,
-            jnp.where(better, path.x, path.best),
-            jnp.where(better, value, path.least),
+    def step(path: _AdamPath) -> _AdamPath:
+        value, gradient, _ = value_and_gradient(objective, path.x)
+        gradient, count = xp.where(xp.isfinite(gradient), gradient, 0.0), path.count + 1
+        mean, square = (
+            0.9 * path.mean + 0.1 * gradient,
+            0.999 * path.mean_square + gradient**2 / 1e3,
         )
+        direction = mean / (1 - 0.9**count) / (xp.sqrt(square / (1 - 0.999**count)) + 1e-8)
+        x = xp.clip(path.x - 0.05 * (1 - path.count / steps) * direction, lower, upper)
+        best = chosen(xp, value < path.best[1], (path.x, value), path.best)
+        return _AdamPath(count, x, mean, square, best)
 
-    first = _AdamPath(start, adam.init(start), start, jnp.array(jnp.inf))
-    return jax.lax.fori_loop(0, steps, step, first).best
-
-
-def rounding(point: Point) -> Scalar:
-    return 1e-12 * (1 + jnp.abs(point.value))
+    first = _AdamPath(xp.array(0), start, 0 * start, 0 * start, (start, xp.array(xp.inf)))
+    return while_loop(xp, lambda path: path.count < steps, step, first).best[0]
 
 
 def _descend(
@@ -157,27 +116,30 @@ def _descend(
     wanted: Bool[Array, ""],
 ) -> _Trial:
     """Raise the damping until a step lowers the objective."""
+    xp = namespace(point.x)
 
     def damped(state: tuple[Vector, Scalar]) -> tuple[Vector, Scalar]:
         x = bounded_step(point, lower, upper, state[1])
-        return x, jnp.where(jnp.isnan(x).any(), state[1] * 5, state[1])
+        return x, xp.where(xp.isnan(x).any(), state[1] * 5, state[1])
 
     def attempt(trial: _Trial) -> _Trial:
         # Until the Hessian is positive definite there is no step, and nothing to evaluate.
-        x, damping = jax.lax.while_loop(
-            lambda state: wanted & jnp.isnan(state[0]).any() & (state[1] < MOST_DAMPING),
+        x, damping = while_loop(
+            xp,
+            lambda state: wanted & xp.isnan(state[0]).any() & (state[1] < MOST_DAMPING),
             damped,
-            (jnp.full_like(point.x, jnp.nan), trial.damping),
+            (xp.full_like(point.x, xp.nan), trial.damping),
         )
-        gain = point.value - objective(x)
-        better = (gain >= -rounding(point)) & jnp.any(x != point.x)
-        eased = jnp.maximum(damping / 10, LEAST_DAMPING)
-        return _Trial(x, jnp.where(better, eased, damping * 5), jnp.where(better, gain, -jnp.inf))
+        gain = point.value - value_at(objective, x)
+        better = (gain >= -point.rounding) & xp.any(x != point.x)
+        eased = xp.maximum(damping / 10, LEAST_DAMPING)
+        return _Trial(x, xp.where(better, eased, damping * 5), xp.where(better, gain, -xp.inf))
 
-    return jax.lax.while_loop(
-        lambda trial: wanted & (trial.gain == -jnp.inf) & (trial.damping < MOST_DAMPING),
+    return while_loop(
+        xp,
+        lambda trial: wanted & (trial.gain == -xp.inf) & (trial.damping < MOST_DAMPING),
         attempt,
-        _Trial(point.x, damping, jnp.array(-jnp.inf)),
+        _Trial(point.x, damping, xp.array(-xp.inf)),
     )
 
 
@@ -188,25 +150,24 @@ class _ActiveSet(NamedTuple):
     grew: Bool[Array, ""]
 
 
-def bounded_step(point: Point, lower: Vector, upper: Vector, damping: Scalar) -> Vector:
+def bounded_step(point: Point, lower: Vector, upper: Vector, damping: ArrayLike) -> Vector:
     """The damped Newton step; NaN if the damped Hessian is not positive definite.
 
     A coordinate that would cross a bound is put on it and the rest are solved again. Merely
     clipping it would throw its correlated neighbours out of a narrow valley.
     """
-    scale = jnp.maximum(jnp.abs(jnp.diag(point.hessian)), 1.0)
-    curvature = point.hessian + jnp.diag(damping * scale)
+    xp = namespace(point.x)
+    scale = xp.maximum(xp.abs(xp.diag(point.hessian)), 1.0)
+    curvature = point.hessian + xp.diag(damping * scale)
 
     def solve(active: _ActiveSet) -> _ActiveSet:
         held = active.held
-        moved = jnp.where(held, active.x - point.x, 0.0)
-        slope = jnp.where(held, 0.0, point.gradient + times(curvature, moved))
+        moved = xp.where(held, active.x - point.x, 0.0)
+        slope = xp.where(held, 0.0, point.gradient + times(curvature, moved))
         step = solve_positive(restricted(curvature, ~held), -slope[:, None])[:, 0]
-        aim = jnp.where(held, active.x, point.x + step)
+        aim = xp.where(held, active.x, point.x + step)
         crossed = (aim < lower) | (aim > upper)
-        x = jnp.clip(aim, lower, upper)
-        return _ActiveSet(x, held | crossed, active.passes + 1, crossed.any())
+        return _ActiveSet(aim.clip(lower, upper), held | crossed, active.passes + 1, crossed.any())
 
-    held = active_set(point.x, point.gradient, lower, upper)
-    first = _ActiveSet(point.x, held, jnp.array(0), jnp.array(True))
-    return jax.lax.while_loop(lambda active: active.grew & (active.passes < 4), solve, first).x
+    first = _ActiveSet(point.x, point.active_set(lower, upper), xp.array(0), xp.array(True))
+    return while_loop(xp, lambda active: active.grew & (active.passes < 4), solve, first).x

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.host import namespace, while_loop
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int
@@ -53,19 +53,21 @@ class Profile(NamedTuple):
         return grid, np.asarray(self.between(coordinate, left, place - left))
 
     def interval(self, coordinate: int, level: Float[Array, ""]) -> Float[Array, "2 parameter"]:
-        """Compiled. The outermost points at this level, or the last ones if it is not reached."""
-        below, places = self.value < level, jnp.arange(len(self.value))
-        inner = jnp.stack(
-            [jnp.where(below, places, len(places) - 1).min(), jnp.where(below, places, 0).max()]
+        """The outermost points at this level, or the last ones if it is not reached."""
+        xp = namespace(self.value)
+        below, places = self.value < level, xp.arange(len(self.value))
+        inner = xp.stack(
+            [xp.where(below, places, len(places) - 1).min(), xp.where(below, places, 0).max()]
         )
-        outer = jnp.clip(inner + jnp.array([-1, 1]), 0, len(places) - 1)
-        outer = jnp.where(jnp.isfinite(self.value[outer]), outer, inner)
+        outer = xp.clip(inner + xp.array([-1, 1]), 0, len(places) - 1)
+        outer = xp.where(xp.isfinite(self.value[outer]), outer, inner)
 
-        def halve(count: Int[Array, ""], out: Float[Array, "2"]) -> Float[Array, "2"]:
-            trial = out + 0.5 ** (count + 1.0)
-            t = jnp.where(outer < inner, 1 - trial, trial)
-            height = self.between(coordinate, jnp.minimum(inner, outer), t)
-            return jnp.where(height < level, trial, out)
+        def halve(bisection: tuple[Array, Array]) -> tuple[Array, Array]:
+            out, width = bisection
+            trial = out + width
+            t = xp.where(outer < inner, 1 - trial, trial)
+            height = self.between(coordinate, xp.minimum(inner, outer), t)
+            return xp.where(height < level, trial, out), width / 2
 
-        out = jax.lax.fori_loop(0, 20, halve, jnp.zeros(2))
+        out = while_loop(xp, lambda state: state[1] > 5e-7, halve, (xp.zeros(2), xp.array(0.5)))[0]
         return self.x[inner] + out[:, None] * (self.x[outer] - self.x[inner])

@@ -7,43 +7,46 @@ is compiled. The last Hessian is by central differences, at the point that is re
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from jaxshark.inference.linear_algebra import restricted, times
-from jaxshark.inference.optimise.newton import (
-    MOST_DAMPING,
-    Point,
-    active_set,
-    bounded_step,
-    rounding,
-)
+import numpy as np
+
+from jaxshark.inference.linear_algebra import cholesky, restricted, times
+from jaxshark.inference.optimise.curvature import CONVERGED_GRADIENT
+from jaxshark.inference.optimise.kernels import Point, value_and_gradient
+from jaxshark.inference.optimise.newton import MOST_DAMPING, bounded_step
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.host import chosen, cond, namespace, while_loop
 
 if TYPE_CHECKING:
     from jax.typing import ArrayLike
-    from jaxtyping import Array, Bool, Int
+    from jaxtyping import Array, Bool, Float, Int
 
-    from jaxshark.inference.optimise.newton import Matrix, Objective, Scalar, Vector
+    from jaxshark.inference.optimise.kernels import Matrix, Objective, Scalar, Vector
 
-FLAT = 1e-6
+    # From a point, and the best so far with its memory: the value, the gradient and a new memory.
+    Evaluate: TypeAlias = Callable[[Vector, Point, Any], tuple[Scalar, Vector, Any]]
+
 # Short first steps cost little, and keep weakly determined parameters out of their flat tails.
 FIRST_DAMPING, NEARBY_DAMPING, LEAST_DAMPING = 1.0, 1e-4, 1e-12
 LEAST_STEPS_A_ROUND, STEPS_A_COORDINATE = 40, 2
 MOST_IDLE_ROUNDS = 2
-# Of a coordinate's sd with the others held. Rounding and truncation then each cost about 1e-8.
-PROBE, ERROR_MARGIN = 1e-4, 1e-7
+ERROR_MARGIN = 1e-7  # of a Hessian by differences
 # What a turn does: its probes for each free coordinate.
 STEP, FORWARD, CENTRAL = 0, 1, 2
 
 
-class _State(NamedTuple):
-    point: Point  # its Hessian is the approximation, and its steps are the rounds
-    task: Int[Array, ""]
-    damping: Scalar
-    steps_left: Int[Array, ""]  # in this round
-    round_began_at: Scalar
-    idle: Int[Array, ""]  # rounds in a row that gained nothing
-    finished: Bool[Array, ""]
+class Limits(NamedTuple):
+    rounds: ArrayLike
+    steps: ArrayLike = math.inf
+    longest_step: float = math.inf
+    flat: float = 1e-6  # a gradient at which it stops, however much is left to gain
+    # Or a gain, which is half the squared distance to the minimum in standard errors.
+    negligible_gain: float = 0.0
+    # Of a coordinate's sd with the others held. Rounding and truncation then each cost about 1e-8.
+    probe: float = 1e-4
 
 
 class Nearby(NamedTuple):
@@ -55,149 +58,233 @@ class Nearby(NamedTuple):
     least_gain: Scalar
 
 
+class Descent(NamedTuple):
+    point: Point  # its Hessian is the approximation, and its steps are the rounds
+    memory: Any  # of the evaluation there
+    steps: Int[Array, ""]
+    task: Int[Array, ""]
+    damping: Scalar
+    steps_left: Int[Array, ""]  # in this round
+    round_began_at: Scalar
+    idle: Int[Array, ""]  # rounds in a row that gained nothing
+    finished: Bool[Array, ""]
+
+
+def without_memory(objective: Objective) -> Evaluate:
+    return lambda x, *_: (*value_and_gradient(objective, x)[:2], None)
+
+
 def minimise_by_bfgs(
-    objective: Objective,
+    evaluate: Evaluate,
     start: Vector,
     lower: Vector,
     upper: Vector,
-    most_rounds: ArrayLike,
+    limits: Limits,
     nearby: Nearby | None = None,
-) -> Point:
-    """Compiled. The last point reached, with its derivatives. Its `steps` are the rounds.
-
-    A `nearby` search sets out with that Hessian, and returns its own approximation of one.
-    """
-    start, free = jnp.clip(start, lower, upper), lower < upper
-    rough = jnp.array(False) if nearby is None else nearby.applies
+    memory: Any = None,
+) -> Descent:
+    """A `nearby` search sets out with that Hessian, and ends with its own approximation of one."""
+    xp = namespace(start)
+    start, free = xp.clip(start, lower, upper), lower < upper
+    rough = xp.array(False) if nearby is None else nearby.applies
     held = rough & (False if nearby is None else nearby.held)
-    low, high = jnp.where(held, start, lower), jnp.where(held, start, upper)
-    steps_a_round = jnp.maximum(STEPS_A_COORDINATE * free.sum(), LEAST_STEPS_A_ROUND)
+    low, high = xp.where(held, start, lower), xp.where(held, start, upper)
+    steps_a_round = xp.maximum(STEPS_A_COORDINATE * free.sum(), LEAST_STEPS_A_ROUND)
+    enough_gain = xp.where(
+        rough, 0.0 if nearby is None else nearby.least_gain, limits.negligible_gain
+    )
 
-    def is_near(point: Point) -> Bool[Array, ""]:
-        assert nearby is not None
-        move = bounded_step(point, low, high, jnp.array(LEAST_DAMPING)) - point.x
-        return -move @ (point.gradient + times(point.hessian, move) / 2) < nearby.least_gain
+    def has_arrived(point: Point, slack: float = 1.0) -> Bool[Array, ""]:
+        steepest = xp.abs(xp.where(point.active_set(low, high), 0.0, point.gradient)).max()
+        return (steepest <= limits.flat) | cond(
+            xp,
+            rough | (steepest < CONVERGED_GRADIENT / 2),
+            lambda: remaining_gain(point, low, high) < slack * enough_gain,
+            lambda: xp.array(False),
+        )
 
-    def turn(state: _State) -> _State:
+    def is_spent(state: Descent) -> Bool[Array, ""]:
+        over = (state.point.steps >= limits.rounds) | (state.steps >= limits.steps)
+        return over | (state.idle >= MOST_IDLE_ROUNDS)
+
+    def turn(state: Descent) -> Descent:
         point, stepping = state.point, state.task == STEP
-        moves = stepping & jnp.isfinite(point.value)  # the first step only finds the value
-        x = jnp.where(moves, bounded_step(point, low, high, state.damping), point.x)
-        reach = jnp.minimum(jnp.diag(point.hessian) ** -0.5, jnp.maximum(jnp.abs(x), 1.0))
-        found = _probed(objective, x, lower, upper, PROBE * reach, state.task)
-        found = found._replace(steps=point.steps)
-        state = jax.lax.cond(stepping, _after_a_step, after_a_hessian, state, found)
+        moves = stepping & xp.isfinite(point.value)  # the first step only finds the value
+        x = cond(xp, moves, lambda: aim(state), lambda: point.x)
+        reach = xp.minimum(xp.diag(point.hessian) ** -0.5, xp.maximum(xp.abs(x), 1.0))
+        probes = _Probes.of(x, lower, upper, limits.probe * reach, state.task)
+        values, gradients, memory = probes.evaluated(evaluate, point, state.memory)
+        state = cond(
+            xp,
+            stepping,
+            lambda: _after_a_step(state, x, values[0], gradients[0], memory),
+            lambda: after_a_hessian(state, probes.hessian(point, values, gradients)),
+        )
+        return cond(xp, state.finished, lambda: state, lambda: with_next_task(state, moves))
 
-        active = active_set(state.point.x, state.point.gradient, low, high)
-        steep = jnp.abs(jnp.where(active, 0.0, state.point.gradient)).max() > FLAT
-        goes_on = steep & (state.steps_left > 0) & (state.damping < MOST_DAMPING)
-        gained = state.round_began_at - state.point.value > rounding(state.point)
-        idle = jnp.where(goes_on, state.idle, jnp.where(gained, 0, state.idle + 1))
-        last = ~steep | (idle >= MOST_IDLE_ROUNDS) | (state.point.steps >= most_rounds)
-        task = jnp.where(goes_on, STEP, jnp.where(last, CENTRAL, FORWARD))
-        finished = state.finished
-        if nearby is not None:
-            near = jax.lax.cond(rough, is_near, lambda _: rough, state.point)
-            finished |= near | (rough & ((task == CENTRAL) | ~jnp.isfinite(state.point.value)))
-        return state._replace(task=task, idle=idle, finished=finished)
+    def aim(state: Descent) -> Vector:
+        x = bounded_step(state.point, low, high, state.damping)
+        share = limits.longest_step / xp.linalg.norm(x - state.point.x)
+        return xp.where(share < 1, state.point.x + share * (x - state.point.x), x)
 
-    def after_a_hessian(state: _State, found: Point) -> _State:
-        finished = (state.task == CENTRAL) | ~jnp.isfinite(found.value)
-        begins = ~finished & (found.steps < most_rounds)
-        hessian = jnp.where(finished, found.hessian, _bent_upward(found.hessian, free))
+    def with_next_task(state: Descent, moved: Bool[Array, ""]) -> Descent:
+        point, arrived = state.point, has_arrived(state.point)
+        may_step = (state.steps_left > 0) & (state.steps < limits.steps)
+        goes_on = ~arrived & may_step & (state.damping < MOST_DAMPING)
+        gained = state.round_began_at - point.value > point.rounding
+        state = state._replace(idle=xp.where(goes_on, state.idle, ~gained * (state.idle + 1)))
+        # The first Hessian also sets the distances of the last one's probes.
+        unmeasured = ~rough & ~moved & (state.task == STEP)
+        last = (arrived | is_spent(state)) & ~unmeasured
+        task = xp.where(goes_on, STEP, xp.where(last, CENTRAL, FORWARD))
+        return state._replace(task=task, finished=rough & (task == CENTRAL))
+
+    def after_a_hessian(state: Descent, hessian: Matrix) -> Descent:
+        point = state.point._replace(hessian=hessian)
+        finished = (state.task == CENTRAL) & (is_spent(state) | has_arrived(point, 100))
+        begins = ~finished & (point.steps < limits.rounds)
+        hessian = cond(xp, finished, lambda: hessian, lambda: _positive_definite(hessian, free))
         return state._replace(
-            point=found._replace(hessian=hessian, steps=found.steps + begins),
-            damping=jnp.minimum(state.damping, FIRST_DAMPING),
+            point=point._replace(hessian=hessian, steps=point.steps + begins),
+            damping=xp.minimum(state.damping, FIRST_DAMPING),
             steps_left=begins * steps_a_round,
-            round_began_at=found.value,
+            round_began_at=point.value,
             finished=finished,
         )
 
-    zero, count = jnp.zeros(()), jnp.array(0)
-    guess = jnp.diag(1e4 / jnp.maximum(jnp.abs(start), 0.1) ** 2)  # it sets the first probes
+    zero, count = xp.zeros(()), xp.array(0)
+    guess = xp.diag(1e4 / xp.maximum(xp.abs(start), 0.1) ** 2)  # it sets the first probes
     if nearby is not None:
-        guess = jax.lax.cond(rough, lambda: _bent_upward(nearby.hessian, free), lambda: guess)
-    first = _State(
-        point=Point(start, zero + jnp.inf, start, guess, count),
-        task=count + jnp.where(rough, STEP, FORWARD),
-        damping=zero + jnp.where(rough, NEARBY_DAMPING, FIRST_DAMPING),
-        steps_left=steps_a_round,
-        round_began_at=zero + jnp.inf,
+        guess = cond(xp, rough, lambda: _positive_definite(nearby.hessian, free), lambda: guess)
+    first = Descent(
+        point=Point(start, zero + xp.inf, 0 * start, guess, count),
+        memory=memory,
+        steps=count,
+        task=count + STEP,
+        damping=zero + xp.where(rough, NEARBY_DAMPING, FIRST_DAMPING),
+        steps_left=rough * steps_a_round,
+        round_began_at=zero + xp.inf,
         idle=count,
-        finished=jnp.array(False),
+        finished=xp.array(False),
     )
-    found = jax.lax.while_loop(lambda state: ~state.finished, turn, first).point
+    descent = while_loop(xp, lambda state: ~state.finished, turn, first)
     # A ridge must not pass for a minimum by the error of the differences.
-    lowered = found.hessian - ERROR_MARGIN * jnp.diag(jnp.abs(jnp.diag(found.hessian)))
-    interior = ~active_set(found.x, found.gradient, lower, upper)
-    sure = jnp.isfinite(jnp.linalg.cholesky(restricted(lowered, interior))).all()
-    return found._replace(hessian=jnp.where(sure | rough, found.hessian, lowered))
+    point = descent.point
+    lowered = point.hessian - ERROR_MARGIN * xp.diag(xp.abs(xp.diag(point.hessian)))
+    sure = xp.isfinite(cholesky(restricted(lowered, ~point.active_set(lower, upper)))).all()
+    hessian = xp.where(sure | rough, point.hessian, lowered)
+    return descent._replace(point=point._replace(hessian=hessian))
 
 
-def _probed(
-    objective: Objective,
-    x: Vector,
-    lower: Vector,
-    upper: Vector,
-    distance: Vector,
-    sides: Int[Array, ""],
-) -> Point:
-    """The value and gradient at x, and the Hessian from 0, 1 or 2 sides of each free coordinate.
+def remaining_gain(point: Point, lower: Vector, upper: Vector) -> Scalar:
+    """By the quadratic approximation; NaN if that has no minimum."""
+    return _promised(point, bounded_step(point, lower, upper, LEAST_DAMPING) - point.x)
 
-    One loop does all three, so that the gradient is compiled once. No probe leaves the bounds.
+
+def _promised(point: Point, move: Vector) -> Scalar:
+    return -move @ (point.gradient + times(point.hessian, move) / 2)
+
+
+class _Probes(NamedTuple):
+    """A point itself, or points on 1 or 2 sides of it in each free coordinate, within the bounds.
+
+    One loop evaluates any of them, so that the gradient is compiled once.
     """
-    free, n = lower < upper, len(x)
-    order, count = jnp.argsort(~free), jnp.maximum(free.sum(), 1)
-    forward = jnp.where(upper - x >= x - lower, distance, -distance)
 
-    def probe(
-        number: Int[Array, ""], carried: tuple[Scalar, Vector, Matrix, Vector]
-    ) -> tuple[Scalar, Vector, Matrix, Vector]:
-        value, gradient, changes, widths = carried
-        at, side = order[(number - 1) % count], jnp.where(number > count, -1, jnp.sign(number))
-        moved = jnp.clip(x.at[at].add(side * forward[at]), lower, upper)
-        there, slope = jax.value_and_grad(objective)(moved)
-        value, gradient = jnp.where(side, value, there), jnp.where(side, gradient, slope)
-        changes = changes.at[at].add(side * (slope - gradient))
-        return value, gradient, changes, widths + side * (moved - x)
+    points: Float[Array, "probe parameter"]
+    signs: Float[Array, "probe parameter"]
+    count: Int[Array, ""]  # in compiled code, the rest are spare
+    free: Bool[Array, "parameter"]
 
-    nothing = jnp.zeros(()), jnp.zeros(n), jnp.zeros((n, n)), jnp.zeros(n)
-    value, gradient, changes, widths = jax.lax.fori_loop(0, 1 + sides * count, probe, nothing)
-    hessian = changes / jnp.where(widths == 0, 1.0, widths)[:, None]
-    hessian = jnp.where(free[:, None] & free[None, :], hessian + hessian.T, 0.0) / 2
-    return Point(x, value, jnp.where(free, gradient, 0.0), hessian, jnp.array(0))
+    @classmethod
+    def of(
+        cls, x: Vector, lower: Vector, upper: Vector, distance: Vector, sides: Int[Array, ""]
+    ) -> _Probes:
+        xp, free = namespace(x), lower < upper
+        coordinates = xp.maximum(free.sum(), 1)
+        count = xp.maximum(sides * coordinates, 1)
+        number = xp.arange(count if xp is np else 2 * len(x))
+        moved = xp.argsort(~free, stable=True)[number % coordinates]
+        side = xp.where(number < coordinates, 1.0, -1.0) * (number < sides * coordinates)
+        signs = side[:, None] * (moved[:, None] == xp.arange(len(x))[None])
+        forward = xp.where(upper - x >= x - lower, distance, -distance)
+        moves = xp.where(signs != 0, signs * forward[None], 0.0)
+        return cls(xp.clip(x[None] + moves, lower[None], upper[None]), signs, count, free)
+
+    def evaluated(self, evaluate: Evaluate, best: Point, memory: Any) -> tuple[Array, Array, Any]:
+        """The values, the gradients, and the last one's memory."""
+        xp = namespace(self.points)
+        if xp is np:
+            values, gradients, memories = zip(
+                *(evaluate(x, best, memory) for x in self.points), strict=True
+            )
+            return xp.array(values), xp.where(self.free[None], gradients, 0.0), memories[-1]
+
+        def probe(
+            number: Int[Array, ""], filled: tuple[Array, Array, Any]
+        ) -> tuple[Array, Array, Any]:
+            value, gradient, newest = evaluate(self.points[number], best, memory)
+            gradient = jnp.where(self.free, gradient, 0.0)
+            return filled[0].at[number].set(value), filled[1].at[number].set(gradient), newest
+
+        empty = jnp.zeros(len(self.points)), jnp.zeros_like(self.points), memory
+        return jax.lax.fori_loop(0, self.count, probe, empty)  # type: ignore[no-any-return]
+
+    def hessian(
+        self,
+        centre: Point,
+        values: Float[Array, "probe"],
+        gradients: Float[Array, "probe parameter"],
+    ) -> Matrix:
+        """A probe that has no value is left out."""
+        xp = namespace(self.points)
+        sound = xp.isfinite(values)[:, None]
+        changes = (self.signs * sound).T @ xp.where(sound, gradients - centre.gradient[None], 0.0)
+        widths = (self.signs * sound * (self.points - centre.x[None])).sum(axis=0)
+        hessian = changes / xp.where(widths == 0, 1.0, widths)[:, None]
+        return xp.where(self.free[:, None] & self.free[None, :], hessian + hessian.T, 0.0) / 2
 
 
-def _after_a_step(state: _State, found: Point) -> _State:
-    point = state.point
-    move, gain = found.x - point.x, point.value - found.value
-    promised = -move @ (point.gradient + times(point.hessian, move) / 2)
-    # Next to the minimum the gain is lost in rounding, and the step must still be taken.
-    better = (gain >= -rounding(point)) & jnp.isfinite(found.gradient).all()
-    better &= (move != 0).any() | jnp.isinf(point.value)
-    as_promised = gain >= promised / 4 - rounding(point)
-    found = found._replace(hessian=_updated(point.hessian, move, found.gradient - point.gradient))
-    eased = jnp.maximum(state.damping * jnp.where(as_promised, 0.3, 1.5), LEAST_DAMPING)
+def _after_a_step(
+    state: Descent, x: Vector, value: Scalar, gradient: Vector, memory: Any
+) -> Descent:
+    point, xp = state.point, namespace(x)
+    move, gain, is_first = x - point.x, point.value - value, xp.isinf(point.value)
+    promised = _promised(point, move)
+    # Next to the minimum, the gradients measure a gain that is lost in the value's rounding.
+    tiny = (promised < 1e-6) & (xp.abs(gain) < 1e-5)
+    gain = xp.where(tiny, -move @ (point.gradient + gradient) / 2, gain)
+    better = xp.isfinite(value) & xp.isfinite(gradient).all() & ((gain > 0) | is_first)
+    hessian = _bfgs_update(point.hessian, move, gradient - point.gradient)
+    reached = Point(x, value, gradient, hessian, point.steps), memory
+    point, memory = chosen(xp, better, reached, (point, state.memory))
+    eased = xp.maximum(state.damping * xp.where(gain >= promised / 4, 0.3, 1.5), LEAST_DAMPING)
+    damping = xp.where(better, eased, xp.maximum(5 * state.damping, 1e-6))
     return state._replace(
-        point=jax.tree.map(lambda new, old: jnp.where(better, new, old), found, point),
-        damping=jnp.where(better, eased, jnp.maximum(5 * state.damping, 1e-6)),
-        steps_left=state.steps_left - 1,
+        point=point,
+        memory=memory,
+        damping=xp.where(is_first, state.damping, damping),
+        steps=state.steps + ~is_first,
+        steps_left=state.steps_left - ~is_first,
+        finished=is_first & ~better,
     )
 
 
-def _bent_upward(hessian: Matrix, free: Bool[Array, "parameter"]) -> Matrix:
-    """Positive definite: each eigenvalue of the scaled Hessian becomes its absolute value."""
-    hessian = restricted(jnp.where(jnp.isfinite(hessian), hessian, 0.0), free)
-    root = jnp.sqrt(jnp.maximum(jnp.abs(jnp.diag(hessian)), 1.0))
-    scale = jnp.outer(root, root)
-    values, vectors = jnp.linalg.eigh(hessian / scale)
-    return (vectors * jnp.maximum(jnp.abs(values), 1e-10)[None, :]) @ vectors.T * scale
+def _positive_definite(hessian: Matrix, free: Bool[Array, "parameter"]) -> Matrix:
+    """By eigenvalue modification: each one of the scaled Hessian becomes its absolute value."""
+    xp = namespace(hessian)
+    hessian = restricted(xp.where(xp.isfinite(hessian), hessian, 0.0), free)
+    root = xp.sqrt(xp.maximum(xp.abs(xp.diag(hessian)), 1.0))
+    scale = xp.outer(root, root)
+    values, vectors = xp.linalg.eigh(hessian / scale)
+    return (vectors * xp.maximum(xp.abs(values), 1e-10)[None, :]) @ vectors.T * scale
 
 
-def _updated(hessian: Matrix, move: Vector, change: Vector) -> Matrix:
-    """The BFGS update, with Powell's damping, which keeps it positive definite."""
-    expected = times(hessian, move)
-    bend, found = move @ expected, move @ change
-    share = jnp.where(found < 0.2 * bend, 0.8 * bend / (bend - found), 1.0)
+def _bfgs_update(hessian: Matrix, move: Vector, change: Vector) -> Matrix:
+    """With Powell's damping, which keeps it positive definite."""
+    xp, expected = namespace(move), times(hessian, move)
+    modelled, measured = move @ expected, move @ change
+    share = xp.where(measured < 0.2 * modelled, 0.8 * modelled / (modelled - measured), 1.0)
     change = share * change + (1 - share) * expected
-    update = jnp.outer(change, change) / (move @ change) - jnp.outer(expected, expected) / bend
-    return jnp.where(jnp.isfinite(update).all(), hessian + update, hessian)
+    update = xp.outer(change, change) / (move @ change) - xp.outer(expected, expected) / modelled
+    return xp.where(xp.isfinite(update).all(), hessian + update, hessian)

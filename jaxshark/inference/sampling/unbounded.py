@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Numeric
-    from jaxshark.inference.optimise.newton import Vector
+    from jaxshark.inference.optimise.kernels import Vector
 
 FAR = 1e6  # stands in for no bound
 WIDEST = 1.5  # sd of a logarithm, or of a coordinate with nothing to tell its unit

@@ -13,7 +13,15 @@ from jaxshark.biology.life_table import (
     numbers_per_recruit,
     survivorship,
 )
-from jaxshark.core.equations import By, HasMeasures, Outlook, Quantities, Scale, StepsManyDraws
+from jaxshark.core.equations import (
+    By,
+    HasMeasures,
+    IsCostly,
+    Outlook,
+    Quantities,
+    Scale,
+    StepsManyDraws,
+)
 from jaxshark.core.space import Values
 from jaxshark.core.time import Change, vary
 from jaxshark.dynamics.fishery import catch_at
@@ -75,7 +83,7 @@ class AgeStock(NamedTuple):
     growth_multiplier: Float[Array, "*draw"]
 
 
-class AgeModel(Model, StepsManyDraws, HasMeasures, ABC):
+class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
     """A subclass says how the fleets fish. Without a parameter `r0`, that is 1."""
 
     scales: ClassVar[Mapping[str, Scale]] = {

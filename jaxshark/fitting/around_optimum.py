@@ -1,4 +1,4 @@
-"""What a fit by "laplace" knows of its uncertainty."""
+"""The uncertainty around an optimum: its covariance, and draws checked against the density."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import jax
 import numpy as np
 
 from jaxshark.core.problem import Problem
+from jaxshark.fitting.compiled import changes_along
+from jaxshark.fitting.draws.checked_draws import checked_draws
 from jaxshark.fitting.draws.joint_draws import checked_pool
 from jaxshark.fitting.draws.sample import cycled
 from jaxshark.fitting.marginal_estimates import deviations
@@ -17,6 +19,8 @@ from jaxshark.fitting.reported import Reported
 from jaxshark.fitting.tables import Rows, rows_of
 from jaxshark.inference.laplace.density import MarginalDensity
 from jaxshark.inference.optimise.mode import Mode
+from jaxshark.inference.optimise.profile import Profile
+from jaxshark.inference.sampling.approximation import Approximation
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import compiled
 
@@ -24,6 +28,50 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
     from jaxshark.core.space import Vector
+
+
+@dataclass(frozen=True)
+class AroundMode:
+    """The mode with its Hessian, and the profile of the stock's scale if that is estimated."""
+
+    mode: Mode
+    profile: Profile | None
+
+    @property
+    def best(self) -> Float[np.ndarray, "parameter"]:
+        return self.mode.x
+
+    @property
+    def usable(self) -> bool:
+        return self.mode.has_covariance
+
+    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
+        require_usable(self)
+        slope = np.asarray(model.parameters.space.log_jacobian_slope)
+        additive = np.array(
+            [one.family in ("uniform", "normal") for one in model.parameters.chosen]
+        )
+        approximation = Approximation.of(
+            self.mode, slope, self.profile, model.scale_position, additive & (slope > 0)
+        )
+        return checked_draws(model, approximation.draw, rng, draws)
+
+    def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
+        rows, _, changes = changes_along(model, self.mode.x, self.mode.covariance_factor)
+        return rows, changes
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = self.mode.to_arrays()
+        if self.profile:
+            arrays |= {f"profile_{name}": part for name, part in self.profile._asdict().items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
+        mode = Mode.from_arrays(arrays)
+        if "profile_x" not in arrays:
+            return cls(mode, None)
+        return cls(mode, Profile(*(arrays[f"profile_{name}"] for name in Profile._fields)))
 
 
 @compiled
@@ -43,7 +91,7 @@ class AroundMarginalMode:
 
     @property
     def usable(self) -> bool:
-        return bool(np.isfinite(self.mode.value) and self.mode.positive_definite)
+        return self.mode.has_covariance
 
     def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
         require_usable(self)

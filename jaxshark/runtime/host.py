@@ -1,0 +1,65 @@
+"""One algorithm that runs either inside compiled code, or from the host around compiled kernels.
+
+Which it is follows from its arrays: NumPy's are the host's. There only the kernels are compiled,
+once each, and the steps between them cost microseconds.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jaxshark.runtime.backend import compiled, jax, jnp
+
+State = TypeVar("State")
+Result = TypeVar("Result")
+
+
+def namespace(array: object) -> Any:
+    return np if isinstance(array, np.ndarray | np.generic) else jnp
+
+
+def while_loop(
+    xp: Any, condition: Callable[[State], Any], body: Callable[[State], State], state: State
+) -> State:
+    if xp is not np:
+        return jax.lax.while_loop(condition, body, state)
+    while condition(state):
+        state = body(state)
+    return state
+
+
+def cond(xp: Any, holds: Any, if_so: Callable[[], Result], if_not: Callable[[], Result]) -> Result:
+    if xp is not np:
+        return jax.lax.cond(holds, if_so, if_not)  # type: ignore[no-any-return]
+    return if_so() if holds else if_not()
+
+
+def each(function: Callable[[Any], Any], rows: Any) -> Any:
+    """An array for each row, in turn."""
+    if namespace(rows) is not np:
+        return jax.lax.map(function, rows)
+    return np.stack(list(map(function, rows)))
+
+
+def chosen(xp: Any, holds: Any, if_so: State, if_not: State) -> State:
+    """One of two trees of arrays."""
+    if xp is np:
+        return if_so if holds else if_not
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(holds, a, b), if_so, if_not)  # type: ignore[no-any-return]
+
+
+def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
+    """For `function(objective, x, ...)`: a program of its own if `x` is on the host."""
+    program = compiled(function)
+
+    @functools.wraps(function)
+    def call(objective: object, x: object, *more: object) -> Result:
+        if namespace(x) is not np:
+            return function(objective, x, *more)
+        return jax.tree.map(np.asarray, program(objective, x, *more))  # type: ignore[no-any-return]
+
+    return call
