@@ -144,13 +144,6 @@ class StepsManyDraws:
     """
 
 
-class WeighsManyDraws(ABC):
-    @abstractmethod
-    def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
-        """Compiled. The sum of `negative_log_likelihood` and `process_penalty`, for values with
-        draws on one more, last axis; or None where `vmap` must do it."""
-
-
 class HasLeastScale(ABC):
     @abstractmethod
     def least_scale(self, p: Values) -> Float[Array, ""]:

@@ -18,11 +18,9 @@ from jaxshark.core.equations import (
     HasConstants,
     HasLeastScale,
     Quantities,
-    WeighsManyDraws,
 )
 from jaxshark.core.space import Blocks, Space, Values, joined, named
 from jaxshark.errors import InputError
-from jaxshark.runtime.arithmetic import over_rows
 from jaxshark.runtime.scope import require_float64
 
 if TYPE_CHECKING:
@@ -179,11 +177,6 @@ class Problem:
 
     def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
         """The objective at each column."""
-        if isinstance(self.model, WeighsManyDraws):
-            space = jax.tree.map(lambda leaf: leaf[:, None], self.space)
-            total = self.model.total_of_draws(named(space.values(x), self.blocks))
-            if total is not None:
-                return total - over_rows(space.log_prior(x))
         return jax.vmap(self, in_axes=-1)(x)
 
     def candidates(self) -> Float[Array, "parameter candidate"]:

@@ -7,7 +7,6 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from jaxshark.core.priors import BetaTerms, Density
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -56,7 +55,7 @@ class Space(NamedTuple):
         """Each parameter's log density on its own scale, with no Jacobian."""
         prior, value = self.prior, self.values(x)
         positive = jnp.where(prior.of_log | (prior.power != 0), value, 1.0)
-        logarithm = jnp.where(self.on_log, x, log(positive))
+        logarithm = jnp.where(self.on_log, x, jnp.log(positive))
         distance = jnp.where(prior.of_log, logarithm, value) - prior.centre
         normal = jnp.where(prior.precision > 0, distance, 0.0) ** 2 * prior.precision / 2
         inverse = prior.rate / jnp.where(prior.rate > 0, value, 1.0)
@@ -66,7 +65,7 @@ class Space(NamedTuple):
         inside = jnp.where(
             (beta.low_power != 0) | (beta.high_power != 0), value, beta.low / 2 + beta.high / 2
         )
-        above, below = log(inside - beta.low), log(beta.high - inside)
+        above, below = jnp.log(inside - beta.low), jnp.log(beta.high - inside)
         return density + beta.low_power * above + beta.high_power * below
 
     def with_jacobian(self) -> Space:

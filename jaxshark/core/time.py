@@ -10,7 +10,6 @@ import pydantic
 from pydantic import Field
 
 from jaxshark.data.options import Period
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Number, Settings, Year
 
@@ -151,4 +150,4 @@ class Process(NamedTuple):
 def normal_terms(residual: Float[Array, "..."], variance: ArrayLike, counted: ArrayLike) -> Array:
     """The negative log density of each residual, and zero for those that are not counted."""
     variance = jnp.where(counted, variance, 1.0)
-    return jnp.where(counted, (residual**2 / variance + log(2 * math.pi * variance)) / 2, 0.0)
+    return jnp.where(counted, (residual**2 / variance + jnp.log(2 * math.pi * variance)) / 2, 0.0)

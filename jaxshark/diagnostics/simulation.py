@@ -19,8 +19,8 @@ from jaxshark.fitting.compiled import observations_at, values_at, values_at_draw
 from jaxshark.fitting.draws.sample import Sample
 from jaxshark.fitting.result import Fit
 from jaxshark.models.base import Model
-from jaxshark.runtime import bits
 from jaxshark.runtime.backend import compiled, jax
+from jaxshark.runtime.keys import key_of, seeds_from
 from jaxshark.runtime.scope import jax_scope
 
 if TYPE_CHECKING:
@@ -53,14 +53,14 @@ def simulate(fit: Fit, *, seed: int | None = None) -> Data:
 
 @compiled
 def _drawn(blocks: Mapping[By, Block], seed: UInt32[Array, "2"]) -> Quantities:
-    keys = jax.random.split(bits.key(seed), len(blocks))
+    keys = jax.random.split(key_of(seed), len(blocks))
     return {name: blocks[name].draw(key) for name, key in zip(sorted(blocks), keys, strict=True)}
 
 
 def _observed(model: Model, x: Float[np.ndarray, "parameter"], rng: np.random.Generator) -> Data:
     if not (blocks := observations_at(model, x)):
         raise InputError(f"simulate: the model {model.type_name} has no `observations`.")
-    return model.data_with(jax.device_get(_drawn(blocks, bits.seeds(rng, 1)[0])))
+    return model.data_with(jax.device_get(_drawn(blocks, seeds_from(rng, 1)[0])))
 
 
 @jax_scope()

@@ -19,7 +19,7 @@ from jaxshark.dynamics.production import (
     continuous_f,
     continuous_year,
 )
-from jaxshark.runtime.arithmetic import exprel, log
+from jaxshark.runtime.arithmetic import exprel
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def _continuous_slopes(r: Float[Array, ""], depletion: Yearly, f: Yearly) -> lis
     """Of next year's stock and of F, in this year's stock, in r and in the catch."""
     growth, growth_slope = jax.jvp(exprel, (r - f,), (jnp.ones_like(f),))
     crowding = 1 + r * depletion * growth
-    share, mean = depletion / crowding, log(crowding) / r
+    share, mean = depletion / crowding, jnp.log(crowding) / r
     following = share * (1 + (r - f) * growth)
     taken = f < HIGHEST_CONTINUOUS_F
     alive = taken & (following > GONE)

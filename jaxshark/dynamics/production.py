@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.runtime.arithmetic import exprel, log
+from jaxshark.runtime.arithmetic import exprel
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Production(NamedTuple):
     def surplus(self, depletion: Float[Array, "..."]) -> Float[Array, "..."]:
         if self.theta is None:
             return self.rate * depletion * (1 - depletion)
-        logarithm = log(depletion)
+        logarithm = jnp.log(depletion)
         return -self.rate * depletion * logarithm * exprel(self.theta * logarithm)
 
     @property
@@ -37,11 +37,11 @@ class Production(NamedTuple):
 
 def theta_for(bmsy_over_k: Float[Array, ""]) -> Float[Array, ""]:
     """The theta at which production peaks there: (1 + theta)^(-1 / theta) = bmsy_over_k."""
-    # With s = log(1 + theta), log(exprel(s)) is convex, so Newton's steps fall to its root.
+    # With s = jnp.log(1 + theta), jnp.log(exprel(s)) is convex, so Newton's steps fall to its root.
     target = -jnp.log(-jnp.log(bmsy_over_k))
 
     def newton(_: int, s: Float[Array, ""]) -> Float[Array, ""]:
-        value, slope = jax.jvp(lambda s: log(exprel(s)), (s,), (jnp.ones_like(s),))
+        value, slope = jax.jvp(lambda s: jnp.log(exprel(s)), (s,), (jnp.ones_like(s),))
         return s - (value - target) / slope
 
     return jnp.expm1(jax.lax.fori_loop(0, 6, newton, 2 * target))
@@ -53,7 +53,7 @@ def continuous_year(
     """Next year's stock and this year's catch, as logistic growth and F act together (Prager)."""
     growth = exprel(r - f)
     crowding = 1 + r * depletion * growth
-    return depletion * (1 + (r - f) * growth) / crowding, f * log(crowding) / r
+    return depletion * (1 + (r - f) * growth) / crowding, f * jnp.log(crowding) / r
 
 
 def continuous_f(
@@ -93,7 +93,7 @@ def _halley_step(r: Share, depletion: Share, catch: Share, f: Share) -> Share:
     exponential, crowding = 1 + net * growth, 1 + r * depletion * growth
     first = jnp.where(small, 1 / 2 + net * (1 / 3 + net / 8), (exponential - growth) * per_net)
     second = jnp.where(small, 1 / 3 + net / 4, (exponential - 2 * first) * per_net)
-    mean, share = log(crowding) / r, depletion / crowding
+    mean, share = jnp.log(crowding) / r, depletion / crowding
     fall = share * first
     slope = jnp.maximum(mean - f * fall, 1e-6 * mean)
     bend = f * (share * second - r * fall**2) - 2 * fall

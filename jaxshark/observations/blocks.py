@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from jaxshark.core.time import normal_terms
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -66,7 +65,7 @@ class LognormalSeries(NamedTuple):
     def block(
         self, predicted: Float[Array, "series year"], variance: Float[Array, "series year"]
     ) -> Lognormal:
-        logs = log(jnp.where(self.seen, predicted, 1.0))
+        logs = jnp.log(jnp.where(self.seen, predicted, 1.0))
         return Lognormal(self.log_value, logs, variance, self.seen)
 
     def log_ratio(self, predicted: Float[Numeric, "series year"]) -> Float[Numeric, "series year"]:

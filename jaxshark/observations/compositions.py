@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -142,7 +141,7 @@ class CompositionFit(NamedTuple):
         """A multinomial's is zero for a perfect fit; a Dirichlet-multinomial's is whole."""
         samples = self.samples
         expected = jnp.where(samples.counted, self.expected + 1e-300, 1.0)
-        divergence = (samples.observed * (samples.log_observed - log(expected))).sum((1, 2))
+        divergence = (samples.observed * (samples.log_observed - jnp.log(expected))).sum((1, 2))
         if samples.dirichlet is None:
             return divergence * samples.size
         lgamma, size = jax.lax.lgamma, samples.size

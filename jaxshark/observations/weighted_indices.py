@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxshark.core.equations import By
 from jaxshark.observations.blocks import Lognormal
-from jaxshark.runtime.arithmetic import log, over_rows, stored
+from jaxshark.runtime.arithmetic import stored
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class WeightedIndices(NamedTuple):
     level: Float[Numeric, "series"]
     points: Float[Numeric, "series"]
     total_precision: Float[Numeric, "series"]
-    log_variances: Float[Numeric, "series"]  # the sum of log(1 / precision)
+    log_variances: Float[Numeric, "series"]  # the sum of jnp.log(1 / precision)
     integrated: Float[Numeric, "series"]  # its share of a q that is integrated out
 
     @classmethod
@@ -130,7 +130,7 @@ class WeightedIndices(NamedTuple):
         if weights.known is not None:
             relative = jnp.where(self.seen, weights.known + relative * scale.reshape(-1, 1), 1.0)
             precision, scale = self.seen / relative, jnp.ones(())
-            total, log_variances = precision.sum(axis=1), log(relative).sum(axis=1)
+            total, log_variances = precision.sum(axis=1), jnp.log(relative).sum(axis=1)
 
         residual = self.centred - jnp.atleast_2d(stored(log_stock))
         first, second = (stored((precision * residual**power).sum(axis=1)) for power in (1, 2))
@@ -142,7 +142,7 @@ class WeightedIndices(NamedTuple):
             offset = above / jnp.where(below > 0, below, 1.0)
         else:
             q = jnp.where(points > 0, _shared(weights.same_q, p["q"]), 1.0)
-            offset = log(q) + log_unit - self.level
+            offset = jnp.log(q) + log_unit - self.level
         squares = second - offset * (2 * first - offset * total)
         if form.closed_variance and form.unweighted:
             plain = self._sum((residual - offset[:, None]) ** 2)
@@ -158,46 +158,8 @@ class WeightedIndices(NamedTuple):
         value += self._width_of_q(_shared(weights.same_q, total / scale))
         return IndexFit(value, offset + self.level - log_unit, relative * scale.reshape(-1, 1))
 
-    def takes_draws(self, form: IndexForm) -> bool:
-        """Whether `total_of_draws` serves for this form."""
-        unshared = self.weights.same_q is None and self.weights.same_variance is None
-        closed = form.closed_q and (form.closed_variance or not form.unweighted)
-        return unshared and closed and not form.additive
-
-    def total_of_draws(
-        self, form: IndexForm, log_stock: Float[Array, "year draw"], p: Values
-    ) -> Float[Array, "draw"]:
-        """The sum of `fit`'s negative log likelihoods, as products of matrices."""
-        precision, freedom = self.precision, self.points - self.integrated
-        weighted = precision * self.centred
-        total = jnp.where(self.points > 0, self.total_precision, 1.0)
-        first = weighted.sum(axis=1)[:, None] - precision @ log_stock
-        squares = (weighted * self.centred).sum(axis=1)[:, None] - first**2 / total[:, None]
-        variance = p.get("observation_variance")
-        if form.by_series:
-            squares += precision @ log_stock**2 - 2 * weighted @ log_stock
-            points = freedom[:, None]
-            scale = jnp.where(points > 0, 1.0 if variance is None else variance, 1.0)
-        else:  # then one term serves all the points of a year
-            a, b = (sums.sum(axis=0)[:, None] for sums in (precision, weighted))
-            squares = (over_rows(squares) + over_rows(log_stock * (a * log_stock - 2 * b)))[None]
-            points, scale = freedom.sum(), jnp.ones(()) if variance is None else variance[None]
-        if form.unweighted:
-            seen, count = 1.0 * self.seen, jnp.maximum(points, 1)
-            offset = (self.centred.sum(axis=1)[:, None] - seen @ log_stock) / count
-            squares += total[:, None] * (offset - first / total[:, None]) ** 2
-            plain = seen @ log_stock**2 - 2 * self.centred @ log_stock - count * offset**2
-            relative = self._sum(1 / jnp.where(self.seen, precision, 1.0))[:, None]
-            scale = _closed_variance(plain + self._sum(self.centred**2)[:, None], relative)
-        elif form.closed_variance:
-            scale = _closed_variance(squares, points)
-        # Integrating over a q takes one point's variance out of the sum.
-        widths = self._width_of_q(total) + self.integrated * math.log(2 * math.pi) / 2
-        constant = self.log_variances.sum() / 2 + widths.sum()
-        return constant + over_rows(_normal_sum(squares, points, scale))
-
     def block(self, fitted: IndexFit, predicted: Float[Array, "series year"]) -> Lognormal:
-        logs = log(jnp.where(self.seen, predicted, 1.0))
+        logs = jnp.log(jnp.where(self.seen, predicted, 1.0))
         return Lognormal(self.centred + self.level[:, None], logs, fitted.variance, self.seen)
 
     def best_q(self, stock: Float[Array, "*series year"]) -> Float[Array, "series"]:
@@ -237,7 +199,11 @@ class WeightedIndices(NamedTuple):
 
     def _width_of_q(self, precision: Float[Array, "series"]) -> Float[Array, "series"]:
         """What integrating over log q adds to the negative log likelihood at the best q."""
-        return self.integrated * log(jnp.where(self.points > 0, precision, 1.0) / (2 * math.pi)) / 2
+        return (
+            self.integrated
+            * jnp.log(jnp.where(self.points > 0, precision, 1.0) / (2 * math.pi))
+            / 2
+        )
 
 
 def _closed_variance(squares: Numeric, points: ArrayLike) -> Array:
@@ -246,7 +212,7 @@ def _closed_variance(squares: Numeric, points: ArrayLike) -> Array:
 
 def _normal_sum(squares: Array, points: ArrayLike, variance: Array) -> Array:
     """The negative log density of so many normal residuals, with this sum of squares."""
-    return (squares / variance + points * log(2 * math.pi * variance)) / 2
+    return (squares / variance + points * jnp.log(2 * math.pi * variance)) / 2
 
 
 def _shared(same: Float[Numeric, "series series"] | None, values: Any) -> Any:

@@ -15,43 +15,20 @@ from jaxshark.inference.sampling.nuts import Chains
 from jaxshark.inference.sampling.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
 from jaxshark.inference.sampling.tally import Batch, WeightedSample, resampled
 from jaxshark.inference.sampling.unbounded import Box, Unbounded, Whitening, _narrowed
-from jaxshark.runtime import bits
-from jaxshark.runtime.arithmetic import exprel, log
+from jaxshark.runtime.arithmetic import exprel
 from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.keys import key_of, seeds_from
 
 OPEN = Box(np.full(2, -1e6), np.full(2, 1e6), np.ones(2))
 
 
 def key(seed=0):
-    return bits.key(jnp.asarray(bits.seeds(np.random.default_rng(seed), 1)[0]))
-
-
-def test_our_logarithm_is_numpys_to_rounding():
-    x = np.r_[np.geomspace(1e-300, 1e300, 20_001), 1 + np.linspace(-1e-6, 1e-6, 101)]
-    np.testing.assert_allclose(log(x), np.log(x), rtol=1e-15)
-    np.testing.assert_equal(
-        np.asarray(log(jnp.array([0, -1, np.inf, np.nan]))), [-np.inf, np.nan, np.inf, np.nan]
-    )
-
-
-def test_our_logarithm_has_a_second_derivative_inside_a_scan():
-    def twice(x):
-        return jax.lax.scan(lambda x, _: (x * log(x), None), x, length=2)[0]
-
-    expected = jax.hessian(lambda x: x * jnp.log(x) * jnp.log(x * jnp.log(x)))(5.0)
-    np.testing.assert_allclose(jax.hessian(twice)(5.0), expected, rtol=1e-10)
+    return key_of(jnp.asarray(seeds_from(np.random.default_rng(seed), 1)[0]))
 
 
 @given(st.floats(-20, 20))
 def test_exprel_is_exact_through_zero(x):
     assert exprel(jnp.array(x)) == pytest.approx(np.expm1(x) / x if x else 1.0, rel=1e-13)
-
-
-def test_random_numbers_are_uniform_and_split_keys_are_independent():
-    streams = np.array([jax.random.uniform(one, (50_000,)) for one in jax.random.split(key(), 4)])
-    assert min(stats.kstest(stream, "uniform").pvalue for stream in streams) > 1e-3
-    correlations = np.corrcoef([*streams[:, 1:], *streams[:, :-1]])
-    assert np.abs(correlations - np.eye(8)).max() < 4 / 50_000**0.5
 
 
 @given(u=st.floats(-4, 6), upper=st.sampled_from([2.0, 1e6]))
@@ -134,46 +111,17 @@ def test_mixing_agrees_with_arviz(rho, shift):
     assert ours[1:] == pytest.approx(theirs[1:], rel=0.05)
 
 
-class NormalOnAPedestal(eqx.Module):
-    """A high pedestal leaves float32 few digits for the rest."""
-
-    pedestal: np.ndarray
-
+class Normal(eqx.Module):
     def at_draws(self, x):
-        return jax.lax.optimization_barrier(x[0] ** 2 / 2 + self.pedestal) - self.pedestal
+        return x[0] ** 2 / 2
 
 
-def weighed_normal(monkeypatch, pedestal, after):
-    monkeypatch.setattr(importance, "FLOAT32_AFTER", after)
-    monkeypatch.setattr(importance, "LONG_SAMPLE", 0)
+def test_the_weights_of_many_batches_give_a_normals_evidence(monkeypatch):
     monkeypatch.setattr(importance, "NUMBERS_IN_A_BATCH", 1024)
-    density = NormalOnAPedestal(np.array(pedestal))
-    proposal = Independent.of([stats.norm(0, 2).ppf])
-    return importance.weigh(density, proposal, np.zeros(1), np.random.default_rng(0), True, 20_000)
-
-
-def test_float32_moves_the_weights_by_far_less_than_their_monte_carlo_error(monkeypatch):
-    exact, rounded = (weighed_normal(monkeypatch, 0.0, after) for after in (10**9, 1))
-    assert 0 < abs(rounded.log_evidence - exact.log_evidence) < 1e-6
-    assert exact.log_evidence == pytest.approx(np.log(2 * np.pi) / 2, abs=0.02)
-
-
-def test_a_density_that_float32_would_spoil_stays_in_float64(monkeypatch):
-    exact, guarded = (weighed_normal(monkeypatch, 1e7, after) for after in (10**9, 1))
-    assert guarded.log_evidence == exact.log_evidence
-
-
-def test_a_sample_is_drawn_again_if_float32_fails_only_in_its_later_draws(monkeypatch):
-    exact = weighed_normal(monkeypatch, 1e7, 10**9)
-    real, asked = importance._Sampler.float32_error, []
-
-    def blind_at_first(sampler, tally):
-        asked.append(tally.weights.count)
-        return real(sampler, tally) if asked[1:] else 0.0
-
-    monkeypatch.setattr(importance._Sampler, "float32_error", blind_at_first)
-    assert weighed_normal(monkeypatch, 1e7, 1).log_evidence == exact.log_evidence
-    assert asked == [1024, 20_000]
+    proposal, rng = Independent.of([stats.norm(0, 2).ppf]), np.random.default_rng(0)
+    sample = importance.weigh(Normal(), proposal, np.zeros(1), rng, True, 20_000)
+    assert sample.weights.count == 20_000
+    assert sample.log_evidence == pytest.approx(np.log(2 * np.pi) / 2, abs=0.02)
 
 
 def test_a_valley_between_a_length_and_a_logarithm_keeps_its_direction():

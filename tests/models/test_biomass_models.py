@@ -80,8 +80,6 @@ def test_integrating_q_is_integrating_the_likelihood_over_its_logarithm(weightin
     for k in (11_000.0, 30_000.0):
         p = values(model, k=k, **({} if closed else {"observation_variance": VARIANCES}))
         ours.append(misfit(traced, p))
-        many = {name: value[..., None] for name, value in p.items()}
-        assert traced.total_of_draws(many)[0] == pytest.approx(ours[-1])
         ratio = np.log(table["value"] * k / 11_000 / path(k, 0.27)[table["year"] - 1990]).to_numpy()
         density = stats.norm(log_q[..., None], variance**0.5).pdf(ratio).prod(axis=-1)
         integrals.append(-np.log(density.sum()))

@@ -16,8 +16,8 @@ from jaxshark.fitting.outcome import Draws
 from jaxshark.fitting.searches import search_all
 from jaxshark.inference.optimise.search import Effort
 from jaxshark.models.base import Model, problem_of
-from jaxshark.runtime import bits
 from jaxshark.runtime.backend import compiled, serial_blas
+from jaxshark.runtime.keys import key_of, seeds_from
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, PyTree, UInt32
@@ -31,7 +31,7 @@ def _replicates(
     problem: Problem, x: Float[np.ndarray, "parameter"], seeds: UInt32[np.ndarray, "replicate 2"]
 ) -> Problem:
     def replicate(seed: UInt32[Array, "2"]) -> Problem:
-        for_data, for_priors = jax.random.split(bits.key(seed))
+        for_data, for_priors = jax.random.split(key_of(seed))
         # A prior is one more observation. Left in place, it would pin every refit to its centre.
         prior = problem.space.prior
         sd = jnp.where(prior.precision > 0, prior.precision**-0.5, 0.0)
@@ -55,7 +55,7 @@ def bootstrap(
     problem, modes = problem_of(model), []
     for done in range(0, refits, AT_ONCE):
         structure: PyTree
-        leaves, structure = jax.tree.flatten(_replicates(problem, truth, bits.seeds(rng, AT_ONCE)))
+        leaves, structure = jax.tree.flatten(_replicates(problem, truth, seeds_from(rng, AT_ONCE)))
         by_replicate = list(zip(*map(np.asarray, leaves), strict=True))[: refits - done]
         problems = [structure.unflatten(map(np.asarray, own)) for own in by_replicate]
         found = search_all(

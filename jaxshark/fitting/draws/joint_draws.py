@@ -17,8 +17,9 @@ from jaxshark.inference.sampling.approximation import Approximation
 from jaxshark.inference.sampling.pareto import LARGEST_PARETO_K, pareto_smoothed
 from jaxshark.inference.sampling.tally import resampled
 from jaxshark.models.base import Model, problem_of
-from jaxshark.runtime import bits, devices
+from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled, serial_blas
+from jaxshark.runtime.keys import key_of, seeds_from
 from jaxshark.runtime.threads import side_by_side
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def _draws(
     density = MarginalDensity.around(problem, best)
 
     def draw(own: tuple[Float[Array, "fixed"], UInt32[Array, "2"]]) -> JointDraw:
-        return density.draw(own[0], bits.key(own[1]))
+        return density.draw(own[0], key_of(own[1]))
 
     return jax.lax.map(draw, (fixed, seeds))
 
@@ -57,7 +58,7 @@ def with_states(
     def work(chunk: np.ndarray, seeds: np.ndarray) -> JointDraw:
         return jax.device_get(_draws(problem, best, chunk, seeds))
 
-    first, *rest = (partial(work, chunk, bits.seeds(rng, AT_ONCE)) for chunk in chunks)
+    first, *rest = (partial(work, chunk, seeds_from(rng, AT_ONCE)) for chunk in chunks)
     parts = [first(), *side_by_side(rest, len(devices.for_lone_fits()))]
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[: len(fixed)], *parts)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxshark.inference.laplace import banded
 from jaxshark.inference.laplace.joint import by_kind, in_time_order
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ class StateHessian(NamedTuple):
         return (self.pivots(joint) > 0).all()
 
     def log_determinant(self, joint: Joint) -> Scalar:
-        return log(self.pivots(joint)).sum()
+        return jnp.log(self.pivots(joint)).sum()
 
     def log_determinant_gradient(self, joint: Joint) -> Entries:
         """In the entries that this was factorised from."""

@@ -5,12 +5,11 @@ Each chunk of draws has a seed of its own and one size on every device, so the s
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -19,9 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxshark.inference.sampling.tally import Batch, WeightedSample
-from jaxshark.runtime import bits, devices
-from jaxshark.runtime.arithmetic import in_float32, log_of_positive, stored
+from jaxshark.runtime import devices
+from jaxshark.runtime.arithmetic import stored
 from jaxshark.runtime.backend import compiled
+from jaxshark.runtime.keys import key_of, seeds_from
 from jaxshark.runtime.threads import in_order
 
 if TYPE_CHECKING:
@@ -35,9 +35,6 @@ CHUNK, SLOW_CHUNK = 128, 16
 # the devices in few calls.
 FIRST_BATCH, SLOW_BATCH = 32_768, 4096
 NUMBERS_IN_A_BATCH = 2**21
-# A shorter sample would not repay loading a second program.
-LONG_SAMPLE, FLOAT32_AFTER, CHECKED_DRAWS = 2**23, 2**20, 2**14
-FLOAT32_SHARE = 0.1  # of the Monte Carlo error: the most that rounding may move the weights
 
 
 class Density(Protocol):
@@ -50,7 +47,6 @@ class Density(Protocol):
 class _Layout:
     draws: int  # in a chunk
     together: int  # chunks in one `vmap`
-    float32: bool = False  # for the density alone
 
 
 class _Drawn(NamedTuple):
@@ -67,9 +63,9 @@ def _drawn(
     count: Int[Numeric, ""],
 ) -> _Drawn:
     def one_chunk(proposal: Independent | StudentMixture, seed: UInt32[Array, "2"]) -> _Drawn:
-        for_x, for_priority = jax.random.split(bits.key(seed))
+        for_x, for_priority = jax.random.split(key_of(seed))
         uniform = jax.random.uniform(for_priority, (layout.draws,), minval=1e-300)
-        return _Drawn(*proposal.draw(for_x, layout.draws), log_of_positive(uniform))
+        return _Drawn(*proposal.draw(for_x, layout.draws), jnp.log(uniform))
 
     return devices.each_chunk(one_chunk, proposal, seeds, count, layout.together)
 
@@ -86,9 +82,7 @@ def _weighed(
 
     def one_chunk(common: PyTree, chunk: tuple[_Drawn, Int[Array, ""]]) -> tuple[Array, ...]:
         (objective, log_jacobian_slope), ((x, log_proposal, log_uniform), wanted) = common, chunk
-        at_draws = type(objective).at_draws
-        value = in_float32(at_draws, objective, x) if layout.float32 else at_draws(objective, x)
-        log_density = -stored(value)
+        log_density = -stored(objective.at_draws(x))
         counts = jnp.isfinite(log_density) & (jnp.arange(layout.draws) < wanted)
         log_density = jnp.where(counts, log_density, -jnp.inf)
         log_weight = log_density - log_proposal
@@ -129,13 +123,10 @@ class _Sampler:
         sizes: Iterable[int],
         rng: np.random.Generator,
         enough: Callable[[WeightedSample], bool],
-        float32: bool = False,
-    ) -> bool:
-        """Batches of these sizes, until there is `enough`. Returns whether there is."""
+    ) -> None:
+        """Batches of these sizes, until there is `enough`."""
         works = (
-            partial(
-                self._batch, draws, bits.seeds(rng, math.ceil(draws / self._layout.draws)), float32
-            )
+            partial(self._batch, draws, seeds_from(rng, math.ceil(draws / self._layout.draws)))
             for draws in sizes
         )
         first = next(works)()  # which is often enough
@@ -144,27 +135,10 @@ class _Sampler:
                 for part in parts:
                     tally.add(*part)
                 if enough(tally):
-                    return True
-        return False
-
-    def float32_error(self, tally: WeightedSample) -> float:
-        """The mean relative change that float32 makes in the weights of the leading draws."""
-        x, log_weight = (values[-min(CHECKED_DRAWS, self.largest) :] for values in tally.sample())
-        size, chunks = self._layout.draws, self._room * self._ways
-        laid_out = np.resize(x, (chunks, size, x.shape[1])).swapaxes(1, 2)
-        zeros = np.zeros((chunks, size))
-        drawn, wanted = devices.shared_out((_Drawn(laid_out, zeros, zeros), np.full(chunks, size)))
-        count = np.asarray(math.ceil(min(len(x) / size, self._room)))
-        exact, rounded = (
-            np.ravel(_weighed(self._common, layout, drawn, wanted, count)[0])[: len(x)]
-            for layout in (self._layout, replace(self._layout, float32=True))
-        )
-        with np.errstate(invalid="ignore"):  # NaN, where only one says that the stock survives
-            change = np.abs(np.expm1(rounded - exact))
-        return float(np.average(change, weights=np.exp(log_weight - log_weight.max())))
+                    return
 
     def _batch(
-        self, draws: int, seeds: UInt32[np.ndarray, "chunk 2"], float32: bool
+        self, draws: int, seeds: UInt32[np.ndarray, "chunk 2"]
     ) -> Iterable[tuple[int, Batch]]:
         layout, room, size = self._layout, self._room, self._layout.draws
         count = np.asarray(math.ceil(len(seeds) / self._ways))  # chunks for each device
@@ -172,7 +146,7 @@ class _Sampler:
         wanted = np.clip(draws - places * size, 0, size) * (np.arange(room) < count)
         own = devices.shared_out((seeds[places.ravel() % len(seeds)], wanted.ravel()))
         drawn = _drawn(self._proposal, layout, own[0], count)
-        weighed = _weighed(self._common, replace(layout, float32=float32), drawn, own[1], count)
+        weighed = _weighed(self._common, layout, drawn, own[1], count)
         arrays = (jnp.asarray(drawn.x), *weighed)
         if layout.together > 1:  # only what may be kept is copied from an accelerator
             return [(draws, jax.device_get(_condensed(*arrays)))]
@@ -190,30 +164,11 @@ def weigh(
     most_draws: int,
     enough: Callable[[WeightedSample], bool] = lambda _: False,
 ) -> WeightedSample:
-    """Draw until there is `enough`. The tally's densities are without the Jacobian.
-
-    A long sample goes on in float32 if its error is far below the Monte Carlo error. That is
-    checked again at the end, and the sample is drawn again in float64 if it no longer holds.
-    """
+    """Draw until there is `enough`. The sample's densities are without the Jacobian."""
     sampler, (for_seeds,) = _Sampler(objective, proposal, log_jacobian_slope, quick), rng.spawn(1)
-    sizes = list(_batch_sizes(min(FIRST_BATCH, sampler.largest), sampler.largest, most_draws))
-    long = quick and most_draws >= LONG_SAMPLE
-    early = int(np.searchsorted(np.cumsum(sizes), FLOAT32_AFTER)) + 1 if long else len(sizes)
     tally = WeightedSample(len(log_jacobian_slope))
-    if sampler.add(tally, sizes[:early], for_seeds, enough) or early >= len(sizes):
-        return tally
-
-    def float32_serves(draws: int) -> bool:
-        effective = tally.weights.effective_size * draws / tally.weights.count
-        return effective > 0 and sampler.float32_error(tally) < FLOAT32_SHARE / math.sqrt(effective)
-
-    if float32_serves(most_draws):
-        before = copy.deepcopy((tally, for_seeds))
-        sampler.add(tally, sizes[early:], for_seeds, enough, float32=True)
-        if float32_serves(tally.weights.count):
-            return tally
-        tally, for_seeds = before
-    sampler.add(tally, sizes[early:], for_seeds, enough)
+    sizes = _batch_sizes(min(FIRST_BATCH, sampler.largest), sampler.largest, most_draws)
+    sampler.add(tally, sizes, for_seeds, enough)
     return tally
 
 

@@ -7,6 +7,7 @@ to their draws and gradients. The frame is an argument, so one compilation serve
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -15,8 +16,9 @@ import numpy as np
 from numpyro.infer import hmc_util
 
 from jaxshark.inference.sampling.unbounded import Unbounded, Whitening
-from jaxshark.runtime import bits, devices
+from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled, jax, jnp
+from jaxshark.runtime.keys import key_of, seeds_from
 from jaxshark.runtime.threads import side_by_side
 
 if TYPE_CHECKING:
@@ -24,8 +26,7 @@ if TYPE_CHECKING:
 
     from jaxshark.core.equations import Numeric
 
-    Tuning: TypeAlias = tuple[Numeric, ...]  # the state of NumPyro's dual averaging
-
+Tuning: TypeAlias = hmc_util.HMCAdaptState
 BLOCK = 250
 DEEPEST_TREE = 12
 # Of the warm-up. The frame is refitted after each window but the last.
@@ -46,6 +47,7 @@ class Trace(NamedTuple):
 class _Orders(NamedTuple):
     draws: int
     adapting: bool
+    is_last: bool  # of the blocks
     target_accept: float
     max_tree_depth: int
 
@@ -60,6 +62,22 @@ class _Chain(NamedTuple):
 @dataclass(frozen=True)
 class _Layout:
     together: int  # chains in one `vmap`
+
+
+def _adapter(target_accept: float = 0.8) -> tuple[Callable[..., Tuning], Callable[..., Tuning]]:
+    """NumPyro's dual averaging of the step size. An update at the time 1 ends on the average."""
+    return hmc_util.warmup_adapter(2, adapt_mass_matrix=False, target_accept_prob=target_accept)
+
+
+@compiled
+def _first_tunings(step_sizes: Float[Numeric, "chain"]) -> Tuning:
+    def first(step_size: Float[Array, ""]) -> Tuning:
+        # It shrinks toward ten times the size that it is given, and this one is nearly right.
+        anywhere = hmc_util.IntegratorState(z=jnp.zeros(1))
+        tuning = _adapter()[0](anywhere, rng_key=jax.random.PRNGKey(0), step_size=step_size / 6)
+        return tuning._replace(step_size=step_size, rng_key=None)
+
+    return jax.vmap(first)(step_sizes)
 
 
 @compiled
@@ -83,15 +101,23 @@ def _block(
             key, for_momentum, for_tree, for_step = jax.random.split(key, 4)
             state = state._replace(r=free * jax.random.normal(for_momentum, unit.shape))
             # A step of one length can resonate with a density that is so nearly normal.
-            step = jnp.exp(jnp.where(orders.adapting, tuning[0], tuning[1]))
-            step *= jax.random.uniform(for_step, minval=0.8, maxval=1.2)
+            step = tuning.step_size * jax.random.uniform(for_step, minval=0.8, maxval=1.2)
             depth = (orders.max_tree_depth, DEEPEST_TREE)
-            tree = hmc_util.build_tree(leap, kinetic, state, unit, step, for_tree, 1000.0, depth)
+            tree = hmc_util.build_tree(
+                leap,
+                kinetic,
+                state,
+                inverse_mass_matrix=unit,
+                step_size=step,
+                rng_key=for_tree,
+                max_tree_depth=depth,
+            )
             acceptance = tree.sum_accept_probs / tree.num_proposals
-            tuned = hmc_util.dual_averaging()[1](orders.target_accept - acceptance, tuning)
+            ends = jnp.logical_and(orders.is_last, at == orders.draws - 1).astype(int)
+            tuned = _adapter(orders.target_accept)[1](ends, acceptance, state, tuning)
             tuning = jax.tree.map(lambda *both: jnp.where(orders.adapting, *both), tuned, tuning)
-            state = hmc_util.IntegratorState(
-                tree.z_proposal, state.r, tree.z_proposal_pe, tree.z_proposal_grad
+            state = state._replace(
+                z=tree.z_proposal, potential_energy=tree.z_proposal_pe, z_grad=tree.z_proposal_grad
             )
             row = (
                 target.bounded(unbounded(state.z))[0],
@@ -112,7 +138,7 @@ def _block(
 
         wide, tall = jnp.zeros((BLOCK, len(unit))), jnp.zeros(BLOCK)
         empty = Trace._make([*[wide] * 3, *[tall] * 3, tall.astype(bool), tall.astype(int)])
-        first = (start(position, 0 * unit), bits.key(seed), tuning, empty)
+        first = (start(position, 0 * unit), key_of(seed), tuning, empty)
         _, _, tuning, trace = jax.lax.fori_loop(0, orders.draws, draw, first)
         return trace, tuning
 
@@ -160,18 +186,17 @@ class Chains:
 
     def sample(self, draws: int, target_accept: float | None = None) -> Trace:
         """Go on for this many draws. Given `target_accept`, the step size adapts to it."""
-        log_step = np.full(self.chains, math.log(self.step_size))
-        tuning: Tuning
-        tuning = (log_step, log_step, 0 * log_step, np.zeros(self.chains, int), log_step + 0.5)
+        tuning = jax.device_get(_first_tunings(np.full(self.chains, self.step_size)))
         parts = []
         for done in range(0, draws, BLOCK):
             count = min(BLOCK, draws - done)
-            orders = _Orders(count, bool(target_accept), target_accept or 0.0, self.max_tree_depth)
-            own = _Chain(self.position, bits.seeds(self._rng, self.chains), tuning)
+            adapting, is_last = bool(target_accept), done + count == draws
+            orders = _Orders(count, adapting, is_last, target_accept or 0.0, self.max_tree_depth)
+            own = _Chain(self.position, seeds_from(self._rng, self.chains), tuning)
             trace, tuning = self._advanced(orders, own)
             parts.append(Trace(*(one[:, :count] for one in trace)))
             self.position = parts[-1].position[:, -1].copy()
-        self.step_size = math.exp(np.median(tuning[1]))
+        self.step_size = float(np.median(tuning.step_size))
         return joined(parts)
 
     def _advanced(self, orders: _Orders, chains: _Chain) -> tuple[Trace, Tuning]:

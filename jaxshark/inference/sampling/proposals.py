@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from jaxshark.inference.sampling.unbounded import Box, Whitening
-from jaxshark.runtime.arithmetic import apart
-from jaxshark.runtime.arithmetic import log_of_positive as log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Bool, Float, Int
+    from jaxtyping import Array, Bool, Float
 
     from jaxshark.core.equations import Numeric
 
@@ -26,7 +24,7 @@ KNOTS, _BITS_WITHIN_A_KNOT, _FIRST_KNOT = 33 * 64 + 1, 46, (1023 - 34) * 64
 
 
 def _open_uniform(key: Array, shape: tuple[int, ...]) -> Float[Array, "..."]:
-    return apart(lambda key: jax.random.uniform(key, shape, minval=1e-10, maxval=1 - 1e-10), key)
+    return jax.random.uniform(key, shape, minval=1e-10, maxval=1 - 1e-10)
 
 
 class Independent(NamedTuple):
@@ -56,17 +54,14 @@ class Independent(NamedTuple):
             for one in (knot, knot + 1)
         )
         place = (knot - _FIRST_KNOT + jnp.where(u > 0.5, KNOTS, 0)).astype(jnp.int32)
-        left, right = apart(self._neighbours, place)
+        left, right = (
+            jnp.take_along_axis(self.quantiles, place + end, axis=1, mode="promise_in_bounds")
+            for end in (0, 1)
+        )
         slope = (right - left) / (end - start)
         sizes = jnp.where(self.free[:, None], jnp.maximum(jnp.abs(slope), 1e-30), 1.0)
         fours = [math.prod(sizes[first : first + 4]) for first in range(0, len(sizes), 4)]
-        return left + slope * (tail - start), -jnp.asarray(sum(map(log, fours)))
-
-    def _neighbours(self, place: Int[Array, "parameter draw"]) -> list[Array]:
-        return [
-            jnp.take_along_axis(self.quantiles, at, axis=1, mode="promise_in_bounds")
-            for at in (place, place + 1)
-        ]
+        return left + slope * (tail - start), -jnp.asarray(sum(map(jnp.log, fours)))
 
 
 class StudentMixture(NamedTuple):
@@ -100,7 +95,7 @@ class StudentMixture(NamedTuple):
     def draw(self, key: Array, draws: int) -> Drawn:
         for_normal, for_scale, for_part = jax.random.split(key, 3)
         nu, free = DEGREES_OF_FREEDOM, self.box.lower < self.box.upper
-        chi_square = -2 * log(math.prod(_open_uniform(for_scale, (nu // 2, draws))))
+        chi_square = -2 * jnp.log(math.prod(_open_uniform(for_scale, (nu // 2, draws))))
         t = jax.random.normal(for_normal, (len(free), draws)) * jnp.sqrt(nu / chi_square)[None]
         turn, u = _open_uniform(for_part, (draws,)), jnp.zeros_like(t)
         starts = jnp.cumsum(self.shares) - self.shares
@@ -110,10 +105,10 @@ class StudentMixture(NamedTuple):
             ((inverse @ (u - centre[:, None])) ** 2).sum(axis=0)
             for centre, inverse in zip(self.centres, self.inverse_roots, strict=True)
         ]
-        parts = self.log_heights[:, None] - (nu + free.sum()) / 2 * log(
+        parts = self.log_heights[:, None] - (nu + free.sum()) / 2 * jnp.log(
             1 + jnp.stack(distances) / nu
         )
         highest = parts.max(axis=0)
-        log_density = highest + log(sum(jnp.exp(parts - highest[None])))
+        log_density = highest + jnp.log(sum(jnp.exp(parts - highest[None])))
         x, log_slopes = Box(*(side[:, None] for side in self.box)).constrain(u)
         return x, log_density - sum(log_slopes)

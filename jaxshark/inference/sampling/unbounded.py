@@ -11,7 +11,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxshark.inference.optimise.mode import Mode
-from jaxshark.runtime.arithmetic import log, softplus
+from jaxshark.runtime.arithmetic import softplus
 from jaxshark.runtime.backend import compiled, jax, jnp
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Unbounded(eqx.Module):
             return x, log_slope.sum()
         if self.knee is not None:
             reciprocal, fall = softplus(-x[at])
-            return x.at[at].set(self.knee - log(reciprocal)), log_slope.sum() + log(
+            return x.at[at].set(self.knee - jnp.log(reciprocal)), log_slope.sum() + jnp.log(
                 fall / reciprocal
             )
         wall, (_, upper, softness) = self.wall(x), self.box
@@ -100,7 +100,7 @@ def _constrained(
     (near, rise), (far, fall) = softplus(-inside), softplus(inside - width)
     x = u + softness * jnp.where(flipped, far - near, near - far)
     slope = jnp.where(inside > -15, 1 - rise - fall, 1.0)
-    log_slope = jnp.where(inside > -15, log(jnp.maximum(slope, 1e-300)), inside)
+    log_slope = jnp.where(inside > -15, jnp.log(jnp.maximum(slope, 1e-300)), inside)
     return jnp.minimum(jnp.maximum(x, lower), upper), log_slope
 
 

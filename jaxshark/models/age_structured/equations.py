@@ -52,7 +52,6 @@ from jaxshark.models.age_structured.stepped_year import SteppedYear
 from jaxshark.models.base import Model
 from jaxshark.models.gear import with_estimates
 from jaxshark.observations.blocks import Lognormal, LognormalSeries
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -164,7 +163,7 @@ class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
             if f"{source}_deviation" in p
         }
         if "m" in p:  # no bound on one parameter can then keep the stock able to replace itself
-            short = log(1.05 / (p["pup_survival"] * self._births(p)))
+            short = jnp.log(1.05 / (p["pup_survival"] * self._births(p)))
             penalties["alpha_near_one"] = (jnp.maximum(short, 0.0) / 0.01) ** 2 / 2
         for name, walk in self.inputs.walks.items():
             key = f"{name}_deviation"
@@ -357,7 +356,9 @@ class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
             return _Indices(block.negative_log_likelihood().sum(axis=1), predicted, block, {})
         assert form is not None
         r0 = p.get("r0", jnp.ones(()))
-        fitted = indices.fit(form, log(jnp.maximum(history.indexed / r0, 1e-100)), log(r0), p)
+        fitted = indices.fit(
+            form, jnp.log(jnp.maximum(history.indexed / r0, 1e-100)), jnp.log(r0), p
+        )
         predicted = jnp.exp(fitted.log_q)[:, None] * history.indexed
         block, estimates = indices.block(fitted, predicted), indices.estimates(form, fitted)
         return _Indices(fitted.negative_log_likelihood, predicted, block, estimates)

@@ -22,7 +22,6 @@ from jaxshark.models.one_stock import StockInputs, StockStructure, prepare_stock
 from jaxshark.models.setup import Setup
 from jaxshark.observations.blocks import Lognormal
 from jaxshark.observations.weighted_indices import IndexFit
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -256,7 +255,9 @@ class BiomassModel(Model, StepsManyDraws, ABC):
         form, times, added = self.structure.indices, self.inputs.times, None
         if times is not None and "process_variance" in p:
             added = times.unmodelled_variance(p["process_variance"], self.last)
-        return self.inputs.indices.fit(form, log(self._indexed(history)), log(p["k"]), p, added)
+        return self.inputs.indices.fit(
+            form, jnp.log(self._indexed(history)), jnp.log(p["k"]), p, added
+        )
 
     def _predicted_indices(self, p: Values, history: History) -> Float[Array, "series column"]:
         q = jnp.exp(self._index_fit(p, history).log_q)

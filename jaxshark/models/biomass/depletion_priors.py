@@ -13,7 +13,6 @@ from jaxshark.core.space import Space
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError
 from jaxshark.models.setup import dated_keys
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -42,6 +41,6 @@ def depletion_priors(
 
 
 def penalty(priors: Space, depletion: Float[Array, "year"]) -> Float[Array, ""]:
-    x = log(depletion)
+    x = jnp.log(depletion)
     outside = priors.free & ((x < priors.lower) | (x > priors.upper))
     return jnp.where(outside.any(), jnp.inf, -priors.log_prior(x).sum())

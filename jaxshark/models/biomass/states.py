@@ -16,7 +16,6 @@ from jaxshark.models.biomass.base import BiomassModel, History
 from jaxshark.models.one_stock import StockInputs, StockSettings
 from jaxshark.models.setup import Setup
 from jaxshark.observations.weighting import WeightingName
-from jaxshark.runtime.arithmetic import log
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Positive
 
@@ -94,4 +93,4 @@ class StateSpaceModel(BiomassModel):
 
     def _deviations(self, p: Values) -> Float[Array, "year"]:
         expected = [p["initial_depletion"][None], self.history(p).following[:-1]]
-        return log(p["depletion"] / jnp.concatenate(expected))
+        return jnp.log(p["depletion"] / jnp.concatenate(expected))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, Self, cast
 
 import pydantic
 
-from jaxshark.core.equations import HasLeastScale, Outlook, Quantities, WeighsManyDraws
+from jaxshark.core.equations import HasLeastScale, Outlook, Quantities
 from jaxshark.core.space import Values
 from jaxshark.dynamics import paths
 from jaxshark.dynamics.biomass import GONE
@@ -23,13 +23,10 @@ from jaxshark.models.biomass.base import BiomassStock, Growth, History
 from jaxshark.models.biomass.shapes import ProductionModel, ShapeSettings
 from jaxshark.models.one_stock import StockInputs
 from jaxshark.models.setup import Setup
-from jaxshark.runtime.arithmetic import log_of_positive
-from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
-
-    from jaxshark.core.equations import Numeric
 
 
 class SurplusProductionSettings(ShapeSettings):
@@ -42,7 +39,7 @@ class SurplusProductionSettings(ShapeSettings):
         return self
 
 
-class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
+class SurplusProduction(ProductionModel, HasLeastScale):
     """A surplus production model with no process error; `b` is in the unit of the catches.
 
     `SurplusProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
@@ -84,28 +81,6 @@ class SurplusProduction(ProductionModel, WeighsManyDraws, HasLeastScale):
         if self.options.continuous:
             return paths.continuous(self.growth(p), first, catch)
         return paths.discrete(self._year, self.growth(p), first, catch)
-
-    def total_of_draws(self, p: Values) -> Float[Array, "draw"] | None:
-        (removals, indices, *_), form = self.inputs, self.structure.indices
-        plain = self.inputs.times is None and self.inputs.depletion_priors is None
-        if "catch_deviation" in p or not (plain and indices.takes_draws(form)):
-            return None
-
-        def year(
-            depletion: Float[Array, "draw"], record: tuple[Numeric, Numeric]
-        ) -> tuple[Array, Array]:
-            catch = jnp.where(record[0], p["c0"], record[1]) * per_k
-            following = self._year(growth, depletion, catch).following
-            return jnp.where(depletion > GONE, following, GONE), log_of_positive(depletion)
-
-        growth, per_k, records = (
-            self.growth(p),
-            1 / p["k"],
-            (removals.unrecorded, removals.recorded),
-        )
-        last, log_depletion = jax.lax.scan(year, p["initial_depletion"], records)
-        total = indices.total_of_draws(form, log_depletion, p)
-        return jnp.where(last > GONE, total, jnp.inf)
 
     def _year(
         self, growth: Growth, depletion: Float[Array, "..."], catch: Float[Array, "..."]
