@@ -37,7 +37,7 @@ class Production(NamedTuple):
 
 def theta_for(bmsy_over_k: Float[Array, ""]) -> Float[Array, ""]:
     """The theta at which production peaks there: (1 + theta)^(-1 / theta) = bmsy_over_k."""
-    # With s = jnp.log(1 + theta), jnp.log(exprel(s)) is convex, so Newton's steps fall to its root.
+    # With s = log(1 + theta), log(exprel(s)) is convex, so Newton's steps fall to its root.
     target = -jnp.log(-jnp.log(bmsy_over_k))
 
     def newton(_: int, s: Float[Array, ""]) -> Float[Array, ""]:

@@ -21,7 +21,7 @@ from jaxshark.fitting.marginal_estimates import marginal_estimates
 from jaxshark.fitting.reported import Estimates, estimates_at, reported_at
 from jaxshark.inference.laplace.joint import is_random
 from jaxshark.inference.laplace.search import StatesFound
-from jaxshark.inference.optimise.kernels import value_and_gradient, with_hessian
+from jaxshark.inference.optimise.kernels import hessian_rows, value_and_gradient
 from jaxshark.inference.optimise.mode import Mode
 from jaxshark.inference.optimise.profile import Profile
 from jaxshark.inference.optimise.search import Effort, Optimum
@@ -260,9 +260,11 @@ def _compile(
     )
     works: list[Callable[[], object]] = [partial(stages.start, problem)] * start
     if stages is ON_HOST:
-        kernels = [reported_at] * estimates + [value_and_gradient]
-        kernels[:0] = [] if isinstance(problem.model, HasCostlyHessian) else [with_hessian]
-        works[:0] = [partial(kernel, problem, np.zeros(size)) for kernel in kernels]
+        x = np.zeros(size)
+        works[:0] = [partial(reported_at, problem, x)] * estimates
+        works.append(partial(value_and_gradient, problem, x))
+        if not isinstance(problem.model, HasCostlyHessian):
+            works.insert(0, partial(hessian_rows, problem, x, x > 0))
     elif stages is not BY_LAPLACE:
         works[:0] = [partial(stages.estimates, problem, found)] * estimates
         works.insert(0, partial(stages.search, problem, found.point.x, Effort(0, 0, False)))

@@ -20,7 +20,7 @@ from jaxshark.inference.linear_algebra import times
 from jaxshark.inference.optimise.kernels import value_at
 from jaxshark.inference.optimise.search import ADAM_STEPS, MAX_STEPS, Effort, Optimum, search
 from jaxshark.runtime.backend import compiled
-from jaxshark.runtime.host import namespace
+from jaxshark.runtime.host import each, namespace
 from jaxshark.runtime.roots import ORDER, with_implicit_derivatives
 from jaxshark.runtime.scope import require_float64
 
@@ -122,7 +122,7 @@ def start_for(problem: Problem, laplace: bool = False) -> Vector:
 
 def start_on_host(problem: Problem) -> Vector:
     candidates = np.asarray(_candidates(problem)).T
-    values = np.array([value_at(problem, x) for x in candidates])
+    values = each(functools.partial(value_at, problem), candidates)
     return candidates[np.argmin(np.where(np.isnan(values), np.inf, values))]
 
 

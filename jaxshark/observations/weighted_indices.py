@@ -64,7 +64,7 @@ class WeightedIndices(NamedTuple):
     level: Float[Numeric, "series"]
     points: Float[Numeric, "series"]
     total_precision: Float[Numeric, "series"]
-    log_variances: Float[Numeric, "series"]  # the sum of jnp.log(1 / precision)
+    log_variances: Float[Numeric, "series"]  # the sum of log(1 / precision)
     integrated: Float[Numeric, "series"]  # its share of a q that is integrated out
 
     @classmethod

@@ -7,12 +7,17 @@ once each, and the steps between them cost microseconds.
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxshark.runtime.backend import compiled, jax, jnp
+from jaxshark.runtime.process import cores
+from jaxshark.runtime.threads import side_by_side
+
+MOST_THREADS = 4  # more would wait for Python's lock
 
 State = TypeVar("State")
 Result = TypeVar("Result")
@@ -39,10 +44,17 @@ def cond(xp: Any, holds: Any, if_so: Callable[[], Result], if_not: Callable[[], 
 
 
 def each(function: Callable[[Any], Any], rows: Any) -> Any:
-    """An array for each row, in turn."""
+    """Its results for each row, stacked. The host shares the rows among a few threads."""
     if namespace(rows) is not np:
         return jax.lax.map(function, rows)
-    return np.stack(list(map(function, rows)))
+    shares = np.array_split(rows, min(len(rows), threads()))
+    works = [functools.partial(lambda share: list(map(function, share)), share) for share in shares]
+    results = itertools.chain(*side_by_side(works, len(works)))
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
+
+
+def threads() -> int:
+    return min(cores(), MOST_THREADS)
 
 
 def chosen(xp: Any, holds: Any, if_so: State, if_not: State) -> State:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
 from jaxshark.runtime.backend import jax
 from jaxshark.runtime.scope import jax_scope
 
@@ -13,11 +15,11 @@ Result = TypeVar("Result")
 
 
 def in_this_scope(work: Callable[[], Result]) -> Callable[[], Result]:
-    """For another thread to call. JAX's precision and default device belong to a thread."""
-    device = jax.default_device.value
+    """For another thread to call. These settings of JAX and NumPy belong to a thread."""
+    device, errors = jax.default_device.value, np.geterr()
 
     def scoped() -> Result:
-        with jax_scope(), jax.default_device(device):
+        with jax_scope(), jax.default_device(device), np.errstate(**errors):
             return work()
 
     return scoped

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxshark.inference.linear_algebra import by_columns
+from jaxshark.inference.linear_algebra import COLUMNS_AT_ONCE, by_columns, by_nonzero_columns
 from jaxshark.runtime.backend import jax, jnp
-from jaxshark.runtime.host import kernel, namespace
+from jaxshark.runtime.host import each, kernel, namespace, threads
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -55,7 +55,24 @@ def value_at(objective: Objective, x: Vector) -> Scalar:
 
 
 @kernel
-def with_hessian(objective: Objective, x: Vector) -> tuple[Scalar, Vector, Matrix]:
+def hessian_rows(
+    objective: Objective, x: Vector, wanted: Bool[Array, "parameter"]
+) -> tuple[Scalar, Vector, Matrix]:
+    """With the value and the gradient. Rows that are not `wanted` cost nothing, and are zero."""
     (value, gradient), change = jax.linearize(jax.value_and_grad(objective), x)
-    hessian = by_columns(lambda direction: change(direction)[1], jnp.eye(len(x)))
+    directions, width = jnp.diag(1.0 * wanted), min(len(x), COLUMNS_AT_ONCE) // 2 or 1
+    return value, gradient, by_nonzero_columns(lambda row: change(row)[1], directions, width)
+
+
+def with_hessian(
+    objective: Objective, x: Vector, free: Bool[Array, "parameter"]
+) -> tuple[Scalar, Vector, Matrix]:
+    """Of the free coordinates, at least."""
+    if namespace(x) is np:
+        shares = free & (np.cumsum(free) % threads() == np.arange(threads())[:, None])
+        values, gradients, rows = each(lambda share: hessian_rows(objective, x, share), shares)
+        value, gradient, hessian = values[0], gradients[0], np.where(free, rows.sum(axis=0), 0.0)
+    else:  # under `vmap`, skipping rows would make every run wait for a loop
+        (value, gradient), change = jax.linearize(jax.value_and_grad(objective), x)
+        hessian = by_columns(lambda direction: change(direction)[1], jnp.eye(len(x)))
     return value, gradient, (hessian + hessian.T) / 2

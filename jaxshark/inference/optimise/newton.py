@@ -52,10 +52,16 @@ class Iterate(NamedTuple):
         return (gain > -float("inf")) & (gain >= stopping.least_gain - self.point.rounding)
 
     def advanced(
-        self, objective: Objective, lower: Vector, upper: Vector, stopping: Stopping
+        self,
+        objective: Objective,
+        lower: Vector,
+        upper: Vector,
+        stopping: Stopping,
+        free: Bool[Array, "parameter"],
     ) -> Iterate:
+        """The Hessian covers all that are `free`, though these bounds may hold one of them."""
         x, steps, xp = self.trial.x, self.point.steps + 1, namespace(self.trial.x)
-        point = Point(x, *with_hessian(objective, x), steps)
+        point = Point(x, *with_hessian(objective, x, free), steps)
         slope = xp.where(point.active_set(lower, upper), 0.0, point.gradient)
         wanted = (xp.abs(slope).max() > FLAT) & (steps < stopping.max_steps)
         wanted &= xp.isfinite(point.value) | stopping.from_anywhere
@@ -69,7 +75,7 @@ def minimise(
     return while_loop(
         namespace(start),
         lambda last: last.is_gaining(stopping),
-        lambda last: last.advanced(objective, lower, upper, stopping),
+        lambda last: last.advanced(objective, lower, upper, stopping, lower < upper),
         Iterate.at(start),
     ).point
 

@@ -18,7 +18,7 @@ from jaxshark.inference.optimise.curvature import CONVERGED_GRADIENT
 from jaxshark.inference.optimise.kernels import Point, value_and_gradient
 from jaxshark.inference.optimise.newton import MOST_DAMPING, bounded_step
 from jaxshark.runtime.backend import jax, jnp
-from jaxshark.runtime.host import chosen, cond, namespace, while_loop
+from jaxshark.runtime.host import chosen, cond, each, namespace, while_loop
 
 if TYPE_CHECKING:
     from jax.typing import ArrayLike
@@ -215,10 +215,9 @@ class _Probes(NamedTuple):
         """The values, the gradients, and the last one's memory."""
         xp = namespace(self.points)
         if xp is np:
-            values, gradients, memories = zip(
-                *(evaluate(x, best, memory) for x in self.points), strict=True
-            )
-            return xp.array(values), xp.where(self.free[None], gradients, 0.0), memories[-1]
+            values, gradients, memories = each(lambda x: evaluate(x, best, memory), self.points)
+            newest = jax.tree.map(lambda leaf: leaf[-1], memories)
+            return values, xp.where(self.free[None], gradients, 0.0), newest
 
         def probe(
             number: Int[Array, ""], filled: tuple[Array, Array, Any]

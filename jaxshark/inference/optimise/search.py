@@ -154,7 +154,8 @@ def search(
             from_anywhere=~walking,
         )
         low, high = limits(walk)
-        walk = walk._replace(iterate=walk.iterate.advanced(objective, low, high, stopping))
+        iterate = walk.iterate.advanced(objective, low, high, stopping, lower < upper)
+        walk = walk._replace(iterate=iterate)
         return cond(
             xp,
             walk.iterate.is_gaining(stopping),
