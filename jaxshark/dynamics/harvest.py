@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # A pulse is exact up to this share of the fish, and bends smoothly toward the ceiling beyond it.
 LARGEST_EXACT_PULSE = 0.9
 PULSE_CEILING = 0.99
+MOST_UNROLLED = 3  # of the hybrid method's iterations: a loop within a loop costs more than they do
 
 
 def mean_survival(z: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -100,7 +101,7 @@ class Hybrid(NamedTuple):
             needed = catch / (landed @ (numbers * mean_survival(z)) + self.added)
             return jnp.where(catch > 0, _joined_to_cap(needed, 0.95 * max_f, max_f), needed), None
 
-        return jax.lax.scan(refine, f, length=self.iterations - 1)[0]
+        return jax.lax.scan(refine, f, length=self.iterations - 1, unroll=MOST_UNROLLED)[0]
 
 
 def _joined_to_cap(value: ByFleet, join: Array | float, cap: Array | float) -> ByFleet:

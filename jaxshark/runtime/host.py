@@ -7,15 +7,15 @@ once each, and the steps between them cost microseconds.
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.process import cores
-from jaxshark.runtime.threads import side_by_side
+from jaxshark.runtime.threads import in_this_scope
 
 MOST_THREADS = 4  # more would wait for Python's lock
 
@@ -47,10 +47,18 @@ def each(function: Callable[[Any], Any], rows: Any) -> Any:
     """Its results for each row, stacked. The host shares the rows among a few threads."""
     if namespace(rows) is not np:
         return jax.lax.map(function, rows)
-    shares = np.array_split(rows, min(len(rows), threads()))
-    works = [functools.partial(lambda share: list(map(function, share)), share) for share in shares]
-    results = itertools.chain(*side_by_side(works, len(works)))
+    first, *others = (
+        map(function, share) for share in np.array_split(rows, min(len(rows), threads()))
+    )
+    started = [_pool().submit(in_this_scope(functools.partial(list, share))) for share in others]
+    results = [*first, *(result for share in started for result in share.result())]
     return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    """It lasts, since starting a thread takes as long as a gradient."""
+    return ThreadPoolExecutor(cores(), "jaxshark-kernels")
 
 
 def threads() -> int:

@@ -36,7 +36,9 @@ LARGEST_BAND_ERROR = 1e-3
 ROUNDING = 4 * np.finfo(float).eps
 # A variance that tends to zero has a flat gradient long before it has nothing left to gain. And the
 # gradient has the inner search's error, so its differences are over longer distances.
-LIMITS = Limits(rounds=8, longest_step=2.0, flat=0.0, negligible_gain=5e-12, probe=1e-3)
+LIMITS = Limits(
+    rounds=8, first_damping=0.02, longest_step=1.0, flat=0.0, negligible_gain=5e-12, probe=1e-3
+)
 CONVERGED_GAIN = 5e-8
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -60,7 +61,8 @@ def hessian_rows(
 ) -> tuple[Scalar, Vector, Matrix]:
     """With the value and the gradient. Rows that are not `wanted` cost nothing, and are zero."""
     (value, gradient), change = jax.linearize(jax.value_and_grad(objective), x)
-    directions, width = jnp.diag(1.0 * wanted), min(len(x), COLUMNS_AT_ONCE) // 2 or 1
+    # A model with few parameters often has most of them fixed.
+    directions, width = jnp.diag(1.0 * wanted), min(math.ceil(len(x) / 3), COLUMNS_AT_ONCE)
     return value, gradient, by_nonzero_columns(lambda row: change(row)[1], directions, width)
 
 
@@ -69,7 +71,9 @@ def with_hessian(
 ) -> tuple[Scalar, Vector, Matrix]:
     """Of the free coordinates, at least."""
     if namespace(x) is np:
-        shares = free & (np.cumsum(free) % threads() == np.arange(threads())[:, None])
+        batch = (np.cumsum(free) - 1) // COLUMNS_AT_ONCE
+        ways = int(np.clip(batch.max() + 1, 1, threads()))
+        shares = free & (batch % ways == np.arange(ways)[:, None])
         values, gradients, rows = each(lambda share: hessian_rows(objective, x, share), shares)
         value, gradient, hessian = values[0], gradients[0], np.where(free, rows.sum(axis=0), 0.0)
     else:  # under `vmap`, skipping rows would make every run wait for a loop

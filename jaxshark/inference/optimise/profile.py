@@ -66,7 +66,7 @@ class Profile(NamedTuple):
             out, width = bisection
             trial = out + width
             t = xp.where(outer < inner, 1 - trial, trial)
-            height = self.between(coordinate, xp.minimum(inner, outer), t)
+            height = self.between(coordinate, xp.minimum(inner, outer).clip(max=len(places) - 2), t)
             return xp.where(height < level, trial, out), width / 2
 
         out = while_loop(xp, lambda state: state[1] > 5e-7, halve, (xp.zeros(2), xp.array(0.5)))[0]

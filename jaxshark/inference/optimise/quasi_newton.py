@@ -29,8 +29,7 @@ if TYPE_CHECKING:
     # From a point, and the best so far with its memory: the value, the gradient and a new memory.
     Evaluate: TypeAlias = Callable[[Vector, Point, Any], tuple[Scalar, Vector, Any]]
 
-# Short first steps cost little, and keep weakly determined parameters out of their flat tails.
-FIRST_DAMPING, NEARBY_DAMPING, LEAST_DAMPING = 1.0, 1e-4, 1e-12
+NEARBY_DAMPING, LEAST_DAMPING = 1e-4, 1e-12
 LEAST_STEPS_A_ROUND, STEPS_A_COORDINATE = 40, 2
 MOST_IDLE_ROUNDS = 2
 ERROR_MARGIN = 1e-7  # of a Hessian by differences
@@ -41,6 +40,8 @@ STEP, FORWARD, CENTRAL = 0, 1, 2
 class Limits(NamedTuple):
     rounds: ArrayLike
     steps: ArrayLike = math.inf
+    # Short first steps cost little, and keep weakly determined parameters out of their flat tails.
+    first_damping: float = 1.0
     longest_step: float = math.inf
     flat: float = 1e-6  # a gradient at which it stops, however much is left to gain
     # Or a gain, which is half the squared distance to the minimum in standard errors.
@@ -146,7 +147,7 @@ def minimise_by_bfgs(
         hessian = cond(xp, finished, lambda: hessian, lambda: _positive_definite(hessian, free))
         return state._replace(
             point=point._replace(hessian=hessian, steps=point.steps + begins),
-            damping=xp.minimum(state.damping, FIRST_DAMPING),
+            damping=xp.minimum(state.damping, limits.first_damping),
             steps_left=begins * steps_a_round,
             round_began_at=point.value,
             finished=finished,
@@ -161,7 +162,7 @@ def minimise_by_bfgs(
         memory=memory,
         steps=count,
         task=count + STEP,
-        damping=zero + xp.where(rough, NEARBY_DAMPING, FIRST_DAMPING),
+        damping=zero + xp.where(rough, NEARBY_DAMPING, limits.first_damping),
         steps_left=rough * steps_a_round,
         round_began_at=zero + xp.inf,
         idle=count,

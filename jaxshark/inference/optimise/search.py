@@ -47,6 +47,9 @@ DEEPER = 0.05
 SLIGHTLY_DEEPER = 0.5
 STEPS_A_POINT, ROUNDS_A_POINT = 30, 1
 BFGS_GAIN = 0.002  # far below CLOSE_ENOUGH, since its Hessian may promise too little
+# By BFGS, a logarithm with a smaller sd is not profiled. Even if the data saw only its reciprocal,
+# an infinite value would be five standard errors away.
+WELL_DETERMINED_SD = 0.2
 # For one point. Every second try searches much further, and every other one takes a shorter stride.
 MOST_TRIES = 6
 
@@ -211,7 +214,13 @@ def search(
             & has_room(latest, walk.direction)
         )
         goes_on = walking & xp.where(usable, onward, walk.tries < MOST_TRIES)
-        return chosen(xp, goes_on, walk, next_stage(walk, wanted & (walking | usable)))
+        profiling = wanted & (walking | usable) & needs_profile(walk.origin)
+        return chosen(xp, goes_on, walk, next_stage(walk, profiling))
+
+    def needs_profile(mode: _ProfilePoint) -> Bool[Array, ""]:
+        x, sd = mode.x[coordinate], mode.curvature**-0.5
+        room = xp.minimum(x - lower[coordinate], upper[coordinate] - x)
+        return ~xp.logical_and(by_bfgs, (sd < WELL_DETERMINED_SD) & (room > 5 * sd))
 
     def next_stage(walk: _Walk, profiling: Bool[Array, ""]) -> _Walk:
         down = profiling & (walk.direction == 0) & has_room(walk.origin, -1)
@@ -237,7 +246,9 @@ def search(
     first = _Walk(*before, unknown.hessian if by_bfgs else None)
     walk = while_loop(xp, lambda walk: ~walk.finished, turn_by_bfgs if by_bfgs else turn, first)
     curvature = curvature_at(walk.mode, lower, upper)
-    profile = chosen(xp, wanted & curvature.converged, walk.profile, empty)
+    profile = chosen(
+        xp, wanted & curvature.converged & needs_profile(walk.origin), walk.profile, empty
+    )
     return _strongly_typed(Optimum(walk.mode, curvature, profile))
 
 
