@@ -238,7 +238,7 @@ class Forecasts(ABC):
 
 
 class IsCostly:
-    """A gradient costs more than a call from Python, so a lone search is stepped from there."""
+    """Its programs are large, and so is the work of a Hessian if it has many parameters."""
 
 
 class HasCostlyHessian(IsCostly):

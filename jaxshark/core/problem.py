@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
     from jaxshark.core.space import Vector
 
+FEW_PARAMETERS = 16
 STATUS_RATIOS = {
     "b_over_bmsy": ("b", "bmsy"),
     "b_over_msst": ("b", "msst"),
@@ -155,6 +156,11 @@ class Problem:
                 return position
             position += math.prod(shape)
         return None
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether a search's steps cost more than calls from Python, and are taken from there."""
+        return isinstance(self.model, IsCostly) and self.space.free.shape[-1] > FEW_PARAMETERS
 
     def values(self, x: Vector) -> Values:
         values = named(self.space.values(x), self.blocks)

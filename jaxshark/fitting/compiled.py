@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import jax
 import numpy as np
 
-from jaxshark.core.equations import Block, By, IsCostly, Quantities
+from jaxshark.core.equations import Block, By, Quantities
 from jaxshark.core.problem import Problem, Terms
 from jaxshark.fitting.reported import Reported, reported, reported_at, terms_at, with_jacobian
 from jaxshark.fitting.tables import Rows, rows_of
@@ -37,7 +37,7 @@ def _reported_and_terms(problem: Problem, x: Vector) -> tuple[Reported, Terms]:
 def values_at(model: Model, x: Vector) -> tuple[Rows, Float[np.ndarray, "row"], Terms]:
     """Every reported number, and the objective's parts."""
     problem, x = problem_of(model), np.asarray(x)
-    if isinstance(model, IsCostly):  # its fit's kernels serve
+    if problem.is_costly:  # its fit's kernels serve
         every, terms = reported_at(problem, x), terms_at(problem, x)
     else:
         every, terms = jax.device_get(_reported_and_terms(problem, x))

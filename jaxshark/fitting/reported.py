@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.core.equations import HasCostlyHessian, IsCostly, Scale
+from jaxshark.core.equations import HasCostlyHessian, Scale
 from jaxshark.core.problem import STATUS_RATIOS, Problem, Terms
 from jaxshark.inference.linear_algebra import COLUMNS_AT_ONCE, by_columns, by_nonzero_columns, times
 from jaxshark.inference.optimise.kernels import value_and_gradient
@@ -73,10 +73,10 @@ def with_jacobian(
     """The reported numbers, and their derivatives along each column."""
     at_x, change = jax.linearize(lambda x: reported(problem, x), x)
     columns: Callable[..., Array] = by_columns
-    if isinstance(problem.model, IsCostly):
+    if problem.is_costly:
         # The integrated model's arrays are the largest.
-        width = COLUMNS_AT_ONCE // (3 if isinstance(problem.model, HasCostlyHessian) else 1)
-        columns = functools.partial(by_nonzero_columns, width=width)
+        at_once = COLUMNS_AT_ONCE // (3 if isinstance(problem.model, HasCostlyHessian) else 1)
+        columns = functools.partial(by_nonzero_columns, at_once=at_once)
     return at_x, columns(lambda direction: change(direction).values, directions.T).T
 
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxshark.core.equations import HasCostlyHessian, IsCostly
+from jaxshark.core.equations import HasCostlyHessian
 from jaxshark.core.problem import Problem
 from jaxshark.fitting.marginal_estimates import marginal_estimates
 from jaxshark.fitting.reported import Estimates, estimates_at, reported_at
@@ -157,7 +157,7 @@ def search_all(
         if not laplace and (lanes := _lanes(first, len(group))) > 1:
             results |= _in_chunks(problems, shape, group, lanes, effort, estimates)
         waiting = [at for at in group if at not in results]
-        stages = BY_LAPLACE if laplace else ON_HOST if isinstance(first.model, IsCostly) else ALONE
+        stages = BY_LAPLACE if laplace else ON_HOST if first.is_costly else ALONE
         works = [
             partial(_carried_out, stages, shape, group[at], effort, estimates) for at in waiting
         ]

@@ -74,10 +74,10 @@ def by_columns(
 def by_nonzero_columns(
     linear: Callable[[Float[Array, "n"]], Float[Array, "m"]],
     directions: Float[Array, "direction n"],
-    width: int,
+    at_once: int = COLUMNS_AT_ONCE,
 ) -> Float[Array, "direction m"]:
     """As `by_columns`, with no work for a direction that is zero, and no reverse derivative."""
-    count = len(directions)
+    count, width = len(directions), min(len(directions), at_once)
     wanted = (directions != 0).any(axis=1)
     order = jnp.pad(jnp.argsort(~wanted), (0, width), mode="edge")
 

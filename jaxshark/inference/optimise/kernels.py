@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -61,9 +60,7 @@ def hessian_rows(
 ) -> tuple[Scalar, Vector, Matrix]:
     """With the value and the gradient. Rows that are not `wanted` cost nothing, and are zero."""
     (value, gradient), change = jax.linearize(jax.value_and_grad(objective), x)
-    # A model with few parameters often has most of them fixed.
-    directions, width = jnp.diag(1.0 * wanted), min(math.ceil(len(x) / 3), COLUMNS_AT_ONCE)
-    return value, gradient, by_nonzero_columns(lambda row: change(row)[1], directions, width)
+    return value, gradient, by_nonzero_columns(lambda row: change(row)[1], jnp.diag(1.0 * wanted))
 
 
 def with_hessian(

@@ -96,7 +96,6 @@ def approach(
     start = xp.clip(start, lower, upper)
     if len(start) <= FEW_PARAMETERS:
         return start
-    steps = steps * ((lower < upper).sum() > FEW_PARAMETERS)
 
     def step(path: _AdamPath) -> _AdamPath:
         value, gradient, _ = value_and_gradient(objective, path.x)

@@ -256,12 +256,14 @@ def _after_a_step(
     gain = xp.where(tiny, -move @ (point.gradient + gradient) / 2, gain)
     better = xp.isfinite(value) & xp.isfinite(gradient).all() & ((gain > 0) | is_first)
     hessian = _bfgs_update(point.hessian, move, gradient - point.gradient)
-    reached = Point(x, value, gradient, hessian, point.steps), memory
+    # A step that is rejected still shows the curvature, unless it has gone far astray.
+    hessian = xp.where(better | (gain > -5 * promised), hessian, point.hessian)
+    reached = point._replace(x=x, value=value, gradient=gradient), memory
     point, memory = chosen(xp, better, reached, (point, state.memory))
     eased = xp.maximum(state.damping * xp.where(gain >= promised / 4, 0.3, 1.5), LEAST_DAMPING)
     damping = xp.where(better, eased, xp.maximum(5 * state.damping, 1e-6))
     return state._replace(
-        point=point,
+        point=point._replace(hessian=hessian),
         memory=memory,
         damping=xp.where(is_first, state.damping, damping),
         steps=state.steps + ~is_first,
