@@ -173,7 +173,9 @@ class HasEulerStates(ABC):
         """Compiled. Their sum, bent to follow the density by a map that keeps volumes."""
 
     @abstractmethod
-    def state_hessian(self, p: Values, counted: Quantities | None) -> Float[Array, "state _"]:
+    def state_hessian(
+        self, p: Values, counted: Mapping[By, Array] | None
+    ) -> Float[Array, "state _"]:
         """Compiled. Row j has the entries from (j, j) down, with the states in order of time.
 
         `counted` says which observations of each block count, if not all.

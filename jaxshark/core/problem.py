@@ -17,6 +17,7 @@ from jaxshark.core.equations import (
     Equations,
     HasConstants,
     HasLeastScale,
+    IsCostly,
     Quantities,
 )
 from jaxshark.core.space import Blocks, Space, Values, joined, named

@@ -180,12 +180,15 @@ class ParameterTable:
 
     @cached_property
     def _slots(self) -> dict[Row, int]:
-        sizes = [len(self.years) if self.declared[one.name].yearly else 1 for one in self.rows]
-        return dict(zip(self.rows, itertools.accumulate([FIRST_PARAMETER, *sizes]), strict=False))
+        starts = itertools.accumulate([FIRST_PARAMETER, *map(self._size, self.rows)])
+        return dict(zip(self.rows, starts, strict=False))
+
+    def _size(self, of: Row) -> int:
+        return len(self.years) if self.declared[of.name].yearly else 1
 
     @cached_property
     def _first_varying(self) -> int:
-        return FIRST_PARAMETER + sum(np.size(list(rows.values())) for rows in self._exists.values())
+        return FIRST_PARAMETER + sum(map(self._size, self.rows))
 
     @property
     def _column_years(self) -> list[int]:
@@ -207,7 +210,7 @@ class ParameterTable:
         for first, last in blocks.years if blocks else ():
             slot = self._slots[varied.child("block", block=str(first))]
             slots[(years >= first) & (reach <= last)] = slot
-        return slots.tolist()  # type: ignore[no-any-return]
+        return slots.tolist()
 
     def _deviates(self, variation: Variation) -> np.ndarray:
         """In each column."""

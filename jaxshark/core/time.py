@@ -93,7 +93,7 @@ class Trend(NamedTuple):
     def applied_to(self, base: Float[ArrayLike, "*#row #year"]) -> Float[Array, "*row year"]:
         ogive = jax.scipy.special.ndtr((self.years - self.midpoint) / self.sd)
         first, last = ogive[..., :1], ogive[..., -1:]
-        return base + (self.final - base) * (ogive - first) / (last - first)
+        return (ogive - first) / (last - first) * (self.final - base) + base
 
 
 def vary(

@@ -1,6 +1,6 @@
 """What the diagnostics share: their verdicts, and fitting again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Literal
 
@@ -31,6 +31,13 @@ class Check:
             return self
         finding = f"{self.finding} It rests on draws from a normal approximation that fails here."
         return Check(self.check, "warning", finding, self.next or 'Fit by "nuts".')
+
+
+def verdict(name: str, faults: Mapping[str, object], remedy: str, passed: str) -> Check:
+    """A warning of each sentence in `faults` whose value is true; or else `passed`."""
+    if sentences := [sentence for sentence, holds in faults.items() if holds]:
+        return Check(name, "warning", " ".join(sentences), remedy)
+    return Check(name, "passed", passed)
 
 
 def judged(table: pd.DataFrame, fit: Fit, check: Check, /, **figures: object) -> pd.DataFrame:

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from jaxshark.diagnostics.common import judged
+from jaxshark.diagnostics.common import judged, verdict
 from jaxshark.diagnostics.settings import Mcmc
-from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import listed
 from jaxshark.fitting.draws.sample import Sample
 from jaxshark.fitting.result import Fit

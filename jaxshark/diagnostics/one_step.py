@@ -11,9 +11,8 @@ from scipy.special import chdtrc, stdtr, wrightomega
 
 from jaxshark.core.equations import By, HasEulerStates
 from jaxshark.core.problem import Problem
-from jaxshark.diagnostics.common import judged
+from jaxshark.diagnostics.common import judged, verdict
 from jaxshark.diagnostics.settings import OneStep
-from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import observations_at
 from jaxshark.fitting.result import Fit

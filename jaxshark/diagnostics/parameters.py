@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from jaxshark.diagnostics.common import Check, judged
+from jaxshark.diagnostics.common import Check, judged, verdict
 from jaxshark.diagnostics.settings import Arguments, Correlations
-from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import listed
 from jaxshark.fitting.result import Fit
 from jaxshark.runtime.scope import jax_scope

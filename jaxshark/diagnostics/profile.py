@@ -84,11 +84,10 @@ def profile(
         intervals[name] = low, high = _interval(good)
         ends = ["open" if np.isnan(end) else rounded(end) for end in (low, high)]
         findings.append(f"The 95% interval of {name} is {ends[0]} to {ends[1]}.")
-        indices = good.filter(regex="^index_")
         against = [
-            f"{one[6:]} prefers {rounded(good['value'].iloc[indices[one].argmin()])}"
-            for one in indices.columns
-            if indices[one].min() < -CONFLICT
+            f"{series} prefers {rounded(good['value'].iloc[misfit.argmin()])}"
+            for series in fit.model.setup.labels.get("series", ())
+            if (misfit := good.get(f"index_{series}")) is not None and misfit.min() < -CONFLICT
         ]
         if against:
             findings.append(f"Against the rest, {', '.join(against)}.")

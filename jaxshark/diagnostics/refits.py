@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jaxshark.core.equations import HasEulerStates
-from jaxshark.diagnostics.common import headlines, judged, log_medians, refits, status_of
+from jaxshark.diagnostics.common import headlines, judged, log_medians, refits, status_of, verdict
 from jaxshark.diagnostics.settings import CrossCheck, LeaveOneOut
-from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import listed
 from jaxshark.fitting.api import fit as fit_model
 from jaxshark.fitting.result import Fit

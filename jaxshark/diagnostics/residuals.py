@@ -15,9 +15,8 @@ from scipy.special import ndtri
 from jaxshark.columns import Columns
 from jaxshark.core.equations import Block, By
 from jaxshark.data.sample_tables import SAMPLE_TABLES
-from jaxshark.diagnostics.common import judged
+from jaxshark.diagnostics.common import judged, verdict
 from jaxshark.diagnostics.settings import Arguments
-from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import at_each_draw, observations_at, yearly_observations
 from jaxshark.fitting.draws.predictive import predictive_blocks

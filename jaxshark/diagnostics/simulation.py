@@ -11,9 +11,8 @@ from scipy.special import bdtr
 
 from jaxshark.core.equations import Block, By, Quantities
 from jaxshark.data.stock_data import Data
-from jaxshark.diagnostics.common import headlines, judged, refits
+from jaxshark.diagnostics.common import headlines, judged, refits, verdict
 from jaxshark.diagnostics.settings import Arguments, SelfTest
-from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import observations_at, values_at, values_at_draws
 from jaxshark.fitting.draws.sample import Sample

@@ -9,12 +9,11 @@ from typing import Any
 import pandas as pd
 
 from jaxshark.columns import Columns
-from jaxshark.diagnostics.common import Check
+from jaxshark.diagnostics.common import Check, verdict
 from jaxshark.diagnostics.compositions import composition_residuals
 from jaxshark.diagnostics.one_step import are_cheap, one_step_points, tested_by_series
 from jaxshark.diagnostics.residuals import residual_points, residuals_by_series
 from jaxshark.diagnostics.settings import Arguments
-from jaxshark.diagnostics.verdict import verdict
 from jaxshark.errors import InputError, listed
 from jaxshark.findings import with_code
 from jaxshark.fitting.result import Fit

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from jaxshark.dynamics.harvest import Numbers
     from jaxshark.dynamics.recruitment import Draws
 
-ByYear, Record = TypeVar("ByYear"), TypeVar("Record")
+ByYear = TypeVar("ByYear")
+Record = TypeVar("Record")
 
 
 class AtBirth(NamedTuple):
@@ -136,7 +137,7 @@ def through_seasons(
     else:  # a loop of one turn would still cost a loop's overhead
         state, record = season(first, jax.tree.map(lambda leaf: leaf[0], given))
         records = jax.tree.map(lambda leaf: leaf[None], record)
-    survivors, spawners = state if spawning is None else spawn(*state, spawning[-1] > 0)
+    survivors, spawners = state if spawning is None else spawn(state[0], state[1], spawning[-1] > 0)
     return survivors, Year(first[0], spawners, records)
 
 
@@ -146,7 +147,7 @@ def is_newborn(numbers: Numbers) -> Array:
 
 def of_year(by_year: ByYear, year: Any) -> ByYear:
     """Of arrays that have a row for each year, or one for all."""
-    return jax.tree.map(lambda leaf: leaf[0 if len(leaf) == 1 else year], by_year)  # type: ignore[no-any-return]
+    return jax.tree.map(lambda leaf: leaf[0 if len(leaf) == 1 else year], by_year)
 
 
 def through_years(
@@ -159,6 +160,6 @@ def through_years(
     def body(numbers: Numbers, varying: list[Array | None]) -> tuple[Numbers, Record]:
         pairs = zip(constants, varying, strict=True)
         given = [constant if row is None else row for constant, row in pairs]
-        return year(numbers, structure.unflatten(given))
+        return year(numbers, jax.tree.unflatten(structure, given))
 
     return jax.lax.scan(body, first, [None if len(leaf) == 1 else leaf for leaf in leaves])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,7 +39,7 @@ def while_loop(
 
 def cond(xp: Any, holds: Any, if_so: Callable[[], Result], if_not: Callable[[], Result]) -> Result:
     if xp is not np:
-        return jax.lax.cond(holds, if_so, if_not)  # type: ignore[no-any-return]
+        return jax.lax.cond(holds, if_so, if_not)
     return if_so() if holds else if_not()
 
 
@@ -50,7 +50,9 @@ def each(function: Callable[[Any], Any], rows: Any) -> Any:
     first, *others = (
         map(function, share) for share in np.array_split(rows, min(len(rows), threads()))
     )
-    started = [_pool().submit(in_this_scope(functools.partial(list, share))) for share in others]
+    started: list[Future[list[Any]]] = [
+        _pool().submit(in_this_scope(functools.partial(list, share))) for share in others
+    ]
     results = [*first, *(result for share in started for result in share.result())]
     return jax.tree.map(lambda *leaves: np.stack(leaves), *results)
 
@@ -69,7 +71,7 @@ def chosen(xp: Any, holds: Any, if_so: State, if_not: State) -> State:
     """One of two trees of arrays."""
     if xp is np:
         return if_so if holds else if_not
-    return jax.tree.map(lambda a, b: a if a is b else jnp.where(holds, a, b), if_so, if_not)  # type: ignore[no-any-return]
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(holds, a, b), if_so, if_not)
 
 
 def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -80,6 +82,6 @@ def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
     def call(objective: object, x: object, *more: object) -> Result:
         if namespace(x) is not np:
             return function(objective, x, *more)
-        return jax.tree.map(np.asarray, program(objective, x, *more))  # type: ignore[no-any-return]
+        return jax.tree.map(np.asarray, program(objective, x, *more))
 
     return call

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def inference_data(
 def _log_likelihood(
     model: Model, sample: Sample, seed: int
 ) -> dict[str, Float[np.ndarray, "draw"]]:
-    """Of each observation, by a name such as "index_trawl_1990"."""
+    """Of each observation, by a name such as "index_trawl_1990"; a year's second ends in "_2"."""
     blocks = observations_at(model, sample.best)
     every = predictive_blocks(model, sample.flat, np.random.default_rng(seed))
     pointwise = {}
@@ -63,6 +64,9 @@ def _log_likelihood(
         terms = -np.asarray(block.negative_log_likelihood())
         seen = dict(labelled(model, {key: np.asarray(blocks[key].seen)}))
         for name, series in labelled(model, {key: terms}):
+            years, earlier = model.setup.years_of(key), Counter[int]()
             for at in np.flatnonzero(seen[name]):
-                pointwise[f"{name}_{model.setup.years[at]}"] = series[at]
+                earlier[year := years[at]] += 1
+                later = f"_{earlier[year]}" if earlier[year] > 1 else ""
+                pointwise[f"{name}_{year}{later}"] = series[at]
     return pointwise

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from jaxshark.core.equations import Numeric
 
-INDICES = "index_by_series"
+INDICES = By("index", "series")
 
 
 def predictive_blocks(

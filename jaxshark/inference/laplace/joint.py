@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self, TypeAlias
 
@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.core.equations import HasCostlyHessian, HasEulerStates, Quantities
+from jaxshark.core.equations import By, HasCostlyHessian, HasEulerStates
 from jaxshark.core.problem import Problem
 from jaxshark.core.space import Blocks, Space, Values, named
 from jaxshark.inference.laplace import banded
@@ -44,7 +44,7 @@ class Joint:
     fixed_space: Space
     random_space: Space
     # Which observations of each block count, if not all.
-    counted: Quantities | None = None
+    counted: Mapping[By, Array] | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> Self:

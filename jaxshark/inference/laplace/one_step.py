@@ -16,11 +16,11 @@ from jaxshark.inference.laplace.joint import Joint
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int, Shaped
 
-    from jaxshark.core.equations import Numeric
+    from jaxshark.core.equations import By, Numeric
     from jaxshark.core.space import Vector
     from jaxshark.inference.laplace.joint import States
 
-ByBlock: TypeAlias = "Mapping[str, Shaped[Numeric, 'series year']]"
+ByBlock: TypeAlias = "Mapping[By, Shaped[Numeric, 'series year']]"
 
 # Of the log of an observation, for a central difference.
 NUDGE = 1e-4

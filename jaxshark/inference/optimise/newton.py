@@ -81,7 +81,7 @@ def minimise(
 
 
 class _AdamPath(NamedTuple):
-    count: Int[Array, ""]
+    steps: Int[Array, ""]
     x: Vector
     mean: Vector
     mean_square: Vector
@@ -99,18 +99,18 @@ def approach(
 
     def step(path: _AdamPath) -> _AdamPath:
         value, gradient, _ = value_and_gradient(objective, path.x)
-        gradient, count = xp.where(xp.isfinite(gradient), gradient, 0.0), path.count + 1
+        gradient, count = xp.where(xp.isfinite(gradient), gradient, 0.0), path.steps + 1
         mean, square = (
             0.9 * path.mean + 0.1 * gradient,
             0.999 * path.mean_square + gradient**2 / 1e3,
         )
         direction = mean / (1 - 0.9**count) / (xp.sqrt(square / (1 - 0.999**count)) + 1e-8)
-        x = xp.clip(path.x - 0.05 * (1 - path.count / steps) * direction, lower, upper)
+        x = xp.clip(path.x - 0.05 * (1 - path.steps / steps) * direction, lower, upper)
         best = chosen(xp, value < path.best[1], (path.x, value), path.best)
         return _AdamPath(count, x, mean, square, best)
 
     first = _AdamPath(xp.array(0), start, 0 * start, 0 * start, (start, xp.array(xp.inf)))
-    return while_loop(xp, lambda path: path.count < steps, step, first).best[0]
+    return while_loop(xp, lambda path: path.steps < steps, step, first).best[0]
 
 
 def _descend(

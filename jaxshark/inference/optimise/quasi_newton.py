@@ -194,7 +194,7 @@ class _Probes(NamedTuple):
 
     points: Float[Array, "probe parameter"]
     signs: Float[Array, "probe parameter"]
-    count: Int[Array, ""]  # in compiled code, the rest are spare
+    used: Int[Array, ""]  # in compiled code, the rest are spare
     free: Bool[Array, "parameter"]
 
     @classmethod
@@ -228,7 +228,7 @@ class _Probes(NamedTuple):
             return filled[0].at[number].set(value), filled[1].at[number].set(gradient), newest
 
         empty = jnp.zeros(len(self.points)), jnp.zeros_like(self.points), memory
-        return jax.lax.fori_loop(0, self.count, probe, empty)  # type: ignore[no-any-return]
+        return jax.lax.fori_loop(0, self.used, probe, empty)
 
     def hessian(
         self,

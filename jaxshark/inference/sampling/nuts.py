@@ -77,7 +77,7 @@ def _first_tunings(step_sizes: Float[Numeric, "chain"]) -> Tuning:
         tuning = _adapter()[0](anywhere, rng_key=jax.random.PRNGKey(0), step_size=step_size / 6)
         return tuning._replace(step_size=step_size, rng_key=None)
 
-    return jax.vmap(first)(step_sizes)
+    return jax.vmap(first)(jnp.asarray(step_sizes))
 
 
 @compiled

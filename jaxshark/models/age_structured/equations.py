@@ -172,7 +172,7 @@ class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
 
     def yearly(self, p: Values) -> Quantities:
         history = self.history(p)
-        at_age = {By("n_age", "age"): self._with_one_plus_group(history.numbers.T)}
+        at_age: Quantities = {By("n_age", "age"): self._with_one_plus_group(history.numbers.T)}
         in_weight = {
             "biomass": history.biomass,
             "biomass_depletion": history.biomass / self.unfished_biomass(p),

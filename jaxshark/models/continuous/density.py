@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from jaxshark.core.equations import Quantities
+from jaxshark.core.equations import By, Quantities
 from jaxshark.core.space import Values
 from jaxshark.dynamics.diffusion import Diffusion, Peak
 from jaxshark.models.continuous import band
@@ -131,16 +131,16 @@ class Density(NamedTuple):
         priors = self.inputs.priors
         return jnp.asarray(sum(priors[name].penalty(logs[name]) for name in logs if name in priors))
 
-    def second_derivatives(self, counted: Quantities | None) -> band.SecondDerivatives:
+    def second_derivatives(self, counted: Mapping[By, Array] | None) -> band.SecondDerivatives:
         """`counted` says which observations of each block count; by default, all."""
         log_b, log_f, stock = self.p["log_b"], self.p["log_f"], self.stock
 
-        def total(name: str, block: Lognormal | LognormalWithOutliers) -> Scalar:
+        def total(name: By, block: Lognormal | LognormalWithOutliers) -> Scalar:
             terms = block.negative_log_likelihood()
             return (terms if counted is None else terms * counted[name]).sum()
 
         def of_each_b(log_b: ByTime) -> Scalar:
-            return total("index_by_series", self.index_block(log_b)) + self._of_b(log_b)
+            return total(By("index", "series"), self.index_block(log_b)) + self._of_b(log_b)
 
         b_precision, f_precision = self.precisions
         fishing = self.running * self.step * jnp.exp(log_f[:-1])
@@ -149,7 +149,7 @@ class Density(NamedTuple):
 
         catch, intervals = self.interval_catch, self.inputs.intervals
         slope, bend = _derivatives(
-            lambda logs: total("catch_by_fleet", self.catch_block(logs)), jnp.log(catch)
+            lambda logs: total(By("catch", "fleet"), self.catch_block(logs)), jnp.log(catch)
         )
 
         def spread(by_interval: Float[Array, "row year"]) -> Float[Array, "year step"]:

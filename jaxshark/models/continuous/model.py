@@ -141,7 +141,9 @@ class ContinuousProduction(Model, HasEulerStates, HasErrorWithinYear, Forecasts)
         by_step = (intervals * shift[..., None]).sum(axis=0).ravel()
         return (states + change).at[1].add(jnp.append(by_step, by_step[-1]))
 
-    def state_hessian(self, p: Values, counted: Quantities | None) -> Float[Array, "state 5"]:
+    def state_hessian(
+        self, p: Values, counted: Mapping[By, Array] | None
+    ) -> Float[Array, "state 5"]:
         carried = band.carried(p["log_b"], p["log_f"], self.inputs.continues)
         return band.band(self.density(p).second_derivatives(counted), carried)
 

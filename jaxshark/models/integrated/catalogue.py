@@ -255,7 +255,8 @@ def _within(sizes: np.ndarray, spans: list[Span]) -> np.ndarray:
 
 def _selectivities(selected: list[_Selected], axis: Axis, edges: np.ndarray) -> Selectivities:
     distinct = dict.fromkeys(form for gear in selected for form in gear.by_sex)
-    rows, forms = Numbered({_Form("constant"): 0}), {}
+    rows = {_Form("constant"): 0}
+    forms: dict[str, dict[str, Numeric]] = {}
     for name in SIZE_FORMS:
         if curves := [form for form in distinct if form.name == name]:
             rows.update({form: len(rows) + place for place, form in enumerate(curves)})

@@ -160,7 +160,9 @@ def biology(
     else:
         output, shares = jnp.stack([output, 0 * output], 1), jnp.hstack([female, 1 - female])
     life = Life(
-        *(_rows(by_key, times.mid_year) for by_key in (mean, sd, keys)),
+        mean_length=_rows(mean, times.mid_year),
+        sd_length=_rows(sd, times.mid_year),
+        key=_rows(keys, times.mid_year),
         weight=(january * january_weight[:, :, None]).sum(-1),
         m=m,
         spawning_output=output,

@@ -237,7 +237,7 @@ class Integrated(
         inputs, biomass = self.inputs, (past.numbers * past.biology.life.weight).sum(1)
         dead = past.caught(past.per_fish.dead_weight).sum(1)
         indices = inputs.indices.expected(self._sampler(past))
-        varying = {By("varying", "parameter"): past.vector[inputs.varying]}
+        varying: Quantities = {By("varying", "parameter"): past.vector[inputs.varying]}
         return {
             "b": past.spawning,
             "f": past.f.sum(1),

@@ -128,7 +128,9 @@ def recruitment_inputs(table: Table, years_lost: int) -> RecruitmentInputs:
         curve=by_period(np.array(curve)).T,
         regime=np.array([*regime, table.future_slot(row("regime"))]),
         deviation=np.array(list(map(deviation, cohorts.tolist()))),
-        sigma_r=np.array([table.slot(row("sigma_r"), max(one, years[0])) for one in cohorts]),
+        sigma_r=np.array(
+            [table.slot(row("sigma_r"), year) for year in cohorts.clip(years[0]).tolist()]
+        ),
         centred=1.0 * centred,
         deviation_weight=weights,
         bias_adjustment=bias,
