@@ -84,6 +84,7 @@ nav:
       - continuous-production.md
       - age-structured.md
       - integrated.md
+      - integrated-equations.md
       - catch-free.md
       - parrack.md
   - Reference:

@@ -40,7 +40,6 @@ BY_LAPLACE = Figure("laplace.warm", FAST, "a fit")
 LAPLACE_PROCESS = Figure("laplace.processes", OF_WARM, "TMB")
 INTEGRATED = Figure("integrated.simulated_shark", FAST)
 CLOSED_LOOP = Figure("closed_loops.refits", "times ours", "R loop")
-DRAWS = Figure("importance.from_the_priors", "times NumPy")
 
 # The work, the peer, and the figures when warm and as whole processes.
 HEADLINES: tuple[tuple[str, str, Figure, Figure | None], ...] = (
@@ -78,7 +77,6 @@ HEADLINES: tuple[tuple[str, str, Figure, Figure | None], ...] = (
         PROJECTIONS,
         Figure("projections.processes", OF_WARM, "NumPy"),
     ),
-    ("importance draws", "NumPy", DRAWS, Figure("importance.processes", OF_WARM, "NumPy")),
 )
 GOALS: tuple[tuple[str, str, float, Figure], ...] = (
     ("[1,000 production fits](#fits-beside-tmb), warm", "TMB", 5, MANY_FITS),
@@ -89,15 +87,14 @@ GOALS: tuple[tuple[str, str, float, Figure], ...] = (
         "[the blacktip base run and its report](#a-first-answer), cold cache",
         "the first release",
         2,
-        Figure("first_answer.blacktip", FAST, "cold"),
+        Figure("releases.first_answer", FAST, "cold"),
     ),
-    ("the same, warm cache", "the first release", 2, Figure("first_answer.blacktip", FAST, "warm")),
+    ("the same, warm cache", "the first release", 2, Figure("releases.first_answer", FAST, "warm")),
     ("[a fit by Laplace's approximation](#laplaces-approximation), warm", "TMB", 10, BY_LAPLACE),
     ("its five peels", "TMB", 20, BY_LAPLACE._replace(words="five peels")),
     ("that fit as a whole process", "TMB", 1, LAPLACE_PROCESS),
     ("[the integrated model](#the-integrated-model), warm", "TMB", 2, INTEGRATED),
     ("[a closed loop](#closed-loops), warm", "R and TMB", 10, CLOSED_LOOP),
-    ("[importance draws](#importance-sampling)", "NumPy", 10, DRAWS),
     ("[projections](#projections)", "NumPy", 10, PROJECTIONS),
 )
 

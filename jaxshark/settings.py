@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from types import GenericAlias
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pydantic
@@ -74,6 +74,18 @@ Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 OneOrMore = Annotated[tuple[Item, ...], BeforeValidator(_as_list)]
 
 
+def without_aliases(given: Mapping[str, Item], aliases: Mapping[str, str]) -> dict[str, Item]:
+    for alias in given.keys() & aliases.keys():
+        if aliases[alias] in given:
+            raise InputError(f"{alias} and {aliases[alias]} are the same. Keep one.")
+    return {aliases.get(key, key): value for key, value in given.items()}
+
+
+def _with_aliases(schema: dict[str, Any], kind: type["Settings"]) -> None:
+    for alias, key in kind.aliases.items():
+        schema["properties"][alias] = schema["properties"][key]
+
+
 class Settings(pydantic.BaseModel):
     """Immutable, checked on construction, and strict about unknown keys."""
 
@@ -83,7 +95,11 @@ class Settings(pydantic.BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
         defer_build=True,
+        json_schema_extra=_with_aliases,
     )
+    aliases: ClassVar[
+        Mapping[str, str]
+    ] = {}  # the usual term for a key that was released under another
 
     @classmethod
     def parse(cls, value: object, key: str = "") -> Self:
@@ -111,7 +127,7 @@ class Settings(pydantic.BaseModel):
     def _known_keys(cls, value: object) -> object:
         if not isinstance(value, Mapping):
             return value
-        known = cls.model_fields
+        known, value = cls.model_fields, without_aliases(value, cls.aliases)
         if cls.model_config.get("extra") == "forbid":
             unknown = [key for key in value if key not in known]
             if unknown:

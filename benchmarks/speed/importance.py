@@ -5,17 +5,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float
 
 from benchmarks import shipped, timing
 from benchmarks.baselines import numpy_importance, r
-from jaxshark.fitting.draws.by_sir import _priors, weighed_draws
+from jaxshark.fitting.draws.by_sir import weighed_draws
 from jaxshark.fitting.options import SirOptions
-from jaxshark.inference.sampling.importance import weigh
 from jaxshark.inference.sampling.tally import WeightedSample
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas
@@ -90,29 +88,6 @@ def to_a_target(quick: bool) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*columns, "times as fast"])
 
 
-@serial_blas()
-def limit(quick: bool) -> pd.DataFrame:
-    """The same draws and tally with a density that costs nothing, beside NumPy's whole work."""
-    model, draws = shipped.plan(COMPLEX, "updated_stated_k", DISCRETE).model, _draws(quick)
-    slope, rng = np.asarray(model.parameters.space.log_jacobian_slope), np.random.default_rng(0)
-    rivals: dict[str, Callable[[], Any]] = {
-        "ours": partial(weigh, _Flat(np.zeros(())), _priors(model), slope, rng, True, draws),
-        "NumPy": _numpy_on_every_core(_for_numpy(model), draws, 4096),
-    }
-    seconds = timing.medians(rivals, 3)
-    row = "drawing and tallying alone", draws / seconds["ours"] / 1e6
-    return pd.DataFrame(
-        [(*row, seconds["NumPy"] / seconds["ours"])], columns=["work", "jaxshark", "times NumPy"]
-    )
-
-
-class _Flat(NamedTuple):
-    slope: np.ndarray
-
-    def at_draws(self, x: Float[Array, "parameter draw"]) -> Float[Array, "draw"]:
-        return x[0] * self.slope
-
-
 def command(python: Callable[..., timing.Cost], draws: int) -> timing.Cost:
     changes = [
         DISCRETE,
@@ -122,17 +97,6 @@ def command(python: Callable[..., timing.Cost], draws: int) -> timing.Cost:
     ]
     flags = ["--only=updated_stated_k", "--no-report", *(f"--set={one}" for one in changes)]
     return timing.run_command(python, shipped.path(COMPLEX), *flags)
-
-
-def processes(quick: bool) -> pd.DataFrame:
-    draws = 4 * _draws(quick)
-    problem = _for_numpy(shipped.plan(COMPLEX, "updated_stated_k", DISCRETE).model)
-    with timing.fresh_cache() as python:
-        ours = command(python, draws), command(python, draws)
-    others = {"NumPy": _numpy_on_every_core(problem, draws, 4096).process()}
-    with _r_jobs(problem, draws) as jobs:
-        others |= {"R": timing.OnEveryCore(jobs).process()} if jobs else {}
-    return timing.whole_processes(*ours, others, [r.HOW_TO_INSTALL] * (not r.PRESENT))
 
 
 def _numpy_on_every_core(

@@ -1,4 +1,4 @@
-"""What each optimisation gains: the call that it is for, with it and with its plain fallback.
+"""What each optimisation gains on a call that users make by default, beside its plain fallback.
 
 Each figure is from a process of its own, since most of them are decided before JAX starts.
 """
@@ -13,51 +13,63 @@ from benchmarks import timing
 
 _PROGRAM = """
 import sys, time
-from jaxshark.runtime import arithmetic, backend, bits, process
-from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime import backend, process
 process.own()
+changes = []
 {fallback}
 import jaxshark as js
 from benchmarks import shipped
 {work}
 seconds = []
-for _ in range(4):
+for _ in range(8):
     start = time.perf_counter()
     call()
     seconds.append(time.perf_counter() - start)
 open(sys.argv[1], "w").write(f"{{seconds[0]}} {{min(seconds[1:])}}")
 """
-DRAWS, CHAINS, AGES = "4 million importance draws", "a state-space fit by nuts", "the blacktip fit"
-MORE_DRAWS = "30 million importance draws"
+CHAINS, AGES, SHARK = "a state-space fit by nuts", "the blacktip fit", "the simulated shark's fit"
+FILES = "the files of 200 production fits"
 WORKS = {
-    DRAWS: """
-model = shipped.plan("lcs2002/sandbar", "discrete").model
-call = lambda: js.fit(model, "sir", importance="prior", draws=4_000_000)""",
     CHAINS: """
 from benchmarks.simulated_stocks import np, state_space
 model = state_space(np.random.default_rng(0)).model
-call = lambda: js.fit(model, "nuts", draws=1000, target_accept=0.9)""",
+call = lambda: js.fit(model, "nuts")""",
     AGES: """
 model = shipped.plan("blacktip2018/assessment", "base", *changes).model
 call = lambda: js.fit(model)""",
+    SHARK: """
+model = shipped.plan("simulated_shark/assessment").model
+call = lambda: js.fit(model)""",
+    FILES: """
+import tempfile
+from pathlib import Path
+from benchmarks import sandbar_grid
+def call():
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = sandbar_grid.scenario(Path(folder), 200)
+        given = sys.argv[1:]
+        sys.argv[1:] = ["run", str(scenario), *sandbar_grid.FITS_ONLY, f"--out={folder}/out"]
+        try:
+            js.main()
+        except SystemExit as stop:
+            assert not stop.code
+        sys.argv[1:] = given""",
 }
-_IMPORTANCE = "from jaxshark.inference import importance"
-WORKS[MORE_DRAWS] = WORKS[DRAWS].replace("4_000_000", "30_000_000")
+_BY_PANDAS = """
+import pandas as pd
+from jaxshark import columns
+columns.csv_text = lambda table: pd.DataFrame(table).to_csv(index=False)"""
 FALLBACKS = {
-    "vector logarithm": (DRAWS, "arithmetic.log = arithmetic.log_of_positive = jnp.log"),
-    "SplitMix64 random bits": (DRAWS, "bits.key = jax.random.wrap_key_data"),
-    "table look-ups kept apart": (DRAWS, "arithmetic.apart = lambda work, *x: work(*x)"),
-    "float32 weights": (MORE_DRAWS, f"{_IMPORTANCE}; importance.FLOAT32_AFTER = 2**40"),
-    "a small loop as one kernel": (CHAINS, "process._WHOLE_LOOPS = ''"),
+    "a small loop as one kernel": (SHARK, "process._WHOLE_LOOPS = ''"),
     "a device for each core": (CHAINS, "process.MOST_HOST_DEVICES = 1"),
     "compiler options": (AGES, "backend._CPU_OPTIONS.clear()"),
-    "less optimisation of what runs once": (AGES, "backend._QUICK_OPTIONS.clear()"),
     "twelve months in closed form": (AGES, "changes = ['model.areas={all: {pup_share: 1}}']"),
+    "tables as plain arrays": (FILES, _BY_PANDAS),
 }
 
 
 def gains(quick: bool) -> pd.DataFrame:
-    chosen = {name: own for name, own in FALLBACKS.items() if own[0] == DRAWS or not quick}
+    chosen = {name: row for name, row in FALLBACKS.items() if row[0] == CHAINS or not quick}
     ours = {work: _seconds(work, "") for work in dict.fromkeys(w for w, _ in chosen.values())}
     rows = []
     for name, (work, fallback) in chosen.items():
@@ -68,7 +80,7 @@ def gains(quick: bool) -> pd.DataFrame:
 
 
 def _seconds(work: str, fallback: str) -> list[float]:
-    program = _PROGRAM.format(fallback=f"changes = []\n{fallback}", work=WORKS[work])
+    program = _PROGRAM.format(fallback=fallback, work=WORKS[work])
     with tempfile.TemporaryDirectory() as folder:
         variables = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
         timing.process([sys.executable, "-c", program, Path(folder, "out")], variables=variables)

@@ -3,7 +3,7 @@
 import functools
 import pickle
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -19,7 +19,7 @@ from jaxshark.fitting.result import Fit
 from jaxshark.fitting.storage import store
 from jaxshark.preparation.life_table import LifeTable
 from jaxshark.report.overview import Overview
-from jaxshark.runtime import cards, devices, placement, process, traces
+from jaxshark.runtime import cards, placement, process, traces
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.runtime.threads import in_order
 from jaxshark.scenario.plan import LifeTablePlan, Plan, RunOutcome
@@ -60,19 +60,9 @@ def results_of(chunk: Chunk, progress: Progress) -> Iterator[Result]:
     yield rest_of(0)()  # alone, since it imports and compiles what the others need
     later = map(rest_of, range(1, len(chunk)))
     if fits and all(map(_projects_briefly, chunk)):
-        yield from _projected_together(later)
+        yield from in_order(later, PROJECTED_AT_ONCE)
     else:
         yield from (work() for work in later)
-
-
-def _projected_together(works: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """On a processor one run's draws fill the vector lanes, and a wider `vmap` gains nothing."""
-    from jaxshark.runtime.gathering import MOST_LANES, Gathering, joining  # brings JAX with it
-
-    if not devices.is_accelerator():
-        return in_order(works, PROJECTED_AT_ONCE)
-    shared = Gathering()
-    return in_order((joining(shared)(work) for work in works), MOST_LANES)
 
 
 def _projects_briefly(plan: Plan | LifeTablePlan) -> bool:

@@ -27,7 +27,6 @@ from jaxshark.management.settings import Futures, ProcessError, Schedule
 from jaxshark.models.base import problem_of
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import jax, jnp
-from jaxshark.runtime.gathering import gathered, lanes_for
 from jaxshark.runtime.threads import in_order
 
 if TYPE_CHECKING:
@@ -62,8 +61,6 @@ class Simulation:
             return kernels.start_of(self._problem, (jnp.asarray(fit._uncertainty.best), None))
 
         self._chunk = devices.chunk_size(CPU_CHUNK, self.draws, one_draw)
-        lanes = lanes_for(self._chunk, one_draw)
-        self._advance = gathered(kernels.advance, lanes)
 
         paired = None
         if futures.uncertainty == "joint":
@@ -78,7 +75,7 @@ class Simulation:
                 fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
             )
         self.x, paired = devices.shared_out(jax.tree.map(self._chunked, (x, paired)))
-        self._start = start = gathered(kernels.starts, lanes)(self._problem, self.x, paired)
+        self._start = start = kernels.starts(self._problem, self.x, paired)
 
         self.reference = {name: self.by_draw(value) for name, value in start.reference.items()}
         self.b_now, self.f_now = self.by_draw(start.outlook.b), self.by_draw(start.outlook.f)
@@ -157,7 +154,7 @@ class Simulation:
         state, wanted = self._start.outlook.state, dict.fromkeys(measures)
         for block in range(blocks):
             part = Policy(*(yearly[block * BLOCK : (block + 1) * BLOCK] for yearly in policy))
-            state, path = self._advance(
+            state, path = kernels.advance(
                 self._problem, part, self._start, state, self._errors(block), weights, wanted
             )
             yield path

@@ -33,7 +33,7 @@ from jaxshark.models.setup import Setup
 from jaxshark.observations.weighted_indices import IndexForm
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.runtime.scope import require_float64
-from jaxshark.settings import Settings
+from jaxshark.settings import Settings, without_aliases
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float, Int
@@ -72,6 +72,7 @@ class Model:
     scale_is_log: ClassVar[bool] = False
     max_f: ClassVar[float] = 0.99
     scales: ClassVar[Mapping[str, Scale]] = {}
+    prior_aliases: ClassVar[Mapping[str, str]] = {}
     estimates_missing_catch: ClassVar[bool] = False
     default_method: ClassVar[str] = "mode"
     settings_class: ClassVar[type[Settings]] = from_step.StepSettings
@@ -96,7 +97,7 @@ class Model:
         problems = Problems()
         with problems.gathered():
             self.settings = self.settings_class.parse(settings, "model")
-        stated = _parsed(priors or {}, problems)
+        stated = _parsed(without_aliases(priors or {}, self.prior_aliases), problems)
         problems.raise_any()
         self._read(data, stated)
 

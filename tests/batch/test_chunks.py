@@ -13,7 +13,6 @@ from benchmarks.shipped import ROOT
 from jaxshark.batch import chunks, folder
 from jaxshark.fitting import api
 from jaxshark.models.base import problem_of
-from jaxshark.runtime import devices, gathering
 from jaxshark.runtime.backend import jax
 from jaxshark.scenario.inputs import InputCache
 from jaxshark.scenario.plan import plan_for, plans_for
@@ -126,27 +125,6 @@ def test_runs_that_share_a_setup_have_the_models_that_they_would_have_alone(name
         both = shared[at], plan_for(runs[at], InputCache()).model
         assert both[0].notes == both[1].notes
         jax.tree.map(np.testing.assert_array_equal, *map(problem_of, both))
-
-
-def test_an_accelerator_projects_runs_in_one_vmap_to_the_files_that_they_get_alone(
-    tmp_path, monkeypatch
-):
-    sizes, real = [], gathering.Gathering._run
-
-    def counted(self, kernel, lanes, calls):
-        sizes.append(len(calls))
-        real(self, kernel, lanes, calls)
-
-    runs = {name: own for name, own in RUNS.items() if name != "hopeless"}
-    scenario = schaefer_scenario(tmp_path, runs=runs, projection={"catch": [700], "draws": 200})
-    run(scenario, tmp_path / "alone")
-    monkeypatch.setattr(gathering.Gathering, "_run", counted)
-    monkeypatch.setattr(gathering, "MOST_LANES", 3)
-    monkeypatch.setattr(devices, "_accelerator_memory", lambda: 2**30)
-    assert run(scenario, tmp_path / "together").exit_code == 0
-    assert max(sizes) > 1  # the others queue while the first call compiles
-    for name in runs:
-        assert_same_files(tmp_path / "together" / name, tmp_path / "alone" / name)
 
 
 def test_a_summary_that_is_written_in_parts_has_every_row_once(tmp_path, monkeypatch):

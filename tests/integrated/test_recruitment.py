@@ -41,6 +41,16 @@ def test_a_peel_moves_the_fall_of_the_bias_ramp_back_with_its_last_samples():
     np.testing.assert_allclose(bias(model.until(2018)), bias(model))  # it has every sample
 
 
+def test_the_usual_terms_are_the_released_keys():
+    priors = {"length_young": None, "length_at_amin_female": js.fixed(50)}
+    model = small_stock.model(priors, deviations=RAMP | {"max_bias_adjustment": 0.7})
+    assert model.settings.recruitment.deviations.most_bias_adjustment == 0.7
+    assert model.parameters.typical()["length_young"] == 50
+    both = RAMP | {"max_bias_adjustment": 0.7, "most_bias_adjustment": 1}
+    with pytest.raises(js.InputError, match=r"deviations: max_bias_adjustment and most_bias_adj"):
+        small_stock.model(deviations=both)
+
+
 def test_logits_and_offsets_have_no_cv_and_that_of_r0_is_the_sd_of_its_logarithm():
     free = {name: {"bounds": [-20, 20], "start": 0.2} for name in ("retention_logit", "regime")}
     parameters = small_stock.model(free | {"m": js.uniform(0.05, 0.5)}).parameters

@@ -102,6 +102,15 @@ def test_a_fit_to_exact_values_within_the_year_finds_the_stock_and_lists_every_r
     assert doubled.indices["value"].tolist() == pytest.approx(2 * survey(errors=0)["value"])
 
 
+@pytest.mark.slow
+def test_arviz_has_the_likelihood_of_each_of_a_years_values():
+    pytest.importorskip("arviz")
+    table = pd.concat([survey(YEARS + 0.2, 0), survey(YEARS + 0.7, 1)])
+    fit = js.fit(simulated.model(stock=simulated.data(table)), "sir")
+    names = fit.to_arviz().log_likelihood["observation"].to_numpy().tolist()
+    assert len(names) == len(table) and {"index_survey_2019", "index_survey_2019_2"} <= set(names)
+
+
 def test_index_timing_is_a_decimal_time_for_every_year():
     table = survey(YEARS + 0.5, 0)
     decimal, whole = simulated.data(table), simulated.data(table.assign(year=YEARS))

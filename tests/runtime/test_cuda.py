@@ -17,7 +17,7 @@ from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.draws.bootstrap import bootstrap
 from jaxshark.management import simulation
 from jaxshark.management.settings import Futures, Schedule
-from jaxshark.runtime import backend, devices, gathering, placement
+from jaxshark.runtime import backend, devices, placement
 from jaxshark.runtime.backend import jax
 from jaxshark.scenario.plan import plans_for
 from jaxshark.scenario.runs import read_runs
@@ -102,24 +102,6 @@ def project_typical_values(model, draws=10_000):
 
 def test_a_projection(assert_lowers, model):
     assert_lowers({"starts", "advance"}, lambda: project_typical_values(model))
-
-
-def test_the_projections_of_several_runs(assert_lowers):
-    kernels = []
-
-    def work():
-        with pytest.MonkeyPatch.context() as patch, gathering.joining(gathering.Gathering()):
-            # Each kernel in turn, since the first that is lowered ends the work.
-            patch.setattr(
-                simulation,
-                "gathered",
-                lambda own, lanes: gathering.gathered(own, lanes if own in kernels else 1),
-            )
-            project_typical_values(stock.model(), 100)
-
-    for kernel in (simulation.kernels.starts, simulation.kernels.advance):
-        kernels[:] = [kernel]
-        assert_lowers({"_in_lanes"}, work)
 
 
 def test_the_bootstraps_data(assert_lowers, model):

@@ -65,7 +65,7 @@ def _log_likelihood(
         seen = dict(labelled(model, {key: np.asarray(blocks[key].seen)}))
         for name, series in labelled(model, {key: terms}):
             years, earlier = model.setup.years_of(key), Counter[int]()
-            for at in np.flatnonzero(seen[name]):
+            for at in np.flatnonzero(seen[name]).tolist():
                 earlier[year := years[at]] += 1
                 later = f"_{earlier[year]}" if earlier[year] > 1 else ""
                 pointwise[f"{name}_{year}{later}"] = series[at]

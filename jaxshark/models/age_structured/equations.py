@@ -198,7 +198,8 @@ class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
 
     def _reference_points(self, p: Values, history: History) -> Quantities:
         inputs, fishery = self.inputs, self._last_fishery(p, history)
-        curve, max_f, at_spr = fishery.curve, self._max_f(fishery), {}
+        curve, max_f = fishery.curve, self._max_f(fishery)
+        at_spr: Quantities = {}
         if inputs.spr.size:
             f_spr = f_at_spr(self.year, fishery, max_f)
             at_spr = {

@@ -1,6 +1,7 @@
 """What the integrated model is told of each fleet or survey."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, Self
 
 import pydantic
 from pydantic import AfterValidator, Field
@@ -88,6 +89,7 @@ class Composition(Settings):
     tail_share: Annotated[Number, Field(ge=0, lt=0.5)] | None = None
     unsexed_bins: Annotated[int, Field(ge=0)] = 0
     weight: NonNegative = 1.0
+    aliases: ClassVar[Mapping[str, str]] = {"min_sample_size": "least_sample_size"}
 
     @pydantic.model_validator(mode="after")
     def _theta_is_used(self) -> Self:

@@ -73,6 +73,15 @@ class Integrated(
         "spr_msy": "logit",
     }
 
+    prior_aliases: ClassVar[Mapping[str, str]] = {
+        alias + sex: name + sex
+        for alias, name in {
+            "length_at_amin": "length_young",
+            "length_at_amax": "length_old",
+        }.items()
+        for sex in ("", "_female", "_male")
+    }
+
     settings: IntegratedSettings
     inputs: IntegratedInputs
     structure: IntegratedStructure

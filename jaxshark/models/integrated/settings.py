@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pydantic
@@ -120,6 +120,7 @@ class Deviations(Settings):
     late_weight: NonNegative = 1.0
     # Stock Synthesis may count a log(sigma_r) for each year of its forecast.
     forecast_years: Annotated[Whole, Field(ge=0)] = 0
+    aliases: ClassVar[Mapping[str, str]] = {"max_bias_adjustment": "most_bias_adjustment"}
 
     @property
     def periods(self) -> list[tuple[int, int]]:
