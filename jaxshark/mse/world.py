@@ -105,7 +105,7 @@ class World:
         """Every batch has one shape, so any number of futures runs the same compiled code."""
         first = jax.tree.map(lambda leaf: leaf[0], futures)
         on_cpu = CPU_CHUNK_OF_REFITS if isinstance(loop.estimator, Refit) else CPU_CHUNK
-        chunk = devices.chunk_size(on_cpu, self.size, lambda: closed_loop(loop, first))
+        chunk = devices.chunk_size(on_cpu, self.size, lambda: jax.jit(closed_loop)(loop, first))
         size, results = chunk * devices.mesh().size, []
         for batch in range(math.ceil(self.size / size)):
             taken = np.arange(batch * size, (batch + 1) * size).reshape(-1, chunk) % self.size
