@@ -77,13 +77,14 @@ def test_the_profile_of_its_size_is_that_of_refits_and_an_open_one_is_warned_of(
             small_stock.model(priors, final_index=final_index, length_weight=1e-3), "mode"
         )
 
-    known, vague = fitted(0.3), fitted(0.95)
+    known, loose, vague = fitted(0.3), fitted(0.8), fitted(0.95)
     assert not known.diagnostics["unidentified"] and vague.diagnostics["unidentified"] == ["log_r0"]
     assert "log_r0 is poorly identified" in vague.warnings[0]
-    profile, at = known._uncertainty.profile, known.model.scale_position
-    assert min(profile.value[[0, -1]]) > known.diagnostics["objective"] + 7
+    assert known._uncertainty.profile is None  # its standard error says enough
+    profile, at = loose._uncertainty.profile, loose.model.scale_position
+    assert profile.value[0] > loose.diagnostics["objective"] + 7 and len(profile.value) > 4
     for log_r0, value in zip(profile.x[:, at], profile.value, strict=True):
-        refit = fitted(0.3, log_r0=js.fixed(log_r0))
+        refit = fitted(0.8, log_r0=js.fixed(log_r0))
         assert value == pytest.approx(refit.diagnostics["objective"], abs=0.02)
 
 

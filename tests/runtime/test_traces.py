@@ -82,6 +82,6 @@ def test_a_second_command_gives_the_same_files_from_the_first_ones_traces(tmp_pa
         kept.append({path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/traces/*")})
         tables.append({path.relative_to(out): path.read_bytes() for path in out.rglob("*.csv")})
     assert kept[0] and kept[0] == kept[1]
-    for stage in ("search", "estimates"):  # in advance, and not again for the real arguments
-        assert len(list(tmp_path.glob(f"cache/jit__{stage}-*-cache"))) == 1
+    for stage in ("_search", "estimates_at"):  # each is compiled once
+        assert len(list(tmp_path.glob(f"cache/jit_{stage}-*-cache"))) == 1
     assert tables[0] and tables[0] == tables[1]
