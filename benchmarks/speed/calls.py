@@ -45,7 +45,8 @@ def many() -> Call:
 def gradients(name: str) -> Call:
     model = MODELS[name]()
     x = model.parameters.to_working(model.parameters.typical())
-    x[model.scale_position] += 2  # large enough to give its catches
+    at = model.scale_position  # which the integrated model of d58194f lacks
+    x[model.parameters.names.index("log_r0") if at is None else at] += 2  # to give its catches
     problem, points = jax.device_put((model.problem(), np.tile(x, (100, 1))))
     each = compiled(lambda problem, points: jax.lax.map(jax.value_and_grad(problem), points))
     return jax_scope()(lambda: float(jax.block_until_ready(each(problem, points))[0][0]))

@@ -49,9 +49,9 @@ def fits(quick: bool) -> pd.DataFrame:
         callers = {"now": _caller(ROOT, mako, stack), "then": _caller(released, mako, stack)}
         for work in [work for work in calls.WORKS if mako.is_dir() or "mako" not in work]:
             first = {name: call(work) for name, call in callers.items()}
-            np.testing.assert_allclose(first["now"][1], first["then"][1], rtol=1e-5)
+            np.testing.assert_allclose(first["now"][1], first["then"][1], rtol=1e-5, err_msg=work)
             rivals = {name: partial(_seconds, call, work) for name, call in callers.items()}
-            now, then = timing.medians(rivals, 5 if quick else 15).values()
+            now, then = timing.medians(rivals, 3 if quick else 9).values()
             rows.append(
                 (work, 1000 * now, 1000 * then, then / now, first["then"][0] / first["now"][0])
             )
