@@ -54,6 +54,8 @@ def medians(
     return {name: statistics.median(own[warm_up:]) for name, own in times.items()}
 
 
+# As it was before JAX started: a user's script does not have the flags that the command sets.
+ENVIRONMENT = dict(os.environ)
 # A process starts with the peak memory of the one that made it, so a small one goes between.
 _GO_BETWEEN = """
 import resource, subprocess, sys
@@ -72,7 +74,7 @@ def process(
         text=True,
         cwd=folder,
         # This process may hold a GPU too, so the new one must not claim most of it.
-        env={**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false", **(variables or {})},
+        env={**ENVIRONMENT, "XLA_PYTHON_CLIENT_PREALLOCATE": "false", **(variables or {})},
     )
     if done.returncode:
         raise RuntimeError(done.stderr)

@@ -1,6 +1,5 @@
 """Beside earlier releases: the wait for a first answer, and fits and gradients."""
 
-import os
 import subprocess
 import sys
 import tarfile
@@ -73,7 +72,7 @@ def _caller(home: Path, mako: Path, stack: ExitStack) -> Callable[[str], list[fl
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
-        env=os.environ | variables,
+        env=timing.ENVIRONMENT | variables,
     )
     stack.enter_context(process)
 
