@@ -105,7 +105,7 @@ Type objective_function<Type>::operator()() {
 
   for (int y = 0; y < years; y++) {
     spawning(y) = (numbers.head(ages) * pups).sum();
-    Type spawners = spawning(y) + 0.1;
+    Type spawners = spawning(y);
     recruits(y) = 4 * steepness * r0 * spawners * exp(deviation(y) - sigma_r * sigma_r / 2) /
                   ((1 - steepness) * unfished + (5 * steepness - 1) * spawners);
     numbers(0) = numbers(ages) = recruits(y) / 2;
