@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import peers, timing
+from benchmarks import timing
 from benchmarks.pages import Absent
 from benchmarks.shipped import ROOT
 from benchmarks.speed import calls
+from benchmarks.speed.integrated import MAKO
 
 RELEASE, LAST_RELEASE = "abaaea1", "d58194f"
 SCENARIO = "scenarios/blacktip2018"  # as released, since both must read it
@@ -43,10 +44,10 @@ def first_answer(quick: bool) -> pd.DataFrame:
 
 def fits(quick: bool) -> pd.DataFrame:
     """Each release makes the same calls in a process of its own, and the two take turns."""
-    rows, mako = [], peers.FOLDER / "stock_synthesis" / "mako_natl_1"
+    rows = []
     with _checked_out(LAST_RELEASE) as released, ExitStack() as stack:
-        callers = {"now": _caller(ROOT, mako, stack), "then": _caller(released, mako, stack)}
-        for work in [work for work in calls.WORKS if mako.is_dir() or "mako" not in work]:
+        callers = {"now": _caller(ROOT, stack), "then": _caller(released, stack)}
+        for work in [work for work in calls.WORKS if MAKO.is_dir() or "mako" not in work]:
             first = {name: call(work) for name, call in callers.items()}
             np.testing.assert_allclose(first["now"][1], first["then"][1], rtol=1e-5, err_msg=work)
             rivals = {name: partial(_seconds, call, work) for name, call in callers.items()}
@@ -64,11 +65,11 @@ def fits(quick: bool) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _caller(home: Path, mako: Path, stack: ExitStack) -> Callable[[str], list[float]]:
+def _caller(home: Path, stack: ExitStack) -> Callable[[str], list[float]]:
     """It gives a work's seconds and its objective."""
     variables = {"JAX_ENABLE_COMPILATION_CACHE": "false", "PYTHONPATH": str(home)}
     process = subprocess.Popen(
-        [sys.executable, "-P", calls.__file__, mako],
+        [sys.executable, "-P", calls.__file__, MAKO],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
