@@ -220,6 +220,21 @@ class HasDiscards(ABC):
         """Compiled. The part of the catch of `step` that is not landed."""
 
 
+class HasCurves(ABC):
+    """Its fleets' selectivity curves give the density cliffs, and get moves of their own."""
+
+    @abstractmethod
+    def curve_blocks(
+        self,
+    ) -> tuple[Bool[np.ndarray, "block parameter"], Bool[np.ndarray, "block source"]]:
+        """Each block's estimated parameters, and the sources of data that depend on it."""
+
+    @abstractmethod
+    def frozen(self, p: Values) -> Callable[[Values], Float[Array, "source"]]:
+        """Compiled. Each source's negative log likelihood under other curves, with the population
+        held as it is at `p`."""
+
+
 class HasErrorWithinYear:
     """Its process error comes as the year passes, so none of it can be known at the start."""
 

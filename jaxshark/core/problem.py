@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -16,6 +16,7 @@ from jaxshark.core.equations import (
     By,
     Equations,
     HasConstants,
+    HasCurves,
     HasLeastScale,
     IsCostly,
     Quantities,
@@ -207,6 +208,11 @@ class Problem:
         """The log of the smallest scale at which the stock survives."""
         assert isinstance(self.model, HasLeastScale)
         return jnp.log(self.model.least_scale(self.values(x)))
+
+    def frozen(self, x: Vector) -> Callable[[Vector], Float[Array, "source"]]:
+        assert isinstance(self.model, HasCurves)
+        by_source = self.model.frozen(self.values(x))
+        return lambda moved: by_source(self.values(moved))
 
     def observations(self, x: Vector) -> Mapping[By, Block]:
         return self.model.observations(self.values(x))

@@ -16,6 +16,7 @@ from jaxshark.models.base import Model
 _CODE = {
     "mode": ("by_optimum", "around_optimum:AroundMode"),
     "laplace": ("by_optimum", "around_optimum:AroundMarginalMode"),
+    "posterior": ("draws.by_posterior", "draws.sample:Sample"),
     "sir": ("draws.by_sir", "draws.sample:Sample"),
     "nuts": ("draws.by_nuts", "draws.sample:Sample"),
 }

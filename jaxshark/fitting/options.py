@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from jaxshark.core.equations import HasEulerStates
 from jaxshark.core.priors import Prior
-from jaxshark.data.names import name_key
 from jaxshark.errors import InputError, listed, suggest
 from jaxshark.inference.optimise.search import MAX_STEPS
 from jaxshark.models.base import Model
@@ -54,7 +53,17 @@ class LaplaceOptions(Options):
         return model.with_data(model.data, model.stated_priors | {key: flat[key] for key in closed})
 
 
-class SirOptions(Options):
+class _SamplerOptions(Options):
+    def prepared(self, model: Model) -> Model:
+        return model.for_sampling()
+
+
+class PosteriorOptions(_SamplerOptions):
+    target_ess: Annotated[Whole, Field(ge=400, le=15_000)] = 1000
+    max_gradients: Annotated[Whole, Field(ge=1000, le=10**12)] | None = None
+
+
+class SirOptions(_SamplerOptions):
     importance: Literal["adaptive", "prior", "t"] = "adaptive"
     draws: Annotated[Whole, Field(ge=100, le=MOST_IMPORTANCE_DRAWS)] | None = None
     target_ess: Annotated[Whole, Field(ge=400, le=MOST_IMPORTANCE_DRAWS)] = 10_000
@@ -70,7 +79,7 @@ class SirOptions(Options):
             )
 
 
-class NutsOptions(Options):
+class NutsOptions(_SamplerOptions):
     chains: Annotated[Whole, Field(ge=1, le=1024)] = 4
     warmup: Annotated[Whole, Field(ge=0, le=1_000_000)] = 500
     draws: Annotated[Whole, Field(ge=8, le=1_000_000)] | None = None
@@ -88,18 +97,11 @@ class NutsOptions(Options):
                 )
         return self
 
-    def prepared(self, model: Model) -> Model:
-        if not (needed := model.setup.sampling_priors):
-            return model
-        others = {
-            key: one for key, one in model.stated_priors.items() if name_key(key) not in needed
-        }
-        return model.with_data(model.data, {**others, **needed})
-
 
 METHODS: dict[str, type[Options]] = {
     "mode": ModeOptions,
     "laplace": LaplaceOptions,
+    "posterior": PosteriorOptions,
     "sir": SirOptions,
     "nuts": NutsOptions,
 }
@@ -109,7 +111,7 @@ def _forbid_fine_states(model: Model, method: str) -> None:
     if isinstance(model, HasEulerStates):
         raise InputError(
             f'inference.method: "{method}" cannot fit {model.type_name}, whose many states must be '
-            'integrated out. Use "laplace" or "nuts".'
+            'integrated out. Use "laplace" or "posterior".'
         )
 
 

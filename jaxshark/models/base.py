@@ -263,6 +263,14 @@ class Model:
         other._read(data, self.parameters.priors if priors is None else priors, self._until)
         return other
 
+    def for_sampling(self) -> Self:
+        """The model whose posterior samplers draw from. Its notes say how it differs."""
+        if not (needed := self.setup.sampling_priors):
+            return self
+        stated = self.stated_priors.items()
+        others = {key: prior for key, prior in stated if name_key(key) not in needed}
+        return self.with_data(self.data, {**others, **needed})
+
     def until(self, year: int) -> Self:
         """The same model without the data, parameters and priors of later years."""
         if year not in self.setup.years[1:]:

@@ -26,7 +26,7 @@ class Setup:
         labels: the names along each axis, such as "fleet"; `unused` ones are not reported.
         recorded_catch: each year's total, in the unit of a projected catch, where it is known.
         sampling_inputs: for samplers, if they integrate over what a mode maximises.
-        sampling_priors: those that "nuts" adds, since without them the posterior is improper.
+        sampling_priors: those that samplers add, since without them the posterior is improper.
         closed_forms: what the likelihood estimates by itself, in words, with the number of values.
         stock_measure: what `b` is called in sentences.
         has_reference_points: whether there are `b0`, `bmsy`, `fmsy`, `msy` and `msst`.
@@ -34,7 +34,6 @@ class Setup:
         can_die_out: whether some values within the bounds leave no stock to give the catches.
         quick_draws: whether a draw costs microseconds, and so needs big batches.
         least_scale_over_catch: a prior of the scale below this puts their units in doubt.
-        scale_knee: a scale below which the density depends on its reciprocal, not its logarithm.
         derived: quantities that are not parameters, with the priors that `inputs` has of them.
         normal_pairs: the quantities that `ProjectsPairs.paired_outlook` takes.
         measures: what a projection can follow besides `b`, each with its keys in `HasMeasures`.
@@ -69,7 +68,6 @@ class Setup:
     can_die_out: bool = True
     quick_draws: bool = False
     least_scale_over_catch: float = 1.0
-    scale_knee: float | None = None
     derived: Parameters | None = None
     normal_pairs: tuple[tuple[str, str], ...] = ()
     measures: Mapping[str, Sequence[str]] = field(default_factory=dict)

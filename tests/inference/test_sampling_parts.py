@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from jaxshark.inference.sampling.nuts import Chains
 from scipy import signal, stats
 
 from jaxshark.fitting.draws.by_nuts import review_chains
 from jaxshark.inference.sampling import importance
 from jaxshark.inference.sampling.mixing import mixing_of
-from jaxshark.inference.sampling.nuts import Chains
 from jaxshark.inference.sampling.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
 from jaxshark.inference.sampling.tally import Batch, WeightedSample, resampled
 from jaxshark.inference.sampling.unbounded import Box, Unbounded, Whitening, _narrowed

@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxshark.core.equations import HasEulerStates, HasLeastScale
-from jaxshark.errors import InputError
+from jaxshark.core.equations import HasEulerStates
 from jaxshark.findings import Finding, not_converged
-from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
-from jaxshark.fitting.draws.sample import posterior_and_mode, summarised
+from jaxshark.fitting.draws.marginal_chains import rough_laplace
+from jaxshark.fitting.draws.model_chains import ModelChains, few_divergences, statistics_of
+from jaxshark.fitting.draws.sample import summarised
+from jaxshark.fitting.draws.verdicts import LARGEST_R_HAT, LEAST_ESS
 from jaxshark.fitting.options import NutsOptions
 from jaxshark.fitting.outcome import Findings, Finished
+from jaxshark.inference.sampling.chains import Settings, joined
+from jaxshark.inference.sampling.hamiltonian import Trace
 from jaxshark.inference.sampling.mixing import Mixing, mixing_of
-from jaxshark.inference.sampling.nuts import Chains, Trace, joined
-from jaxshark.inference.sampling.unbounded import around
 from jaxshark.models.base import Model
 from jaxshark.models.with_samples import HasSamples
+from jaxshark.runtime.backend import serial_blas
 from jaxshark.runtime.placement import for_a_lone_fit
 
 
@@ -36,32 +38,17 @@ SHORTENING, MOST_SHORTENINGS = 2.5, 3
 MOST_DRAWS = 16_000
 # Chains are lengthened or redrawn for at most so many gradients, times the number of parameters.
 MOST_WORK = 6e8
-LARGEST_R_HAT, LEAST_ESS, MOST_DIVERGENT_SHARE = 1.01, 400, 0.001
+MOST_DIVERGENT_SHARE = 0.001
 
 
 def run(model: Model, options: NutsOptions) -> Finished:
-    with for_a_lone_fit(len(model.parameters.names)):
-        marginal = MarginalPosterior(model) if isinstance(model, HasEulerStates) else None
-        chains, trace, mixing = sampled(model, options, marginal)
-    x, rough = (trace.x, []) if marginal is None else marginal.completed(trace.x, options.seed)
-    statistics = {
-        "diverging": trace.diverging,
-        "energy": trace.energy,
-        "lp": trace.log_density,
-        "acceptance_rate": trace.acceptance,
-        "n_steps": trace.steps,
-    }
-    tables, (sample, figures, warnings) = summarised(model, x, statistics)
-    faults = review_chains(model.parameters.estimated, trace, mixing)
+    with for_a_lone_fit(len(model.parameters.names)), serial_blas():
+        chains, trace, mixing = sampled(model, options)
+    x, log_correction = chains.completed(trace)
+    tables, (sample, figures, warnings) = summarised(model, x, statistics_of(trace))
+    faults = review_chains(chains.names, trace, mixing)
     if (divergences := int(trace.diverging.sum())) and not faults:
-        warnings.append(
-            Finding(
-                "few_divergences",
-                f"{divergences} of the {trace.diverging.size:,} draws diverged. So few do not "
-                "move a mean, but the sample may be thin in some far corner of the posterior.",
-                level="note",
-            )
-        )
+        warnings.append(few_divergences(trace))
     own = {
         "converged": not faults,
         "chains": options.chains,
@@ -72,34 +59,22 @@ def run(model: Model, options: NutsOptions) -> Finished:
         "divergences": divergences,
         "step_size": chains.step_size,
         "mean_steps": float(trace.steps.mean()),
-        "at_max_tree_depth": int((trace.steps >= 2**chains.max_tree_depth - 1).sum()),
+        "at_max_tree_depth": int((trace.steps >= 2**chains.settings.max_tree_depth - 1).sum()),
     }
-    by_parameter = {
-        name: dict(zip(Mixing._fields, map(float, row), strict=True))
-        for name, row in zip(model.parameters.estimated, np.transpose(mixing), strict=True)
-    }
-    figures = own | figures | {"mixing": by_parameter}
-    return Finished(tables, Findings(sample, figures, [*faults, *rough, *warnings]))
+    figures = own | figures | {"mixing": mixing.by_name(chains.names)}
+    warnings = [*faults, *rough_laplace(log_correction), *warnings]
+    return Finished(tables, Findings(sample, figures, warnings))
 
 
-def sampled(
-    model: Model, options: NutsOptions, marginal: MarginalPosterior | None = None
-) -> tuple[Chains, Trace, Mixing]:
+def sampled(model: Model, options: NutsOptions) -> tuple[ModelChains, Trace, Mixing]:
     """Warm up, and sample. What the options leave open is raised until the sample is sound."""
-    if not model.parameters.estimated:
-        raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
-    knee = None if model.setup.scale_knee is None else np.log(model.setup.scale_knee)
-    special = knee is not None or isinstance(model, HasLeastScale)
-    posterior, mode = (marginal.density, marginal.mode) if marginal else posterior_and_mode(model)
-    on_log = (model.parameters.fixed_effects() if marginal else model.parameters).space.on_log
-    target, frame = around(posterior, mode, on_log, model.scale_position if special else None, knee)
-    rng = np.random.default_rng(options.seed)
     defaults = WITH_COMPOSITIONS if isinstance(model, HasSamples) else Defaults()
     depth = options.max_tree_depth or defaults.max_tree_depth
-    chains = Chains(target, frame, rng, options.chains, depth)
+    settings = Settings(options.chains, depth, no_u_turn=True)
+    chains = ModelChains(model, settings, np.random.default_rng(options.seed))
     chains.warm_up(options.warmup, options.target_accept or defaults.target_accept)
     # A step under Laplace's approximation goes over all the states several times.
-    size = (defaults.cost if marginal is None else 3) * len(model.parameters.names)
+    size = (3 if isinstance(model, HasEulerStates) else defaults.cost) * len(model.parameters.names)
     shortenings = MOST_SHORTENINGS if options.target_accept is None else 0
     trace = chains.sample(options.draws or defaults.first_draws)
     while True:

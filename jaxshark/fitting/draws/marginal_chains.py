@@ -6,6 +6,7 @@ and their importance weights say how far the approximation is from the true dens
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,25 +14,58 @@ import numpy as np
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
-from jaxshark.fitting.draws.joint_draws import with_states
 from jaxshark.fitting.searches import search_all
-from jaxshark.inference.laplace.density import MarginalDensity
+from jaxshark.inference.laplace.density import JointDraw, MarginalDensity
 from jaxshark.inference.optimise.search import Effort
 from jaxshark.inference.sampling.pareto import LARGEST_PARETO_K, pareto_smoothed
 from jaxshark.models.base import Model, problem_of
-from jaxshark.runtime.backend import compiled
+from jaxshark.runtime import devices
+from jaxshark.runtime.backend import compiled, jax
+from jaxshark.runtime.keys import key_of, seeds_from
+from jaxshark.runtime.threads import side_by_side
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Array, Float, UInt32
 
     from jaxshark.core.space import Vector
 
+AT_ONCE = 128
 LEAST_EFFICIENCY = 0.2
 
 
 @compiled
 def _density(problem: Problem, x: Vector) -> MarginalDensity:
     return MarginalDensity.around(problem, x)
+
+
+@compiled
+def _draws(
+    problem: Problem,
+    best: Vector,
+    fixed: Float[np.ndarray, "draw fixed"],
+    seeds: UInt32[np.ndarray, "draw 2"],
+) -> JointDraw:
+    density = MarginalDensity.around(problem, best)
+
+    def draw(own: tuple[Float[Array, "fixed"], UInt32[Array, "2"]]) -> JointDraw:
+        return density.draw(own[0], key_of(own[1]))
+
+    return jax.lax.map(draw, (fixed, seeds))
+
+
+def with_states(
+    model: Model, best: Vector, fixed: Float[np.ndarray, "draw fixed"], rng: np.random.Generator
+) -> JointDraw:
+    """NumPy's arrays, with the draws along their first axis."""
+    problem, count = problem_of(model, sampling=True), -(-len(fixed) // AT_ONCE)
+    chunks = np.resize(fixed, (count, AT_ONCE, fixed.shape[1]))
+
+    def work(chunk: np.ndarray, seeds: np.ndarray) -> JointDraw:
+        return jax.device_get(_draws(problem, best, chunk, seeds))
+
+    first, *rest = (partial(work, chunk, seeds_from(rng, AT_ONCE)) for chunk in chunks)
+    parts = [first(), *side_by_side(rest, len(devices.for_lone_fits()))]
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[: len(fixed)], *parts)
 
 
 class MarginalPosterior:
@@ -47,21 +81,23 @@ class MarginalPosterior:
         self.density, self.mode = _density(problem, searched.x), searched.mode
 
     def completed(
-        self, fixed: Float[np.ndarray, "chain draw fixed"], seed: int
-    ) -> tuple[Float[np.ndarray, "chain draw parameter"], list[Finding]]:
-        """The draws with their states, and any warning."""
-        rng = np.random.default_rng(seed).spawn(1)[0]
+        self, fixed: Float[np.ndarray, "chain draw fixed"], rng: np.random.Generator
+    ) -> tuple[Float[np.ndarray, "chain draw parameter"], Float[np.ndarray, "chain draw"]]:
+        """The draws with their states, and their log importance weights."""
         drawn = with_states(self._model, self._best, fixed.reshape(-1, fixed.shape[-1]), rng)
-        _, pareto_k, effective = pareto_smoothed(np.nan_to_num(drawn.log_correction, nan=-np.inf))
-        warnings = []
-        if not (pareto_k <= LARGEST_PARETO_K and effective >= LEAST_EFFICIENCY * len(drawn.x)):
-            warnings.append(
-                Finding(
-                    "rough_laplace",
-                    "The chains integrate the states out by Laplace's approximation, which is "
-                    f"rough here: against the true density Pareto k is {pareto_k:.2f}, and "
-                    f"{effective:,.0f} of {len(drawn.x):,} draws count.",
-                    "Take the tails of the posterior with care.",
-                )
-            )
-        return np.reshape(drawn.x, (*fixed.shape[:2], -1)), warnings
+        shape = fixed.shape[:2]
+        return np.reshape(drawn.x, (*shape, -1)), np.reshape(drawn.log_correction, shape)
+
+
+def rough_laplace(log_correction: Float[np.ndarray, "chain draw"]) -> list[Finding]:
+    if not log_correction.any():
+        return []
+    _, pareto_k, effective = pareto_smoothed(np.nan_to_num(log_correction.ravel(), nan=-np.inf))
+    if pareto_k <= LARGEST_PARETO_K and effective >= LEAST_EFFICIENCY * log_correction.size:
+        return []
+    sentence = (
+        "The chains integrate the states out by Laplace's approximation, which is rough here: "
+        f"against the true density Pareto k is {pareto_k:.2f}, and {effective:,.0f} of "
+        f"{log_correction.size:,} draws count."
+    )
+    return [Finding("rough_laplace", sentence, "Take the tails of the posterior with care.")]

@@ -81,11 +81,17 @@ def posterior_and_mode(model: Model) -> tuple[Problem, Mode]:
 
 @np.errstate(all="ignore")  # a quantity without limit has no mean, and is shown so
 def summarised(
-    model: Model, x: Float[np.ndarray, "chain draw parameter"], statistics: dict[str, np.ndarray]
+    model: Model,
+    x: Float[np.ndarray, "chain draw parameter"],
+    statistics: dict[str, np.ndarray],
+    known: tuple[Rows, Float[np.ndarray, "row draw"]] | None = None,
 ) -> tuple[Tables, Findings]:
-    """The tables, the sample, and the figures and warnings that any sample has."""
-    tabled = _thinned(x.reshape(-1, x.shape[-1]))
-    rows, values = values_at_draws(model, tabled)
+    """The tables, the sample, and the figures and warnings that any sample has.
+
+    `known` is `values_at_draws` of them all, which this overwrites.
+    """
+    tabled = x.reshape(-1, x.shape[-1])
+    rows, values = known or values_at_draws(model, tabled := _thinned(tabled))
     now: dict[str, np.ndarray] = {rows.quantity[at]: values[at] for at in rows.in_summary}
     headlines = {name: now[name].copy() for name in HEADLINES if name in now} or {
         "b": now["b"].copy()

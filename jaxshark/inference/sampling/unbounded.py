@@ -54,29 +54,20 @@ class Box(NamedTuple):
 class Unbounded(eqx.Module):
     """Calling it gives the negative log density of the unbounded coordinates.
 
-    `objective` is a callable pytree. One coordinate, `scale`, may be treated in one of two ways:
-
-    - With a `knee`, it is a logarithm whose effect grows as exp(-x) below the knee. There it is
-      measured by that reciprocal, so that one step size suits it on both sides.
-    - With none, `objective.least(x)` is a lower limit that depends on the other coordinates, and
-      below which the density is zero. It is measured from that, so no path runs into the wall.
+    `objective` is a callable pytree. Given a `scale`, `objective.least(x)` is a lower limit of that
+    coordinate which depends on the others, and below which the density is zero. It is measured from
+    there, so no path runs into the wall.
     """
 
     objective: Any
     box: Box
     scale: int | None = eqx.field(static=True, default=None)
-    knee: Float[Array, ""] | float | None = None
 
     def bounded(self, u: Vector) -> tuple[Vector, Float[Array, ""]]:
         """The point within the bounds, and the log of the Jacobian."""
         x, log_slope = self.box.constrain(u)
         if (at := self.scale) is None:
             return x, log_slope.sum()
-        if self.knee is not None:
-            reciprocal, fall = softplus(-x[at])
-            return x.at[at].set(self.knee - jnp.log(reciprocal)), log_slope.sum() + jnp.log(
-                fall / reciprocal
-            )
         wall, (_, upper, softness) = self.wall(x), self.box
         above, log_rise = _constrained(u[at], 0.0, upper[at] - wall, softness[at])
         return x.at[at].set(wall + above), log_slope.at[at].set(log_rise).sum()
@@ -105,6 +96,13 @@ def _constrained(
 
 
 @compiled
+def bounded_points(
+    target: Unbounded, u: Float[Numeric, "draw parameter"]
+) -> Float[Array, "draw parameter"]:
+    return jax.vmap(target.bounded)(jnp.asarray(u))[0]
+
+
+@compiled
 def _wall_and_slopes(
     target: Unbounded, x: Float[Numeric, "parameter"]
 ) -> tuple[Float[Array, ""], Vector]:
@@ -117,7 +115,6 @@ def around(
     mode: Mode,
     on_log: Bool[Numeric, "parameter"],
     scale: int | None = None,
-    knee: float | None = None,
 ) -> tuple[Unbounded, Whitening]:
     """Coordinates that suit the curvature at the mode, and the normal approximation in them."""
     free = mode.free
@@ -128,13 +125,7 @@ def around(
     lower, upper = np.maximum(mode.lower, -FAR), np.minimum(mode.upper, FAR)
     spread = _narrowed(spread, upper - lower, ~np.asarray(on_log) & (lower > -FAR) & (upper < FAR))
     centre = mode.x.copy()
-    if scale is not None and knee is not None:
-        reciprocals = np.exp(
-            np.minimum(knee - np.array([centre, lower, upper])[:, scale], np.log(FAR))
-        )
-        centre[scale], lower[scale], upper[scale] = -reciprocals - np.log(-np.expm1(-reciprocals))
-        spread[scale] *= reciprocals[0] / -np.expm1(-reciprocals[0])
-    elif scale is not None:
+    if scale is not None:
         target = Unbounded(objective, Box(lower, upper, np.ones(len(free))), scale)
         wall, slopes = map(np.asarray, _wall_and_slopes(target, mode.x))
         centre[scale] -= wall
@@ -145,7 +136,7 @@ def around(
     if free.any():
         root[np.ix_(free, free)] = np.transpose(np.linalg.qr(spread[free].T, mode="r"))
     box = jax.device_put(Box(lower, upper, softness))
-    return Unbounded(objective, box, scale, knee), Whitening(centre, root)
+    return Unbounded(objective, box, scale), Whitening(centre, root)
 
 
 def _narrowed(

@@ -54,8 +54,6 @@ class StateSpaceModel(BiomassModel):
             inputs=inputs._replace(fixed_process_variance=fixed),
             sampling_inputs=sampled._replace(fixed_process_variance=fixed),
             parameters=[*setup.parameters, *process],
-            # About where catches start to move the stock by more than process error does.
-            scale_knee=5 * float(np.linalg.norm(inputs.removals.recorded)),
         )
 
     @property

@@ -12,6 +12,7 @@ from jaxshark.core.equations import (
     By,
     HasConstants,
     HasCostlyHessian,
+    HasCurves,
     HasDiscards,
     HasLengths,
     Outlook,
@@ -26,12 +27,14 @@ from jaxshark.errors import listed
 from jaxshark.findings import Finding
 from jaxshark.models.base import Model
 from jaxshark.models.integrated import future
+from jaxshark.models.integrated.curve_blocks import curve_blocks
 from jaxshark.models.integrated.future import January, Stock, Survey
 from jaxshark.models.integrated.inputs import IntegratedInputs
 from jaxshark.models.integrated.observed.sampler import Sampler
 from jaxshark.models.integrated.penalties import initial_regime_penalty
 from jaxshark.models.integrated.population import Population, population
 from jaxshark.models.integrated.quirks import catch_residual
+from jaxshark.models.integrated.selection import Selection
 from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.integrated.setup import prepare
 from jaxshark.models.integrated.structure import IntegratedStructure
@@ -47,10 +50,23 @@ if TYPE_CHECKING:
 
 _R0_OVER_CATCH = np.arange(-6.0, 7.0)  # on the log scale: the candidates for a start
 _CATCH_TOLERANCE = 0.01
+FULL_BIAS_ADJUSTMENT = Finding(
+    "full_bias_adjustment",
+    "For sampling, the bias adjustment of recruitment is 1 in every year, as in Stock Synthesis.",
+    "model.recruitment.deviations.samplers_keep_ramp keeps the ramp, which suits only a mode.",
+    level="note",
+)
 
 
 class Integrated(
-    Model, StepsManyDraws, HasConstants, HasCostlyHessian, HasDiscards, HasLengths, HasSamples
+    Model,
+    StepsManyDraws,
+    HasConstants,
+    HasCostlyHessian,
+    HasCurves,
+    HasDiscards,
+    HasLengths,
+    HasSamples,
 ):
     """An age-structured model with growth, in the manner of Stock Synthesis.
 
@@ -113,6 +129,19 @@ class Integrated(
             settings["fleets"][name][kind]["sample_size_multiplier"] = multiplier
         other.settings = IntegratedSettings.parse(settings, "model")
         return other.with_data(self.data)
+
+    def for_sampling(self) -> Self:
+        if (
+            not self.setup.integration_notes
+            or self.settings.recruitment.deviations.samplers_keep_ramp
+        ):
+            return self
+        settings, other = self.settings.plain(), copy.copy(self)
+        settings["recruitment"]["deviations"] |= {"bias_ramp": None, "most_bias_adjustment": 1.0}
+        other.settings = IntegratedSettings.parse(settings, "model")
+        other = other.with_data(self.data, self.stated_priors)
+        other.notes = (*other.notes, FULL_BIAS_ADJUSTMENT)
+        return other
 
     def __repr__(self) -> str:
         """With what reading the data found, such as whether a folder's objective matches."""
@@ -186,7 +215,10 @@ class Integrated(
 
     def negative_log_likelihood(self, p: Values) -> Quantities:
         """With the penalties that need the population, so that it is worked out only once."""
-        inputs, past = self.inputs, self.population(p)
+        return self._likelihood_of(self.population(p))
+
+    def _likelihood_of(self, past: Population) -> Quantities:
+        inputs = self.inputs
         fishing, index, sampler = inputs.population.fishing, inputs.indices, self._sampler(past)
         catch = catch_residual(fishing.catch, past.caught(past.per_fish.landed).T)
         initial = catch_residual(fishing.initial_catch, past.initial_catch)
@@ -205,6 +237,25 @@ class Integrated(
             terms[By(kind, "source")] = jnp.where(fleet[None] == sources, each[None], 0.0).sum(1)
         terms["initial_regime"] = initial_regime_penalty(inputs.population, past)
         return terms | ({"f_ballpark": inputs.ballpark.penalty(past)} if inputs.ballpark else {})
+
+    def curve_blocks(self) -> tuple[np.ndarray, np.ndarray]:
+        of_gears, fleets = self.structure.of_gears, self.settings.fleets
+        return curve_blocks(self.parameters, of_gears, fleets, self.setup.labels)
+
+    def frozen(self, p: Values) -> Callable[[Values], Float[Array, "source"]]:
+        inputs, past = self.inputs.population, self.population(p)
+
+        def by_source(moved: Values) -> Float[Array, "source"]:
+            vector = inputs.lookup.vector(moved, self.structure.parameters)
+            selection = Selection.of(inputs.gears, vector)
+            terms = self._likelihood_of(past._replace(vector=vector, selection=selection))
+            of_samples = sum(
+                (terms[By(kind, "source")] for kind in self.inputs.samples),
+                start=jnp.zeros(len(self.inputs.shown_gears)),
+            )
+            return jnp.concatenate([of_samples, terms[By("index", "series")]])
+
+        return by_source
 
     def process_penalty(self, p: Values) -> Quantities:
         inputs, lookup = self.inputs, self.inputs.population.lookup

@@ -116,6 +116,7 @@ class Deviations(Settings):
     sum_to_zero: bool = False
     bias_ramp: tuple[Number, Number, Number, Number] | None = None
     most_bias_adjustment: Annotated[Number, Field(ge=0)] = 1.0
+    samplers_keep_ramp: bool = False
     weight: NonNegative = 1.0
     late_weight: NonNegative = 1.0
     # Stock Synthesis may count a log(sigma_r) for each year of its forecast.

@@ -233,6 +233,7 @@ def _structure(catalogue: Catalogue, keys: KeyTimes, resolved: Parameters) -> In
     return IntegratedStructure(
         parameters=tuple(table.declared),
         of_growth=tuple(sorted(table.of_growth)),
+        of_gears=tuple(sorted(table.of_gears)),
         growth=settings.growth,
         growth_is_fixed=not estimated & table.of_growth,
         start_is_stated=r0.start is not None or r0.fixed is not None,

@@ -19,6 +19,7 @@ class KeyTimes(NamedTuple):
 class IntegratedStructure(NamedTuple):
     parameters: tuple[str, ...]  # in the order of the vector
     of_growth: tuple[str, ...]  # those from which lengths and weights at age follow
+    of_gears: tuple[str, ...]  # those of selectivity, retention and the weights of samples
     growth: Growth
     growth_is_fixed: bool
     start_is_stated: bool  # of log_r0

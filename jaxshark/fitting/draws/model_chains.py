@@ -1,0 +1,116 @@
+"""Chains for a model, in coordinates that follow from what it declares."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxshark.core.equations import HasCostlyHessian, HasCurves, HasEulerStates, HasLeastScale
+from jaxshark.core.problem import Problem
+from jaxshark.errors import InputError
+from jaxshark.findings import Finding
+from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
+from jaxshark.fitting.draws.sample import posterior_and_mode
+from jaxshark.inference.optimise.kernels import value_and_gradient, with_hessian
+from jaxshark.inference.sampling.block_moves import Blocks
+from jaxshark.inference.sampling.chains import Chains, Settings
+from jaxshark.inference.sampling.hamiltonian import Trace
+from jaxshark.inference.sampling.transport_fit import Hierarchy
+from jaxshark.inference.sampling.unbounded import Unbounded, around, bounded_points
+from jaxshark.models.base import Model
+from jaxshark.runtime.backend import jax
+from jaxshark.runtime.host import each
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+
+MOST_SPREADS = 3  # each costs a product with a matrix in every step
+SPREAD_STEP, PROBE = 0.05, 1e-5  # of its logarithm; and of each other parameter's softness
+
+
+class ModelChains(Chains):
+    """States on an Euler grid are integrated out, and `completed` gives each draw its own."""
+
+    def __init__(self, model: Model, settings: Settings, rng: np.random.Generator) -> None:
+        if not model.parameters.estimated:
+            raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
+        self._marginal = marginal = (
+            MarginalPosterior(model) if isinstance(model, HasEulerStates) else None
+        )
+        density, mode = (marginal.density, marginal.mode) if marginal else posterior_and_mode(model)
+        parameters = model.parameters.fixed_effects() if marginal else model.parameters
+        scale = None
+        if model.scale_position is not None:
+            scale = parameters.names.index(str(model.scale_parameter))
+        wall = scale if isinstance(model, HasLeastScale) else None
+        target, normal = around(jax.device_put(density), mode, parameters.space.on_log, wall)
+        spreads = [
+            at
+            for at in np.flatnonzero(mode.free).tolist()
+            if parameters.elements[at].parameter.spreads_a_process and not marginal
+        ]
+        hierarchy = Hierarchy(
+            scale, tuple(spreads[:MOST_SPREADS]), partial(_precision_slope, target)
+        )
+        blocks = None
+        if isinstance(model, HasCurves) and len((declared := model.curve_blocks())[0]):
+            blocks = Blocks(*(1.0 * membership for membership in declared))
+        super().__init__(target, normal, hierarchy, blocks, settings, rng)
+        self.names = np.array(parameters.names)[self.free].tolist()
+
+    def completed(
+        self, trace: Trace
+    ) -> tuple[Float[np.ndarray, "chain draw parameter"], Float[np.ndarray, "chain draw"]]:
+        """The draws of all the parameters, and the log of each one's true density over that which
+        the chains follow."""
+        if self._marginal is None:
+            return trace.x, np.zeros(trace.x.shape[:2])
+        return self._marginal.completed(trace.x, self._rng)
+
+
+def statistics_of(trace: Trace) -> dict[str, np.ndarray]:
+    """By ArviZ's names."""
+    return {
+        "diverging": trace.diverging,
+        "energy": trace.energy,
+        "lp": trace.log_density,
+        "acceptance_rate": trace.acceptance,
+        "n_steps": trace.steps,
+    }
+
+
+def few_divergences(trace: Trace) -> Finding:
+    return Finding(
+        "few_divergences",
+        f"{trace.diverging.sum():,} of the {trace.diverging.size:,} draws diverged. So few do not "
+        "move a mean, but the sample may be thin in some far corner of the posterior.",
+        level="note",
+    )
+
+
+def _precision_slope(
+    target: Unbounded, u: Float[np.ndarray, "parameter"], spread: int
+) -> tuple[Float[np.ndarray, "parameter parameter"], float]:
+    problem: Problem = target.objective
+    lower, upper, softness = map(np.asarray, target.box)
+    nudge = PROBE * softness
+    x, nudged = np.asarray(bounded_points(target, np.array([u, u + nudge])))
+    unit = 1.0 if np.asarray(problem.space.on_log)[spread] else max(abs(x[spread]), 1e-6)
+    step = SPREAD_STEP * unit * (np.arange(len(x)) == spread)
+    free = lower < upper
+
+    def hessian(x: Float[np.ndarray, "parameter"]) -> Float[np.ndarray, "parameter parameter"]:
+        if problem.is_costly and not isinstance(problem.model, HasCostlyHessian):
+            return np.asarray(with_hessian(problem, x, free)[2])  # its search has compiled this
+        points = np.vstack([x, x + np.diag(nudge)[free]])
+        first, *others = each(lambda point: value_and_gradient(problem, point)[1], points)
+        rows = np.zeros((len(x), len(x)))
+        rows[free] = (np.array(others) - first) / nudge[free, None]
+        return (rows + rows.T) / 2
+
+    with np.errstate(invalid="ignore"):  # where the stock dies out
+        change = (hessian(x + step) - hessian(x - step)) / (2 * step[spread])
+    slope = (nudged - x) / nudge
+    return change * np.outer(slope, slope), 1 / unit
