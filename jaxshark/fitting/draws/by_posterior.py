@@ -86,25 +86,23 @@ class _Run:
         self._announce("warming up", warmup)
         chains.warm_up(warmup, TARGET_ACCEPT)
         rows, verdicts = self._extended(FIRST_DRAWS // count, "sampling")
-        restarts, thinning = MOST_RESTARTS, 1
+        fitted_to, restarts, thinning = warmup // 2, MOST_RESTARTS, 1
         while verdicts.shortfall > 1 and chains.work < self.limit:
-            trace = joined(self.traces)
-            draws, sampled = trace.x.shape[1], trace.acceptance.size
-            poor = verdicts.least_ess < LEAST_EFFICIENCY * sampled
-            if (
-                restarts
-                and poor
-                and chains.work < self.limit / 3
-                and sampled > 1.5 * warmup * count
-            ):
-                restarts, warmup = restarts - 1, draws
+            latest, draws = self.traces[-1], sum(part.shape[1] for part in self.x)
+            poor = verdicts.least_ess < LEAST_EFFICIENCY * draws * count
+            # Each refit takes more draws than the last, so the adaptation dies away.
+            if refits := thinning == 1 and latest.x.shape[1] > 1.3 * fitted_to:
+                chains.lengthen(latest)
+                chains.refit(latest)
+                fitted_to = latest.x.shape[1]
+            if refits and poor and restarts and chains.work < self.limit / 3:
+                restarts -= 1
                 self._announce("warming up again", draws // 8)
-                chains.refit(trace)
                 chains.settle(draws // 8, TARGET_ACCEPT)
                 self._forget()
-                rows, verdicts = self._extended(draws // 2, "sampling")
+                rows, verdicts = self._extended(3 * fitted_to // 2, "sampling")
                 continue
-            more = math.ceil(draws * np.clip(1.05 * verdicts.shortfall - 1, 0.25, 2.0))
+            more = math.ceil(draws * np.clip(verdicts.shortfall - 1, 0.2, 1.5))
             if (draws + more) * count > MOST_TABLED_DRAWS:
                 thinning *= 2
                 self._thin()

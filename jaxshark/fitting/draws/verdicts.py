@@ -24,7 +24,7 @@ LARGEST_R_HAT, LEAST_ESS = 1.01, 400
 # Chains that disagree so much on any parameter cannot be trusted on the status either.
 GROSS_R_HAT = 1.1
 # The P* catch is near this quantile of the overfishing limit, or of MSY.
-P_STAR, CATCH_ERROR = 0.3, 0.02
+P_STAR, CATCH_ERROR = 0.3, 0.022
 # A trajectory that diverges is rejected, which biases nothing unless it keeps chains from a region.
 MANY_DIVERGENCES, TOO_MANY_DIVERGENCES = 0.02, 0.2
 

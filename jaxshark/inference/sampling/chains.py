@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
 # Of the warm-up. The transport map is refitted after each window but the last.
-WINDOWS = (0.05, 0.1, 0.2, 0.5, 0.15)
+WINDOWS = (0.04, 0.06, 0.1, 0.2, 0.45, 0.15)
+EARLY_WINDOWS, EARLY_DEPTH = 4, 4  # short trajectories serve while the map is poor
 # A quarter of a normal density's period, and a little more; and the longest that is ever taken.
-DURATION, LONGEST_DURATION = 1.8, 12.0
+DURATION, LONGEST_DURATION = 1.8, 6.0
+FAIR_CORRELATION = 0.5
 FIRST_SWEEPS, LEAST_SWEEPS = 96, 24
 DRAWS_A_CALL_WITH_BLOCKS = 16  # a call cannot be interrupted
 # In gradients: a sweep of moves over the blocks, and a value of the whole density.
@@ -105,15 +107,18 @@ class Chains:
         return self.free & (self.transport.by_parameter(self.transport.moving[None])[0] == 0)
 
     def warm_up(self, draws: int, target_accept: float) -> None:
-        for share in WINDOWS[:-1]:
+        settings = self.settings
+        early = settings._replace(max_tree_depth=min(settings.max_tree_depth, EARLY_DEPTH))
+        for window, share in enumerate(WINDOWS[:-1]):
+            self.settings = early if window < EARLY_WINDOWS else settings
             if length := round(share * draws):
                 self.refit(self.sample(length, min(target_accept, 0.85)))
         self.settle(round(WINDOWS[-1] * draws), target_accept)
 
     def settle(self, draws: int, target_accept: float) -> None:
-        """Tune the step and the trajectories to the present coordinates."""
+        """Tune the step to the present coordinates."""
         if draws:
-            self._lengthen(self.sample(draws, target_accept))
+            self.sample(draws, target_accept)
 
     def sample(self, draws: int, target_accept: float | None = None, thinning: int = 1) -> Trace:
         """Go on for this many draws. Given `target_accept`, the step size adapts to it."""
@@ -164,7 +169,6 @@ class Chains:
         )
         if not np.isfinite(gradient).all() or len(white) < 2:
             return
-        self._lengthen(trace)
         held = self.held
         if self.moves is not None and len(white) >= LEAST_DRAWS_TO_JUDGE:
             of_rest = old.conditional.coloured_gradient(
@@ -182,13 +186,13 @@ class Chains:
         self.transport = refitted(old, white, gradient, self._hierarchy, moving)
         self.position = self.transport.inverse(old.forward(self.position)[0])
 
-    def _lengthen(self, trace: Trace) -> None:
-        """Toward the duration that leaves the slowest parameter uncorrelated with where it was. In a
-        normal density, that correlation is the cosine of the duration over the sd."""
+    def lengthen(self, trace: Trace) -> None:
+        """Toward the duration that leaves the slowest parameter little correlated with where it was.
+        In a normal density, that correlation is the cosine of the duration over the sd."""
         moving, accepted = self.free & ~self._in_a_block, trace.acceptance.mean()
         if moving.any() and accepted > 0.3 and trace.x.shape[1] > 8:
             correlation = (_highest_autocorrelation(trace.x[..., moving]) - 1) / accepted + 1
-            wanted = self.duration * (np.pi / 2) / np.arccos(np.clip(correlation, -0.5, 0.7))
+            wanted = self.duration * np.arccos(FAIR_CORRELATION) / np.arccos(np.clip(correlation, 0, 0.8))
             longest = LONGEST_DURATION / (3 if self.held.any() else 1)
             self.duration = float(np.clip(wanted, DURATION, longest))
 

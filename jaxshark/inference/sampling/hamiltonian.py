@@ -33,6 +33,8 @@ DEEPEST_TREE = 12
 DIVERGENCE = 1000.0  # a rise in energy, as NumPyro and Stan have it
 # So often, a trajectory takes steps that are so much shorter. They reach into narrow corners.
 CAREFUL_SHARE, CAREFUL_STEP = 0.1, 0.35
+# The leads decide the advice, and have the heaviest tails. The many others limit the step anyway.
+LEAD_SPEED = 1.3
 
 _kinetic = hmc_util.euclidean_kinetic_energy
 
@@ -99,7 +101,9 @@ class _Dynamics:
     """A state may be `stale`: its energy and gradient are then not yet those of its position."""
 
     def __init__(self, target: Unbounded, transport: Transport, orders: Orders) -> None:
-        self.transport, self.orders, self.mass = transport, orders, jnp.asarray(transport.moving)
+        self.transport, self.orders = transport, orders
+        self.speed = np.where(np.arange(len(transport.moving)) < transport.leads, LEAD_SPEED, 1.0)
+        self.mass = jnp.asarray(transport.moving) * self.speed**2  # its inverse
 
         def potential(white: Vector) -> Scalar:
             u, log_jacobian = self.unbounded(white)
@@ -110,6 +114,9 @@ class _Dynamics:
     def unbounded(self, white: Vector) -> tuple[Vector, Scalar]:
         points, log_jacobian = self.transport.forward(white[None])
         return self.transport.by_parameter(points)[0], log_jacobian[0]
+
+    def momentum(self, key: Array) -> Vector:
+        return self.transport.moving * jax.random.normal(key, self.speed.shape) / self.speed
 
     def energy(self, state: State) -> Scalar:
         return state.potential_energy + _kinetic(self.mass, state.r)
@@ -191,7 +198,7 @@ def advance(
         def draw(at: int, carried: PyTree) -> PyTree:
             state, stale, key, tuning, trace = carried
             key, for_momentum, for_transition, for_blocks = jax.random.split(key, 4)
-            state = state._replace(r=dynamics.mass * jax.random.normal(for_momentum, state.z.shape))
+            state = state._replace(r=dynamics.momentum(for_momentum))
             state, *figures = transition(state, stale, tuning.step_size, for_transition)
             energy, acceptance, diverging, steps = figures
             ends = jnp.logical_and(orders.is_last, at == orders.draws - 1).astype(int)

@@ -2,7 +2,7 @@
 
 A few leading coordinates, such as a stock's size and the spread of its deviations, each go through
 a monotone spline. The rest are normal given those, with a mean that follows their ridges and a
-covariance that follows their funnels. Arrays have draws on the first axis, and are NumPy's or JAX's.
+covariance that follows their funnels. Arrays are NumPy's or JAX's, with draws on the first axis.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     Rest: TypeAlias = Float[Any, "draw rest"]
     Points: TypeAlias = Float[Any, "draw coordinate"]
 
-KNOTS, KNOT_WIDTH = np.array([-1.5, -0.5, 0.5, 1.5]), 0.35  # in normal scores
+KNOTS, KNOT_WIDTH = np.array([-2.0, -1.2, -0.4, 0.4, 1.2, 2.0]), 0.3  # in normal scores
 _SCORES = np.linspace(-12, 12, 2401)
 
 

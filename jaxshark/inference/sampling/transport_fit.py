@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 ROUNDED_UP_TO = 16
 DRAWS_FOR_ONE = 3  # a warm-up's draws are taken to be worth so much less than independent ones
-RIDGE = 1e-4
+RIDGE = 1e-5
 
 
 class Hierarchy(NamedTuple):
@@ -137,7 +137,7 @@ def _marginals(old: Marginals, u: Leads) -> Marginals:
     targets = np.vstack([np.sort(u, axis=0), np.zeros((len(bends), k))])
     slopes = np.linalg.lstsq(np.vstack([design, bends]), targets)[0][1:].T
     sd = np.maximum(u.std(axis=0), old.slopes.mean(axis=1) / 10)  # the chains may not have moved
-    slopes = np.maximum(slopes, sd[:, None] / 4)
+    slopes = np.maximum(slopes, sd[:, None] / 6)
     values = old.offsets(u) + old.origin
     marginals = old._replace(
         centre=u.mean(axis=0) - slopes @ basis.mean(axis=0),
@@ -165,12 +165,15 @@ class _Regression:
         self._freedom = (self._on_curved * self._curved.T).sum()
 
     def coefficients(self, values: Rest, shrunk: bool = False) -> Float[np.ndarray, "feature rest"]:
-        """Where `shrunk`, a bend counts only as far as it exceeds its noise (James and Stein)."""
+        """Where `shrunk`, each direction of bend counts only as far as it exceeds the noise."""
         linear, curved = self._on_linear @ values, self._on_curved @ values
-        if shrunk:
+        if shrunk and curved.size:
             bend = self._curved @ curved
-            noise = (values - self._linear @ linear - bend).var(axis=0) * self._freedom
-            curved *= np.maximum(1 - DRAWS_FOR_ONE * noise / ((bend**2).sum(axis=0) + 1e-300), 0.0)
+            sd = (values - self._linear @ linear - bend).std(axis=0) + 1e-12
+            _, sizes, axes = np.linalg.svd(np.linalg.qr(self._curved, mode="r") @ curved / sd, False)
+            noise = np.sqrt(values.shape[1]) + np.sqrt(self._freedom)  # its highest singular value
+            kept = np.maximum(1 - DRAWS_FOR_ONE * (noise / (sizes + 1e-100)) ** 2, 0.0)
+            curved = (curved / sd) @ (axes.T * kept) @ axes * sd
         return np.vstack([linear - self._overlap @ curved, curved])
 
 
