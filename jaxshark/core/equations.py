@@ -224,10 +224,8 @@ class HasCurves(ABC):
     """Its fleets' selectivity curves give the density cliffs, and get moves of their own."""
 
     @abstractmethod
-    def curve_blocks(
-        self,
-    ) -> tuple[Bool[np.ndarray, "block parameter"], Bool[np.ndarray, "block source"]]:
-        """Each block's estimated parameters, and the sources of data that depend on it."""
+    def curve_blocks(self) -> list[list[int]]:
+        """For each fleet, the positions of its curves' estimated parameters."""
 
     @abstractmethod
     def frozen(self, p: Values) -> Callable[[Values], Float[Array, "source"]]:

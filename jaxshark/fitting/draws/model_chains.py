@@ -14,7 +14,6 @@ from jaxshark.findings import Finding
 from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
 from jaxshark.fitting.draws.sample import posterior_and_mode
 from jaxshark.inference.optimise.kernels import value_and_gradient, with_hessian
-from jaxshark.inference.sampling.block_moves import Blocks
 from jaxshark.inference.sampling.chains import Chains, Settings
 from jaxshark.inference.sampling.hamiltonian import Trace
 from jaxshark.inference.sampling.transport_fit import Hierarchy
@@ -54,10 +53,8 @@ class ModelChains(Chains):
         hierarchy = Hierarchy(
             scale, tuple(spreads[:MOST_SPREADS]), partial(_precision_slope, target)
         )
-        blocks = None
-        if isinstance(model, HasCurves) and len((declared := model.curve_blocks())[0]):
-            blocks = Blocks(*(1.0 * membership for membership in declared))
-        super().__init__(target, normal, hierarchy, blocks, settings, rng)
+        groups = model.curve_blocks() if isinstance(model, HasCurves) else []
+        super().__init__(target, normal, hierarchy, groups, settings, rng)
         self.names = np.array(parameters.names)[self.free].tolist()
 
     def completed(

@@ -8,12 +8,14 @@ reference, so no block's surrogate depends on where any block is.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from jaxshark.inference.sampling.unbounded import Unbounded
-from jaxshark.runtime.backend import jax, jnp
+from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.hoisting import hoisted
 
 if TYPE_CHECKING:
@@ -33,6 +35,31 @@ class Blocks(NamedTuple):
 
     members: Float[Numeric, "block parameter"]  # 1 or 0
     sources: Float[Numeric, "block source"]
+
+    @classmethod
+    def of(
+        cls, target: Unbounded, groups: Sequence[Sequence[int]], draws: Float[np.ndarray, "draw _"]
+    ) -> Self | None:
+        """A few draws show which sources each group moves. Groups that share one are joined."""
+        members = np.array([np.isin(np.arange(draws.shape[1]), group) for group in groups], bool)
+
+        def moved_by(group: Bool[np.ndarray, "parameter"]) -> Bool[np.ndarray, "source"]:
+            points = np.where(group, draws, draws[0])
+            values = np.array([_by_source(target, draws[0], point) for point in points])
+            return (values != values[0]).any(axis=0)
+
+        sources = np.array(list(map(moved_by, members)), bool)
+        if not sources.any():
+            return None
+        label = connected_components(sources @ sources.T)[1]
+        joined = label == np.unique(label[sources.any(axis=1)])[:, None]
+        return cls(1.0 * (joined @ members), 1.0 * (joined @ sources))
+
+
+@compiled
+def _by_source(target: Unbounded, at: Numeric, u: Numeric) -> Float[Array, "source"]:
+    frozen = target.objective.frozen(target.bounded(jnp.asarray(at))[0])
+    return jnp.nan_to_num(frozen(target.box.constrain(jnp.asarray(u))[0]))
 
 
 class BlockMoves(NamedTuple):

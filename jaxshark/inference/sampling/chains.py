@@ -44,6 +44,7 @@ class Settings(NamedTuple):
 
 class Chains:
     """They start spread about the normal approximation's centre, more widely than it says.
+    `groups` of parameters get moves of their own.
 
     Attributes:
         work: so far, in gradients of the density.
@@ -57,7 +58,7 @@ class Chains:
         target: Unbounded,
         normal: Whitening,
         hierarchy: Hierarchy,
-        blocks: Blocks | None,
+        groups: Sequence[Sequence[int]],
         settings: Settings,
         rng: np.random.Generator,
     ) -> None:
@@ -66,6 +67,8 @@ class Chains:
         self.free = np.asarray(target.box.lower < target.box.upper)
         self.work, self.limit, self.drawn, self.duration = 0.0, math.inf, 0, DURATION
         self.on_progress: Callable[[], None] = lambda: None
+        draws = normal.centre + rng.standard_normal((1000, len(self.free))) @ normal.root.T
+        blocks = Blocks.of(target, groups, np.vstack([normal.centre, draws[:4]]))
         # Until draws have shown which of them are smooth, only their own moves serve the blocks.
         self._in_a_block = self.free & (False if blocks is None else np.any(blocks.members, axis=0))
         self._seen_rough = np.zeros_like(self.free)
@@ -73,7 +76,6 @@ class Chains:
         self.step_size = 0.5 * max(self.transport.moving.sum(), 1) ** -0.25
         self.moves: BlockMoves | None = None
         if blocks is not None:
-            draws = normal.centre + rng.standard_normal((1000, len(self.free))) @ normal.root.T
             moves = BlockMoves.of(blocks, draws, self._in_a_block, FIRST_SWEEPS, rng)
             self.moves = moves._replace(reference=normal.centre)
         self.position = self._first_positions()

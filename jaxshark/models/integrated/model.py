@@ -27,7 +27,6 @@ from jaxshark.errors import listed
 from jaxshark.findings import Finding
 from jaxshark.models.base import Model
 from jaxshark.models.integrated import future
-from jaxshark.models.integrated.curve_blocks import curve_blocks
 from jaxshark.models.integrated.future import January, Stock, Survey
 from jaxshark.models.integrated.inputs import IntegratedInputs
 from jaxshark.models.integrated.observed.sampler import Sampler
@@ -238,9 +237,16 @@ class Integrated(
         terms["initial_regime"] = initial_regime_penalty(inputs.population, past)
         return terms | ({"f_ballpark": inputs.ballpark.penalty(past)} if inputs.ballpark else {})
 
-    def curve_blocks(self) -> tuple[np.ndarray, np.ndarray]:
-        of_gears, fleets = self.structure.of_gears, self.settings.fleets
-        return curve_blocks(self.parameters, of_gears, fleets, self.setup.labels)
+    def curve_blocks(self) -> list[list[int]]:
+        """Yearly deviations are in none, as their process ties them to its spread."""
+        blocks: dict[str, list[int]] = {}
+        for at in np.flatnonzero(self.parameters.space.free).tolist():
+            element = self.parameters.elements[at]
+            declared, fleet = element.parameter, dict(element.labels).get("fleet")
+            is_yearly = declared.random or declared.spreads_a_process
+            if fleet and declared.name in self.structure.of_gears and not is_yearly:
+                blocks.setdefault(fleet, []).append(at)
+        return list(blocks.values())
 
     def frozen(self, p: Values) -> Callable[[Values], Float[Array, "source"]]:
         inputs, past = self.inputs.population, self.population(p)
