@@ -15,6 +15,7 @@ from jaxshark.batch.chunks import Chunk
 from jaxshark.batch.provenance import digest
 from jaxshark.errors import InputError
 from jaxshark.files import csv_bytes
+from jaxshark.fitting.options import is_small
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.storage import store
 from jaxshark.preparation.life_table import LifeTable
@@ -70,10 +71,15 @@ def _projects_briefly(plan: Plan | LifeTablePlan) -> bool:
     if not isinstance(plan, Plan) or plan.diagnostics or plan.evaluation:
         return False
     asked = [futures for futures in (plan.projection, plan.advice) if futures]
-    return bool(asked) and all(
-        futures.draws * futures.years <= MOST_BRIEF_DRAW_YEARS
-        and futures.uncertainty != "bootstrap"
-        for futures in asked
+    slow = ["bootstrap"] if is_small(plan.model) else ["bootstrap", "joint"]
+    return (
+        bool(asked)
+        and (is_small(plan.model) or not plan.run.pool)
+        and all(
+            futures.draws * futures.years <= MOST_BRIEF_DRAW_YEARS
+            and futures.uncertainty not in slow
+            for futures in asked
+        )
     )
 
 

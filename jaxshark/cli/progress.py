@@ -21,9 +21,14 @@ class Display:
         self.bar, self.total, self.compiling = bar, total, Compiling()
         self.task = bar.add_task("starting", total=total)
         self.step, self.said_compiling, self.last_line = "starting", False, -math.inf
+        self.detail = ""
 
     def update(self, position: int, name: str, doing: str) -> None:
+        """What follows a semicolon changes often, and is for the bar alone."""
+        before, (doing, _, self.detail) = self.step, doing.partition("; ")
         self.step = f"[{min(position + 1, self.total):,}/{self.total:,}] {name}: {doing}"
+        if self.step == before:
+            return
         self.said_compiling = False
         self.bar.update(self.task, completed=position, description=self.step)
         if self.total <= MOST_LOGGED_RUNS or time.monotonic() > self.last_line + LOG_SECONDS:
@@ -37,6 +42,8 @@ class Display:
             if not self.said_compiling:
                 self._log(text)
             self.said_compiling = True
+        elif self.detail:
+            text += f": {self.detail}"
         self.bar.update(self.task, description=text)
 
     def _log(self, text: str) -> None:

@@ -41,7 +41,7 @@ STATUS_RATIOS = {
 # Terms that multiply the parameters' priors, and are no density of the data or of a process.
 ADDED_PRIORS = frozenset(
     [
-        *("depletion_prior", "derived_priors", "alpha_near_one"),
+        *("depletion_prior", "derived_priors", "msy_prior", "alpha_near_one"),
         *("initial_regime", "soft_bounds", "prior_constant"),
     ]
 )
@@ -174,7 +174,7 @@ class Problem:
     def terms(self, x: Vector) -> Terms:
         model, p = self.model, self.values(x)
         priors = -self.space.log_prior(x).sum()
-        return Terms(model.negative_log_likelihood(p), model.process_penalty(p), priors)
+        return Terms(model.negative_log_likelihood(p), model._penalties(p), priors)
 
     def with_terms(self, x: Vector) -> tuple[Float[Array, ""], Terms]:
         return (terms := self.terms(x)).total, terms

@@ -29,8 +29,8 @@ class Check:
         """For a check that rests on draws, with their caution if they have one."""
         if not caution:
             return self
-        finding = f"{self.finding} It rests on draws from a normal approximation that fails here."
-        return Check(self.check, "warning", finding, self.next or 'Fit by "nuts".')
+        finding = f"{self.finding} It rests on draws from the posterior that did not converge."
+        return Check(self.check, "warning", finding, self.next or "Give vague parameters priors.")
 
 
 def verdict(name: str, faults: Mapping[str, object], remedy: str, passed: str) -> Check:

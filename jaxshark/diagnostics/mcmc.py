@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from jaxshark.diagnostics.common import judged, verdict
 from jaxshark.diagnostics.settings import Mcmc
-from jaxshark.errors import listed
+from jaxshark.errors import InputError, listed
 from jaxshark.fitting.draws.sample import Sample
 from jaxshark.fitting.result import Fit
 from jaxshark.inference.sampling import chain_tests
@@ -23,7 +23,7 @@ COLUMNS = [
 
 @jax_scope()
 def mcmc(fit: Fit, accuracy: float = 0.0125) -> pd.DataFrame:
-    """Convergence tests of a fit by "nuts", as R's coda gives them.
+    """Convergence tests of a fit by "nuts" or "posterior", as R's coda gives them.
 
     Args:
         accuracy: in probability, to which Raftery and Lewis's test wants the 2.5% quantile.
@@ -37,6 +37,10 @@ def mcmc(fit: Fit, accuracy: float = 0.0125) -> pd.DataFrame:
     """
     accuracy = Mcmc.checked("mcmc", fit, accuracy=accuracy).accuracy
     assert isinstance(fit._uncertainty, Sample)
+    if not fit._uncertainty.statistics:
+        raise InputError(
+            'mcmc: this posterior is an importance sample, with no chains. Fit by "nuts".'
+        )
     parameters = fit.model.parameters
     values = np.asarray(parameters.space.values(fit._uncertainty.x))
     chosen = [

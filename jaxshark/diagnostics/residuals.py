@@ -209,8 +209,8 @@ def posterior_predictive(fit: Fit) -> pd.DataFrame:
     """
     Arguments.checked("posterior_predictive", fit)
     rng, rows = np.random.default_rng(fit.seed), []
-    x, caution = fit._uncertainty.draw(fit.model, rng, DRAWS)
-    for kind, name, _, block in _by_series(fit.model, predictive_blocks(fit.model, x, rng)):
+    model, x, caution, _ = fit._draws(rng, DRAWS)
+    for kind, name, _, block in _by_series(model, predictive_blocks(model, x, rng)):
         real = block.residuals / np.sqrt(block.variance)
         if kind != "catch":
             beyond = _discrepancies(rng.standard_normal(real.shape)) >= _discrepancies(

@@ -53,7 +53,7 @@ class Mcmc(Arguments):
     accuracy: Probability = 0.0125
 
     def check_against(self, model: Model, method: str, key: str) -> None:
-        if method != "nuts":
+        if method not in ("nuts", "posterior"):
             raise InputError(
                 f'{key}: a fit by {method} has no chains. Fit by "nuts", or remove this.'
             )
@@ -113,7 +113,7 @@ class LeaveOneOut(Arguments):
 
 
 class CrossCheck(Arguments):
-    method: Literal["mode", "laplace", "sir", "nuts"] | None = None
+    method: Literal["mode", "laplace", "posterior", "sir", "nuts"] | None = None
 
     def check_against(self, model: Model, method: str, key: str) -> None:
         if self.method == method:

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
+from jaxshark.fitting.draws.posterior import Posterior
 from jaxshark.fitting.many import Fits
 from jaxshark.fitting.methods import outcomes, uncertainty_class
 from jaxshark.fitting.options import options_for
@@ -27,8 +28,9 @@ def fit(model: Model, method: str | None = None, *, seed: int = 0, **options: An
 
     Args:
         method: "mode" maximises the penalised likelihood, "laplace" does so with the deviations or
-            states integrated out, "sir" is importance sampling, and "nuts" is Markov chain Monte
-            Carlo. By default, the model's usual method.
+            states integrated out, and "posterior" gives checked draws by whichever sampler suits
+            the model. "sir" is importance sampling, and "nuts" is the No-U-Turn sampler. By
+            default, the model's usual method.
         seed: decides every random number of this fit, and of its projections.
         **options: those of the method, such as `draws`; docs/fitting.md lists them.
 
@@ -126,6 +128,9 @@ def _rebuilt(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
             "parameters. Fit it again."
         )
     options_for(record["method"], {})  # its own options may lie beyond later limits
+    kept = {}
+    if record.get("posterior"):
+        kept[record["seed"]] = Posterior.from_record(model, record["posterior"], arrays)
     return Fit(
         model,
         record["method"],
@@ -135,4 +140,5 @@ def _rebuilt(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         Tables.of_frames(record["summary"], record["trajectory"]),
         uncertainty_class(record["method"]).from_arrays(arrays),
         record["scenario"],
+        kept,
     )

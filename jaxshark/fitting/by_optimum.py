@@ -27,14 +27,14 @@ LIMITS = [STATISTICS.index("lower"), STATISTICS.index("upper")]
 def run_many(models: Sequence[Model], options: ModeOptions | LaplaceOptions) -> list[AtOptimum]:
     problems, laplace = list(map(problem_of, models)), isinstance(options, LaplaceOptions)
     searched = search_all(problems, Effort(options.max_steps), laplace=laplace)
-    return [AtOptimum(*pair, options.seed) for pair in zip(models, searched, strict=True)]
+    return [AtOptimum(*pair) for pair in zip(models, searched, strict=True)]
 
 
 class AtOptimum:
     """The `Outcome` of one model's search."""
 
-    def __init__(self, model: Model, searched: Searched, seed: int) -> None:
-        self._model, self._searched, self._seed = model, searched, seed
+    def __init__(self, model: Model, searched: Searched) -> None:
+        self._model, self._searched = model, searched
 
     @property
     def converged(self) -> bool:
@@ -56,13 +56,13 @@ class AtOptimum:
         mode, states = searched.mode, searched.states
         uncertainty: Uncertainty
         if states is None:
-            uncertainty = AroundMode(mode, searched.profile)
+            uncertainty = AroundMode(mode)
             named, warnings = review_mode(
                 model, mode, searched.profile, searched.estimates.open_interval
             )
             warnings += _understated_spreads(model)
         else:
-            uncertainty = AroundMarginalMode(searched.x, mode, self._seed)
+            uncertainty = AroundMarginalMode(searched.x, mode)
             without_states = copy.copy(model)
             without_states.parameters = model.parameters.fixed_effects()
             named, warnings = review_mode(without_states, mode)
@@ -112,7 +112,7 @@ def _understated_spreads(model: Model) -> Iterator[Finding]:
             "understated_spread",
             f"The mode understates {listed(spreads)}, because it does not integrate over the "
             "yearly deviations, and so its limits are too narrow.",
-            'Fit by "laplace" or "nuts", or fix the value.',
+            'Fit by "laplace" or "posterior", or fix the value.',
         )
 
 
@@ -132,7 +132,7 @@ def _of_the_states(states: StatesFound) -> Iterator[Finding]:
         yield not_converged(
             "the mode of the states lies outside their bounds, which Laplace's approximation "
             "cannot honour.",
-            'Widen those, or fit by "nuts".',
+            'Widen those, or fit by "posterior".',
         )
     if np.isfinite(depth := float(states.rival_depth)):
         yield Finding(

@@ -19,6 +19,7 @@ from jaxshark.fitting.status import Status
 from jaxshark.fitting.storage.migration import as_finding
 from jaxshark.fitting.tables import NOT_CONVERGED, STATISTICS, frame
 from jaxshark.fitting.units import Units
+from jaxshark.models import msy_prior
 from jaxshark.models.base import Model
 
 
@@ -132,4 +133,4 @@ class Fits(Sequence[Fit]):
 
 def _scale_has_default_prior(model: Model) -> bool:
     stated = set(map(name_key, model.stated_priors))
-    return model.scale_position is not None and model.scale_parameter not in stated
+    return model.scale_position is not None and not stated & {model.scale_parameter, msy_prior.KEY}

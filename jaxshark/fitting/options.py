@@ -14,6 +14,14 @@ from jaxshark.settings import Positive, Probability, Seed, Settings, Whole
 
 MOST_IMPORTANCE_DRAWS = 500_000_000
 MOST_NUTS_DRAWS = 10_000_000  # over all chains, whose draws are held in memory
+# With more parameters than this, importance weights can look sound and miss a part of the mass.
+FEW_PARAMETERS = 12
+
+
+def is_small(model: Model) -> bool:
+    """Whether "posterior" first tries importance sampling, which takes about a second."""
+    few = len(model.parameters.estimated) <= FEW_PARAMETERS
+    return few and not isinstance(model, HasEulerStates)
 
 
 class Options(Settings):

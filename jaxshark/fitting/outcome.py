@@ -2,27 +2,44 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.fitting.tables import Rows, Tables
 from jaxshark.models.base import Model
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Float, Int
+
+BATCHES = 40
 
 
 class Draws(NamedTuple):
-    """Equally weighted, on the working scale. Whatever shows them must show their `caution`."""
+    """Equally weighted, on the working scale. Whatever shows them must show their `caution`.
 
+    `model` is the one that they are of: a sampler may have set its bias adjustment, or priors.
+    Draws in different batches are nearly independent, which gives Monte Carlo errors.
+    """
+
+    model: Model
     x: Float[np.ndarray, "draw parameter"]
-    caution: str | None = None
+    caution: Finding | None = None
+    batch: Int[np.ndarray, "draw"] | None = None  # None if all the draws are independent
+
+    def cycled(self, rng: np.random.Generator, draws: int) -> Draws:
+        """So many of them. None is taken twice until all have been taken once."""
+        chosen = np.resize(rng.permutation(len(self.x)), draws)
+        batch = chosen % BATCHES if self.batch is None else self.batch[chosen]
+        return self._replace(x=self.x[chosen], batch=batch)
 
 
 class Uncertainty(Protocol):
     """What a method knows of the joint distribution, on the parameters' working scale."""
+
+    is_sample: ClassVar[bool]
 
     @property
     def best(self) -> Float[np.ndarray, "parameter"]:
@@ -32,7 +49,8 @@ class Uncertainty(Protocol):
     def usable(self) -> bool:
         """Whether there is a distribution to draw from."""
 
-    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws: ...
+    def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
+        """From a sample; or around an optimum, from an approximation."""
 
     def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
         """A matrix S for which S S' is the covariance of the reported numbers."""

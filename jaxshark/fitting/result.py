@@ -7,14 +7,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from jaxshark.errors import require_known
 from jaxshark.findings import Finding, as_html, as_lines, findings_in
-from jaxshark.fitting.outcome import Uncertainty
+from jaxshark.fitting.outcome import Draws, Uncertainty, require_usable
 from jaxshark.fitting.status import Status
 from jaxshark.fitting.storage import store
 from jaxshark.fitting.tables import Tables, flagged, rounded
@@ -25,6 +25,9 @@ from jaxshark.settings import within
 
 if TYPE_CHECKING:
     from arviz import InferenceData
+
+    from jaxshark.fitting.draws.posterior import Posterior
+    from jaxshark.fitting.draws.sample import Sample
 
 MOST_DRAWS = 10_000_000
 
@@ -53,6 +56,7 @@ class Fit:
     _tables: Tables
     _uncertainty: Uncertainty
     scenario: dict[str, Any] | None = field(default=None)
+    _kept: dict[int, Posterior] = field(default_factory=dict)  # by seed; copies of a fit share it
 
     @property
     def converged(self) -> bool:
@@ -110,19 +114,46 @@ class Fit:
 
     @jax_scope()
     def draws(self, draws: int = 1000, *, seed: int | None = None) -> pd.DataFrame:
-        """Draws of the estimated parameters from their joint distribution, one a row.
+        """Draws of the estimated parameters from their posterior, one a row.
 
-        Where they rest on an approximation that fails, `attrs["warning"]` says so.
+        After "mode" or "laplace" it is sampled when first needed, and then kept. If that does not
+        converge, `attrs["warning"]` says so.
         """
         draws = within(draws, 0, MOST_DRAWS, "draws")
         rng = np.random.default_rng(self.seed if seed is None else seed)
         parameters = self.model.parameters
-        x, caution = self._uncertainty.draw(self.model, rng, draws)
+        _, x, caution, _ = self._draws(rng, draws)
         table = pd.DataFrame(parameters.space.values(x), columns=parameters.names)
         table = flagged(table[parameters.estimated], self.converged)
         if caution:
-            table.attrs["warning"] = caution
+            table.attrs["warning"] = str(caution)
         return table
+
+    @property
+    def _is_sample(self) -> bool:
+        return self._uncertainty.is_sample
+
+    @property
+    def _has_posterior(self) -> bool:
+        """Whether its draws are at hand. Figures do not wait for a sampler."""
+        return self._is_sample or self.seed in self._kept
+
+    @jax_scope()
+    def _posterior(self) -> Posterior:
+        from jaxshark.fitting.draws.posterior import Posterior  # brings JAX with it
+
+        if self._is_sample:
+            sample = cast("Sample", self._uncertainty)
+            return Posterior(self.model, sample, self._summary, self.diagnostics)
+        require_usable(self._uncertainty)
+        if self.seed not in self._kept:
+            self._kept[self.seed] = Posterior.of(self.model, self.seed)
+        return self._kept[self.seed]
+
+    def _draws(self, rng: np.random.Generator, draws: int) -> Draws:
+        if self._is_sample:  # `converged` speaks for it
+            return self._uncertainty.draw(self.model, rng, draws)
+        return self._posterior().draw(rng, draws)
 
     @jax_scope()
     def to_arviz(self) -> InferenceData:
@@ -132,13 +163,18 @@ class Fit:
         return inference_data(self.model, self._uncertainty, self.method, self.converged, self.seed)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the tables, and all that `load` needs, into a folder."""
+        """Write the tables, and all that `load` needs, into a folder: any posterior draws too."""
         store.save(self._files(), Path(folder))
 
     def _files(self, data: store.SavedData | None = None) -> dict[str, bytes]:
         call = {name: getattr(self, name) for name in ("method", "seed", "options", "scenario")}
-        arrays = self._uncertainty.to_arrays()
-        return store.files_of_fit(self.model, call, self.diagnostics, self._tables, arrays, data)
+        arrays, beside = self._uncertainty.to_arrays(), {}
+        if posterior := self._kept.get(self.seed):
+            call["posterior"], its_arrays = posterior.to_record()
+            arrays, beside = arrays | its_arrays, {"posterior": posterior.beside(self._summary)}
+        return store.files_of_fit(
+            self.model, call, self.diagnostics, self._tables, arrays, data, beside
+        )
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # it never changes, and pandas copies whatever a table's attrs hold
@@ -150,13 +186,19 @@ class Fit:
     def _units(self) -> list[str]:
         return list(map(Units.of(self.model).of_quantity, self._summary["quantity"]))
 
+    def _shown(self) -> pd.DataFrame:
+        if (posterior := self._kept.get(self.seed)) is None:
+            return self._summary
+        medians = posterior.summary.set_index("quantity")["median"]
+        return self._summary.assign(posterior_median=self._summary["quantity"].map(medians))
+
     def __repr__(self) -> str:
-        table = self._summary.set_index("quantity").drop(columns="median").map(rounded)
+        table = self._shown().set_index("quantity").drop(columns="median").map(rounded)
         table["unit"] = self._units()
         warnings = as_lines(self.warnings)
         return "\n".join([*self._heading(), table.rename_axis(None).to_string(), *warnings])
 
     def _repr_html_(self) -> str:
         heading = "".join(f"<p><b>{html.escape(line)}</b></p>" for line in self._heading())
-        table = self._summary.assign(unit=self._units()).to_html(index=False, float_format=rounded)
+        table = self._shown().assign(unit=self._units()).to_html(index=False, float_format=rounded)
         return heading + as_html(self.warnings) + table

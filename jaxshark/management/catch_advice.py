@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxshark.findings import with_code
+from jaxshark.fitting.draws.posterior import Posterior
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.tables import flagged, rounded
 from jaxshark.fitting.units import Units
 from jaxshark.management import targets
+from jaxshark.management.halving import halved
 from jaxshark.management.projection import NOT_CONVERGED
 from jaxshark.management.reservations import qualified, reservations
 from jaxshark.management.sections import SectionedSimulation
@@ -26,6 +29,8 @@ PROBABILITIES = (0.5, 0.7)
 REBUILDING_PROBABILITY = 0.7
 # A stock that needs longer than this with no fishing is allowed one generation more.
 QUICK_REBUILDING_YEARS = 10
+MUCH = 0.2  # between an estimate and its posterior median, as a share of that
+LIMITS = ["lower", "median", "upper"]
 LEAST_CUT = 0.0005  # a smaller one would be printed as 0.0%
 
 # A sentence, and the figures in it. NaN means that nothing meets the target.
@@ -81,7 +86,8 @@ def advise(fit: Fit, **settings: Any) -> Advice:
 
     The cut is given if F is above F_MSY, and the plan if the stock is below B_MSY. Where a bound, a
     prior or a check undermines the advice, each sentence says the gravest reason, and that of the
-    constant P* catch says them all.
+    constant P* catch says them all. That catch comes with its Monte Carlo error; and where a bound
+    or a default prior decides the stock's size, it is given again with that halved.
 
     Args:
         p_star: the accepted probability of overfishing (0.3).
@@ -99,11 +105,15 @@ def advise(fit: Fit, **settings: Any) -> Advice:
     checked = AdviceSettings.parse(settings, "advice")
     sections = SectionedSimulation(fit, checked, "advice")
     caution = sections.simulation().caution
-    statements: list[Statement] = [(caution, {"draws_are_reliable": 0.0})] if caution else []
+    statements: list[Statement] = [(str(caution), {"draws_are_reliable": 0.0})] if caution else []
     statements.append(_status(sections))
-    doubts = reservations(fit, draws_fail=bool(caution))
     # A posterior's mean ratio can lie on the other side of 1 from most of its draws.
-    median = fit._summary.set_index("quantity")["median"]
+    summary, posterior = fit._summary, None
+    if checked.uncertainty == "joint" and not fit._is_sample:
+        summary = (posterior := fit._posterior()).summary
+        statements.append(_beside_the_estimates(fit, posterior))
+    median = summary.set_index("quantity")["median"]
+    doubts = reservations(fit, caution, posterior)
     if below_bmsy := bool(median["b_over_bmsy"] < 1):
         statements += _rebuilding(sections, checked, doubts)
     if max(median["f_over_fmsy"], fit.estimates["f_over_fmsy"]) > 1:
@@ -124,6 +134,28 @@ def _status(sections: SectionedSimulation) -> Statement:
         f"and overfishing is occurring in {overfishing:.1%}.",
         {"p_overfished": overfished, "p_overfishing": overfishing},
     )
+
+
+def _beside_the_estimates(fit: Fit, posterior: Posterior) -> Statement:
+    table, b = posterior.summary.set_index("quantity"), fit.model.setup.stock_measure
+    labels = {"b_over_bmsy": f"{b}/{b}_MSY", "f_over_fmsy": "F/F_MSY"}
+    pairs, apart = [], []
+    for name, label in labels.items():
+        estimate = fit.estimates[name]
+        lower, median, upper = (float(table[column][name]) for column in LIMITS)
+        pairs.append(f"{rounded(median)} for {label} (estimate {rounded(estimate)})")
+        beyond = not lower <= estimate <= upper or (estimate < 1) != (median < 1)
+        if abs(estimate - median) > (0.01 if beyond else MUCH) * median:
+            apart.append(label)
+    sentence = f"This advice rests on the posterior, whose medians are {' and '.join(pairs)}."
+    if apart:
+        sentence += (
+            f" The two differ by much for {' and '.join(apart)}: an optimum is a single point, and "
+            "most of the probability can lie to one side of it."
+        )
+    changes = with_code(posterior.findings, "full_bias_adjustment", "default_priors")
+    sentence = " ".join([sentence, *(change.sentence for change in changes)])
+    return sentence, {f"median_{name}": float(table["median"][name]) for name in labels}
 
 
 def _rebuilding(
@@ -207,7 +239,8 @@ def _p_star(
         levels = [targets.reached_with(safe, simulation.reference["fmsy"])]
         if sections.fit.model.setup.knows_its_size:
             first_catch = targets.reached_with(safe, simulation.first_catch_at_fmsy())
-            return [*levels, first_catch, *targets.catches_within_limits(simulation, safe)]
+            catch, both = targets.catches_within_limits(simulation, safe)
+            return [*levels, first_catch, catch, both, targets.catch_error(simulation, catch)]
         return levels
 
     f, *catches = sections.levels(solve)
@@ -217,7 +250,7 @@ def _p_star(
         no_catch = "Without catches, the model gives no advice on catch."
         yield f"{qualified(at_f, doubts)} {no_catch}", {"p_star_f": f}
         return
-    first_catch, catch, both = catches
+    first_catch, catch, both, error = catches
     units = Units.of(sections.fit.model)
     yearly = units.of_quantity("msy")
     yield (
@@ -230,8 +263,18 @@ def _p_star(
         f"The highest constant catch that keeps the probability of overfishing at or below {risk} "
         f"in every year from {first} to {first + years - 1} is {_level(catch, yearly)}"
     )
+    if error > 0:
+        constant += f" (Monte Carlo error {error / catch:.1%})"
     not_enough = " This catch alone may not rebuild the stock." if below_bmsy else ""
-    yield qualified(constant, doubts) + not_enough, {"p_star_catch": catch}
+    figures = {"p_star_catch": catch, "p_star_catch_mc_error": error}
+    yield qualified(constant, doubts) + not_enough, figures
+    if settings.uncertainty == "joint" and (changed := halved(sections.fit)):
+        change, other = changed
+        (again,) = SectionedSimulation(other, settings, "advice").levels(
+            lambda simulation: [targets.catches_within_limits(simulation, safe, False)[0]]
+        )
+        sentence = f"With {change}, that catch would be {_level(again, yearly)}."
+        yield sentence, {"p_star_catch_halved": again}
     if not below_bmsy:
         measure = sections.fit.model.setup.stock_measure
         sustaining = (

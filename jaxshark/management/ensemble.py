@@ -26,13 +26,15 @@ OTHER_UNIT = 100
 
 
 @jax_scope()
-def status_draws(fit: Fit, draws: int = DRAWS) -> pd.DataFrame:
-    """The last year's status, in draws from the fit's joint distribution, with any caution about
+def status_draws(fit: Fit, draws: int = DRAWS, uncertainty: str = "joint") -> pd.DataFrame:
+    """The last year's status, in draws from the fit's posterior, with any caution about
     them as `attrs["warning"]`."""
-    sections = SectionedSimulation(fit, Futures(draws=draws), "ensemble")
+    sections = SectionedSimulation(
+        fit, Futures.parse({"draws": draws, "uncertainty": uncertainty}), "ensemble"
+    )
     caution = sections.simulation().caution
     table = pd.concat(sections.each(_status_of), ignore_index=True)
-    table.attrs = {"warning": caution} if caution else {}
+    table.attrs = {"warning": str(caution)} if caution else {}
     return table
 
 
@@ -182,9 +184,9 @@ def ensemble(fits: Mapping[str, Fit], weights: str | Mapping[str, float] = "equa
         warnings.append(
             Finding(
                 "unreliable_draws",
-                f"The draws of {listed(rough)} rest on a normal approximation that fails there, "
-                "so the pooled figures may be far off.",
-                'Fit by "nuts".',
+                f"The draws of {listed(rough)} from the posterior did not converge, so the pooled "
+                "figures may be far off.",
+                "Give their vague parameters priors, or leave them out.",
             )
         )
     return Ensemble(dict(fits), shares, draws, warnings)

@@ -179,7 +179,9 @@ def project(fit: Fit, **settings: Any) -> Projection:
         interim: the years before a policy starts, such as {"years": 3, "f_multiple": 1}.
         process_error: {"sd": ..., "rho": ...}, the yearly log error's sd and autocorrelation. By
             default, the model's.
-        uncertainty: "joint", "bivariate", "bivariate_appendix", "bootstrap" or "none".
+        uncertainty: "joint" is the posterior, which after "mode" or "laplace" is sampled when first
+            needed. "mvln" is a quick approximation, centred on the estimates. There are also
+            "bivariate", "bivariate_appendix", "bootstrap" and "none".
         refits: for the bootstrap (1,000).
 
     More results:

@@ -1,24 +1,32 @@
 """What undermines a fit's advice, as clauses for the sentences that give it."""
 
 from jaxshark.errors import listed
+from jaxshark.findings import Finding
+from jaxshark.fitting.draws.posterior import Posterior
 from jaxshark.fitting.result import Fit
 
 # The first three have clauses of their own. Strong correlations alone do not bias advice.
 _NOT_NAMED = ("convergence", "bounds", "identification", "correlations")
 
 
-def reservations(fit: Fit, draws_fail: bool = False) -> list[str]:
-    """The gravest first. Each can follow "but"."""
+def reservations(
+    fit: Fit, caution: Finding | None = None, posterior: Posterior | None = None
+) -> list[str]:
+    """The gravest first. Each can follow "but". `caution` is that of the draws, and `posterior`
+    is theirs if it followed the fit."""
     if not fit.converged:
         return ["the fit did not converge"]
     figures, scale = fit.diagnostics, fit.model.scale_parameter
+    sources = [figures, *([posterior.diagnostics] if posterior else [])]
     constant = {
         element.name: element for element in fit.model.parameters.elements if element.year is None
     }
 
     def named(*keys: str, of_the_stock: bool = False) -> list[str]:
         """Yearly values are left out; and for `of_the_stock`, so are a fleet's or an index's."""
-        names = dict.fromkeys(name for key in keys for name in figures.get(key, ()))
+        names = dict.fromkeys(
+            name for key in keys for source in sources for name in source.get(key, ())
+        )
         return [
             name
             for name in names
@@ -38,9 +46,16 @@ def reservations(fit: Fit, draws_fail: bool = False) -> list[str]:
         clauses.append(f"a bound on {scale}, not the data, decides the stock's size")
     if others := [name for name in bounded if name != scale]:
         clauses.append(f"a bound decides {listed(others, 3)}")
-    if draws_fail:
-        clauses.append("it rests on draws that may be far off")
-    if fit.method != "mode" and fit.model.setup.integration_notes:
+    if caution:
+        rough = caution.code == "approximate_draws"
+        clauses.append(
+            f"it rests on {'an approximation' if rough else 'draws that may be far off'}"
+        )
+    if any(source.get("modes_not_covered") for source in sources):
+        clauses.append("its draws may miss another mode")
+    if posterior and posterior.model.setup.integration_notes:
+        clauses.append("the model has settings that do not suit sampling")
+    elif not posterior and fit.method != "mode" and fit.model.setup.integration_notes:
         clauses.append(f"the model has settings that do not suit {fit.method}")
     if fit.model.data.cautions:
         clauses.append("a warning about the data could change it")

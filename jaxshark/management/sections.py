@@ -42,6 +42,7 @@ class SectionedSimulation:
                 f"{key}: this needs the result of fit or load, not {type(fit).__name__}."
             )
         settings.check_against(fit.model, key)
+        settings.check_method(fit.method, key)
         self.fit, self.first_year = fit, fit.model.setup.years[-1] + 1
         self._futures = Futures(**{name: getattr(settings, name) for name in Futures.model_fields})
         count = math.ceil(settings.draws / MOST_DRAWS)

@@ -108,7 +108,9 @@ class Futures(Settings):
     seed: Seed | None = None
     interim: Interim | None = None
     process_error: ProcessError | None = None
-    uncertainty: Literal["joint", "bivariate", "bivariate_appendix", "bootstrap", "none"] = "joint"
+    uncertainty: Literal[
+        "joint", "mvln", "bivariate", "bivariate_appendix", "bootstrap", "none"
+    ] = "joint"
     refits: Annotated[Whole, Field(ge=10, le=100_000)] | None = None
 
     @pydantic.model_validator(mode="after")
@@ -156,6 +158,13 @@ class Futures(Settings):
             raise InputError(
                 f"{key}.uncertainty: the model {model.type_name} has no bivariate normals. "
                 'Use "joint".'
+            )
+
+    def check_method(self, method: str, key: str) -> None:
+        if self.uncertainty == "mvln" and method not in ("mode", "laplace"):
+            raise InputError(
+                f'{key}.uncertainty: "mvln" approximates the posterior around an optimum, and a '
+                f'fit by {method} has the posterior itself. Use "joint", which is then as quick.'
             )
 
 

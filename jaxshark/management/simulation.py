@@ -16,8 +16,7 @@ from jaxshark.core.space import Values
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.draws.bootstrap import bootstrap
-from jaxshark.fitting.draws.sample import cycled
-from jaxshark.fitting.outcome import Draws
+from jaxshark.fitting.outcome import BATCHES, Draws
 from jaxshark.fitting.result import Fit
 from jaxshark.inference.sampling.truncated import truncated_normal
 from jaxshark.management import kernels
@@ -47,6 +46,16 @@ def _bootstrapped(fit: Fit, seed: int, refits: int) -> Draws:
     return bootstrap(fit.model, fit._uncertainty.best, np.random.default_rng(seed), refits)
 
 
+def _parameters(fit: Fit, futures: Futures, seed: int, rng: np.random.Generator) -> Draws:
+    if futures.uncertainty == "joint":
+        return fit._draws(rng, futures.draws)
+    if futures.uncertainty == "mvln":
+        return fit._uncertainty.draw(fit.model, rng, futures.draws)
+    if futures.uncertainty == "bootstrap":
+        return _bootstrapped(fit, seed, futures.refits or REFITS).cycled(rng, futures.draws)
+    return Draws(fit.model, np.tile(fit._uncertainty.best, (futures.draws, 1)))
+
+
 class Simulation:
     """One section of the draws. Attributes that are arrays have one value for each draw."""
 
@@ -55,7 +64,9 @@ class Simulation:
         self.first_year = fit.model.setup.years[-1] + 1
         seed = fit.seed if futures.seed is None else futures.seed
         parameter_rng, self._error_rng = np.random.default_rng(seed).spawn(2 * section + 2)[-2:]
-        self._problem = devices.on_every_device(problem_of(fit.model))
+        self.model, x, self.caution, batch = _parameters(fit, futures, seed, parameter_rng)
+        self.batch = np.arange(self.draws) % BATCHES if batch is None else batch
+        self._problem = devices.on_every_device(problem_of(self.model))
 
         def one_draw() -> kernels.ProjectionStart:
             return kernels.start_of(self._problem, (jnp.asarray(fit._uncertainty.best), None))
@@ -63,13 +74,6 @@ class Simulation:
         self._chunk = devices.chunk_size(CPU_CHUNK, self.draws, one_draw)
 
         paired = None
-        if futures.uncertainty == "joint":
-            x, self.caution = fit._uncertainty.draw(fit.model, parameter_rng, self.draws)
-        elif futures.uncertainty == "bootstrap":
-            refits, self.caution = _bootstrapped(fit, seed, futures.refits or REFITS)
-            x = cycled(parameter_rng, refits, self.draws)
-        else:
-            x, self.caution = np.tile(fit._uncertainty.best, (self.draws, 1)), None
         if futures.is_bivariate:
             paired = paired_draws(
                 fit, parameter_rng, self.draws, futures.uncertainty == "bivariate"
@@ -93,7 +97,7 @@ class Simulation:
 
     @property
     def warnings(self) -> list[Finding]:
-        return [Finding("unreliable_draws", self.caution)] if self.caution else []
+        return [self.caution] if self.caution else []
 
     def by_draw(self, chunked: Array) -> Float[np.ndarray, "draw *rest"]:
         """From [chunk, ..., draw], as `kernels.starts` and any other function of `x` lay it out."""

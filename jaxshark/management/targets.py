@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 PRECISION = 1e-5
+NUDGE = 0.05  # of a catch, to find how fast its risk rises
 
 
 def reached_with(probability: float, values: Float[Any, "... draw"]) -> Float[np.ndarray, "..."]:
@@ -62,9 +63,11 @@ def rebuilding_level(simulation: Simulation, kind: str, probability: float, year
     return _largest(margin, _typical(simulation, kind))
 
 
-def catches_within_limits(simulation: Simulation, probability: float) -> tuple[float, float]:
+def catches_within_limits(
+    simulation: Simulation, probability: float, sustaining: bool = True
+) -> tuple[float, float]:
     """The highest constant catch at which F is at most F_MSY with this probability in every year
-    that it is taken; and the highest that also keeps the stock at B_MSY."""
+    that it is taken; and, if `sustaining`, the highest that also keeps the stock at B_MSY."""
     reference, futures = simulation.reference, simulation.futures
 
     def yearly(path: Path) -> Float[np.ndarray, "2 year"]:
@@ -80,9 +83,30 @@ def catches_within_limits(simulation: Simulation, probability: float) -> tuple[f
 
     guess = _typical(simulation, "catch")
     catch = _largest(lambda catch: margins(catch)[0], guess)
-    if margins(catch)[1] >= 0:
+    if not sustaining or margins(catch)[1] >= 0:
         return catch, catch
     return catch, _largest(lambda catch: margins(catch).min(), guess)
+
+
+def catch_error(simulation: Simulation, catch: float) -> float:
+    """The Monte Carlo standard error of a constant catch that was solved for its highest yearly
+    probability of overfishing: that of the probability, by batch means, over its slope."""
+    if not 0 < catch < math.inf:
+        return 0.0 if catch == 0 else math.nan
+    futures, fmsy = simulation.futures, simulation.reference["fmsy"]
+
+    def overfishes(level: float) -> Float[np.ndarray, "year draw"]:
+        blocks = simulation.blocks(Schedule.parse({"catch": level}), futures.years)
+        by_year = np.vstack([path.capped | (path.f > fmsy) for path in blocks])
+        return 1.0 * by_year[futures.interim_years :]
+
+    below, above = (overfishes(catch * (1 + side * NUDGE)) for side in (-1, 1))
+    year = (below + above).sum(axis=1).argmax()
+    near, rise = (below[year] + above[year]) / 2, (above[year] - below[year]).mean()
+    sums = np.bincount(simulation.batch, near - near.mean())
+    batches = len(np.unique(simulation.batch))
+    error = math.sqrt((sums**2).sum() * batches / max(batches - 1, 1)) / len(near)
+    return float(error * 2 * NUDGE * catch / max(rise, 1 / len(near)))
 
 
 def _typical(simulation: Simulation, kind: str) -> float:

@@ -28,7 +28,7 @@ from jaxshark.data.stock_data import Data
 from jaxshark.dynamics.solvers import solve_concave
 from jaxshark.errors import InputError, Problems
 from jaxshark.findings import Finding
-from jaxshark.models import from_step, input_notes, other_data
+from jaxshark.models import from_step, input_notes, msy_prior, other_data
 from jaxshark.models.setup import Setup
 from jaxshark.observations.weighted_indices import IndexForm
 from jaxshark.runtime.backend import jax, jnp
@@ -82,6 +82,7 @@ class Model:
     inputs: Any
     structure: Any
     last: Int[Numeric, ""]  # the position of the last year in use
+    _of_msy: msy_prior.MsyPrior | None
 
     def __init__(
         self,
@@ -287,7 +288,7 @@ class Model:
 
     def with_inputs(self, inputs: Inputs) -> Self:
         """The model as compiled code sees it, with other arrays."""
-        return _unflatten((type(self), self.structure), (inputs, self.last))
+        return _unflatten((type(self), self.structure), (inputs, self.last, self._of_msy))
 
     @property
     def scale_position(self) -> int | None:
@@ -297,12 +298,20 @@ class Model:
         position = self.parameters.names.index(self.scale_parameter)
         return position if self.parameters.space.free[position] else None
 
+    def _penalties(self, p: Values) -> Quantities:
+        """Compiled. `process_penalty`, and any prior on MSY."""
+        terms = self.process_penalty(p)
+        if self._of_msy is None:
+            return terms
+        return terms | {"msy_prior": self._of_msy.penalty(self.reference_points(p)["msy"])}
+
     def _read(self, data: Data, priors: Mapping[str, Prior], until: int | None = None) -> None:
-        self.data, self.stated_priors, self._until = data, dict(priors), until
+        self.data, self.stated_priors, self._until = data, msy_prior.apart(priors)[0], until
         has_one_stock = type(self).prepare is Model.prepare
         if not (self.estimates_missing_catch or has_one_stock):
             input_notes.forbid_catch_gaps(data, self.type_name)
         self.setup = self.prepare()
+        self.stated_priors = dict(priors)
         self._lay_priors()
 
     def _with_prior_values(self, priors: Mapping[str, Prior | Mapping[str, object]]) -> Self:
@@ -322,9 +331,12 @@ class Model:
             replace(one, exists=one.exists & in_use) if one.yearly else one
             for one in setup.parameters
         ]
-        self.parameters = Parameters(
-            declared, setup.labels, setup.years, self.stated_priors, setup.derived
-        )
+        priors, of_msy = msy_prior.apart(self.stated_priors)
+        self.parameters = Parameters(declared, setup.labels, setup.years, priors, setup.derived)
+        self._of_msy = None
+        if of_msy is not None:
+            self._of_msy = msy_prior.MsyPrior.of(of_msy, setup)
+            self.parameters.priors[msy_prior.KEY] = of_msy
         if self.scale_parameter not in (None, *self.parameters.names):
             self._lacks(f'the parameter "{self.scale_parameter}", which its scale_parameter names')
         self.notes = (
@@ -390,12 +402,12 @@ def _register(kind: type[Model]) -> None:
         _registered.add(kind)
 
 
-def _flatten(model: Model) -> tuple[tuple[Inputs, Numeric], tuple[type, Hashable]]:
-    return (model.inputs, model.last), (type(model), model.structure)
+def _flatten(model: Model) -> tuple[tuple[Any, ...], tuple[type, Hashable]]:
+    return (model.inputs, model.last, model._of_msy), (type(model), model.structure)
 
 
-def _unflatten(static: tuple[type, Hashable], leaves: tuple[Inputs, Numeric]) -> Any:
+def _unflatten(static: tuple[type, Hashable], leaves: tuple[Any, ...]) -> Any:
     kind, structure = static
     model: Model = object.__new__(kind)
-    model.structure, (model.inputs, model.last) = structure, leaves
+    model.structure, (model.inputs, model.last, model._of_msy) = structure, leaves
     return model

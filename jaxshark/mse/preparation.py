@@ -216,4 +216,6 @@ def _log_sd(fit: Fit, futures: Futures) -> float:
         return 0.0
     years = futures.interim_years + 1
     given = {"years": years, "draws": DRAWS, "interim": futures.interim, "process_error": {"sd": 0}}
-    return float(np.log(Simulation(fit, Futures.parse(given)).first_catch_at_fmsy()).std())
+    sampled = futures.uncertainty == "joint" or fit._is_sample
+    own = Futures.parse({**given, "uncertainty": "joint" if sampled else "mvln"})
+    return float(np.log(Simulation(fit, own).first_catch_at_fmsy()).std())

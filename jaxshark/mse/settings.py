@@ -97,7 +97,7 @@ class EvaluationSettings(Settings):
     seed: Seed | None = None
     interim: Interim | None = None
     process_error: ProcessError | None = None
-    uncertainty: Literal["joint", "bootstrap", "none"] = "joint"
+    uncertainty: Literal["joint", "mvln", "bootstrap", "none"] = "joint"
     refits: Annotated[Whole, Field(ge=10, le=100_000)] | None = None
     observation: Observation = Field(default_factory=Observation)
     implementation: Implementation = Field(default_factory=Implementation)

@@ -52,7 +52,7 @@ class World:
         self.simulation, self.record, self.trial = simulation, record, trial
         self.size, self.years = simulation.draws, simulation.futures.years
         self._entropy = (simulation.futures.seed or 0, section)
-        self._problem = devices.on_every_device(problem_of(simulation.fit.model))
+        self._problem = devices.on_every_device(problem_of(simulation.model))
         self._start = start = simulation.start()
         self._stock, self.reference = start.outlook.stock, start.reference
         if trial.productivity != 1:

@@ -90,13 +90,29 @@ def _draws(fit: Fit) -> pd.DataFrame:
     return fit.draws(4000)
 
 
+def _normal_draws(fit: Fit, parameter: str) -> np.ndarray:
+    """With the estimate's standard error, on its working scale and within its bounds."""
+    parameters = fit.model.parameters
+    estimate, sd = fit.estimates[parameter], fit._summary.set_index("quantity")["sd"][parameter]
+    at, scores = parameters.names.index(parameter), np.random.default_rng(0).normal(size=20_000)
+    draws = estimate + sd * scores
+    if parameters.space.on_log[at]:
+        draws = estimate * np.exp(np.clip(sd / estimate * scores, -20, 20))
+    inside = (draws >= parameters.bounds[0, at]) & (draws <= parameters.bounds[1, at])
+    return draws[inside] if inside.any() else np.array([estimate])
+
+
 @figure()
 def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes) -> None:
     """A parameter's prior and posterior, each scaled to a height of 1. By default, the first."""
     parameters, names = fit.model.parameters, with_priors(fit)
     parameter = parameter or next(iter(names), "")
     style.known(parameter, names, "estimated parameter with a prior")
-    at, draws = parameters.names.index(parameter), _draws(fit)[parameter].to_numpy()
+    at, label = parameters.names.index(parameter), "posterior"
+    if fit._has_posterior:
+        draws = _draws(fit)[parameter].to_numpy()
+    else:
+        draws, label = _normal_draws(fit, parameter), "normal approximation"
     prior = parameters.chosen[at].quantiles(
         np.linspace(0.005, 0.995, 200), *parameters.bounds[:, at]
     )
@@ -104,9 +120,7 @@ def prior_posterior(fit: Fit, parameter: str | None = None, *, ax: Axes) -> None
     on_log = min(low, prior[0]) > 0 and max(high, prior[-1]) > 20 * min(low, prior[0])
     spaced = np.geomspace if on_log else np.linspace
     counts, edges = np.histogram(draws, spaced(low, high + 1e-9 * abs(high) + 1e-300, 31))
-    ax.stairs(
-        counts / counts.max(), edges, fill=True, color=style.BLUE, alpha=0.7, label="posterior"
-    )
+    ax.stairs(counts / counts.max(), edges, fill=True, color=style.BLUE, alpha=0.7, label=label)
     density = 1 / np.diff(np.log(prior) if on_log else prior).clip(1e-300)
     ax.plot(
         (prior[1:] + prior[:-1]) / 2, density / density.max(), "--", color="black", label="prior"

@@ -39,7 +39,8 @@ def band(ax: Axes, rows: pd.DataFrame, line: str = "estimate") -> None:
 def last_status(fit: Fit) -> pd.DataFrame:
     """As many draws as the run's projections took, so that they share compiled code."""
     projected = (fit.scenario or {}).get("projection") or {}
-    return status_draws(fit, max(projected.get("draws") or 10_000, 1000))
+    uncertainty = "joint" if fit._has_posterior else "mvln"
+    return status_draws(fit, max(projected.get("draws") or 10_000, 1000), uncertainty)
 
 
 def quadrants(ax: Axes, right: float, top: float) -> None:
@@ -70,8 +71,10 @@ def kobe(fit: Fit, *, ax: Axes) -> None:
             alpha=0.35,
             markersize=3,
             markeredgewidth=0,
-            label=f"draws of {b.index[-1]}",
+            label="posterior" if fit._has_posterior else "approximation",
         )
+        if fit._has_posterior and not fit._is_sample:
+            ax.plot(*draws.median(), "+", color="black", markersize=9, zorder=6, label="its median")
     quadrants(ax, *np.fmax(2, 1.08 * np.nan_to_num([right, top], posinf=0)))
     ax.plot(b, f, ".-", color="black", linewidth=0.8, markersize=3)
     for at, marker, colour in ((0, "s", "white"), (-1, "o", BLUE)):
@@ -91,7 +94,11 @@ def kobe(fit: Fit, *, ax: Axes) -> None:
         ax.axvline(limit, color="black", linestyle=":", linewidth=1, label="MSST")
     ax.set(xlabel=style.label_of(fit, "b_over_bmsy"), ylabel=style.label_of(fit, "f_over_fmsy"))
     ax.legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=4, columnspacing=1, handletextpad=0.2
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.13),
+        ncols=5,
+        columnspacing=0.6,
+        handletextpad=0.2,
     )
 
 

@@ -51,7 +51,8 @@ class Chapter:
         self.fit = load(self.folder)
         self.units = Units.of(self.fit.model)
         self.kobe = self._draw(
-            "The path of the stock. Green is healthy; red is too few fish, fished too hard.",
+            "The path of the stock. Green is healthy; red is too few fish, fished too hard. "
+            + self._of_the_cloud(),
             plots.kobe,
         )
         parts = (
@@ -68,6 +69,18 @@ class Chapter:
         )
         self.sections = [part for part in parts if part.pictures or part.grids or part.code]
 
+    def _of_the_cloud(self) -> str:
+        if not self.fit.converged:
+            return ""
+        if not self.fit._has_posterior:
+            return "The last year's draws are an approximation (mvln), centred on the estimate."
+        if self.fit._is_sample:
+            return "The last year's draws are from the posterior."
+        return (
+            "The path is at the estimates, and the last year's draws are from the posterior, which "
+            "need not be centred on them."
+        )
+
     @property
     def probability(self) -> str:
         """A sample's status sentence has its own, and so has advice."""
@@ -79,8 +92,9 @@ class Chapter:
         ):
             return ""
         draws = last_status(self.fit)
+        source = "the posterior" if self.fit._has_posterior else "an approximation (mvln)"
         return (
-            f"In draws around the mode, the probability that it is overfished is "
+            f"In {source}, the probability that it is overfished is "
             f"{percent((draws['b_over_msst'] < 1).mean())}, and that of overfishing is "
             f"{percent((draws['f_over_fmsy'] > 1).mean())}."
         )
@@ -157,13 +171,16 @@ class Chapter:
         deviations = {"recruitment_deviation": "Above 0, more recruits than the curve gives."}
         summary = self.fit.summary()
         summary["unit"] = summary["quantity"].map(self.units.of_quantity)
-        table = self._grid("All estimates", "summary", summary, folded=True)
+        tables = [self._grid("All estimates", "summary", summary, folded=True)]
+        if (both := self._table("posterior")) is not None:
+            caption = "The estimates beside the posterior's medians and 95% limits"
+            tables.append(self._grid(caption, "posterior", both, folded=True))
         return Section(
             "The stock",
             "Estimates, with 95% limits.",
             self._each(plots.trajectory, dict.fromkeys(names, "") | deviations)
             + self._draw("Numbers at age.", plots.numbers_at_age),
-            [table],
+            tables,
         )
 
     def _priors(self) -> Section:

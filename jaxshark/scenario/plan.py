@@ -16,6 +16,7 @@ from jaxshark.models.base import Model
 from jaxshark.models.registry import model_class
 from jaxshark.mse.settings import EvaluationSettings
 from jaxshark.preparation.life_table import LifeTable, checked_life_table, life_table
+from jaxshark.runtime.progress import heard_by
 from jaxshark.scenario.inputs import InputCache
 from jaxshark.scenario.runs import Run
 from jaxshark.scenario.schema import FORMAT_VERSION, Sections
@@ -79,13 +80,17 @@ class Plan:
         from jaxshark.diagnostics.suite import diagnosed
         from jaxshark.fitting.api import fit
 
-        if together is None:
-            progress("fitting")
-            together = fit(self.model, self.method, **self.options)
-        seeded = replace(together, seed=self.options["seed"])
-        fitted, tables = diagnosed(seeded, self.diagnostics, progress)
-        scenario = {"version": FORMAT_VERSION, **self.run.sections}
-        return self._advised(progress, replace(fitted, scenario=scenario), tables)
+        def sampling(doing: str, share: float) -> None:
+            progress(f"sampling the posterior; {doing} ({share:.0%})")
+
+        with heard_by(sampling):
+            if together is None:
+                progress("fitting")
+                together = fit(self.model, self.method, **self.options)
+            seeded = replace(together, seed=self.options["seed"])
+            fitted, tables = diagnosed(seeded, self.diagnostics, progress)
+            scenario = {"version": FORMAT_VERSION, **self.run.sections}
+            return self._advised(progress, replace(fitted, scenario=scenario), tables)
 
     def _advised(self, progress: Callable[[str], None], fitted: Fit, tables: Tables) -> RunOutcome:
         """All that follows the fit."""
@@ -94,6 +99,8 @@ class Plan:
         by_ices: list[str] = []
         by_rules: list[str] = []
         try:
+            if self.run.pool and fitted.converged:  # so that it is saved for the ensemble
+                fitted._posterior()
             if self.ices_advice:
                 from jaxshark.management.ices_rule import ices_advice
 
@@ -225,6 +232,8 @@ def plan_for(run: Run, inputs: InputCache) -> Plan | LifeTablePlan:
     for name, futures in (("projection", projection), ("advice", advice), ("ices_advice", ices)):
         if futures:
             futures.check_against(model, name)
+        if isinstance(futures, Futures):
+            futures.check_method(method, name)
     if evaluation:
         evaluation.check_against(model, "evaluation")
     return Plan(

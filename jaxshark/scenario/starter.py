@@ -35,8 +35,10 @@ model:
   shape: schaefer  # or fox, pella_tomlinson, theta_logistic
   weighting: {weighting}
 priors:  # sd is that of the logarithm
-  # The unfished stock, in the unit of the catches. The median is ten times the highest catch.
-  k: {{lognormal: {{median: {k:.3g}, sd: 1}}}}
+  # MSY is within a factor of 4 of the highest catch. Raise or widen this if fishing was light.
+  msy_over_highest_catch: {{lognormal: {{median: 1, sd: 0.7}}}}
+  # The unfished stock, in the unit of the catches. This leaves its size to the prior above.
+  k: {{loguniform: [{least_k:.3g}, {most_k:.3g}]}}
   # The rate of increase: about 0.05 for a large shark, 0.3 for a tuna and 0.8 for an anchovy.
   r: {{lognormal: {{median: 0.2, sd: 0.8}}, bounds: [0.001, 2]}}
   # The stock in {first} as a share of k. Lower it if the stock was fished before then.
@@ -89,7 +91,8 @@ def write_starter(
         tables="\n".join(_data_lines(section)),
         weighting=_WITH_ERRORS if data.has_cvs else _WITHOUT_ERRORS,
         series=_quoted(list(data.series)),
-        k=10 * total.max(),
+        least_k=total.max(),
+        most_k=10_000 * total.max(),
         first=years[0],
         last=recent.index[0],
         catches=[float(f"{quarters / 4 * recent.iloc[0]:.3g}") for quarters in range(7)],

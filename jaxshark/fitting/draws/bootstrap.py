@@ -12,6 +12,7 @@ import numpy as np
 from jaxshark.core.equations import HasEulerStates
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
+from jaxshark.findings import Finding
 from jaxshark.fitting.outcome import Draws
 from jaxshark.fitting.searches import search_all
 from jaxshark.inference.optimise.search import Effort
@@ -75,6 +76,7 @@ def bootstrap(
     ):
         cautions.append(
             "The bootstrap simulates the observations and keeps the fitted yearly deviations, so "
-            'its draws understate the uncertainty. Fit by "nuts" for advice.'
+            'its draws understate the uncertainty. For advice, use uncertainty: "joint".'
         )
-    return Draws(np.array(modes), " ".join(cautions) or None)
+    caution = Finding("unreliable_draws", " ".join(cautions)) if cautions else None
+    return Draws(model, np.array(modes), caution)

@@ -16,9 +16,10 @@ from jaxshark.fitting.draws.marginal_chains import rough_laplace
 from jaxshark.fitting.draws.model_chains import ModelChains, statistics_of
 from jaxshark.fitting.draws.sample import MOST_TABLED_DRAWS, summarised
 from jaxshark.fitting.draws.verdicts import Verdicts
-from jaxshark.fitting.options import PosteriorOptions, SirOptions
+from jaxshark.fitting.options import PosteriorOptions, SirOptions, is_small
 from jaxshark.fitting.outcome import Findings, Finished
 from jaxshark.inference.sampling.chains import Settings, joined
+from jaxshark.inference.sampling.hamiltonian import Trace
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas
 from jaxshark.runtime.placement import for_a_lone_fit
@@ -28,10 +29,8 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
     from jaxshark.fitting.tables import Rows
-    from jaxshark.inference.sampling.hamiltonian import Trace
 
-# With more parameters than this, importance weights can look sound and miss a part of the mass.
-FEW_PARAMETERS, MOST_IMPORTANCE_DRAWS = 12, 2_000_000
+MOST_IMPORTANCE_DRAWS = 2_000_000
 CHAINS = Settings(chains=4, max_tree_depth=7, no_u_turn=False)
 TARGET_ACCEPT = 0.8
 # Over all the chains. The warm-up has more for each parameter, as it fits their covariance.
@@ -43,8 +42,7 @@ LEAST_EFFICIENCY, MOST_RESTARTS = 0.08, 2
 
 
 def run(model: Model, options: PosteriorOptions) -> Finished:
-    few = len(model.parameters.estimated) <= FEW_PARAMETERS
-    if few and not isinstance(model, HasEulerStates):
+    if is_small(model):
         by_weights = SirOptions(
             seed=options.seed,
             target_ess=max(SirOptions().target_ess, options.target_ess),
@@ -160,7 +158,7 @@ class _Run:
     def _thin(self) -> None:
         """So that memory stays bounded however long the chains run."""
         trace = joined(self.traces)
-        self.traces = [trace._make(rows[:, ::2] for rows in trace)]
+        self.traces = [Trace(*(rows[:, ::2] for rows in trace))]
         self.x = [np.concatenate(self.x, axis=1)[:, ::2]]
         self.log_correction = [np.concatenate(self.log_correction, axis=1)[:, ::2]]
         self.values = [np.concatenate(self.values, axis=2)[..., ::2]]

@@ -44,7 +44,7 @@ def run(model: Model, options: SirOptions) -> Finished:
             0,
             not_converged(
                 f"a few of the {weights.count:,} draws carry the sample ({'; '.join(faults)}).",
-                f'Try {remedy}, or the method "nuts".',
+                f'Try {remedy}, or the method "posterior".',
             ),
         )
     elif not options.draws and weights.effective_size < options.target_ess:

@@ -28,7 +28,7 @@ def inference_data(
     except ImportError:
         raise InputError(f"This needs ArviZ: {install_extra('arviz')}") from None
     if not isinstance(sample, Sample):
-        raise InputError(f'A fit by {method} has no posterior sample. Fit by "nuts" or "sir".')
+        raise InputError(f'A fit by {method} has no posterior sample. Fit by "posterior".')
     rows, values = values_at_draws(model, sample.flat)
     years, shape = model.setup.years, sample.x.shape[:2]
     posterior = {

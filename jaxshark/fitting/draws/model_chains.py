@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from jaxshark.runtime.backend import jax
 from jaxshark.runtime.host import each
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Array, Float
 
 MOST_SPREADS = 3  # each costs a product with a matrix in every step
 SPREAD_STEP, PROBE = 0.05, 1e-5  # of its logarithm; and of each other parameter's softness
@@ -100,7 +100,7 @@ def _precision_slope(
 
     def hessian(x: Float[np.ndarray, "parameter"]) -> Float[np.ndarray, "parameter parameter"]:
         if problem.is_costly and not isinstance(problem.model, HasCostlyHessian):
-            return np.asarray(with_hessian(problem, x, free)[2])  # its search has compiled this
+            return np.asarray(with_hessian(problem, x, cast("Array", free))[2])  # compiled already
         points = np.vstack([x, x + np.diag(nudge)[free]])
         first, *others = each(lambda point: value_and_gradient(problem, point)[1], points)
         rows = np.zeros((len(x), len(x)))

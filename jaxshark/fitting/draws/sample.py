@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.draws.deciding_bounds import deciding_bounds, deciding_priors
-from jaxshark.fitting.outcome import Draws, Findings
+from jaxshark.fitting.outcome import BATCHES, Draws, Findings
 from jaxshark.fitting.searches import search_all
 from jaxshark.fitting.tables import Rows, Tables, rounded
 from jaxshark.inference.optimise.mode import Mode
@@ -37,13 +37,19 @@ class Sample:
     best: Float[np.ndarray, "parameter"]
     statistics: dict[str, np.ndarray] = field(default_factory=dict)
     usable = True
+    is_sample: ClassVar[bool] = True
 
     @property
     def flat(self) -> Float[np.ndarray, "draw parameter"]:
         return self.x.reshape(-1, self.x.shape[-1])
 
     def draw(self, model: Model, rng: np.random.Generator, draws: int) -> Draws:
-        return Draws(cycled(rng, self.flat, draws))
+        x = self.flat
+        batch = np.arange(len(x)) * BATCHES // len(x)
+        if len(self.x) == 1 and not self.statistics:  # resampled, so only repeats are alike
+            batch = np.unique(x.sum(axis=1), return_inverse=True)[1]
+            batch = np.random.default_rng(0).integers(BATCHES, size=len(x))[batch]
+        return Draws(model, x, batch=batch).cycled(rng, draws)
 
     def covariance_factor(self, model: Model) -> tuple[Rows, Float[np.ndarray, "row factor"]]:
         rows, values = values_at_draws(model, _thinned(self.flat))
@@ -57,13 +63,6 @@ class Sample:
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> Self:
         rest = dict(arrays)
         return cls(rest.pop("draws"), rest.pop("best"), rest)
-
-
-def cycled(
-    rng: np.random.Generator, x: Float[np.ndarray, "kept parameter"], draws: int
-) -> Float[np.ndarray, "draw parameter"]:
-    """No draw is taken twice until all have been taken once."""
-    return x[np.resize(rng.permutation(len(x)), draws)]
 
 
 def posterior_and_mode(model: Model) -> tuple[Problem, Mode]:

@@ -147,7 +147,7 @@ class Verdicts:
             yield Finding("few_divergences", sentence, "Narrower priors would help.")
 
     def _regularising(self, model: Model, rough: Sequence[str]) -> str:
-        """Normal priors that keep each vague parameter from its bounds (Monnahan and others 2019)."""
+        """Normal priors that keep vague parameters off their bounds (Monnahan et al. 2019)."""
         parameters, suggested = model.parameters, []
         for name in (self.rest.names[at] for at in self.rest.failing):
             at = parameters.names.index(name)
@@ -160,7 +160,8 @@ class Verdicts:
                 suggested.append(f"{name}: {{normal: {{mean: {mean}, sd: {sd}}}}}")
         if not suggested:
             return ", or give those parameters narrower priors."
-        return f", or add regularising priors, centred on what you know, such as {listed(suggested, 3)}."
+        examples = listed(suggested, 3)
+        return f", or add regularising priors, centred on what you know, such as {examples}."
 
 
 def _varies(draws: Float[np.ndarray, "chain draw"]) -> bool:

@@ -13,7 +13,8 @@ from jaxshark.files import STAMP, csv_bytes, write_files
 from jaxshark.fitting.tables import flagged
 
 RECORD, ARRAYS, LIFE_TABLE = "fit.json", "fit.npz", "life_table.json"
-_NAMES = (RECORD, LIFE_TABLE, ARRAYS, "summary.csv", "trajectory.csv", "diagnostics.json")
+_TABLES = ("summary.csv", "trajectory.csv", "posterior.csv")
+_NAMES = (RECORD, LIFE_TABLE, ARRAYS, *_TABLES, "diagnostics.json")
 
 
 def save(files: Mapping[str, bytes], folder: Path) -> None:

@@ -47,10 +47,13 @@ class _Finding(pydantic.BaseModel, extra="forbid"):
     level: Level
 
 
-class _Diagnostics(pydantic.BaseModel):
+class _Verdict(pydantic.BaseModel):
     converged: bool
     warnings: list[str]
     findings: list[_Finding] = []
+
+
+class _Diagnostics(_Verdict):
     status: _Status
 
 
@@ -65,6 +68,11 @@ class _Summary(pydantic.BaseModel):
 
 class _Trajectory(_Summary):
     year: list[float]
+
+
+class _Posterior(pydantic.BaseModel):
+    diagnostics: _Verdict
+    summary: _Summary
 
 
 class _Record(pydantic.BaseModel):
@@ -82,6 +90,7 @@ class _Record(pydantic.BaseModel):
     diagnostics: _Diagnostics
     summary: _Summary
     trajectory: _Trajectory
+    posterior: _Posterior | None = None
     arrays_sha256: str
 
 
@@ -103,8 +112,10 @@ def files_of_fit(
     tables: Tables,
     arrays: Mapping[str, Any],
     data: SavedData | None,
+    others: Mapping[str, pd.DataFrame],
 ) -> dict[str, bytes]:
-    """`call` has the fit's method, seed, options and scenario."""
+    """`call` has the fit's method, seed, options and scenario, and any posterior's record.
+    `others` are more tables to read."""
     np.savez(archive := io.BytesIO(), **arrays)  # it dates every member alike, so bytes repeat
     packed, data = archive.getvalue(), data or SavedData.of(model.data)
     columns = {"summary": tables.summary_columns, "trajectory": tables.trajectory_columns}
@@ -121,6 +132,7 @@ def files_of_fit(
         "arrays_sha256": hashlib.sha256(packed).hexdigest(),
     }
     record["model_sha256"] = _model_digest(record, data.text)
+    columns |= {name: Columns.of(table) for name, table in others.items()}
     return _files(RECORD, record, columns) | {ARRAYS: packed}
 
 

@@ -57,7 +57,7 @@ class Joint:
     @jax.jit  # these are met many times in a fit, and are then traced once
     def __call__(self, fixed: Fixed, states: States) -> Scalar:
         model, p = self.problem.model, self.values(fixed, states)
-        terms = model.negative_log_likelihood(p), model.process_penalty(p)
+        terms = model.negative_log_likelihood(p), model._penalties(p)
         total = sum(map(jnp.sum, jax.tree.leaves(terms))) - self.fixed_space.log_prior(fixed).sum()
         for name, counted in (self.counted or {}).items():
             each = model.observations(p)[name].negative_log_likelihood()

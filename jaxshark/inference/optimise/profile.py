@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
     from jaxshark.core.equations import Numeric
 
-FINE_GRID = 2001
-
 
 class Profile(NamedTuple):
     """Points in rising order of the profiled coordinate.
@@ -43,14 +41,6 @@ class Profile(NamedTuple):
             for end in (0, 1)
         )
         return self.value[left] + t * rise + t * (1 - t) * ((1 - t) * first - t * last)
-
-    def fine(self, coordinate: int) -> tuple[Float[np.ndarray, "fine"], Float[np.ndarray, "fine"]]:
-        """A fine grid, and the profile on it."""
-        points = len(self.value)
-        place = np.linspace(0, points - 1, FINE_GRID)
-        left = np.minimum(place.astype(int), points - 2)
-        grid = np.interp(place, np.arange(points), self.x[:, coordinate])
-        return grid, np.asarray(self.between(coordinate, left, place - left))
 
     def interval(self, coordinate: int, level: Float[Array, ""]) -> Float[Array, "2 parameter"]:
         """The outermost points at this level, or the last ones if it is not reached."""

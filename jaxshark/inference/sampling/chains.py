@@ -189,12 +189,16 @@ class Chains:
         self.position = self.transport.inverse(old.forward(self.position)[0])
 
     def lengthen(self, trace: Trace) -> None:
-        """Toward the duration that leaves the slowest parameter little correlated with where it was.
+        """Toward a duration that leaves the slowest parameter little correlated with its past.
         In a normal density, that correlation is the cosine of the duration over the sd."""
         moving, accepted = self.free & ~self._in_a_block, trace.acceptance.mean()
         if moving.any() and accepted > 0.3 and trace.x.shape[1] > 8:
             correlation = (_highest_autocorrelation(trace.x[..., moving]) - 1) / accepted + 1
-            wanted = self.duration * np.arccos(FAIR_CORRELATION) / np.arccos(np.clip(correlation, 0, 0.8))
+            wanted = (
+                self.duration
+                * np.arccos(FAIR_CORRELATION)
+                / np.arccos(np.clip(correlation, 0, 0.8))
+            )
             longest = LONGEST_DURATION / (3 if self.held.any() else 1)
             self.duration = float(np.clip(wanted, DURATION, longest))
 

@@ -170,7 +170,9 @@ class _Regression:
         if shrunk and curved.size:
             bend = self._curved @ curved
             sd = (values - self._linear @ linear - bend).std(axis=0) + 1e-12
-            _, sizes, axes = np.linalg.svd(np.linalg.qr(self._curved, mode="r") @ curved / sd, False)
+            _, sizes, axes = np.linalg.svd(
+                np.linalg.qr(self._curved, mode="r") @ curved / sd, False
+            )
             noise = np.sqrt(values.shape[1]) + np.sqrt(self._freedom)  # its highest singular value
             kept = np.maximum(1 - DRAWS_FOR_ONE * (noise / (sizes + 1e-100)) ** 2, 0.0)
             curved = (curved / sd) @ (axes.T * kept) @ axes * sd

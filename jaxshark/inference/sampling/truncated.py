@@ -39,23 +39,6 @@ def truncated_normal(
     return drawn.within(lower, upper)
 
 
-def truncated_normal_proposal(
-    rng: np.random.Generator,
-    mean: Float[np.ndarray, "n draw"],
-    covariance: Float[np.ndarray, "n n"],
-    lower: Float[np.ndarray, "n"],
-    upper: Float[np.ndarray, "n"],
-) -> tuple[Float[np.ndarray, "n draw"], Float[np.ndarray, "draw"]]:
-    """Without the sweeps: further from the truncated normal, but with a log density that is known
-    up to a constant (Geweke, Hajivassiliou and Keane)."""
-    drawn = _one_by_one(rng, mean, covariance, lower, upper)
-    near, z = len(drawn.low), drawn.z
-    shift, sd = np.tril(drawn.root[:near, :near], -1) @ z[:near], np.diag(drawn.root)[:near, None]
-    _, log_low, log_high = _lower_tail((drawn.low - shift) / sd, (drawn.high - shift) / sd)
-    log_mass = log_high + np.log(-np.expm1(log_low - log_high))
-    return drawn.within(lower, upper), -(z**2).sum(axis=0) / 2 - log_mass.sum(axis=0)
-
-
 class _Sequential(NamedTuple):
     """The coordinates in `order`, those near a bound first; they are `centre + root @ z`."""
 
