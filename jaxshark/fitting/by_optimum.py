@@ -56,7 +56,7 @@ class AtOptimum:
         mode, states = searched.mode, searched.states
         uncertainty: Uncertainty
         if states is None:
-            uncertainty = AroundMode(mode)
+            uncertainty = AroundMode(mode, searched.profile)
             named, warnings = review_mode(
                 model, mode, searched.profile, searched.estimates.open_interval
             )

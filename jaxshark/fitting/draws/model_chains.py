@@ -100,7 +100,8 @@ def _precision_slope(
 
     def hessian(x: Float[np.ndarray, "parameter"]) -> Float[np.ndarray, "parameter parameter"]:
         if problem.is_costly and not isinstance(problem.model, HasCostlyHessian):
-            return np.asarray(with_hessian(problem, x, cast("Array", free))[2])  # compiled already
+            point, among = cast("tuple[Array, Array]", (x, free))
+            return np.asarray(with_hessian(problem, point, among)[2])  # compiled already
         points = np.vstack([x, x + np.diag(nudge)[free]])
         first, *others = each(lambda point: value_and_gradient(problem, point)[1], points)
         rows = np.zeros((len(x), len(x)))

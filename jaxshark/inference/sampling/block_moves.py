@@ -105,12 +105,12 @@ class BlockMoves(NamedTuple):
             target.bounded(jnp.where(in_a_block, self.reference, u))[0]
         )
 
-        def surrogate(u: Vector) -> Float[Array, "block"]:
+        def unhoisted(u: Vector) -> Float[Array, "block"]:
             x, log_slope = target.box.constrain(u)
             of_priors = jnp.where(in_a_block, target.objective.space.log_prior(x) + log_slope, 0.0)
             return self.blocks.sources @ jnp.nan_to_num(frozen(x), nan=1e300) - members @ of_priors
 
-        surrogate = hoisted(surrogate, u)
+        surrogate = hoisted(unhoisted, u)
         rows = jax.random.randint(for_steps, (MOST_SWEEPS + 1,), 0, POOL)
         signs = jax.random.rademacher(for_signs, rows.shape, float).at[0].set(0.0)
         slack = jax.random.exponential(for_tests, (len(rows) + 1, len(members)))

@@ -13,6 +13,7 @@ from jaxshark.inference.optimise.kernels import value_at
 from jaxshark.inference.sampling import hamiltonian
 from jaxshark.inference.sampling.block_moves import MOST_SWEEPS, BlockMoves, Blocks, is_rough
 from jaxshark.inference.sampling.hamiltonian import Chain, Kernel, Orders, Trace
+from jaxshark.inference.sampling.transport import Transport
 from jaxshark.inference.sampling.transport_fit import Hierarchy, first_transport, refitted
 from jaxshark.inference.sampling.unbounded import Unbounded, Whitening, bounded_points
 from jaxshark.runtime import devices
@@ -67,8 +68,9 @@ class Chains:
         self.free = np.asarray(target.box.lower < target.box.upper)
         self.work, self.limit, self.drawn, self.duration = 0.0, math.inf, 0, DURATION
         self.on_progress: Callable[[], None] = lambda: None
-        draws = normal.centre + rng.standard_normal((1000, len(self.free))) @ normal.root.T
-        blocks = Blocks.of(target, groups, np.vstack([normal.centre, draws[:4]]))
+        centre, root = map(np.asarray, normal)
+        draws = centre + rng.standard_normal((1000, len(self.free))) @ root.T
+        blocks = Blocks.of(target, groups, np.vstack([centre, draws[:4]]))
         # Until draws have shown which of them are smooth, only their own moves serve the blocks.
         self._in_a_block = self.free & (False if blocks is None else np.any(blocks.members, axis=0))
         self._seen_rough = np.zeros_like(self.free)
@@ -77,7 +79,7 @@ class Chains:
         self.moves: BlockMoves | None = None
         if blocks is not None:
             moves = BlockMoves.of(blocks, draws, self._in_a_block, FIRST_SWEEPS, rng)
-            self.moves = moves._replace(reference=normal.centre)
+            self.moves = moves._replace(reference=centre)
         self.position = self._first_positions()
 
     def _first_positions(self) -> Float[np.ndarray, "chain coordinate"]:
@@ -134,7 +136,8 @@ class Chains:
             is_last = done + length == draws
             orders = Orders(length, adapting, is_last, target_accept or 0.0, depth, self.duration)
             chains = Chain(self.position, seeds_from(self._rng, count), tuning)
-            trace, (self.position, _, tuning) = self._advanced(common, orders, chains)
+            trace, (position, _, tuning) = self._advanced(common, orders, chains)
+            self.position = np.asarray(position)
             kept = slice(-done % thinning, length, thinning)
             parts.append(Trace(*(rows[:, kept].copy() for rows in trace)))
             self.drawn += length
@@ -148,8 +151,10 @@ class Chains:
         self.step_size = float(np.median(tuning.step_size))
         return joined(parts)
 
-    def _advanced(self, common: tuple, orders: Orders, chains: Chain) -> tuple[Trace, Chain]:
-        count = self.settings.chains
+    def _advanced(
+        self, common: tuple[Transport, BlockMoves | None], orders: Orders, chains: Chain
+    ) -> tuple[Trace, Chain]:
+        count, (transport, moves) = self.settings.chains, common
         threads = min(devices.calls_at_once(), count)
         size = math.ceil(count / threads)  # one shape for every thread
         kernel = Kernel(self.settings.no_u_turn, size if devices.is_accelerator() else 1)
@@ -157,7 +162,7 @@ class Chains:
         def advance(first: int) -> tuple[Trace, Chain]:
             places = devices.chunked(np.arange(first, first + size) % count, 1)[:, 0]
             share = devices.shared_out(jax.tree.map(lambda leaf: leaf[places], chains))
-            result = hamiltonian.advance(self._on_devices, *common, orders, kernel, share)
+            result = hamiltonian.advance(self._on_devices, transport, moves, orders, kernel, share)
             return jax.tree.map(lambda leaf: np.asarray(leaf)[:size], result)
 
         parts = side_by_side([partial(advance, at) for at in range(0, count, size)], threads)

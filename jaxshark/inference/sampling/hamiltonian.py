@@ -210,7 +210,7 @@ def advance(
                     stale, lambda: with_blocks_moved(state, for_blocks), lambda: (z, chances)
                 )
             u, log_jacobian = dynamics.unbounded(state.z)
-            row = (target.bounded(u)[0], state.z, state.z_grad, energy)
+            row: tuple[Array, ...] = (target.bounded(u)[0], state.z, state.z_grad, energy)
             row += (-state.potential_energy - log_jacobian, acceptance, diverging, steps, chances)
             trace = Trace(*(a.at[at].set(b) for a, b in zip(trace, row, strict=True)))
             return state._replace(z=z), stale, key, _chosen(orders.adapting, tuned, tuning), trace

@@ -228,5 +228,5 @@ def _with_funnels(
 
 def _triangular(factor: Float[np.ndarray, "n _"]) -> Float[np.ndarray, "n n"]:
     """The Cholesky factor of factor factor', without squaring its condition number."""
-    lower = np.linalg.qr(factor.T, mode="r").T
+    lower = np.transpose(np.linalg.qr(factor.T, mode="r"))
     return lower * np.where(np.diag(lower) < 0, -1.0, 1.0)
