@@ -144,10 +144,31 @@ class StepsManyDraws:
     """
 
 
-class HasLeastScale(ABC):
+class HasWall(ABC):
+    """Below some value of one parameter there is no stock, and that value depends on the others.
+    Samplers measure the parameter from there."""
+
+    @property
     @abstractmethod
-    def least_scale(self, p: Values) -> Float[Array, ""]:
-        """Compiled. The `scale_parameter` below which the stock cannot give its catches."""
+    def wall_parameter(self) -> str | None: ...
+
+    @abstractmethod
+    def least_value(self, p: Values) -> Float[Array, ""]:
+        """Compiled."""
+
+
+class HasRidge(ABC):
+    """Its catchabilities follow a stock that is a steep function of its productivity. Samplers move
+    them together."""
+
+    @property
+    @abstractmethod
+    def ridge_parameters(self) -> tuple[str, ...]:
+        """Those that are in inverse proportion to `first_size`."""
+
+    @abstractmethod
+    def first_size(self, p: Values) -> Float[Array, ""]:
+        """Compiled. Of the stock in the first year, over its scale."""
 
 
 class HasEulerStates(ABC):

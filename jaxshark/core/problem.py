@@ -17,7 +17,8 @@ from jaxshark.core.equations import (
     Equations,
     HasConstants,
     HasCurves,
-    HasLeastScale,
+    HasRidge,
+    HasWall,
     IsCostly,
     Quantities,
 )
@@ -204,10 +205,15 @@ class Problem:
         objective = self.at_draws(x)
         return x[:, jnp.argmin(jnp.where(jnp.isnan(objective), jnp.inf, objective))]
 
-    def least(self, x: Vector) -> Float[Array, ""]:
-        """The log of the smallest scale at which the stock survives."""
-        assert isinstance(self.model, HasLeastScale)
-        return jnp.log(self.model.least_scale(self.values(x)))
+    def least(self, x: Vector, at: int) -> Float[Array, ""]:
+        """The wall of the parameter at this position, on its working scale."""
+        assert isinstance(self.model, HasWall)
+        value = self.model.least_value(self.values(x))
+        return jnp.where(self.space.on_log[at], jnp.log(value), value)
+
+    def ridge(self, x: Vector) -> Float[Array, ""]:
+        assert isinstance(self.model, HasRidge)
+        return jnp.log(self.model.first_size(self.values(x)))
 
     def frozen(self, x: Vector) -> Callable[[Vector], Float[Array, "source"]]:
         assert isinstance(self.model, HasCurves)

@@ -129,7 +129,7 @@ def test_years_before_the_catches_take_c0_and_catches_can_have_error():
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
 def test_a_stock_that_cannot_give_its_last_catch_has_no_weight(time):
     model = simulated.model(time=time)
-    least = float(jax.jit(model.least_scale)(values(model)))
+    least = float(jax.jit(model.least_value)(values(model)))
     assert np.isfinite(misfit(model, values(model, k=least * 1.0001)))
     assert misfit(model, values(model, k=least * 0.9999)) == np.inf
     if time == "discrete":

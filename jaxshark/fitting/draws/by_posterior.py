@@ -39,6 +39,7 @@ LEAST_WARMUP, WARMUP_A_PARAMETER, FIRST_DRAWS = 1000, 8, 1024
 MOST_GRADIENTS, MOST_COSTLY_GRADIENTS = 3_000_000, 400_000
 # Draws that mix worse than this become more warm-up, if their coordinates may be to blame.
 LEAST_EFFICIENCY, MOST_RESTARTS = 0.08, 2
+HOPELESS = 10  # chains that would need so many times the limit stop early
 
 
 def run(model: Model, options: PosteriorOptions) -> Finished:
@@ -85,7 +86,7 @@ class _Run:
         chains.warm_up(warmup, TARGET_ACCEPT)
         rows, verdicts = self._extended(FIRST_DRAWS // count, "sampling")
         fitted_to, restarts, thinning = warmup // 2, MOST_RESTARTS, 1
-        while verdicts.shortfall > 1 and chains.work < self.limit:
+        while verdicts.shortfall > 1 and self._may_reach(verdicts):
             latest, draws = self.traces[-1], sum(part.shape[1] for part in self.x)
             poor = verdicts.least_ess < LEAST_EFFICIENCY * draws * count
             # Each refit takes more draws than the last, so the adaptation dies away.
@@ -132,6 +133,10 @@ class _Run:
         ]
         figures = verdicts.figures(trace) | sampler | figures
         return Finished(tables, Findings(sample, figures, warnings))
+
+    def _may_reach(self, verdicts: Verdicts) -> bool:
+        spent = self.chains.work / self.limit
+        return spent < 1 and (spent < 1 / 3 or spent * verdicts.shortfall < HOPELESS)
 
     def _announce(self, doing: str, draws: int) -> None:
         chains, before = self.chains, self.chains.drawn

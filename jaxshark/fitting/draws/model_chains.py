@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from jaxshark.core.equations import HasCostlyHessian, HasCurves, HasEulerStates, HasLeastScale
+from jaxshark.core.equations import HasCostlyHessian, HasCurves, HasEulerStates, HasRidge, HasWall
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
@@ -23,7 +23,7 @@ from jaxshark.runtime.backend import jax
 from jaxshark.runtime.host import each
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Bool, Float
 
 MOST_SPREADS = 3  # each costs a product with a matrix in every step
 SPREAD_STEP, PROBE = 0.05, 1e-5  # of its logarithm; and of each other parameter's softness
@@ -43,8 +43,8 @@ class ModelChains(Chains):
         scale = None
         if model.scale_position is not None:
             scale = parameters.names.index(str(model.scale_parameter))
-        wall = scale if isinstance(model, HasLeastScale) else None
-        target, normal = around(jax.device_put(density), mode, parameters.space.on_log, wall)
+        on_log, shape = parameters.space.on_log, (_walled(model), _followers(model))
+        target, normal = around(jax.device_put(density), mode, on_log, *shape)
         spreads = [
             at
             for at in np.flatnonzero(mode.free).tolist()
@@ -65,6 +65,21 @@ class ModelChains(Chains):
         if self._marginal is None:
             return trace.x, np.zeros(trace.x.shape[:2])
         return self._marginal.completed(trace.x, self._rng)
+
+
+def _walled(model: Model) -> int | None:
+    if not isinstance(model, HasWall) or model.wall_parameter not in model.parameters.estimated:
+        return None
+    return model.parameters.names.index(model.wall_parameter)
+
+
+def _followers(model: Model) -> Bool[np.ndarray, "parameter"] | None:
+    names, parameters = (
+        model.ridge_parameters if isinstance(model, HasRidge) else (),
+        model.parameters,
+    )
+    named = np.array([element.parameter.name in names for element in parameters.elements])
+    return followers if (followers := named & np.asarray(parameters.space.on_log)).any() else None
 
 
 def statistics_of(trace: Trace) -> dict[str, np.ndarray]:

@@ -25,6 +25,7 @@ LARGEST_R_HAT, LEAST_ESS = 1.01, 400
 GROSS_R_HAT = 1.1
 # The P* catch is near this quantile of the overfishing limit, or of MSY.
 P_STAR, CATCH_ERROR = 0.3, 0.022
+ENOUGH_FOR_A_CATCH = 5000  # effective draws. Beyond them, the catch is vague in any case.
 # A trajectory that diverges is rejected, which biases nothing unless it keeps chains from a region.
 MANY_DIVERGENCES, TOO_MANY_DIVERGENCES = 0.02, 0.2
 
@@ -90,7 +91,8 @@ class Verdicts:
     @property
     def shortfall(self) -> float:
         of_mixing = np.concatenate([self.advice.shortfalls, self.rest.shortfalls]).max()
-        return float(max(of_mixing, (self.catch_error / CATCH_ERROR) ** 2))
+        at_most = ENOUGH_FOR_A_CATCH / (self.advice.mixing.ess_bulk.min(initial=np.inf) + 1)
+        return float(max(of_mixing, min((self.catch_error / CATCH_ERROR) ** 2, at_most)))
 
     @property
     def _all(self) -> Mixing:

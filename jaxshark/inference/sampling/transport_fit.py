@@ -66,8 +66,8 @@ def first_transport(
     root[:count, :count] = _triangular(np.asarray(normal.root)[order])
     centre, sd = np.pad(normal.centre[order], (0, size - count)), np.linalg.norm(root, axis=1)
     lower, upper, softness = (np.asarray(side)[leads] for side in box)
-    if target.scale in leads:  # it is measured from a wall, and not from its bounds
-        lower[0], upper[0] = -FAR, FAR
+    walled = np.array(leads) == target.walled  # it is not measured from its bounds
+    lower[walled], upper[walled] = -FAR, FAR
     slopes = np.tile(sd[:k, None], len(KNOTS) + 1)
     bounds, correlation = Box(lower, upper, softness), root[:k, :k] / sd[:k, None]
     marginals = Marginals(correlation, centre[:k], slopes, bounds, np.zeros(k), sd[:k])

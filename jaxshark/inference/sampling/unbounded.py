@@ -54,23 +54,29 @@ class Box(NamedTuple):
 class Unbounded(eqx.Module):
     """Calling it gives the negative log density of the unbounded coordinates.
 
-    `objective` is a callable pytree. Given a `scale`, `objective.least(x)` is a lower limit of that
-    coordinate which depends on the others, and below which the density is zero. It is measured from
-    there, so no path runs into the wall.
+    `objective` is a callable pytree. For a `walled` coordinate, `objective.least(x, walled)` is a
+    lower limit that depends on the others, and below which the density is zero. It is measured from
+    there, so no path runs into the wall. Any `followers` are measured from a ridge, along which
+    they fall by as much as `objective.ridge(x)` rises. That depends on none of them.
     """
 
     objective: Any
     box: Box
-    scale: int | None = eqx.field(static=True, default=None)
+    walled: int | None = eqx.field(static=True, default=None)
+    followers: Bool[Numeric, "parameter"] | None = None
 
     def bounded(self, u: Vector) -> tuple[Vector, Float[Array, ""]]:
         """The point within the bounds, and the log of the Jacobian."""
         x, log_slope = self.box.constrain(u)
-        if (at := self.scale) is None:
-            return x, log_slope.sum()
-        wall, (_, upper, softness) = self.wall(x), self.box
-        above, log_rise = _constrained(u[at], 0.0, upper[at] - wall, softness[at])
-        return x.at[at].set(wall + above), log_slope.at[at].set(log_rise).sum()
+        if (at := self.walled) is not None:
+            wall, (_, upper, softness) = self.wall(x), self.box
+            above, log_rise = _constrained(u[at], 0.0, upper[at] - wall, softness[at])
+            x, log_slope = x.at[at].set(wall + above), log_slope.at[at].set(log_rise)
+        if self.followers is not None:
+            moved, log_rise = self.box.constrain(u - self.objective.ridge(x))
+            x = jnp.where(self.followers, moved, x)
+            log_slope = jnp.where(self.followers, log_rise, log_slope)
+        return x, log_slope.sum()
 
     def __call__(self, u: Vector) -> Float[Array, ""]:
         x, log_jacobian = self.bounded(u)
@@ -78,7 +84,14 @@ class Unbounded(eqx.Module):
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 
     def wall(self, x: Vector) -> Float[Array, ""]:
-        return jnp.maximum(self.objective.least(x), self.box.lower[self.scale])
+        return jnp.maximum(self.objective.least(x, self.walled), self.box.lower[self.walled])
+
+    def origins(self, x: Vector) -> Vector:
+        """What each coordinate is measured from."""
+        origins = jnp.zeros_like(x)
+        if self.followers is not None:
+            origins = jnp.where(self.followers, -self.objective.ridge(x), 0.0)
+        return origins if self.walled is None else origins.at[self.walled].set(self.wall(x))
 
 
 def _constrained(
@@ -103,18 +116,27 @@ def bounded_points(
 
 
 @compiled
-def _wall_and_slopes(
-    target: Unbounded, x: Float[Numeric, "parameter"]
-) -> tuple[Float[Array, ""], Vector]:
+def _origins_and_slopes(target: Unbounded, x: Float[Numeric, "parameter"]) -> tuple[Vector, Array]:
     x = jnp.asarray(x)
-    return target.wall(x), jax.jacfwd(target.wall)(x)
+    return target.origins(x), jax.jacfwd(target.origins)(x)
+
+
+def origins_at(
+    target: Unbounded, x: Float[np.ndarray, "parameter"]
+) -> tuple[Float[np.ndarray, "parameter"], Float[np.ndarray, "parameter parameter"]]:
+    """With their derivatives."""
+    if target.walled is None and target.followers is None:
+        return np.zeros(len(x)), np.zeros((len(x), len(x)))
+    origins, slopes = _origins_and_slopes(target, x)
+    return np.asarray(origins), np.nan_to_num(slopes)
 
 
 def around(
     objective: Any,
     mode: Mode,
     on_log: Bool[Numeric, "parameter"],
-    scale: int | None = None,
+    walled: int | None = None,
+    followers: Bool[np.ndarray, "parameter"] | None = None,
 ) -> tuple[Unbounded, Whitening]:
     """Coordinates that suit the curvature at the mode, and the normal approximation in them."""
     free = mode.free
@@ -124,19 +146,16 @@ def around(
         spread = np.diag(free / np.sqrt(curvature + 1))
     lower, upper = np.maximum(mode.lower, -FAR), np.minimum(mode.upper, FAR)
     spread = _narrowed(spread, upper - lower, ~np.asarray(on_log) & (lower > -FAR) & (upper < FAR))
-    centre = mode.x.copy()
-    if scale is not None:
-        target = Unbounded(objective, Box(lower, upper, np.ones(len(free))), scale)
-        wall, slopes = map(np.asarray, _wall_and_slopes(target, mode.x))
-        centre[scale] -= wall
-        spread[scale] -= np.nan_to_num(slopes) @ spread
+    target = Unbounded(objective, Box(lower, upper, np.ones(len(free))), walled, followers)
+    origins, slopes = origins_at(target, mode.x)
+    centre, spread = mode.x - origins, spread - slopes @ spread
     sd = np.linalg.norm(spread, axis=1)
     softness = np.where(free, np.minimum(sd / 2, (upper - lower) / 6), 1.0)
     root = np.zeros((len(free), len(free)))
     if free.any():
         root[np.ix_(free, free)] = np.transpose(np.linalg.qr(spread[free].T, mode="r"))
     box = jax.device_put(Box(lower, upper, softness))
-    return Unbounded(objective, box, scale), Whitening(centre, root)
+    return Unbounded(objective, box, walled, followers), Whitening(centre, root)
 
 
 def _narrowed(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
@@ -16,6 +17,7 @@ from jaxshark.biology.life_table import (
 from jaxshark.core.equations import (
     By,
     HasMeasures,
+    HasWall,
     IsCostly,
     Outlook,
     Quantities,
@@ -24,7 +26,7 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.space import Values
 from jaxshark.core.time import Change, vary
-from jaxshark.dynamics.fishery import catch_at
+from jaxshark.dynamics.fishery import Equilibrium, catch_at
 from jaxshark.dynamics.harvest import LARGEST_EXACT_PULSE
 from jaxshark.dynamics.recruitment import (
     HOCKEY_STICK_SHARPNESS,
@@ -61,6 +63,7 @@ if TYPE_CHECKING:
     Numbers: TypeAlias = Float[Array, "... age *draw"]
     Draws: TypeAlias = Float[Array, "*draw"]
 
+LOW_ALPHA, LOW_ALPHA_SD = 1.05, 0.01  # of the penalty that stands in for a bound
 _POSITIVE = (
     *("n", "n_female", "n_male", "n_by_area", "recruits", "biomass", "biomass_depletion"),
     *("alpha", "mean_m", "generation_time", "generation_time_with_plus_group", "max_f"),
@@ -82,7 +85,7 @@ class AgeStock(NamedTuple):
     growth_multiplier: Float[Array, "*draw"]
 
 
-class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
+class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, HasWall, ABC):
     """A subclass says how the fleets fish. Without a parameter `r0`, that is 1."""
 
     scales: ClassVar[Mapping[str, Scale]] = {
@@ -163,8 +166,8 @@ class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
             if f"{source}_deviation" in p
         }
         if "m" in p:  # no bound on one parameter can then keep the stock able to replace itself
-            short = jnp.log(1.05 / (p["pup_survival"] * self._births(p)))
-            penalties["alpha_near_one"] = (jnp.maximum(short, 0.0) / 0.01) ** 2 / 2
+            short = jnp.log(LOW_ALPHA / (p["pup_survival"] * self._births(p)))
+            penalties["alpha_near_one"] = (jnp.maximum(short, 0.0) / LOW_ALPHA_SD) ** 2 / 2
         for name, walk in self.inputs.walks.items():
             key = f"{name}_deviation"
             penalties[key] = walk.penalty(p[key], p[f"{name}_sd"] ** 2).sum()
@@ -332,10 +335,25 @@ class AgeModel(Model, IsCostly, StepsManyDraws, HasMeasures, ABC):
         unfished = self.year.unfished(biology)
         if self.inputs.first_mix is None:
             return unfished, jnp.array(True)
-        fishery: AnyFishery = self.year.fishery(biology, 1e-9 * jnp.asarray(self.inputs.first_mix))
-        settled = fishery.equilibrium(p["historic_f"], self.year.seasons)
+        settled = self._historic(p, biology)
         survived = settled.spawners > 0
         return jnp.where(survived, settled.numbers, 1e-9 * unfished), survived
+
+    @property
+    def wall_parameter(self) -> str | None:
+        """Elsewhere its bounds keep the stock able to replace itself."""
+        moves = self.inputs.first_mix is not None or "m" in self.parameters.names
+        return "pup_survival" if moves else None
+
+    def least_value(self, p: Values) -> Float[Array, ""]:
+        least_alpha = jnp.asarray(LOW_ALPHA * math.exp(-5 * LOW_ALPHA_SD) if "m" in p else 1.0)
+        if self.inputs.first_mix is not None:
+            least_alpha = jnp.maximum(least_alpha, 1 / self._historic(p, self.biology(p)).spr)
+        return least_alpha / self._births(p)
+
+    def _historic(self, p: Values, biology: Biology) -> Equilibrium:
+        fishery: AnyFishery = self.year.fishery(biology, 1e-9 * jnp.asarray(self.inputs.first_mix))
+        return fishery.equilibrium(p["historic_f"], self.year.seasons)
 
     def _m(self, p: Values) -> Float[Array, "age"]:
         return jnp.full_like(self.inputs.m, p["m"]) if "m" in p else jnp.asarray(self.inputs.m)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxshark.core.equations import By, Outlook, ProjectsPairs, Quantities
+from jaxshark.core.equations import By, HasRidge, Outlook, ProjectsPairs, Quantities
 from jaxshark.core.space import Values
 from jaxshark.findings import Finding
 from jaxshark.models.age_structured import checks, starts
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
 
-class AgeStructured(AgeModel, ProjectsPairs):
+class AgeStructured(AgeModel, ProjectsPairs, HasRidge):
     """A state-space age-structured production model; `b` is spawning stock fecundity (SSF).
 
     `AgeStructured(data, priors=..., **settings)` takes the keys of a scenario's `model` section,
@@ -73,6 +73,13 @@ class AgeStructured(AgeModel, ProjectsPairs):
 
     def observations(self, p: Values) -> dict[By, Lognormal]:
         return super().observations(p) | self._catches(p, self.history(p))
+
+    @property
+    def ridge_parameters(self) -> tuple[str, ...]:
+        return ("q", "fleet_q") if self.wall_parameter else ()
+
+    def first_size(self, p: Values) -> Float[Array, ""]:
+        return self.first_state(p).sum() / p["r0"]
 
     def paired_outlook(self, p: Values, drawn: Values) -> Outlook:
         history = self.history(p)

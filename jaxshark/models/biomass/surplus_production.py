@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, Self, cast
 
 import pydantic
 
-from jaxshark.core.equations import HasLeastScale, Outlook, Quantities
+from jaxshark.core.equations import HasWall, Outlook, Quantities
 from jaxshark.core.space import Values
 from jaxshark.dynamics import paths
 from jaxshark.dynamics.biomass import GONE
@@ -39,7 +39,7 @@ class SurplusProductionSettings(ShapeSettings):
         return self
 
 
-class SurplusProduction(ProductionModel, HasLeastScale):
+class SurplusProduction(ProductionModel, HasWall):
     """A surplus production model with no process error; `b` is in the unit of the catches.
 
     `SurplusProduction(data, priors=..., **settings)` takes the keys of a scenario's `model`
@@ -90,7 +90,13 @@ class SurplusProduction(ProductionModel, HasLeastScale):
         following = self.expected(growth, depletion, depletion, catch)
         return History(depletion, following, catch / depletion)
 
-    def least_scale(self, p: Values) -> Float[Array, ""]:
+    @property
+    def wall_parameter(self) -> str:
+        return "k"
+
+    def least_value(self, p: Values) -> Float[Array, ""]:
+        """The k below which the stock cannot give its catches."""
+
         def margin(p: Values, log_k: Float[Array, ""]) -> Float[Array, ""]:
             history = self.history(p | {"k": jnp.exp(log_k)})
             if self.options.continuous:
