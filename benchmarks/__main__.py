@@ -47,6 +47,7 @@ TABLES = (
     "validation.ledger.runs",
     "validation.follow_up.held_out",
     "validation.follow_up.trials",
+    "validation.calibration.ranks",
     "validation.calibration.depletion",
     "validation.calibration.advice",
     "validation.continuous.beside_spict",

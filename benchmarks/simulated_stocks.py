@@ -16,7 +16,7 @@ from benchmarks.plain_loop import Gear, Population
 from jaxshark.core.priors import Prior
 from jaxshark.models.base import Model
 
-YEARS, FIRST_YEAR, K = 30, 1990, 10_000.0
+YEARS, FIRST_YEAR, K, LAG = 30, 1990, 10_000.0, 3
 R_MEDIAN, R_SD, R_BOUNDS = 0.25, 0.4, (0.03, 0.75)
 # The shape and scale of the state-space model's default priors.
 PROCESS_VARIANCE, OBSERVATION_VARIANCE = (3.785518, 0.010223), (1.708603, 0.008613854)
@@ -34,53 +34,39 @@ class Simulated(NamedTuple):
 
 def production(rng: np.random.Generator) -> Simulated:
     data, *truth = _schaefer(rng, 0.0, np.full(2, INDEX_SD))
-    return Simulated(js.SurplusProduction(data, priors=_production_priors()), *truth)
-
-
-def production_under_quotas(rng: np.random.Generator) -> Simulated:
-    """Catches that take no notice of the stock, and a size from the prior that the fit gets.
-
-    The posterior is then exactly calibrated, so this tests the code alone.
-    """
-    while True:
-        k, r = K * rng.lognormal(0, 1), _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
-        catch, stock = 0.06 * K * _fishing(rng, YEARS), [k]
-        for taken in catch:
-            stock.append(max(stock[-1] + r * stock[-1] * (1 - stock[-1] / k) - taken, 0.0))
-        if stock[-1] > 0:
-            break
-    indices = np.array(stock[:-1]) / k * rng.lognormal(0, INDEX_SD, (2, YEARS))
-    data = js.read_data(catch=_table(catch[None], "fleet"), indices=_table(indices, "index"))
-    priors = _production_priors() | {"k": js.lognormal(median=K, sd=1)}
-    return Simulated(
-        js.SurplusProduction(data, priors=priors), stock[-2] / k, r / 2, r / 2 * stock[-1]
-    )
+    return Simulated(js.SurplusProduction(data, priors=production_priors()), *truth)
 
 
 def state_space(rng: np.random.Generator) -> Simulated:
-    data, *truth = _schaefer(rng, *_default_sds(rng))
-    return Simulated(js.StateSpaceProduction(data, priors=_production_priors()), *truth)
+    data, *truth = _schaefer(rng, *default_sds(rng))
+    return Simulated(js.StateSpaceProduction(data, priors=production_priors()), *truth)
 
 
-def delay_difference(rng: np.random.Generator, lag: int = 3) -> Simulated:
+def delay_difference(rng: np.random.Generator) -> Simulated:
+    data, *truth = _without_ages(rng, *delayed_growth(rng, K), *default_sds(rng))
+    model = js.DelayDifference(data, priors={"initial_depletion": js.fixed(1)}, lag=LAG)
+    return Simulated(model, *truth)
+
+
+def delayed_growth(
+    rng: np.random.Generator, k: float
+) -> tuple[Callable[[list[float]], float], float]:
+    """A year's growth from the stock so far, and F_MSY."""
     h, survival = rng.uniform(0.2, 0.9), rng.uniform(0.6, 0.95)  # the default priors
 
     def growth(stock: list[float]) -> float:
-        spawners = stock[max(len(stock) - 1 - lag, 0)] if len(stock) > lag else K
-        recruits = 4 * h * (1 - survival) * K * spawners / (K * (1 - h) + spawners * (5 * h - 1))
+        spawners = stock[-1 - LAG] if len(stock) > LAG else k
+        recruits = 4 * h * (1 - survival) * k * spawners / (k * (1 - h) + spawners * (5 * h - 1))
         return recruits - (1 - survival) * stock[-1]
 
-    fmsy = (1 - survival) * (np.sqrt(4 * h / (1 - h)) - 1)
-    data, *truth = _without_ages(rng, growth, fmsy, *_default_sds(rng))
-    model = js.DelayDifference(data, priors={"initial_depletion": js.fixed(1)}, lag=lag)
-    return Simulated(model, *truth)
+    return growth, (1 - survival) * (np.sqrt(4 * h / (1 - h)) - 1)
 
 
 def continuous(rng: np.random.Generator, years: int = YEARS) -> Simulated:
     """With SPiCT's default priors, and one on r. F_MSY is the stochastic one."""
-    r = _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
+    r = growth_rate(rng)
     catch, index, depletion = diffusion(rng, r, years)
-    data = js.read_data(catch=_table(catch[None], "fleet"), indices=_table(index[None], "index"))
+    data = js.read_data(catch=table(catch[None], "fleet"), indices=table(index[None], "index"))
     priors = {"r": js.lognormal(median=R_MEDIAN, sd=R_SD)}
     fmsy, b, limit = r / 2 - (1 - r / 2) * BIOMASS_SD**2 / (2 - r / 2) ** 2, depletion * K, 0.0
     for noise in rng.normal(0, BIOMASS_SD / 4, 16):
@@ -109,7 +95,7 @@ def diffusion(
 
     The fishing starts again every 50 years.
     """
-    trend = np.concatenate([_fishing(rng, min(years - at, 50)) for at in range(0, years, 50)])
+    trend = np.concatenate([fishing(rng, min(years - at, 50)) for at in range(0, years, 50)])
     log_b, catch, index = np.log(0.9 * K), np.zeros(years), np.zeros(years)
     for year, f in enumerate(r / 2 * trend * rng.lognormal(0, 0.1, years)):
         index[year] = np.exp(log_b) / K * rng.lognormal(0, INDEX_SD / 2)
@@ -124,51 +110,51 @@ def diffusion(
 def with_ages(
     rng: np.random.Generator, years: int = YEARS, ages: int = 8, fleets: int = 2
 ) -> Simulated:
-    stock, biology = _population(rng, ages, fleets)
+    stock, biology = population(rng, ages, fleets)
     noise = rng.lognormal(0, EFFORT_SD, (fleets, years))
-    f = ROUGH_FMSY / fleets * _fishing(rng, years) * noise
+    f = ROUGH_FMSY / fleets * fishing(rng, years) * noise
     truth = stock.history(f, rng.normal(0, RECRUITMENT_SD, years))
-    catch = _table(truth["catch"] * rng.lognormal(0, CATCH_SD, f.shape), "fleet")
-    indices = _table(truth["index"] * rng.lognormal(0, INDEX_SD, (2, years)) / 1000, "index")
+    catch = table(truth["catch"] * rng.lognormal(0, CATCH_SD, f.shape), "fleet")
+    indices = table(truth["index"] * rng.lognormal(0, INDEX_SD, (2, years)) / 1000, "index")
     model = js.AgeStructured(
         js.read_data(catch=catch, indices=indices, life_history=biology),
-        priors={"pup_survival": _survival_prior(), "recruitment_sd": js.fixed(RECRUITMENT_SD)},
+        priors={"pup_survival": survival_prior(), "recruitment_sd": js.fixed(RECRUITMENT_SD)},
         spawning_month=6,
         catch_unit="numbers",
-        fleets=_gears(stock.fleets, "fleet"),
-        indices=_gears(stock.indices, "index"),
+        fleets=gears(stock.fleets, "fleet"),
+        indices=gears(stock.indices, "index"),
     )
-    at_msy = _at_msy(stock, f[:, -1])
-    following = stock.history(at_msy[:, None], rng.normal(0, RECRUITMENT_SD, 1), truth["following"])
+    fmsy = at_msy(stock, f[:, -1])
+    following = stock.history(fmsy[:, None], rng.normal(0, RECRUITMENT_SD, 1), truth["following"])
     depletion = truth["b"][-1] / stock.unfished_spawners()
     return Simulated(model, depletion, following["f"][0], following["catch"].sum())
 
 
 def catch_free(rng: np.random.Generator) -> Simulated:
     """One fleet, whose F departs from its effort as the model's defaults say."""
-    stock, biology = _population(rng, 8, 1)
-    effort, deviations = _fishing(rng, YEARS), [rng.normal(0, 0.316)]
+    stock, biology = population(rng, 8, 1)
+    effort, deviations = fishing(rng, YEARS), [rng.normal(0, 0.316)]
     while len(deviations) < YEARS:
         deviations.append(rng.normal(0.5 * deviations[-1], 0.316 * np.sqrt(0.75)))
     q = _lognormal(rng, ROUGH_FMSY, 0.3, (0.0, 1.0))
     f = (q * effort * np.exp(deviations))[None]
     truth = stock.history(f)
-    indices = _table(truth["index"] * rng.lognormal(0, INDEX_SD, (2, YEARS)) / 1000, "index")
+    indices = table(truth["index"] * rng.lognormal(0, INDEX_SD, (2, YEARS)) / 1000, "index")
     model = js.CatchFree(
-        js.read_data(effort=_table(effort[None], "fleet"), indices=indices, life_history=biology),
+        js.read_data(effort=table(effort[None], "fleet"), indices=indices, life_history=biology),
         priors={
-            "pup_survival": _survival_prior(),
+            "pup_survival": survival_prior(),
             "fleet_q": js.lognormal(median=ROUGH_FMSY, sd=0.3),
         },
         spawning_month=6,
-        fleets=_gears(stock.fleets, "fleet"),
-        indices=_gears(stock.indices, "index"),
+        fleets=gears(stock.fleets, "fleet"),
+        indices=gears(stock.indices, "index"),
     )
-    fmsy = stock.history(_at_msy(stock, f[:, -1])[:, None])["f"][0]
+    fmsy = stock.history(at_msy(stock, f[:, -1])[:, None])["f"][0]
     return Simulated(model, truth["b"][-1] / stock.unfished_spawners(), fmsy)
 
 
-def _at_msy(stock: Population, mix: Float[np.ndarray, "fleet"]) -> Float[np.ndarray, "fleet"]:
+def at_msy(stock: Population, mix: Float[np.ndarray, "fleet"]) -> Float[np.ndarray, "fleet"]:
     """The fleets' F, in these proportions, with the highest equilibrium yield in weight."""
     f = np.linspace(0, 0.8, 1601)[:, None] * mix / mix.sum()
     selectivity, m = np.array([gear.selectivity for gear in stock.fleets]), np.array(stock.m)
@@ -182,18 +168,16 @@ def _at_msy(stock: Population, mix: Float[np.ndarray, "fleet"]) -> Float[np.ndar
     return f[np.argmax(recruits * (caught @ stock.weight))]
 
 
-def _gears(gears: list[Gear], stem: str) -> dict[str, object]:
-    tables = ({"selectivity": {"table": gear.selectivity}} for gear in gears)
-    return {f"{stem}_{at}": table for at, table in enumerate(tables, start=1)}
+def gears(curves: list[Gear], stem: str) -> dict[str, object]:
+    tables = ({"selectivity": {"table": gear.selectivity}} for gear in curves)
+    return {f"{stem}_{at}": own for at, own in enumerate(tables, start=1)}
 
 
-def _survival_prior() -> Prior:
+def survival_prior() -> Prior:
     return js.lognormal(median=SURVIVAL_MEDIAN, sd=SURVIVAL_SD, bounds=SURVIVAL_BOUNDS)
 
 
-def _population(
-    rng: np.random.Generator, ages: int, fleets: int
-) -> tuple[Population, pd.DataFrame]:
+def population(rng: np.random.Generator, ages: int, fleets: int) -> tuple[Population, pd.DataFrame]:
     age = np.arange(1, ages + 1)
     biology = pd.DataFrame(
         {
@@ -205,7 +189,7 @@ def _population(
         }
     )
     curves = 1 / (1 + np.exp(np.linspace(3, 1, fleets + 2)[:, None] - age))
-    gears = [Gear(list(curve)) for curve in curves]
+    every = [Gear(list(curve)) for curve in curves]
     stock = Population(
         m=list(biology["m"]),
         pups=list(biology["maturity"] * biology["fecundity"]),
@@ -213,13 +197,13 @@ def _population(
         spawning_month=6,
         r0=1000.0,
         pup_survival=_lognormal(rng, SURVIVAL_MEDIAN, SURVIVAL_SD, SURVIVAL_BOUNDS),
-        fleets=gears[:fleets],
-        indices=gears[fleets:],
+        fleets=every[:fleets],
+        indices=every[fleets:],
     )
     return stock, biology
 
 
-def _default_sds(rng: np.random.Generator) -> tuple[float, Float[np.ndarray, "2"]]:
+def default_sds(rng: np.random.Generator) -> tuple[float, Float[np.ndarray, "2"]]:
     process_sd, *index_sds = (
         np.sqrt(scale / rng.gamma(shape))
         for shape, scale in (PROCESS_VARIANCE, OBSERVATION_VARIANCE, OBSERVATION_VARIANCE)
@@ -230,7 +214,7 @@ def _default_sds(rng: np.random.Generator) -> tuple[float, Float[np.ndarray, "2"
 def _schaefer(
     rng: np.random.Generator, process_sd: float, index_sds: Float[np.ndarray, "2"]
 ) -> tuple[js.Data, float, float, float]:
-    r = _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
+    r = growth_rate(rng)
     return _without_ages(rng, lambda b: r * b[-1] * (1 - b[-1] / K), r / 2, process_sd, index_sds)
 
 
@@ -241,25 +225,29 @@ def _without_ages(
     process_sd: float,
     index_sds: Float[np.ndarray, "2"],
 ) -> tuple[js.Data, float, float, float]:
-    rates = np.minimum(fmsy * _fishing(rng, YEARS) * rng.lognormal(0, 0.1, YEARS), 0.6)
+    rates = np.minimum(fmsy * fishing(rng, YEARS) * rng.lognormal(0, 0.1, YEARS), 0.6)
     expected, stock = K, []
     for rate in rates:
         stock.append(expected * rng.lognormal(0, process_sd))
         expected = stock[-1] * (1 - rate) + growth(stock)
     indices = np.array(stock) / K * rng.lognormal(0, index_sds[:, None], (2, YEARS))
     indices[1, : YEARS // 2] = np.nan
-    catch = _table((rates * stock)[None], "fleet")
-    data = js.read_data(catch=catch, indices=_table(indices, "index"))
+    catch = table((rates * stock)[None], "fleet")
+    data = js.read_data(catch=catch, indices=table(indices, "index"))
     return data, stock[-1] / K, fmsy, fmsy * expected * rng.lognormal(0, process_sd)
 
 
-def _production_priors() -> dict[str, Prior]:
+def production_priors() -> dict[str, Prior]:
     """K has its default prior, which follows the catches."""
     r = js.lognormal(median=R_MEDIAN, sd=R_SD, bounds=R_BOUNDS)
     return {"r": r, "initial_depletion": js.fixed(1)}
 
 
-def _fishing(rng: np.random.Generator, years: int) -> Float[np.ndarray, "year"]:
+def growth_rate(rng: np.random.Generator) -> float:
+    return _lognormal(rng, R_MEDIAN, R_SD, R_BOUNDS)
+
+
+def fishing(rng: np.random.Generator, years: int) -> Float[np.ndarray, "year"]:
     """As a multiple of F_MSY."""
     turn, peak, left = rng.uniform(0.4, 0.8), rng.uniform(0.5, 2.5), rng.uniform(0.2, 1)
     return peak * np.interp(np.linspace(0, 1, years), [0, turn, turn + 0.15], [0.1, 1, left])
@@ -273,6 +261,6 @@ def _lognormal(
     return value
 
 
-def _table(series: Float[np.ndarray, "series year"], stem: str) -> pd.DataFrame:
+def table(series: Float[np.ndarray, "series year"], stem: str) -> pd.DataFrame:
     columns = {f"{stem}_{at}": row for at, row in enumerate(series, start=1)}
     return pd.DataFrame({"year": FIRST_YEAR + np.arange(series.shape[1]), **columns})

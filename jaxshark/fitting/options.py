@@ -13,6 +13,7 @@ from jaxshark.observations.weighted_indices import LEAST_SD
 from jaxshark.settings import Positive, Probability, Seed, Settings, Whole
 
 MOST_IMPORTANCE_DRAWS = 500_000_000
+TARGET_ESS = 1000
 MOST_NUTS_DRAWS = 10_000_000  # over all chains, whose draws are held in memory
 # With more parameters than this, importance weights can look sound and miss a part of the mass.
 FEW_PARAMETERS = 12
@@ -67,7 +68,7 @@ class _SamplerOptions(Options):
 
 
 class PosteriorOptions(_SamplerOptions):
-    target_ess: Annotated[Whole, Field(ge=400, le=15_000)] = 1000
+    target_ess: Annotated[Whole, Field(ge=400, le=15_000)] = TARGET_ESS
     max_gradients: Annotated[Whole, Field(ge=1000, le=10**12)] | None = None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxshark.errors import listed
 from jaxshark.findings import Finding, not_converged
+from jaxshark.fitting.options import TARGET_ESS
 from jaxshark.fitting.tables import rounded
 from jaxshark.inference.sampling.mixing import Mixing, mixing_of, quantile_error
 from jaxshark.models.base import Model
@@ -23,7 +24,8 @@ OF_ADVICE = ("b_over_bmsy", "b_over_msst", "f_over_fmsy", "depletion", "msy", "f
 LARGEST_R_HAT, LEAST_ESS = 1.01, 400
 # Chains that disagree so much on any parameter cannot be trusted on the status either.
 GROSS_R_HAT = 1.1
-# The P* catch is near this quantile of the overfishing limit, or of MSY.
+# The P* catch is near this quantile of the overfishing limit, or of MSY. Its error is for the
+# default target_ess, and falls with the root of that.
 P_STAR, CATCH_ERROR = 0.3, 0.022
 ENOUGH_FOR_A_CATCH = 5000  # effective draws. Beyond them, the catch is vague in any case.
 # A trajectory that diverges is rejected, which biases nothing unless it keeps chains from a region.
@@ -92,7 +94,8 @@ class Verdicts:
     def shortfall(self) -> float:
         of_mixing = np.concatenate([self.advice.shortfalls, self.rest.shortfalls]).max()
         at_most = ENOUGH_FOR_A_CATCH / (self.advice.mixing.ess_bulk.min(initial=np.inf) + 1)
-        return float(max(of_mixing, min((self.catch_error / CATCH_ERROR) ** 2, at_most)))
+        of_catch = min((self.catch_error / CATCH_ERROR) ** 2, at_most)
+        return float(max(of_mixing, of_catch * self.advice.least_ess / TARGET_ESS))
 
     @property
     def _all(self) -> Mixing:
