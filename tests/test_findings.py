@@ -73,13 +73,22 @@ def test_a_folder_that_holds_only_text_keeps_its_ranking():
     assert [shared.text for shared in shared_warnings([run])] == texts[::-1]
 
 
-def test_findings_of_one_code_are_shared_only_if_their_figures_alone_differ():
-    texts = {"a": "The upper bound, 5.", "b": "The upper bound, 6.", "c": "The lower bound, 1."}
-    runs = [Overview(run, warnings=[Finding("bound", texts[run], subject="k")]) for run in texts]
-    assert shared_warnings(runs) == [
-        ("a and b", "The upper bound, 5. (Figures of a.)"),
-        ("c", "The lower bound, 1."),
+def test_findings_with_figures_of_the_run_are_shared_by_code_and_subject():
+    stated = {"a": ("Up to 5.", "k"), "b": ("Up to 6.", "k"), "c": ("Up to 1.", "r0")}
+    runs = [
+        Overview(run, warnings=[Finding("open_scale", text, subject=subject)])
+        for run, (text, subject) in stated.items()
     ]
+    assert shared_warnings(runs) == [
+        ("a and b", "Up to 5. (As in a; the details differ by run.)"),
+        ("c", "Up to 1."),
+    ]
+
+
+def test_other_findings_are_shared_only_if_they_say_the_same():
+    texts = {"a": "No index in 1990.", "b": "No index in 1990.", "c": "No index in 2005."}
+    runs = [Overview(run, warnings=[Finding("gap", texts[run])]) for run in texts]
+    assert shared_warnings(runs) == [("a and b", texts["a"]), ("c", texts["c"])]
 
 
 def test_saving_again_later_gives_the_same_bytes(fit, monkeypatch):

@@ -22,10 +22,14 @@ def without(data: Data, rows: np.ndarray | pd.Series) -> Data:
     return replace(data, indices=data.indices.assign(value=data.indices["value"].mask(rows)))
 
 
-def fleet_columns(records: pd.DataFrame, record: str) -> dict[str, str]:
-    """The column of `Data.fleet_records` that holds this record, or would, for each fleet."""
-    fleets = dict.fromkeys(column.rpartition(".")[0] for column in records.columns)
-    return {fleet: f"{fleet}.{record}" for fleet in fleets}
+def by_fleet(records: pd.DataFrame) -> pd.DataFrame:
+    """`Data.fleet_records` with its columns labelled by fleet and record.
+
+    Its headings, "<fleet>.<record>", are a released format, which saved fits hold too. They are
+    read here and nowhere else.
+    """
+    labels = [tuple(heading.rsplit(".", 1)) for heading in records.columns]
+    return records.set_axis(pd.MultiIndex.from_tuples(labels, names=["fleet", "record"]), axis=1)
 
 
 def until(data: Data, year: int) -> Data:
@@ -40,7 +44,7 @@ def until(data: Data, year: int) -> Data:
 
     records = emptied(data.fleet_records)
     if records is not None:
-        efforts = records.columns.isin(list(fleet_columns(records, "effort").values()))
+        efforts = by_fleet(records).columns.get_level_values("record") == "effort"
         records.loc[records.index > year, ~efforts] = np.nan
     return replace(
         without(data, data.indices["year"] >= year + 1),

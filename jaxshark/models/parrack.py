@@ -17,7 +17,7 @@ from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.findings import Finding
 from jaxshark.models.base import Model
-from jaxshark.models.other_data import fleet_columns
+from jaxshark.models.other_data import by_fleet
 from jaxshark.models.setup import Setup
 from jaxshark.observations.blocks import Normal
 from jaxshark.runtime.backend import jax, jnp
@@ -90,7 +90,8 @@ class Parrack(Model, StepsManyDraws):
                 "data.fleet_records: this model needs each fleet's effort, with its catch or its "
                 "yield and mean weight, and their variances. Add the table."
             )
-        fleets = tuple(fleet_columns(records, "effort"))
+        records = by_fleet(records)
+        fleets = tuple(records.columns.unique("fleet"))
         problems, rows, years = Problems(), [], range(records.index[0], records.index[-1] + 1)
         for fleet in fleets:
             with problems.gathered(f'data.fleet_records: the fleet "{fleet}" '):
@@ -141,13 +142,14 @@ class Parrack(Model, StepsManyDraws):
 
     def data_with(self, observed: Mapping[str, Float[np.ndarray, "fleet year"]]) -> Data:
         assert self.data.fleet_records is not None
-        records, inputs = self.data.fleet_records.copy(), self.inputs
+        records, inputs = by_fleet(self.data.fleet_records).copy(), self.inputs
         least = LEAST_SHARE_OF_A_RECORD * inputs.record
         values = np.maximum(observed["records_by_fleet"], least)
         for row, year in zip(*np.nonzero(inputs.seen), strict=True):
             record = "mean_weight" if inputs.by_weight[row, year] else "catch"
-            column = fleet_columns(records, record)[self.setup.labels["fleet"][row]]
+            column = self.setup.labels["fleet"][row], record
             records.loc[records.index[year], column] = values[row, year]
+        records.columns = self.data.fleet_records.columns
         return replace(self.data, fleet_records=records)
 
     def observations(self, p: Values) -> dict[By, Normal]:
@@ -208,8 +210,7 @@ class Parrack(Model, StepsManyDraws):
 
 def _of_fleet(records: pd.DataFrame, fleet: str, whole: bool) -> ParrackInputs:
     def column(record: str) -> Float[np.ndarray, "year"]:
-        name = fleet_columns(records, record)[fleet]
-        return records.reindex(columns=[name]).to_numpy(float)[:, 0]
+        return records.reindex(columns=[(fleet, record)]).to_numpy(float)[:, 0]
 
     def refuse(wrong: Bool[np.ndarray, "year"], what: str) -> None:
         if wrong.any():

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from jaxshark.core.parameters import Parameter
+from jaxshark.core.parameters import Parameter, name_of
 from jaxshark.core.priors import Prior
-from jaxshark.data.names import by_name
+from jaxshark.data.names import by_name, name_key
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
 from jaxshark.findings import Finding
@@ -76,10 +76,14 @@ def weighted_indices(
     notes: list[str],
     places: Places | None = None,
 ) -> tuple[WeightedIndices, IndexForm, list[Parameter]]:
-    """`stated` are the keys under `priors`. A `variance_prior` replaces any closed form."""
+    """`stated` are the keys under `priors`, as `name_key` gives them.
+
+    A `variance_prior` replaces any closed form.
+    """
 
     def has_prior(name: str) -> bool:
-        return any(key == name or key.startswith(f"{name}_") for key in stated)
+        by_series = (name_of(name, (("series", series),)) for series in data.all_series)
+        return any(name_key(key) in stated for key in (name, *by_series))
 
     weighting, names = WEIGHTINGS[settings.weighting], data.all_series
     values = index_values(data, years, notes, places)
@@ -104,12 +108,14 @@ def weighted_indices(
     by_series = weighting.estimated == "by_series"
     form = IndexForm(additive, closed, by_series, not has_prior("q"), weighting.unweighted)
     if weighting.unweighted:
+        weighted = weighting._replace(unweighted=False)
+        instead = next(name for name, other in WEIGHTINGS.items() if other == weighted)
         notes.append(
             Finding(
                 "bsp_weighting",
                 f"The weighting {settings.weighting} is for reproducing the BSP program. Its q is "
                 "not the most likely one, and is never integrated over.",
-                f"For new work, use {settings.weighting.removeprefix('bsp_')}.",
+                f"For new work, use {instead}.",
                 "model.weighting",
             )
         )

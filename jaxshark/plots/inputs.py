@@ -11,7 +11,7 @@ from jaxshark.data.sample_tables import SAMPLE_TABLES
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import curves_at
 from jaxshark.fitting.result import Fit
-from jaxshark.models.other_data import fleet_columns
+from jaxshark.models.other_data import by_fleet
 from jaxshark.plots import style
 from jaxshark.plots.style import WIDE, figure, short
 
@@ -54,7 +54,7 @@ def fishing(fit: Fit, *, ax: Axes) -> None:
         style.by_year(ax, style.label_of(fit, "catch"))
     elif (table := data.effort if data.effort is not None else data.fleet_records) is not None:
         if data.effort is None:
-            table = table[list(fleet_columns(table, "effort").values())]
+            table = pd.DataFrame(by_fleet(table).xs("effort", axis=1, level="record"))
         for (fleet, effort), line_style in zip(table.items(), style.lines(), strict=False):
             ax.plot(effort / effort.max(), label=short(fleet), **line_style)
         style.by_year(ax, "Effort / its highest")

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from jaxshark.errors import InputError
 from jaxshark.fitting.compiled import curves_at
 from jaxshark.fitting.result import Fit
+from jaxshark.fitting.storage.migration import quantiles_of
 from jaxshark.management.ensemble import status_draws
 from jaxshark.management.projection import Projection
 from jaxshark.plots import style
@@ -185,7 +186,7 @@ def projection(
         rows = table[table["policy"] == str(policy)].pivot(
             index="year", columns="quantity", values="value"
         )
-        ends = rows.filter(regex=f"^{quantity}_q")
+        ends = rows[quantiles_of(quantity, rows.columns)]
         ax.fill_between(
             rows.index,
             ends.min(axis=1),

@@ -1,8 +1,6 @@
 """What a reader sees first of each run, in the terminal and on the page alike."""
 
-import functools
 import math
-import re
 import statistics
 from collections import Counter
 from collections.abc import Sequence
@@ -37,6 +35,16 @@ _FROM_DIAGNOSTICS = (
     "procedures",
 )
 _RATIOS = ("depletion", "b_over_bmsy", "f_over_fmsy")
+# Findings of these codes are one warning if their subjects agree. Any other must agree in full.
+_WITH_FIGURES_OF_THE_RUN = frozenset(
+    [
+        *("not_converged", "open_scale", "decided_by_bound", "several_modes", "other_mode"),
+        *("few_divergences", "short_of_target_ess", "rough_laplace", "unreliable_draws"),
+        *("catch_missed", "missed_catch", "barely_replaces_itself", "f_spr_unsustainable"),
+        *("stochastic_msy_negative", "stochastic_msy_in_doubt", "declines_without_limit"),
+        *("capped_f", "rule_lacked_data", "failed_refits", "limit_missed"),
+    ]
+)
 _WORDS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -185,15 +193,16 @@ class Shared(NamedTuple):
 
 
 def shared_warnings(overviews: Sequence[Overview]) -> list[Shared]:
-    """Warnings that differ only in their figures are given once, with those of the first run."""
+    """Each once. One whose figures vary from run to run is given with those of the first."""
     alike: dict[tuple[str, str, int], dict[str, str]] = {}
     rank: dict[tuple[str, str, int], tuple[bool, bool, bool, int]] = {}
     for run in overviews:
-        seen: Counter[str] = Counter()
+        seen: Counter[tuple[str, str]] = Counter()
         # A run lists its note, then the warnings of its fit, its data and its projection.
         for position, finding in enumerate(dict.fromkeys(run.warnings)):
-            seen[shape := _without_figures(finding)] += 1
-            alike.setdefault(key := (finding.code, shape, seen[shape]), {})[run.name] = finding
+            varies = finding.code in _WITH_FIGURES_OF_THE_RUN
+            seen[kind := (finding.code, finding.subject if varies else str(finding))] += 1
+            alike.setdefault(key := (*kind, seen[kind]), {})[run.name] = finding
             unsound = bool(run.failure) or finding.code == "not_converged"
             place = (not unsound, finding.level != "changes the answer", position > 1, position)
             rank[key] = min(rank.get(key, place), place)
@@ -202,7 +211,9 @@ def shared_warnings(overviews: Sequence[Overview]) -> list[Shared]:
         by_run = alike[key]
         name, warning = next(iter(by_run.items()))
         runs = "every run" if len(by_run) == len(overviews) > 1 else listed(list(by_run), 8)
-        whose = f" (Figures of {name}.)" if len(set(by_run.values())) > 1 else ""
+        whose = (
+            f" (As in {name}; the details differ by run.)" if len(set(by_run.values())) > 1 else ""
+        )
         shared.append(Shared(runs, warning + whose))
     return shared
 
@@ -212,12 +223,3 @@ def by_runs(warnings: Sequence[Shared]) -> dict[str, list[str]]:
     for runs, text in warnings:
         grouped.setdefault(runs, []).append(text)
     return grouped
-
-
-@functools.lru_cache(maxsize=1024)
-def _without_figures(text: str) -> str:
-    """A code and a subject are not enough: one run's upper bound must not pass for another's lower.
-
-    A digit within a name, as in "ll2", is no figure.
-    """
-    return re.sub(r"\b\d[\d,.]*", "#", text)

@@ -1,6 +1,7 @@
 """Bring the record of a saved fit up to the present format, with the model that was fitted."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from jaxshark.findings import Finding, findings_in, recorded
@@ -27,6 +28,12 @@ def as_finding(saved: str | Mapping[str, Any], cautions: Collection[str]) -> Fin
         sentence, stop, remedy = saved.partition(". ")
         return Finding("not_converged", sentence + stop.strip(), remedy, level="changes the answer")
     return Finding("other", saved, level="changes the answer" if saved in cautions else "check")
+
+
+def quantiles_of(quantity: str, names: Iterable[str]) -> list[str]:
+    """In a projection's table. Its released format holds each one's level in its name alone."""
+    pattern = re.compile(rf"{re.escape(quantity)}_q[\d.]+(e-\d+)?")
+    return list(filter(pattern.fullmatch, names))
 
 
 def _corrected_since_format_1(record: dict[str, Any]) -> list[Finding]:
