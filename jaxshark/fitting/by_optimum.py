@@ -12,8 +12,10 @@ import numpy as np
 from jaxshark.errors import listed
 from jaxshark.findings import Finding, not_converged, with_code
 from jaxshark.fitting.around_optimum import AroundMarginalMode, AroundMode
+from jaxshark.fitting.compiled import values_at
 from jaxshark.fitting.identification import review_mode
 from jaxshark.fitting.options import LaplaceOptions, ModeOptions
+from jaxshark.fitting.other_modes import RIVAL, rival_findings
 from jaxshark.fitting.outcome import Findings, Uncertainty, aicc
 from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.fitting.tables import STATISTICS, Tables, labelled, rows_of
@@ -72,7 +74,15 @@ class AtOptimum:
                 reason = "the objective is still falling along a nearly flat direction."
                 remedy = "Give the least certain parameter a prior, or fix it."
                 warnings.insert(0, not_converged(reason, remedy))
-        return Findings(uncertainty, self._figures() | named, list(warnings))
+        return Findings(uncertainty, self._figures() | named, [*self._rivals(), *warnings])
+
+    def _rivals(self) -> Iterator[Finding]:
+        others = []
+        for x, objective in self._searched.other_modes:
+            if (gap := objective - self._searched.mode.value) <= RIVAL:
+                rows, values, _ = values_at(self._model, x)
+                others.append((gap, {name: values[at] for name, at in rows.by_name.items()}))
+        return rival_findings(self.tables.estimates, others) if others else iter(())
 
     def _figures(self) -> dict[str, object]:
         model, searched = self._model, self._searched

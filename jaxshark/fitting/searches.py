@@ -6,6 +6,7 @@ a small model each stage is one program, and many of one shape are one `vmap`, a
 
 from __future__ import annotations
 
+import copy
 import itertools
 import threading
 from collections.abc import Callable, Hashable, Sequence
@@ -18,13 +19,22 @@ import numpy as np
 from jaxshark.core.equations import HasCostlyHessian
 from jaxshark.core.problem import Problem
 from jaxshark.fitting.marginal_estimates import marginal_estimates
+from jaxshark.fitting.other_modes import (
+    SAME,
+    OtherMode,
+    falls_again,
+    is_another,
+    is_vague,
+    restarts,
+    valleys,
+)
 from jaxshark.fitting.reported import Estimates, estimates_at, reported_at
 from jaxshark.inference.laplace.joint import is_random
 from jaxshark.inference.laplace.search import StatesFound
 from jaxshark.inference.optimise.kernels import hessian_rows, value_and_gradient
 from jaxshark.inference.optimise.mode import Mode
 from jaxshark.inference.optimise.profile import Profile
-from jaxshark.inference.optimise.search import Effort, Optimum
+from jaxshark.inference.optimise.search import DEPTH, Effort, Optimum
 from jaxshark.inference.solve import search_from, start_for, start_on_host
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import compiled, serial_blas
@@ -44,6 +54,7 @@ LEAST_RUNS = 48
 MOST_PARAMETERS = 16
 # A chunk waits for its slowest run, so one that needs more Newton steps is done again alone.
 STEPS_IN_A_CHUNK = 40
+JITTERS = 8
 
 
 @compiled
@@ -94,13 +105,18 @@ BY_LAPLACE = Stages(
 
 
 class Searched:
-    """One problem's results, which are cut from those of its chunk when they are first read."""
+    """One problem's results, which are cut from those of its chunk when they are first read.
+
+    Attributes:
+        other_modes: any that were found within `DEPTH` of this one's objective, the best first.
+    """
 
     def __init__(
         self, problem: Problem, found: Optimum, estimates: Estimates | None, lane: int | tuple[()]
     ) -> None:
         self._problem, self._found, self._estimates, self._lane = problem, found, estimates, lane
         self.states: StatesFound | None = found.states
+        self.other_modes: tuple[OtherMode, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -133,6 +149,10 @@ class Searched:
         every = self._estimates.statistics
         return every.entries, np.asarray(every.values[self._lane])
 
+    def _has_valleys(self, scale: int) -> bool:
+        profile = Profile(*(part[self._lane] for part in self._found.profile))
+        return bool(falls_again(profile, scale).any())
+
     def _own(self, tree: PyTree) -> PyTree:
         return jax.tree.map(lambda leaf: leaf[self._lane], tree)
 
@@ -145,7 +165,85 @@ def search_all(
     estimates: bool = True,
     laplace: bool = False,
 ) -> list[Searched]:
-    """In the order given. Each starts from its model's best values, unless there are `starts`."""
+    """In the order given. Each starts from its model's best values, unless there are `starts`.
+
+    Without `starts`, and with `effort.profile`, a sign of other modes sets off more searches, and
+    the best mode is returned. The signs are a second valley in the profile or, by Laplace's method,
+    which has no profile, a vague estimate of a model that is not costly.
+    """
+    found = _from_one_start(problems, effort, starts, estimates, laplace)
+    if starts is not None or not effort.profile:
+        return found
+
+    def with_other_modes(searched: Searched) -> Searched:
+        if not searched.converged:
+            return searched
+        problem, scale = searched._problem, searched._problem.scale_position
+        if laplace and not problem.is_costly and is_vague(problem, searched.mode):
+            return _best_of(searched, effort, list(restarts(problem, searched.mode)))
+        if not laplace and scale is not None and searched._has_valleys(scale):
+            points = list(valleys(searched._own(searched._found.profile), scale))
+            return _best_of(
+                searched, effort._replace(adam_steps=0), [problem] * len(points), points
+            )
+        return searched
+
+    return list(map(with_other_modes, found))
+
+
+@serial_blas()
+def search_widely(searched: Searched, effort: Effort, jitters: int = JITTERS) -> Searched:
+    """The best mode, with the others, after searching again from far away. For any model.
+
+    It takes seven searches, and one for each of the `jitters`, which are random but repeatable.
+    """
+    problem = searched._problem
+    known = [other.x for other in searched.other_modes]
+    problems = list(restarts(problem, searched.mode, jitters))
+    return _best_of(searched, effort, problems, known=known)
+
+
+def _best_of(
+    first: Searched,
+    effort: Effort,
+    problems: Sequence[Problem],
+    starts: Sequence[Float[np.ndarray, "parameter"]] | None = None,
+    known: Sequence[Float[np.ndarray, "parameter"]] = (),
+) -> Searched:
+    """`problems` differ from the first's only in where they start. `known` are other modes."""
+    problem, laplace = first._problem, first.states is not None
+    plain, nearby = effort._replace(profile=False), Effort(effort.max_steps, 0, False)
+    found = [
+        *_from_one_start([problem] * len(known), nearby, known, False, laplace),
+        *_from_one_start(problems, plain, starts, False, laplace),
+    ]
+    modes = [first] * first.converged
+    for searched in found:
+        if searched.converged and all(is_another(searched.mode, other.mode) for other in modes):
+            modes.append(searched)
+    modes.sort(key=lambda searched: searched.mode.value)
+    best = first
+    if modes and modes[0].mode.value < first.mode.value + (-SAME if first.converged else SAME):
+        # Once more from that mode, for its profile and estimates.
+        whole, estimates = nearby._replace(profile=effort.profile), first._estimates is not None
+        (again,) = _from_one_start([problem], whole, [modes[0].x], estimates, laplace)
+        best = again if again.converged else first
+    best = copy.copy(best)
+    best.other_modes = tuple(
+        OtherMode(other.x, other.mode.value)
+        for other in modes
+        if other.mode.value < best.mode.value + DEPTH and is_another(other.mode, best.mode)
+    )
+    return best
+
+
+def _from_one_start(
+    problems: Sequence[Problem],
+    effort: Effort,
+    starts: Sequence[Float[np.ndarray, "parameter"]] | None,
+    estimates: bool,
+    laplace: bool,
+) -> list[Searched]:
     groups: dict[tuple[PyTree, ...], dict[int, list[np.ndarray]]] = {}
     for at, problem in enumerate(problems):
         leaves, structure = jax.tree.flatten((problem, None if starts is None else starts[at]))

@@ -44,7 +44,8 @@ def solve(
 
     It works under `jit`, `grad`, `hessian` and `vmap`, nested in any order. Derivatives follow
     from the implicit function theorem, and are exact up to the third. Nothing is raised for a fit
-    that fails: read `converged`.
+    that fails: read `converged`. It makes none of the further searches for other modes that `fit`
+    may make, so give a `start` if there are several.
 
     Args:
         method: "mode"; or "laplace", which integrates out the deviations or states, and has exact

@@ -99,7 +99,9 @@ def marginal_search(problem: Problem, start: Vector, max_steps: ArrayLike) -> Op
         return chosen(jnp, better, latest, before)._replace(number=before.number + 1)
 
     def unfinished(last: _Attempt) -> Bool[Array, ""]:
-        attempts = jnp.where(is_given | (problem.scale_position is None), 1, len(SCALES))
+        scale = problem.scale_position
+        is_stated = scale is None or ~jnp.isnan(problem.space.stated_start[scale])
+        attempts = jnp.where(is_given | is_stated, 1, len(SCALES))
         may_retry = (last.number < attempts) & ~last.converged & (last.point.steps < max_steps)
         return (last.number == 0) | may_retry
 
