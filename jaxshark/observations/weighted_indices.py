@@ -133,7 +133,7 @@ class WeightedIndices(NamedTuple):
             total, log_variances = precision.sum(axis=1), jnp.log(relative).sum(axis=1)
 
         residual = self.centred - jnp.atleast_2d(stored(log_stock))
-        first, second = (stored((precision * residual**power).sum(axis=1)) for power in (1, 2))
+        first, second = map(stored, _weighted_sums(precision, self.centred, stored(log_stock)))
         if form.closed_q and form.unweighted:
             above, below = (_shared(weights.same_q, x) for x in (self._sum(residual), points))
             offset = above / jnp.maximum(below, 1)
@@ -204,6 +204,22 @@ class WeightedIndices(NamedTuple):
             * jnp.log(jnp.where(self.points > 0, precision, 1.0) / (2 * math.pi))
             / 2
         )
+
+
+def _weighted_sums(
+    precision: Float[Numeric, "series year"],
+    centred: Float[Numeric, "series year"],
+    log_stock: Float[Array, "*series year"],
+) -> tuple[Float[Array, "series"], Float[Array, "series"]]:
+    """Of the residuals, and of their squares."""
+    if log_stock.ndim > 1:
+        residual = centred - log_stock
+        return (precision * residual).sum(axis=1), (precision * residual**2).sum(axis=1)
+    # With one stock for all series these are products, so many draws need no array of residuals.
+    weighted = precision * centred
+    first = weighted.sum(axis=1) - precision @ log_stock
+    constant = (weighted * centred).sum(axis=1)
+    return first, constant - 2 * (weighted @ log_stock) + precision @ log_stock**2
 
 
 def _closed_variance(squares: Numeric, points: ArrayLike) -> Array:

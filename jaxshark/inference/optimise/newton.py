@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 FLAT = 1e-7
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e8
+# Of the curvature along a rejected step. Much less damping would only repeat that step.
+SHORTER = 0.25
 FEW_PARAMETERS = 8  # with which a Newton step costs little more than one of Adam's
 
 
@@ -139,7 +141,10 @@ def _descend(
         gain = point.value - value_at(objective, x)
         better = (gain >= -point.rounding) & xp.any(x != point.x)
         eased = xp.maximum(damping / 10, LEAST_DAMPING)
-        return _Trial(x, xp.where(better, eased, damping * 5), xp.where(better, gain, -xp.inf))
+        move = x - point.x
+        along = -(move * point.gradient).sum() / (move**2 * _damping_scale(point)).sum()
+        raised = xp.fmax(damping * 5, SHORTER * along)
+        return _Trial(x, xp.where(better, eased, raised), xp.where(better, gain, -xp.inf))
 
     return while_loop(
         xp,
@@ -163,8 +168,7 @@ def bounded_step(point: Point, lower: Vector, upper: Vector, damping: ArrayLike)
     clipping it would throw its correlated neighbours out of a narrow valley.
     """
     xp = namespace(point.x)
-    scale = xp.maximum(xp.abs(xp.diag(point.hessian)), 1.0)
-    curvature = point.hessian + xp.diag(damping * scale)
+    curvature = point.hessian + xp.diag(damping * _damping_scale(point))
 
     def solve(active: _ActiveSet) -> _ActiveSet:
         held = active.held
@@ -177,3 +181,8 @@ def bounded_step(point: Point, lower: Vector, upper: Vector, damping: ArrayLike)
 
     first = _ActiveSet(point.x, point.active_set(lower, upper), xp.array(0), xp.array(True))
     return while_loop(xp, lambda active: active.grew & (active.passes < 4), solve, first).x
+
+
+def _damping_scale(point: Point) -> Vector:
+    xp = namespace(point.x)
+    return xp.maximum(xp.abs(xp.diag(point.hessian)), 1.0)
