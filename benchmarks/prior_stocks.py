@@ -1,7 +1,7 @@
 """Stocks whose parameters all come from the priors that their fits get.
 
-Catches are quotas, set from past observations alone, and a stock that cannot give them is left out,
-as the likelihood leaves it out. A right posterior then gives the truth a uniform rank. Catchabilities
+Catches are quotas, set from past observations alone. A stock that cannot give them is left out, as
+the likelihood leaves it out. A right posterior then gives the truth a uniform rank. Catchabilities
 are flat in their logarithms, which is exact too, since a quota sees only the index's ratios.
 """
 

@@ -69,7 +69,7 @@ def to_a_target(quick: bool) -> pd.DataFrame:
         drawn: list[int] = []
 
         def adaptive(model: Model = model, drawn: list[int] = drawn) -> WeightedSample:
-            tally, spent = weighed_draws(model, SirOptions(target_ess=target), rng)
+            tally, spent, _ = weighed_draws(model, SirOptions(target_ess=target), rng)
             drawn.append(spent + tally.weights.count)
             return tally
 

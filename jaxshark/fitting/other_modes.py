@@ -58,7 +58,7 @@ def is_vague(problem: Problem, mode: Mode) -> bool:
     return bool(cv[scale] > WELL_DETERMINED_SD and cv[~is_random(problem)].max() > POOR_CV)
 
 
-def restarts(problem: Problem, mode: Mode, jitters: int = 0) -> Iterator[Problem]:
+def restarts(problem: Problem, mode: Mode) -> Iterator[Problem]:
     """The same problem with other stated starts. The model then chooses its states to suit."""
     space, searched = problem.space, _searched(problem, mode)
     fixed_effects = ~is_random(problem)[searched] & mode.free
@@ -83,9 +83,6 @@ def restarts(problem: Problem, mode: Mode, jitters: int = 0) -> Iterator[Problem
         axis = axis * np.sign(axis[np.abs(axis).argmax()])  # whatever sign LAPACK gave it
         move = SDS * units * axis / max(np.abs(axis).max(), 1.0)
         yield from (started(places, x + side * move) for side in (-1, 1))
-    reach, rng = np.minimum(SDS * np.linalg.norm(factor, axis=1), 1.0), np.random.default_rng(0)
-    for _ in range(jitters):
-        yield started(places, x + units * reach * rng.standard_normal(len(x)))
 
 
 def is_another(mode: Mode, known: Mode) -> bool:

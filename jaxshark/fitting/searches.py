@@ -54,7 +54,6 @@ LEAST_RUNS = 48
 MOST_PARAMETERS = 16
 # A chunk waits for its slowest run, so one that needs more Newton steps is done again alone.
 STEPS_IN_A_CHUNK = 40
-JITTERS = 8
 
 
 @compiled
@@ -192,14 +191,11 @@ def search_all(
 
 
 @serial_blas()
-def search_widely(searched: Searched, effort: Effort, jitters: int = JITTERS) -> Searched:
-    """The best mode, with the others, after searching again from far away. For any model.
-
-    It takes seven searches, and one for each of the `jitters`, which are random but repeatable.
-    """
+def search_widely(searched: Searched, effort: Effort) -> Searched:
+    """The best mode, with the others, after seven more searches from far away."""
     problem = searched._problem
     known = [other.x for other in searched.other_modes]
-    problems = list(restarts(problem, searched.mode, jitters))
+    problems = list(restarts(problem, searched.mode))
     return _best_of(searched, effort, problems, known=known)
 
 

@@ -45,7 +45,7 @@ def run(model: Model, options: NutsOptions) -> Finished:
     with for_a_lone_fit(len(model.parameters.names)), serial_blas():
         chains, trace, mixing = sampled(model, options)
     x, log_correction = chains.completed(trace)
-    tables, (sample, figures, warnings) = summarised(model, x, statistics_of(trace))
+    tables, (sample, figures, warnings) = summarised(model, x, statistics_of(trace), chains.modes)
     faults = review_chains(chains.names, trace, mixing)
     if (divergences := int(trace.diverging.sum())) and not faults:
         warnings.append(few_divergences(trace))

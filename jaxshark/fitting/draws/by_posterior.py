@@ -112,7 +112,7 @@ class _Run:
         values = np.concatenate(self.values, axis=2).reshape(len(rows.place), -1)
         self.values.clear()
         tables, (sample, figures, warnings) = summarised(
-            self.model, x, statistics_of(trace), (rows, values)
+            self.model, x, statistics_of(trace), chains.modes, (rows, values)
         )
         sampler = {
             "sampler": "hamiltonian",

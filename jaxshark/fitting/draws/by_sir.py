@@ -9,9 +9,11 @@ import numpy as np
 
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding, not_converged
-from jaxshark.fitting.draws.sample import posterior_and_mode, summarised
+from jaxshark.fitting.draws.modes import posterior_modes, rivals
+from jaxshark.fitting.draws.sample import summarised
 from jaxshark.fitting.options import SirOptions
 from jaxshark.fitting.outcome import Findings, Finished
+from jaxshark.fitting.searches import Searched
 from jaxshark.inference.sampling.adaptation import adapted
 from jaxshark.inference.sampling.importance import weigh
 from jaxshark.inference.sampling.pareto import LARGEST_PARETO_K, LEAST_CV
@@ -28,7 +30,7 @@ LEAST_ESS, LARGEST_SHARE = 400, 0.005
 
 def run(model: Model, options: SirOptions) -> Finished:
     rng = np.random.default_rng(options.seed)
-    tally, adaptation_draws = weighed_draws(model, options, rng)
+    tally, adaptation_draws, modes = weighed_draws(model, options, rng)
     if not tally.possible:
         raise InputError(
             f"In none of {tally.weights.count:,} draws could the stock have given its catches. "
@@ -36,7 +38,7 @@ def run(model: Model, options: SirOptions) -> Finished:
             "unit."
         )
     x = resampled(rng, *tally.sample(), RESAMPLED_DRAWS)
-    tables, (sample, figures, warnings) = summarised(model, x[None], {})
+    tables, (sample, figures, warnings) = summarised(model, x[None], {}, modes)
     faults, weights = faults_of(tally), tally.weights
     if faults:
         remedy = "more draws" if options.importance == "adaptive" else "importance: adaptive"
@@ -70,24 +72,28 @@ def run(model: Model, options: SirOptions) -> Finished:
 
 def weighed_draws(
     model: Model, options: SirOptions, rng: np.random.Generator
-) -> tuple[WeightedSample, int]:
-    """The tally of the final importance function's draws, and the draws spent on finding it."""
+) -> tuple[WeightedSample, int, Searched | None]:
+    """The tally of the final importance function's draws; and the draws spent on finding it, and
+    the modes from which that set out."""
+    problem = problem_of(model, sampling=True)
     draw = partial(
         weigh,
-        devices.on_every_device(problem_of(model, sampling=True)),
+        devices.on_every_device(problem),
         log_jacobian_slope=np.asarray(model.parameters.space.log_jacobian_slope),
         rng=rng,
         quick=model.setup.quick_draws,
     )
-    spent = 0
+    spent, modes = 0, None
     proposal: Independent | StudentMixture
     if options.importance == "prior" or not model.parameters.estimated:
         proposal = _priors(model)
     else:
-        target, frame = around(*posterior_and_mode(model), model.parameters.space.on_log)
+        modes = posterior_modes(model)
+        target, frame = around(problem, modes.mode, model.parameters.space.on_log)
         nu = DEGREES_OF_FREEDOM
         widened = frame.root * math.sqrt(options.variance_expansion * (nu - 2) / nu)
-        proposal = StudentMixture.of(target.box, [Whitening(frame.centre, widened)], [1.0])
+        parts = [Whitening(centre, widened) for centre in (frame.centre, *rivals(modes))]
+        proposal = StudentMixture.of(target.box, parts, [1 / len(parts)] * len(parts))
         if options.importance == "adaptive":
             first = [proposal, *([] if model.parameters.without_a_prior else [_priors(model)])]
             trial = TRIAL_DRAWS if model.setup.quick_draws else TRIAL_DRAWS // 8
@@ -97,8 +103,8 @@ def weighed_draws(
         return tally.weights.effective_size >= options.target_ess and not faults_of(tally)
 
     if options.draws:
-        return draw(proposal, most_draws=options.draws), spent
-    return draw(proposal, most_draws=options.max_draws, enough=enough), spent
+        return draw(proposal, most_draws=options.draws), spent, modes
+    return draw(proposal, most_draws=options.max_draws, enough=enough), spent, modes
 
 
 def _priors(model: Model) -> Independent:

@@ -14,7 +14,7 @@ from jaxshark.data.stock_data import TABLES
 from jaxshark.errors import InputError, listed
 from jaxshark.fitting.compiled import at_each_draw
 from jaxshark.fitting.draws.by_sir import weighed_draws
-from jaxshark.fitting.draws.sample import posterior_and_mode
+from jaxshark.fitting.draws.modes import posterior_modes
 from jaxshark.fitting.options import SirOptions
 from jaxshark.models.base import Model, problem_of
 
@@ -72,7 +72,7 @@ def _log_integral(model: Model, rng: np.random.Generator) -> float:
                 "its evidence cannot be estimated by importance sampling. Give weights."
             )
         return float(tally.log_evidence)
-    mode = posterior_and_mode(model)[1]
+    mode = posterior_modes(model).mode
     bounded = list(np.array(parameters.names)[mode.free & ~mode.interior])
     if bounded or not mode.converged:
         why = f"{listed(bounded, 3)} lies at a bound" if bounded else "its mode is not found"

@@ -12,11 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxshark.core.problem import Problem
-from jaxshark.errors import InputError
 from jaxshark.findings import Finding
-from jaxshark.fitting.searches import search_all
 from jaxshark.inference.laplace.density import JointDraw, MarginalDensity
-from jaxshark.inference.optimise.search import Effort
 from jaxshark.inference.sampling.pareto import LARGEST_PARETO_K, pareto_smoothed
 from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime import devices
@@ -69,16 +66,9 @@ def with_states(
 
 
 class MarginalPosterior:
-    def __init__(self, model: Model) -> None:
-        problem = problem_of(model, sampling=True)
-        (searched,) = search_all([problem], Effort(), estimates=False, laplace=True)
-        if not (searched.states and searched.states.inner_converged):
-            raise InputError(
-                "The states have no mode at any starting value. Check the fixed values and "
-                "bounds, and their units."
-            )
-        self._model, self._best = model, searched.x
-        self.density, self.mode = _density(problem, searched.x), searched.mode
+    def __init__(self, model: Model, best: Vector) -> None:
+        self._model, self._best = model, best
+        self.density = _density(problem_of(model, sampling=True), best)
 
     def completed(
         self, fixed: Float[np.ndarray, "chain draw fixed"], rng: np.random.Generator

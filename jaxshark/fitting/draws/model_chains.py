@@ -12,13 +12,14 @@ from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
-from jaxshark.fitting.draws.sample import posterior_and_mode
+from jaxshark.fitting.draws.modes import posterior_modes, rivals
+from jaxshark.inference.laplace.joint import is_random
 from jaxshark.inference.optimise.kernels import value_and_gradient, with_hessian
 from jaxshark.inference.sampling.chains import Chains, Settings
 from jaxshark.inference.sampling.hamiltonian import Trace
 from jaxshark.inference.sampling.transport_fit import Hierarchy
 from jaxshark.inference.sampling.unbounded import Unbounded, around, bounded_points
-from jaxshark.models.base import Model
+from jaxshark.models.base import Model, problem_of
 from jaxshark.runtime.backend import jax
 from jaxshark.runtime.host import each
 
@@ -35,10 +36,11 @@ class ModelChains(Chains):
     def __init__(self, model: Model, settings: Settings, rng: np.random.Generator) -> None:
         if not model.parameters.estimated:
             raise InputError('Every parameter is fixed, so there is nothing to sample. Use "mode".')
+        self.modes, problem = posterior_modes(model), problem_of(model, sampling=True)
         self._marginal = marginal = (
-            MarginalPosterior(model) if isinstance(model, HasEulerStates) else None
+            MarginalPosterior(model, self.modes.x) if isinstance(model, HasEulerStates) else None
         )
-        density, mode = (marginal.density, marginal.mode) if marginal else posterior_and_mode(model)
+        density, mode = marginal.density if marginal else problem, self.modes.mode
         parameters = model.parameters.fixed_effects() if marginal else model.parameters
         scale = None
         if model.scale_position is not None:
@@ -56,6 +58,9 @@ class ModelChains(Chains):
         groups = model.curve_blocks() if isinstance(model, HasCurves) else []
         super().__init__(target, normal, hierarchy, groups, settings, rng)
         self.names = np.array(parameters.names)[self.free].tolist()
+        # R-hat then shows whether the chains pass between the modes.
+        for chain, x in zip(range(1, settings.chains), rivals(self.modes), strict=False):
+            self.start_at(chain, x[~is_random(problem)] if marginal else x)
 
     def completed(
         self, trace: Trace

@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from jaxshark.core.problem import Problem
-from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.compiled import values_at_draws
 from jaxshark.fitting.draws.deciding_bounds import deciding_bounds, deciding_priors
+from jaxshark.fitting.draws.modes import modes_not_covered
 from jaxshark.fitting.outcome import BATCHES, Draws, Findings
-from jaxshark.fitting.searches import search_all
+from jaxshark.fitting.searches import Searched
 from jaxshark.fitting.tables import Rows, Tables, rounded
-from jaxshark.inference.optimise.mode import Mode
-from jaxshark.inference.optimise.search import Effort
-from jaxshark.models.base import Model, problem_of
+from jaxshark.models.base import Model
 
 if TYPE_CHECKING:
     from jaxtyping import Float
@@ -65,24 +62,12 @@ class Sample:
         return cls(rest.pop("draws"), rest.pop("best"), rest)
 
 
-def posterior_and_mode(model: Model) -> tuple[Problem, Mode]:
-    """The density of the working scale, and its mode, from which a sampler sets out."""
-    posterior = problem_of(model, sampling=True)
-    mode = search_all([posterior], Effort(max_steps=100, profile=False), estimates=False)[0].mode
-    if not np.isfinite(mode.value):
-        raise InputError(
-            "No starting value within the priors' bounds is possible: the stock cannot have given "
-            f"its catches. Check that the prior of {model.scale_parameter or 'its size'} is in the "
-            "catches' unit."
-        )
-    return posterior, mode
-
-
 @np.errstate(all="ignore")  # a quantity without limit has no mean, and is shown so
 def summarised(
     model: Model,
     x: Float[np.ndarray, "chain draw parameter"],
     statistics: dict[str, np.ndarray],
+    modes: Searched | None,
     known: tuple[Rows, Float[np.ndarray, "row draw"]] | None = None,
 ) -> tuple[Tables, Findings]:
     """The tables, the sample, and the figures and warnings that any sample has.
@@ -101,6 +86,8 @@ def summarised(
         figures["p_overfishing"] = float(np.mean(now["f_over_fmsy"] > 1))
     figures["decided_by_bound"], of_bounds = deciding_bounds(model, tabled, headlines)
     figures["decided_by_prior"] = deciding_priors(model, tabled)
+    of_modes = modes_not_covered(model, modes, headlines) if modes else []
+    figures["modes_not_covered"] = bool(of_modes)
     of_means = _means_in_the_tail(
         {name: now[name] for name in (model.scale_parameter or "", *headlines) if name in now}
     )
@@ -114,7 +101,9 @@ def summarised(
     values -= median[:, None]  # so that a constant stays exactly itself
     estimate, sd = median + values.mean(axis=1), values.std(axis=1)
     tables = Tables(rows, np.stack([estimate, sd, lower, median, upper], axis=1))
-    return tables, Findings(Sample(x, best, statistics), figures, [*of_bounds, *of_means])
+    return tables, Findings(
+        Sample(x, best, statistics), figures, [*of_modes, *of_bounds, *of_means]
+    )
 
 
 def _means_in_the_tail(results: dict[str, Float[np.ndarray, "draw"]]) -> list[Finding]:

@@ -15,7 +15,7 @@ from jaxshark.inference.sampling.block_moves import MOST_SWEEPS, BlockMoves, Blo
 from jaxshark.inference.sampling.hamiltonian import Chain, Kernel, Orders, Trace
 from jaxshark.inference.sampling.transport import Transport
 from jaxshark.inference.sampling.transport_fit import Hierarchy, first_transport, refitted
-from jaxshark.inference.sampling.unbounded import Unbounded, Whitening, bounded_points
+from jaxshark.inference.sampling.unbounded import Unbounded, Whitening, bounded_points, origins_at
 from jaxshark.runtime import devices
 from jaxshark.runtime.backend import jax
 from jaxshark.runtime.keys import seeds_from
@@ -96,10 +96,7 @@ class Chains:
         return white[:-1]
 
     def start_at(self, chain: int, x: Float[np.ndarray, "parameter"]) -> None:
-        """For a target without a wall."""
-        box = self.target.box
-        margin = np.asarray(box.softness) / 10 * self.free
-        u = box.unconstrain(np.clip(x, box.lower + margin, box.upper - margin))
+        u = x - origins_at(self.target, x)[0]
         self.position[chain] = self.transport.inverse(u[None, self.transport.parameter])[0]
 
     def _unbounded(self, white: Float[np.ndarray, "draw coordinate"]) -> np.ndarray:
