@@ -72,6 +72,7 @@ nav:
       - life-history.md
       - fitting.md
       - laplace.md
+      - posterior.md
       - diagnostics.md
       - projections.md
       - harvest-rules.md

@@ -109,8 +109,7 @@ def ranks_of(stock_of: Callable[[int], Simulated], count: int) -> pd.DataFrame:
         stock = stock_of(seed)
         fit = js.fit(stock.model, "posterior", seed=seed, target_ess=400, max_gradients=60_000)
         draws = js.project(fit, fmsy_multiple=1, years=1, draws=1000).draws()
-        limit = np.mean(draws["catch"] < stock.overfishing_limit)
-        limit = np.nan if np.isnan(stock.overfishing_limit) else limit
+        limit = np.mean(draws["catch"] < stock.overfishing_limit) if "catch" in draws else np.nan
         rows.append((fit.converged, np.mean(draws["f"] < stock.fmsy), limit))
     return pd.DataFrame(rows, columns=["converged", "fmsy", "limit"])
 

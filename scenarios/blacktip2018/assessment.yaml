@@ -76,7 +76,7 @@ priors:
 inference: {method: mode, seed: 2018}
 
 # Table 3.5.11: three years at the F of 2016, then fixed removals, in fish, to 2046. The draws come
-# from the whole joint distribution; `uncertainty: bivariate` gives the report's two normals.
+# from the posterior; `uncertainty: bivariate` gives the report's two normals.
 projection:
   years: 30
   draws: 10000
