@@ -2,12 +2,14 @@
 
 import re
 import sys
+from functools import partial
 
 import pandas as pd
 import pytest
+from scipy.stats import kstest
 
 from benchmarks import __main__ as command
-from benchmarks import headlines, pages, simulated_stocks
+from benchmarks import headlines, pages, prior_stocks
 from benchmarks.baselines import jags
 from benchmarks.shipped import ROOT, path
 from benchmarks.validation import calibration, ledger
@@ -94,10 +96,9 @@ def test_the_readme_has_the_three_counts_of_the_ledger():
 
 
 @pytest.mark.slow
-def test_the_production_models_limits_and_advice_are_calibrated():
-    """Each bound is three standard errors from what is claimed."""
-    fits = calibration.fits_of(simulated_stocks.production_under_quotas, 100, "mode")
-    assert fits["converged"].all()
-    assert fits["truth"].between(fits["lower"], fits["upper"]).mean() > 0.95 - 0.065
-    assert (fits["upper"] - fits["lower"]).median() < fits["truth"].max() - fits["truth"].min()
-    assert fits["catch_too_high"].mean() == pytest.approx(0.3, abs=0.137)
+def test_the_production_models_posterior_and_advice_are_calibrated():
+    """The bound is three standard errors from what is claimed."""
+    ranks = calibration.ranks_of(partial(prior_stocks.surviving, prior_stocks.production), 100)
+    assert ranks["converged"].all()
+    assert (ranks["limit"] < 0.3).mean() == pytest.approx(0.3, abs=0.137)
+    assert kstest(ranks["limit"], "uniform").pvalue > 0.003

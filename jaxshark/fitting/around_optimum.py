@@ -91,13 +91,13 @@ class AroundMode:
         young = (rows.quantity == "recruits") & (rows.year > rows.last_year - YOUNG_COHORTS)
         own = [rows.by_name[name] for name in OF_THE_STOCK if name in rows.by_name]
         slopes = np.nan_to_num(changes[[*own, *np.flatnonzero(young)]], posinf=0.0, neginf=0.0)
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
         centre, factor = self.best[None], self.mode.covariance_factor
         if self.profile is not None and len(self.profile.value) > 1:
             centre = _along(self.profile, _scores(rng, draws, 1)[:, 0])
             of_scale = factor[model.scale_position]
             slopes -= np.outer(slopes @ of_scale, of_scale) / (of_scale @ of_scale + 1e-300)
-        sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
-        _, sizes, directions = np.linalg.svd(slopes / (sizes + 1e-300), full_matrices=False)
+        _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
         factor = factor @ directions[sizes > 1e-3].T
         steps = _scores(rng, draws, factor.shape[1]) @ factor.T
         x = _stepped(self.mode, centre, steps, model.parameters.space.on_log)

@@ -11,6 +11,7 @@ import jaxshark as js
 from benchmarks import peers
 from jaxshark.findings import findings_in, with_code
 from jaxshark.fitting import searches
+from jaxshark.fitting.draws.modes import modes_not_covered, posterior_modes
 from jaxshark.fitting.other_modes import rival_findings, valleys
 from jaxshark.fitting.tables import rounded
 from jaxshark.inference.optimise.profile import Profile
@@ -91,6 +92,18 @@ def test_a_wide_search_finds_the_mode_that_a_single_one_misses():
     assert [other.objective for other in best.other_modes] == [first.mode.value]
 
 
+def test_draws_cover_both_modes_or_say_that_they_do_not():
+    fit = js.fit(model(Production, start=SMALL), "posterior")
+    draws = fit.draws(10_000)
+    assert not fit.diagnostics["modes_not_covered"]
+    assert 0.15 < (draws["k"] < BETWEEN).mean() < 0.4
+
+    of_one, modes = draws[draws["k"] > BETWEEN], posterior_modes(fit.model)
+    msy = (of_one["k"] * of_one["r"] / 4).to_numpy()
+    (finding,) = modes_not_covered(fit.model, modes, {"msy": msy[msy > np.median(msy) / 2]})
+    assert "2 modes" in finding and "do not cover the one at which msy is 1," in finding
+
+
 def test_a_stock_with_one_mode_has_no_other():
     (first,) = searches.search_all([problem_of(stock.model())], Effort())
     best = searches.search_widely(first, Effort())
@@ -131,3 +144,5 @@ def test_both_modes_of_the_swordfish_are_found():
     fit = js.fit(js.ContinuousProduction(js.read_data(catch=catch, indices=indices), steps=2))
     assert fit.converged and fit.estimates["msy"] == pytest.approx(30_000, rel=0.01)
     assert "MSY is 14,900, not 30,000" in with_code(findings_in(fit.diagnostics), "other_mode")[0]
+    assert not fit._posterior().diagnostics["modes_not_covered"]
+    assert fit._posterior().diagnostics["converged"]

@@ -2,39 +2,17 @@ import arviz
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import jaxshark as js
 from benchmarks import blacktip
 from tests import biomass_stock as simulated
+from tests.fitting.vague_stock import SIGMA, grid, model
 from tests.simulated import series
-
-SIGMA = 0.6  # wide enough for the posterior to reach the extinction line and the bound of K
-
-
-def model(**priors):
-    return simulated.model({"observation_variance": js.fixed(SIGMA**2)} | priors, weighting="equal")
 
 
 @pytest.fixture(scope="module")
 def quadrature():
-    """Means and sds on a grid of log K and log r, from the equations alone."""
-    middles = (np.arange(700) + 0.5) / 700
-    k, r = np.meshgrid(3000 * 20**middles, 0.02 * 60**middles)
-    stock = [k]
-    for catch in simulated.CATCH:
-        stock.append(np.maximum(stock[-1] + r * stock[-1] * (1 - stock[-1] / k) - catch, 1e-9))
-    log_density = stats.norm(np.log(0.25), 0.5).logpdf(np.log(r))
-    for _, rows in simulated.indices().groupby("series"):
-        ratios = np.array(
-            [
-                np.log(value / stock[year - 1990])
-                for year, value in zip(rows["year"], rows["value"], strict=True)
-            ]
-        )
-        log_density -= len(rows) * ratios.var(axis=0) / (2 * SIGMA**2)
-    weight = np.exp(log_density - log_density.max()) * (stock[-1] > 1e-9)
-    quantities = {"k": k, "r": r, "depletion": stock[-2] / k, "msy": r * k / 4}
+    weight, quantities = grid()
     means = {name: np.average(one, weights=weight) for name, one in quantities.items()}
     return {
         name: (means[name], np.average((one - means[name]) ** 2, weights=weight) ** 0.5)
@@ -52,10 +30,14 @@ def by_nuts():
     return js.fit(model(), "nuts", seed=1, target_ess=3000)
 
 
-@pytest.mark.parametrize("how", ["adaptive", "prior", "t", "nuts"])
-def test_importance_sampling_nuts_and_quadrature_agree(how, quadrature, request):
+@pytest.mark.parametrize("how", ["adaptive", "prior", "t", "nuts", "posterior"])
+def test_every_sampler_agrees_with_quadrature(how, quadrature, request, monkeypatch):
     if how == "nuts":
         fit = request.getfixturevalue("by_nuts")
+    elif how == "posterior":
+        monkeypatch.setattr("jaxshark.fitting.options.FEW_PARAMETERS", 0)
+        fit = js.fit(model(), "posterior", seed=1)
+        assert fit.diagnostics["sampler"] == "hamiltonian" and fit.diagnostics["rest_converged"]
     else:
         # One t seldom reaches the curved tail where MSY is high, so it needs many draws.
         more = {"variance_expansion": 8, "draws": 2_000_000} if how == "t" else {}

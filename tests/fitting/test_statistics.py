@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import jaxshark as js
 from benchmarks import shipped
-from jaxshark.fitting.draws import checked_draws
 from jaxshark.inference.sampling.pareto import pareto_smoothed
 from jaxshark.models.base import problem_of
 from jaxshark.runtime.backend import jax
@@ -27,16 +26,6 @@ def test_advice_after_a_mode_is_that_of_the_posterior():
     assert ours["p_star_catch"] == pytest.approx(posterior["p_star_catch"], rel=0.05)
     assert ours["p_overfished"] == pytest.approx(posterior["p_overfished"], abs=0.03)
     assert "draws_are_reliable" not in ours
-
-
-def test_draws_that_cannot_be_mended_are_possible_stocks_and_the_advice_says_so(monkeypatch):
-    monkeypatch.setattr(checked_draws, "MOST_TO_ADAPT", 0)  # as for a large model
-    monkeypatch.setattr(checked_draws, "LEAST_EFFICIENCY", 1.0)
-    fit = js.fit(stock.model(stock=stock.data(stock.indices(sd=0.8))), "mode", seed=1)
-    draws, advice = fit.draws(500), js.advise(fit, draws=500)
-    assert all(stock.path(k, r) is not None for k, r in draws[["k", "r"]].to_numpy())
-    for shown in (draws.attrs["warning"], str(advice), str(js.project(fit, draws=500))):
-        assert "normal approximation" in shown and '"nuts"' in shown
 
 
 @given(tail=st.floats(0.3, 2), seed=st.integers(0, 99))

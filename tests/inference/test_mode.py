@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
-from scipy.stats import gamma, truncnorm
+from scipy.stats import truncnorm
 
-from jaxshark.inference.optimise.mode import Mode, find_mode
+from jaxshark.fitting.around_optimum import _along
+from jaxshark.inference.optimise.mode import find_mode
 from jaxshark.inference.optimise.search import Effort, search
-from jaxshark.inference.sampling.approximation import Approximation
 from jaxshark.inference.sampling.truncated import truncated_normal
 from jaxshark.runtime.backend import jax, jnp
 
@@ -76,26 +76,16 @@ def test_a_standard_error_does_not_vanish_as_a_bound_reaches_the_estimate():
     )
 
 
-def test_draws_follow_a_skewed_and_curved_density():
+def test_scores_along_a_profile_have_those_likelihood_ratios():
     bounds = jnp.asarray(-WIDE[:2]), jnp.asarray(WIDE[:2])
     found = jax.jit(lambda x: search(Banana(), x, *bounds, Effort(), 0))(jnp.array([-2.0, 3.0]))
-    mode = Mode.of(found, -WIDE[:2], WIDE[:2])
-    approximation = Approximation.of(mode, np.zeros(2), found.profile.filled(), 0)
-    draws = approximation.draw(np.random.default_rng(0), 20_000, False)[0]
-    levels = [0.025, 0.3, 0.5, 0.975]
+    scores = np.array([-2.0, -1, 0, 1, 2])
+    first, second = _along(found.profile.filled(), scores).T
+    rise = np.exp(first) - 2 * first - (2 - 2 * np.log(2))
     np.testing.assert_allclose(
-        np.quantile(np.exp(draws[:, 0]), levels), gamma(2).ppf(levels), rtol=0.02
+        np.sign(first - np.log(2)) * np.sqrt(2 * abs(rise)), scores, atol=0.05
     )
-    # A normal distribution at the mode would leave the curve by three times as much.
-    assert np.std(draws[:, 1] - np.sin(draws[:, 0])) == pytest.approx(0.1, rel=0.15)
-
-
-def test_the_log_jacobian_turns_a_mode_without_a_jacobian_into_the_right_distribution():
-    # Over log x, a standard lognormal's density without its Jacobian peaks at -1.
-    problem = LeastSquares(np.eye(9, 4), np.full(9, -1.0))
-    mode = find_mode(problem, np.zeros(4), -WIDE, WIDE, Effort(50))
-    draws = Approximation.of(mode, np.ones(4)).draw(np.random.default_rng(0), 40_000, False)[0]
-    np.testing.assert_allclose(draws.mean(axis=0), 0, atol=4 / 200)
+    np.testing.assert_allclose(second, np.sin(first), atol=0.05)
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.5, -0.9])

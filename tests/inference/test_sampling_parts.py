@@ -6,15 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from jaxshark.inference.sampling.nuts import Chains
 from scipy import signal, stats
 
-from jaxshark.fitting.draws.by_nuts import review_chains
 from jaxshark.inference.sampling import importance
 from jaxshark.inference.sampling.mixing import mixing_of
 from jaxshark.inference.sampling.proposals import DEGREES_OF_FREEDOM, Independent, StudentMixture
 from jaxshark.inference.sampling.tally import Batch, WeightedSample, resampled
-from jaxshark.inference.sampling.unbounded import Box, Unbounded, Whitening, _narrowed
+from jaxshark.inference.sampling.unbounded import Box, Whitening, _narrowed
 from jaxshark.runtime.arithmetic import exprel
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.runtime.keys import key_of, seeds_from
@@ -130,20 +128,3 @@ def test_a_valley_between_a_length_and_a_logarithm_keeps_its_direction():
     factor = _narrowed(np.linalg.cholesky(covariance), width, np.array([True, False]))
     with_the_bounds = np.linalg.inv(covariance) + np.diag([12 / 200**2, 0])
     np.testing.assert_allclose(factor @ factor.T, np.linalg.inv(with_the_bounds))
-
-
-class NormalWithAPit(eqx.Module):
-    def __call__(self, x):
-        return jnp.where(x[0] > 20, 1e9 * ((x - 30) ** 2).sum(), (x**2).sum() / 2)
-
-
-@pytest.mark.parametrize("stuck", [False, True])
-def test_a_stuck_chain_is_flagged(stuck):
-    target, frame = Unbounded(NormalWithAPit(), OPEN), Whitening(np.zeros(2), np.eye(2))
-    chains = Chains(target, frame, np.random.default_rng(0), 4, 10)
-    chains.warm_up(200, 0.8)
-    if stuck:
-        chains.position[2] = np.linalg.solve(chains.frame.root, [30.0, 30.0])
-    trace = chains.sample(1000)
-    faults = " ".join(review_chains(["a", "b"], trace, mixing_of(trace.x)))
-    assert ("chain 3 is stuck" in faults) == ("R-hat" in faults) == bool(faults) == stuck
