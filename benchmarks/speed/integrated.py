@@ -1,8 +1,6 @@
 """The integrated model: its example beside TMB, and a real Stock Synthesis model of mako."""
 
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +11,6 @@ from benchmarks import pages, peers, timing
 from benchmarks import simulated_shark as shark
 from benchmarks.baselines import tmb
 from benchmarks.validation import stock_synthesis
-from jaxshark.fitting.compiled import values_at_draws
-from jaxshark.fitting.draws.sample import Sample
-from jaxshark.inference.sampling.mixing import mixing_of
 from jaxshark.models.base import Model
 from jaxshark.scenario.plan import Plan, plans_for
 from jaxshark.scenario.runs import read_runs
@@ -25,14 +20,6 @@ _FIT = """
 import sys, jaxshark as js
 js.fit(js.read_stock_synthesis(sys.argv[1], start="control")).summary()
 """
-# The command's exit status is 1 if any parameter's chains have not converged.
-_COMMAND = """
-import contextlib, jaxshark as js
-with contextlib.suppress(SystemExit):
-    js.main()
-"""
-STATUS = ("depletion", "b_over_bmsy", "f_over_fmsy")
-NUTS_OPTIONS = [(), ("chains=2", "warmup=300", "draws=1800")]
 GEARS = ("longline", "gillnet", "survey")
 # In the template's order. It takes the logarithm of those that are sizes or rates.
 PARAMETERS = {
@@ -90,37 +77,6 @@ def mako(quick: bool) -> pd.DataFrame:
     seconds = timing.medians({"fit": lambda: js.fit(model).summary()}, 3)["fit"]
     rows.append(("a fit, warm", seconds, np.nan))
     return pd.DataFrame(rows, columns=["work", "seconds", "peak MB"])
-
-
-def chains(quick: bool) -> pd.DataFrame:
-    """The mako by nuts: whole processes of the command, each with a cold cache."""
-    if not MAKO.is_dir():
-        raise pages.Absent(peers.HOW_TO_GET)
-    asked = [("warmup=50", "draws=50")] if quick else NUTS_OPTIONS
-    return pd.DataFrame(
-        list(map(_sampled, asked)),
-        columns=[
-            *("options", "seconds", "peak MB", "divergences"),
-            *("status: effective draws", "its R-hat", "parameters: effective draws", "their R-hat"),
-        ],
-    )
-
-
-def _sampled(options: tuple[str, ...]) -> tuple[object, ...]:
-    flags = ["--no-report", *(f"--set=inference.{one}" for one in ("method=nuts", *options))]
-    with timing.fresh_cache() as python, tempfile.TemporaryDirectory() as out:
-        cost = python("-c", _COMMAND, "run", MAKO, "--out", out, *flags)
-        fit = js.load(Path(out, "base"))
-    sample, figures = fit._uncertainty, fit.diagnostics
-    assert isinstance(sample, Sample)
-    rows, values = values_at_draws(fit.model, sample.flat)
-    status = values[[at for at in rows.in_summary if rows.quantity[at] in STATUS]]
-    mixing = mixing_of(status.T.reshape(*sample.x.shape[:2], -1))
-    worst = mixing.ess_bulk.min(), mixing.r_hat.max()
-    return (
-        *(", ".join(options) or "the defaults", *cost, figures["divergences"]),
-        *(*worst, figures["effective_sample_size"], figures["r_hat"]),
-    )
 
 
 def _inputs(model: Model) -> dict[str, object]:

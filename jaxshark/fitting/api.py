@@ -129,7 +129,7 @@ def _rebuilt(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Fit:
         )
     options_for(record["method"], {})  # its own options may lie beyond later limits
     kept = {}
-    if record.get("posterior"):
+    if Posterior.is_among(arrays):
         kept[record["seed"]] = Posterior.from_record(model, record["posterior"], arrays)
     return Fit(
         model,

@@ -7,6 +7,7 @@ from rich.console import Console
 
 from jaxshark.batch.runner import BatchResult
 from jaxshark.cli import display, progress
+from jaxshark.findings import Finding
 from jaxshark.report.overview import Contents, Overview
 
 
@@ -21,7 +22,7 @@ def test_the_terminal_ends_with_the_status_the_advice_and_the_gravest_warnings(c
             rows,
             status,
             ["The advice."],
-            [f"A bound of {at} decides.", *slight, "Counted twice."],
+            [Finding("decided_by_bound", f"A bound of {at} decides."), *slight, "Counted twice."],
             cautions=["Counted twice."],
         )
         for at in range(100)

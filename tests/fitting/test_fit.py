@@ -109,13 +109,14 @@ def test_a_fit_that_did_not_converge_says_so_wherever_it_is_shown():
 
 
 def test_other_data_and_priors_compile_nothing_anew(depleted_fit, caplog):
-    js.project(depleted_fit, draws=100)
+    js.project(depleted_fit, draws=100, uncertainty="mvln")
     priors = {"r0": js.lognormal(median=900, cv=0.3), "pup_survival": js.fixed(0.6)}
     model = simulated.model(
         simulated.stock(seed=5), priors, {"series": ["adults"]}, weighting="rank"
     )
     with jax.log_compiles():
-        js.project(js.fit(model, seed=3), draws=100, years=45, f=[0.1], interim=2)
+        fit = js.fit(model, seed=3)
+        js.project(fit, draws=100, years=45, f=[0.1], interim=2, uncertainty="mvln")
         assert "Compiling" not in caplog.text
         jax.jit(lambda x: x + 1)(1.0)
         assert "Compiling" in caplog.text

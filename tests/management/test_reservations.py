@@ -20,14 +20,16 @@ def with_catches(fit):
 
 def test_sound_advice_has_its_unit_and_no_reservation():
     sentences = with_catches(js.fit(stock.model(stock=stock.data(unit="t")), "mode", seed=1))
-    assert re.search(r"is [\d,]+ t a year\.", sentences["p_star_catch"])
+    assert re.search(
+        r"is [\d,]+ t a year \(Monte Carlo error [\d.]+%\)\.", sentences["p_star_catch"]
+    )
     assert not sentences.str.contains(", but").any()
 
 
 def test_a_bound_on_the_stocks_size_is_in_every_sentence_with_a_catch():
     sentences = with_catches(fitted(priors={"k": js.loguniform(3000, 8000)}))
     assert len(sentences) > 1
-    assert sentences.str.contains(r"catch units[^.]*, but a bound on k, not the data").all()
+    assert sentences.str.contains(r"catch units.*, but a bound on k, not the data").all()
 
 
 def test_a_prior_that_the_data_leave_as_it_is_is_named():

@@ -27,7 +27,7 @@ def test_sections_give_the_figures_of_all_their_draws(depleted_fit, of_100):
     np.testing.assert_allclose(table("p_b_lt_0_2_b0").iloc[0], (depletion < 0.2).mean(axis=1))
     below = (table("depletion_q70").iloc[0].to_numpy() > depletion.T).mean(axis=0)
     np.testing.assert_allclose(below, 0.7, atol=0.02)
-    assert status_draws(depleted_fit, 200)["depletion"].nunique() == 200
+    assert status_draws(depleted_fit, 200)["depletion"].nunique() > 150  # a chain may stay put
 
 
 def test_advice_from_sections_meets_its_probabilities(depleted_fit, of_100):

@@ -158,5 +158,5 @@ def test_a_slip_is_named(arguments, message):
 
 @pytest.mark.parametrize("method", ["mode", "sir"])
 def test_a_method_that_cannot_integrate_its_states_is_refused(method):
-    with pytest.raises(js.InputError, match='Use "laplace" or "nuts"'):
+    with pytest.raises(js.InputError, match='Use "laplace" or "posterior"'):
         js.fit(model(), method)

@@ -13,7 +13,13 @@ SHORTCUT, FUTURES = SCHEDULE | {"estimator": "shortcut"}, WORLD | {"simulations"
 
 def test_three_constants_do_as_well_as_a_grid_of_ten_times_the_evaluations(fit):
     result = js.tune(fit, SHORTCUT, RANGES, at_most={"risk3": 0.05}, **FUTURES)
-    assert result.tuned()["feasible"].all() and result.tuned()["evaluations"][0] < 6**3 / 10
+    others = [
+        js.tune(fit, SHORTCUT, RANGES, at_most={"risk3": 0.05}, seed=seed, **FUTURES)
+        for seed in (2, 3)
+    ]
+    assert all(one.tuned()["feasible"].all() for one in (result, *others))
+    # With some futures the search stalls for a while just outside the limit.
+    assert np.median([one.tuned()["evaluations"][0] for one in (result, *others)]) < 6**3 / 10
     found = best_of(fit, [result.procedures["tuned"]], **FUTURES)
     assert found > 0.997 * best_of_grid(fit, SHORTCUT, 6, **FUTURES)
     fresh = result.performance().set_index("measure")

@@ -72,6 +72,10 @@ class Posterior:
         arrays = {PREFIX + name: array for name, array in self.sample.to_arrays().items()}
         return {"diagnostics": self.diagnostics, "summary": self.summary.to_dict("list")}, arrays
 
+    @staticmethod
+    def is_among(arrays: dict[str, np.ndarray]) -> bool:
+        return f"{PREFIX}draws" in arrays
+
     @classmethod
     def from_record(
         cls, fitted: Model, record: dict[str, Any], arrays: dict[str, np.ndarray]
