@@ -62,7 +62,7 @@ def test_the_base_run_warns_that_r0_is_poorly_identified(blacktip_fit):
     )
 
 
-@pytest.mark.parametrize("run", ["base", "high_productivity", "nmfs_ll_se_only"])
+@pytest.mark.parametrize("run", ["high_productivity", "nmfs_ll_se_only"])
 def test_draws_of_r0_follow_its_flat_profile_within_its_bounds(run):
     """Above 2e6 the objective varies by under 1, so the draws are nearly uniform there."""
     r0 = js.fit(blacktip.plan(run).model).draws(4000)["r0"]

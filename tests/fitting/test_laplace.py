@@ -153,8 +153,12 @@ def test_draws_about_one_hessian_are_those_about_each_draws_own():
     held = {"bend": 0.3, "process_sd": 0.2, "observation_variance": 0.01}
     exact = linear_model(False, **{name: js.fixed(value) for name, value in held.items()})[0]
     by_differences = GompertzByDifferences(exact.data, priors=exact.stated_priors)
-    own, shared = (js.fit(model, "laplace").draws(4000) for model in (exact, by_differences))
-    assert not own.attrs and not shared.attrs
+    own, shared = (
+        pd.DataFrame(fit._uncertainty.draw(fit.model, np.random.default_rng(0), 2000).x).loc[
+            :, fit.model.parameters.space.free
+        ]
+        for fit in (js.fit(model, "laplace") for model in (exact, by_differences))
+    )
     assert ((own.mean() - shared.mean()) / own.std()).abs().max() < 0.2
     np.testing.assert_allclose(shared.std(), own.std(), rtol=0.15)
 

@@ -79,14 +79,17 @@ def test_laplace_recovers_the_sd_of_recruitment_and_the_stock():
 
 
 @slow
-def test_draws_around_a_mode_with_a_bias_ramp_keep_its_limits_and_say_so(fit):
+def test_samplers_take_the_whole_bias_adjustment_unless_asked_and_say_so(fit):
     settings = fit.model.settings.plain()
     settings["recruitment"]["deviations"]["most_bias_adjustment"] = 0.5
-    ramped = js.fit(js.Integrated(fit.model.data, priors=SCENARIO["priors"], **settings))
-    x, caution = ramped._uncertainty.draw(ramped.model, np.random.default_rng(1), 2000)
-    assert "suits only a mode" in caution
-    at, mode = ramped.model.parameters.names.index("log_r0"), ramped._uncertainty.mode
-    assert x[:, at].mean() == pytest.approx(mode.x[at], abs=0.1 * mode.sd[at])
+    ramped = js.Integrated(fit.model.data, priors=SCENARIO["priors"], **settings)
+    sampled, x = ramped.for_sampling(), fit._uncertainty.best
+    assert "the bias adjustment of recruitment is 1" in sampled.notes[-1]
+    objectives = [float(one.problem().objective(x)) for one in (fit.model, sampled, ramped)]
+    assert objectives[0] == pytest.approx(objectives[1]) != objectives[2]
+    settings["recruitment"]["deviations"]["samplers_keep_ramp"] = True
+    kept = js.Integrated(fit.model.data, priors=SCENARIO["priors"], **settings)
+    assert kept.for_sampling() is kept
 
 
 @slow

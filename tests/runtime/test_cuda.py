@@ -119,7 +119,7 @@ def test_importance_draws(assert_lowers, importance):
 
 @pytest.mark.slow
 def test_chains(assert_lowers):
-    assert_lowers({"_block"}, lambda: js.fit(stock.model(), "nuts", chains=64))
+    assert_lowers({"advance"}, lambda: js.fit(stock.model(), "nuts", chains=64))
 
 
 @pytest.mark.slow
