@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, suppress
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar, TypeVarTuple
 
-from jaxshark.runtime import traces
+from jaxshark.runtime import mappings, traces
 from jaxshark.runtime.placement import platform
 from jaxshark.runtime.scope import require_float64, shared_by_threads
 
@@ -52,9 +52,11 @@ def compiled(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments],
     @functools.wraps(function)
     def traced(*arguments: *Arguments) -> Result:
         require_float64()  # an entry point without `jax_scope` would lose digits in silence
+        mappings.may_have_grown.set()
         return traces.traced(function, arguments)
 
     def call(*arguments: *Arguments) -> Result:
+        mappings.keep_within_the_limit()
         return _jitted(traced, platform())(*arguments)
 
     functools.update_wrapper(call, function)

@@ -122,7 +122,7 @@ def test_chains_that_are_cut_short_name_their_parameters_and_the_advice_says_so(
 
 @pytest.mark.slow
 def test_the_blacktips_posterior_is_that_of_long_reference_chains(blacktip_fit):
-    advice = js.advise(blacktip_fit, **blacktip.plan().advice)
+    advice = js.advise(blacktip_fit, **blacktip.plan().advice.plain())
     posterior = blacktip_fit._posterior()
     assert posterior.diagnostics["converged"] and posterior.diagnostics["rest_converged"]
     summary = posterior.summary.set_index("quantity")

@@ -62,5 +62,5 @@ def test_a_sample_as_wide_as_its_prior_rests_on_it(sd, expected):
 
 def test_the_blacktip_advice_is_in_fish_and_names_the_bound_on_r0(blacktip_fit):
     sentence = js.advise(blacktip_fit).table().set_index("quantity")["meaning"]["p_star_catch"]
-    assert "fish a year, but a bound on r0, not the data, decides" in sentence
+    assert re.search(r"fish a year \(.*\), but a bound on r0, not the data, decides", sentence)
     assert Units.of(blacktip_fit.model).of_quantity("bmsy") == "pups"

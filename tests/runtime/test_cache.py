@@ -1,8 +1,11 @@
 import os
 
+import jax
+import pytest
 from jax._src.compilation_cache import compress_executable
 
-from jaxshark.runtime import cache
+from jaxshark.runtime import cache, mappings
+from jaxshark.runtime.backend import compiled
 
 ENTRY = compress_executable(bytes(range(256)) * 9)
 
@@ -41,3 +44,13 @@ def test_the_least_recently_used_go_beyond_the_limit_but_no_code_of_the_callers(
     fill()
     cache.maintain(tmp_path, ours=True)
     assert names(tmp_path) == {"read-cache", "new-cache"}
+
+
+@pytest.mark.skipif(not mappings.LIMIT.exists(), reason="only Linux has this limit")
+@pytest.mark.parametrize("share", [1.0, 0.0])
+def test_compiled_programs_are_dropped_near_the_limit_of_mappings(share, monkeypatch):
+    dropped, doubled = [], compiled(lambda x: 2 * x)
+    monkeypatch.setattr(mappings, "MOST_SHARE", share)
+    monkeypatch.setattr(jax, "clear_caches", lambda: dropped.append(True))
+    assert [doubled(1.0), doubled(2.0)] == [2, 4]
+    assert bool(dropped) == (share == 0)
