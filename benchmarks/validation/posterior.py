@@ -14,9 +14,10 @@ from jaxshark.scenario.runs import read_runs
 
 SHARKS = ("mako_natl_1", "mako_natl_3", "blue_shark_io", "spiny_dogfish_2011", "big_skate_2019")
 _SAMPLE = """
-import json, sys, jaxshark as js
+import json, sys, time, jaxshark as js
 fit = js.fit(js.read_stock_synthesis(sys.argv[1]), "posterior")
 figures = fit.diagnostics | {"parameters": len(fit.model.parameters.estimated)}
+figures["seconds"] = time.process_time()
 json.dump(figures, open(sys.argv[2], "w"), default=str)
 """
 
@@ -43,8 +44,9 @@ def sharks(quick: bool) -> pd.DataFrame:
 def _sampled(name: str) -> dict[str, object]:
     with timing.fresh_cache() as python, tempfile.TemporaryDirectory() as folder:
         cost = python("-c", _SAMPLE, HOME / name, file := Path(folder, "figures.json"))
-        verdict = _verdict(json.loads(file.read_text()))
-    return {"model": name, **verdict, "seconds": cost.seconds, "peak MB": cost.megabytes}
+        figures = json.loads(file.read_text())
+    used = {"processor seconds": figures["seconds"], "peak MB": cost.megabytes}
+    return {"model": name, **_verdict(figures), **used}
 
 
 def _verdict(figures: dict[str, object]) -> dict[str, object]:

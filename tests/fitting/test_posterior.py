@@ -126,8 +126,8 @@ def test_the_blacktips_posterior_is_that_of_long_reference_chains(blacktip_fit):
     posterior = blacktip_fit._posterior()
     assert posterior.diagnostics["converged"] and posterior.diagnostics["rest_converged"]
     summary = posterior.summary.set_index("quantity")
-    limits = summary.loc["b_over_bmsy", ["lower", "median", "upper"]].tolist()
-    assert limits == pytest.approx([1.78, 2.49, 2.81], rel=0.04)
+    limits = summary.loc["b_over_bmsy", ["lower", "median", "upper"]].to_numpy(float)
+    assert (abs(limits - [1.78, 2.49, 2.81]) < [0.15, 0.03, 0.02]).all()  # three standard errors
     assert summary["median"]["cv"] == pytest.approx(0.133, rel=0.02)
     assert advice["p_star_catch"] == pytest.approx(625_000, rel=0.07)
     assert advice["p_star_catch_halved"] == pytest.approx(368_000, rel=0.08)
