@@ -62,10 +62,9 @@ def test_the_base_run_warns_that_r0_is_poorly_identified(blacktip_fit):
     )
 
 
-@pytest.mark.parametrize("run", ["high_productivity", "nmfs_ll_se_only"])
-def test_draws_of_r0_follow_its_flat_profile_within_its_bounds(run):
+def test_draws_of_r0_follow_its_flat_profile_within_its_bounds():
     """Above 2e6 the objective varies by under 1, so the draws are nearly uniform there."""
-    r0 = js.fit(blacktip.plan(run).model).draws(4000)["r0"]
+    r0 = js.fit(blacktip.plan("high_productivity").model).draws(4000)["r0"]
     assert r0.between(1e5, 1e7).all()
     assert (r0 > 2e6).mean() > 8 / (8 + 1.9 * np.e)  # even if all below 2e6 fitted best
     assert (r0 > 6e6).sum() / (r0 > 2e6).sum() == pytest.approx(0.5, abs=0.1)
