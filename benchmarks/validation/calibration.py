@@ -38,18 +38,21 @@ FROM_THE_PRIORS: list[tuple[str, Callable[[np.random.Generator], Simulated]]] = 
 ]
 PRIORS: dict[str, dict[str, Prior]] = {
     "the default": {},
-    "on MSY": {"msy_over_highest_catch": js.lognormal(median=1, sd=0.7)},
+    "on MSY, median 1": {"msy_over_highest_catch": js.lognormal(median=1, sd=0.7)},
+    "on MSY, as init writes it": {"msy_over_highest_catch": js.lognormal(median=0.6, sd=0.5)},
     # The simulator's mean F of a fleet has this median, and a log sd of 0.47. Each of the two
     # fleets brings the prior once.
     "the simulator's, on F": {"fleet_q": js.lognormal(median=0.042, sd=0.47 * 2**0.5)},
 }
 FISHED_NEAR_FMSY: list[tuple[str, Callable[[np.random.Generator], Simulated], str, int]] = [
     ("surplus production", stocks.production, "the default", STOCKS),
-    ("surplus production", stocks.production, "on MSY", STOCKS),
+    ("surplus production", stocks.production, "on MSY, median 1", STOCKS),
+    ("surplus production", stocks.production, "on MSY, as init writes it", STOCKS),
     ("delay-difference", stocks.delay_difference, "the default", STOCKS // 2),
-    ("delay-difference", stocks.delay_difference, "on MSY", STOCKS // 2),
+    ("delay-difference", stocks.delay_difference, "on MSY, median 1", STOCKS // 2),
     ("age-structured", stocks.with_ages, "the default", STOCKS // 2),
-    ("age-structured", stocks.with_ages, "on MSY", STOCKS // 2),
+    ("age-structured", stocks.with_ages, "on MSY, median 1", STOCKS // 2),
+    ("age-structured", stocks.with_ages, "on MSY, as init writes it", STOCKS // 2),
     ("age-structured", stocks.with_ages, "the simulator's, on F", STOCKS // 2),
 ]
 

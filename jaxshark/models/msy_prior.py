@@ -42,7 +42,7 @@ class MsyPrior(NamedTuple):
         if not prior.lognormal or prior.bounds or prior.start:
             raise InputError(
                 f"priors.{KEY}: give a lognormal prior with no bounds or start, such as "
-                "{lognormal: {median: 1, sd: 0.7}}."
+                "{lognormal: {median: 0.6, sd: 0.5}}."
             )
         density = prior.density
         return cls(

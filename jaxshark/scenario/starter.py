@@ -35,8 +35,8 @@ model:
   shape: schaefer  # or fox, pella_tomlinson, theta_logistic
   weighting: {weighting}
 priors:  # sd is that of the logarithm
-  # MSY is within a factor of 4 of the highest catch. Raise or widen this if fishing was light.
-  msy_over_highest_catch: {{lognormal: {{median: 1, sd: 0.7}}}}
+  # MSY is 0.2 to 1.6 times the highest catch. Raise or widen this if fishing has been light.
+  msy_over_highest_catch: {{lognormal: {{median: 0.6, sd: 0.5}}}}
   # The unfished stock, in the unit of the catches. This leaves its size to the prior above.
   k: {{loguniform: [{least_k:.3g}, {most_k:.3g}]}}
   # The rate of increase: about 0.05 for a large shark, 0.3 for a tuna and 0.8 for an anchovy.
