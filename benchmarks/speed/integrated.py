@@ -146,7 +146,7 @@ def _inputs(model: Model) -> dict[str, object]:
         "index_sd": grid(data.indices, "cv", year=years, series=GEARS),
         "length_counts": lengths.reshape(-1, len(years), len(GEARS)),
         "age_counts": ages.reshape(-1, len(years)),
-        "ageing": model.inputs.samples["ages"].binning[0],
+        "ageing": model.inputs.samples["ages"].readers.stated[0],
         "edges": shark.EDGES,
         "weight": shark.WEIGHT,
         "pups_at_length": shark.PUPS,

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
 
 from jaxshark.runtime.backend import jax, jnp
 from jaxshark.settings import Number, Positive, Settings
 
 if TYPE_CHECKING:
-    import numpy as np
     from jaxtyping import Array, Float
 
     AtAge: TypeAlias = Float[np.ndarray | Array, "age"]
@@ -76,10 +77,15 @@ AGE_FORMS: dict[str, type[AgeForm]] = {
 # The integrated model's forms, over lengths or ages, in Stock Synthesis's parameters.
 
 
+FLOOR = 1e-6
+CONSTANTS = ("starts_at", "fall_is_offset")
+
+
 class Axis(NamedTuple):
     sizes: Float[Any, "1 size"]
     first: Float[Any, ""]  # the first size that the data have
     bin_width: Float[Any, ""]
+    of_lengths: Any = True
 
 
 class FormParameter(NamedTuple):
@@ -92,7 +98,8 @@ class FormParameter(NamedTuple):
 
 
 class SizeForm(NamedTuple):
-    """`at` gets each parameter, any `switch`, and the sex's `height` and `end_scale`, by name."""
+    """`at` gets each parameter, any `switch`, the sex's `height` and `end_scale`, and the fleet's
+    `CONSTANTS`, by name."""
 
     at: Callable[[Axis, ByName], AtSize]
     parameters: Mapping[str, FormParameter]
@@ -119,13 +126,28 @@ def _double_normal(axis: Axis, p: ByName) -> AtSize:
         amplitude = jnp.where(given, height - level, height) / drop_at_end
         return (height - amplitude) + amplitude * jnp.exp(-((size - top) ** 2) * precision)
 
-    start, end = jax.nn.sigmoid(p["start_logit"]), p["end_scale"] * jax.nn.sigmoid(p["end_logit"])
+    start = jax.nn.sigmoid(p["start_logit"])
+    end = p["end_scale"] * (jax.nn.sigmoid(p["end_logit"]) if "end_logit" in p else p["end"])
     rising = limb(peak, p["ascending"], first, start, p["start_level"])
     falling = limb(shoulder, p["descending"], last, end, p["end_level"])
     past_peak, past_shoulder = _smooth_step(size - peak), _smooth_step(size - shoulder)
     dome = rising * (1 - past_peak) + past_peak * (height + past_shoulder * (falling - height))
     small = axis.sizes < first  # there it falls as the square of length
     return dome * jnp.where(small, axis.sizes / jnp.where(small, first, 1.0), 1.0) ** 2
+
+
+def _double_logistic(axis: Axis, p: ByName) -> AtSize:
+    """A rising ogive times a falling one, scaled to a peak of 1. It is FLOOR below `starts_at`.
+
+    Over lengths, that much is added everywhere before the scaling.
+    """
+    fall = p["fall"] + p["fall_is_offset"] * p["rise"]
+    rising = jax.nn.sigmoid(p["rise_slope"] * (axis.sizes - p["rise"]))
+    started = axis.sizes >= p["starts_at"]
+    dome = started * rising * jax.nn.sigmoid(p["fall_slope"] * (fall - axis.sizes))
+    dome += FLOOR * axis.of_lengths
+    dome /= dome.max(axis=-1, keepdims=True) + 1e-300
+    return p["height"] * jnp.where(started | axis.of_lengths, dome, FLOOR)
 
 
 def _smooth_step(distance: AtSize) -> AtSize:
@@ -141,6 +163,16 @@ def _normal(mean: float, sd: float) -> tuple[dict[str, object], float]:
 
 
 _LIMB = FormParameter(lambda low, span: _normal(2 * math.log(span / 5), 2))
+_SLOPE = FormParameter(lambda _, span: _flat(0, 200 / span, 20 / span), has_offset=False)
+_DOME = {
+    "peak": FormParameter(
+        lambda low, span: _flat(low, 0.95 * (low + span), low + span / 3), is_size=True
+    ),
+    "top_logit": FormParameter(lambda *_: _normal(-3, 2), has_offset=False),
+    "ascending": _LIMB,
+    "descending": _LIMB,
+    "start_logit": FormParameter(lambda *_: _normal(-3, 3), has_offset=False, switch="start_level"),
+}
 SIZE_FORMS = {
     "logistic": SizeForm(
         _logistic,
@@ -155,20 +187,65 @@ SIZE_FORMS = {
     ),
     "double_normal": SizeForm(
         _double_normal,
+        _DOME | {"end_logit": FormParameter(lambda *_: _normal(0, 3), switch="end_level")},
+    ),
+    "double_normal_free_end": SizeForm(
+        _double_normal,
+        _DOME | {"end": FormParameter(lambda *_: _flat(0, 3, 0.5), switch="end_level")},
+    ),
+    "double_logistic": SizeForm(
+        _double_logistic,
         {
-            "peak": FormParameter(
-                lambda low, span: _flat(low, 0.95 * (low + span), low + span / 3), is_size=True
+            "rise": FormParameter(
+                lambda low, span: _flat(low, low + span, low + span / 4), is_size=True
             ),
-            "top_logit": FormParameter(lambda *_: _normal(-3, 2), has_offset=False),
-            "ascending": _LIMB,
-            "descending": _LIMB,
-            "start_logit": FormParameter(
-                lambda *_: _normal(-3, 3), has_offset=False, switch="start_level"
-            ),
-            "end_logit": FormParameter(lambda *_: _normal(0, 3), switch="end_level"),
+            "rise_slope": _SLOPE,
+            "fall": FormParameter(lambda low, span: _flat(0, low + span, span / 2), is_size=True),
+            "fall_slope": _SLOPE,
         },
     ),
 }
+
+
+def spline_basis(
+    sizes: Float[np.ndarray, "size"], knots: Sequence[float], free_ends: Collection[str]
+) -> Float[np.ndarray, "size knot+2"]:
+    """What a cubic spline's value at each knot, and its slope at each end, add at each size.
+
+    A free end has no curvature in place of a slope. The end pieces run on beyond the knots, but
+    from the first size beyond the last knot the curve is level.
+    """
+    x, count = np.array(knots, float), len(knots)
+    values, slopes, width = np.eye(count, count + 2), np.eye(count + 2)[count:], np.diff(x)
+    chords = np.diff(values, axis=0) / width[:, None]
+    system = np.diag(np.append(width, 0) + np.append(0, width)) / 3
+    system += (np.diag(width, 1) + np.diag(width, -1)) / 6
+    bends = np.diff(np.vstack([slopes[0], chords, slopes[1]]), axis=0)
+    for end in [{"first": 0, "last": -1}[name] for name in free_ends]:
+        system[end], bends[end] = np.eye(count)[end], 0.0
+    curvature = np.linalg.solve(system, bends)
+    at = np.minimum(sizes, sizes[sizes > x[-1]].min(initial=np.inf))
+    piece = (np.searchsorted(x, at) - 1).clip(0, count - 2)
+    right = ((at - x[piece]) / width[piece])[:, None]
+    return sum(
+        share * values[knot] + (share**3 - share) * curvature[knot] * width[piece, None] ** 2 / 6
+        for share, knot in ((1 - right, piece), (right, piece + 1))
+    )
+
+
+def random_walk_basis(
+    ages: Float[np.ndarray, "age"], knots: Sequence[float], last: float
+) -> Float[np.ndarray, "age knot"]:
+    """How often each step has been taken by each age. It repeats until the next, or `last`."""
+    first, until = np.array(knots), np.append(knots[1:], last + 1)
+    return (np.minimum(ages[:, None] + 1, until) - first).clip(0)
+
+
+def dogleg(sizes: AtSize, knee: Array, first: Array, middle: Array, last: Array) -> AtSize:
+    """Two straight lines, from the first size to the knee and from there to the last."""
+    below, end = sizes <= knee, jnp.where(sizes <= knee, sizes[0, 0], sizes[0, -1])
+    share = (sizes - knee) / jnp.where(end == knee, 1.0, end - knee)
+    return middle + share * (jnp.where(below, first, last) - middle)
 
 
 def rising_share(length: Array, inflection: Array, width: Array, asymptote: Array) -> Array:

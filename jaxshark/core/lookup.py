@@ -28,14 +28,18 @@ class Changes(NamedTuple):
     slots: Int[Numeric, "row #column"]
     multiplies: Bool[Numeric, "row 1"]
     factors: Float[Numeric, "row #column"]  # such as a covariate's values
+    adds_up: Bool[Numeric, "row 1"] | None = None  # as the steps of a walk do
 
-    def at(self, vector: Slots) -> Change:
-        return Change(vector[self.slots] * self.factors, self.multiplies)
+    def at(self, vector: Slots, scale: Float[Array, "row 1"] | float = 1.0) -> Change:
+        amount = vector[self.slots]
+        if self.adds_up is not None:
+            amount = jnp.where(self.adds_up, jnp.cumsum(amount, axis=-1), amount)
+        return Change(amount * self.factors * scale, self.multiplies)
 
 
 class Deviations(NamedTuple):
     changes: Changes
-    walks: Bool[Numeric, "row 1"]
+    scale: Int[Numeric, "row 1"]  # the sd of those that are standardised, whose own `sd` is 1
     process: Process
     sd: Int[Numeric, "row 1"]
     rho: Int[Numeric, "row 1"]
@@ -63,8 +67,7 @@ class Varying(NamedTuple):
             blocks=self.blocks and self.blocks.at(vector),
             trend=trend,
             covariate=self.covariates and self.covariates.at(vector),
-            deviations=deviations and deviations.changes.at(vector),
-            walks=False if deviations is None else deviations.walks,
+            deviations=deviations and deviations.changes.at(vector, vector[deviations.scale]),
         )
 
 

@@ -1,12 +1,13 @@
 """A table of parameters, built a row at a time, in which any row can vary by year."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxshark.core.lookup import (
     FIRST_PARAMETER,
@@ -196,10 +197,11 @@ class ParameterTable:
 
     def _in_column(self, varied: Row, column: int) -> int:
         variation, blocks = self.variations[varied], self._block_slots(varied)
-        if not variation.is_yearly:
-            if blocks[column] == ZERO:
-                return self._slots[varied]
-            column = blocks.index(blocks[column])
+        if not variation.is_yearly and blocks[column] == ZERO:
+            return self._slots[varied]
+        if not (variation.trend or variation.covariate):
+            alike = list(zip(blocks, self._latest_deviation(variation).tolist(), strict=True))
+            column = alike.index(alike[column])
         place = list(self.variations).index(varied)
         return self._first_varying + place * len(blocks) + column
 
@@ -212,61 +214,81 @@ class ParameterTable:
             slots[(years >= first) & (reach <= last)] = slot
         return slots.tolist()
 
+    def _latest_deviation(self, variation: Variation) -> np.ndarray:
+        """For each column, that of the last deviation that acts in it, or 0. A peel changes none."""
+        columns = np.arange(len(self._column_years))
+        if (deviations := variation.deviations) is None:
+            return 0 * columns
+        usual = self.years[0] + (deviations.process == "random_walk"), self.years[-1]
+        first, last = np.array(deviations.years or usual) - self.years[0] + 1
+        return np.where(columns > last, last * deviations.goes_on, columns * (columns >= first))
+
     def _deviates(self, variation: Variation) -> np.ndarray:
         """In each column."""
-        years = np.array([*self._column_years[:-1], self.years[-1] + 1])
-        if (deviations := variation.deviations) is None:
-            return np.zeros(len(years), bool)
-        usual = self.years[0] + (deviations.process == "random_walk"), self.years[-1]
-        first, last = deviations.years or usual
-        return (years >= first) & (years <= min(last, self.last_year))
+        latest = self._latest_deviation(variation)
+        in_use = (latest > 0) & (latest <= self.last_year - self.years[0] + 1)
+        return in_use & (latest == np.arange(len(latest)))
+
+    def _children_slots(self, suffix: str, absent: int = ZERO) -> np.ndarray:
+        return np.array([[self.slot(one.child(suffix), absent=absent)] for one in self.variations])
+
+    def _changes(
+        self, stage: str, slots: np.ndarray, factors: ArrayLike, adds_up: np.ndarray | None = None
+    ) -> Changes | None:
+        stated = {varied: getattr(one, stage) for varied, one in self.variations.items()}
+        if not any(one and one.effect != "replace" for one in stated.values()):
+            return None
+        multiplies = [
+            [
+                one.effect == "multiply"
+                if one and one.effect
+                else self.declared[varied.name].limits[0] >= 0
+            ]
+            for varied, one in stated.items()
+        ]
+        adds_up = adds_up if adds_up is not None and adds_up.any() else None
+        return Changes(slots, np.array(multiplies), np.array(factors, float), adds_up)
 
     def _varying(self) -> Varying:
         rows, variations = list(self.variations), list(self.variations.values())
-        years = np.array(self._column_years)
-
-        def slots(suffix: str, absent: int = ZERO) -> np.ndarray:
-            return np.array([[self.slot(one.child(suffix), absent=absent)] for one in rows])
-
-        def changes(stage: str, slots: np.ndarray, factors: Sequence[object]) -> Changes | None:
-            stated = [getattr(variation, stage) for variation in variations]
-            multiplies = [
-                [
-                    one.effect == "multiply"
-                    if one and one.effect
-                    else self.declared[r.name].limits[0] >= 0
-                ]
-                for r, one in zip(rows, stated, strict=True)
-            ]
-            given = Changes(slots, np.array(multiplies), np.array(factors, float))
-            return given if any(one and one.effect != "replace" for one in stated) else None
-
-        base, ones = np.array([[self._slots[one]] for one in rows]), [[1.0]] * len(rows)
+        years, slots = np.array(self._column_years), self._children_slots
         # After the last year of a peel, whose later blocks have no values, nothing changes.
         in_use = [*np.minimum(range(len(years) - 1), self.last_year - years[0]), -1]
         blocks = np.array([self._block_slots(one) for one in rows])[:, in_use]
-        replaces = np.array([[bool(v.blocks and v.blocks.effect == "replace")] for v in variations])
+        effects = np.array([[v.blocks.effect if v.blocks else ""] for v in variations])
+        replaces, adds_up = effects == "replace", effects == "cumulative"
+        goes_on = np.pad(blocks[:, 1:] == blocks[:, :-1], [(0, 0), (1, 0)])
+        offsets = np.where(replaces | (adds_up & goes_on), ZERO, blocks)
+        base = np.where(replaces & (blocks != ZERO), blocks, [[self._slots[one]] for one in rows])
         has_trend = np.array([[variation.trend] for variation in variations])
-        base = np.where(replaces & (blocks != ZERO), blocks, base)
         final = np.where(has_trend, slots("trend_final"), base)
+        trends = np.broadcast_arrays(final, slots("trend_midpoint"), slots("trend_sd", ONE))
         covariates = [
             [v.covariate.values.get(year, 0.0) if v.covariate else 0.0 for year in years]
             for v in variations
         ]
-        active = np.array([self._deviates(variation) for variation in variations])
-        active &= np.array([[bool(self._exists[one.name][one.labels])] for one in rows])
-        yearly = np.where(active, slots("deviation") + np.arange(len(years)) - 1, ZERO)
-        deviations = changes("deviations", yearly, ones)
-        walks = [[bool(v.deviations and v.deviations.process == "random_walk")] for v in variations]
-        trends = np.broadcast_arrays(final, slots("trend_midpoint"), slots("trend_sd", ONE))
         return Varying(
             base=base,
             years=1.0 * years.clip(self.years[0], self.last_year),
-            blocks=changes("blocks", np.where(replaces, ZERO, blocks), ones),
+            blocks=self._changes("blocks", offsets, blocks != ZERO, adds_up),
             trends=np.array(trends) if has_trend.any() else None,
-            covariates=changes("covariate", slots("effect"), covariates),
-            deviations=deviations
-            and Deviations(
-                deviations, np.array(walks), Process.of(active), slots("sd", ONE), slots("rho")
-            ),
+            covariates=self._changes("covariate", slots("effect"), covariates),
+            deviations=self._deviations(),
         )
+
+    def _deviations(self) -> Deviations | None:
+        variations, slots = self.variations, self._children_slots
+        stated = [variation.deviations for variation in variations.values()]
+        active = np.array([self._deviates(variation) for variation in variations.values()])
+        active &= np.array([[bool(self._exists[one.name][one.labels])] for one in variations])
+        process, columns = Process.of(active), np.arange(active.shape[1])
+        walks = np.array([[bool(one and one.process == "random_walk")] for one in stated])
+        repeats = np.array([[bool(one and one.goes_on)] for one in stated]) & ~walks
+        taken = np.where(active, columns, np.where(repeats, process.previous, -1))
+        yearly = np.where(taken >= 0, slots("deviation") + taken - 1, ZERO)
+        acts = [self._latest_deviation(variation) > 0 for variation in variations.values()]
+        if (changes := self._changes("deviations", yearly, acts, walks)) is None:
+            return None
+        standardised = np.array([[bool(one and one.standardised)] for one in stated])
+        scale, sd = (np.where(its, slots("sd", ONE), ONE) for its in (standardised, ~standardised))
+        return Deviations(changes, scale, process, sd, slots("rho"))

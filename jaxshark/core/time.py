@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
@@ -27,12 +28,15 @@ class Blocks(Settings):
     """Periods in which a parameter takes another value. Where they overlap, the last counts."""
 
     years: Annotated[tuple[Period, ...], Field(min_length=1)]
-    effect: Literal["replace", "add", "multiply"] = "replace"
+    effect: Literal["replace", "add", "multiply", "cumulative"] = "replace"
 
     @pydantic.model_validator(mode="after")
     def _distinct(self) -> Self:
         if len({first for first, _ in self.years}) < len(self.years):
             raise ValueError("two start in the same year.")
+        overlap = any(one[1] >= other[0] for one, other in itertools.pairwise(self.years))
+        if self.effect == "cumulative" and overlap:
+            raise ValueError("cumulative blocks must follow each other, with no overlap.")
         return self
 
 
@@ -45,6 +49,12 @@ class YearlyDeviations(Settings):
     process: Literal["independent", "random_walk", "ar1"] = "independent"
     years: Period | None = None  # by default all, but for the first year of a random walk
     effect: Effect | None = None
+    standardised: bool = False  # whether each is a standard normal, which the sd multiplies
+    lasts: bool | None = None  # whether the last year's value goes on; by default, only a walk's
+
+    @property
+    def goes_on(self) -> bool:
+        return self.process == "random_walk" if self.lasts is None else self.lasts
 
     @pydantic.model_validator(mode="before")
     @classmethod

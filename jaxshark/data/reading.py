@@ -56,6 +56,7 @@ class Reading:
             "effort": self._read_effort,
             "fleet_records": partial(self._read_other, "fleet_records", records_by_year),
             **{key: partial(self._read_compositions, key) for key in get_args(CompositionKey)},
+            "sizes": partial(self._read_other, "sizes", samples_of),
             "discards": partial(self._read_other, "discards", samples_of),
             "mean_sizes": partial(self._read_other, "mean_sizes", samples_of),
         }

@@ -1,4 +1,4 @@
-"""The tables of lengths, ages, discards and mean sizes: one row for each count or value."""
+"""The tables of lengths, ages, other sizes, discards and mean sizes: one row for each count or value."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from jaxshark.data.names import name_key
 from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
 
-SAMPLE_TABLES = ("lengths", "ages", "discards", "mean_sizes")
+SAMPLE_TABLES = ("lengths", "ages", "sizes", "discards", "mean_sizes")
 # The columns whose values the rows of one composition share.
 SAMPLE = ("fleet", "year", "month", "part", "sample", "ageing_error", "length_from", "length_to")
 UNNAMED = "unnamed"  # the fleet of a table that names none
@@ -62,6 +62,7 @@ COLUMNS = {
     | _COUNTED
     | {"age": Column(), "width": Column(np.nan), "ageing_error": Column("")}
     | dict.fromkeys(("length_from", "length_to"), Column(np.nan)),
+    "sizes": _SAMPLED | _COUNTED | {"sample_size": _positive(None, "nsamp"), "size": Column()},
     "discards": {"value": Column(), "sd": _positive()},
     "mean_sizes": _SAMPLED
     | {"measure": Column(None, (), {"length": (), "weight": ()}), "value": _positive()}
@@ -71,7 +72,7 @@ COLUMNS = {
 
 
 def samples_of(table: Table) -> pd.DataFrame:
-    """Discards or mean sizes, with the default of every column that the table lacks."""
+    """Sizes, discards or mean sizes, with the default of every column that the table lacks."""
     known = COLUMNS[table.kind.replace(" ", "_")]
     headings = {
         name: table.find((name, *column.other_headings), name_key) for name, column in known.items()
@@ -97,6 +98,8 @@ def samples_of(table: Table) -> pd.DataFrame:
     table.problems.raise_any()
     if table.kind == "discards":
         table.forbid_repeats([f"{row.year} of {row.fleet}" for row in frame.itertuples()])
+    elif table.kind == "sizes":
+        _check_sizes(table, frame)
     else:
         _check_mean_sizes(table, frame)
     table.problems.raise_any()
@@ -165,6 +168,23 @@ def meaning_of(cell: str, words: Mapping[str, tuple[str, ...]]) -> str | None:
     return next(
         (meaning for meaning in words if name_key(cell) in (meaning, *words[meaning])), None
     )
+
+
+def _check_sizes(table: Table, frame: pd.DataFrame) -> None:
+    number = sample_numbers(frame)
+    by_sample = frame.groupby(number)
+    for wrong, problem in (
+        (
+            frame.assign(sample=number).duplicated(["sample", "sex", "size"]),
+            "an earlier row has this sample, sex and size. Keep one.",
+        ),
+        (
+            by_sample["sample_size"].transform("first") != frame["sample_size"],
+            "an earlier row gives this sample another sample_size. Give one.",
+        ),
+        (by_sample["count"].transform("sum") == 0, "this sample has no fish. Remove it."),
+    ):
+        table.forbid(table.key, wrong, problem)
 
 
 def _check_mean_sizes(table: Table, frame: pd.DataFrame) -> None:

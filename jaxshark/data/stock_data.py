@@ -65,6 +65,7 @@ class Data:
     mean_sizes: pd.DataFrame | None = None
     confirmations: tuple[str, ...] = ()
     index_zeros: tuple[tuple[str, int], ...] = ()
+    sizes: pd.DataFrame | None = None
 
     @property
     def all_series(self) -> tuple[str, ...]:
@@ -90,6 +91,7 @@ class Data:
         plain = {
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
+            if table is not None or name != "sizes"  # so that other data keep their digests
         }
         # Plain text, without the findings' codes: saved results are compared by their digests.
         lists: dict[str, list[Any]] = {
@@ -168,6 +170,7 @@ def read_data(
     fleet_records: Source | None = None,
     lengths: Source | Sequence[Source] | None = None,
     ages: Source | Sequence[Source] | None = None,
+    sizes: Source | None = None,
     discards: Source | None = None,
     mean_sizes: Source | None = None,
     series: Sequence[str] | None = None,
@@ -196,6 +199,7 @@ def read_data(
         fleet_records: `year`, then `<fleet>_effort`, `<fleet>_catch` and so on, for Parrack's.
         lengths: `fleet, year, length, count` and more, or another layout; one table or several.
         ages: `fleet, year, age, count` and more, likewise. See docs/samples.md.
+        sizes: `fleet, year, size, count, sample_size` and more: weights, or lengths in other bins.
         discards: `fleet, year, value, sd`, for the integrated model.
         mean_sizes: `fleet, year, measure, value, cv` and more, for the integrated model.
         series: the indices to fit. By default, all.

@@ -110,7 +110,7 @@ def diagnosed(
     details: dict[str, pd.DataFrame | Columns] = {
         "residuals_by_year": flagged(points, fit.converged)
     }
-    if {"lengths", "ages"} & set(points["kind"]):
+    if {"lengths", "ages", "sizes"} & set(points["kind"]):
         details["composition_residuals"] = composition_residuals(fit)
     if ahead is not None:
         details[f"{ONE_STEP}_by_year"] = flagged(ahead, fit.converged)

@@ -69,14 +69,19 @@ class Fishery(NamedTuple):
         )
         first = each if seasons.spawning is None else jnp.where(is_newborn(each), 0.0, each)
         survival, year = through_seasons(first, lambda _: each[:, :, 0], natural, harvest, seasons)
-        numbers = _survivorship(schedules.newborn_shares, survival)
+        if schedules.sex_change is None:
+            numbers = _survivorship(schedules.newborn_shares, survival)
+        else:
+            numbers = _changing_sex(schedules, survival)
 
         def of_the_cohort(per_fish: Float[Array, "*season area morph age origin"]) -> Array:
             origins = jnp.moveaxis(numbers, 0, -1)
             return (per_fish * jnp.broadcast_to(origins, per_fish.shape)).sum(axis=-1)
 
-        output = schedules.output_of(of_the_cohort(year.spawners))
-        escaped = of_the_cohort(survival)[:, :, 0].sum()
+        spawners, survivors = of_the_cohort(year.spawners), of_the_cohort(survival)
+        if schedules.spawning_time is not None:
+            spawners = schedules.late_spawners(numbers, survivors)
+        output, escaped = schedules.output_of(spawners), survivors[:, :, 0].sum()
         return Cohort(numbers, output, escaped, of_the_cohort(year.by_season))
 
     def equilibrium(self, f: Float[Array, ""], seasons: Seasons) -> Equilibrium:
@@ -130,6 +135,16 @@ def _survivorship(
     entering, younger = jax.lax.scan(older, newborn.T, by_age[:-1])
     plus_group = jnp.linalg.solve(np.eye(areas)[None] - by_age[-1], entering[..., None])[..., 0]
     return jnp.concatenate([younger, plus_group[None]]).T
+
+
+def _changing_sex(schedules: Schedules, survival: Float[Array, "area morph age origin"]) -> Numbers:
+    """A fish moves between morphs as it does between areas."""
+    areas, morphs, ages, _ = survival.shape
+    by_origin = survival[..., None] * np.eye(morphs)[None, :, None, None]
+    changed = jax.vmap(jax.vmap(schedules.with_sex_changed, -1, -1), -1, -1)(by_origin)
+    newborn = schedules.newborn_shares.reshape(-1, 1)
+    numbers = _survivorship(newborn, changed.reshape(areas * morphs, 1, ages, -1))
+    return numbers.reshape(areas, morphs, ages)
 
 
 def catch_at(coefficients: Float[Array, "power *draw"], f: Draws) -> Draws:

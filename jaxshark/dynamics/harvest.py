@@ -13,7 +13,7 @@ from jaxshark.dynamics.pointwise import pointwise
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Bool, Float
 
     Numbers: TypeAlias = Float[Array, "area morph age *draw"]
     ByFleet: TypeAlias = Float[Array, "fleet"]
@@ -77,6 +77,8 @@ class Hybrid(NamedTuple):
     max_f: Float[Array, ""]
     iterations: int
     added: float  # to the landings by which it divides
+    multiplier: ByFleet | None = None  # the recorded landings over the true ones
+    given: tuple[Bool[Array, "fleet"], ByFleet] | None = None  # which fleets' F is, and as what
 
     def __call__(
         self, numbers: Numbers, natural: Continuous, catch: ByFleet
@@ -93,19 +95,58 @@ class Hybrid(NamedTuple):
         available = landed @ (numbers * jnp.exp(-m / 2))
         harvest_rate = catch / jnp.where(catch > 0, available + 0.1 * catch, 1.0)
         f = -jnp.log1p(-_joined_to_cap(harvest_rate, 0.95, 0.95))
+        if self.multiplier is not None:
+            landed = landed * self.multiplier[:, None]
+        if self.given is not None:
+            catch, landed = catch * ~self.given[0], landed * ~self.given[0][:, None]
+
+        def unless_given(f: ByFleet) -> ByFleet:
+            return f if self.given is None else jnp.where(*self.given, f)
 
         def refine(f: ByFleet, _: None) -> tuple[ByFleet, None]:
             fishing = f @ dead
             taken = (f @ landed) @ (numbers * mean_survival(m + fishing))
             z = m + fishing * (catch.sum() / (taken + self.added))
             needed = catch / (landed @ (numbers * mean_survival(z)) + self.added)
-            return jnp.where(catch > 0, _joined_to_cap(needed, 0.95 * max_f, max_f), needed), None
+            capped = jnp.where(catch > 0, _joined_to_cap(needed, 0.95 * max_f, max_f), needed)
+            return unless_given(capped), None
 
-        return jax.lax.scan(refine, f, length=self.iterations - 1, unroll=MOST_UNROLLED)[0]
+        count = self.iterations - 1
+        return jax.lax.scan(refine, unless_given(f), length=count, unroll=MOST_UNROLLED)[0]
 
 
 def _joined_to_cap(value: ByFleet, join: Array | float, cap: Array | float) -> ByFleet:
     return cap + jax.nn.sigmoid(30 * (join - value)) * (value - cap)
+
+
+class Pope(NamedTuple):
+    """All fleets take their catches in one pulse, as shares of the fish that they select.
+
+    No fleet takes more than `max_rate`, nor do they all of any age. Its record is those rates,
+    the total mortality that leaves as many survivors, and the squares of what was cut.
+    """
+
+    by_season: Float[Array, "season fleet"]  # the landings
+    dead: Float[Array, "fleet cell"]
+    landed: Float[Array, "fleet cell"]
+    max_rate: Float[Array, ""]
+    added: float
+
+    def __call__(
+        self, numbers: Numbers, natural: Pulsed, catch: ByFleet
+    ) -> tuple[Numbers, tuple[ByFleet, Numbers, Array]]:
+        exposed = (numbers * natural.before).ravel()
+        rate, of_fleets = _below(catch / (self.landed @ exposed + self.added), self.max_rate)
+        share, of_ages = _below(rate @ self.dead * exposed / (exposed + self.added), self.max_rate)
+        survival = natural.fished(jnp.ones_like(numbers), share.reshape(numbers.shape))[0]
+        return numbers * survival, (rate, -jnp.log(survival), of_fleets + of_ages)
+
+
+def _below(value: Array, cap: Array) -> tuple[Array, Array]:
+    """ADMB's `posfun` of the room below the cap, with the sum of the squared excesses."""
+    least = 1e-6
+    excess = jnp.maximum(value - cap + least, 0.0)
+    return jnp.where(excess > 0, cap - least**2 / (least + excess), value), (excess**2).sum()
 
 
 class Pulses(NamedTuple):
@@ -169,4 +210,4 @@ def fish_in_turn(
     return taken, escaped
 
 
-Harvest: TypeAlias = GivenF | Hybrid | InTurn
+Harvest: TypeAlias = GivenF | Hybrid | Pope | InTurn

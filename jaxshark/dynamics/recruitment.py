@@ -117,4 +117,51 @@ class Survivorship(NamedTuple):
         return self._replace(z_fraction=jnp.minimum(self.z_fraction * factor, 1.0))
 
 
-StockRecruit: TypeAlias = BevertonHolt | HockeyStick | Survivorship
+class Ricker(NamedTuple):
+    """At low numbers, a spawner gives exp(`ricker_beta`) times its unfished recruits."""
+
+    r0: Draws
+    b0: Draws
+    ricker_beta: Draws
+
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        depletion = spawning / self.b0
+        return factor * self.r0 * depletion * jnp.exp(self.ricker_beta * (1 - depletion))
+
+    def equilibrium(self, output_per_recruit: Draws) -> tuple[Draws, Draws]:
+        spr = output_per_recruit * self.r0 / self.b0
+        spawning = self.b0 * (1 + jnp.log(spr) / self.ricker_beta)
+        return spawning / output_per_recruit, spawning
+
+    def more_productive(self, factor: Draws) -> Self:
+        return self._replace(ricker_beta=jnp.log1p(factor * jnp.expm1(self.ricker_beta)))
+
+
+class RickerPower(NamedTuple):
+    """Ricker's curve with a power of 1 - depletion. Above `b0` it stays at `r0`."""
+
+    r0: Draws
+    b0: Draws
+    steepness: Draws
+    ricker_power: Draws
+
+    @property
+    def log_alpha(self) -> Draws:
+        return jnp.log(5 * self.steepness) / 0.8**self.ricker_power
+
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        lost = jnp.maximum(1 - spawning / self.b0, 1e-12)
+        return factor * self.r0 * (1 - lost) * jnp.exp(self.log_alpha * lost**self.ricker_power)
+
+    def equilibrium(self, output_per_recruit: Draws) -> tuple[Draws, Draws]:
+        spr = output_per_recruit * self.r0 / self.b0
+        lost = jnp.where(spr < 1, -jnp.log(spr) / self.log_alpha, 1.0) ** (1 / self.ricker_power)
+        spawning = self.b0 * jnp.where(spr < 1, 1 - lost, spr)
+        return spawning / output_per_recruit, spawning
+
+    def more_productive(self, factor: Draws) -> Self:
+        log_alpha = jnp.log1p(factor * jnp.expm1(self.log_alpha))
+        return self._replace(steepness=jnp.exp(log_alpha * 0.8**self.ricker_power) / 5)
+
+
+StockRecruit: TypeAlias = BevertonHolt | HockeyStick | Survivorship | Ricker | RickerPower

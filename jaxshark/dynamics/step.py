@@ -29,8 +29,11 @@ class AtBirth(NamedTuple):
     curve: StockRecruit
     factor: Draws  # the year's departure from the curve
     added: Draws  # to the spawning output
+    on_curve: Draws | None = None  # where it is false, the curve is taken at its unfished point
 
     def newborn(self, spawning: Draws) -> Draws:
+        if self.on_curve is not None:
+            spawning = jnp.where(self.on_curve, spawning, self.curve.b0 - self.added)
         return self.curve.recruits(spawning + self.added, self.factor)
 
     def at_year_end(self, survivors: Numbers) -> Numbers:
@@ -70,9 +73,27 @@ class Schedules(NamedTuple):
     spawning_output: Float[Array, "morph age *draw"]
     newborn_shares: Float[Array, "area morph *draw"]
     recruitment: Any  # AtBirth or AtYearEnd
+    # The share of the year that has passed, if they spawn within it. The newborn are then the
+    # next year's age 0.
+    spawning_time: Draws | None = None
+    # The share of the survivors that joins the other sex, which has the other half of the morphs.
+    sex_change: Float[Array, "morph age *draw"] | None = None
 
     def output_of(self, numbers: Numbers) -> Draws:
         return (numbers * self.spawning_output[None]).sum(axis=(0, 1, 2))
+
+    def late_spawners(self, numbers: Numbers, survivors: Numbers) -> Numbers:
+        """They die at a steady rate."""
+        alive = (numbers > 0) & (survivors > 0)
+        survival = jnp.where(alive, survivors, 1.0) / jnp.where(alive, numbers, 1.0)
+        assert self.spawning_time is not None
+        return alive * numbers * survival ** self.spawning_time[None, None, None]
+
+    def with_sex_changed(self, survivors: Numbers) -> Numbers:
+        if self.sex_change is None:
+            return survivors
+        changing = survivors * self.sex_change[None]
+        return survivors - changing + jnp.roll(changing, survivors.shape[1] // 2, axis=1)
 
 
 class Seasons(NamedTuple):
@@ -92,14 +113,21 @@ class Year(NamedTuple):
 def step(
     numbers: Numbers, schedules: Schedules, harvest: Harvest, seasons: Seasons
 ) -> tuple[Numbers, Year]:
-    """Next year's numbers, whose age 0 is empty, and the record of this year."""
+    """Next year's numbers, without any that are born in it, and the record of this year."""
 
     def newborn(spawners: Numbers) -> Float[Array, "area morph *draw"]:
         total = schedules.recruitment.newborn(schedules.output_of(spawners))
         return schedules.newborn_shares * total[None, None]
 
-    survivors, year = through_seasons(numbers, newborn, schedules.natural, harvest, seasons)
-    return a_year_older(schedules.recruitment.at_year_end(survivors)), year
+    is_late = schedules.spawning_time is not None
+    at_start = (lambda numbers: numbers[:, :, 0]) if is_late else newborn
+    survivors, year = through_seasons(numbers, at_start, schedules.natural, harvest, seasons)
+    older = a_year_older(schedules.with_sex_changed(schedules.recruitment.at_year_end(survivors)))
+    if not is_late:
+        return older, year
+    spawners = schedules.late_spawners(year.numbers, survivors)
+    following = jnp.where(is_newborn(older), newborn(spawners)[:, :, None], older)
+    return following, year._replace(spawners=spawners)
 
 
 def a_year_older(survivors: Numbers) -> Numbers:

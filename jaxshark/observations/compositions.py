@@ -26,12 +26,17 @@ class Tails(NamedTuple):
         shares: Float[np.ndarray, "sample sex bin"],
         unsexed: Bool[np.ndarray, "sample bin"],
         most: Float[np.ndarray, "sample"],
+        folded: Int[np.ndarray, "sample"],
     ) -> Self:
-        """A tail holds at most this share of the sample. A sex with one occupied bin has none."""
+        """A tail holds at most this share of the sample, or else the last bins that are `folded`.
+
+        A sex with one occupied bin has none.
+        """
         bins, most = shares.shape[-1], most[:, None, None]
         folds = (shares > 0).sum(-1, keepdims=True) > 1
         first = folds * (shares.cumsum(-1) <= most)[..., :-1].sum(-1, keepdims=True)
-        above = folds * (shares[..., ::-1].cumsum(-1) <= most).sum(-1, keepdims=True)
+        above = (shares[..., ::-1].cumsum(-1) <= most).sum(-1, keepdims=True)
+        above = folds * np.maximum(above, folded[:, None, None])
         first[:, 1:] = np.maximum(first[:, 1:], unsexed.sum(-1).clip(max=bins - 1)[:, None, None])
         return cls(first, np.maximum(bins - 1 - above, first))
 
@@ -69,6 +74,7 @@ class Compositions(NamedTuple):
         tail_share: Float[np.ndarray, "sample"],
         dirichlet: Dirichlet | None,
         classes: Int[np.ndarray, "sample bin"] | None = None,
+        folded_bins: Int[np.ndarray, "sample"] | int = 0,
     ) -> Self:
         """A `tail_share` below 0 folds no tails."""
         counted = np.broadcast_to(sampled[..., None], counts.shape).copy()
@@ -79,8 +85,9 @@ class Compositions(NamedTuple):
         samples = cls(
             counts, counts, size, constant, unsexed, sexes, counted, None, dirichlet, classes
         )
-        if (tail_share >= 0).any():
-            tails, bins = Tails.of(samples.shares(counts), unsexed, tail_share), counts.shape[-1]
+        folded, bins = np.broadcast_to(folded_bins, size.shape), counts.shape[-1]
+        if (tail_share >= 0).any() or folded.any():
+            tails = Tails.of(samples.shares(counts), unsexed, tail_share, folded)
             inside = (np.arange(bins) >= tails.first) & (np.arange(bins) <= tails.last)
             samples = samples._replace(tails=tails, counted=counted & inside)
         return samples.with_shares(samples.shares(counts))

@@ -17,10 +17,11 @@ from jaxshark.plots.style import WIDE, figure, short
 
 SEXES = ("female", "male")
 _COLOURS = {"female": style.ORANGE, "male": style.BLUE, "unsexed": style.GREY}
-_BINS = {"lengths": "Length", "ages": "Age (years)"}
+_BINS = {"lengths": "Length", "ages": "Age (years)", "sizes": "Size"}
 _MEANS = {
     "lengths": "Mean length",
     "ages": "Mean age (years)",
+    "sizes": "Mean size",
     "discards": "Discards (in their own unit)",
     "mean_sizes": "Mean size",
     "sizes_at_age": "Mean of the sizes at age",

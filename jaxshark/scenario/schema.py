@@ -30,6 +30,7 @@ class DataSection(DataOptions):
     fleet_records: str | None = None
     lengths: str | list[str] | None = None
     ages: str | list[str] | None = None
+    sizes: str | None = None
     discards: str | None = None
     mean_sizes: str | None = None
 

@@ -1,29 +1,63 @@
 """What the integrated model is told of each fleet or survey."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, Self
 
 import pydantic
 from pydantic import AfterValidator, Field
 
-from jaxshark.biology.selectivity import SIZE_FORMS
-from jaxshark.data.options import ByYear
-from jaxshark.settings import NonNegative, Number, Positive, Settings, Year, ordered_or_equal
+from jaxshark.biology.selectivity import CONSTANTS, SIZE_FORMS
+from jaxshark.core.priors import Prior
+from jaxshark.data.options import ByYear, Period
+from jaxshark.settings import (
+    NonNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Settings,
+    Year,
+    ordered_or_equal,
+)
 
 Month = Annotated[Number, Field(ge=1, lt=13)]
 Span = Annotated[tuple[Number, Number], AfterValidator(ordered_or_equal)]
+Sex = Literal["female", "male"]
+# By the year of an observation, the weight of each year for which it stands.
+SuperPeriods = dict[Year, Annotated[dict[Year, Positive], Field(min_length=1)]]
+_Rows = Annotated[dict[Year, tuple[NonNegative, ...]], Field(min_length=1)]
+LOG_LINEAR = ("spline", "random_walk")  # the forms whose logarithms are linear in their parameters
+
+
+class ListedAtAge(Settings):
+    """A value for each age, by year. A row holds until the next, and the first before it too."""
+
+    female: _Rows
+    male: _Rows | None = None  # by default, the females'
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _both_sexes(cls, value: object) -> object:
+        by_year = isinstance(value, Mapping) and not {"female", "male"} & set(value)
+        return {"female": value} if by_year else value
 
 
 class SizeSelectivity(Settings):
     """A curve over lengths or ages, or another fleet's. It is zero outside `range`."""
 
-    form: Literal["constant", *SIZE_FORMS] = "constant"  # type: ignore[valid-type]
+    form: Literal["constant", *SIZE_FORMS, *LOG_LINEAR] = "constant"  # type: ignore[valid-type]
     mirror: str | None = None
     range: Span | None = None
-    offset_sex: Literal["female", "male"] | None = None
+    offset_sex: Sex | None = None
+    dogleg_sex: Sex | None = None
     start_level: bool = False  # whether the ascending limb starts at `start_logit`
     end_level: bool = False
     height_scales_end: bool = True
+    starts_at: NonNegative = 0.0  # of the double logistic, as is the next
+    fall_is_offset: bool = False  # from `rise`
+    knots: tuple[NonNegative, ...] = ()  # of a spline; or the ages at which a walk has a new step
+    free_ends: OneOrMore[Literal["first", "last"]] = ()  # of a spline, which then have no slope
+    last_step: NonNegative | None = None  # the age to which a walk repeats its last step
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -34,17 +68,31 @@ class SizeSelectivity(Settings):
     def _consistent(self) -> Self:
         if self.mirror and self.has_form:
             raise ValueError("form and mirror exclude each other. Keep one.")
-        if self.offset_sex and not self.has_form:
-            raise ValueError(f"offset_sex needs the form {' or '.join(SIZE_FORMS)}.")
-        for switch in ("start_level", "end_level"):
-            forms = [
-                name
-                for name, form in SIZE_FORMS.items()
-                if any(stated.switch == switch for stated in form.parameters.values())
-            ]
-            if getattr(self, switch) and self.form not in forms:
-                raise ValueError(f"{switch} needs the form {' or '.join(forms)}.")
+        if self.dogleg_sex and (self.mirror or self.offset_sex):
+            raise ValueError("dogleg_sex excludes mirror and offset_sex. Keep one.")
+        served = {"offset_sex": list(SIZE_FORMS), "knots": list(LOG_LINEAR)}
+        served |= {"free_ends": ["spline"], "last_step": ["random_walk"]}
+        served |= {key: ["double_logistic"] for key in CONSTANTS}
+        for name, form in SIZE_FORMS.items():
+            for switch in filter(None, (stated.switch for stated in form.parameters.values())):
+                served.setdefault(switch, []).append(name)
+        for key, forms in served.items():
+            if getattr(self, key) and self.form not in forms:
+                raise ValueError(f"{key} needs the form {' or '.join(forms)}.")
+        least = {"spline": 3, "random_walk": 1}.get(self.form, 0)
+        if len(self.knots) < least or any(a >= b for a, b in itertools.pairwise(self.knots)):
+            raise ValueError(f"give at least {least} knots, in rising order.")
+        if self.last_step is not None and self.last_step < max(self.knots, default=0):
+            raise ValueError("last_step must not be below the last knot.")
         return self
+
+    @property
+    def terms(self) -> list[str]:
+        """The parameters of a form that is LOG_LINEAR."""
+        if self.form == "random_walk":
+            return [f"step_{age:g}" for age in self.knots]
+        values = [f"knot_{number}" for number in range(1, len(self.knots) + 1)]
+        return [*values, "slope_first", "slope_last"] if values else []
 
     @property
     def has_form(self) -> bool:
@@ -71,13 +119,31 @@ class Retention(Settings):
 
 
 class Index(Settings):
-    unit: Literal["weight", "numbers", "f", "spawning_output", "recruits", "depletion"] = "weight"
+    unit: Literal[
+        "weight",
+        "numbers",
+        "f",
+        "spawning_output",
+        "recruits",
+        "depletion",
+        "recruitment_deviation",
+        "spawners_times_deviation",
+    ] = "weight"
     month: Month | dict[Year, Month] | None = None  # if not the fleet's
     catchability: Literal["float", "float_bias_adjusted", "parameter"] = "float"
     degrees_of_freedom: Positive | None = None
     added_sd: Number = 0.0
     extra_sd: bool = False
+    power: bool = False  # whether it follows the stock to the power 1 + `q_power`
+    log_q_prior: Prior | None = None  # on one that floats
     weight: NonNegative = 1.0
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        prior = self.log_q_prior
+        if prior and (self.catchability == "parameter" or prior.family not in ("normal", "beta")):
+            raise ValueError("log_q_prior is a normal or a beta prior, on a q that floats.")
+        return self
 
 
 class Composition(Settings):
@@ -88,6 +154,8 @@ class Composition(Settings):
     added_constant: NonNegative = 1e-7
     tail_share: Annotated[Number, Field(ge=0, lt=0.5)] | None = None
     unsexed_bins: Annotated[int, Field(ge=0)] = 0
+    folded_bins: Annotated[int, Field(ge=0)] = 0  # so many of the last join the one before them
+    super_periods: SuperPeriods = Field(default_factory=dict)
     weight: NonNegative = 1.0
     aliases: ClassVar[Mapping[str, str]] = {"min_sample_size": "least_sample_size"}
 
@@ -98,10 +166,15 @@ class Composition(Settings):
         return self
 
 
+class SizeComposition(Composition):
+    bins: str | None = None  # an entry of `size_bins`; by default, the only one
+
+
 class Discards(Settings):
     unit: Literal["catch", "fraction", "numbers"] = "catch"
     error: Literal["normal", "lognormal"] = "normal"
     degrees_of_freedom: Positive | None = None
+    super_periods: SuperPeriods = Field(default_factory=dict)
     weight: NonNegative = 1.0
 
 
@@ -111,6 +184,24 @@ class MeanSizes(Settings):
     at_age_weight: NonNegative = 1.0
 
 
+class Bycatch(Settings):
+    """Its catches only mark the years in which it fishes. After the data its F is `f`, or its mean
+    in `years`; or with neither, its share of all F."""
+
+    f: NonNegative | None = None
+    years: Period | None = None
+    in_catch: bool = True  # whether what it kills counts in `catch` and `msy`
+
+    @pydantic.model_validator(mode="after")
+    def _one_f(self) -> Self:
+        self.only_one("f", "years", required=False)
+        return self
+
+    @property
+    def is_steady(self) -> bool:
+        return self.f is not None or self.years is not None
+
+
 class Fleet(Settings):
     """A fleet, if the table of catches has its column, or else a survey."""
 
@@ -118,6 +209,10 @@ class Fleet(Settings):
     catch_unit: Literal["weight", "numbers"] = "weight"
     catch_sd: ByYear = Field(default_factory=lambda: {0: 0.01})
     catch_weight: NonNegative = 1.0
+    catch_multiplier: bool = False  # whether its recorded landings are a multiple of the true ones
+    estimate_f: bool = False  # as parameters, and not from its catches
+    bycatch: Bycatch | None = None
+    weight_at_age: ListedAtAge | None = None  # of its catch and its index
     initial_catch: Positive | None = None
     initial_catch_sd: Positive = 0.01
     initial_catch_weight: NonNegative = 1.0
@@ -128,5 +223,18 @@ class Fleet(Settings):
     index: Index = Field(default_factory=Index)
     lengths: Composition = Field(default_factory=Composition)
     ages: Composition = Field(default_factory=Composition)
+    sizes: SizeComposition = Field(default_factory=SizeComposition)
     discards: Discards = Field(default_factory=Discards)
     mean_sizes: MeanSizes = Field(default_factory=MeanSizes)
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.selectivity.form == "random_walk":
+            raise ValueError("the form random_walk is for age_selectivity.")
+        if self.bycatch and self.catch_multiplier:
+            raise ValueError("bycatch and catch_multiplier exclude each other. Keep one.")
+        return self
+
+    @property
+    def has_f_parameters(self) -> bool:
+        return self.estimate_f or self.bycatch is not None

@@ -5,14 +5,20 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from jaxshark.dynamics.fishery import Equilibrium, Fishery
-from jaxshark.dynamics.harvest import mean_survival
+from jaxshark.dynamics.harvest import Continuous, Pulsed, mean_survival
 from jaxshark.dynamics.solvers import maximise
-from jaxshark.dynamics.step import Year, of_year
+from jaxshark.dynamics.step import AtBirth, Year, of_year
 from jaxshark.models.integrated.inputs import IntegratedInputs
+from jaxshark.models.integrated.life_cycle import Life
 from jaxshark.models.integrated.observed.sampler import Sampler, share_alive
-from jaxshark.models.integrated.population import ONE_SEASON, Population, PopulationInputs
+from jaxshark.models.integrated.population import (
+    ONE_SEASON,
+    Population,
+    PopulationInputs,
+    schedules_of,
+)
 from jaxshark.models.integrated.structure import IntegratedStructure
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -29,27 +35,67 @@ class January(NamedTuple):
     deviation_factor: Draws
 
 
+def future_life(inputs: PopulationInputs, past: Population) -> Life:
+    """Its mean over the years that reference points and projections take, as one period."""
+
+    def mean(by_period: Array) -> Array:
+        return (
+            by_period
+            if len(by_period) == 1
+            else jnp.tensordot(inputs.fishing.biology_share[None], by_period, 1)
+        )
+
+    return jax.tree.map(mean, past.biology.life)
+
+
+class Yield(NamedTuple):
+    """In weight, from each fish that is exposed."""
+
+    per_f: Float[Array, "morph age *draw"]
+    steady: Float[Array, "morph age *draw"] | None  # as bycatch, whatever the F
+
+    def of(self, exposed: Float[Array, "morph age *draw"], f: Draws) -> Draws:
+        managed = f * (exposed * self.per_f).sum((0, 1))
+        return managed if self.steady is None else managed + (exposed * self.steady).sum((0, 1))
+
+
 class Stock(NamedTuple):
-    """Under the last year's biology and regime. Its F is the sum of the fleets'."""
+    """Under the last year's regime. Its F is the sum of the fleets', but for steady bycatch."""
 
     fishery: Fishery
-    # Of each fish, for a unit of F.
-    dead_weight: Float[Array, "sex age *draw"]
-    discarded_weight: Float[Array, "sex age *draw"]  # the part of that which is not landed
+    dead: Yield
+    discarded: Yield  # the part of that which is not landed
 
     @classmethod
     def of(
         cls, inputs: PopulationInputs, structure: IntegratedStructure, past: Population
     ) -> Stock:
-        mix, per_fish = inputs.fishing.mix(past.f), past.per_fish
-        dead, dead_weight, landed_weight = (
-            jnp.tensordot(mix, taken, 2).reshape(past.z.shape[1:])
-            for taken in (per_fish.dead, per_fish.dead_weight, per_fish.landed_weight)
-        )
-        schedules = of_year(past.schedules, inputs.fishing.last)
+        fishing, per_fish = inputs.fishing, past.future_per_fish
+        mix, steady = fishing.mix(past.f), None
+        if fishing.steady:
+            steady = jnp.outer(fishing.selectivity_share, fishing.steady.of(past.f))
+
+        def taken(f: Float[Array, "period fleet"], by_fleet: Array) -> Array:
+            return jnp.tensordot(f, by_fleet, 2).reshape(past.z.shape[1:])
+
+        def in_weight(by_fleet: Array) -> Yield:
+            counted = (
+                by_fleet if fishing.in_catch is None else by_fleet * fishing.in_catch[None, :, None]
+            )
+            return Yield(taken(mix, counted), None if steady is None else taken(steady, counted))
+
+        life = future_life(inputs, past)
+        if steady is not None:
+            life = life._replace(m=life.m + taken(steady, per_fish.dead)[None])
         regime = past.vector[inputs.recruitment.regime[-1]] * structure.has_yearly_regime
-        stock = cls(Fishery(schedules, dead[None, None]), dead_weight, dead_weight - landed_weight)
-        return stock.with_recruitment(factor=jnp.exp(regime))
+        last = of_year(past.schedules.recruitment, fishing.last)
+        schedules = of_year(schedules_of(life, inputs.biology, structure, past.vector), 0)
+        schedules = schedules._replace(recruitment=AtBirth(last.curve, jnp.exp(regime), last.added))
+        return cls(
+            Fishery(schedules, taken(mix, per_fish.dead)[None, None]),
+            in_weight(per_fish.dead_weight),
+            in_weight(per_fish.dead_weight - per_fish.landed_weight),
+        )
 
     def with_recruitment(self, **fields: object) -> Stock:
         schedules = self.fishery.schedules
@@ -63,7 +109,15 @@ class Stock(NamedTuple):
     def equilibrium(self, f: Float[Array, ""]) -> tuple[Equilibrium, Float[Array, ""]]:
         """With its dead catch in weight."""
         settled = self.fishery.equilibrium(f, ONE_SEASON)
-        return settled, f * (settled.exposed * self.dead_weight).sum()
+        return settled, self.dead.of(settled.exposed, f)
+
+    def unfished(
+        self, inputs: PopulationInputs, structure: IntegratedStructure, past: Population
+    ) -> Equilibrium:
+        """With no bycatch either."""
+        schedules = schedules_of(future_life(inputs, past), inputs.biology, structure, past.vector)
+        schedules = self.fishery.schedules._replace(natural=of_year(schedules.natural, 0))
+        return self.fishery._replace(schedules=schedules).equilibrium(jnp.zeros(()), ONE_SEASON)
 
     def f_at_msy(self, max_f: Float[Numeric, ""]) -> Float[Array, ""]:
         return maximise(lambda stock, f: stock.equilibrium(f)[1], self, jnp.asarray(max_f))
@@ -74,10 +128,13 @@ class Survey(NamedTuple):
 
     q: Float[Array, "series"]
     unit: Int[Array, "series"]
-    per_fish: Float[Array, "series sex age"]
+    per_fish: Float[Array, "series morph age"]
     elapsed: Float[Array, "series"]
     all_year: Bool[Array, "series"]
     b0: Float[Array, ""]
+    power: Float[Array, "series"]
+    of_deviations: Bool[Array, "series"]
+    bias: Float[Array, ""]  # by which a projection lowers each deviation's factor
 
     @classmethod
     def of(cls, inputs: IntegratedInputs, sampler: Sampler) -> Survey:
@@ -89,24 +146,40 @@ class Survey(NamedTuple):
             jnp.asarray(column)[time] for column in (times.settled, times.elapsed, times.all_year)
         )
         q = jnp.exp(index.expected(sampler).log_q[rows, last])
-        per_fish, b0 = sampler.summed[vulnerable] * settled[:, None], sampler.stock.curve.b0[0]
-        return cls(q, jnp.asarray(index.unit), per_fish, elapsed, all_year, b0)
+        per_fish, b0 = sampler.summed[vulnerable] * settled, sampler.stock.curve.b0[0]
+        vector, recruitment = sampler.stock.vector, inputs.population.recruitment
+        power = 1 + (0 * q if index.power is None else vector[index.power])
+        of_deviations = (
+            jnp.zeros(len(q), bool)
+            if index.of_deviations is None
+            else jnp.asarray(index.of_deviations)
+        )
+        bias = jnp.exp(-(recruitment.process_sd(vector, inputs.population.fishing.last) ** 2) / 2)
+        unit = jnp.asarray(index.unit)
+        return cls(q, unit, per_fish, elapsed, all_year, b0, power, of_deviations, bias)
 
     def expected(self, stock: Stock, state: January, f: Float[Array, ""]) -> Float[Array, "series"]:
         """An index of effort is NaN, since it says nothing of abundance."""
-        schedules, year = stock.fishery.schedules, stock.year(state, f)[1]
-        z = schedules.natural.m + f * stock.fishery.pattern[0]  # type: ignore[union-attr]
-        alive = share_alive(z, self.elapsed, self.all_year)
+        schedules, (following, year) = stock.fishery.schedules, stock.year(state, f)
+        natural, fished = schedules.natural, f * stock.fishery.pattern[0]
+        if isinstance(natural, Continuous):
+            z = natural.m + fished
+        else:
+            z = -jnp.log(natural.before * (1 - fished) * natural.after)
+        exposed = natural.before if isinstance(natural, Pulsed) else mean_survival(z)
+        alive = share_alive(z, exposed, self.elapsed, self.all_year)
         selected = (year.numbers * alive * self.per_fish).sum((1, 2))
         spawning = schedules.output_of(year.spawners)
-        recruits = year.numbers[..., 0].sum() / schedules.newborn_shares.sum()
+        born = year.numbers if schedules.spawning_time is None else following
+        recruits = born[..., 0].sum() / schedules.newborn_shares.sum()
         in_each_unit = [selected, jnp.full((), jnp.nan), spawning, recruits, spawning / self.b0]
         units = [self.unit == unit for unit in range(len(in_each_unit))]
-        return self.q * jnp.select(units, in_each_unit)
+        deviation = jnp.where(self.of_deviations, state.deviation_factor / self.bias, 1.0)
+        return self.q * (jnp.select(units, in_each_unit, 1.0) * deviation) ** self.power
 
 
 def _killed(inputs: PopulationInputs, past: Population) -> tuple[Array, Array]:
-    """What each fleet kills in each period: [period, fleet, sex] at each length, and each age."""
+    """What each fleet kills in each period: [period, fleet, morph] at each length, and each age."""
     fishing = inputs.fishing
     gear = jnp.asarray(fishing.vulnerable.gear)[fishing.rows[0]]
     return past.selection.at_length[gear], past.selection.at_age[gear]
@@ -114,16 +187,17 @@ def _killed(inputs: PopulationInputs, past: Population) -> tuple[Array, Array]:
 
 def caught_lengths(inputs: PopulationInputs, past: Population) -> Float[Array, "year length"]:
     (at_length, at_age), key = _killed(inputs, past), past.biology.life.key
-    exposed = (past.numbers * mean_survival(past.z))[:, None] * at_age * past.f[..., None, None]
+    f = inputs.fishing.managed(past.f)
+    exposed = (past.numbers * past.exposed())[:, None] * at_age * f[..., None, None]
     key = jnp.broadcast_to(key, (len(exposed), *key.shape[1:]))
     return (jnp.einsum("yfsa,ysal->yfsl", exposed, key) * at_length).sum((1, 2))
 
 
 def length_sums_per_fish(
     inputs: PopulationInputs, past: Population, weights: Float[Array, "sum length"]
-) -> Float[Array, "sum sex age"]:
+) -> Float[Array, "sum morph age"]:
     """Under the fleets' shares and selectivities of the projections."""
     (at_length, at_age), mix = _killed(inputs, past), inputs.fishing.mix(past.f)
     killed = jnp.einsum("pfsa,pfsl->sal", at_age * mix[..., None, None], at_length)
-    key = of_year(past.biology.life.key, inputs.fishing.last)
+    key = future_life(inputs, past).key[0]
     return jnp.einsum("sal,kl->ksa", killed * key, weights)

@@ -9,6 +9,7 @@ from jaxshark.models.integrated.observed.compositions import Ages, Lengths
 from jaxshark.models.integrated.observed.indices import Indices
 from jaxshark.models.integrated.observed.points import Discards, MeanSizes, SizesAtAge
 from jaxshark.models.integrated.observed.sampler import Sampling
+from jaxshark.models.integrated.observed.sizes import Sizes
 from jaxshark.models.integrated.penalties import Ballpark, SoftBounds
 from jaxshark.models.integrated.population import PopulationInputs
 
@@ -18,10 +19,12 @@ if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
 
 # A kind takes its `rows` from the tables (`of`), gives their `fit`, and writes draws (`redrawn`).
-Samples: TypeAlias = Lengths | Ages | Discards | MeanSizes | SizesAtAge
+Samples: TypeAlias = Lengths | Ages | Sizes | Discards | MeanSizes | SizesAtAge
+COMPOSITIONS = ("lengths", "ages", "sizes")
 KINDS: dict[str, type[Samples]] = {
     "lengths": Lengths,
     "ages": Ages,
+    "sizes": Sizes,
     "discards": Discards,
     "mean_sizes": MeanSizes,
     "sizes_at_age": SizesAtAge,

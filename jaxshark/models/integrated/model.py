@@ -21,17 +21,17 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
-from jaxshark.dynamics.step import a_year_older, of_year
+from jaxshark.dynamics.step import of_year
 from jaxshark.errors import listed
 from jaxshark.findings import Finding
 from jaxshark.models.base import Model
 from jaxshark.models.integrated import future
-from jaxshark.models.integrated.future import January, Stock, Survey
-from jaxshark.models.integrated.inputs import IntegratedInputs
+from jaxshark.models.integrated.future import January, Stock, Survey, future_life
+from jaxshark.models.integrated.inputs import COMPOSITIONS, IntegratedInputs
 from jaxshark.models.integrated.observed.sampler import Sampler
 from jaxshark.models.integrated.penalties import initial_regime_penalty
 from jaxshark.models.integrated.population import Population, population
-from jaxshark.models.integrated.quirks import catch_residual
+from jaxshark.models.integrated.quirks import catch_residual, crash_penalty
 from jaxshark.models.integrated.settings import IntegratedSettings
 from jaxshark.models.integrated.setup import prepare
 from jaxshark.models.integrated.structure import IntegratedStructure
@@ -100,7 +100,7 @@ class Integrated(
     @property
     def sample_multipliers(self) -> dict[tuple[str, str], float]:
         multipliers, origins = dict[tuple[str, str], float](), self.sample_origins
-        for kind in [kind for kind in ("lengths", "ages") if kind in origins]:
+        for kind in [kind for kind in COMPOSITIONS if kind in origins]:
             for source in np.unique(origins[kind].fleet[origins[kind].weight > 0]):
                 name = self.setup.labels["source"][source]
                 if (stated := getattr(self.settings.fleets[name], kind)).error == "multinomial":
@@ -143,7 +143,11 @@ class Integrated(
     def _missed_catches(self, yearly: Mapping[str, np.ndarray]) -> Iterator[Finding]:
         setup, catch = self.setup, self.inputs.population.fishing.catch
         for fleet, recorded in zip(setup.labels["fleet"], catch, strict=True):
-            landed = yearly.get(f"landings_{fleet}", recorded)
+            if self.settings.fleets[fleet].has_f_parameters:  # its catches are fitted, not met
+                continue
+            landed = yearly.get(
+                f"recorded_landings_{fleet}", yearly.get(f"landings_{fleet}", recorded)
+            )
             recorded = recorded[: len(landed)]
             missed = np.flatnonzero(np.abs(landed - recorded) > _CATCH_TOLERANCE * recorded + 1e-9)
             if len(missed):
@@ -171,9 +175,29 @@ class Integrated(
 
     def starting_values(self, typical: Values, allowed: Callable[[Values], Values]) -> Values:
         if self.structure.start_is_stated:
-            return jax.tree.map(lambda value: value[None], typical)
-        size = jnp.log(self.inputs.population.fishing.catch.sum(0).max() + 1e-9)
-        return jax.vmap(lambda log_r0: typical | {"log_r0": log_r0})(size + _R0_OVER_CATCH)
+            candidates = jax.tree.map(lambda value: value[None], typical)
+        else:
+            size = jnp.log(self.inputs.population.fishing.catch.sum(0).max() + 1e-9)
+            candidates = jax.vmap(lambda log_r0: typical | {"log_r0": log_r0})(
+                size + _R0_OVER_CATCH
+            )
+        return (
+            jax.vmap(self._with_f_of_catches)(candidates) if "apical_f" in typical else candidates
+        )
+
+    def _with_f_of_catches(self, p: Values) -> Values:
+        """Each F that is a parameter at the value that takes its catch."""
+        inputs, fishing = self.inputs.population, self.inputs.population.fishing
+        assert fishing.has_f_parameters is not None
+        rows = jnp.nonzero(fishing.has_f_parameters, size=len(p["apical_f"]))[0]
+        given = (
+            jnp.zeros(len(fishing.catch), bool)
+            if fishing.is_bycatch is None
+            else fishing.is_bycatch
+        )
+        inputs = inputs._replace(fishing=fishing._replace(has_f_parameters=given))
+        f = population(inputs, self.structure._replace(iterations=4), p).f
+        return p | {"apical_f": f.T[rows]}
 
     def population(self, p: Values) -> Population:
         return population(self.inputs.population, self.structure, p)
@@ -188,9 +212,10 @@ class Integrated(
         """With the penalties that need the population, so that it is worked out only once."""
         inputs, past = self.inputs, self.population(p)
         fishing, index, sampler = inputs.population.fishing, inputs.indices, self._sampler(past)
-        catch = catch_residual(fishing.catch, past.caught(past.per_fish.landed).T)
+        catch = catch_residual(fishing.catch, past.recorded(fishing).T)
         initial = catch_residual(fishing.initial_catch, past.initial_catch)
-        by_year = jnp.where(index.seen, index.fit(sampler).negative_log_likelihood(), 0.0)
+        expected = index.expected(sampler)
+        by_year = jnp.where(index.seen, index.fit(sampler, expected).negative_log_likelihood(), 0.0)
         terms: Quantities = {
             "catch": (fishing.catch_precision * catch**2).sum() / 2,
             "initial_catch": (fishing.initial_precision * initial**2).sum() / 2,
@@ -204,6 +229,11 @@ class Integrated(
             )
             terms[By(kind, "source")] = jnp.where(fleet[None] == sources, each[None], 0.0).sum(1)
         terms["initial_regime"] = initial_regime_penalty(inputs.population, past)
+        if index.floating_priors:
+            terms["floating_q_priors"] = index.floating_priors.penalty(expected.log_q[:, 0])
+        if past.cut is not None:
+            in_use = jnp.arange(len(past.cut)) <= fishing.last
+            terms["crash_penalty"] = crash_penalty(jnp.where(in_use, past.cut, 0.0).sum())
         return terms | ({"f_ballpark": inputs.ballpark.penalty(past)} if inputs.ballpark else {})
 
     def process_penalty(self, p: Values) -> Quantities:
@@ -244,27 +274,35 @@ class Integrated(
 
     def _yearly(self, past: Population) -> Quantities:
         inputs, biomass = self.inputs, (past.numbers * past.biology.life.weight).sum(1)
-        dead = past.caught(past.per_fish.dead_weight).sum(1)
+        fishing, by_fleet = inputs.population.fishing, past.caught(past.per_fish.dead_weight)
+        dead = by_fleet.sum(1) if fishing.in_catch is None else by_fleet @ fishing.in_catch
         indices = inputs.indices.expected(self._sampler(past))
-        varying: Quantities = {By("varying", "parameter"): past.vector[inputs.varying]}
+        optional: Quantities = {}
+        if len(inputs.varying):
+            optional[By("varying", "parameter")] = past.vector[inputs.varying]
+        if fishing.multiplier is not None:
+            optional[By("recorded_landings", "fleet")] = past.recorded(fishing).T
         return {
             "b": past.spawning,
-            "f": past.f.sum(1),
+            "f": fishing.managed(past.f).sum(1),
             "catch": dead,
             "recruits": past.recruits,
             "biomass": biomass.sum(1),
-            "exploitation_rate": dead / (biomass @ inputs.population.fishing.exploited_ages),
+            "exploitation_rate": dead / (biomass @ fishing.exploited_ages),
             By("f", "fleet"): past.f.T,
             By("landings", "fleet"): past.caught(past.per_fish.landed).T,
             By("predicted_index", "series"): jnp.exp(indices.log_value),
-            **(varying if len(inputs.varying) else {}),
+            **optional,
         }
 
     def _reference_points(self, past: Population, stock: Stock) -> Quantities:
-        fishing, life = self.inputs.population.fishing, of_year(past.biology.life, self.last)
+        inputs = self.inputs.population
+        fishing, life = inputs.fishing, of_year(future_life(inputs, past), 0)
         f = stock.f_at_msy(fishing.max_f)
         peak, msy = stock.equilibrium(f)
-        unfished_spr = stock.equilibrium(0 * f)[0].spr if len(past.biology.life.m) > 1 else 1.0
+        unfished_spr: Array | float = 1.0
+        if any(len(schedule) > 1 for schedule in past.biology.life):
+            unfished_spr = stock.unfished(inputs, self.structure, past).spr
         mature_m = life.m[0] @ life.spawning_output[0] / life.spawning_output[0].sum()
         bmsy = jnp.where(peak.spawners > 0, peak.spawners, jnp.nan)
         exploitable = (peak.numbers[0] * life.weight).sum(0) @ fishing.exploited_ages
@@ -282,6 +320,7 @@ class Integrated(
     def curves(self, p: Values) -> Quantities:
         inputs, past, shown = self.inputs.population, self.population(p), self.inputs.shown_gears
         stock, life = self.stock(past), of_year(past.biology.life, self.last)
+        first = slice(None, None, len(self.structure.settlements))  # of each sex's morphs
         rates = stock.f_at_msy(inputs.fishing.max_f) * np.linspace(0, 2, 101) ** 2
         settled, catch = jax.vmap(stock.equilibrium)(rates)
         alive, at_length = settled.spawners > 0, past.selection.at_length[shown]
@@ -290,27 +329,23 @@ class Integrated(
             "depletion": jnp.where(alive, settled.spawners / past.curve.b0[0], 0.0),
             "yield": jnp.where(alive, catch, 0.0),
             "length": jnp.asarray(inputs.biology.midpoints),
-            "selectivity_at_length": at_length,
-            "selectivity_at_age": at_age,
-            "mean_length": life.mean_length,
-            "sd_length": life.sd_length,
+            "selectivity_at_length": at_length[:, first],
+            "selectivity_at_age": at_age[:, first],
+            "mean_length": life.mean_length[first],
+            "sd_length": life.sd_length[first],
         }
 
     def outlook(self, p: Values) -> Outlook:
         inputs, past, last = self.inputs.population, self.population(p), self.last
-        recruitment, cohort = inputs.recruitment, last + past.z.shape[-1] - 1
-        sigma_r = past.vector[jnp.asarray(recruitment.sigma_r)[cohort]]
-        survivors = past.numbers[last] * jnp.exp(-past.z[last])
         return Outlook(
             stock=self.stock(past),
-            state=January(a_year_older(survivors[None]), jnp.ones(())),
+            state=January(past.following[last][None], jnp.ones(())),
             b=past.spawning,
-            f=past.f.sum(1),
+            f=inputs.fishing.managed(past.f).sum(1),
             max_f=jnp.asarray(inputs.fishing.max_f),
-            # With no deviations in the fit, the curve is followed exactly.
-            process_sd=sigma_r * jnp.asarray(recruitment.deviation_weight).any(),
-            process_rho=jnp.zeros(()),
-            last_deviation=recruitment.deviations(past.vector)[cohort],
+            process_sd=inputs.recruitment.process_sd(past.vector, last),
+            process_rho=inputs.recruitment.rho(past.vector),
+            last_deviation=past.deviations[last],
         )
 
     def perturb(self, state: January, factor: Draws) -> January:
@@ -319,11 +354,11 @@ class Integrated(
     def step(self, stock: Stock, state: January, f: Draws) -> tuple[January, Draws, Draws]:
         following, year = stock.year(state, f)
         spawning = stock.fishery.schedules.output_of(year.spawners)
-        catch = f * (year.by_season[0, 0] * stock.dead_weight).sum((0, 1))
+        catch = stock.dead.of(year.by_season[0, 0], f)
         return January(following, jnp.ones_like(state.deviation_factor)), spawning, catch
 
     def dead_discards(self, stock: Stock, state: January, f: Draws) -> Draws:
-        return self.step(stock._replace(dead_weight=stock.discarded_weight), state, f)[2]
+        return self.step(stock._replace(dead=stock.discarded), state, f)[2]
 
     def survey(self, p: Values) -> Survey:
         return Survey.of(self.inputs, self._sampler(self.population(p)))

@@ -1,5 +1,6 @@
 """The table of the parameters that the settings call for."""
 
+import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
@@ -27,8 +28,13 @@ GROWTH = (
 SPAWNING = ("maturity_50", "maturity_slope", "fecundity_a", "fecundity_b", "female_share")
 RETENTION = ("retention_inflection", "retention_width", "retention_logit", "retention_male_offset")
 SURVIVAL = ("discard_inflection", "discard_width", "discard_mortality", "discard_male_offset")
+SEX_CHANGE = ("sex_change_age", "sex_change_sd", "sex_change_rate")
+DOGLEG = ("dogleg_knee", "dogleg_first", "dogleg_middle", "dogleg_last")
+AGEING = tuple(f"ageing_{of}_{at}" for of in ("bias", "sd") for at in ("young", "old", "bend"))
 # What the names of a curve's parameters begin with.
 PREFIXES = {"selectivity": "", "age_selectivity": "age_"}
+
+LEAST_F = 1e-12
 
 Stated = TypeVar("Stated")
 
@@ -39,7 +45,10 @@ _logarithm = partial(_size, is_log=True)
 
 
 class Table(ParameterTable):
-    """The parameters of the indices that are `unfitted`, and of `unseen` gears, do not exist."""
+    """The parameters of the indices that are `unfitted`, and of `unseen` gears, do not exist.
+
+    Nor does a fleet's F in a year in which it has not `fished`.
+    """
 
     def __init__(
         self,
@@ -52,6 +61,7 @@ class Table(ParameterTable):
         thetas: Sequence[str],
         unfitted: Collection[str],
         unseen: Collection[str],
+        fished: Mapping[str, np.ndarray],
     ) -> None:
         # In Stock Synthesis, a block that ends with the data does not go on.
         super().__init__(years, last_year, blocks_outlast_data=not settings.stock_synthesis_rules)
@@ -62,6 +72,8 @@ class Table(ParameterTable):
             if fleet.initial_catch:
                 prior = uniform(0, settings.fishing.max_f)
                 self.add(_positive("initial_f", prior, 0.01), fleet=name)
+            if fleet.catch_multiplier:
+                self.add(_positive("catch_multiplier", None, 1.0), fleet=name)
             for declared in _of_an_index(fleet) if name in series else ():
                 self.add(declared, name not in unfitted, fleet=name)
             for declared in _of_a_gear(fleet, settings):
@@ -70,8 +82,15 @@ class Table(ParameterTable):
         for label in thetas:
             prior = normal(mean=0, sd=1.813, bounds=(-5, 20))
             self.add(parameter("log_theta", prior, 0), theta=label)
+        for name, error in settings.ageing_errors.items():
+            for declared in _of_a_reader() if error.sd is None else ():
+                self.add(declared, reader=name)
         self.vary(self._stated_variations())
         self._add_recruitment_deviations()
+        for name in [name for name in fished if fleets[name].has_f_parameters]:
+            prior = bounded(LEAST_F, settings.fishing.max_f)
+            declared = _positive("apical_f", prior, 0.05, yearly=True, on_log=True, has_cv=False)
+            self.add(declared, fished[name] & (np.array(years) <= last_year), fleet=name)
 
     @property
     def of_gears(self) -> frozenset[str]:
@@ -91,45 +110,71 @@ class Table(ParameterTable):
         if name == "spread_old" and self.settings.growth.spread_old_is_offset:
             offset = self.slot(row("spread_old_offset", sex=sex), year)
             return self.linked(self.sexed("spread_young", sex, year), offset, multiplies=True)
+        if name in (steps := self._offset_steps):
+            offset, before = self.slot(row(f"{name}_offset", sex=sex), year), steps[name]
+            return self.linked(self.sexed(before, sex, year), offset, multiplies=True)
         if row(name, sex=sex) in self:
             return self.slot(row(name, sex=sex), year)
         female = self.slot(row(name, sex="female"), year, absent=ONE)
         return self.linked(female, self.slot(row(_male_offset(name)), year), multiplies=True)
 
+    @property
+    def _offset_steps(self) -> dict[str, str]:
+        """Each parameter of M that follows from another, with that other."""
+        mortality = self.settings.mortality
+        names = mortality.names if mortality.steps_are_offsets else []
+        return {name: before for before, name in itertools.pairwise(names)}
+
     def _add_biology(self) -> None:
         settings, growth, spawning = self.settings, self.settings.growth, self.settings.spawning
-        absent = {"m"} if settings.mortality.female else set()
-        absent |= {"growth_shape"} if growth.curve == "von_bertalanffy" else set()
-        for name in [name for name in ("m", *GROWTH) if name not in absent]:
+        of_m = [] if settings.mortality.female else settings.mortality.names
+        absent = {"growth_shape"} if growth.curve == "von_bertalanffy" else set()
+        shared = {*growth.males_share, *(of_m if "m" in growth.males_share else ())}
+        offsets = {*self._offset_steps, *(["spread_old"] if growth.spread_old_is_offset else [])}
+        for name in [name for name in (*of_m, *GROWTH) if name not in absent]:
             declared = (parameter if name == "growth_shape" else _positive)(name, None, 1.0)
             for sex in SEXES[: settings.sexes]:
-                if name == "spread_old" and growth.spread_old_is_offset:
-                    self.add(parameter("spread_old_offset", fixed(0), 0), sex=sex)
+                if name in offsets:
+                    self.add(parameter(f"{name}_offset", fixed(0), 0), sex=sex)
                 elif sex == "female" or name in ("weight_a", "weight_b"):
                     self.add(declared, sex=sex)
-                elif name not in growth.males_share and growth.males == "offsets":
+                elif name not in shared and growth.males == "offsets":
                     self.add(parameter(_male_offset(name), fixed(0), 0))
-                elif name not in growth.males_share:
+                elif name not in shared:
                     self.add(declared, sex=sex)
-        if spawning.values is None:
+        if spawning.form.endswith("logistic"):
             self.add(_size("maturity_50", None, 1.0))
             self.add(_size("maturity_slope", None, -1))
-        if spawning.maturity != "output_at_age":
+        if spawning.form != "output_at_age":
             self.add(_size("fecundity_a", fixed(1), 1.0))
             self.add(parameter("fecundity_b", fixed(0), 0))
         self.add(_share("female_share", fixed(0.5 if settings.sexes == 2 else 1), 0.5))
+        if settings.sex_change:
+            self.add(_size("sex_change_age", None, 5.0))
+            self.add(_positive("sex_change_sd", None, 1.0))
+            self.add(_share("sex_change_rate", None, 0.5))
 
     def _add_recruitment(self) -> None:
         recruitment = self.settings.recruitment
         self.add(_logarithm("log_r0", bounded(-10, 30), 7))
         if recruitment.curve == "beverton_holt":
             self.add(_share("steepness", None, 0.6))
+        elif recruitment.curve == "ricker":
+            self.add(_positive("ricker_beta", None, 1.0))
+        elif recruitment.curve == "ricker_power":
+            self.add(_size("steepness", None, 0.6, limits=(0.2, math.inf)))
+            self.add(_positive("ricker_power", fixed(1), 1.0))
         else:
             self.add(_share("z_fraction", None, 0.5))
             self.add(_positive("z_beta", fixed(1), 1.0))
         default = None if recruitment.deviations.periods else fixed(0.3)
         self.add(_positive("sigma_r", default, 0.3, spreads_a_process=True))
         self.add(parameter("regime", fixed(0), 0))
+        if recruitment.deviations.autocorrelated:
+            self.add(parameter("recruitment_rho", None, 0.3, limits=(-0.999, 0.999)))
+        count = len(recruitment.settlements)
+        for number in range(1, count + 1) if count > 1 else ():
+            self.add(parameter("settlement_log_share", fixed(0), 0), settlement=str(number))
 
     def _add_recruitment_deviations(self) -> None:
         periods, first = self.settings.recruitment.deviations.periods, self.years[0]
@@ -152,7 +197,12 @@ class Table(ParameterTable):
         return {varied: Variation(blocks=one) for varied, one in blocks.items()} | variations
 
     def _named(self, stated: Mapping[str, Stated], key: str) -> dict[Row, Stated]:
-        rows = {one.full_name: one for one in self.rows if one.name != "initial_f"}
+        steady = ("initial_f", "recruitment_rho", "q_power", *SEX_CHANGE)
+        rows = {
+            one.full_name: one
+            for one in self.rows
+            if one.name not in steady and not (self.declared[one.name].yearly)
+        }
         matched = by_name(stated, rows, key, "parameter that may vary")
         return {rows[name]: value for name, value in matched.items()}
 
@@ -164,8 +214,16 @@ def _male_offset(name: str) -> str:
 def _of_an_index(fleet: Fleet) -> Iterator[Parameter]:
     if fleet.index.catchability == "parameter":
         yield _logarithm("log_q", bounded(-40, 40), 0)
+    if fleet.index.power:
+        yield parameter("q_power", normal(mean=0, sd=0.5), 0)
     if fleet.index.extra_sd:
         yield _positive("extra_sd", uniform(0, 2), 0.1, has_cv=False)
+
+
+def _of_a_reader() -> Iterator[Parameter]:
+    for name in AGEING:
+        is_sd = name in ("ageing_sd_young", "ageing_sd_old")
+        yield _positive(name, None, 0.5) if is_sd else parameter(name, fixed(0), 0)
 
 
 def _of_a_gear(fleet: Fleet, settings: IntegratedSettings) -> Iterator[Parameter]:
@@ -187,7 +245,8 @@ def _of_a_gear(fleet: Fleet, settings: IntegratedSettings) -> Iterator[Parameter
 def _of_a_curve(
     prefix: str, curve: SizeSelectivity, low: float, span: float
 ) -> Iterator[Parameter]:
-    for name, stated in SIZE_FORMS[curve.form].parameters.items() if curve.has_form else ():
+    form = SIZE_FORMS.get(curve.form)
+    for name, stated in form.parameters.items() if form else ():
         if stated.switch and not getattr(curve, stated.switch):
             continue
         prior, typical = stated.default(low, span)
@@ -197,3 +256,11 @@ def _of_a_curve(
             yield parameter(f"{prefix}{name}_offset", normal(mean=0, sd=sd), 0)
     if curve.offset_sex:
         yield parameter(f"{prefix}offset_height", uniform(0.01, 3), 1)
+    for name in curve.terms:
+        if name.removeprefix("slope_") not in curve.free_ends:
+            # A curve is scaled to its peak, so one knot's value must be held.
+            prior = fixed(0) if name == "knot_1" else normal(mean=0, sd=3 if "knot" in name else 1)
+            yield parameter(prefix + name, prior, 0)
+    for name in DOGLEG if curve.dogleg_sex else ():
+        default = None if name == "dogleg_knee" else normal(mean=0, sd=1)
+        yield parameter(prefix + name, default, low + span / 2 if default is None else 0)

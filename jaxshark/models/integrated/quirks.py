@@ -20,13 +20,15 @@ if TYPE_CHECKING:
 
 Numbers = TypeVar("Numbers", np.ndarray, "Array")
 
-# The four that are added have units, so they make a model depend on its own. Under other rules than
+# The five that are added have units, so they make a model depend on its own. Under other rules than
 # Stock Synthesis's they are multiplied by NEGLIGIBLE, and only keep a division by zero away.
 NEGLIGIBLE = 1e-20
 ADDED_TO_SPAWNERS = 0.1  # in the stock-recruit curve, but not in its unfished point
 ADDED_TO_LANDINGS = 1e-4  # in the hybrid method
 ADDED_BEFORE_LOGS = 1e-6  # to an index, to the ballpark F, and to the moments of size at age
 ADDED_TO_FRACTION_BASE = 1e-7  # to the catch of which discards are a fraction
+ADDED_TO_EXPOSED = 1e-7  # in Pope's method
+AGE_KNEE_SHIFT = 1e-5  # a dogleg over ages bends so much sooner
 EARLIEST_SAMPLE = 1e-5  # as a share of the year
 LEAST_SD = 0.001
 SOFT_BOUND_WEIGHT = 0.001
@@ -49,6 +51,32 @@ def plus_group_growth(plus_age: int) -> float:
     """How much of the way to the asymptote the plus group is, if its fish die at a rate of 0.2."""
     ages = np.arange(plus_age + 1)
     return float(np.average(ages / plus_age, weights=np.exp(-0.2 * ages)))
+
+
+def binning_by_turns(limits: np.ndarray, edges: np.ndarray, omit_smaller: bool) -> np.ndarray:
+    """The share of each population bin, between `limits`, in each bin of a sample.
+
+    Each population bin moves on by one bin at most, and is shared between two at most. So where
+    the sample's bins are the narrower the shares lag behind, and may leave the range 0 to 1.
+    """
+    shares, last = np.zeros((len(limits) - 1, len(edges))), len(edges) - 1
+    first = int((limits[1:-1] < edges[0]).sum()) * omit_smaller
+    place, top = -1, 0.0
+    for at in range(first, len(shares)):
+        low, high = limits[at : at + 2]
+        place += place < last and low >= top
+        top = edges[place + 1] if place < last else np.inf
+        if place == last or (high <= top and (place == 0 or low >= edges[place])):
+            shares[at, place] = 1.0
+        else:
+            above = (high - top) / (high - low)
+            shares[at, place : place + 2] = 1 - above, above
+    return shares
+
+
+def crash_penalty(squares: Float[Array, ""]) -> Float[Array, ""]:
+    """From the squares by which Pope's harvest rates were cut."""
+    return (1 + 10 * squares / (1000 + squares / 100)) ** 2 - 1
 
 
 def catch_residual(

@@ -10,7 +10,13 @@ import numpy as np
 from jaxshark.core.lookup import ZERO
 from jaxshark.core.parameters import Parameters
 from jaxshark.core.table import row
-from jaxshark.dynamics.recruitment import BevertonHolt, StockRecruit, Survivorship
+from jaxshark.dynamics.recruitment import (
+    BevertonHolt,
+    Ricker,
+    RickerPower,
+    StockRecruit,
+    Survivorship,
+)
 from jaxshark.errors import InputError, listed
 from jaxshark.findings import Finding
 from jaxshark.models.integrated.catalogue import by_period
@@ -20,7 +26,7 @@ from jaxshark.models.integrated.structure import IntegratedStructure
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float, Int
+    from jaxtyping import Array, Bool, Float, Int
 
     from jaxshark.core.equations import Numeric
     from jaxshark.core.lookup import Slots
@@ -29,7 +35,35 @@ if TYPE_CHECKING:
 CURVES: dict[str, type[StockRecruit]] = {
     "beverton_holt": BevertonHolt,
     "survivorship": Survivorship,
+    "ricker": Ricker,
+    "ricker_power": RickerPower,
 }
+
+
+class Autocorrelation(NamedTuple):
+    """The deviations as an AR(1) process, whose own sd is `sigma_r`."""
+
+    rho: Int[Numeric, ""]
+    follows: Bool[Numeric, "cohort"]  # another deviation, and not the start of a run
+    weight: Float[Numeric, "2 cohort"]  # of the innovations: early and main; late
+    plain_weight: Float[Numeric, "2 cohort"]  # of the deviations themselves, besides
+    before_zero: Float[Numeric, "2 cohort"]  # of the innovation that leads from it to 0
+    log_variances: Float[Numeric, ""]  # how many of the innovations' count
+    centred: Float[Numeric, ""]  # how many deviations are conditional on their sum
+
+    def penalties(self, vector: Slots, scaled: Float[Array, "cohort"]) -> Float[Array, "2"]:
+        rho = vector[self.rho]
+        left = 1 - rho**2
+        innovations = jnp.where(
+            self.follows, (scaled - rho * jnp.append(0.0, scaled[:-1])) ** 2 / left, scaled**2
+        )
+        plain = (self.plain_weight + self.before_zero * rho**2 / left) @ scaled**2
+        pairs = jnp.maximum(self.centred - jnp.arange(1, len(scaled)), 0)
+        of_sum = 1 + 2 * pairs @ jnp.cumprod(jnp.full(len(pairs), rho)) / jnp.maximum(
+            self.centred, 1
+        )
+        logs = self.log_variances * jnp.log(left) - jnp.log(of_sum)
+        return (self.weight @ innovations + plain + logs * np.array([1.0, 0.0])) / 2
 
 
 class LogSdTerms(NamedTuple):
@@ -37,6 +71,7 @@ class LogSdTerms(NamedTuple):
 
     of_log_sd: Float[Numeric, "cohort"]
     constant: Float[Numeric, ""]
+    autocorrelation: Autocorrelation | None = None
 
 
 class RecruitmentInputs(NamedTuple):
@@ -52,6 +87,7 @@ class RecruitmentInputs(NamedTuple):
     log_sd_terms: LogSdTerms  # as a mode takes them
     normalising_terms: LogSdTerms  # as make the penalty a density
     regime_weight: Float[Numeric, ""]
+    on_curve: Bool[Numeric, "year"] | None
 
     def curve_by_period(
         self, structure: IntegratedStructure, vector: Slots, unfished_output: Float[Array, ""]
@@ -72,9 +108,21 @@ class RecruitmentInputs(NamedTuple):
         bias = self.bias_adjustment * vector[self.sigma_r] ** 2 / 2
         return jnp.exp(self.deviations(vector) - bias)
 
+    def process_sd(self, vector: Slots, last: Int[Numeric, ""]) -> Float[Array, ""]:
+        """After the last year in use. With no deviations in the fit, the curve is followed."""
+        cohort = last + len(self.sigma_r) - (len(self.regime) - 2)
+        return vector[jnp.asarray(self.sigma_r)[cohort]] * jnp.asarray(self.deviation_weight).any()
+
+    def rho(self, vector: Slots) -> Float[Array, ""]:
+        process = self.log_sd_terms.autocorrelation
+        return vector[process.rho] if process else jnp.zeros(())
+
     def penalties(self, vector: Slots) -> dict[str, Float[Array, ""]]:
-        sigma, (of_log_sd, constant) = vector[self.sigma_r], self.log_sd_terms
-        main, late = self.deviation_weight @ (self.deviations(vector) / sigma) ** 2 / 2
+        sigma, (of_log_sd, constant, process) = vector[self.sigma_r], self.log_sd_terms
+        scaled = self.deviations(vector) / sigma
+        main, late = (
+            process.penalties(vector, scaled) if process else self.deviation_weight @ scaled**2 / 2
+        )
         # ADMB's way to make deviations sum to zero: it subtracts their mean, and penalises that.
         main += CENTRING_WEIGHT * self.main_mean(vector) ** 2
         return {
@@ -124,6 +172,8 @@ def recruitment_inputs(table: Table, years_lost: int) -> RecruitmentInputs:
     weights = np.array([(early | main) * deviations.weight, late * deviations.late_weight])
     log_sds = bias + deviations.forecast_years * (cohorts == last_year)
     log_sds *= deviations.weight * table.settings.objective.log_sd_terms
+    in_a_mode, as_a_density = _autocorrelation(table, early | main, late, weights, centred)
+    in_model = cohorts >= years[0]
     return RecruitmentInputs(
         curve=by_period(np.array(curve)).T,
         regime=np.array([*regime, table.future_slot(row("regime"))]),
@@ -133,11 +183,44 @@ def recruitment_inputs(table: Table, years_lost: int) -> RecruitmentInputs:
         ),
         centred=1.0 * centred,
         deviation_weight=weights,
-        bias_adjustment=bias,
-        log_sd_terms=LogSdTerms(log_sds, np.zeros(())),
-        normalising_terms=_normalising_terms(weights.sum(axis=0), centred),
+        bias_adjustment=bias * (in_model | deviations.adjusts_initial),
+        log_sd_terms=LogSdTerms(log_sds, np.zeros(()), in_a_mode),
+        normalising_terms=_normalising_terms(weights.sum(axis=0), centred)._replace(
+            autocorrelation=as_a_density
+        ),
         regime_weight=np.asarray(settings.regime_weight),
+        on_curve=None if deviations.late_on_curve else ~late[in_model],
     )
+
+
+def _autocorrelation(
+    table: Table, main: np.ndarray, late: np.ndarray, weights: np.ndarray, centred: np.ndarray
+) -> tuple[Autocorrelation, Autocorrelation] | tuple[None, None]:
+    """As a mode takes it, and as a density."""
+    stated, deviates = table.settings.recruitment.deviations, main | late
+    if not stated.autocorrelated:
+        return None, None
+    follows, none = deviates & np.append(False, deviates[:-1]), np.zeros_like(weights)
+    density = Autocorrelation(
+        rho=np.asarray(table.slot(row("recruitment_rho"))),
+        follows=follows,
+        weight=weights,
+        plain_weight=none,
+        before_zero=none,
+        log_variances=np.asarray(1.0 * (follows & weights.any(axis=0)).sum()),
+        centred=np.asarray(1.0 * centred.sum()),
+    )
+    counts = deviates.cumsum()
+    mode = density._replace(
+        follows=follows | (deviates & (counts == 1) & stated.follows_zero),
+        before_zero=np.outer([0.0, stated.precedes_zero], deviates & (counts == counts[-1])),
+        log_variances=density.log_variances * table.settings.objective.log_sd_terms,
+        centred=np.zeros(()),
+    )
+    if table.settings.stock_synthesis_rules:  # it counts the late deviations in both ways
+        weight, plain = np.array([weights[0], 1.0 * late]), weights * [[0], [1]]
+        mode = mode._replace(weight=weight, plain_weight=plain, log_variances=np.zeros(()))
+    return mode, density
 
 
 def _normalising_terms(weight: np.ndarray, centred: np.ndarray) -> LogSdTerms:

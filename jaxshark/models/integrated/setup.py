@@ -17,7 +17,7 @@ from jaxshark.models.integrated.catalogue import Catalogue
 from jaxshark.models.integrated.classes import classed
 from jaxshark.models.integrated.fishing import allocation_notes, fishing_inputs
 from jaxshark.models.integrated.fleet_settings import Fleet
-from jaxshark.models.integrated.inputs import KINDS, IntegratedInputs
+from jaxshark.models.integrated.inputs import COMPOSITIONS, KINDS, IntegratedInputs
 from jaxshark.models.integrated.life_cycle import biology_inputs
 from jaxshark.models.integrated.observed.compositions import theta_label
 from jaxshark.models.integrated.observed.indices import index_rows
@@ -52,10 +52,12 @@ def prepare(
     }
     thetas: dict[str | None, None] = {}
     for kind in [kind for kind in bins if kind in tables]:
-        for name in tables[kind]["fleet"].unique():
-            thetas[theta_label(kind, name, getattr(fleets[name], kind))] = None
         tables[kind], bins[kind], of_classes = classed(tables[kind], kind, settings, fleets)
         notes += of_classes
+    for kind in [kind for kind in COMPOSITIONS if kind in tables]:
+        for name in tables[kind]["fleet"].unique():
+            thetas[theta_label(kind, name, getattr(fleets[name], kind))] = None
+    catch = data.catch.to_numpy(float).T
     unfitted, unseen = _unseen(data, fleets, fishing, tables, last_year, years)
     table = Table(
         settings,
@@ -66,9 +68,12 @@ def prepare(
         thetas=list(filter(None, thetas)),
         unfitted=unfitted,
         unseen=unseen,
+        fished=dict(zip(fishing, catch > 0, strict=True)),
     )
-    catalogue, catch = Catalogue(table, fleets, bins["lengths"][0]), data.catch.to_numpy(float).T
-    design = Design(catalogue, tables, bins, fishing, catch)
+    parameters = table.parameters(priors)
+    resolved = Parameters(parameters, {}, years, priors)
+    catalogue = Catalogue(table, fleets, bins["lengths"][0])
+    design = Design(catalogue, tables, bins, fishing, catch, resolved)
     indices = index_rows(design, data.series)
     samples = {kind: rows for kind, read in KINDS.items() if (rows := read.of(design))}
     shown = np.array([catalogue.gear(name, years[-1], "all", name in fishing) for name in fleets])
@@ -79,8 +84,6 @@ def prepare(
     of_recruitment = recruitment.recruitment_inputs(table, _years_lost(tables, years, last_year))
     varying = [[table.slot(varied, year) for year in years] for varied in table.reported]
 
-    parameters = table.parameters(priors)
-    resolved = Parameters(parameters, {}, years, priors)
     inputs = IntegratedInputs(
         PopulationInputs(table.lookup(), biology, catalogue.gears(), of_fishing, of_recruitment),
         design.sampling(),
@@ -95,6 +98,9 @@ def prepare(
     fitted = np.asarray(indices.seen) & (np.asarray(indices.weight) > 0)[:, None]
     sampled = sum((kind.rows.origin.weight > 0).sum() for kind in samples.values())
     all_landed = not any(catalogue.discards(name) for name in fishing)
+    all_landed &= not any(
+        fleet.catch_multiplier or fleet.has_f_parameters for fleet in fleets.values()
+    )
     in_weight = all(fleets[name].catch_unit == "weight" for name in fishing)
     floating = int((indices.floats & fitted.any(1)).sum())
     return Setup(
@@ -103,7 +109,7 @@ def prepare(
         parameters=parameters,
         observations=int(fitted.sum() + sampled),
         tables=("catch", "indices", *SAMPLE_TABLES),
-        structure=_structure(catalogue, keys, resolved),
+        structure=_structure(catalogue, keys, resolved, fishing),
         labels={
             "fleet": fishing,
             "series": series,
@@ -160,8 +166,9 @@ def _fleets(
                 f"{years[0]}-{years[-1]}. Remove those rows, or extend the catches."
             )
     for name, fleet in settings.fleets.items():
-        if names and name not in names and fleet.initial_catch:
-            problems.append(f"model.fleets.{name}.initial_catch: data.catch has no such fleet.")
+        for key in ("initial_catch", "catch_multiplier", "estimate_f", "bycatch"):
+            if names and name not in names and getattr(fleet, key):
+                problems.append(f"model.fleets.{name}.{key}: data.catch has no such fleet.")
         if names and name not in names and fleet.index.unit == "f":
             problems.append(f"model.fleets.{name}.index.unit: a survey has no F. Choose another.")
     problems.raise_any()
@@ -200,7 +207,7 @@ def _unseen(
 
 def _years_lost(tables: Mapping[str, pd.DataFrame], years: range, last_year: int) -> int:
     """How far a peel moves back the last sample of lengths or ages; or with none, the last year."""
-    sampled = [tables[kind]["year"].max() for kind in ("lengths", "ages") if kind in tables]
+    sampled = [tables[kind]["year"].max() for kind in COMPOSITIONS if kind in tables]
     return max(int(max(sampled, default=years[-1])) - last_year, 0)
 
 
@@ -209,6 +216,7 @@ def _likelihood_form(
 ) -> dict[str, object]:
     """Its terms lack their constants, and its weights raise them to powers."""
     of_the_model = {"selectivity", "age_selectivity", "retention", "month", "samples_every_length"}
+    of_the_model |= {"catch_multiplier", "estimate_f", "weight_at_age"}
     of_an_index = {"weight", "degrees_of_freedom"}
     if not settings.objective.log_sd_terms:
         of_an_index |= {"added_sd", "extra_sd"}
@@ -218,6 +226,7 @@ def _likelihood_form(
         "model.fishing.ballpark": settings.fishing.ballpark,
         "model.length_bins": settings.length_bins,
         "model.age_bins": settings.age_bins,
+        "model.size_bins": settings.size_bins,
     }
     for name, fleet in fleets.items():
         stated = fleet.model_dump(exclude=of_the_model)
@@ -226,10 +235,13 @@ def _likelihood_form(
     return form
 
 
-def _structure(catalogue: Catalogue, keys: KeyTimes, resolved: Parameters) -> IntegratedStructure:
+def _structure(
+    catalogue: Catalogue, keys: KeyTimes, resolved: Parameters, fishing: Sequence[str]
+) -> IntegratedStructure:
     table, settings = catalogue.table, catalogue.settings
     r0 = resolved.chosen[resolved.names.index("log_r0")]
     estimated = {resolved.elements[at].parameter.name for at in np.flatnonzero(resolved.space.free)}
+    all_given = all(catalogue.fleets[name].has_f_parameters for name in fishing)
     return IntegratedStructure(
         parameters=tuple(table.declared),
         of_growth=tuple(sorted(table.of_growth)),
@@ -237,14 +249,16 @@ def _structure(catalogue: Catalogue, keys: KeyTimes, resolved: Parameters) -> In
         growth_is_fixed=not estimated & table.of_growth,
         start_is_stated=r0.start is not None or r0.fixed is not None,
         lorenzen_age=settings.mortality.lorenzen_age,
-        maturity=settings.spawning.maturity,
+        maturity=settings.spawning.form,
         fecundity=settings.spawning.fecundity,
         curve=settings.recruitment.curve,
         equilibrium=settings.recruitment.equilibrium,
         stock_synthesis_rules=settings.stock_synthesis_rules,
         curve_sets_initial=settings.recruitment.curve_sets_initial,
-        settlement=catalogue.settlement,
-        iterations=settings.fishing.iterations,
+        sexes=settings.sexes,
+        settlements=settings.recruitment.settlements,
+        is_pope=settings.fishing.method == "pope",
+        iterations=1 if all_given else settings.fishing.iterations,
         keys=keys,
     )
 

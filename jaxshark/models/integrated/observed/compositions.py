@@ -12,10 +12,12 @@ from jaxshark.core.table import row
 from jaxshark.data.sample_tables import sample_heads, sample_numbers
 from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
-from jaxshark.models.integrated.catalogue import EVERY_SIZE, Numbered, Vulnerable
+from jaxshark.models.integrated.catalogue import Vulnerable
 from jaxshark.models.integrated.classes import bin_of, own_classes
+from jaxshark.models.integrated.curves import EVERY_SIZE
 from jaxshark.models.integrated.fleet_settings import Composition
-from jaxshark.models.integrated.observed.sampler import Design, Record, Sampler
+from jaxshark.models.integrated.observed.ageing import Readers
+from jaxshark.models.integrated.observed.sampler import Design, Members, Record, Sampler
 from jaxshark.models.integrated.parameters import SEXES
 from jaxshark.observations.compositions import CompositionFit, Compositions, Dirichlet
 from jaxshark.observations.pooled import Origin
@@ -67,11 +69,32 @@ class Binned(NamedTuple):
         )
 
 
+class AtLength(NamedTuple):
+    """When and with what each sample is taken."""
+
+    time: Int[Numeric, "member"]
+    gear: Int[Numeric, "member"]
+    key: Int[Numeric, "member"]
+    members: Members | None
+
+    @classmethod
+    def of(cls, design: Design, kind: str, heads: list[Record]) -> AtLength:
+        heads, members = design.members(kind, heads)
+        times, keys = zip(*map(design.when, heads), strict=True)
+        gears = [design.gear(kind, head) for head in heads]
+        return cls(np.array(times), np.array(gears), np.array(keys), members)
+
+    def numbers(self, sampler: Sampler, count: int) -> Float[Array, "sample sex length"]:
+        selected = sampler.stock.selection
+        at_age = sampler.numbers[self.time] * selected.at_age[self.gear]
+        at_length = sampler.stock.biology.to_lengths(at_age, self.key)
+        by_sex = sampler.structure.by_sex(at_length * selected.at_length[self.gear])
+        return self.members.means(by_sex, count) if self.members else by_sex
+
+
 class Lengths(NamedTuple):
     rows: Binned
-    time: Int[Numeric, "sample"]
-    gear: Int[Numeric, "sample"]
-    key: Int[Numeric, "sample"]
+    fish: AtLength
     binning: Float[Numeric, "length bin"]
 
     @classmethod
@@ -85,19 +108,16 @@ class Lengths(NamedTuple):
                 f"model.population_lengths: they run from {population[0]:g} to {population[-1]:g}, "
                 f"and must span the bins of the data, {edges[0]:g} to {edges[-1]:g}."
             )
-        heads, rows = _binned(design, "lengths", "length")
-        times, keys = zip(*map(design.when, heads), strict=True)
-        gears = [design.gear("lengths", head) for head in heads]
+        own = own_classes(design.tables["lengths"], "length", edges)
+        heads, rows = binned(design, "lengths", "length", *own)
         # A population bin that straddles an edge is shared in proportion.
         above = np.clip((ends[:, None] - rows.edges[1:]) / catalogue.widths[:, None], 0, 1)
         binning = -np.diff(above, prepend=1, append=0)
-        return cls(rows, np.array(times), np.array(gears), np.array(keys), binning)
+        return cls(rows, AtLength.of(design, "lengths", heads), binning)
 
     def fit(self, sampler: Sampler) -> CompositionFit:
-        selected = sampler.stock.selection
-        at_age = sampler.numbers[self.time] * selected.at_age[self.gear]
-        at_length = sampler.stock.biology.to_lengths(at_age, self.key)
-        return self.rows.fit(sampler, (at_length * selected.at_length[self.gear]) @ self.binning)
+        at_length = self.fish.numbers(sampler, len(self.rows.log_theta))
+        return self.rows.fit(sampler, at_length @ self.binning)
 
     def redrawn(self, data: Data, shares: np.ndarray) -> Data:
         assert data.lengths is not None
@@ -106,16 +126,19 @@ class Lengths(NamedTuple):
 
 class Ages(NamedTuple):
     rows: Binned
-    time: Int[Numeric, "sample"]
-    vulnerable: Int[Numeric, "sample"]
-    reader: Float[Numeric, "sample reader"]  # one-hot
-    binning: Float[Numeric, "reader age bin"]  # with ageing error
+    time: Int[Numeric, "member"]
+    vulnerable: Int[Numeric, "member"]
+    reader: Float[Numeric, "member reader"]  # one-hot
+    readers: Readers
+    members: Members | None
 
     @classmethod
     def of(cls, design: Design) -> Ages | None:
         if "ages" not in design.tables:
             return None
-        (heads, rows), readers = _binned(design, "ages", "age"), Numbered[str]()
+        own = own_classes(design.tables["ages"], "age", design.bins["ages"])
+        heads, rows = binned(design, "ages", "age", *own)
+        heads, members = design.members("ages", heads)
         times, vulnerable, population = [], [], design.catalogue.edges
         for head in heads:
             span = [head.length_from, head.length_to]
@@ -128,18 +151,17 @@ class Ages(NamedTuple):
             (time, key), gear = design.when(head), design.gear("ages", head)
             times.append(time)
             vulnerable.append(design.at_age[Vulnerable(gear, "numbers", key, (low, high))])
-        chosen = [readers[head.ageing_error] for head in heads]
-        binning = np.array(
-            [design.ageing("ages", name, np.asarray(rows.edges)) for name in readers]
-        )
-        return cls(
-            rows, np.array(times), np.array(vulnerable), np.eye(len(readers))[chosen], binning
-        )
+        readers, chosen = Readers.of(design, "ages", heads, np.asarray(rows.edges))
+        one_hot = np.eye(chosen.max() + 1)[chosen]
+        return cls(rows, np.array(times), np.array(vulnerable), one_hot, readers, members)
 
     def fit(self, sampler: Sampler) -> CompositionFit:
         true_ages = sampler.numbers[self.time] * sampler.at_age[self.vulnerable]
-        by_reader = true_ages[:, :, None] * self.reader[:, None, :, None]
-        return self.rows.fit(sampler, jnp.einsum("rsea,eab->rsb", by_reader, self.binning))
+        by_reader = sampler.structure.by_sex(true_ages)[:, :, None] * self.reader[:, None, :, None]
+        read = jnp.einsum("rsea,eab->rsb", by_reader, self.readers.matrices(sampler.stock.vector))
+        if self.members:
+            read = self.members.means(read, len(self.rows.log_theta))
+        return self.rows.fit(sampler, read)
 
     def redrawn(self, data: Data, shares: np.ndarray) -> Data:
         assert data.ages is not None
@@ -150,11 +172,12 @@ def theta_label(kind: str, fleet: str, settings: Composition) -> str | None:
     return None if settings.error == "multinomial" else settings.theta or f"{kind}_{fleet}"
 
 
-def _binned(design: Design, kind: str, column: str) -> tuple[list[Record], Binned]:
+def binned(
+    design: Design, kind: str, column: str, edges: np.ndarray, classes: np.ndarray | None
+) -> tuple[list[Record], Binned]:
     """Each sample's first row, and its counts."""
-    table, bins = design.tables[kind], design.bins[kind]
+    table, bins = design.tables[kind], design.bins.get(kind, edges)
     design.check_sexes(kind, table)
-    edges, classes = own_classes(table, column, bins)
     number, sexes = sample_numbers(table), design.settings.sexes
     heads: list[Record] = list(sample_heads(table).itertuples())
     stated: list[Composition] = [getattr(design.fleets[head.fleet], kind) for head in heads]
@@ -185,6 +208,11 @@ def _binned(design: Design, kind: str, column: str) -> tuple[list[Record], Binne
     dirichlet = Dirichlet(
         errors != "multinomial", np.where(errors == "dirichlet_linear", size, 1.0)
     )
+    folded = each("folded_bins").astype(int)
+    if (folded > len(bins) - 2).any():
+        raise InputError(
+            f"model.fleets: {kind}.folded_bins must leave two of the {len(bins)} bins."
+        )
     samples = Compositions.of(
         counts,
         sampled,
@@ -194,6 +222,7 @@ def _binned(design: Design, kind: str, column: str) -> tuple[list[Record], Binne
         np.nan_to_num(each("tail_share"), nan=-1.0),
         dirichlet if dirichlet.applies.any() else None,
         classes,
+        len(edges) - np.searchsorted(edges, np.append(bins, np.inf)[len(bins) - folded] - 1e-9),
     )
     log_theta = [
         design.catalogue.table.slot(

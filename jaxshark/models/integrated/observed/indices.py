@@ -5,15 +5,15 @@ They keep a row for every year, seen or not, since `Problem.indices` and the res
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from jaxshark.core.priors import BetaTerms, Density, Prior
 from jaxshark.core.table import row
 from jaxshark.data.names import name_key
 from jaxshark.errors import InputError, listed
-from jaxshark.models.integrated.catalogue import Vulnerable
 from jaxshark.models.integrated.observed.sampler import Design, Sampler
 from jaxshark.models.integrated.quirks import LEAST_SD
 from jaxshark.observations.cv_readings import LOG_SD
@@ -25,13 +25,42 @@ if TYPE_CHECKING:
 
     from jaxshark.core.equations import Numeric
 
-INDEX_UNITS = ("selected", "f", "spawning_output", "recruits", "depletion")
+INDEX_UNITS = ("selected", "f", "spawning_output", "recruits", "depletion", "one")
+# Each is one of those, times the exponential of the year's recruitment deviation.
+OF_DEVIATIONS = {"recruitment_deviation": "one", "spawners_times_deviation": "spawning_output"}
 
 
 class ExpectedIndices(NamedTuple):
     log_value: Float[Array, "series year"]
     sd: Float[Array, "series year"]
     log_q: Float[Array, "series year"]
+
+
+class FloatingPriors(NamedTuple):
+    """Normal or beta ones, on the logarithms of the catchabilities that float."""
+
+    series: Int[Numeric, "prior"]
+    density: Density
+    beta: BetaTerms
+    counts: Bool[Numeric, "prior"]
+
+    @classmethod
+    def of(cls, priors: Mapping[int, Prior], fitted: np.ndarray) -> FloatingPriors:
+        density, beta = (
+            np.array([one.density for one in priors.values()], float),
+            np.array([one.beta_terms for one in priors.values()]),
+        )
+        series = np.array(list(priors))
+        return cls(series, Density(*density.T), BetaTerms(*beta.T), fitted[series])
+
+    def penalty(self, log_q: Float[Array, "series"]) -> Float[Array, ""]:
+        x, normal, beta = log_q[self.series], self.density, self.beta
+        is_beta = self.counts & ((beta.low_power != 0) | (beta.high_power != 0))
+        inside = jnp.where(is_beta, x, (beta.low + beta.high) / 2)
+        density = normal.constant - normal.precision * (x - normal.centre) ** 2 / 2
+        density += beta.low_power * jnp.log(inside - beta.low)
+        density += beta.high_power * jnp.log(beta.high - inside)
+        return -jnp.where(self.counts, density, 0.0).sum()
 
 
 class Indices(NamedTuple):
@@ -47,6 +76,9 @@ class Indices(NamedTuple):
     bias_adjusted: Bool[Numeric, "series"]
     degrees_of_freedom: Float[Numeric, "series"]  # 0 for normal errors
     weight: Float[Numeric, "series"]
+    power: Int[Numeric, "series"] | None
+    of_deviations: Bool[Numeric, "series"] | None
+    floating_priors: FloatingPriors | None
 
     @property
     def fitted(self) -> Float[Array, "series year"]:
@@ -67,7 +99,15 @@ class Indices(NamedTuple):
             depletion[None],
         )
         units = [self.unit[:, None] == unit for unit in range(len(in_each_unit))]
-        log_stock = jnp.log(jnp.select(units, in_each_unit) + tiny)
+        indexed = jnp.select(units, in_each_unit, 1.0)
+        if self.of_deviations is not None:
+            indexed *= jnp.exp(self.of_deviations[:, None] * stock.deviations[None])
+        if self.power is not None:
+            some = indexed > 0
+            indexed = some * jnp.where(some, indexed, 1.0) ** (
+                1 + stock.vector[self.power][:, None]
+            )
+        log_stock = jnp.log(indexed + tiny)
         sd = stock.vector[self.extra_sd] + self.sd
 
         precision = jnp.where(self.seen, sd**-2, 0.0)
@@ -77,8 +117,9 @@ class Indices(NamedTuple):
         log_q = jnp.where(self.floats[:, None], floating[:, None], stock.vector[self.log_q])
         return ExpectedIndices(log_stock + log_q, sd, log_q)
 
-    def fit(self, sampler: Sampler) -> PointFit:
-        expected, logs = self.expected(sampler), jnp.log(jnp.where(self.seen, self.value, 1.0))
+    def fit(self, sampler: Sampler, expected: ExpectedIndices | None = None) -> PointFit:
+        expected = expected or self.expected(sampler)
+        logs = jnp.log(jnp.where(self.seen, self.value, 1.0))
         degrees = self.degrees_of_freedom[:, None]
         return PointFit(logs, expected.log_value, expected.sd, degrees, True, sampler.log_sd_terms)
 
@@ -102,11 +143,17 @@ def index_rows(design: Design, fitted: Sequence[str]) -> Indices:
         for column, year in enumerate(years):
             month = index.month.get(year) if isinstance(index.month, dict) else index.month
             time, key = catalogue.when(year, month or design.fleets[name].month)
-            vulnerable = Vulnerable(catalogue.gear(name, year, "retained"), measure, key)
+            vulnerable = catalogue.measured(
+                name, catalogue.gear(name, year, "retained"), measure, key, year
+            )
             totals[series, column] = time, design.summed[vulnerable]
     sd = LOG_SD.known_sd(sd) + np.array([index.added_sd for index in stated])[:, None]
     chosen = [name_key(name) in map(name_key, fitted) for name in names]
-    units = [index.unit if index.unit in INDEX_UNITS else "selected" for index in stated]
+    units = [OF_DEVIATIONS.get(index.unit, index.unit) for index in stated]
+    units = [unit if unit in INDEX_UNITS else "selected" for unit in units]
+    of_deviations = np.array([index.unit in OF_DEVIATIONS for index in stated], bool)
+    weight = np.array([index.weight for index in stated]) * np.array(chosen, bool)
+    priors = {at: index.log_q_prior for at, index in enumerate(stated) if index.log_q_prior}
     fleets = [design.fishing.index(name) if name in design.fishing else 0 for name in names]
 
     def slots(parameter: str) -> np.ndarray:
@@ -126,5 +173,8 @@ def index_rows(design: Design, fitted: Sequence[str]) -> Indices:
         floats=np.array([index.catchability != "parameter" for index in stated], bool),
         bias_adjusted=np.array([one.catchability == "float_bias_adjusted" for one in stated], bool),
         degrees_of_freedom=np.array([index.degrees_of_freedom or 0.0 for index in stated]),
-        weight=np.array([index.weight for index in stated]) * np.array(chosen, bool),
+        weight=weight,
+        power=slots("q_power")[:, 0] if any(index.power for index in stated) else None,
+        of_deviations=of_deviations if of_deviations.any() else None,
+        floating_priors=FloatingPriors.of(priors, (value > 0).any(1) & chosen) if priors else None,
     )

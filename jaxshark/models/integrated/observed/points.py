@@ -12,7 +12,8 @@ from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError
 from jaxshark.models.integrated.catalogue import Vulnerable
 from jaxshark.models.integrated.classes import bin_of
-from jaxshark.models.integrated.observed.sampler import Design, Record, Sampler
+from jaxshark.models.integrated.observed.ageing import Readers
+from jaxshark.models.integrated.observed.sampler import Design, Members, Record, Sampler
 from jaxshark.models.integrated.quirks import ADDED_TO_FRACTION_BASE
 from jaxshark.observations.heavy_tails import PointFit
 from jaxshark.observations.pooled import Origin
@@ -40,9 +41,11 @@ class Points(NamedTuple):
 
 class Discards(NamedTuple):
     rows: Points
-    totals: Int[Numeric, "point 2 2"]  # of the discards, and of the whole catch
-    is_fraction: Bool[Numeric, "point"]
+    totals: Int[Numeric, "member 2 2"]  # of the discards, and of the whole catch
+    f: Int[Numeric, "2 member"]  # its year and fleet
+    is_fraction: Bool[Numeric, "member"]
     on_log: Bool[Numeric, "point"]
+    members: Members | None
 
     @classmethod
     def of(cls, design: Design) -> Discards | None:
@@ -52,7 +55,10 @@ class Discards(NamedTuple):
         totals, catalogue = [], design.catalogue
         origin = design.origin(records, lambda fleet: fleet.discards.weight)
         stated = [design.fleets[record.fleet].discards for record in records]
-        for record, settings, fleet, year in zip(records, stated, *origin[:2], strict=True):
+        years, members = design.members("discards", records)
+        of_years = design.origin(years, lambda fleet: fleet.discards.weight)
+        for record, fleet, year in zip(years, *of_years[:2], strict=True):
+            settings = design.fleets[record.fleet].discards
             where = f"data.discards: {record.fleet} in {record.year}"
             in_use = record.year <= catalogue.table.last_year
             if fleet >= len(design.fishing) or (in_use and not design.catch[fleet, year]):
@@ -66,12 +72,19 @@ class Discards(NamedTuple):
             )
             gears = [design.gear("discards", record, part) for part in ("discarded", "all")]
             time, key = catalogue.whole_catch(record.year), catalogue.key(record.year)
-            totals.append([(time, design.summed[Vulnerable(gear, unit, key)]) for gear in gears])
+            taken = [
+                catalogue.measured(record.fleet, gear, unit, key, record.year) for gear in gears
+            ]
+            totals.append([(time, design.summed[vulnerable]) for vulnerable in taken])
         degrees = np.array([settings.degrees_of_freedom or 0.0 for settings in stated])
         return cls(
             rows=Points(table["value"].to_numpy(), table["sd"].to_numpy(), degrees, origin),
             totals=np.array(totals),
-            is_fraction=np.array([settings.unit == "fraction" for settings in stated]),
+            f=np.array([of_years.year, of_years.fleet]),
+            is_fraction=np.array(
+                [design.fleets[one.fleet].discards.unit == "fraction" for one in years]
+            ),
+            members=members,
             on_log=np.array([settings.error == "lognormal" for settings in stated]),
         )
 
@@ -79,10 +92,13 @@ class Discards(NamedTuple):
         def on_its_scale(x: Float[Numeric, "point"]) -> Float[Array, "point"]:
             return jnp.where(self.on_log, jnp.log(jnp.where(self.on_log & (x > 0), x, 1.0)), x)
 
-        f = sampler.stock.f[self.rows.origin.year, self.rows.origin.fleet]
+        f = sampler.stock.f[self.f[0], self.f[1]]
         discarded, caught = f[None] * sampler.totals(self.totals).T
         fraction = discarded / (caught + sampler.structure.added(ADDED_TO_FRACTION_BASE))
-        fit = self.rows.fit(sampler, on_its_scale(jnp.where(self.is_fraction, fraction, discarded)))
+        expected = jnp.where(self.is_fraction, fraction, discarded)
+        if self.members:
+            expected = self.members.means(expected, len(self.on_log))
+        fit = self.rows.fit(sampler, on_its_scale(expected))
         return fit._replace(observed=on_its_scale(fit.observed), on_log=self.on_log)
 
     def redrawn(self, data: Data, values: np.ndarray) -> Data:
@@ -121,30 +137,40 @@ class SizesAtAge(NamedTuple):
     rows: Points  # its sd is a multiple of that of the sizes
     time: Int[Numeric, "point"]
     vulnerable: Int[Numeric, "3 point"]  # numbers, sizes and squared sizes
-    read_as: Float[Numeric, "point sex age"]
+    morphs: Float[Numeric, "point morph 1"]
+    read_as: Int[Numeric, "2 point"]  # its reader, and its bin
+    readers: Readers
 
     @classmethod
     def of(cls, design: Design) -> SizesAtAge | None:
         if (table := _sizes(design, by_age=True)) is None:
             return None
         records: list[Record] = list(table.itertuples())
-        edges, times, vulnerable, read_as = design.bins["ages"], [], [], []
-        ageing = {name: design.ageing("mean_sizes", name, edges) for name in table["ageing_error"]}
+        edges, times, vulnerable, morphs = design.bins["ages"], [], [], []
+        readers, chosen = Readers.of(design, "mean_sizes", records, edges)
         design.check_sexes("mean_sizes", table)
-        for record, column in zip(records, bin_of(table["age"], edges), strict=True):
+        for record in records:
             (time, key), gear = design.when(record), design.gear("mean_sizes", record)
             measures = ("numbers", record.measure, f"{record.measure}_squared")
             times.append(time)
             vulnerable.append([design.at_age[Vulnerable(gear, name, key)] for name in measures])
-            sexes = [record.sex in (sex, "unsexed") for sex in design.catalogue.sexes]
-            read_as.append(np.outer(sexes, ageing[record.ageing_error][:, column]))
+            morphs.append(
+                [[1.0 * (record.sex in (sex, "unsexed"))] for sex in design.catalogue.sexes]
+            )
         origin = design.origin(records, lambda fleet: fleet.mean_sizes.at_age_weight)
         sd = table["sample_size"].to_numpy() ** -0.5
         rows = Points(table["value"].to_numpy(), sd, np.zeros(len(records)), origin)
-        return cls(rows, np.array(times), np.array(vulnerable).T, np.array(read_as))
+        read_as = np.array([chosen, bin_of(table["age"], edges)])
+        return cls(
+            rows, np.array(times), np.array(vulnerable).T, np.array(morphs), read_as, readers
+        )
 
     def fit(self, sampler: Sampler) -> PointFit:
-        tiny, fish = sampler.added_before_logs, sampler.numbers[self.time] * self.read_as
+        read = self.readers.matrices(sampler.stock.vector)[self.read_as[0], :, self.read_as[1]]
+        tiny, fish = (
+            sampler.added_before_logs,
+            sampler.numbers[self.time] * self.morphs * read[:, None],
+        )
         numbers, summed, squared = (fish[None] * sampler.at_age[self.vulnerable]).sum((2, 3)) + tiny
         fit = self.rows.fit(sampler, mean := summed / numbers)
         return fit._replace(sd=fit.sd * (jnp.sqrt(squared / numbers - mean**2) + tiny))

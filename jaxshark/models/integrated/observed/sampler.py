@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxshark.data.names import by_name
-from jaxshark.dynamics.harvest import mean_survival
-from jaxshark.errors import InputError
+from jaxshark.core.parameters import Parameters
+from jaxshark.errors import InputError, listed
 from jaxshark.models.integrated import quirks
 from jaxshark.models.integrated.catalogue import (
     Catalogue,
@@ -20,10 +19,8 @@ from jaxshark.models.integrated.catalogue import (
     Vulnerable,
     VulnerableRows,
 )
-from jaxshark.models.integrated.classes import bin_of
-from jaxshark.models.integrated.fleet_settings import Fleet
+from jaxshark.models.integrated.fleet_settings import Fleet, SuperPeriods
 from jaxshark.models.integrated.population import Population
-from jaxshark.models.integrated.quirks import normal_cdf
 from jaxshark.models.integrated.structure import IntegratedStructure
 from jaxshark.observations.pooled import Origin
 from jaxshark.runtime.backend import jnp
@@ -52,8 +49,10 @@ class Sampler:
         self.stock, self.structure, times = stock, structure, sampling.times
         self.log_sd_terms = sampling.log_sd_terms
         self.added_before_logs = structure.added(quirks.ADDED_BEFORE_LOGS)
-        alive = share_alive(stock.z[times.year], times.elapsed, times.all_year)
-        self.numbers = stock.numbers[times.year] * alive * times.settled[:, None]
+        alive = share_alive(
+            stock.z[times.year], stock.exposed(times.year), times.elapsed, times.all_year
+        )
+        self.numbers = stock.numbers[times.year] * alive * times.settled
         self.at_age = stock.selection.per_fish(sampling.at_age, stock.biology)
         self.summed = stock.selection.per_fish(sampling.summed, stock.biology)
         self._totals = jnp.einsum("tsa,vsa->tv", self.numbers, self.summed)
@@ -64,10 +63,24 @@ class Sampler:
 
 
 def share_alive(
-    z: Float[Array, "#time sex age"], elapsed: Float[Numeric, "time"], all_year: Numeric
-) -> Float[Array, "time sex age"]:
+    z: Float[Array, "#time morph age"],
+    exposed: Float[Array, "#time morph age"],
+    elapsed: Float[Numeric, "time"],
+    all_year: Numeric,
+) -> Float[Array, "time morph age"]:
     alive = jnp.exp(-z * elapsed[:, None, None])
-    return jnp.where(all_year[:, None, None], mean_survival(z), alive)
+    return jnp.where(all_year[:, None, None], exposed, alive)
+
+
+class Members(NamedTuple):
+    """The years of which observations are means. Most stand for one."""
+
+    observation: Int[Numeric, "member"]
+    weight: Float[Numeric, "member"]
+
+    def means(self, expected: Float[Array, "member ..."], count: int) -> Float[Array, "row ..."]:
+        weighted = expected * self.weight.reshape(-1, *[1] * (expected.ndim - 1))
+        return jnp.zeros((count, *expected.shape[1:])).at[self.observation].add(weighted)
 
 
 class Design:
@@ -80,7 +93,9 @@ class Design:
         bins: Mapping[str, np.ndarray],
         fishing: Sequence[str],
         catch: np.ndarray,
+        parameters: Parameters,
     ) -> None:
+        self.parameters = parameters
         self.catalogue, self.settings, self.fleets = catalogue, catalogue.settings, catalogue.fleets
         self.tables, self.bins, self.fishing, self.catch = tables, bins, list(fishing), catch
         self.summed, self.at_age = Numbered[Vulnerable](), Numbered[Vulnerable]()
@@ -100,6 +115,31 @@ class Design:
             weight=weights * (years <= self.catalogue.table.last_year),
         )
 
+    def members(self, kind: str, rows: list[Record]) -> tuple[list[Record], Members | None]:
+        """Each row again for every year of its super-period. A peel keeps the years in use."""
+        table, members, weights = self.catalogue.table, [], []
+        stated: dict[str, SuperPeriods] = {
+            name: getattr(fleet, kind).super_periods for name, fleet in self.fleets.items()
+        }
+        for name, periods in stated.items():
+            idle = periods.keys() - {row.year for row in rows if row.fleet == name}
+            outside = {year for period in periods.values() for year in period} - set(table.years)
+            if wrong := idle | outside | {year for year in periods if year not in periods[year]}:
+                raise InputError(
+                    f"model.fleets.{name}.{kind}.super_periods: {listed(sorted(wrong))} is wrong. "
+                    "Under the year of an observation, give that year and others of the model's."
+                )
+        if not any(stated.values()):
+            return rows, None
+        for at, row in enumerate(rows):
+            period = stated[row.fleet].get(row.year, {row.year: 1.0})
+            kept = [weight * (year <= table.last_year) for year, weight in period.items()]
+            members += [(at, row._replace(year=year)) for year in period]
+            kept = kept if any(kept) else list(period.values())
+            weights += [weight / sum(kept) for weight in kept]
+        observations, years = zip(*members, strict=True)
+        return list(years), Members(np.array(observations), np.array(weights))
+
     def when(self, row: Record) -> tuple[int, int]:
         month = self.fleets[row.fleet].month if math.isnan(row.month) else row.month
         return self.catalogue.when(row.year, month)
@@ -115,21 +155,7 @@ class Design:
 
     def check_sexes(self, kind: str, table: pd.DataFrame) -> None:
         if self.settings.sexes == 1 and (table["sex"] == "male").any():
-            how = f", as data.columns.{kind}.ignore can" * (kind != "mean_sizes")
+            how = f", as data.columns.{kind}.ignore can" * (kind in ("lengths", "ages"))
             raise InputError(
                 f"data.{kind}: it has males, but model.sexes is 1. Pool the sexes{how}."
             )
-
-    def ageing(self, kind: str, name: str, edges: np.ndarray) -> np.ndarray:
-        """The share of each true age that is read as each bin. With no name, there is no error."""
-        ages = np.arange(self.settings.plus_age + 1)
-        if not name:
-            return np.eye(len(edges))[bin_of(ages + 0.5, edges)]
-        errors = self.settings.ageing_errors
-        (name,) = by_name({name: None}, errors, f"data.{kind}", "entry of model.ageing_errors")
-        mean, sd = np.array(errors[name].mean or ages + 0.5), np.array(errors[name].sd)
-        if len(mean) != len(ages) or len(sd) not in (1, len(ages)):
-            raise InputError(
-                f"model.ageing_errors.{name}: give {len(ages)} values, for ages 0 to {ages[-1]}."
-            )
-        return np.diff(normal_cdf((edges[1:] - mean[:, None]) / sd[:, None]), prepend=0, append=1)
