@@ -149,6 +149,7 @@ class Deviations(Settings):
     sum_to_zero: bool = False
     bias_ramp: tuple[Number, Number, Number, Number] | None = None
     most_bias_adjustment: Annotated[Number, Field(ge=0)] = 1.0
+    samplers_keep_ramp: bool = False
     weight: NonNegative = 1.0
     late_weight: NonNegative = 1.0
     late_on_curve: bool = True  # if not, the late deviations are from the unfished recruits
