@@ -78,7 +78,8 @@ AGE_FORMS: dict[str, type[AgeForm]] = {
 
 
 FLOOR = 1e-6
-CONSTANTS = ("starts_at", "fall_is_offset")
+CONSTANTS = ("starts_at", "ends_at", "fall_is_offset")
+NO_LEVEL = -999  # as the level at which a limb ends, in some years
 
 
 class Axis(NamedTuple):
@@ -99,7 +100,7 @@ class FormParameter(NamedTuple):
 
 class SizeForm(NamedTuple):
     """`at` gets each parameter, any `switch`, the sex's `height` and `end_scale`, and the fleet's
-    `CONSTANTS`, by name."""
+    `CONSTANTS` if any curve has one, by name."""
 
     at: Callable[[Axis, ByName], AtSize]
     parameters: Mapping[str, FormParameter]
@@ -115,7 +116,11 @@ def _double_normal(axis: Axis, p: ByName) -> AtSize:
 
     `ascending` and `descending` are the logs of twice the limbs' variances.
     """
-    size, first, last = jnp.maximum(axis.sizes, axis.first), axis.first, axis.sizes[0, -1]
+    first, last = axis.first, axis.sizes[0, -1]
+    if "ends_at" in p:  # some of the curves are cut short
+        first = jnp.where(p["starts_at"] > 0, 0.0, first)
+        last = jnp.where(p["ends_at"] > 0, p["ends_at"], last)
+    size = jnp.clip(axis.sizes, first, last)
     peak, height = p["peak"], p["height"]
     plateau = (0.99 * last - peak - axis.bin_width) * jax.nn.sigmoid(p["top_logit"])
     shoulder = peak + axis.bin_width + plateau
@@ -128,12 +133,25 @@ def _double_normal(axis: Axis, p: ByName) -> AtSize:
 
     start = jax.nn.sigmoid(p["start_logit"])
     end = p["end_scale"] * (jax.nn.sigmoid(p["end_logit"]) if "end_logit" in p else p["end"])
-    rising = limb(peak, p["ascending"], first, start, p["start_level"])
-    falling = limb(shoulder, p["descending"], last, end, p["end_level"])
+    rising = limb(
+        peak, p["ascending"], first, start, p["start_level"] * (p["start_logit"] > NO_LEVEL)
+    )
+    falling = limb(
+        shoulder, p["descending"], last, end, p["end_level"] * (p.get("end_logit", end) > NO_LEVEL)
+    )
     past_peak, past_shoulder = _smooth_step(size - peak), _smooth_step(size - shoulder)
     dome = rising * (1 - past_peak) + past_peak * (height + past_shoulder * (falling - height))
     small = axis.sizes < first  # there it falls as the square of length
-    return dome * jnp.where(small, axis.sizes / jnp.where(small, first, 1.0), 1.0) ** 2
+    dome *= jnp.where(small, axis.sizes / jnp.where(small, first, 1.0), 1.0) ** 2
+    return jnp.where(axis.sizes < p["starts_at"], FLOOR, dome) if "ends_at" in p else dome
+
+
+def _exponential_logistic(axis: Axis, p: ByName) -> AtSize:
+    """Thompson's (1994) dome, with its peak at `peak_share` of the way through the sizes."""
+    first, last = axis.sizes[0, 0], axis.sizes[0, -1]
+    before = p["steepness_of_rise"] * (first + p["peak_share"] * (last - first) - axis.sizes)
+    below = jnp.logaddexp(jnp.log1p(-p["dome"]), jnp.log(p["dome"]) + before)
+    return p["height"] * jnp.exp(p["dome"] * before - below)
 
 
 def _double_logistic(axis: Axis, p: ByName) -> AtSize:
@@ -141,9 +159,9 @@ def _double_logistic(axis: Axis, p: ByName) -> AtSize:
 
     Over lengths, that much is added everywhere before the scaling.
     """
-    fall = p["fall"] + p["fall_is_offset"] * p["rise"]
+    fall = p["fall"] + p.get("fall_is_offset", 0.0) * p["rise"]
     rising = jax.nn.sigmoid(p["rise_slope"] * (axis.sizes - p["rise"]))
-    started = axis.sizes >= p["starts_at"]
+    started = axis.sizes >= p.get("starts_at", 0.0)
     dome = started * rising * jax.nn.sigmoid(p["fall_slope"] * (fall - axis.sizes))
     dome += FLOOR * axis.of_lengths
     dome /= dome.max(axis=-1, keepdims=True) + 1e-300
@@ -192,6 +210,14 @@ SIZE_FORMS = {
     "double_normal_free_end": SizeForm(
         _double_normal,
         _DOME | {"end": FormParameter(lambda *_: _flat(0, 3, 0.5), switch="end_level")},
+    ),
+    "exponential_logistic": SizeForm(
+        _exponential_logistic,
+        {
+            "steepness_of_rise": _SLOPE,
+            "peak_share": FormParameter(lambda *_: _flat(0.01, 0.99, 0.4), has_offset=False),
+            "dome": FormParameter(lambda *_: _flat(0.001, 0.999, 0.1), has_offset=False),
+        },
     ),
     "double_logistic": SizeForm(
         _double_logistic,

@@ -8,8 +8,8 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from jaxshark.core.time import Change, Process, Trend, vary
-from jaxshark.runtime.backend import jnp
+from jaxshark.core.time import Change, Process, Trend, shifted_logit, vary
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
@@ -29,12 +29,37 @@ class Changes(NamedTuple):
     multiplies: Bool[Numeric, "row 1"]
     factors: Float[Numeric, "row #column"]  # such as a covariate's values
     adds_up: Bool[Numeric, "row 1"] | None = None  # as the steps of a walk do
+    logit: tuple[Bool[Numeric, "row column"], Float[Numeric, "2 row 1"]] | None = None
+    centres: Int[Numeric, "row 1"] | None = None  # of covariates whose effect is logistic
 
-    def at(self, vector: Slots, scale: Float[Array, "row 1"] | float = 1.0) -> Change:
-        amount = vector[self.slots]
+    def at(self, vector: Slots, amount: Float[Array, "row column"] | None = None) -> Change:
+        amount = vector[self.slots] if amount is None else amount
         if self.adds_up is not None:
             amount = jnp.where(self.adds_up, jnp.cumsum(amount, axis=-1), amount)
-        return Change(amount * self.factors * scale, self.multiplies)
+        change = amount * self.factors
+        if self.centres is not None:
+            logistic = jax.nn.log_sigmoid(change - amount * vector[self.centres]) + jnp.log(2.0)
+            change = jnp.where(self.centres == ZERO, change, logistic)
+        return Change(change, self.multiplies, self.logit)
+
+
+class Reverting(NamedTuple):
+    """Walks that keep `rho` of their distance from the base, and whose steps have it too."""
+
+    rows: Bool[Numeric, "row 1"]
+    steps: Bool[Numeric, "row column"]
+
+    def paths(self, steps: Float[Array, "row column"], rho: Float[Array, "row 1"]) -> Array:
+        def onward(last: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+            now = jnp.where(given[1], rho[:, 0] * last + given[0], last)
+            return now, now
+
+        paths = jax.lax.scan(onward, jnp.zeros(len(steps)), (steps.T, self.steps.T))[1]
+        return jnp.where(self.rows, paths.T, steps)
+
+    def penalty(self, steps: Float[Array, "row column"], rho: Float[Array, "row 1"]) -> Array:
+        innovations = steps - rho * jnp.roll(steps * self.steps, 1, axis=1)
+        return (self.steps * innovations**2 / (2 * (1 - rho**2))).sum()
 
 
 class Deviations(NamedTuple):
@@ -43,31 +68,57 @@ class Deviations(NamedTuple):
     process: Process
     sd: Int[Numeric, "row 1"]
     rho: Int[Numeric, "row 1"]
+    reverting: Reverting | None = None
+
+    def at(self, vector: Slots) -> Change:
+        amount = vector[self.changes.slots] * vector[self.scale]
+        if self.reverting:
+            amount = self.reverting.paths(amount, vector[self.rho])
+        return self.changes.at(vector, amount)
+
+    def penalty(self, vector: Slots) -> Float[Array, ""]:
+        values, sd, rho = (vector[slots] for slots in (self.changes.slots, self.sd, self.rho))
+        penalty = self.process.penalty(values, sd**2, rho).sum()
+        return penalty + self.reverting.penalty(values, rho) if self.reverting else penalty
+
+
+class Trends(NamedTuple):
+    slots: Int[Numeric, "3 row column"]  # a row with none ends at its base
+    # Which rows have the form "offsets", which "shares", and the bounds of both.
+    forms: tuple[Bool[Numeric, "2 row 1"], Float[Numeric, "2 row 1"]] | None
+
+    def at(self, vector: Slots, base: Array, years: Float[Numeric, "column"]) -> Trend:
+        final, midpoint, sd = vector[self.slots]
+        if self.forms is not None:
+            (offsets, shares), (low, high) = self.forms
+            inside = jnp.where(offsets, base, (low + high) / 2)
+            moved = shifted_logit(inside, 2 * final, low, high)
+            final = jnp.where(offsets, moved, jnp.where(shares, low + (high - low) * final, final))
+            share = jnp.where(offsets, jax.nn.sigmoid(2 * midpoint + jnp.log(2.0)), midpoint)
+            year = years[0] + share * (years[-1] - years[0])
+            midpoint = jnp.where(offsets | shares, year, midpoint)
+        midpoint = jnp.where(self.slots[1] == ZERO, years[0], midpoint)
+        return Trend(final, midpoint, jnp.maximum(sd, 1e-3), years[None])
 
 
 class Varying(NamedTuple):
     """Its columns are the year before the first, each year, and the future."""
 
     base: Int[Numeric, "row column"]  # or the block that replaces it
-    years: Float[Numeric, "column"]  # within those in use
+    years: Float[Numeric, "column"]  # within those of the trends
     blocks: Changes | None
-    trends: Int[Numeric, "3 row column"] | None  # a row with none ends at its base
+    trends: Trends | None
     covariates: Changes | None
     deviations: Deviations | None
 
     def by_year(self, vector: Slots) -> Float[Array, "row column"]:
-        trend = None
-        if self.trends is not None:
-            final, midpoint, sd = vector[self.trends]
-            midpoint = jnp.where(self.trends[1] == ZERO, self.years[0], midpoint)
-            trend = Trend(final, midpoint, jnp.maximum(sd, 1e-3), self.years[None])
-        deviations = self.deviations
+        base = vector[self.base]
         return vary(
-            vector[self.base],
+            base,
             blocks=self.blocks and self.blocks.at(vector),
-            trend=trend,
+            trend=self.trends and self.trends.at(vector, base, self.years),
             covariate=self.covariates and self.covariates.at(vector),
-            deviations=deviations and deviations.changes.at(vector, vector[deviations.scale]),
+            deviations=self.deviations and self.deviations.at(vector),
         )
 
 
@@ -102,5 +153,4 @@ class Lookup(NamedTuple):
         """Compiled. The negative log density of any deviations."""
         if self.varying is None or (deviations := self.varying.deviations) is None:
             return {}
-        values, sd, rho = (vector[s] for s in (deviations.changes.slots, *deviations[-2:]))
-        return {"parameter_deviations": deviations.process.penalty(values, sd**2, rho).sum()}
+        return {"parameter_deviations": deviations.penalty(vector)}

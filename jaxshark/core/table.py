@@ -17,6 +17,8 @@ from jaxshark.core.lookup import (
     Deviations,
     Links,
     Lookup,
+    Reverting,
+    Trends,
     Varying,
 )
 from jaxshark.core.parameters import Labels, Parameter, name_of
@@ -60,6 +62,7 @@ class ParameterTable:
             last_year,
             blocks_outlast_data,
         )
+        self.trends_end = last_year
         self.declared: dict[str, Parameter] = {}
         self.variations: dict[Row, Variation] = {}
         self._exists: dict[str, dict[Labels, bool | np.ndarray]] = {}
@@ -157,8 +160,13 @@ class ParameterTable:
                 yield declared, varied.child("block", block=str(start)), start <= self.last_year
         if variation.trend:
             span, middle = last - first, (first + last) / 2
-            yield like_base, varied.child("trend_final"), True
-            yield parameter("", uniform(first, last), middle), varied.child("trend_midpoint"), True
+            final, midpoint = like_base, parameter("", uniform(first, last), middle)
+            if variation.trend == "offsets":
+                final = midpoint = parameter("", normal(mean=0, sd=0.5), 0)
+            elif variation.trend == "shares":
+                final = midpoint = parameter("", uniform(0, 1), 0.5)
+            for declared, suffix in zip((final, midpoint), variation.trend_suffixes, strict=True):
+                yield declared, varied.child(suffix), True
             yield parameter("", uniform(0.5, span), span / 4), varied.child("trend_sd"), True
         if variation.covariate:
             if missing := [year for year in self.years if year not in variation.covariate.values]:
@@ -167,6 +175,8 @@ class ParameterTable:
                     f"{listed(missing)}. Give one for each year, with 0 for no effect."
                 )
             yield parameter("", Prior(), 0), varied.child("effect"), True
+            if variation.covariate.effect == "logistic":
+                yield parameter("", Prior(), 0), varied.child("centre"), True
         if deviations := variation.deviations:
             if deviations.years and not set(deviations.years) <= set(self.years):
                 raise InputError(
@@ -174,7 +184,7 @@ class ParameterTable:
                 )
             sd = parameter("", None, 0.1, limits=(1e-4, np.inf), spreads_a_process=True)
             yield sd, varied.child("sd"), True
-            if deviations.process == "ar1":
+            if deviations.process in ("ar1", "mean_reverting"):
                 yield parameter("", None, 0.5, limits=(-0.999, 0.999)), varied.child("rho"), True
             active = self._deviates(variation)[1:-1]
             yield Parameter.deviation("", exists=active), varied.child("deviation"), active
@@ -240,14 +250,43 @@ class ParameterTable:
             return None
         multiplies = [
             [
-                one.effect == "multiply"
+                one.effect in ("multiply", "logistic")
                 if one and one.effect
                 else self.declared[varied.name].limits[0] >= 0
             ]
             for varied, one in stated.items()
         ]
         adds_up = adds_up if adds_up is not None and adds_up.any() else None
-        return Changes(slots, np.array(multiplies), np.array(factors, float), adds_up)
+        on_logit = np.array([[bool(one and one.effect == "logit")] for one in stated.values()])
+        on_logit = on_logit & (np.array(factors) != 0)
+        centres = self._children_slots("centre") * (stage == "covariate")
+        return Changes(
+            slots,
+            np.array(multiplies),
+            np.array(factors, float),
+            adds_up,
+            (on_logit, self._bounds) if on_logit.any() else None,
+            centres if centres.any() else None,
+        )
+
+    @property
+    def _bounds(self) -> np.ndarray:
+        return np.array([one.bounds or (0.0, 1.0) for one in self.variations.values()]).T[..., None]
+
+    def _trends(self, base: np.ndarray) -> Trends | None:
+        forms = [one.trend for one in self.variations.values()]
+        if not any(forms):
+            return None
+        final, midpoint = np.array(
+            [
+                [self.slot(varied.child(suffix)) for suffix in one.trend_suffixes]
+                for varied, one in self.variations.items()
+            ]
+        ).T[..., None]
+        final = np.where(final == ZERO, base, final)
+        slots = np.broadcast_arrays(final, midpoint, self._children_slots("trend_sd", ONE))
+        scaled = np.array([[[form == name] for form in forms] for name in ("offsets", "shares")])
+        return Trends(np.array(slots), (scaled, self._bounds) if scaled.any() else None)
 
     def _varying(self) -> Varying:
         rows, variations = list(self.variations), list(self.variations.values())
@@ -260,18 +299,15 @@ class ParameterTable:
         goes_on = np.pad(blocks[:, 1:] == blocks[:, :-1], [(0, 0), (1, 0)])
         offsets = np.where(replaces | (adds_up & goes_on), ZERO, blocks)
         base = np.where(replaces & (blocks != ZERO), blocks, [[self._slots[one]] for one in rows])
-        has_trend = np.array([[variation.trend] for variation in variations])
-        final = np.where(has_trend, slots("trend_final"), base)
-        trends = np.broadcast_arrays(final, slots("trend_midpoint"), slots("trend_sd", ONE))
         covariates = [
             [v.covariate.values.get(year, 0.0) if v.covariate else 0.0 for year in years]
             for v in variations
         ]
         return Varying(
             base=base,
-            years=1.0 * years.clip(self.years[0], self.last_year),
+            years=1.0 * years.clip(self.years[0], self.trends_end),
             blocks=self._changes("blocks", offsets, blocks != ZERO, adds_up),
-            trends=np.array(trends) if has_trend.any() else None,
+            trends=self._trends(base),
             covariates=self._changes("covariate", slots("effect"), covariates),
             deviations=self._deviations(),
         )
@@ -281,9 +317,10 @@ class ParameterTable:
         stated = [variation.deviations for variation in variations.values()]
         active = np.array([self._deviates(variation) for variation in variations.values()])
         active &= np.array([[bool(self._exists[one.name][one.labels])] for one in variations])
-        process, columns = Process.of(active), np.arange(active.shape[1])
+        reverts = np.array([[bool(one and one.process == "mean_reverting")] for one in stated])
+        process, columns = Process.of(active & ~reverts), np.arange(active.shape[1])
         walks = np.array([[bool(one and one.process == "random_walk")] for one in stated])
-        repeats = np.array([[bool(one and one.goes_on)] for one in stated]) & ~walks
+        repeats = np.array([[bool(one and one.goes_on)] for one in stated]) & ~walks & ~reverts
         taken = np.where(active, columns, np.where(repeats, process.previous, -1))
         yearly = np.where(taken >= 0, slots("deviation") + taken - 1, ZERO)
         acts = [self._latest_deviation(variation) > 0 for variation in variations.values()]
@@ -291,4 +328,5 @@ class ParameterTable:
             return None
         standardised = np.array([[bool(one and one.standardised)] for one in stated])
         scale, sd = (np.where(its, slots("sd", ONE), ONE) for its in (standardised, ~standardised))
-        return Deviations(changes, scale, process, sd, slots("rho"))
+        reverting = Reverting(reverts, active & reverts) if reverts.any() else None
+        return Deviations(changes, scale, process, sd, slots("rho"), reverting)

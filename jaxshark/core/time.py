@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
 
 # By default a positive parameter is multiplied by the exponential, and any other is added to.
-Effect = Literal["add", "multiply"]
+# "logit" adds on the logit scale of the variation's `bounds`.
+Effect = Literal["add", "multiply", "logit"]
 
 
 class Blocks(Settings):
@@ -42,15 +43,21 @@ class Blocks(Settings):
 
 class Covariate(Settings):
     values: dict[Year, Number]
-    effect: Effect | None = None
+    effect: Effect | Literal["logistic"] | None = None  # the last multiplies it by 0 to 2
 
 
 class YearlyDeviations(Settings):
-    process: Literal["independent", "random_walk", "ar1"] = "independent"
+    process: Literal["independent", "random_walk", "ar1", "mean_reverting"] = "independent"
     years: Period | None = None  # by default all, but for the first year of a random walk
     effect: Effect | None = None
     standardised: bool = False  # whether each is a standard normal, which the sd multiplies
     lasts: bool | None = None  # whether the last year's value goes on; by default, only a walk's
+
+    @pydantic.model_validator(mode="after")
+    def _reverts_if_standardised(self) -> Self:
+        if self.process == "mean_reverting" and not self.standardised:
+            raise ValueError("the process mean_reverting needs standardised.")
+        return self
 
     @property
     def goes_on(self) -> bool:
@@ -64,9 +71,11 @@ class YearlyDeviations(Settings):
 
 class Variation(Settings):
     blocks: Blocks | None = None
-    trend: bool = False
+    # Its final value and midpoint are themselves, or logit offsets, or shares of their ranges.
+    trend: bool | Literal["offsets", "shares"] = False
     covariate: Covariate | None = None
     deviations: YearlyDeviations | None = None
+    bounds: tuple[Number, Number] | None = None
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -74,7 +83,18 @@ class Variation(Settings):
             raise ValueError("blocks and trend exclude each other. Keep one.")
         if not (self.blocks or self.is_yearly):
             raise ValueError("give blocks, trend, covariate or deviations.")
+        effects = [stage.effect for stage in (self.covariate, self.deviations) if stage]
+        if ("logit" in effects or isinstance(self.trend, str)) != (self.bounds is not None):
+            raise ValueError("bounds go with the effect logit, and the trends offsets and shares.")
+        if self.bounds and self.bounds[0] >= self.bounds[1]:
+            raise ValueError("give the lower of the bounds first.")
         return self
+
+    @property
+    def trend_suffixes(self) -> tuple[str, str]:
+        """Of the parameters for its final value and its midpoint."""
+        ending = f"_{self.trend[:-1]}" if isinstance(self.trend, str) else ""
+        return f"trend_final{ending}", f"trend_midpoint{ending}"
 
     @property
     def is_yearly(self) -> bool:
@@ -86,10 +106,22 @@ class Change(NamedTuple):
 
     amount: Float[Array, "*row year"]
     multiplies: Bool[ArrayLike, "*#row #year"]
+    # Where it is added on a logit scale, and that scale's bounds.
+    logit: tuple[Bool[Numeric, "*row year"], Float[Numeric, "2 *row 1"]] | None = None
 
     def applied_to(self, value: Float[ArrayLike, "*#row #year"]) -> Float[Array, "*row year"]:
         exponent = jnp.where(self.multiplies, self.amount, 0.0)
-        return value * jnp.exp(exponent) + (self.amount - exponent)
+        changed = value * jnp.exp(exponent) + (self.amount - exponent)
+        if self.logit is None:
+            return changed
+        applies, (low, high) = self.logit
+        inside = jnp.where(applies, value, (low + high) / 2)
+        return jnp.where(applies, shifted_logit(inside, self.amount, low, high), changed)
+
+
+def shifted_logit(value: Array, shift: Array, low: ArrayLike, high: ArrayLike) -> Array:
+    logit = jnp.log((value - low + 1e-7) / (high - value + 1e-7))
+    return low + jnp.subtract(high, low) * jax.nn.sigmoid(logit + shift)
 
 
 class Trend(NamedTuple):

@@ -59,6 +59,7 @@ class Reading:
             "sizes": partial(self._read_other, "sizes", samples_of),
             "discards": partial(self._read_other, "discards", samples_of),
             "mean_sizes": partial(self._read_other, "mean_sizes", samples_of),
+            "recaptures": partial(self._read_other, "recaptures", samples_of),
         }
         for key in filter(sources.__contains__, readers):
             with self._problems.gathered():

@@ -1,4 +1,4 @@
-"""The tables of lengths, ages, other sizes, discards and mean sizes: one row for each count or value."""
+"""The tables of lengths, ages, other sizes, discards, mean sizes and tags: one row for each count or value."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from jaxshark.data.names import name_key
 from jaxshark.data.tables.table import Table
 from jaxshark.errors import listed
 
-SAMPLE_TABLES = ("lengths", "ages", "sizes", "discards", "mean_sizes")
+SAMPLE_TABLES = ("lengths", "ages", "sizes", "discards", "mean_sizes", "recaptures")
 # The columns whose values the rows of one composition share.
 SAMPLE = ("fleet", "year", "month", "part", "sample", "ageing_error", "length_from", "length_to")
 UNNAMED = "unnamed"  # the fleet of a table that names none
@@ -63,7 +63,8 @@ COLUMNS = {
     | {"age": Column(), "width": Column(np.nan), "ageing_error": Column("")}
     | dict.fromkeys(("length_from", "length_to"), Column(np.nan)),
     "sizes": _SAMPLED | _COUNTED | {"sample_size": _positive(None, "nsamp"), "size": Column()},
-    "discards": {"value": Column(), "sd": _positive()},
+    "discards": {"value": Column(), "sd": _positive(), "month": _SAMPLED["month"]},
+    "recaptures": {"group": Column(""), "count": Column(), "month": _SAMPLED["month"]},
     "mean_sizes": _SAMPLED
     | {"measure": Column(None, (), {"length": (), "weight": ()}), "value": _positive()}
     | {"cv": _positive(np.nan), "age": Column(np.nan), "ageing_error": Column("")}
@@ -72,7 +73,7 @@ COLUMNS = {
 
 
 def samples_of(table: Table) -> pd.DataFrame:
-    """Sizes, discards or mean sizes, with the default of every column that the table lacks."""
+    """Any but lengths and ages, with the default of every column that the table lacks."""
     known = COLUMNS[table.kind.replace(" ", "_")]
     headings = {
         name: table.find((name, *column.other_headings), name_key) for name, column in known.items()
@@ -97,10 +98,12 @@ def samples_of(table: Table) -> pd.DataFrame:
         frame[name] = column.empty if heading is None else cells_read(table, heading, column)
     table.problems.raise_any()
     if table.kind == "discards":
-        table.forbid_repeats([f"{row.year} of {row.fleet}" for row in frame.itertuples()])
+        months = frame["month"].map(lambda month: f"month {month:g} of " * (month > 0))
+        table.forbid_repeats(list(months + frame["year"].astype(str) + " of " + frame["fleet"]))
+        frame = frame if frame["month"].notna().any() else frame.drop(columns="month")
     elif table.kind == "sizes":
         _check_sizes(table, frame)
-    else:
+    elif table.kind == "mean sizes":
         _check_mean_sizes(table, frame)
     table.problems.raise_any()
     return frame

@@ -66,6 +66,7 @@ class Data:
     confirmations: tuple[str, ...] = ()
     index_zeros: tuple[tuple[str, int], ...] = ()
     sizes: pd.DataFrame | None = None
+    recaptures: pd.DataFrame | None = None
 
     @property
     def all_series(self) -> tuple[str, ...]:
@@ -91,7 +92,7 @@ class Data:
         plain = {
             name: None if table is None else table.to_dict("split")
             for name, table in tables.items()
-            if table is not None or name != "sizes"  # so that other data keep their digests
+            if table is not None or name not in ("sizes", "recaptures")  # digests stay as released
         }
         # Plain text, without the findings' codes: saved results are compared by their digests.
         lists: dict[str, list[Any]] = {
@@ -173,6 +174,7 @@ def read_data(
     sizes: Source | None = None,
     discards: Source | None = None,
     mean_sizes: Source | None = None,
+    recaptures: Source | None = None,
     series: Sequence[str] | None = None,
     catch_multiplier: float = 1.0,
     fleet_multipliers: Mapping[str, float] | None = None,
@@ -202,6 +204,7 @@ def read_data(
         sizes: `fleet, year, size, count, sample_size` and more: weights, or lengths in other bins.
         discards: `fleet, year, value, sd`, for the integrated model.
         mean_sizes: `fleet, year, measure, value, cv` and more, for the integrated model.
+        recaptures: `fleet, year, group, count` of tags, for the integrated model.
         series: the indices to fit. By default, all.
         catch_multiplier: multiplies every catch, such as 1000 for a table in thousands.
         fleet_multipliers: for each fleet named, such as the share of its discards that die.

@@ -11,7 +11,15 @@ import numpy as np
 
 from jaxshark.dynamics.harvest import GivenF
 from jaxshark.dynamics.recruitment import StockRecruit
-from jaxshark.dynamics.step import Schedules, Seasons, Year, is_newborn, step, through_seasons
+from jaxshark.dynamics.step import (
+    Schedules,
+    Seasons,
+    Year,
+    is_newborn,
+    of_year,
+    step,
+    through_seasons,
+)
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
@@ -28,7 +36,7 @@ class Equilibrium(NamedTuple):
     spawners: Float[Array, ""]  # their output
     numbers: Float[Array, "... age"]  # at the start of the year
     catch_at_age: Float[Array, "*morph age"]
-    exposed: Float[Array, "*morph age"]  # to fishing, summed over the seasons
+    exposed: Float[Array, "*season_area_morph age"]  # to fishing
 
 
 class Cohort(NamedTuple):
@@ -61,28 +69,46 @@ class Fishery(NamedTuple):
         return following, self.schedules.output_of(year.spawners)
 
     def cohort(self, f: Float[Array, ""], seasons: Seasons) -> Cohort:
-        """From one year of a fish of each morph and age, from each area: the last axis."""
+        """From one year of a fish of each morph and age, from each origin: the last axis.
+
+        An origin is an area; or where fish change sex, a sex in an area.
+        """
         schedules, (areas, morphs, ages) = self.schedules, self.pattern.shape[1:]
-        each = jnp.broadcast_to(np.eye(areas)[:, None, None], (areas, morphs, ages, areas))
-        natural, harvest = jax.tree.map(
-            lambda leaf: jnp.asarray(leaf)[..., None], (schedules.natural, GivenF(self.pattern, f))
+        by_season = schedules.calendar and schedules.calendar.by_season
+        sexes = 2 if by_season and by_season.sex_change is not None else 1
+        origins, of_a_sex = areas * sexes, morphs // sexes
+        each = jnp.broadcast_to(np.eye(origins)[:, None, None], (origins, of_a_sex, ages, origins))
+        each = each.reshape(areas, morphs, ages, origins)
+        given = schedules.natural, GivenF(self.pattern, f), schedules.calendar
+        natural, harvest, calendar = jax.tree.map(lambda leaf: jnp.asarray(leaf)[..., None], given)
+        first = each if self._starts_with_newborn(seasons) else jnp.where(is_newborn(each), 0, each)
+        newborn = None if calendar else lambda _: each[:, :, 0]
+        survival, year = through_seasons(first, newborn, natural, harvest, seasons, calendar)
+        dying = None
+        if seasons.closing_season:
+            last = of_year(schedules.natural, -1), self.pattern[-1]
+            dying = 1 - given[1].survival(*last, None)[..., -1] ** (1 / seasons.closing_season)
+            dying = dying.reshape(origins, of_a_sex)
+        by_origin = _survivorship(
+            schedules.newborn_shares.reshape(origins, of_a_sex),
+            survival.reshape(origins, of_a_sex, ages, origins),
+            dying,
         )
-        first = each if seasons.spawning is None else jnp.where(is_newborn(each), 0.0, each)
-        survival, year = through_seasons(first, lambda _: each[:, :, 0], natural, harvest, seasons)
-        if schedules.sex_change is None:
-            numbers = _survivorship(schedules.newborn_shares, survival)
-        else:
-            numbers = _changing_sex(schedules, survival)
 
         def of_the_cohort(per_fish: Float[Array, "*season area morph age origin"]) -> Array:
-            origins = jnp.moveaxis(numbers, 0, -1)
-            return (per_fish * jnp.broadcast_to(origins, per_fish.shape)).sum(axis=-1)
+            numbers = jnp.tile(jnp.moveaxis(by_origin, 0, -1), (sexes, 1, 1))
+            return (per_fish * jnp.broadcast_to(numbers, per_fish.shape)).sum(axis=-1)
 
-        spawners, survivors = of_the_cohort(year.spawners), of_the_cohort(survival)
-        if schedules.spawning_time is not None:
-            spawners = schedules.late_spawners(numbers, survivors)
-        output, escaped = schedules.output_of(spawners), survivors[:, :, 0].sum()
-        return Cohort(numbers, output, escaped, of_the_cohort(year.by_season))
+        return Cohort(
+            by_origin.reshape(areas, morphs, ages),
+            schedules.output_of(of_the_cohort(year.spawners)),
+            of_the_cohort(survival)[:, :, 0].sum(),
+            of_the_cohort(year.by_season),
+        )
+
+    def _starts_with_newborn(self, seasons: Seasons) -> bool:
+        """Under a calendar, those of an equilibrium wait from January."""
+        return seasons.spawning is None or self.schedules.calendar is not None
 
     def equilibrium(self, f: Float[Array, ""], seasons: Seasons) -> Equilibrium:
         cohort, curve = self.cohort(f, seasons), self.curve
@@ -93,9 +119,9 @@ class Fishery(NamedTuple):
             spr=cohort.output * curve.r0 / curve.b0,
             spawners=spawning,
             numbers=cohort.numbers
-            * jnp.where(is_age_0, newborn * (seasons.spawning is None), older),
+            * jnp.where(is_age_0, newborn * self._starts_with_newborn(seasons), older),
             catch_at_age=f * (exposed * self.pattern).sum(axis=(0, 1)),
-            exposed=exposed.sum(axis=(0, 1)),
+            exposed=exposed,
         )
 
     def catch_polynomial(
@@ -119,32 +145,34 @@ class Fishery(NamedTuple):
 
 
 def _survivorship(
-    newborn: Float[Array, "area morph"], survival: Float[Array, "area morph age origin"]
+    newborn: Float[Array, "origin morph"],
+    survival: Float[Array, "destination morph age origin"],
+    dying: Float[Array, "origin morph"] | None,
 ) -> Numbers:
-    """The last age is a plus group."""
-    areas, _, ages, _ = survival.shape
-    if areas == 1:  # as a product of matrices, which is quicker than a loop
+    """The last age is a plus group. `dying` closes it, as `Seasons.closing_season` says."""
+    origins, _, ages, _ = survival.shape
+    if origins == 1:  # as a product of matrices, which is quicker than a loop
         yearly, age = survival[0, :, :, 0], np.arange(ages)[None]
         reached = jnp.exp(jnp.log(jnp.maximum(yearly, 1e-300)) @ (1.0 * (age > age.T)))
-        return newborn[..., None] * (reached / jnp.where(age == ages - 1, 1 - yearly, 1.0))[None]
+        lost = 1 - yearly
+        if dying is not None:
+            left = yearly ** (2 * (ages - 1))
+            lost = 1 / ((1 - left) / lost + left / dying.T)
+        return newborn[..., None] * (reached / jnp.where(age == ages - 1, lost, 1.0))[None]
 
     def older(numbers: Array, survival: Float[Array, "morph area origin"]) -> tuple[Array, Array]:
         return (survival * numbers[:, None]).sum(axis=2), numbers
 
     by_age = jnp.transpose(survival, (2, 1, 0, 3))
     entering, younger = jax.lax.scan(older, newborn.T, by_age[:-1])
-    plus_group = jnp.linalg.solve(np.eye(areas)[None] - by_age[-1], entering[..., None])[..., 0]
+    if dying is None:
+        staying = np.eye(origins)[None] - by_age[-1]
+        plus_group = jnp.linalg.solve(staying, entering[..., None])[..., 0]
+    else:
+        stay = lambda numbers, _: older(numbers, by_age[-1])  # noqa: E731
+        left, followed = jax.lax.scan(stay, entering, length=2 * (ages - 1))
+        plus_group = followed.sum(0) + left / dying.T
     return jnp.concatenate([younger, plus_group[None]]).T
-
-
-def _changing_sex(schedules: Schedules, survival: Float[Array, "area morph age origin"]) -> Numbers:
-    """A fish moves between morphs as it does between areas."""
-    areas, morphs, ages, _ = survival.shape
-    by_origin = survival[..., None] * np.eye(morphs)[None, :, None, None]
-    changed = jax.vmap(jax.vmap(schedules.with_sex_changed, -1, -1), -1, -1)(by_origin)
-    newborn = schedules.newborn_shares.reshape(-1, 1)
-    numbers = _survivorship(newborn, changed.reshape(areas * morphs, 1, ages, -1))
-    return numbers.reshape(areas, morphs, ages)
 
 
 def catch_at(coefficients: Float[Array, "power *draw"], f: Draws) -> Draws:

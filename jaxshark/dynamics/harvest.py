@@ -6,7 +6,8 @@ mortality and one season's part of that, it gives the survivors and its record o
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from jaxshark.dynamics.pointwise import pointwise
@@ -63,83 +64,134 @@ class GivenF(NamedTuple):
     ) -> tuple[Numbers, Numbers]:
         return natural.fished(numbers, pattern * self.f[None, None, None])
 
+    def survival(self, natural: Continuous | Pulsed, pattern: Numbers, _: Any) -> Numbers:
+        return self(jnp.ones_like(pattern), natural, pattern)[0]
+
+
+class Fleets(NamedTuple):
+    """What they are to take, and what a unit of each one's F takes of a fish in the season."""
+
+    catch: Float[Array, "*season fleet"]  # the landings
+    dead: Float[Array, "*season fleet cell"]  # cells are an area's morphs by ages
+    landed: Float[Array, "*season fleet cell"]
+    f: Float[Array, "*season fleet"] | None = None  # of those whose F is given
+    duration: Float[Array, "*season"] | None = None  # in years, if it is not one
+
+
+class Taken(NamedTuple):
+    """The record of a season."""
+
+    f: ByFleet
+    z: Numbers  # the total mortality over it
+    cut: Float[Array, ""] | None = None  # the squares by which Pope's harvest rates were cut
+
+
+def _in_each_area(
+    take: Callable[[Fleets, Float[Array, "cell"]], Any],
+    fleets: Fleets,
+    numbers: Numbers,
+    areas: Float[Array, "area fleet"] | None,
+) -> Any:
+    """What `take` gives, with a first axis for the areas."""
+    if areas is None:
+        return jax.tree.map(lambda leaf: leaf[None], take(fleets, numbers.ravel()))
+
+    def in_one(here: ByFleet, cells: Float[Array, "morph age"]) -> Any:
+        f = None if fleets.f is None else fleets.f * here
+        return take(fleets._replace(catch=fleets.catch * here, f=f), cells.ravel())
+
+    return jax.vmap(in_one)(areas, numbers)
+
 
 class Hybrid(NamedTuple):
     """Each fleet's F by Stock Synthesis's hybrid method (Methot and Wetzel 2013).
 
     Pope's approximation is refined a fixed number of times, not to convergence, and smooth joins
-    keep it below `max_f`. Its record is those F, and the total mortality.
+    keep it below `max_f`.
     """
 
-    by_season: Float[Array, "season fleet"]  # the landings
-    dead: Float[Array, "fleet cell"]  # for each fish and unit of F, with the numbers' axes joined
-    landed: Float[Array, "fleet cell"]
+    by_season: Fleets
     max_f: Float[Array, ""]
     iterations: int
     added: float  # to the landings by which it divides
     multiplier: ByFleet | None = None  # the recorded landings over the true ones
-    given: tuple[Bool[Array, "fleet"], ByFleet] | None = None  # which fleets' F is, and as what
+    is_given: Bool[Array, "fleet"] | None = None
+    areas: Float[Array, "area fleet"] | None = None  # 1 where each fleet fishes
 
     def __call__(
-        self, numbers: Numbers, natural: Continuous, catch: ByFleet
-    ) -> tuple[Numbers, tuple[ByFleet, Numbers]]:
+        self, numbers: Numbers, natural: Continuous, fleets: Fleets
+    ) -> tuple[Numbers, Taken]:
         m = jnp.broadcast_to(natural.m, numbers.shape)
-        f = self.f_for(catch, numbers.ravel(), m.ravel())
-        fishing = (f @ self.dead).reshape(numbers.shape)
-        return natural.fished(numbers, fishing)[0], (f, m + fishing)
+        take = partial(self.f_for, m=m[0].ravel())
+        f = _in_each_area(take, fleets, numbers, self.areas)
+        fishing = (f[0] @ fleets.dead if len(f) == 1 else f @ fleets.dead).reshape(numbers.shape)
+        return natural.fished(numbers, fishing)[0], Taken(f.sum(0), m + fishing)
+
+    def survival(self, _natural: Any, _fleets: Fleets, taken: Taken) -> Numbers:
+        return jnp.exp(-taken.z)
 
     def f_for(
-        self, catch: ByFleet, numbers: Float[Array, "cell"], m: Float[Array, "cell"]
+        self, fleets: Fleets, numbers: Float[Array, "cell"], m: Float[Array, "cell"]
     ) -> ByFleet:
-        dead, landed, max_f = self.dead, self.landed, self.max_f
-        available = landed @ (numbers * jnp.exp(-m / 2))
+        (catch, dead, landed, given, duration), max_f = fleets, self.max_f
+        years = 1.0 if duration is None else duration
+        available = landed @ (numbers * jnp.exp(-m / 2)) / years
         harvest_rate = catch / jnp.where(catch > 0, available + 0.1 * catch, 1.0)
-        f = -jnp.log1p(-_joined_to_cap(harvest_rate, 0.95, 0.95))
+        f = -jnp.log1p(-joined_to_cap(harvest_rate, 0.95, 0.95)) / years
         if self.multiplier is not None:
             landed = landed * self.multiplier[:, None]
-        if self.given is not None:
-            catch, landed = catch * ~self.given[0], landed * ~self.given[0][:, None]
+        if self.is_given is not None:
+            catch, landed = catch * ~self.is_given, landed * ~self.is_given[:, None]
 
         def unless_given(f: ByFleet) -> ByFleet:
-            return f if self.given is None else jnp.where(*self.given, f)
+            return (
+                f if given is None or self.is_given is None else jnp.where(self.is_given, given, f)
+            )
 
         def refine(f: ByFleet, _: None) -> tuple[ByFleet, None]:
             fishing = f @ dead
             taken = (f @ landed) @ (numbers * mean_survival(m + fishing))
             z = m + fishing * (catch.sum() / (taken + self.added))
             needed = catch / (landed @ (numbers * mean_survival(z)) + self.added)
-            capped = jnp.where(catch > 0, _joined_to_cap(needed, 0.95 * max_f, max_f), needed)
+            capped = jnp.where(catch > 0, joined_to_cap(needed, 0.95 * max_f, max_f), needed)
             return unless_given(capped), None
 
-        count = self.iterations - 1
-        return jax.lax.scan(refine, unless_given(f), length=count, unroll=MOST_UNROLLED)[0]
+        f = unless_given(f if self.areas is None else f * (catch > 0))
+        return jax.lax.scan(refine, f, length=self.iterations - 1, unroll=MOST_UNROLLED)[0]
 
 
-def _joined_to_cap(value: ByFleet, join: Array | float, cap: Array | float) -> ByFleet:
+def joined_to_cap(value: ByFleet, join: Array | float, cap: Array | float) -> ByFleet:
     return cap + jax.nn.sigmoid(30 * (join - value)) * (value - cap)
 
 
 class Pope(NamedTuple):
     """All fleets take their catches in one pulse, as shares of the fish that they select.
 
-    No fleet takes more than `max_rate`, nor do they all of any age. Its record is those rates,
-    the total mortality that leaves as many survivors, and the squares of what was cut.
+    No fleet takes more than `max_rate`, nor do they all of any age. Those rates are its F.
     """
 
-    by_season: Float[Array, "season fleet"]  # the landings
-    dead: Float[Array, "fleet cell"]
-    landed: Float[Array, "fleet cell"]
+    by_season: Fleets
     max_rate: Float[Array, ""]
     added: float
+    multiplier: ByFleet | None = None
+    areas: Float[Array, "area fleet"] | None = None
 
-    def __call__(
-        self, numbers: Numbers, natural: Pulsed, catch: ByFleet
-    ) -> tuple[Numbers, tuple[ByFleet, Numbers, Array]]:
-        exposed = (numbers * natural.before).ravel()
-        rate, of_fleets = _below(catch / (self.landed @ exposed + self.added), self.max_rate)
-        share, of_ages = _below(rate @ self.dead * exposed / (exposed + self.added), self.max_rate)
-        survival = natural.fished(jnp.ones_like(numbers), share.reshape(numbers.shape))[0]
-        return numbers * survival, (rate, -jnp.log(survival), of_fleets + of_ages)
+    def __call__(self, numbers: Numbers, natural: Pulsed, fleets: Fleets) -> tuple[Numbers, Taken]:
+        def take(fleets: Fleets, exposed: Float[Array, "cell"]) -> tuple[Array, Array, Array]:
+            available = (
+                fleets.landed @ exposed * (1 if self.multiplier is None else self.multiplier)
+            )
+            rate, of_fleets = _below(fleets.catch / (available + self.added), self.max_rate)
+            wanted = rate @ fleets.dead * exposed / (exposed + self.added)
+            share, of_ages = _below(wanted, self.max_rate)
+            return rate, share, of_fleets + of_ages
+
+        rate, share, cut = _in_each_area(take, fleets, numbers * natural.before, self.areas)
+        survival = natural.before * (1 - share.reshape(numbers.shape)) * natural.after
+        return numbers * survival, Taken(rate.sum(0), -jnp.log(survival), cut.sum())
+
+    def survival(self, _natural: Any, _fleets: Fleets, taken: Taken) -> Numbers:
+        return jnp.exp(-taken.z)
 
 
 def _below(value: Array, cap: Array) -> tuple[Array, Array]:

@@ -164,4 +164,69 @@ class RickerPower(NamedTuple):
         return self._replace(steepness=jnp.exp(log_alpha * 0.8**self.ricker_power) / 5)
 
 
-StockRecruit: TypeAlias = BevertonHolt | HockeyStick | Survivorship | Ricker | RickerPower
+class FlatTopped(BevertonHolt):
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        return super().recruits(jnp.minimum(spawning, self.b0), factor)
+
+
+class Shepherd(NamedTuple):
+    """`steepness` is rescaled, so that 1 is the most that `shepherd_power` allows."""
+
+    r0: Draws
+    b0: Draws
+    steepness: Draws
+    shepherd_power: Draws
+
+    @property
+    def alpha(self) -> Draws:
+        at_a_fifth = 0.2**self.shepherd_power
+        fivefold = 1 + (self.steepness - 0.2) / 0.8 * (1 / at_a_fifth - 1)
+        return fivefold * (1 - at_a_fifth) / (1 - fivefold * at_a_fifth)
+
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        depletion, alpha = spawning / self.b0, self.alpha
+        crowding = 1 + (alpha - 1) * depletion**self.shepherd_power
+        return factor * self.r0 * alpha * depletion / crowding
+
+    def equilibrium(self, output_per_recruit: Draws) -> tuple[Draws, Draws]:
+        spare = (self.alpha * output_per_recruit * self.r0 / self.b0 - 1) / (self.alpha - 1)
+        root = jnp.where(spare > 0, spare, 1.0) ** (1 / self.shepherd_power)
+        spawning = self.b0 * jnp.where(spare > 0, root, spare)
+        return spawning / output_per_recruit, spawning
+
+    def more_productive(self, factor: Draws) -> Self:
+        alpha, at_a_fifth = 1 + factor * (self.alpha - 1), 0.2**self.shepherd_power
+        fivefold = alpha / (1 + (alpha - 1) * at_a_fifth)
+        return self._replace(steepness=0.2 + 0.8 * (fivefold - 1) / (1 / at_a_fifth - 1))
+
+
+class BrokenStick(NamedTuple):
+    """A line from `least_recruits` of `r0` with no spawners, to all of it at a depletion of
+    `breakpoint`, and level from there."""
+
+    r0: Draws
+    b0: Draws
+    breakpoint: Draws
+    least_recruits: Draws
+
+    def recruits(self, spawning: Draws, factor: Draws | float = 1.0) -> Draws:
+        depletion = spawning / self.b0
+        below = jax.nn.sigmoid(1000 * (self.breakpoint - depletion))
+        short = (1 - self.least_recruits) * (1 - depletion / self.breakpoint)
+        return factor * self.r0 * (1 - below * short)
+
+    def equilibrium(self, output_per_recruit: Draws) -> tuple[Draws, Draws]:
+        spr = output_per_recruit * self.r0 / self.b0
+        below = jax.nn.sigmoid(1000 * (self.breakpoint - spr))
+        slope = (1 - self.least_recruits) / self.breakpoint
+        on_line = self.least_recruits * spr / jnp.maximum(1 - slope * spr, 1e-6)
+        spawning = self.b0 * (spr + below * (on_line - spr))
+        return self.recruits(spawning), spawning
+
+    def more_productive(self, factor: Draws) -> Self:
+        return self._replace(breakpoint=self.breakpoint / (self.breakpoint * (1 - factor) + factor))
+
+
+StockRecruit: TypeAlias = (
+    BevertonHolt | HockeyStick | Survivorship | Ricker | RickerPower | Shepherd | BrokenStick
+)

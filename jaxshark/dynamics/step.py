@@ -1,7 +1,8 @@
 """A year of a stock with ages: the step of its history, its equilibria and its projections.
 
-Numbers are [area, morph, age], perhaps with draws after. A morph is a sex, and ages start at 0.
-Each season brings any spawning, then movement, then deaths. At the year's end the fish grow older.
+Numbers are [area, morph, age], perhaps with draws after. A morph is a sex, or a part of one, with the
+females' first. Ages start at 0. Each season brings any spawning, then movement, then deaths; or
+under a `Calendar`, deaths and then movement. At the year's end the fish grow older.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 ByYear = TypeVar("ByYear")
 Record = TypeVar("Record")
+State = TypeVar("State")
 
 
 class AtBirth(NamedTuple):
@@ -66,6 +68,31 @@ class AtYearEnd(NamedTuple):
         return cohort * output, cohort, cohort * output
 
 
+class BySeason(NamedTuple):
+    present: Float[Array, "*season morph age *draw"] | None  # 0 while they wait to settle
+    # The share of the survivors that joins the other sex, which has the other half of the morphs.
+    sex_change: Float[Array, "*season morph age *draw"] | None
+    movement: Float[Array, "*season origin destination morph age *draw"] | None
+
+    def after_deaths(self, numbers: Numbers, survivors: Numbers) -> Numbers:
+        """Nothing kills those that wait."""
+        if self.present is not None:
+            survivors = jnp.where(self.present[None] > 0, survivors, numbers)
+        if self.sex_change is not None:
+            changing = survivors * self.sex_change[None]
+            survivors += jnp.roll(changing, survivors.shape[1] // 2, axis=1) - changing
+        return survivors if self.movement is None else (survivors[:, None] * self.movement).sum(0)
+
+
+class Calendar(NamedTuple):
+    """With one, natural mortality has a first axis for the seasons too."""
+
+    by_season: BySeason
+    # The share of its season that has passed, if they spawn within one.
+    spawning_time: Draws | None = None
+    next_year: Float[Array, "morph *draw"] | None = None  # 1 if its newborn are next year's age 0
+
+
 class Schedules(NamedTuple):
     """A year's biology, at one draw of the parameters or at many."""
 
@@ -73,61 +100,46 @@ class Schedules(NamedTuple):
     spawning_output: Float[Array, "morph age *draw"]
     newborn_shares: Float[Array, "area morph *draw"]
     recruitment: Any  # AtBirth or AtYearEnd
-    # The share of the year that has passed, if they spawn within it. The newborn are then the
-    # next year's age 0.
-    spawning_time: Draws | None = None
-    # The share of the survivors that joins the other sex, which has the other half of the morphs.
-    sex_change: Float[Array, "morph age *draw"] | None = None
+    calendar: Calendar | None = None
 
     def output_of(self, numbers: Numbers) -> Draws:
         return (numbers * self.spawning_output[None]).sum(axis=(0, 1, 2))
 
-    def late_spawners(self, numbers: Numbers, survivors: Numbers) -> Numbers:
-        """They die at a steady rate."""
-        alive = (numbers > 0) & (survivors > 0)
-        survival = jnp.where(alive, survivors, 1.0) / jnp.where(alive, numbers, 1.0)
-        assert self.spawning_time is not None
-        return alive * numbers * survival ** self.spawning_time[None, None, None]
-
-    def with_sex_changed(self, survivors: Numbers) -> Numbers:
-        if self.sex_change is None:
-            return survivors
-        changing = survivors * self.sex_change[None]
-        return survivors - changing + jnp.roll(changing, survivors.shape[1] // 2, axis=1)
+    def newborn(self, spawners: Numbers) -> Float[Array, "area morph *draw"]:
+        return self.newborn_shares * self.recruitment.newborn(self.output_of(spawners))[None, None]
 
 
 class Seasons(NamedTuple):
     """What is the same for every draw."""
 
-    # 1 at the season before which they spawn, or at the year's end. None is the year's start.
+    # 1 at the season in which they spawn, or at the year's end. None is the year's start.
     spawning: Float[Any, "season+1"] | None = None
     movement: Float[Any, "season morph age origin destination"] | None = None
+    # If given, equilibria follow the plus group for twice as many years again, and then close it
+    # with the yearly rate of mortality in the last season, which has this length.
+    closing_season: float | None = None
 
 
 class Year(NamedTuple):
     numbers: Numbers  # at its start, with the newborn if they have been born
     spawners: Numbers  # at spawning
     by_season: Any  # the harvest's records
+    starts: Float[Array, "season area morph age *draw"] | None = None  # under a calendar
 
 
 def step(
     numbers: Numbers, schedules: Schedules, harvest: Harvest, seasons: Seasons
 ) -> tuple[Numbers, Year]:
     """Next year's numbers, without any that are born in it, and the record of this year."""
-
-    def newborn(spawners: Numbers) -> Float[Array, "area morph *draw"]:
-        total = schedules.recruitment.newborn(schedules.output_of(spawners))
-        return schedules.newborn_shares * total[None, None]
-
-    is_late = schedules.spawning_time is not None
-    at_start = (lambda numbers: numbers[:, :, 0]) if is_late else newborn
-    survivors, year = through_seasons(numbers, at_start, schedules.natural, harvest, seasons)
-    older = a_year_older(schedules.with_sex_changed(schedules.recruitment.at_year_end(survivors)))
-    if not is_late:
+    calendar = schedules.calendar
+    survivors, year = through_seasons(
+        numbers, schedules.newborn, schedules.natural, harvest, seasons, calendar
+    )
+    older = a_year_older(schedules.recruitment.at_year_end(survivors))
+    if calendar is None or calendar.next_year is None:
         return older, year
-    spawners = schedules.late_spawners(year.numbers, survivors)
-    following = jnp.where(is_newborn(older), newborn(spawners)[:, :, None], older)
-    return following, year._replace(spawners=spawners)
+    newborn = schedules.newborn(year.spawners) * calendar.next_year[None]
+    return jnp.where(is_newborn(older), newborn[:, :, None], older), year
 
 
 def a_year_older(survivors: Numbers) -> Numbers:
@@ -138,35 +150,56 @@ def a_year_older(survivors: Numbers) -> Numbers:
 
 def through_seasons(
     numbers: Numbers,
-    newborn: Callable[[Numbers], Float[Array, "area morph *draw"]],
+    newborn: Callable[[Numbers], Float[Array, "area morph *draw"]] | None,
     natural: Any,
     harvest: Harvest,
     seasons: Seasons,
+    calendar: Calendar | None = None,
 ) -> tuple[Numbers, Year]:
     """The part of `step` that is linear in the numbers, if `newborn` is."""
+    late = None if calendar is None else calendar.spawning_time
 
-    def spawn(numbers: Numbers, spawners: Numbers, now: Array | bool) -> tuple[Numbers, Numbers]:
-        born = jnp.where(is_newborn(numbers) & now, newborn(numbers)[:, :, None], numbers)
-        return born, numbers if now is True else jnp.where(now, numbers, spawners)
+    def spawn(
+        numbers: Numbers, spawners: Numbers, now: Array | bool, parents: Numbers | None = None
+    ) -> tuple[Numbers, Numbers]:
+        parents = numbers if parents is None else parents
+        if newborn is not None:
+            born = is_newborn(numbers) & now
+            if calendar is not None and calendar.next_year is not None:
+                born &= calendar.next_year[None, :, None] == 0
+            numbers = jnp.where(born, newborn(parents)[:, :, None], numbers)
+        return numbers, parents if now is True else jnp.where(now, parents, spawners)
 
-    def season(state: tuple[Numbers, Numbers], given: tuple[Any, Any, Any]) -> tuple[Any, Any]:
-        spawns, movement, of_harvest = given
-        numbers, spawners = state if spawns is None else spawn(*state, spawns > 0)
+    def season(state: tuple[Numbers, Numbers], given: tuple[Any, ...]) -> tuple[Any, Any]:
+        spawns, movement, of_harvest, own = given
+        now = True if spawns is None else spawns > 0
+        numbers, spawners = state if spawns is None or late is not None else spawn(*state, now)
         if movement is not None:
             numbers = jnp.einsum("maod,oma...->dma...", movement, numbers)
-        numbers, record = harvest(numbers, natural, of_harvest)
-        return (numbers, spawners), record
+        survivors, record = harvest(numbers, natural if own is None else own[0], of_harvest)
+        if own is None:
+            return (survivors, spawners), (record, None)
+        start = numbers
+        if late is not None:  # those that settle in this season die at its rate, but are not landed
+            survival = harvest.survival(own[0], of_harvest, record)  # type: ignore[union-attr]
+            alive = numbers * jnp.maximum(survival, 1e-300) ** late[None, None, None]
+            numbers, spawners = spawn(numbers, spawners, now, alive)
+            survivors = numbers * survival
+        return (own[1].after_deaths(numbers, survivors), spawners), (record, start)
 
     spawning = seasons.spawning
-    first = spawn(numbers, numbers, True) if spawning is None else (numbers, numbers)
-    given = None if spawning is None else spawning[:-1], seasons.movement, harvest.by_season
-    if len(harvest.by_season) > 1:
+    at_start = spawning is None and late is None
+    first = spawn(numbers, numbers, True) if at_start else (numbers, numbers)
+    own = None if calendar is None else (natural, calendar.by_season)
+    given = None if spawning is None else spawning[:-1], seasons.movement, harvest.by_season, own
+    if len(jax.tree.leaves(harvest.by_season)[0]) > 1:
         state, records = jax.lax.scan(season, first, given)
     else:  # a loop of one turn would still cost a loop's overhead
         state, record = season(first, jax.tree.map(lambda leaf: leaf[0], given))
         records = jax.tree.map(lambda leaf: leaf[None], record)
-    survivors, spawners = state if spawning is None else spawn(state[0], state[1], spawning[-1] > 0)
-    return survivors, Year(first[0], spawners, records)
+    if spawning is not None and calendar is None:
+        state = spawn(state[0], state[1], spawning[-1] > 0)
+    return state[0], Year(first[0], state[1], *records)
 
 
 def is_newborn(numbers: Numbers) -> Array:
@@ -179,15 +212,15 @@ def of_year(by_year: ByYear, year: Any) -> ByYear:
 
 
 def through_years(
-    year: Callable[[Numbers, ByYear], tuple[Numbers, Record]], first: Numbers, by_year: ByYear
-) -> tuple[Numbers, Record]:
+    year: Callable[[State, ByYear], tuple[State, Record]], first: State, by_year: ByYear
+) -> tuple[State, Record]:
     """A scan in which an array with one row serves every year, and so costs nothing a year."""
     leaves, structure = jax.tree.flatten(by_year)
     constants = [leaf[0] if len(leaf) == 1 else None for leaf in leaves]
 
-    def body(numbers: Numbers, varying: list[Array | None]) -> tuple[Numbers, Record]:
+    def body(state: State, varying: list[Array | None]) -> tuple[State, Record]:
         pairs = zip(constants, varying, strict=True)
         given = [constant if row is None else row for constant, row in pairs]
-        return year(numbers, jax.tree.unflatten(structure, given))
+        return year(state, jax.tree.unflatten(structure, given))
 
     return jax.lax.scan(body, first, [None if len(leaf) == 1 else leaf for leaf in leaves])

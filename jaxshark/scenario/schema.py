@@ -33,6 +33,7 @@ class DataSection(DataOptions):
     sizes: str | None = None
     discards: str | None = None
     mean_sizes: str | None = None
+    recaptures: str | None = None
 
 
 class Sections(Settings):

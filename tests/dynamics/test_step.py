@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxshark.dynamics.fishery import Fishery
-from jaxshark.dynamics.harvest import Continuous, Hybrid, Pulsed
+from jaxshark.dynamics.harvest import Continuous, Fleets, Hybrid, Pulsed
 from jaxshark.dynamics.recruitment import BevertonHolt
 from jaxshark.dynamics.step import AtBirth, AtYearEnd, Schedules, Seasons, step
 
@@ -73,20 +73,19 @@ def test_a_step_leaves_its_equilibrium_as_it_is(seed, pulsed):
 
 
 @jax.jit
-def by_the_hybrid_method(numbers, schedules, seasons, catch, killed):
-    return step(numbers, schedules, Hybrid(catch, killed, killed, 4.0, 12, 1e-20), seasons)
+def by_the_hybrid_method(numbers, schedules, seasons, fleets):
+    return step(numbers, schedules, Hybrid(fleets, 4.0, 12, 1e-20, areas=np.eye(AREAS)), seasons)
 
 
 @few
 @given(seeds)
 def test_the_hybrid_method_finds_each_seasons_f_in_every_area(seed):
     fishery, seasons = stock(seed)
-    fishery = fishery._replace(pattern=np.broadcast_to(fishery.pattern[0], (SEASONS, *SHAPE)))
     following, year = year_of(fishery, some_numbers(seed), 0.3, seasons)
-    catch = 0.3 * (fishery.pattern * year.by_season).sum(axis=(1, 2, 3))[:, None]
-    killed = fishery.pattern[0].reshape(1, -1)
+    catch = 0.3 * (fishery.pattern * year.by_season).sum(axis=(2, 3))  # a fleet in each area
+    killed = fishery.pattern.reshape(SEASONS, AREAS, -1)
     ours, solved = by_the_hybrid_method(
-        some_numbers(seed), fishery.schedules, seasons, catch, killed
+        some_numbers(seed), fishery.schedules, seasons, Fleets(catch, killed, killed)
     )
-    np.testing.assert_allclose(solved.by_season[0], 0.3, rtol=1e-6)
+    np.testing.assert_allclose(solved.by_season.f, 0.3, rtol=1e-6)
     np.testing.assert_allclose(ours, following, rtol=1e-6)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from jaxshark.biology.length_at_age import growth_cessation, lorenzen_mortality
-from jaxshark.dynamics.harvest import Hybrid
+from jaxshark.dynamics.harvest import Fleets, Hybrid
 from jaxshark.inference.optimise.curvature import curvature_at
 from jaxshark.inference.optimise.quasi_newton import Limits, minimise_by_bfgs, without_memory
 from jaxshark.observations.compositions import CompositionFit, Compositions, Dirichlet
@@ -21,7 +21,7 @@ composition_term = jax.jit(CompositionFit.negative_log_likelihood)
 
 @jax.jit
 def solved_f(catch, numbers, m, dead, landed):
-    return Hybrid(catch[None], dead, landed, 4.0, 12, 1e-20).f_for(catch, numbers, m)
+    return Hybrid(None, 4.0, 12, 1e-20).f_for(Fleets(catch, dead, landed), numbers, m)
 
 
 @given(SEEDS)

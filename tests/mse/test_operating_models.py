@@ -48,14 +48,19 @@ def test_a_future_year_like_the_last_has_the_integrated_models_indices_and_lengt
     def both(model, p):
         past, stock = model.population(p), model.outlook(p).stock
         state = January(a_year_older((past.numbers * jnp.exp(-past.z))[-2:-1]), jnp.ones(()))
-        newborn = stock.year(state, 0.0)[1].numbers[..., 0].sum()
+        newborn = stock.year(state, 0.0, model.structure.layout.seasons)[1].numbers[..., 0].sum()
         state, f = model.perturb(state, past.numbers[-1, :, 0].sum() / newborn), past.f[-1].sum()
         classes, counts = model.caught_lengths(p)
         weights = jnp.stack([jnp.ones_like(classes), classes])
         sums = model.length_sums(model.length_survey(p, weights), stock, state, f)
         ours = jnp.append(model.expected_indices(model.survey(p), stock, state, f), f * sums)
         theirs = model.yearly(p)["predicted_index_by_series"][:, -1], weights @ counts[-1]
-        return ours, jnp.concatenate(theirs), counts.sum(1), past.caught(past.per_fish.dead).sum(1)
+        return (
+            ours,
+            jnp.concatenate(theirs),
+            counts.sum(1),
+            past.caught(model.inputs.population.fishing, past.per_fish.dead).sum((1, 2)),
+        )
 
     ours, theirs, by_length, by_fleet = at_start(model_of(shark.tables()[1]), both)
     np.testing.assert_allclose(ours, theirs, rtol=1e-6)

@@ -5,7 +5,7 @@ Many fleets, years and samples share one, and hold only its row number.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
@@ -27,10 +27,9 @@ from jaxshark.models.integrated.curves import (
 )
 from jaxshark.models.integrated.fleet_settings import Fleet, ListedAtAge
 from jaxshark.models.integrated.parameters import (
-    GROWTH,
+    DOME,
     PREFIXES,
     RETENTION,
-    SEXES,
     SURVIVAL,
     Table,
 )
@@ -42,8 +41,7 @@ if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
 
 Key = TypeVar("Key", bound=Hashable)
-MID_YEAR = 0.5
-MEASURES = ("numbers", "weight", "length", "weight_squared", "length_squared")
+MEASURES = ("numbers", "weight", "length", "weight_squared", "length_squared", "sampled_weight")
 PARTS = ("all", "discarded", "retained", "dead")
 
 
@@ -61,7 +59,9 @@ class Gears(NamedTuple):
     length: Selectivities
     age: Selectivities
     retention: Int[Numeric, "curve 8"]
+    domes: Int[Numeric, "curve 3"] | None
     part: Int[Numeric, "gear"]  # 0 is everything, 1 nothing, then each curve's last three PARTS
+    age_part: Int[Numeric, "gear"] | None
     is_male: Float[Numeric, "morph"]
 
 
@@ -84,9 +84,9 @@ class VulnerableRows(NamedTuple):
 
 
 class SampleTimes(NamedTuple):
-    year: Int[Numeric, "time"]
-    elapsed: Float[Numeric, "time"]
-    all_year: Bool[Numeric, "time"]
+    place: Int[Numeric, "time"]  # among the years by seasons by areas
+    elapsed: Float[Numeric, "time"]  # as a share of the season
+    all_season: Bool[Numeric, "time"]
     settled: Float[Numeric, "time morph age"]
 
 
@@ -94,35 +94,56 @@ class _Gear(NamedTuple):
     length: Selected
     age: Selected
     part: int
+    age_part: int
 
 
 class _Time(NamedTuple):
-    year: int
-    elapsed: float | None  # None is the whole year
-    settled: tuple[bool, ...]  # of each settlement
+    place: int
+    elapsed: float | None  # None is the whole season
+    settled_by: float | None  # a time of year. None is for the fish that a catch takes
 
 
 class Catalogue:
     def __init__(self, table: Table, fleets: Mapping[str, Fleet], first_bin: float) -> None:
         self.table, self.settings, self.fleets = table, table.settings, fleets
-        self.settlements = np.array(self.settings.recruitment.settlements)
-        # Of each morph.
-        self.sexes = [sex for sex in SEXES[: self.settings.sexes] for _ in self.settlements]
+        self.layout = table.layout
+        self.sexes = [morph.sex for morph in self.layout.morphs]
         self.edges = np.array(self.settings.population_lengths)
         self.widths = np.diff(self.edges, append=2 * self.edges[-1] - self.edges[-2])
         self.midpoints = self.edges + self.widths / 2
         self._first_bin = min(int(np.searchsorted(self.edges, first_bin)), len(self.edges) - 1)
         self._gears, self._retentions = Numbered[_Gear](), Numbered[tuple[int, ...]]()
         self._known: dict[tuple[str, int, str, bool], int] = {}
-        self._times, self.keys = Numbered[_Time](), Numbered[tuple[tuple[int, ...], float]]()
-        self._growth = {
-            year: tuple(table.sexed(name, sex, year) for name in GROWTH for sex in self.sexes)
-            for year in table.years
-        }
-        self.key(table.years[0])
+        self._times, self.keys = Numbered[_Time](), Numbered[tuple[tuple[int, ...], int, float]]()
+        self._growth, first = {}, self.settings.growth.by_cohort_from
+        # Where cohorts keep their growth: the first year, and each in which they do.
+        self.cohort_years = [table.years[0]] + [
+            year for year in table.years[1:] if first is not None and year >= first
+        ]
+        for year in table.years:
+            place = self.cohort_years.index(year) if year in self.cohort_years else 0
+            slots = [
+                table.sexed(
+                    name,
+                    morph,
+                    year if place or first is None or "weight" in name else table.years[0],
+                )
+                for name in table.growth_names
+                for morph in self.layout.morphs
+            ]
+            self._growth[year] = tuple(slots), place
+        self.mid_key(table.years[0], 0)
 
-    def key(self, year: int, elapsed: float = MID_YEAR) -> int:
-        return self.keys[self._growth[year], elapsed]
+    def key(self, year: int, time: float) -> int:
+        """That of the part of the year which has this time."""
+        return self.keys[*self._growth[year], self.layout.key_time(time)]
+
+    def mid_key(self, year: int, season: int) -> int:
+        return self.keys[*self._growth[year], self._middles[season]]
+
+    @cached_property
+    def _middles(self) -> list[float]:
+        return self.layout.middles
 
     def gear(self, fleet: str, year: int, part: str, of_catch: bool = False) -> int:
         """For the fleet's samples, unless it is `of_catch`."""
@@ -132,52 +153,73 @@ class Catalogue:
             length, age = (self._selected(setting, fleet, year) for setting in PREFIXES)
             if every_length:
                 length = Selected((CONSTANT,) * len(self.sexes), EVERY_SIZE)
-            self._known[key] = self._gears[_Gear(length, age, self._part(fleet, year, part))]
+            parts = [self._part(fleet, year, part), 0]
+            by_age = self.fleets[self._mirrored(fleet, "retention")[-1]].retention.by_age
+            self._known[key] = self._gears[_Gear(length, age, *(parts[::-1] if by_age else parts))]
         return self._known[key]
 
-    def when(self, year: int, month: float | None) -> tuple[int, int]:
+    def season(self, fleet: str, month: float | None) -> int:
+        if month is None and len(self.layout.starts) > 1:
+            raise InputError(
+                f"model.fleets.{fleet}.month: there are several seasons, so give it, or give each "
+                "of the fleet's observations one."
+            )
+        return 0 if month is None else self.layout.season_of((month - 1) / 12)
+
+    def when(self, fleet: str, year: int, month: float | None) -> tuple[int, int]:
         """The numbers of the sample time and of its age-length key. No month is the whole year."""
-        place, elapsed = year - self.table.years[0], MID_YEAR if month is None else (month - 1) / 12
-        settled = tuple(self.settlements <= elapsed)
-        time = _Time(place, None if month is None else max(elapsed, EARLIEST_SAMPLE), settled)
-        return self._times[time], self.key_of_part(year, elapsed)
+        layout, season = self.layout, self.season(fleet, month)
+        time, passed = self._middles[season], None
+        if month is not None and not self.fleets[fleet].whole_season:
+            time = (month - 1) / 12
+            passed = layout.share_passed(max(time, EARLIEST_SAMPLE))
+        settled_by = layout.key_time(time) if self.settings.stock_synthesis_rules else time
+        moment = _Time(self.place(fleet, year, season), passed, settled_by)
+        return self._times[moment], self.key(year, time)
 
-    def key_of_part(self, year: int, elapsed: float) -> int:
-        """That of the start of the part of the year."""
-        keys = self.settings.growth.keys_a_year
-        return self.key(year, int(elapsed * keys + 1e-9) / keys)
-
-    def whole_catch(self, year: int) -> int:
+    def whole_catch(self, fleet: str, year: int, season: int) -> int:
         """The sample time at which all that a fleet catches is counted."""
-        return self._times[_Time(year - self.table.years[0], None, (True,) * len(self.settlements))]
+        return self._times[_Time(self.place(fleet, year, season), None, None)]
 
-    def listed(self, stated: ListedAtAge, key: str) -> Float[np.ndarray, "year morph age"]:
-        ages, by_morph = self.settings.plus_age + 1, []
+    def place(self, fleet: str, year: int, season: int) -> int:
+        time = (year - self.table.years[0]) * len(self.layout.starts) + season
+        return time * self.layout.areas + (self.fleets[fleet].area or 1) - 1
+
+    def by_year(self, rows: Mapping[int, Sequence[float]]) -> Float[np.ndarray, "year value"]:
+        """A row holds until the next, and the first before it too."""
+        latest = np.searchsorted(sorted(rows), self.table.years, side="right") - 1
+        return np.array([rows[year] for year in sorted(rows)])[latest.clip(0)]
+
+    def listed(self, stated: ListedAtAge, key: str) -> Float[np.ndarray, "year season morph age"]:
+        ages, seasons, by_morph = self.layout.ages, len(self.layout.starts), []
         for sex in self.sexes:
-            rows = dict(sorted((getattr(stated, sex) or stated.female).items()))
-            for year in [year for year, values in rows.items() if len(values) != ages]:
-                raise InputError(
-                    f"model.{key}: {year} has {len(rows[year])} values. Give {ages}, one for each "
-                    f"age from 0 to {ages - 1}."
-                )
-            latest = np.searchsorted(list(rows), self.table.years, side="right") - 1
-            by_morph.append(np.array(list(rows.values()))[latest.clip(0)])
-        return np.stack(by_morph, axis=1)
+            rows = dict(getattr(stated, sex) or stated.female)
+            for year, values in rows.items():
+                if len(values) not in (ages, ages * seasons):
+                    raise InputError(
+                        f"model.{key}: {year} has {len(values)} values. Give {ages}, one for each "
+                        f"age from 0 to {ages - 1}{', or as many for each season' * (seasons > 1)}."
+                    )
+                rows[year] = np.resize(values, (seasons, ages))
+            by_morph.append(self.by_year(rows))
+        return np.stack(by_morph, axis=2)
 
     def measured(
-        self, fleet: str, gear: int, unit: str, key: int, years: int | np.ndarray
+        self, fleet: str, gear: int, unit: str, key: int, year: int, season: int
     ) -> Vulnerable:
-        """A catch or an index. Any listed weights are a year's, or their mean under some shares."""
-        if unit != "weight" or (listed := self._listed_weights[fleet]) is None:
+        """A catch or an index, with any listed weights."""
+        if "weight" not in unit or (listed := self.listed_weights[fleet]) is None:
             return Vulnerable(gear, unit, key)
-        if isinstance(years, np.ndarray):
-            weights = np.tensordot(years, listed, 1)
-        else:
-            weights = listed[years - self.table.years[0]]
+        weights = listed[year - self.table.years[0], season]
         return Vulnerable(gear, "numbers", key, listed=tuple(weights.ravel().tolist()))
 
+    def sampled(self, measure: str) -> str:
+        """Stock Synthesis weighs the fish of samples as if all were of the first growth pattern."""
+        differs = self.settings.stock_synthesis_rules and self.settings.growth.patterns > 1
+        return "sampled_weight" if measure == "weight" and differs else measure
+
     @cached_property
-    def _listed_weights(self) -> dict[str, np.ndarray | None]:
+    def listed_weights(self) -> dict[str, np.ndarray | None]:
         """A fleet with none of its own takes the stock's."""
         of_stock = self.settings.growth.weight_at_age
         default = of_stock and self.listed(of_stock, "growth.weight_at_age")
@@ -194,15 +236,20 @@ class Catalogue:
     # These are for after everything has been numbered.
 
     def sample_times(self) -> SampleTimes:
-        times, ages = list(self._times), np.arange(self.settings.plus_age + 1)
-        settled = np.array([time.settled for time in times], bool).reshape(
-            -1, len(self.settlements)
-        )
+        times, layout = list(self._times), self.layout
+        present, caught = layout.present, layout.present & ~layout.born_late
+
+        def settled(time: _Time) -> np.ndarray:
+            if time.settled_by is not None:
+                return layout.since_settling(time.settled_by) >= -1e-9
+            year, season = divmod(time.place // layout.areas, len(layout.starts))
+            return (caught if year else present)[season]
+
         return SampleTimes(
-            year=np.array([time.year for time in times], int),
+            place=np.array([time.place for time in times], int),
             elapsed=np.array([time.elapsed or 0.0 for time in times]),
-            all_year=np.array([time.elapsed is None for time in times], bool),
-            settled=1.0 * (np.tile(settled, self.settings.sexes)[..., None] | (ages > 0)),
+            all_season=np.array([time.elapsed is None for time in times], bool),
+            settled=np.reshape(list(map(settled, times)), (-1, *present.shape[1:])).astype(float),
         )
 
     def vulnerable(self, rows: Numbered[Vulnerable]) -> VulnerableRows:
@@ -221,11 +268,15 @@ class Catalogue:
         first, width = self.midpoints[self._first_bin], self.widths[len(self.widths) // 2 - 1]
         lengths = Axis(self.midpoints[None], np.asarray(first), np.asarray(width), np.True_)
         over_ages = Axis(ages[None], np.zeros(()), np.ones(()), np.False_)
+        retention = np.array(list(self._retentions), int).reshape(-1, 11)
+        age_part = np.array([gear.age_part for gear in gears])
         return Gears(
             length=Selectivities.of([gear.length for gear in gears], lengths, self.edges),
             age=Selectivities.of([gear.age for gear in gears], over_ages, ages),
-            retention=np.array(list(self._retentions), int).reshape(-1, 8),
+            retention=retention[:, :8],
+            domes=retention[:, 8:] if (retention[:, 8:] != ONE).any() else None,
             part=np.array([gear.part for gear in gears]),
+            age_part=age_part if age_part.any() else None,
             is_male=1.0 * (np.array(self.sexes) == "male"),
         )
 
@@ -255,14 +306,15 @@ class Catalogue:
         *mirroring, owner = self._mirrored(fleet, "retention")
         retention = self.fleets[owner].retention
         shares_survival = all(self.fleets[name].retention.mirrors_survival for name in mirroring)
-        if retention.form != "logistic":
+        if not retention.has_curve:
             return int(part == ("discarded" if retention.form == "all" else "retained"))
         if part == "all" or (
             part == "dead" and not (retention.discards_survive and shares_survival)
         ):
             return 0
         slots = [
-            self.table.slot(row(name, fleet=owner), year, ONE) for name in RETENTION + SURVIVAL
+            self.table.slot(row(name, fleet=owner), year, ONE)
+            for name in RETENTION + SURVIVAL + DOME
         ]
         return 1 + 3 * self._retentions[tuple(slots)] + PARTS.index(part)
 

@@ -22,7 +22,7 @@ from jaxshark.models.integrated.quirks import AGE_KNEE_SHIFT
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float, Int
+    from jaxtyping import Array, Bool, Float, Int
 
     from jaxshark.core.equations import Numeric
     from jaxshark.core.lookup import Slots
@@ -84,26 +84,43 @@ def curve_of(
 
 
 class LogLinear(NamedTuple):
+    """Each is scaled by its peak among some sizes, or else by its mean logarithm over some."""
+
     slots: Int[Numeric, "curve term"]
     basis: Float[Numeric, "curve size term"]
+    peak_among: Bool[Numeric, "curve size"]
+    mean_over: Float[Numeric, "curve size"]
+    is_logit: Bool[Numeric, "curve 1"]
 
     @classmethod
-    def of(cls, forms: Sequence[Form], sizes: Float[np.ndarray, "size"]) -> LogLinear:
+    def of(cls, forms: Sequence[Form], sizes: np.ndarray, edges: np.ndarray) -> LogLinear:
         most = max(len(form.slots) for form in forms)
         slots, basis = np.full((len(forms), most), ZERO), np.zeros((len(forms), len(sizes), most))
+        peak_among, mean_over = np.ones(basis.shape[:2], bool), np.zeros(basis.shape[:2])
         for at, (name, terms, curve) in enumerate(forms):
             assert curve is not None
             slots[at, : len(terms)] = [slot for _, slot in terms]
-            basis[at, :, : len(terms)] = (
-                spline_basis(sizes, curve.knots, curve.free_ends)
-                if name == "spline"
-                else random_walk_basis(sizes, curve.knots, curve.last_step or curve.knots[-1])
-            )
-        return cls(slots, basis)
+            if name == "spline":
+                own = spline_basis(sizes, curve.knots, curve.free_ends)
+                first = np.searchsorted(edges, (curve.range or EVERY_SIZE)[0] - 1e-9)
+                peak_among[at, : max(first - 1, 0)] = False
+            elif name == "random_walk":
+                own = random_walk_basis(sizes, curve.knots, curve.last_step or curve.knots[-1])
+            else:
+                own = np.eye(len(terms))[(np.searchsorted(curve.knots, sizes, "right") - 1).clip(0)]
+            basis[at, :, : len(terms)] = own
+            if curve.scaled_over:
+                inside = within(edges, [curve.scaled_over])[0]
+                mean_over[at] = inside / max(inside.sum(), 1)
+        is_logit = np.array([[form.name == "logit_at_age"] for form in forms])
+        return cls(slots, basis, peak_among, mean_over, is_logit)
 
     def at(self, vector: Slots) -> Float[Array, "curve size"]:
         logs = (self.basis * vector[self.slots][:, None]).sum(-1)
-        return jnp.exp(logs - logs.max(-1, keepdims=True))
+        peak = jnp.where(self.peak_among, logs, -jnp.inf).max(-1, keepdims=True)
+        mean = (logs * self.mean_over).sum(-1, keepdims=True)
+        logs -= jnp.where(self.mean_over.any(-1, keepdims=True), mean, peak)
+        return jnp.where(self.is_logit, jax.nn.sigmoid(logs + 9), jnp.exp(jnp.minimum(logs, 100)))
 
 
 class Doglegs(NamedTuple):
@@ -144,10 +161,9 @@ class Selectivities(NamedTuple):
                 rows += curves
                 slots = [dict(form.slots) for form in curves]
                 forms[name] = {key: np.array([[each[key]] for each in slots]) for key in slots[0]}
-                constants[name] = {
-                    key: np.array([[getattr(form.stated, key)] for form in curves], float)
-                    for key in CONSTANTS
-                }
+                stated = [[[getattr(form.stated, key)] for form in curves] for key in CONSTANTS]
+                constants[name] = dict(zip(CONSTANTS, np.array(stated, float), strict=True))
+                constants[name] = constants[name] if np.any(stated) else {}
         linear = [form for form in distinct if form.name in LOG_LINEAR]
         rows += [*linear, *(Sexed(one, is_offset) for is_offset in (False, True) for one in bent)]
         number = {curve: place for place, curve in enumerate(rows)}
@@ -160,7 +176,7 @@ class Selectivities(NamedTuple):
             axis,
             forms,
             constants,
-            LogLinear.of(linear, axis.sizes[0]) if linear else None,
+            LogLinear.of(linear, axis.sizes[0], edges) if linear else None,
             doglegs,
             np.array([[number[curve] for curve in gear.by_morph] for gear in selected]),
             within(edges, [gear.span for gear in selected]),

@@ -10,6 +10,7 @@ from jaxshark.models.integrated.observed.indices import Indices
 from jaxshark.models.integrated.observed.points import Discards, MeanSizes, SizesAtAge
 from jaxshark.models.integrated.observed.sampler import Sampling
 from jaxshark.models.integrated.observed.sizes import Sizes
+from jaxshark.models.integrated.observed.tags import Recaptures
 from jaxshark.models.integrated.penalties import Ballpark, SoftBounds
 from jaxshark.models.integrated.population import PopulationInputs
 
@@ -38,9 +39,11 @@ class IntegratedInputs(NamedTuple):
     samples: dict[str, Samples]
     shown_gears: Int[Numeric, "source"]  # of each fleet and survey in the last year
     varying: Int[Numeric, "row year"]  # the slots of the parameters that are reported by year
+    recaptures: Recaptures | None
     ballpark: Ballpark | None
     soft_bounds: SoftBounds | None
     prior_constant: Float[Numeric, ""]
+    crash_weight: Float[Numeric, ""]
 
     def each_kind(self) -> Iterator[tuple[str, Samples]]:
         """In the order of KINDS, which compiled code would lose."""

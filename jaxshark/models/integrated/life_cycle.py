@@ -1,7 +1,4 @@
-"""Growth, natural mortality and spawning output, by morph and age.
-
-Where a parameter of growth varies, a year's lengths at age are those of that year's curve.
-"""
+"""Natural mortality, spawning output and the age-length keys, by morph and age."""
 
 from __future__ import annotations
 
@@ -10,19 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxshark.biology.length_at_age import (
-    age_length_key,
-    asymptotic_size,
-    growth_cessation,
-    lorenzen_mortality,
-    von_bertalanffy,
-)
+from jaxshark.biology.length_at_age import age_length_key, lorenzen_mortality
 from jaxshark.core.table import row
 from jaxshark.dynamics.pointwise import pointwise
 from jaxshark.errors import InputError
 from jaxshark.models.integrated import quirks
 from jaxshark.models.integrated.catalogue import Catalogue, by_period
-from jaxshark.models.integrated.parameters import GROWTH, SEX_CHANGE, SPAWNING
+from jaxshark.models.integrated.exchange import Routes, SexChange
+from jaxshark.models.integrated.growth import Cohorts, Curve
+from jaxshark.models.integrated.parameters import GROWTH, SPAWNING
 from jaxshark.models.integrated.structure import IntegratedStructure, KeyTimes
 from jaxshark.runtime.backend import jax, jnp
 
@@ -42,118 +35,133 @@ class BiologyInputs(NamedTuple):
     midpoints: Float[Numeric, "length"]
     growth: Int[Numeric, "name key morph"]
     m: Int[Numeric, "period point morph"]
-    spawning: Int[Numeric, "name period"]
-    settlement: Int[Numeric, "period settlement"]  # the logarithms of their shares
-    relative_m: Float[Numeric, "point morph age"]  # multiples of M's parameters, if those exist
+    spawning: Int[Numeric, "name period morph"]
+    settlement: Int[Numeric, "period event 3"]  # whose sum is the logarithm of its share
+    settling: Float[Numeric, "event area morph"]  # the share of each sex's that a morph takes
+    relative_m: Float[Numeric, "point season morph age"]  # multiples of any parameters of M
     mature_at_age: Float[Numeric, "#year age"]
     mature_at_length: Float[Numeric, "length"]
-    listed_weight: Float[Numeric, "year morph age"] | None
+    listed_weight: Float[Numeric, "year season morph age"] | None
     male_share: Float[Numeric, ""] | None
-    spawning_time: Float[Numeric, "1"] | None
     sex_change: SexChange | None
-
-
-class SexChange(NamedTuple):
-    slots: Int[Numeric, "3"]
-    changes: Float[Numeric, "morph age"]
-    in_history: Float[Numeric, "age"]  # Stock Synthesis changes none that enter the plus group
-
-    @classmethod
-    def of(cls, catalogue: Catalogue) -> SexChange | None:
-        settings = catalogue.settings
-        if (stated := settings.sex_change) is None:
-            return None
-        ages = np.arange(settings.plus_age + 1)
-        return cls(
-            np.array([catalogue.table.slot(row(name)) for name in SEX_CHANGE]),
-            np.outer(np.array(catalogue.sexes) == stated.of, 1.0 * (ages >= stated.first_age)),
-            1.0 * ((ages < settings.plus_age - 1) | (not settings.stock_synthesis_rules)),
-        )
-
-    def shares(self, vector: Slots) -> Float[Array, "morph age"]:
-        """From none at age 0 to the rate at the last age."""
-        midpoint, sd, rate = vector[self.slots]
-        ogive = quirks.normal_cdf((jnp.arange(len(self.in_history)) - midpoint) / sd)
-        return self.changes * (rate * (ogive - ogive[0]) / (ogive[-1] - ogive[0]))[None]
+    routes: Routes | None
+    cohorts: Cohorts | None
 
 
 def biology_inputs(catalogue: Catalogue) -> tuple[BiologyInputs, KeyTimes]:
     """For after the catches and samples have asked for their keys."""
-    settings, table, sexes = catalogue.settings, catalogue.table, catalogue.sexes
-    mortality, spawning, ages = settings.mortality, settings.spawning, settings.plus_age + 1
-
-    def checked(values: Sequence[float] | None, count: int, key: str, each: str) -> np.ndarray:
-        if values is not None and len(values) != count:
-            raise InputError(f"model.{key}: it has {len(values)} values. Give {count}, one {each}.")
-        return np.ones(count) if values is None else np.array(values)
-
-    each_age = f"for each age from 0 to {settings.plus_age}"
-    listed_m = {"female": mortality.female, "male": mortality.male or mortality.female}
-    if (mortality.lorenzen_age or 0) >= ages or spawning.first_age >= ages:
-        raise InputError("model: lorenzen_age and first_age must not be above plus_age.")
+    settings, table, layout = catalogue.settings, catalogue.table, catalogue.layout
+    mortality, spawning, ages, morphs = (
+        settings.mortality,
+        settings.spawning,
+        layout.ages,
+        layout.morphs,
+    )
+    stated_ages = mortality.lorenzen_age, mortality.lorenzen_last_age, spawning.first_age
+    if max(age or 0 for age in (*stated_ages, *settings.growth.rate_ages)) >= ages:
+        raise InputError(
+            "model: the ages of mortality, spawning and growth must not be above plus_age."
+        )
     if settings.growth.age_young > settings.plus_age - 1:
         raise InputError("model.growth.age_young: it must be at least a year below plus_age.")
-    by_length = spawning.maturity == "at_length"
-    at_age = checked(None if by_length else spawning.values, ages, "spawning.values", each_age)
+    by_length, season = spawning.maturity == "at_length", layout.season_of(layout.spawning)
+    at_age = _checked(None if by_length else spawning.values, ages, "spawning.values")
     if spawning.output_by_year:
-        at_age = catalogue.listed(spawning.output_by_year, "spawning.output_by_year")[:, 0]
+        at_age = catalogue.listed(spawning.output_by_year, "spawning.output_by_year")[:, season, 0]
     elif spawning.maturity != "output_at_age":
         at_age = at_age * (np.arange(ages) >= spawning.first_age)
     at_length = spawning.values if by_length else None
 
-    relative_m = np.array(
-        [[checked(listed_m[sex], ages, f"mortality.{sex}", each_age) for morph in sexes]]
-    )
-    if points := mortality.breakpoints:
-        since = np.arange(ages) - np.tile(catalogue.settlements, settings.sexes)[:, None]
-        relative_m = np.array([np.interp(since, points, one) for one in np.eye(len(points))])
-
-    sampled, time, count = (
-        len(catalogue.keys),
-        (spawning.month - 1) / 12,
-        len(catalogue.settlements),
-    )
-    shares = [row("settlement_log_share", settlement=str(at + 1)) for at in range(count)]
+    sampled, events = len(catalogue.keys), settings.recruitment.events
+    times = [
+        *layout.middles,
+        0.0,
+        layout.spawning,
+        layout.starts[season] if spawning.male_share else 0.0,
+    ]
+    of_females = [table.of_pattern(morph.pattern) for morph in morphs[: layout.of_a_sex]]
+    rows = [row(name, **labels) for name in SPAWNING for labels in of_females]
+    rows += [one for event in events for one in table.share_rows(event)]
     by_year = [
-        [catalogue.key(year), catalogue.key(year, 0.0), catalogue.key_of_part(year, time)]
-        + [table.slot(one, year) for one in (*map(row, SPAWNING), *shares)]
-        + [table.sexed(name, sex, year) for name in mortality.names for morph in sexes]
+        [catalogue.key(year, time) for time in times]
+        + [table.slot(one, year) for one in rows]
+        + [table.sexed(name, morph, year) for name in mortality.names for morph in morphs]
         for year in table.years
     ]
-    ends = np.cumsum([3, len(SPAWNING), count])
-    keys, of_spawning, settlement, m = np.split(by_period(np.array(by_year)), ends, axis=1)
+    ends = np.cumsum([len(times), len(SPAWNING) * len(of_females)])
+    keys, of_spawning, settlement, m = np.split(
+        by_period(np.array(by_year)), [*ends, len(times) + len(rows)], axis=1
+    )
+    platoons = np.array(settings.growth.platoons.shares if settings.growth.platoons else [1.0])
+    settling = np.zeros((len(events), layout.areas, len(morphs)))
+    for at, event in enumerate(events):
+        own = [morph[1:4] == (event.pattern, (event.month - 1) / 12, event.age) for morph in morphs]
+        settling[at, event.area - 1, own] = np.tile(platoons / platoons.sum(), settings.sexes)
     weight = settings.growth.weight_at_age
-    growth, elapsed = zip(*catalogue.keys, strict=True)
+    growth, years, elapsed = zip(*catalogue.keys, strict=True)
     inputs = BiologyInputs(
         lower_edges=catalogue.edges,
         midpoints=catalogue.midpoints,
-        growth=np.reshape(growth, (-1, len(GROWTH), len(sexes))).swapaxes(0, 1),
-        m=m.reshape(len(m), -1, len(sexes)),
-        spawning=of_spawning.T,
-        settlement=settlement,
-        relative_m=relative_m,
+        growth=np.reshape(growth, (len(growth), -1, len(morphs))).swapaxes(0, 1),
+        m=m.reshape(len(m), -1, len(morphs)),
+        spawning=of_spawning.reshape(len(m), len(SPAWNING), -1).swapaxes(0, 1),
+        settlement=settlement.reshape(len(m), len(events), -1),
+        settling=settling,
+        relative_m=_relative_m(catalogue),
         mature_at_age=np.atleast_2d(at_age),
-        mature_at_length=checked(
-            at_length, len(catalogue.edges), "spawning.values", "for each bin"
-        ),
+        mature_at_length=_checked(at_length, len(catalogue.edges), "spawning.values", "bin"),
         listed_weight=weight and catalogue.listed(weight, "growth.weight_at_age"),
         male_share=np.asarray(spawning.male_share) if spawning.male_share else None,
-        spawning_time=np.array([time]) if time else None,
-        sex_change=SexChange.of(catalogue),
+        sex_change=SexChange.of(table),
+        routes=Routes.of(table),
+        cohorts=Cohorts.of(catalogue),
     )
-    return inputs, KeyTimes(elapsed, sampled, *map(tuple, keys.T.tolist()))
+    mid_season = tuple(map(tuple, keys[:, :-3].tolist()))
+    return inputs, KeyTimes(elapsed, years, sampled, mid_season, *map(tuple, keys.T[-3:].tolist()))
+
+
+def _checked(values: Sequence[float] | None, count: int, key: str, of: str = "") -> np.ndarray:
+    if values is not None and len(values) != count:
+        each = of or f"age from 0 to {count - 1}"
+        raise InputError(
+            f"model.{key}: it has {len(values)} values. Give {count}, one for each {each}."
+        )
+    return np.ones(count) if values is None else np.array(values)
+
+
+def _relative_m(catalogue: Catalogue) -> Float[np.ndarray, "point season morph age"]:
+    """Between ages, M goes by the time from the month of settlement to the season's start."""
+    mortality, layout = catalogue.settings.mortality, catalogue.layout
+    stated = {"female": mortality.female, "male": mortality.male or mortality.female}
+    m = np.array(
+        [_checked(stated[sex], layout.ages, f"mortality.{sex}") for sex in catalogue.sexes]
+    )
+    since = np.subtract.outer(layout.starts, layout.each("settles"))[..., None]
+    waits = (np.arange(len(layout.starts))[:, None] < layout.settling_seasons)[..., None]
+    if points := mortality.breakpoints:
+        age = np.arange(layout.ages) + since
+        m = np.array([np.interp(age, points, one) for one in np.eye(len(points))])
+    elif mortality.interpolated:
+        m = (m + (since + waits) * np.diff(m, append=m[:, -1:]))[None]
+        if (m <= 0).any():
+            raise InputError("model.mortality.interpolated: it makes an M negative. Remove it.")
+    else:
+        return np.broadcast_to(m, (1, len(layout.starts), *m.shape))
+    return np.where(waits & (np.arange(layout.ages) == 0), m[..., 1:2], m)
 
 
 class Life(NamedTuple):
     """With a row for each year, or one for all."""
 
-    mean_length: Float[Array, "*period morph age"]  # at mid-year, as are the next two
-    sd_length: Float[Array, "*period morph age"]
-    key: Float[Array, "*period morph age length"]
-    weight: Float[Array, "*period morph age"]  # in January
-    m: Float[Array, "*period morph age"]
+    mean_length: Float[Array, "*period season morph age"]  # at its middle, as are the next two
+    sd_length: Float[Array, "*period season morph age"]
+    key: Float[Array, "*period season morph age length"]
+    weight_at_length: Float[Array, "*period morph length"]
+    weight: Float[Array, "*period morph age"]  # in January, of those that have settled
+    m: Float[Array, "*period season morph age"]  # a year
     spawning_output: Float[Array, "*period morph age"]
-    newborn: Float[Array, "*period morph"]  # the January numbers that leave a recruit at settlement
+    shares: Float[Array, "*period area morph"]  # of the recruits
+    movement: Float[Array, "*period season origin destination morph age"] | None
 
 
 class Biology(NamedTuple):
@@ -181,121 +189,122 @@ class Biology(NamedTuple):
 
 
 def biology(
-    inputs: BiologyInputs, structure: IntegratedStructure, vector: Slots, of_growth: Slots
+    inputs: BiologyInputs,
+    structure: IntegratedStructure,
+    vector: Slots,
+    of_growth: Slots,
+    entering: Float[Array, "year morph"] | None = None,
 ) -> Biology:
-    """`of_growth` has only the parameters of growth, so that no other's derivative reaches it."""
-    times, (_, morphs, ages) = structure.keys, inputs.relative_m.shape
-    settlement = structure.morph_settlements[None, :, None]
-    sexed = dict(zip(GROWTH, of_growth[inputs.growth][..., None], strict=True))  # key, morph, age
-    elapsed = np.array(times.elapsed)[:, None, None]
-    growth_age = np.maximum(np.arange(ages) + elapsed - settlement, 0.0)
-    mean, asymptote = _mean_length(sexed, structure, growth_age, elapsed, inputs.lower_edges[0])
-    sd = _sd_length(sexed, structure, growth_age, mean)
-    keys = age_length_key(mean, sd, jnp.asarray(inputs.lower_edges), pointwise(quirks.normal_cdf))
-    length = jnp.broadcast_to(inputs.midpoints, (len(keys), morphs, len(inputs.midpoints)))
+    """`of_growth` has only the parameters of growth, so that no other's derivative reaches it.
+
+    `entering` is as `Cohorts.lengths` takes it.
+    """
+    times, layout, growth = structure.keys, structure.layout, structure.growth
+    names = (*GROWTH, *(f"growth_rate_{age}" for age in growth.rate_ages))
+    sexed = dict(zip(names, of_growth[inputs.growth][..., None], strict=True))  # key, morph, age
+    elapsed, least, edges = (
+        np.array(times.elapsed),
+        inputs.lower_edges[0],
+        jnp.asarray(inputs.lower_edges),
+    )
+    curve = Curve(sexed, structure, least)
+    if (
+        inputs.cohorts is not None
+    ):  # the spread at each age, and Lorenzen's M, stay the first year's
+        first = of_growth[inputs.cohorts.slots[0]][:, None, :, None]
+        curve = Curve(dict(zip(names, first, strict=True)), structure, least)
+    central = steady = curve.at(elapsed)
+    spread = curve.spread(layout.since_settling(elapsed).clip(0), steady)
+    if inputs.cohorts is not None:
+        assert entering is not None
+        parts = [
+            layout.season_of(time) * layout.keys_a_season
+            + round(layout.share_passed(time) * layout.keys_a_season)
+            for time in times.elapsed
+        ]
+        by_year = inputs.cohorts.lengths(structure, names, of_growth, least, entering)
+        central = by_year[np.array(times.years), np.array(parts)]
+    mean, sd = central, growth.added_sd + spread * (central if "cv" in growth.spread else 1)
+    if platoons := growth.platoons:
+        between = sd / np.hypot(1, platoons.sd_ratio)
+        mean, sd = (
+            mean + layout.each("platoon")[None, :, None] * between,
+            between * platoons.sd_ratio,
+        )
+    on_its_scale = mean, sd, edges
+    if growth.spread == "lognormal":
+        on_its_scale = jnp.log(mean) - sd**2 / 2, sd, jnp.log(edges)
+    keys = age_length_key(*on_its_scale, pointwise(quirks.normal_cdf))
+    length = jnp.broadcast_to(inputs.midpoints, (*keys.shape[:2], len(inputs.midpoints)))
     weight = sexed["weight_a"] * jnp.exp(sexed["weight_b"] * jnp.log(length))
 
-    m = (vector[inputs.m][..., None] * inputs.relative_m[None]).sum(1)
-    if (reference := structure.lorenzen_age) is not None:
-        relative = _rows(lorenzen_mortality(mean, asymptote, sexed["growth_rate"]), times.mid_year)
-        m = m * relative / relative[..., reference, None]
+    m = (vector[inputs.m][:, :, None, :, None] * inputs.relative_m[None]).sum(1)
+    if structure.lorenzen_ages[0] is not None:
+        m = m * _lorenzen(structure, curve, steady)
+
+    def weighed(at: tuple[int, ...], season: int) -> Float[Array, "period morph age"]:
+        if inputs.listed_weight is not None:
+            return jnp.asarray(inputs.listed_weight)[:, season]
+        return (_rows(keys, at) * _rows(weight, at)[:, :, None]).sum(-1)
+
     p = dict(zip(SPAWNING, vector[inputs.spawning][..., None], strict=True))
-    in_january = (_rows(keys, times.january) * _rows(weight, times.january)[:, :, None]).sum(-1)
-    if inputs.listed_weight is not None:
-        in_january = jnp.asarray(inputs.listed_weight)
-    count, female = len(structure.settlements), p["female_share"]
+    count, season, female = layout.of_a_sex, layout.season_of(layout.spawning), p["female_share"]
     spawners = (_rows(by_key, times.spawning)[:, :count] for by_key in (keys, weight))
-    output = _spawning_output(inputs, structure, jax.tree.map(lambda x: x[:, None], p), *spawners)
-    shares = jax.nn.softmax(vector[inputs.settlement]) if count > 1 else jnp.ones_like(female)
-    if structure.sexes == 1:
-        output *= female[..., None]
+    output = _spawning_output(inputs, structure, p, *spawners)
+    shares = jnp.asarray(inputs.settling)
+    if len(shares) > 1:
+        shares = jnp.tensordot(jax.nn.softmax(vector[inputs.settlement].sum(-1)), shares, 1)
+    if count == len(layout.morphs):
+        output *= female
     else:
-        males = 0.0 if inputs.male_share is None else inputs.male_share * in_january[:, count:]
+        males: Array | float = 0.0
+        if inputs.male_share is not None:
+            males = inputs.male_share * weighed(times.before_spawning, season)[:, count:]
         output = jnp.concatenate(jnp.broadcast_arrays(output, males), axis=1)
-        shares = jnp.hstack([female * shares, (1 - female) * shares])
+        shares = shares * jnp.concatenate([female, 1 - female], axis=1).mT
+    in_january = weighed(times.january, 0)
+    if not (present := layout.present).all():
+        in_january, output = in_january * present[:1], output * present[season, None]
     life = Life(
-        mean_length=_rows(mean, times.mid_year),
-        sd_length=_rows(sd, times.mid_year),
-        key=_rows(keys, times.mid_year),
+        mean_length=_rows(mean, times.mid_season),
+        sd_length=_rows(sd, times.mid_season),
+        key=_rows(keys, times.mid_season),
+        weight_at_length=_rows(weight, times.january),
         weight=in_january,
         m=m,
         spawning_output=output,
-        newborn=shares * jnp.exp(m[..., 0] * settlement[..., 0]),
+        shares=shares,
+        movement=inputs.routes and inputs.routes.shares(vector),
     )
-    measures = jnp.stack([jnp.ones_like(length), weight, length, weight**2, length**2], axis=1)
-    return Biology(keys[: times.sampled], measures[: times.sampled], life)
+    measures = [jnp.ones_like(length), weight, length, weight**2, length**2]
+    if structure.stock_synthesis_rules and growth.patterns > 1:
+        measures.append(weight[:, np.arange(len(layout.morphs)) // count * count])
+        measures[3] = measures[-1] ** 2
+    return Biology(keys[: times.sampled], jnp.stack(measures, axis=1)[: times.sampled], life)
 
 
-def _rows(by_key: Float[Array, "key ..."], keys: tuple[int, ...]) -> Float[Array, "period ..."]:
-    return by_key[keys[0]][None] if len(keys) == 1 else by_key[np.array(keys)]
+def _rows(by_key: Float[Array, "key ..."], keys: Sequence[object]) -> Float[Array, "period ..."]:
+    chosen = np.array(keys)
+    return by_key[chosen.item()][(None,) * chosen.ndim] if chosen.size == 1 else by_key[chosen]
 
 
-def _mean_length(
-    sexed: Values,
-    structure: IntegratedStructure,
-    age: Float[np.ndarray, "key morph age"],
-    elapsed: Float[np.ndarray, "key 1 1"],
-    at_settlement: Float[Array, ""],
-) -> tuple[Float[Array, "key morph age"], Float[Array, "key morph 1"]]:
-    """The mean lengths, and their asymptote."""
-    growth = structure.growth
-    young, old, rate = sexed["length_young"], sexed["length_old"], sexed["growth_rate"]
-    oldest = age.shape[-1] - 1
-    ages = np.arange(oldest + 1)[None, None]
-    in_january = np.maximum(ages - structure.morph_settlements[None, :, None], 0.0)
-    extra: Array | float = quirks.plus_group_growth(oldest) * growth.plus_group_grows
-    if growth.plus_group_z:  # over twice as many years again, at the growth rate
-        later = np.arange(2 * oldest + 1.0)[None, None]
-        alive = np.exp(-growth.plus_group_z * later)
-        extra = (-jnp.expm1(-rate * later) * alive / alive.sum()).sum(-1, keepdims=True)
-    is_plus_group = ages == oldest
-
-    if growth.curve == "cessation":
-
-        def curve(age: np.ndarray) -> Float[Array, "..."]:
-            return growth_cessation(young, old, rate, sexed["growth_shape"], jnp.asarray(age))
-
-        # Within a year, Stock Synthesis goes on at the mean rate of the twelve months to come.
-        january = curve(in_january)
-        january += is_plus_group * extra * (old - january)
-        return january + elapsed * (curve(age + 1) - curve(age)), old
-
-    def powered(length: Float[Array, "..."], sign: int = 1) -> Float[Array, "..."]:
-        return length ** (sexed["growth_shape"] ** sign) if growth.curve == "richards" else length
-
-    limit = powered(old)
-    if growth.age_old is not None:
-        limit = asymptotic_size(powered(young), limit, rate, growth.age_old - growth.age_young)
-    asymptote = powered(limit, -1)
-
-    def grown(start: Float[Array, "..."], years: np.ndarray) -> Float[Array, "..."]:
-        return powered(von_bertalanffy(powered(start), limit, rate, jnp.asarray(years)), -1)
-
-    mean = grown(young, np.maximum(age - growth.age_young, 0.0))
-    if growth.age_young > 0:
-        linear = at_settlement + (young - at_settlement) * age / growth.age_young
-        mean = jnp.where(age < growth.age_young, linear, mean)
-    plus_group = grown(young, in_january[..., -1:] - growth.age_young)
-    plus_group = grown(plus_group + extra * (asymptote - plus_group), elapsed)
-    return jnp.where(is_plus_group, plus_group, mean), asymptote
-
-
-def _sd_length(
-    sexed: Values,
-    structure: IntegratedStructure,
-    age: Float[np.ndarray, "key morph age"],
-    mean: Float[Array, "key morph age"],
-) -> Float[Array, "key morph age"]:
-    growth = structure.growth
-    age_old = min(growth.age_old or np.inf, age.shape[-1] - 1)
-    if growth.spread in ("cv_by_length", "sd_by_length"):
-        progress = (mean - sexed["length_young"]) / (sexed["length_old"] - sexed["length_young"])
+def _lorenzen(
+    structure: IntegratedStructure, curve: Curve, mean: Float[Array, "key morph age"]
+) -> Float[Array, "period season morph age"]:
+    """M as a multiple of its parameter. Those that wait to settle have that of when they do."""
+    (first, last), layout, rate = structure.lorenzen_ages, structure.layout, curve.rate[..., -1:]
+    # Over a range of ages, Stock Synthesis takes the growth of the year before.
+    relative = lorenzen_mortality(mean, curve.asymptote, rate if last is None else -rate)
+    relative = _rows(relative, structure.keys.mid_season)
+    if last is None:
+        relative /= relative[:, :1, :, first, None]
     else:
-        progress = (age - growth.age_young) / (age_old - growth.age_young)
-    progress = jnp.where(age < growth.age_young, 0.0, jnp.where(age >= age_old, 1.0, progress))
-    spread = sexed["spread_young"] + progress * (sexed["spread_old"] - sexed["spread_young"])
-    is_cv = growth.spread in ("cv_by_length", "cv_by_age")
-    return growth.added_sd + (spread * mean if is_cv else spread)
+        relative /= relative[..., first : last + 1].mean(-1, keepdims=True)
+    if layout.settling_seasons.any():
+        season = np.maximum(np.arange(len(layout.starts))[:, None], layout.settling_seasons)
+        newborn = relative[:, season, np.arange(len(layout.morphs))[None], 0]
+        relative = relative.at[..., 0].set(newborn)
+    return relative
 
 
 def _spawning_output(

@@ -22,7 +22,7 @@ from jaxshark.core.equations import (
 )
 from jaxshark.core.space import Values
 from jaxshark.data.stock_data import Data
-from jaxshark.dynamics.step import of_year
+from jaxshark.dynamics.step import Seasons, of_year
 from jaxshark.errors import listed
 from jaxshark.findings import Finding
 from jaxshark.models.base import Model
@@ -31,8 +31,8 @@ from jaxshark.models.integrated.curve_blocks import curve_blocks
 from jaxshark.models.integrated.future import January, Stock, Survey, future_life
 from jaxshark.models.integrated.inputs import COMPOSITIONS, IntegratedInputs
 from jaxshark.models.integrated.observed.sampler import Sampler
-from jaxshark.models.integrated.penalties import initial_regime_penalty
-from jaxshark.models.integrated.population import Population, population
+from jaxshark.models.integrated.penalties import departure_penalties, initial_regime_penalty
+from jaxshark.models.integrated.population import Population, f_spans, population
 from jaxshark.models.integrated.quirks import catch_residual, crash_penalty
 from jaxshark.models.integrated.selection import Selection
 from jaxshark.models.integrated.settings import IntegratedSettings
@@ -218,7 +218,8 @@ class Integrated(
         """Each F that is a parameter at the value that takes its catch."""
         inputs, fishing = self.inputs.population, self.inputs.population.fishing
         assert fishing.has_f_parameters is not None
-        rows = jnp.nonzero(fishing.has_f_parameters, size=len(p["apical_f"]))[0]
+        seasons = len(self.structure.layout.starts)
+        rows = jnp.nonzero(fishing.has_f_parameters, size=len(p["apical_f"]) // seasons)[0]
         given = (
             jnp.zeros(len(fishing.catch), bool)
             if fishing.is_bycatch is None
@@ -226,7 +227,7 @@ class Integrated(
         )
         inputs = inputs._replace(fishing=fishing._replace(has_f_parameters=given))
         f = population(inputs, self.structure._replace(iterations=4), p).f
-        return p | {"apical_f": f.T[rows]}
+        return p | {"apical_f": f.T[rows].reshape(p["apical_f"].shape)}
 
     def population(self, p: Values) -> Population:
         return population(self.inputs.population, self.structure, p)
@@ -244,7 +245,7 @@ class Integrated(
     def _likelihood_of(self, past: Population) -> Quantities:
         inputs = self.inputs
         fishing, index, sampler = inputs.population.fishing, inputs.indices, self._sampler(past)
-        catch = catch_residual(fishing.catch, past.recorded(fishing).T)
+        catch = catch_residual(fishing.by_season, past.recorded(fishing))
         initial = catch_residual(fishing.initial_catch, past.initial_catch)
         expected = index.expected(sampler)
         by_year = jnp.where(index.seen, index.fit(sampler, expected).negative_log_likelihood(), 0.0)
@@ -260,13 +261,19 @@ class Integrated(
                 weight > 0, weight * samples.fit(sampler).negative_log_likelihood(), 0.0
             )
             terms[By(kind, "source")] = jnp.where(fleet[None] == sources, each[None], 0.0).sum(1)
-        terms["initial_regime"] = initial_regime_penalty(inputs.population, past)
+        terms["initial_regime"] = initial_regime_penalty(inputs.population, self.structure, past)
+        if inputs.population.recruitment.departs:
+            terms |= departure_penalties(inputs.population, past)
+        if inputs.recaptures:
+            terms |= inputs.recaptures.terms(inputs.population, sampler)
         if index.floating_priors:
             terms["floating_q_priors"] = index.floating_priors.penalty(expected.log_q[:, 0])
         if past.cut is not None:
             in_use = jnp.arange(len(past.cut)) <= fishing.last
-            terms["crash_penalty"] = crash_penalty(jnp.where(in_use, past.cut, 0.0).sum())
-        return terms | ({"f_ballpark": inputs.ballpark.penalty(past)} if inputs.ballpark else {})
+            terms["crash_penalty"] = inputs.crash_weight * crash_penalty(in_use @ past.cut.sum(1))
+        if inputs.ballpark:
+            terms["f_ballpark"] = inputs.ballpark.penalty(self.structure, past)
+        return terms
 
     def curve_blocks(self) -> tuple[np.ndarray, np.ndarray]:
         of_gears, fleets = self.structure.of_gears, self.settings.fleets
@@ -323,25 +330,33 @@ class Integrated(
         past = self.population(p)
         return self._yearly(past), self._reference_points(past, self.stock(past))
 
+    def _yearly_f(self, past: Population) -> Float[Array, "year fleet"]:
+        return (past.f * f_spans(self.structure)[None, :, None]).sum(1)
+
+    @property
+    def _seasons(self) -> Seasons:
+        return self.structure.layout.seasons
+
     def _yearly(self, past: Population) -> Quantities:
-        inputs, biomass = self.inputs, (past.numbers * past.biology.life.weight).sum(1)
-        fishing, by_fleet = inputs.population.fishing, past.caught(past.per_fish.dead_weight)
+        inputs, biomass = self.inputs, (past.in_january.sum(1) * past.biology.life.weight).sum(1)
+        fishing, f = inputs.population.fishing, self._yearly_f(past)
+        by_fleet = past.caught(fishing, past.per_fish.dead_weight).sum(1)
         dead = by_fleet.sum(1) if fishing.in_catch is None else by_fleet @ fishing.in_catch
         indices = inputs.indices.expected(self._sampler(past))
         optional: Quantities = {}
         if len(inputs.varying):
             optional[By("varying", "parameter")] = past.vector[inputs.varying]
         if fishing.multiplier is not None:
-            optional[By("recorded_landings", "fleet")] = past.recorded(fishing).T
+            optional[By("recorded_landings", "fleet")] = past.recorded(fishing).sum(1).T
         return {
             "b": past.spawning,
-            "f": fishing.managed(past.f).sum(1),
+            "f": fishing.managed(f).sum(1),
             "catch": dead,
             "recruits": past.recruits,
             "biomass": biomass.sum(1),
             "exploitation_rate": dead / (biomass @ fishing.exploited_ages),
-            By("f", "fleet"): past.f.T,
-            By("landings", "fleet"): past.caught(past.per_fish.landed).T,
+            By("f", "fleet"): f.T,
+            By("landings", "fleet"): past.caught(fishing, past.per_fish.landed).sum(1).T,
             By("predicted_index", "series"): jnp.exp(indices.log_value),
             **optional,
         }
@@ -349,17 +364,20 @@ class Integrated(
     def _reference_points(self, past: Population, stock: Stock) -> Quantities:
         inputs = self.inputs.population
         fishing, life = inputs.fishing, of_year(future_life(inputs, past), 0)
-        f = stock.f_at_msy(fishing.max_f)
-        peak, msy = stock.equilibrium(f)
+        f = stock.f_at_msy(fishing.max_f, self._seasons)
+        peak, msy = stock.equilibrium(f, self._seasons)
         unfished_spr: Array | float = 1.0
-        if any(len(schedule) > 1 for schedule in past.biology.life):
+        if fishing.steady or any(
+            len(schedule) > 1 for schedule in jax.tree.leaves(past.biology.life)
+        ):
             unfished_spr = stock.unfished(inputs, self.structure, past).spr
-        mature_m = life.m[0] @ life.spawning_output[0] / life.spawning_output[0].sum()
+        m = jnp.tensordot(self.structure.layout.durations, life.m, 1)[0]
+        mature_m = m @ life.spawning_output[0] / life.spawning_output[0].sum()
         bmsy = jnp.where(peak.spawners > 0, peak.spawners, jnp.nan)
-        exploitable = (peak.numbers[0] * life.weight).sum(0) @ fishing.exploited_ages
+        exploitable = (peak.numbers.sum(0) * life.weight).sum(0) @ fishing.exploited_ages
         return {
-            "r0": past.curve.r0[0],
-            "b0": past.curve.b0[0],
+            "r0": past.virgin.r0,
+            "b0": past.virgin.b0,
             "msy": msy,
             "bmsy": bmsy,
             "fmsy": f,
@@ -371,28 +389,32 @@ class Integrated(
     def curves(self, p: Values) -> Quantities:
         inputs, past, shown = self.inputs.population, self.population(p), self.inputs.shown_gears
         stock, life = self.stock(past), of_year(past.biology.life, self.last)
-        first = slice(None, None, len(self.structure.settlements))  # of each sex's morphs
-        rates = stock.f_at_msy(inputs.fishing.max_f) * np.linspace(0, 2, 101) ** 2
-        settled, catch = jax.vmap(stock.equilibrium)(rates)
+        layout = self.structure.layout
+        first = slice(-layout.morphs[0].platoon, None, layout.of_a_sex)  # of each sex's morphs
+        season = layout.season_of(0.5)
+        rates = stock.f_at_msy(inputs.fishing.max_f, self._seasons) * np.linspace(0, 2, 101) ** 2
+        settled, catch = jax.vmap(lambda f: stock.equilibrium(f, self._seasons))(rates)
         alive, at_length = settled.spawners > 0, past.selection.at_length[shown]
-        at_age = jnp.einsum("gsl,sal->gsa", at_length, life.key) * past.selection.at_age[shown]
+        at_age = (
+            jnp.einsum("gsl,sal->gsa", at_length, life.key[season]) * past.selection.at_age[shown]
+        )
         return {
-            "depletion": jnp.where(alive, settled.spawners / past.curve.b0[0], 0.0),
+            "depletion": jnp.where(alive, settled.spawners / past.virgin.b0, 0.0),
             "yield": jnp.where(alive, catch, 0.0),
             "length": jnp.asarray(inputs.biology.midpoints),
             "selectivity_at_length": at_length[:, first],
             "selectivity_at_age": at_age[:, first],
-            "mean_length": life.mean_length[first],
-            "sd_length": life.sd_length[first],
+            "mean_length": life.mean_length[season, first],
+            "sd_length": life.sd_length[season, first],
         }
 
     def outlook(self, p: Values) -> Outlook:
         inputs, past, last = self.inputs.population, self.population(p), self.last
         return Outlook(
             stock=self.stock(past),
-            state=January(past.following[last][None], jnp.ones(())),
+            state=January(past.following[last], jnp.ones(())),
             b=past.spawning,
-            f=inputs.fishing.managed(past.f).sum(1),
+            f=inputs.fishing.managed(self._yearly_f(past)).sum(1),
             max_f=jnp.asarray(inputs.fishing.max_f),
             process_sd=inputs.recruitment.process_sd(past.vector, last),
             process_rho=inputs.recruitment.rho(past.vector),
@@ -403,9 +425,9 @@ class Integrated(
         return state._replace(deviation_factor=state.deviation_factor * factor)
 
     def step(self, stock: Stock, state: January, f: Draws) -> tuple[January, Draws, Draws]:
-        following, year = stock.year(state, f)
+        following, year = stock.year(state, f, self._seasons)
         spawning = stock.fishery.schedules.output_of(year.spawners)
-        catch = stock.dead.of(year.by_season[0, 0], f)
+        catch = stock.dead.of(year.by_season, f)
         return January(following, jnp.ones_like(state.deviation_factor)), spawning, catch
 
     def dead_discards(self, stock: Stock, state: January, f: Draws) -> Draws:
@@ -417,20 +439,22 @@ class Integrated(
     def expected_indices(
         self, survey: Survey, stock: Stock, state: January, f: Draws
     ) -> Float[Array, "series"]:
-        return survey.expected(stock, state, f)
+        return survey.expected(stock, self.structure, state, f)
 
     def caught_lengths(self, p: Values) -> tuple[Array, Array]:
         inputs = self.inputs.population
-        counts = future.caught_lengths(inputs, self.population(p))
+        counts = future.caught_lengths(inputs, self.structure, self.population(p))
         return jnp.asarray(inputs.biology.lower_edges), counts
 
     def length_survey(self, p: Values, weights: Float[Array, "sum length"]) -> Array:
-        return future.length_sums_per_fish(self.inputs.population, self.population(p), weights)
+        return future.length_sums_per_fish(
+            self.inputs.population, self.structure, self.population(p), weights
+        )
 
     def length_sums(
         self, survey: Array, stock: Stock, state: January, f: Draws
     ) -> Float[Array, "sum"]:
-        return jnp.tensordot(survey, stock.year(state, f)[1].by_season[0, 0], 2)
+        return jnp.tensordot(survey, stock.year(state, f, self._seasons)[1].by_season, 4)
 
     def with_productivity(self, p: Values, factor: Draws) -> tuple[Stock, Quantities]:
         stock = self.stock(past := self.population(p))

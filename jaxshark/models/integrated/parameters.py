@@ -17,9 +17,9 @@ from jaxshark.core.time import Variation
 from jaxshark.data.names import by_name
 from jaxshark.errors import InputError
 from jaxshark.models.integrated.fleet_settings import Fleet, SizeSelectivity
-from jaxshark.models.integrated.settings import IntegratedSettings
+from jaxshark.models.integrated.layout import SEXES, Layout, Morph
+from jaxshark.models.integrated.settings import IntegratedSettings, Settlement
 
-SEXES = ("female", "male")
 # By sex. Lengths and weights at age follow from these alone.
 GROWTH = (
     *("length_young", "length_old", "growth_rate", "growth_shape"),
@@ -28,6 +28,9 @@ GROWTH = (
 SPAWNING = ("maturity_50", "maturity_slope", "fecundity_a", "fecundity_b", "female_share")
 RETENTION = ("retention_inflection", "retention_width", "retention_logit", "retention_male_offset")
 SURVIVAL = ("discard_inflection", "discard_width", "discard_mortality", "discard_male_offset")
+DOME = ("retention_fall_inflection", "retention_fall_width", "retention_fall_male_offset")
+OF_TAG_GROUPS = ("tag_loss", "tag_shedding", "tag_dispersion")
+OF_TAG_FLEETS = ("tag_reporting", "tag_reporting_decay")
 SEX_CHANGE = ("sex_change_age", "sex_change_sd", "sex_change_rate")
 DOGLEG = ("dogleg_knee", "dogleg_first", "dogleg_middle", "dogleg_last")
 AGEING = tuple(f"ageing_{of}_{at}" for of in ("bias", "sd") for at in ("young", "old", "bend"))
@@ -47,7 +50,7 @@ _logarithm = partial(_size, is_log=True)
 class Table(ParameterTable):
     """The parameters of the indices that are `unfitted`, and of `unseen` gears, do not exist.
 
-    Nor does a fleet's F in a year in which it has not `fished`.
+    Nor does a fleet's F in a year and season in which it has not `fished`.
     """
 
     def __init__(
@@ -66,12 +69,13 @@ class Table(ParameterTable):
         # In Stock Synthesis, a block that ends with the data does not go on.
         super().__init__(years, last_year, blocks_outlast_data=not settings.stock_synthesis_rules)
         self.settings, self._of_gears = settings, {"log_theta"}
+        self.layout = Layout.of(settings)
         self._add_biology()
         self._add_recruitment()
         for name, fleet in fleets.items():
-            if fleet.initial_catch:
-                prior = uniform(0, settings.fishing.max_f)
-                self.add(_positive("initial_f", prior, 0.01), fleet=name)
+            for season in np.flatnonzero(fleet.initial_catch or 0).tolist():
+                declared = _positive("initial_f", uniform(0, settings.fishing.max_f), 0.01)
+                self.add(declared, **self.in_season(name, season))
             if fleet.catch_multiplier:
                 self.add(_positive("catch_multiplier", None, 1.0), fleet=name)
             for declared in _of_an_index(fleet) if name in series else ():
@@ -85,12 +89,41 @@ class Table(ParameterTable):
         for name, error in settings.ageing_errors.items():
             for declared in _of_a_reader() if error.sd is None else ():
                 self.add(declared, reader=name)
+        for name, route in settings.movement.routes.items() if settings.movement else ():
+            for kind in ("movement_young", "movement_old")[: 1 + bool(route.ages)]:
+                self.add(parameter(kind, normal(mean=-2, sd=2), -2), route=name)
+        self._add_tags(list(fished))
         self.vary(self._stated_variations())
         self._add_recruitment_deviations()
         for name in [name for name in fished if fleets[name].has_f_parameters]:
             prior = bounded(LEAST_F, settings.fishing.max_f)
             declared = _positive("apical_f", prior, 0.05, yearly=True, on_log=True, has_cv=False)
-            self.add(declared, fished[name] & (np.array(years) <= last_year), fleet=name)
+            for season, exists in enumerate(fished[name].T & (np.array(years) <= last_year)):
+                self.add(declared, exists, **self.in_season(name, season))
+
+    def in_season(self, fleet: str, season: int) -> dict[str, str]:
+        """The labels of a fleet's F."""
+        several = len(self.layout.starts) > 1
+        return {"fleet": fleet} | ({"season": f"season{season + 1}"} if several else {})
+
+    def of_pattern(self, pattern: int) -> dict[str, str]:
+        return {"pattern": f"pattern{pattern}"} if self.settings.growth.patterns > 1 else {}
+
+    @property
+    def growth_names(self) -> tuple[str, ...]:
+        return (*GROWTH, *(f"growth_rate_{age}" for age in self.settings.growth.rate_ages))
+
+    def share_rows(self, event: Settlement) -> list[Row]:
+        """Those whose sum is the logarithm of its share of the recruits."""
+        events = self.settings.recruitment.events
+        if self.settings.recruitment.shares == "by_settlement":
+            return [row("settlement_log_share", settlement=str(events.index(event) + 1))]
+        times = list(dict.fromkeys((one.month, one.age) for one in events))
+        return [
+            row("pattern_log_share", pattern=str(event.pattern)),
+            row("area_log_share", area=str(event.area)),
+            row("timing_log_share", timing=str(times.index((event.month, event.age)) + 1)),
+        ]
 
     @property
     def of_gears(self) -> frozenset[str]:
@@ -98,25 +131,37 @@ class Table(ParameterTable):
 
     @property
     def of_growth(self) -> frozenset[str]:
-        return self.family([*GROWTH, *map(_male_offset, GROWTH), "spread_old_offset"])
+        endings = ("", "_male_offset", "_pattern_offset", "_offset")
+        names = [name + ending for name in self.growth_names for ending in endings]
+        return self.family([*names, "cohort_growth"])
 
     @property
     def reported(self) -> list[Row]:
         """The rows whose values by year are among the results."""
         return list(self._named(self.settings.vary, "model.vary"))
 
-    def sexed(self, name: str, sex: str, year: int) -> int:
-        """The slot of a parameter of biology, whichever way males follow from females."""
-        if name == "spread_old" and self.settings.growth.spread_old_is_offset:
-            offset = self.slot(row("spread_old_offset", sex=sex), year)
-            return self.linked(self.sexed("spread_young", sex, year), offset, multiplies=True)
-        if name in (steps := self._offset_steps):
-            offset, before = self.slot(row(f"{name}_offset", sex=sex), year), steps[name]
-            return self.linked(self.sexed(before, sex, year), offset, multiplies=True)
-        if row(name, sex=sex) in self:
-            return self.slot(row(name, sex=sex), year)
-        female = self.slot(row(name, sex="female"), year, absent=ONE)
-        return self.linked(female, self.slot(row(_male_offset(name)), year), multiplies=True)
+    def sexed(self, name: str, morph: Morph, year: int | None) -> int:
+        """The slot of a parameter of biology, however it follows from the first females'."""
+        labels = {"sex": morph.sex} | self.of_pattern(morph.pattern)
+        steps = self._offset_steps
+        if self.settings.growth.spread_old_is_offset:
+            steps["spread_old"] = "spread_young"
+        if name in steps:
+            offset = self.slot(row(f"{name}_offset", **labels), year)
+            return self.linked(self.sexed(steps[name], morph, year), offset, multiplies=True)
+        if row(name, **labels) in self:
+            return self.slot(row(name, **labels), year)
+        offsets = row(f"{name}_pattern_offset", **labels), row(f"{name}_male_offset")
+        if offset_row := next(
+            (one for one in offsets if one in self and morph.sex == "male"), None
+        ):
+            morph = morph._replace(pattern=1)
+        elif offsets[0] in self:
+            offset_row, morph = offsets[0], morph._replace(pattern=1)
+        elif morph.sex == "female":
+            return ONE
+        female = self.sexed(name, morph._replace(sex="female"), year)
+        return self.linked(female, self.slot(offset_row, year), True) if offset_row else female
 
     @property
     def _offset_steps(self) -> dict[str, str]:
@@ -131,24 +176,34 @@ class Table(ParameterTable):
         absent = {"growth_shape"} if growth.curve == "von_bertalanffy" else set()
         shared = {*growth.males_share, *(of_m if "m" in growth.males_share else ())}
         offsets = {*self._offset_steps, *(["spread_old"] if growth.spread_old_is_offset else [])}
-        for name in [name for name in (*of_m, *GROWTH) if name not in absent]:
+        patterns = range(1, growth.patterns + 1)
+        for name in [name for name in (*of_m, *self.growth_names) if name not in absent]:
             declared = (parameter if name == "growth_shape" else _positive)(name, None, 1.0)
-            for sex in SEXES[: settings.sexes]:
+            may_be_offset = growth.males == "offsets" and name in (*of_m, *GROWTH[:-2])
+            for sex, pattern in itertools.product(SEXES[: settings.sexes], patterns):
+                labels = {"sex": sex} | self.of_pattern(pattern)
                 if name in offsets:
-                    self.add(parameter(f"{name}_offset", fixed(0), 0), sex=sex)
-                elif sex == "female" or name in ("weight_a", "weight_b"):
-                    self.add(declared, sex=sex)
-                elif name not in shared and growth.males == "offsets":
-                    self.add(parameter(_male_offset(name), fixed(0), 0))
-                elif name not in shared:
-                    self.add(declared, sex=sex)
-        if spawning.form.endswith("logistic"):
-            self.add(_size("maturity_50", None, 1.0))
-            self.add(_size("maturity_slope", None, -1))
-        if spawning.form != "output_at_age":
-            self.add(_size("fecundity_a", fixed(1), 1.0))
-            self.add(parameter("fecundity_b", fixed(0), 0))
-        self.add(_share("female_share", fixed(0.5 if settings.sexes == 2 else 1), 0.5))
+                    self.add(parameter(f"{name}_offset", fixed(0), 0), **labels)
+                elif sex == "male" and name in shared:
+                    continue
+                elif may_be_offset and pattern > 1:
+                    self.add(parameter(f"{name}_pattern_offset", fixed(0), 0), **labels)
+                elif may_be_offset and sex == "male":
+                    self.add(parameter(f"{name}_male_offset", fixed(0), 0))
+                else:
+                    self.add(declared, **labels)
+        for labels in map(self.of_pattern, patterns):
+            if spawning.form.endswith("logistic"):
+                self.add(_size("maturity_50", None, 1.0), **labels)
+                self.add(_size("maturity_slope", None, -1), **labels)
+            if spawning.form != "output_at_age":
+                self.add(_size("fecundity_a", fixed(1), 1.0), **labels)
+                self.add(parameter("fecundity_b", fixed(0), 0), **labels)
+            self.add(
+                _share("female_share", fixed(0.5 if settings.sexes == 2 else 1), 0.5), **labels
+            )
+        if growth.by_cohort_from is not None and "cohort_growth" in settings.vary:
+            self.add(_positive("cohort_growth", fixed(1), 1.0))
         if settings.sex_change:
             self.add(_size("sex_change_age", None, 5.0))
             self.add(_positive("sex_change_sd", None, 1.0))
@@ -157,8 +212,13 @@ class Table(ParameterTable):
     def _add_recruitment(self) -> None:
         recruitment = self.settings.recruitment
         self.add(_logarithm("log_r0", bounded(-10, 30), 7))
-        if recruitment.curve == "beverton_holt":
+        if recruitment.curve in ("beverton_holt", "flat_topped", "shepherd"):
             self.add(_share("steepness", None, 0.6))
+            if recruitment.curve == "shepherd":
+                self.add(_positive("shepherd_power", None, 1.0))
+        elif recruitment.curve == "hockey_stick":
+            self.add(_share("breakpoint", None, 0.2))
+            self.add(_share("least_recruits", fixed(0), 0.1))
         elif recruitment.curve == "ricker":
             self.add(_positive("ricker_beta", None, 1.0))
         elif recruitment.curve == "ricker_power":
@@ -172,9 +232,24 @@ class Table(ParameterTable):
         self.add(parameter("regime", fixed(0), 0))
         if recruitment.deviations.autocorrelated:
             self.add(parameter("recruitment_rho", None, 0.3, limits=(-0.999, 0.999)))
-        count = len(recruitment.settlements)
-        for number in range(1, count + 1) if count > 1 else ():
-            self.add(parameter("settlement_log_share", fixed(0), 0), settlement=str(number))
+        for event in recruitment.events if len(recruitment.events) > 1 else ():
+            for name, labels in self.share_rows(event):
+                self.add(parameter(name, fixed(0), 0), **dict(labels))
+
+    def _add_tags(self, fishing: Sequence[str]) -> None:
+        if (tags := self.settings.tags) is None:
+            return
+        of_groups = (
+            parameter("tag_loss", None, -3),
+            parameter("tag_shedding", None, -3),
+            _size("tag_dispersion", uniform(1.001, 150), 3, limits=(1.0, math.inf)),
+        )
+        for declared, group in itertools.product(of_groups, tags.groups.values()):
+            self.add(declared, group=getattr(group, declared.name))
+        for name, default in zip(OF_TAG_FLEETS, (None, fixed(0)), strict=True):
+            shared = by_name(getattr(tags, name), fishing, f"model.tags.{name}", "fleet")
+            for fleet in fishing:
+                self.add(parameter(name, default, 0), reporter=shared.get(fleet, fleet))
 
     def _add_recruitment_deviations(self) -> None:
         periods, first = self.settings.recruitment.deviations.periods, self.years[0]
@@ -197,7 +272,14 @@ class Table(ParameterTable):
         return {varied: Variation(blocks=one) for varied, one in blocks.items()} | variations
 
     def _named(self, stated: Mapping[str, Stated], key: str) -> dict[Row, Stated]:
-        steady = ("initial_f", "recruitment_rho", "q_power", *SEX_CHANGE)
+        steady = (
+            "initial_f",
+            "recruitment_rho",
+            "q_power",
+            *SEX_CHANGE,
+            *OF_TAG_GROUPS,
+            *OF_TAG_FLEETS,
+        )
         rows = {
             one.full_name: one
             for one in self.rows
@@ -207,12 +289,10 @@ class Table(ParameterTable):
         return {rows[name]: value for name, value in matched.items()}
 
 
-def _male_offset(name: str) -> str:
-    return f"{name}_male_offset"
-
-
 def _of_an_index(fleet: Fleet) -> Iterator[Parameter]:
-    if fleet.index.catchability == "parameter":
+    if fleet.index.error == "normal":
+        yield _size("q", None, 1.0)
+    elif fleet.index.catchability == "parameter":
         yield _logarithm("log_q", bounded(-40, 40), 0)
     if fleet.index.power:
         yield parameter("q_power", normal(mean=0, sd=0.5), 0)
@@ -231,7 +311,13 @@ def _of_a_gear(fleet: Fleet, settings: IntegratedSettings) -> Iterator[Parameter
     span = high - low
     yield from _of_a_curve(PREFIXES["selectivity"], fleet.selectivity, low, span)
     yield from _of_a_curve(PREFIXES["age_selectivity"], fleet.age_selectivity, 0, settings.plus_age)
-    if fleet.retention.form == "logistic":
+    if fleet.retention.by_age:
+        low, high, span = 0, settings.plus_age, settings.plus_age
+    if fleet.retention.form == "dome":
+        yield _size("retention_fall_inflection", uniform(low, high), high - span / 4)
+        yield _size("retention_fall_width", uniform(span / 1000, span), span / 20)
+        yield parameter("retention_fall_male_offset", fixed(0), 0)
+    if fleet.retention.has_curve:
         yield _size("retention_inflection", uniform(low, high), low + span / 4)
         yield _size("retention_width", uniform(span / 1000, span), span / 20)
         yield parameter("retention_logit", normal(mean=0, sd=5), 2)
@@ -259,7 +345,11 @@ def _of_a_curve(
     for name in curve.terms:
         if name.removeprefix("slope_") not in curve.free_ends:
             # A curve is scaled to its peak, so one knot's value must be held.
-            prior = fixed(0) if name == "knot_1" else normal(mean=0, sd=3 if "knot" in name else 1)
+            prior = (
+                fixed(0)
+                if name == "knot_1"
+                else normal(mean=0, sd=3 if "step" not in name and "slope" not in name else 1)
+            )
             yield parameter(prefix + name, prior, 0)
     for name in DOGLEG if curve.dogleg_sex else ():
         default = None if name == "dogleg_knee" else normal(mean=0, sd=1)

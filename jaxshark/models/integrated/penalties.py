@@ -13,6 +13,7 @@ from jaxshark.errors import InputError
 from jaxshark.models.integrated.parameters import Table
 from jaxshark.models.integrated.population import Population, PopulationInputs
 from jaxshark.models.integrated.quirks import ADDED_BEFORE_LOGS, BETA_MARGIN, SOFT_BOUND_WEIGHT
+from jaxshark.models.integrated.structure import IntegratedStructure
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -20,6 +21,21 @@ if TYPE_CHECKING:
 
     from jaxshark.core.equations import Numeric
     from jaxshark.core.lookup import Slots
+    from jaxshark.dynamics.harvest import Numbers
+
+
+def f_at_ages(
+    structure: IntegratedStructure,
+    january: Numbers,
+    following: Numbers,
+    m: Float[Array, "season morph age"],
+    ages: Float[Numeric, "group age"],
+) -> Float[Array, ""]:
+    """What explains how many fewer of each group's ages survive than M alone leaves: its mean."""
+    layout = structure.layout
+    unfished = january * (layout.present[0] * jnp.exp(-jnp.tensordot(layout.durations, m, 1)))[None]
+    survivors = jnp.roll((following * layout.present[:1]).sum((0, 1)), -1)
+    return jnp.log(ages @ unfished.sum((0, 1)) / (ages @ survivors)).mean()
 
 
 class Ballpark(NamedTuple):
@@ -32,8 +48,10 @@ class Ballpark(NamedTuple):
     def of(cls, table: Table) -> Ballpark | None:
         if (stated := table.settings.fishing.ballpark) is None:
             return None
-        if stated.year not in table.years or stated.ages[1] > table.settings.plus_age:
-            raise InputError("model.fishing.ballpark: give a year and ages that the model has.")
+        if stated.year not in table.years or stated.ages[1] > table.settings.plus_age - 2:
+            raise InputError(
+                "model.fishing.ballpark: give a year of the model, and ages at least 2 below plus_age."
+            )
         ages = np.arange(table.settings.plus_age + 1)
         return cls(
             year=np.asarray(min(stated.year, table.last_year) - table.years[0]),
@@ -42,11 +60,13 @@ class Ballpark(NamedTuple):
             weight=np.asarray(stated.weight),
         )
 
-    def penalty(self, stock: Population) -> Float[Array, ""]:
-        """On the F that explains how many fewer of these ages survive than M alone leaves."""
-        numbers = stock.numbers[self.year] * self.ages[None]
-        unfished = (numbers * jnp.exp(-of_year(stock.biology.life.m, self.year))).sum()
-        f = jnp.log(unfished / (numbers * jnp.exp(-stock.z[self.year])).sum())
+    def penalty(self, structure: IntegratedStructure, stock: Population) -> Float[Array, ""]:
+        """In Pope's method it is on the sum of the harvest rates."""
+        f = stock.f[self.year].sum()
+        if not structure.is_pope:
+            m = of_year(stock.biology.life.m, self.year)
+            numbers = stock.in_january[self.year], stock.following[self.year]
+            f = f_at_ages(structure, *numbers, m, self.ages[None])
         ratio = (self.f + ADDED_BEFORE_LOGS) / (f + ADDED_BEFORE_LOGS)
         return jnp.log(ratio) ** 2 / 2 * self.weight
 
@@ -75,9 +95,27 @@ class SoftBounds(NamedTuple):
         return -SOFT_BOUND_WEIGHT * jnp.where(self.applies, jnp.log(4 * density / span), 0.0).sum()
 
 
-def initial_regime_penalty(inputs: PopulationInputs, stock: Population) -> Float[Array, ""]:
+def initial_regime_penalty(
+    inputs: PopulationInputs, structure: IntegratedStructure, stock: Population
+) -> Float[Array, ""]:
     """That regime stands for as many cohorts as the mean age of the stock."""
-    recruitment, m = inputs.recruitment, stock.biology.life.m[0, 0]
+    year = inputs.fishing.last if structure.stock_synthesis_rules else 0  # it keeps the latest M
+    recruitment, m = inputs.recruitment, of_year(stock.biology.life.m, year)[0, 0]
     regime, sigma_r = stock.vector[recruitment.regime[0]], stock.vector[recruitment.sigma_r[0]]
     mean_age = 1 / m[(len(m) - 1) // 2] - 0.5
     return (regime * mean_age / sigma_r) ** 2 / 2 * recruitment.regime_weight
+
+
+def departure_penalties(inputs: PopulationInputs, stock: Population) -> dict[str, Float[Array, ""]]:
+    """Of recruits whose deviations are from the unfished level, as they depart from the curve."""
+    recruitment, births, vector = inputs.recruitment, stock.schedules.recruitment, stock.vector
+    off_curve, before = recruitment.off_curve, len(recruitment.sigma_r) - len(stock.f)
+    assert off_curve is not None and off_curve.departs is not None
+    log_expected = vector[recruitment.regime[1:-1]] - recruitment.bias(vector)[before:]
+    log_expected += jnp.log(births.curve.recruits(stock.spawning + births.added))
+    departures = jnp.where(off_curve.departs, jnp.log(stock.recruits) - log_expected, 0.0)
+    departures = jnp.concatenate([recruitment.deviations(vector)[:before], departures])
+    return {
+        "recruitment_departures": recruitment.squares(vector, departures)[0],
+        "sum_of_departures": off_curve.sum_weight * departures.sum() ** 2,
+    }

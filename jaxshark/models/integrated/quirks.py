@@ -6,12 +6,12 @@ dynamics/harvest.py and biology/selectivity.py.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
 from jaxshark.dynamics.recruitment import Survivorship
-from jaxshark.runtime.backend import jnp
+from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
@@ -95,3 +95,20 @@ class SurvivorshipBefore33024(Survivorship):
         lost_z = self.unfished_z - jnp.log(output_per_recruit)
         spawning = self.b0 * (1 - lost_z / (self.unfished_z * self.z_fraction) ** (1 / self.z_beta))
         return spawning * self.survival(jnp.where(spawning > 0, spawning, self.b0)), spawning
+
+
+class EasedPulse(NamedTuple):
+    """As `Pulsed`, but a share near `max_rate` or beyond is eased to below 1, as in its equilibria."""
+
+    before: Array
+    after: Array
+    max_rate: Array
+
+    def fished(self, numbers: Array, share: Array) -> tuple[Array, Array]:
+        large, cap = jnp.maximum(share, 0.2), self.max_rate
+        kept = jax.nn.sigmoid(40 * (cap - large))
+        most = jax.nn.sigmoid(-jnp.log(1 / cap - 1) / (cap - 0.2) * (large - 0.2))
+        exposed = (
+            numbers * self.before * jnp.where(share > 0.2, kept + (1 - kept) * most / large, 1.0)
+        )
+        return (numbers * self.before - exposed * share) * self.after, exposed

@@ -12,8 +12,11 @@ from jaxshark.core.parameters import Parameters
 from jaxshark.core.table import row
 from jaxshark.dynamics.recruitment import (
     BevertonHolt,
+    BrokenStick,
+    FlatTopped,
     Ricker,
     RickerPower,
+    Shepherd,
     StockRecruit,
     Survivorship,
 )
@@ -37,6 +40,9 @@ CURVES: dict[str, type[StockRecruit]] = {
     "survivorship": Survivorship,
     "ricker": Ricker,
     "ricker_power": RickerPower,
+    "flat_topped": FlatTopped,
+    "shepherd": Shepherd,
+    "hockey_stick": BrokenStick,
 }
 
 
@@ -74,6 +80,18 @@ class LogSdTerms(NamedTuple):
     autocorrelation: Autocorrelation | None = None
 
 
+class OffCurve(NamedTuple):
+    """The years in which recruitment is not the curve's times a deviation."""
+
+    on_curve: Bool[Numeric, "year"]
+    takes_bias: Float[Numeric, "cohort"]
+    multiplier: Float[Numeric, "year"]
+    departs: Bool[Numeric, "year"] | None  # whose deviations are from the unfished recruits
+    sum_weight: Float[Numeric, ""]  # of the squared sum of their departures
+    in_mean: Float[Numeric, "year"] | None  # each one's share in a mean that later years take
+    takes_mean: Bool[Numeric, "year"] | None
+
+
 class RecruitmentInputs(NamedTuple):
     """Cohorts run from the oldest of the first year to the youngest of the last."""
 
@@ -87,12 +105,17 @@ class RecruitmentInputs(NamedTuple):
     log_sd_terms: LogSdTerms  # as a mode takes them
     normalising_terms: LogSdTerms  # as make the penalty a density
     regime_weight: Float[Numeric, ""]
-    on_curve: Bool[Numeric, "year"] | None
+    off_curve: OffCurve | None
+    # If the first year's curve is not theirs: of the unfished stock, and of the year before.
+    earlier_curves: Int[Numeric, "parameter 2"] | None
 
-    def curve_by_period(
-        self, structure: IntegratedStructure, vector: Slots, unfished_output: Float[Array, ""]
+    def curves(
+        self,
+        structure: IntegratedStructure,
+        values: Float[Array, "parameter period"],
+        unfished_output: Float[Array, ""],
     ) -> StockRecruit:
-        form, (log_r0, *parameters) = CURVES[structure.curve], vector[self.curve]
+        form, (log_r0, *parameters) = CURVES[structure.curve], values
         if form is Survivorship and structure.equilibrium == "stock_synthesis":
             form = SurvivorshipBefore33024
         return form(jnp.exp(log_r0), jnp.exp(log_r0) * unfished_output, *parameters)
@@ -104,8 +127,11 @@ class RecruitmentInputs(NamedTuple):
     def deviations(self, vector: Slots) -> Float[Array, "cohort"]:
         return vector[self.deviation] - self.centred * self.main_mean(vector)
 
+    def bias(self, vector: Slots) -> Float[Array, "cohort"]:
+        return self.bias_adjustment * vector[self.sigma_r] ** 2 / 2
+
     def factors(self, vector: Slots) -> Float[Array, "cohort"]:
-        bias = self.bias_adjustment * vector[self.sigma_r] ** 2 / 2
+        bias = self.bias(vector) * (self.off_curve.takes_bias if self.off_curve else 1)
         return jnp.exp(self.deviations(vector) - bias)
 
     def process_sd(self, vector: Slots, last: Int[Numeric, ""]) -> Float[Array, ""]:
@@ -117,12 +143,22 @@ class RecruitmentInputs(NamedTuple):
         process = self.log_sd_terms.autocorrelation
         return vector[process.rho] if process else jnp.zeros(())
 
-    def penalties(self, vector: Slots) -> dict[str, Float[Array, ""]]:
-        sigma, (of_log_sd, constant, process) = vector[self.sigma_r], self.log_sd_terms
-        scaled = self.deviations(vector) / sigma
-        main, late = (
+    @property
+    def departs(self) -> bool:
+        """Whether the penalty on the main deviations needs the population."""
+        return self.off_curve is not None and self.off_curve.departs is not None
+
+    def squares(self, vector: Slots, deviations: Float[Array, "cohort"]) -> Float[Array, "2"]:
+        """The penalty of the early and main ones, and of the late."""
+        scaled, process = deviations / vector[self.sigma_r], self.log_sd_terms.autocorrelation
+        return (
             process.penalties(vector, scaled) if process else self.deviation_weight @ scaled**2 / 2
         )
+
+    def penalties(self, vector: Slots) -> dict[str, Float[Array, ""]]:
+        sigma, (of_log_sd, constant, _) = vector[self.sigma_r], self.log_sd_terms
+        main, late = self.squares(vector, self.deviations(vector))
+        main = 0.0 * main if self.departs else main
         # ADMB's way to make deviations sum to zero: it subtracts their mean, and penalises that.
         main += CENTRING_WEIGHT * self.main_mean(vector) ** 2
         return {
@@ -157,17 +193,20 @@ def recruitment_inputs(table: Table, years_lost: int) -> RecruitmentInputs:
         if years_lost:  # the two limbs may now cross
             rising = np.minimum(rising, falling.clip(0))
         bias *= np.select(stages, [0.0, rising, 1.0, falling], 0.0)
-    bias *= early | main | late
+    bias *= (early | main | late) & ~np.isin(cohorts, deviations.unadjusted)
 
     def deviation(cohort: int) -> int:
         initial = table.slot(row("initial_deviation", cohort=str(cohort)))
         return table.slot(row("recruitment_deviation"), cohort, absent=initial)
 
     regime = [table.slot(row("regime"), year) for year in range(years[0] - 1, years[-1] + 1)]
-    if not ((varied := table.variations.get(row("regime"))) and varied.blocks):
+    varied, its_rules = table.variations.get(row("regime")), table.settings.stock_synthesis_rules
+    if not (varied and (varied.blocks or its_rules)):
         regime[0] = ZERO  # only a regime with blocks reaches the initial equilibrium
     names = "log_r0", *CURVES[settings.curve]._fields[2:]
     curve = [[table.slot(row(name), year) for name in names] for year in years]
+    earlier = [[table.slot(row(name), year) for year in (None, years[0] - 1)] for name in names]
+    is_steady = not (its_rules and any(row(name) in table.variations for name in names))
     centred = main & deviations.sum_to_zero
     weights = np.array([(early | main) * deviations.weight, late * deviations.late_weight])
     log_sds = bias + deviations.forecast_years * (cohorts == last_year)
@@ -189,7 +228,37 @@ def recruitment_inputs(table: Table, years_lost: int) -> RecruitmentInputs:
             autocorrelation=as_a_density
         ),
         regime_weight=np.asarray(settings.regime_weight),
-        on_curve=None if deviations.late_on_curve else ~late[in_model],
+        off_curve=_off_curve(table, cohorts, early | main),
+        earlier_curves=None if is_steady else np.array(earlier),
+    )
+
+
+def _off_curve(table: Table, cohorts: np.ndarray, main: np.ndarray) -> OffCurve | None:
+    settings, years = table.settings.recruitment, np.array(table.years)
+    late, deviations = settings.late, settings.deviations
+    if not (late or deviations.from_unfished):
+        return None
+    if late and late.after < max((deviations.early or (0, 0))[1], (deviations.main or (0, 0))[1]):
+        raise InputError(
+            "model.recruitment.late.after: it must not be before the last main deviation."
+        )
+    departs, is_late = main & deviations.from_unfished, cohorts > (late.after if late else np.inf)
+    takes_mean, in_mean = is_late & bool(late and late.years), None
+    if late and late.years:
+        if not years[0] <= late.years[0] <= late.after:
+            raise InputError(
+                f"model.recruitment.late.years: start them in {years[0]}-{late.after}."
+            )
+        in_mean = (years >= late.years[0]) & (years <= late.years[1])
+    in_model = cohorts >= years[0]
+    return OffCurve(
+        on_curve=~(departs | (is_late & bool(late and late.basis != "curve")))[in_model],
+        takes_bias=1.0 * ~(departs | takes_mean),
+        multiplier=np.where(is_late[in_model], late.multiplier if late else 1.0, 1.0),
+        departs=departs[in_model] if deviations.from_unfished else None,
+        sum_weight=np.asarray(deviations.penalise_sum * settings.regime_weight),
+        in_mean=None if in_mean is None else in_mean / in_mean.sum(),
+        takes_mean=None if in_mean is None else takes_mean[in_model],
     )
 
 
@@ -212,7 +281,6 @@ def _autocorrelation(
     )
     counts = deviates.cumsum()
     mode = density._replace(
-        follows=follows | (deviates & (counts == 1) & stated.follows_zero),
         before_zero=np.outer([0.0, stated.precedes_zero], deviates & (counts == counts[-1])),
         log_variances=density.log_variances * table.settings.objective.log_sd_terms,
         centred=np.zeros(()),

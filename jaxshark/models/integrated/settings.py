@@ -10,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from jaxshark.core.time import Blocks, Variation
 from jaxshark.data.options import Period
-from jaxshark.models.integrated.fleet_settings import Fleet, ListedAtAge, Month, Sex
+from jaxshark.models.integrated.fleet_settings import Count, Fleet, ListedAtAge, Month, Sex
+from jaxshark.models.integrated.forecast_settings import Forecast
 from jaxshark.settings import (
     NonNegative,
     Number,
@@ -23,8 +24,9 @@ from jaxshark.settings import (
 )
 
 MOST_BINS = 1000
-Sexed = Literal[
-    "m", "length_young", "length_old", "growth_rate", "growth_shape", "spread_young", "spread_old"
+Sexed = Annotated[
+    str,
+    Field(pattern=r"^((m|growth_rate)(_\d+)?|growth_shape|(length|spread)_(young|old))$"),
 ]
 
 
@@ -56,11 +58,23 @@ Edges = Annotated[
 Age = Annotated[Whole, Field(ge=0)]
 
 
+class Platoons(Settings):
+    """Fish that stay larger or smaller than others of their age, a between-platoon sd apart."""
+
+    shares: (
+        tuple[Positive, Positive, Positive]
+        | Annotated[tuple[Positive, ...], Field(min_length=5, max_length=5)]
+    ) = (0.15, 0.7, 0.15)
+    sd_ratio: Positive = 0.7  # within them, over between them
+
+
 class Growth(Settings):
     curve: Literal["von_bertalanffy", "richards", "cessation"] = "von_bertalanffy"
     age_young: Number = 0.0
     age_old: Positive | None = None  # by default, `length_old` is the asymptote
-    spread: Literal["cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age"] = "cv_by_length"
+    spread: Literal["cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age", "lognormal"] = (
+        "cv_by_length"
+    )
     added_sd: NonNegative = 0.0
     plus_group_grows: bool = True
     plus_group_z: Positive | None = None  # at which its fish die, for its mean length
@@ -69,6 +83,13 @@ class Growth(Settings):
     males_share: OneOrMore[Sexed] = ()
     spread_old_is_offset: bool = False
     weight_at_age: ListedAtAge | None = None  # in January, in place of that from lengths
+    patterns: Count = 1
+    platoons: Platoons | None = None
+    # At each, a multiplier changes the growth rate: of it and older ages, or younger, or it alone.
+    rate_ages: tuple[Age, ...] = ()
+    rate_reaches: Literal["older", "younger", "one"] = "older"
+    by_cohort_from: Year | None = None  # the year from which each cohort keeps what it has grown
+    plus_group_mixes: bool = True  # whether its length then follows the numbers that enter it
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -78,6 +99,12 @@ class Growth(Settings):
             raise ValueError("the cessation curve takes neither age_young nor age_old.")
         if self.plus_group_z and not self.plus_group_grows:
             raise ValueError("plus_group_z needs plus_group_grows.")
+        if self.rate_ages and self.curve != "von_bertalanffy":
+            raise ValueError("rate_ages needs the curve von_bertalanffy.")
+        if len(set(self.rate_ages)) < len(self.rate_ages):
+            raise ValueError("give each of the rate_ages once.")
+        if self.by_cohort_from is not None and self.curve == "cessation":
+            raise ValueError("by_cohort_from does not go with the curve cessation.")
         return self
 
 
@@ -86,10 +113,12 @@ class Mortality(Settings):
     `breakpoints`; or listed for each age."""
 
     lorenzen_age: Age | None = None
+    lorenzen_last_age: Age | None = None  # if `m` is the mean from `lorenzen_age` to this
     breakpoints: Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = None
     steps_are_offsets: bool = False  # whether each breakpoint's M follows from the one before
     female: tuple[Positive, ...] | None = None
     male: tuple[Positive, ...] | None = None  # by default, the females'
+    interpolated: bool = False  # whether those are for ages since settlement, joined by lines
 
     @pydantic.model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -98,8 +127,11 @@ class Mortality(Settings):
             raise ValueError("give the breakpoints in rising order.")
         if self.steps_are_offsets and not self.breakpoints:
             raise ValueError("steps_are_offsets needs breakpoints.")
-        if self.male and not self.female:
+        if (self.male or self.interpolated) and not self.female:
             raise ValueError("give female too.")
+        last = self.lorenzen_last_age
+        if last is not None and (self.lorenzen_age is None or self.lorenzen_age > last):
+            raise ValueError("lorenzen_last_age needs a lorenzen_age that is not above it.")
         return self
 
     @property
@@ -110,9 +142,10 @@ class Mortality(Settings):
 
 
 class SexChange(Settings):
-    """At the end of each year, along a normal ogive over the ages."""
+    """At the end of each season or of one, along a normal ogive over the ages."""
 
     of: Sex = "female"
+    season: Count | None = None
     first_age: Age = 0
 
 
@@ -152,12 +185,14 @@ class Deviations(Settings):
     samplers_keep_ramp: bool = False
     weight: NonNegative = 1.0
     late_weight: NonNegative = 1.0
-    late_on_curve: bool = True  # if not, the late deviations are from the unfished recruits
+    # Whether the early and main ones are from the unfished recruits. What is penalised is still
+    # the departure from the curve, and perhaps the square of their sum.
+    from_unfished: bool = False
+    penalise_sum: bool = False
+    unadjusted: tuple[Year, ...] = ()  # years with deviations, but no bias adjustment
     adjusts_initial: bool = True  # whether the cohorts before the first year take the adjustment
     autocorrelated: bool = False
-    # Whether a deviation of 0 comes before the first, and one after the last.
-    follows_zero: bool = False
-    precedes_zero: bool = False
+    precedes_zero: bool = False  # whether a deviation of 0 comes after the last
     # Stock Synthesis may count a log(sigma_r) for each year of its forecast.
     forecast_years: Annotated[Whole, Field(ge=0)] = 0
     aliases: ClassVar[Mapping[str, str]] = {"max_bias_adjustment": "most_bias_adjustment"}
@@ -174,23 +209,112 @@ class Deviations(Settings):
             raise ValueError("sum_to_zero needs the main years.")
         if self.autocorrelated and not self.periods:
             raise ValueError("autocorrelated needs years with deviations.")
-        if (self.follows_zero or self.precedes_zero) and not self.autocorrelated:
-            raise ValueError("follows_zero and precedes_zero need autocorrelated.")
+        if self.precedes_zero and not self.autocorrelated:
+            raise ValueError("precedes_zero needs autocorrelated.")
+        if self.from_unfished and (self.sum_to_zero or not self.main):
+            raise ValueError("from_unfished needs the main years, and excludes sum_to_zero.")
+        if self.penalise_sum and not self.from_unfished:
+            raise ValueError("penalise_sum needs from_unfished.")
+        return self
+
+
+class Settlement(Settings):
+    """A month before that of spawning is in the next year."""
+
+    month: Month = 1.0
+    age: Literal[0, 1] = 0
+    area: Count = 1
+    pattern: Count = 1
+
+
+class LateRecruits(Settings):
+    """What recruitment departs from after the main deviations, in place of the curve alone."""
+
+    after: Year
+    basis: Literal["curve", "unfished", "mean"] = "curve"
+    multiplier: Positive = 1.0
+    years: Period | None = None  # of the mean
+
+    @pydantic.model_validator(mode="after")
+    def _years_of_a_mean(self) -> Self:
+        if (self.basis == "mean") != (self.years is not None):
+            raise ValueError("years go with the basis mean.")
         return self
 
 
 class Recruitment(Settings):
-    curve: Literal["beverton_holt", "survivorship", "ricker", "ricker_power"] = "beverton_holt"
+    curve: Literal[
+        "beverton_holt",
+        "survivorship",
+        "ricker",
+        "ricker_power",
+        "flat_topped",
+        "shepherd",
+        "hockey_stick",
+    ] = "beverton_holt"
     equilibrium: Literal["exact", "stock_synthesis"] = "exact"
-    settlement_month: Month | Annotated[tuple[Month, ...], Field(min_length=1)] = 1.0
+    settlement_month: Month = 1.0
+    settlements: tuple[Settlement, ...] = ()  # in place of that
+    shares: Literal["by_settlement", "by_factors"] = "by_settlement"
     curve_sets_initial: bool = False
     regime_weight: NonNegative = 1.0
     deviations: Deviations = Field(default_factory=Deviations)
+    late: LateRecruits | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.settlements and self.settlement_month != 1:
+            raise ValueError("settlements and settlement_month exclude each other. Keep one.")
+        if len(set(self.settlements)) < len(self.settlements):
+            raise ValueError("two settlements are alike. Keep one.")
+        if self.curve == "survivorship" and (self.late or self.deviations.from_unfished):
+            raise ValueError("the curve survivorship takes neither late nor from_unfished.")
+        return self
 
     @property
-    def settlements(self) -> tuple[float, ...]:
-        """As shares of the year."""
-        return tuple((month - 1) / 12 for month in np.atleast_1d(self.settlement_month).tolist())
+    def events(self) -> tuple[Settlement, ...]:
+        return self.settlements or (Settlement(month=self.settlement_month),)
+
+
+class Route(Settings):
+    """Fish move at the end of a season. The log odds of it, against staying, run in a line over
+    `ages` from `movement_young` to `movement_old`; with none, the first serves every age."""
+
+    origin: Count
+    destination: Count
+    season: Count = 1
+    pattern: Count = 1
+    ages: tuple[NonNegative, NonNegative] | None = None
+
+
+class Movement(Settings):
+    routes: Annotated[dict[str, Route], Field(min_length=1)]
+    first_age: NonNegative = 0.0  # since settlement
+
+
+class TagGroup(Settings):
+    """Fish of one age that were released together. Groups with one label share that parameter."""
+
+    year: Year
+    released: Positive
+    age: Age
+    season: Count = 1
+    area: Count = 1
+    sex: Sex | None = None
+    tag_loss: str = "all"
+    tag_shedding: str = "all"
+    tag_dispersion: str = "all"
+    weight: NonNegative = 1.0  # of the numbers recaptured
+    fleets_weight: NonNegative = 1.0  # of their shares among the fleets
+
+
+class Tags(Settings):
+    groups: Annotated[dict[str, TagGroup], Field(min_length=1)]
+    mixing_seasons: Age = 1  # whose recaptures are not fitted
+    last_season: Age = 20  # since release, which takes all later recaptures too
+    # By fleet, the label of the parameter that it shares. By default each has its own.
+    tag_reporting: dict[str, str] = Field(default_factory=dict)
+    tag_reporting_decay: dict[str, str] = Field(default_factory=dict)
 
 
 class Ballpark(Settings):
@@ -210,16 +334,17 @@ class Fishing(Settings):
     selectivity_years: Period | None = None  # for reference points; by default the last year
     biology_years: Period | None = None
     allocation_years: Period | None = None
-    allocation: dict[str, NonNegative] | None = None  # the fleets' relative F, in place of that
+    # The fleets' relative F, or that in each season, in place of those years'.
+    allocation: dict[str, NonNegative | tuple[NonNegative, ...]] | None = None
     exploitation_age: Age = 0
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         self.only_one("allocation", "allocation_years", required=False)
-        if self.allocation is not None and not any(self.allocation.values()):
+        if self.allocation is not None and not any(map(np.any, self.allocation.values())):
             raise ValueError("allocation must give some fleet a share above 0.")
-        if self.method == "pope" and (self.max_f >= 1 or self.ballpark):
-            raise ValueError("the method pope needs a max_f below 1, such as 0.9, and no ballpark.")
+        if self.method == "pope" and not 0.2 < self.max_f < 1:
+            raise ValueError("the method pope needs a max_f from 0.2 to 1, such as 0.9.")
         return self
 
 
@@ -251,6 +376,7 @@ class Objective(Settings):
     soft_bounds: bool = False
     log_sd_terms: bool = True
     prior_constant: Number = 0.0
+    crash_weight: NonNegative = 1.0  # of the penalty on what Pope's method cannot take
 
 
 class IntegratedSettings(Settings):
@@ -258,6 +384,11 @@ class IntegratedSettings(Settings):
     population_lengths: Edges
     fleets: dict[str, Fleet]
     sexes: Literal[1, 2] = 2
+    areas: Annotated[Whole, Field(ge=1, le=100)] = 1
+    # The months in each. One of under 12 makes each of the model's years so short.
+    seasons: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=52)] = (12.0,)
+    movement: Movement | None = None
+    tags: Tags | None = None
     length_bins: Edges | None = None
     age_bins: Edges | None = None
     size_bins: dict[str, SizeBins] = Field(default_factory=dict)
@@ -272,17 +403,28 @@ class IntegratedSettings(Settings):
     vary: dict[str, Variation] = Field(default_factory=dict)
     objective: Objective = Field(default_factory=Objective)
     stock_synthesis_rules: bool = False
+    phases: dict[str, Count] = Field(default_factory=dict)  # by the keys of `priors`; 1 by default
+    forecast: Forecast | None = None
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.sexes == 1 and (self.sex_change or self.spawning.male_share):
             raise ValueError("sex_change and spawning.male_share need two sexes.")
-        month, settlements = self.spawning.month, self.recruitment.settlements
-        if month > 1 and max(settlements) >= (month - 1) / 12:
-            raise ValueError(
-                "after a spawning.month above 1 the recruits settle in the next year, so give an "
-                "earlier recruitment.settlement_month."
-            )
+        if abs(sum(self.seasons) - 12) > 0.1 and (len(self.seasons) > 1 or self.seasons[0] > 12):
+            raise ValueError("the months of the seasons must add up to 12.")
+        months = [self.spawning.month, *(event.month for event in self.recruitment.events)]
+        if sum(self.seasons) < 11.9 and max(months) > 1:
+            raise ValueError("in years of under 12 months, fish spawn and settle in month 1.")
+        if self.growth.curve == "cessation" and self.seasons != (12,):
+            raise ValueError("the growth.curve cessation needs one season of 12 months.")
+        counts = {"season": len(self.seasons), "pattern": self.growth.patterns}
+        counts |= dict.fromkeys(("area", "origin", "destination"), self.areas)
+        numbered = [*self.fleets.values(), *self.recruitment.events, self.sex_change]
+        numbered += self.movement.routes.values() if self.movement else ()
+        for part in [*numbered, *(self.tags.groups.values() if self.tags else ())]:
+            for key, count in counts.items():
+                if (number := getattr(part, key, None) or 0) > count:
+                    raise ValueError(f"the {key} {number} is named, but there are only {count}.")
         by_parameters = any(fleet.has_f_parameters for fleet in self.fleets.values())
         if self.fishing.method == "pope" and by_parameters:
             raise ValueError("the fishing.method pope takes neither estimate_f nor bycatch.")

@@ -15,13 +15,15 @@ from jaxshark.findings import Finding
 from jaxshark.models.integrated import recruitment
 from jaxshark.models.integrated.catalogue import Catalogue
 from jaxshark.models.integrated.classes import classed
-from jaxshark.models.integrated.fishing import allocation_notes, fishing_inputs
+from jaxshark.models.integrated.fishing import allocation_notes, fishing_inputs, season_shares
 from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.models.integrated.inputs import COMPOSITIONS, KINDS, IntegratedInputs
+from jaxshark.models.integrated.layout import Layout
 from jaxshark.models.integrated.life_cycle import biology_inputs
 from jaxshark.models.integrated.observed.compositions import theta_label
-from jaxshark.models.integrated.observed.indices import index_rows
+from jaxshark.models.integrated.observed.indices import index_rows, owner_of
 from jaxshark.models.integrated.observed.sampler import Design
+from jaxshark.models.integrated.observed.tags import Recaptures
 from jaxshark.models.integrated.parameters import Table
 from jaxshark.models.integrated.penalties import Ballpark, SoftBounds
 from jaxshark.models.integrated.population import PopulationInputs
@@ -30,13 +32,22 @@ from jaxshark.models.integrated.structure import IntegratedStructure, KeyTimes
 from jaxshark.models.setup import MOST_YEARS, Setup
 from jaxshark.observations.cv_readings import LOG_SD
 
+TAGS_NOT_REDRAWN = Finding(
+    "tags_not_redrawn",
+    "The recaptures of tags are fitted, but have no residuals, and simulated data keep them as "
+    "they are.",
+    level="note",
+)
+
 
 def prepare(
     data: Data,
     settings: IntegratedSettings,
     priors: Mapping[str, Prior],
     in_use: Callable[[range], np.ndarray],
+    data_end: int | None = None,
 ) -> Setup:
+    """For a forecast, the catches go on as zeros after `data_end`."""
     if data.catch is None:
         raise InputError("The model integrated needs catches. Give data.catch.")
     years = range(int(data.catch.index[0]), int(data.catch.index[-1]) + 1)
@@ -58,29 +69,31 @@ def prepare(
         for name in tables[kind]["fleet"].unique():
             thetas[theta_label(kind, name, getattr(fleets[name], kind))] = None
     catch = data.catch.to_numpy(float).T
+    shares = season_shares(fleets, catch, years, Layout.of(settings).durations)
+    by_season = catch.T[:, None] * shares
     unfitted, unseen = _unseen(data, fleets, fishing, tables, last_year, years)
     table = Table(
         settings,
         fleets,
         years,
         last_year,
-        series=series,
+        series=[name for name in series if not fleets[name].index.part_of],
         thetas=list(filter(None, thetas)),
         unfitted=unfitted,
         unseen=unseen,
-        fished=dict(zip(fishing, catch > 0, strict=True)),
+        fished=dict(zip(fishing, np.moveaxis(by_season > 0, -1, 0), strict=True)),
     )
+    table.trends_end = data_end or last_year
     parameters = table.parameters(priors)
     resolved = Parameters(parameters, {}, years, priors)
     catalogue = Catalogue(table, fleets, bins["lengths"][0])
-    design = Design(catalogue, tables, bins, fishing, catch, resolved)
+    design = Design(catalogue, tables, bins, fishing, by_season, resolved)
     indices = index_rows(design, data.series)
     samples = {kind: rows for kind, read in KINDS.items() if (rows := read.of(design))}
+    recaptures = Recaptures.of(design)
     shown = np.array([catalogue.gear(name, years[-1], "all", name in fishing) for name in fleets])
-    of_fishing, (biology, keys) = (
-        fishing_inputs(catalogue, fishing, catch),
-        biology_inputs(catalogue),
-    )
+    of_fishing = fishing_inputs(catalogue, fishing, catch, shares)
+    biology, keys = biology_inputs(catalogue)
     of_recruitment = recruitment.recruitment_inputs(table, _years_lost(tables, years, last_year))
     varying = [[table.slot(varied, year) for year in years] for varied in table.reported]
 
@@ -91,9 +104,11 @@ def prepare(
         samples,
         shown_gears=shown,
         varying=np.array(varying, int).reshape(-1, len(years)),
+        recaptures=recaptures,
         ballpark=Ballpark.of(table),
         soft_bounds=SoftBounds.of(table, resolved),
         prior_constant=np.asarray(settings.objective.prior_constant),
+        crash_weight=np.asarray(settings.objective.crash_weight),
     )
     fitted = np.asarray(indices.seen) & (np.asarray(indices.weight) > 0)[:, None]
     sampled = sum((kind.rows.origin.weight > 0).sum() for kind in samples.values())
@@ -126,6 +141,7 @@ def prepare(
             *notes,
             *allocation_notes(of_fishing, years),
             *recruitment.survivorship_notes(table, resolved),
+            *([TAGS_NOT_REDRAWN] if recaptures else []),
         ],
         closed_forms={"the catchabilities that float": floating} if floating else {},
         stock_measure="SO",
@@ -169,6 +185,17 @@ def _fleets(
         for key in ("initial_catch", "catch_multiplier", "estimate_f", "bycatch"):
             if names and name not in names and getattr(fleet, key):
                 problems.append(f"model.fleets.{name}.{key}: data.catch has no such fleet.")
+        is_sampled = any(
+            name in set(rows["fleet"]) for kind, rows in tables.items() if kind != "indices"
+        )
+        is_indexed = name in set(tables["indices"]["fleet"]) and not fleet.index.part_of
+        needs_area = (
+            name in names
+            or is_sampled
+            or (is_indexed and fleet.index.unit in ("weight", "numbers"))
+        )
+        if settings.areas > 1 and needs_area and not fleet.area:
+            problems.append(f"model.fleets.{name}.area: there are several, so give its number.")
         if names and name not in names and fleet.index.unit == "f":
             problems.append(f"model.fleets.{name}.index.unit: a survey has no F. Choose another.")
     problems.raise_any()
@@ -191,6 +218,7 @@ def _unseen(
     index = tables["indices"]
     chosen = index["series"].map(name_key).isin(list(map(name_key, data.series)))
     indexed = set(index["fleet"][chosen & (index["value"] > 0)])
+    indexed |= {owner_of(fleets, name) for name in indexed}
     seen = indexed | {name for at, name in enumerate(fishing) if data.catch.iloc[:, at].any()}
     for table in [table for kind, table in tables.items() if kind != "indices"]:
         seen |= set(table["fleet"][table["year"] <= last_year])
@@ -201,7 +229,7 @@ def _unseen(
             for one in map(fleets.__getitem__, seen)
         ]
         seen |= {spelt[name_key(one.mirror)] for own in curves for one in own if one.mirror}
-    lost = set(index["fleet"]) - indexed
+    lost = set(index["fleet"]) - indexed - {owner_of(fleets, name, "q_mirror") for name in indexed}
     return lost, (set(fleets) if last_year < years[-1] else lost) - seen
 
 
@@ -216,8 +244,8 @@ def _likelihood_form(
 ) -> dict[str, object]:
     """Its terms lack their constants, and its weights raise them to powers."""
     of_the_model = {"selectivity", "age_selectivity", "retention", "month", "samples_every_length"}
-    of_the_model |= {"catch_multiplier", "estimate_f", "weight_at_age"}
-    of_an_index = {"weight", "degrees_of_freedom"}
+    of_the_model |= {"catch_multiplier", "estimate_f", "weight_at_age", "area", "whole_season"}
+    of_an_index = {"weight", "degrees_of_freedom", "error"}
     if not settings.objective.log_sd_terms:
         of_an_index |= {"added_sd", "extra_sd"}
     form: dict[str, object] = {
@@ -249,15 +277,14 @@ def _structure(
         growth=settings.growth,
         growth_is_fixed=not estimated & table.of_growth,
         start_is_stated=r0.start is not None or r0.fixed is not None,
-        lorenzen_age=settings.mortality.lorenzen_age,
+        lorenzen_ages=(settings.mortality.lorenzen_age, settings.mortality.lorenzen_last_age),
         maturity=settings.spawning.form,
         fecundity=settings.spawning.fecundity,
         curve=settings.recruitment.curve,
         equilibrium=settings.recruitment.equilibrium,
         stock_synthesis_rules=settings.stock_synthesis_rules,
         curve_sets_initial=settings.recruitment.curve_sets_initial,
-        sexes=settings.sexes,
-        settlements=settings.recruitment.settlements,
+        layout=table.layout,
         is_pope=settings.fishing.method == "pope",
         iterations=1 if all_given else settings.fishing.iterations,
         keys=keys,

@@ -16,9 +16,9 @@ from jaxshark.models.integrated.catalogue import Vulnerable
 from jaxshark.models.integrated.classes import bin_of, own_classes
 from jaxshark.models.integrated.curves import EVERY_SIZE
 from jaxshark.models.integrated.fleet_settings import Composition
+from jaxshark.models.integrated.layout import SEXES
 from jaxshark.models.integrated.observed.ageing import Readers
 from jaxshark.models.integrated.observed.sampler import Design, Members, Record, Sampler
-from jaxshark.models.integrated.parameters import SEXES
 from jaxshark.observations.compositions import CompositionFit, Compositions, Dirichlet
 from jaxshark.observations.pooled import Origin
 from jaxshark.runtime.backend import jnp
@@ -88,7 +88,7 @@ class AtLength(NamedTuple):
         selected = sampler.stock.selection
         at_age = sampler.numbers[self.time] * selected.at_age[self.gear]
         at_length = sampler.stock.biology.to_lengths(at_age, self.key)
-        by_sex = sampler.structure.by_sex(at_length * selected.at_length[self.gear])
+        by_sex = sampler.structure.layout.by_sex(at_length * selected.at_length[self.gear])
         return self.members.means(by_sex, count) if self.members else by_sex
 
 
@@ -157,7 +157,9 @@ class Ages(NamedTuple):
 
     def fit(self, sampler: Sampler) -> CompositionFit:
         true_ages = sampler.numbers[self.time] * sampler.at_age[self.vulnerable]
-        by_reader = sampler.structure.by_sex(true_ages)[:, :, None] * self.reader[:, None, :, None]
+        by_reader = (
+            sampler.structure.layout.by_sex(true_ages)[:, :, None] * self.reader[:, None, :, None]
+        )
         read = jnp.einsum("rsea,eab->rsb", by_reader, self.readers.matrices(sampler.stock.vector))
         if self.members:
             read = self.members.means(read, len(self.rows.log_theta))

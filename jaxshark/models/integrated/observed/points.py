@@ -42,7 +42,7 @@ class Points(NamedTuple):
 class Discards(NamedTuple):
     rows: Points
     totals: Int[Numeric, "member 2 2"]  # of the discards, and of the whole catch
-    f: Int[Numeric, "2 member"]  # its year and fleet
+    f: Int[Numeric, "3 member"]  # its year, season and fleet
     is_fraction: Bool[Numeric, "member"]
     on_log: Bool[Numeric, "point"]
     members: Members | None
@@ -57,11 +57,12 @@ class Discards(NamedTuple):
         stated = [design.fleets[record.fleet].discards for record in records]
         years, members = design.members("discards", records)
         of_years = design.origin(years, lambda fleet: fleet.discards.weight)
-        for record, fleet, year in zip(years, *of_years[:2], strict=True):
+        seasons = [catalogue.season(record.fleet, design.month(record)) for record in years]
+        for record, season, fleet, year in zip(years, seasons, *of_years[:2], strict=True):
             settings = design.fleets[record.fleet].discards
             where = f"data.discards: {record.fleet} in {record.year}"
             in_use = record.year <= catalogue.table.last_year
-            if fleet >= len(design.fishing) or (in_use and not design.catch[fleet, year]):
+            if fleet >= len(design.fishing) or (in_use and not design.catch[year, season, fleet]):
                 raise InputError(f"{where} has no catch, and so no discards. Remove the row.")
             if settings.error == "lognormal" and record.value <= 0:
                 raise InputError(
@@ -71,16 +72,15 @@ class Discards(NamedTuple):
                 "numbers" if settings.unit == "numbers" else design.fleets[record.fleet].catch_unit
             )
             gears = [design.gear("discards", record, part) for part in ("discarded", "all")]
-            time, key = catalogue.whole_catch(record.year), catalogue.key(record.year)
-            taken = [
-                catalogue.measured(record.fleet, gear, unit, key, record.year) for gear in gears
-            ]
+            when = record.year, season
+            time, key = catalogue.whole_catch(record.fleet, *when), catalogue.mid_key(*when)
+            taken = [catalogue.measured(record.fleet, gear, unit, key, *when) for gear in gears]
             totals.append([(time, design.summed[vulnerable]) for vulnerable in taken])
         degrees = np.array([settings.degrees_of_freedom or 0.0 for settings in stated])
         return cls(
             rows=Points(table["value"].to_numpy(), table["sd"].to_numpy(), degrees, origin),
             totals=np.array(totals),
-            f=np.array([of_years.year, of_years.fleet]),
+            f=np.array([of_years.year, seasons, of_years.fleet]),
             is_fraction=np.array(
                 [design.fleets[one.fleet].discards.unit == "fraction" for one in years]
             ),
@@ -92,7 +92,7 @@ class Discards(NamedTuple):
         def on_its_scale(x: Float[Numeric, "point"]) -> Float[Array, "point"]:
             return jnp.where(self.on_log, jnp.log(jnp.where(self.on_log & (x > 0), x, 1.0)), x)
 
-        f = sampler.stock.f[self.f[0], self.f[1]]
+        f = sampler.stock.f[self.f[0], self.f[1], self.f[2]]
         discarded, caught = f[None] * sampler.totals(self.totals).T
         fraction = discarded / (caught + sampler.structure.added(ADDED_TO_FRACTION_BASE))
         expected = jnp.where(self.is_fraction, fraction, discarded)
@@ -118,7 +118,8 @@ class MeanSizes(NamedTuple):
         totals = []
         for record in records:
             (time, key), gear = design.when(record), design.gear("mean_sizes", record)
-            summed = [Vulnerable(gear, measure, key) for measure in (record.measure, "numbers")]
+            measures = design.catalogue.sampled(record.measure), "numbers"
+            summed = [Vulnerable(gear, measure, key) for measure in measures]
             totals.append([(time, design.summed[vulnerable]) for vulnerable in summed])
         value, sd = table["value"].to_numpy(), (table["cv"] * table["value"]).to_numpy()
         degrees = [design.fleets[record.fleet].mean_sizes.degrees_of_freedom for record in records]
@@ -151,7 +152,11 @@ class SizesAtAge(NamedTuple):
         design.check_sexes("mean_sizes", table)
         for record in records:
             (time, key), gear = design.when(record), design.gear("mean_sizes", record)
-            measures = ("numbers", record.measure, f"{record.measure}_squared")
+            measures = (
+                "numbers",
+                design.catalogue.sampled(record.measure),
+                f"{record.measure}_squared",
+            )
             times.append(time)
             vulnerable.append([design.at_age[Vulnerable(gear, name, key)] for name in measures])
             morphs.append(

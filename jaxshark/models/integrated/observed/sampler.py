@@ -20,7 +20,7 @@ from jaxshark.models.integrated.catalogue import (
     VulnerableRows,
 )
 from jaxshark.models.integrated.fleet_settings import Fleet, SuperPeriods
-from jaxshark.models.integrated.population import Population
+from jaxshark.models.integrated.population import Population, f_spans
 from jaxshark.models.integrated.structure import IntegratedStructure
 from jaxshark.observations.pooled import Origin
 from jaxshark.runtime.backend import jnp
@@ -49,10 +49,18 @@ class Sampler:
         self.stock, self.structure, times = stock, structure, sampling.times
         self.log_sd_terms = sampling.log_sd_terms
         self.added_before_logs = structure.added(quirks.ADDED_BEFORE_LOGS)
-        alive = share_alive(
-            stock.z[times.year], stock.exposed(times.year), times.elapsed, times.all_year
-        )
-        self.numbers = stock.numbers[times.year] * alive * times.settled
+        layout, numbers, exposed = structure.layout, stock.numbers, stock.exposed
+        if layout.born_late.any():
+            born = stock.recruits[:, None, None] * stock.schedules.newborn_shares
+            numbers = jnp.where(
+                layout.born_late[None, :, None], born[:, None, ..., None], stock.by_season(numbers)
+            )
+            numbers = numbers.reshape(stock.numbers.shape)
+        exposed = exposed[times.place]
+        if ((spans := f_spans(structure)) != 1).any():  # a whole season's sum, not its mean
+            exposed *= jnp.asarray(spans)[times.place // layout.areas % len(spans), None, None]
+        alive = share_alive(stock.z[times.place], exposed, times.elapsed, times.all_season)
+        self.numbers = numbers[times.place] * alive * times.settled
         self.at_age = stock.selection.per_fish(sampling.at_age, stock.biology)
         self.summed = stock.selection.per_fish(sampling.summed, stock.biology)
         self._totals = jnp.einsum("tsa,vsa->tv", self.numbers, self.summed)
@@ -66,10 +74,10 @@ def share_alive(
     z: Float[Array, "#time morph age"],
     exposed: Float[Array, "#time morph age"],
     elapsed: Float[Numeric, "time"],
-    all_year: Numeric,
+    all_season: Numeric,
 ) -> Float[Array, "time morph age"]:
     alive = jnp.exp(-z * elapsed[:, None, None])
-    return jnp.where(all_year[:, None, None], exposed, alive)
+    return jnp.where(all_season[:, None, None], exposed, alive)
 
 
 class Members(NamedTuple):
@@ -141,8 +149,11 @@ class Design:
         return list(years), Members(np.array(observations), np.array(weights))
 
     def when(self, row: Record) -> tuple[int, int]:
-        month = self.fleets[row.fleet].month if math.isnan(row.month) else row.month
-        return self.catalogue.when(row.year, month)
+        return self.catalogue.when(row.fleet, row.year, self.month(row))
+
+    def month(self, row: Record) -> float | None:
+        month = getattr(row, "month", math.nan)
+        return self.fleets[row.fleet].month if math.isnan(month) else month
 
     def gear(self, kind: str, row: Record, part: str | None = None) -> int:
         part = part or row.part

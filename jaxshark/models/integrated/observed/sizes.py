@@ -14,12 +14,12 @@ from jaxshark.data.stock_data import Data
 from jaxshark.errors import InputError, listed
 from jaxshark.models.integrated.catalogue import Numbered
 from jaxshark.models.integrated.classes import bin_of
+from jaxshark.models.integrated.layout import SEXES
 from jaxshark.models.integrated.observed.compositions import AtLength, Binned, binned
 from jaxshark.models.integrated.observed.sampler import Design, Sampler
-from jaxshark.models.integrated.parameters import SEXES
 from jaxshark.models.integrated.quirks import binning_by_turns
 from jaxshark.models.integrated.settings import SizeBins
-from jaxshark.observations.compositions import CompositionFit
+from jaxshark.observations.compositions import CompositionFit, Compositions
 from jaxshark.runtime.backend import jnp
 
 if TYPE_CHECKING:
@@ -55,6 +55,8 @@ class Sizes(NamedTuple):
             )
         heads, rows = binned(design, "sizes", "size", edges, starts if len(scales) > 1 else None)
         sexes = SEXES[: design.settings.sexes]
+        if design.settings.stock_synthesis_rules and len(sexes) == 2:
+            rows = rows._replace(samples=_padded_in_both_sexes(rows.samples))
         binning = np.zeros((len(scales), len(sexes), len(design.catalogue.edges), len(edges)))
         for matrix, name, own in zip(binning, numbered, places, strict=True):
             matrix[..., own] = [_binning(design, name, stated[name], sex) for sex in sexes]
@@ -70,6 +72,15 @@ class Sizes(NamedTuple):
         return replace(
             data, sizes=self.rows.redrawn(data.sizes, "size", shares).drop(columns="width")
         )
+
+
+def _padded_in_both_sexes(samples: Compositions) -> Compositions:
+    """Stock Synthesis adds its constant to the bins of a sex that was not sampled too."""
+    counted = np.asarray(samples.counted)
+    added = samples.constant * counted.sum((1, 2))
+    share = np.where(counted.any(2).all(1), 1.0, (1 + added) / (1 + 2 * added))[:, None, None]
+    logs = samples.log_observed + np.log(share)
+    return samples._replace(observed=samples.observed * share, log_observed=logs)
 
 
 def _scale_of(design: Design, fleet: str) -> str:
@@ -104,7 +115,8 @@ def _binning(
 
 
 def _fixed(design: Design, parameter: str, sex: str, scale: str) -> float:
-    wanted, parameters = row(parameter, sex=sex), design.parameters
+    wanted = row(parameter, sex=sex, **design.catalogue.table.of_pattern(1))
+    parameters = design.parameters
     value = parameters.chosen[parameters.names.index(wanted.full_name)].fixed
     if value is None or wanted in design.catalogue.table.variations:
         raise InputError(
