@@ -97,6 +97,7 @@ class ParameterTable:
             one.full_name
             for one in self.rows
             if self.declared[one.name].needs_prior
+            and np.any(self._exists[one.name][one.labels])
             and not given & {name_key(one.name), name_key(one.full_name)}
         ]:
             raise InputError(

@@ -51,6 +51,7 @@ class YearlyDeviations(Settings):
     years: Period | None = None  # by default all, but for the first year of a random walk
     effect: Effect | None = None
     standardised: bool = False  # whether each is a standard normal, which the sd multiplies
+    until: Year | None = None  # in `js.forecast`, if they go on into its years
     lasts: bool | None = None  # whether the last year's value goes on; by default, only a walk's
 
     @pydantic.model_validator(mode="after")

@@ -8,7 +8,6 @@ from typing import Literal, TypeVar
 from jaxshark.data.stock_synthesis.control_file import ControlFile, read_control_file
 from jaxshark.data.stock_synthesis.data_file import DataFile
 from jaxshark.data.stock_synthesis.data_samples import read_data_file
-from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.output_files import (
     ParFile,
     SummaryFile,
@@ -22,8 +21,9 @@ from jaxshark.data.stock_synthesis.run_files import (
     StarterFile,
     read_forecast,
     read_starter,
+    read_weights,
 )
-from jaxshark.data.stock_synthesis.words import Choice, Words, parsing
+from jaxshark.data.stock_synthesis.words import Choice, Row, Words, parsing
 from jaxshark.errors import InputError, Problems, listed
 from jaxshark.files import read_text
 from jaxshark.findings import Finding
@@ -54,6 +54,7 @@ class InputFiles:
     def __init__(self, folder: Path) -> None:
         self.folder, self.faults = folder, Problems()
         self.choices: list[Choice] = []
+        self.weights: list[Row] = []
         self.versions: dict[str, Version | None] = {}  # of each file, in the order read
 
     def parse(self) -> tuple[StarterFile, DataFile, ForecastFile, ControlFile]:
@@ -70,11 +71,12 @@ class InputFiles:
             paths.append(_standard_file(folder, "forecast.ss"))
         missing.raise_any()
         data = self._parse(paths[0], read_data_file)
-        last_year = data.years[-1], data.years[-1]
-        forecast = ForecastFile(last_year, last_year, last_year)
+        forecast = ForecastFile.of_nothing(data.years)
         with self.faults.gathered():  # the control file's options can still be named
             forecast = self._parse(paths[2], lambda words: read_forecast(words, data.years))
         control = self._parse(paths[1], lambda words: read_control_file(words, data))
+        if control.biology.lists_weights:
+            self.weights = self._parse(_standard_file(folder, "wtatage.ss"), read_weights)
         return starter, data, forecast, control
 
     def _parse(self, path: Path, read: Callable[[Words], Parsed]) -> Parsed:
@@ -93,13 +95,15 @@ def read_folder(folder: Path, start: Start) -> Folder:
     refusals.review(files.choices)
     if records:
         places = {choice.option: choice.place for choice in reversed(files.choices)}
-        translation = Translation(*records, places, refusals)
+        translation = Translation(*records, places, refusals, files.weights)
+        with files.faults.gathered():
+            par = None if start == "control" or refusals else _par(folder, translation.notes)
+            translation.par = par
         with files.faults.gathered():
             translate(translation)
-            par = None if start == "control" or refusals else _par(folder, translation.notes)
+            par = None if refusals else par
             edits_win = start is None and not translation.starter.starts_from_par
             edits = take_values(par, translation, edits_win) if par else []
-            _refuse_fixed_deviations(translation)
     refusals.raise_any(list(files.versions))
     translation.notes += _starter_notes(translation.starter)
     printed = [
@@ -113,20 +117,13 @@ def read_folder(folder: Path, start: Start) -> Folder:
     return Folder(translation, par, edits, summary, summary.version if summary else version)
 
 
-def _refuse_fixed_deviations(translation: Translation) -> None:
-    deviations = translation.deviations
-    for name, years in deviations.years.items():
-        is_held = not translation.estimates(deviations.phases[name])
-        if is_held and any(deviations.values.get(year) for year in years):
-            translation.refuse("recruitment deviations fixed away from 0", Option.DEVIATION_METHOD)
-
-
 def _starter_notes(starter: StarterFile) -> list[Finding]:
     name, sentences = starter.data_file.place.file, {}
     if starter.f_unit != SUM_OF_F:
         sentences["f_unit"] = (
             f"{name} asks for F in another unit. Here `f` is the sum of the fleets' F, and "
-            "`exploitation_rate` is the dead catch over the summary biomass."
+            "`exploitation_rate` is the dead catch over the summary biomass. js.forecast gives F "
+            "in that file's unit."
         )
     if starter.last_phase <= 0:
         sentences["estimation_off"] = f"{name} turns estimation off; here the phases alone decide."

@@ -9,7 +9,7 @@ from jaxshark.data.stock_synthesis.parameter_lines import SELECTIVITY
 from jaxshark.errors import InputError, Problems
 from jaxshark.findings import Finding
 from jaxshark.models.integrated.quirks import BETA_MARGIN, SOFT_BOUND_WEIGHT
-from jaxshark.stock_synthesis.translation import NamedLine, Translation
+from jaxshark.stock_synthesis.translation import DEVIATIONS, NamedLine, Translation
 
 _SYMMETRIC_BETA, _BETA, _LOGNORMAL, _ADJUSTED_LOGNORMAL, _NORMAL = 1, 2, 3, 4, 6
 
@@ -17,19 +17,21 @@ _SYMMETRIC_BETA, _BETA, _LOGNORMAL, _ADJUSTED_LOGNORMAL, _NORMAL = 1, 2, 3, 4, 6
 def priors_of(translation: Translation) -> tuple[dict[str, Prior], float]:
     """With what must be added to their negative log densities to give Stock Synthesis's."""
     starter, priors, constant, problems = translation.starter, {}, 0.0, Problems()
-    for group in translation.control.groups:
-        for line in translation.group(group):
+    for group, lines in translation.groups.items():
+        for line in lines:
             estimated = translation.estimates(line.phase)
             if estimated:
                 line.value = min(max(line.value, line.low), line.high)
             with problems.gathered(f"{line.place}: "):
-                if estimated and line.kind:
+                if group == DEVIATIONS and line.in_model and not _reverts(translation, line):
+                    constant -= math.log(2 * math.pi) / 2  # it leaves that out of their density
+                if estimated and line.in_model:
                     priors[line.name] = prior = _estimated(line)
                     constant += _penalty(line) + _log_density(prior, line.value)
                     continue
-                if line.kind:
+                if line.in_model:
                     priors[line.name] = Prior(fixed=line.value)
-                elif estimated:
+                elif estimated and not line.is_future:
                     sentence = (
                         f"{line.place}: this parameter is estimated, but changes nothing in the "
                         "model. It is held at its value."
@@ -41,14 +43,24 @@ def priors_of(translation: Translation) -> tuple[dict[str, Prior], float]:
                 if starter.soft_bounds and group == SELECTIVITY and line.phase > 0:
                     constant += _penalty(replace(line, prior_type=1, prior_sd=SOFT_BOUND_WEIGHT))
     problems.raise_any()
-    deviations, first_year = translation.deviations, translation.data.years[0]
-    low, high = translation.control.deviations.bounds
-    for name, years in deviations.years.items():
-        for year in years if translation.estimates(deviations.phases[name]) else ():
-            kind = "initial_deviation" if year < first_year else "recruitment_deviation"
-            value = min(max(deviations.values.get(year, 0.0), low), high)
-            priors[f"{kind}_{year}"] = Prior(bounds=(low, high), start=value)
-    return priors, constant
+    return priors, constant + translation.prior_constant
+
+
+def _reverts(translation: Translation, line: NamedLine) -> bool:
+    bases = (base for base in translation.lines.values() if base.place == line.place)
+    return any(base.variation.deviation_link % 10 > 3 for base in bases)
+
+
+def floating_prior(translation: Translation, line: NamedLine, index: dict[str, Any]) -> None:
+    """It acts on the q that floats, and not on the line's value."""
+    if line.prior_type in (_LOGNORMAL, _ADJUSTED_LOGNORMAL):
+        translation.refuse("a lognormal prior on a floating log q", line.place)
+        return
+    inside = replace(line, value=(line.low + line.high) / 2)
+    prior = _estimated(inside)
+    translation.prior_constant += _penalty(inside) + _log_density(prior, inside.value)
+    index["log_q_prior"] = prior.model_dump(exclude={"start", "bounds"}, exclude_none=True)
+    line.prior_type = 0
 
 
 def _estimated(line: NamedLine) -> Prior:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,13 +19,13 @@ from jaxshark.models.integrated.model import Integrated
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.stock_synthesis.folder import Folder
-from jaxshark.stock_synthesis.par_values import forecast_deviations, idle_parameters
-from jaxshark.stock_synthesis.translate import HIGHEST_YIELD
+from jaxshark.stock_synthesis.translation import DEVIATIONS, ERRORS, LATE, MAIN, Translation
 
 if TYPE_CHECKING:
     from jaxshark.core.problem import Problem
 
-TOLERANCE = 1e-3  # within which two objectives match
+TOLERANCE, RELATIVE = 1e-3, 1e-7  # within either of which two objectives match
+HIGHEST_YIELD = 2  # among the kinds of MSY
 PRINTED = 2e-5  # relative: all else has six digits
 SEARCHED = 5e-3  # relative: Stock Synthesis stops its search for F_MSY short of the peak
 EXACT_SURVIVORSHIP = (3, 30, 24, 2)
@@ -38,13 +39,17 @@ COMPONENTS = {
     "Length_comp": "lengths_by_source",
     "Age_comp": "ages_by_source",
     "Size_at_age": "sizes_at_age_by_source",
+    "SizeFreq": "sizes_by_source",
+    "Tag_comp": "recapture_shares",
+    "Tag_negbin": "recaptures",
     "Recruitment": "recruitment",
     "InitEQ_regime": "initial_regime",
     "Forecast_Recruitment": "late_recruitment",
     "Parm_priors": "priors",
     "Parm_softbounds": "soft_bounds",
+    "Parm_devs": "parameter_deviations",
     "F_Ballpark": "f_ballpark",
-    "Crash_Pen": "crash_penalty",  # which this model never has
+    "Crash_Pen": "crash_penalty",
 }
 
 
@@ -71,11 +76,8 @@ def prove(model: Integrated, folder: Folder) -> Proof:
         remarks.append(Finding("summary_of_another_run", sentence, subject=output.name))
         output = None
     ours = at_start(model, with_results=output is not None)
-    # The forecast's deviations are in Stock Synthesis's objective, and are no part of the model.
-    deviations = forecast_deviations(par, folder.translation)
-    of_the_forecast = sum(np.square(deviations)) / (2 * ours["sigma_r"] ** 2)
-    for key in ("total", "late_recruitment"):
-        ours[key] = ours[key] + of_the_forecast
+    for key, term in _of_the_forecast(folder.translation).items():
+        ours[key], ours["total"] = ours.get(key, 0.0) + term, ours["total"] + term
     total = float(ours["total"])
     if par.objective is None:
         nothing = f"{par.name} has no objective, so nothing was compared with Stock Synthesis."
@@ -92,7 +94,7 @@ def prove(model: Integrated, folder: Folder) -> Proof:
         remarks += _earlier_msy(folder)
     both = f"at the values in {par.name} it is {total:.6f} here, and {par.objective:.6f} there"
     differences = [text for comparison in comparisons for text in comparison.differences]
-    same_objective = abs(total - par.objective) <= TOLERANCE
+    same_objective = math.isclose(total, par.objective, rel_tol=RELATIVE, abs_tol=TOLERANCE)
     if same_objective and not differences:
         others = [comparison.subject for comparison in comparisons]
         rest = f" The same goes for {listed(others)}." * bool(others)
@@ -111,6 +113,22 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     return Proof(verdict, False, remarks)
 
 
+def _of_the_forecast(translation: Translation) -> dict[str, float]:
+    """Its deviations are in Stock Synthesis's objective, and are no part of the model."""
+    groups, values = translation.groups, {line.name: line.value for line in translation.every_line}
+    lines = [*groups.get(MAIN, ()), *groups.get(LATE, ())]
+    rho, late = values.get("recruitment_rho", 0.0), 0.0
+    counted = translation.settings["recruitment"].get("deviations", {}).get("precedes_zero")
+    for before, line in itertools.pairwise(lines):
+        if line.is_future:
+            late += (line.value - rho * before.value) ** 2
+            late -= (rho * before.value) ** 2 * bool(counted and not before.is_future)
+    late /= 2 * (1 - rho**2) * values["sigma_r"] ** 2
+    late += sum((line.value / translation.forecast.implementation_sd) ** 2 / 2 for line in groups.get(ERRORS, ()))
+    of_parameters = sum(line.value**2 / 2 for line in groups.get(DEVIATIONS, ()) if line.is_future)
+    return {"late_recruitment": late, "parameter_deviations": of_parameters}
+
+
 @jax_scope()
 def at_start(model: Integrated, with_results: bool) -> dict[str, np.ndarray]:
     """The objective's `total` and its components, as Stock Synthesis divides them."""
@@ -121,8 +139,10 @@ def _components_of(problem: Problem) -> Quantities:
     x = problem.space.nearest(problem.space.typical)
     terms = problem.terms(x)
     parts = {key: value.sum() for key, value in (terms.data | terms.process).items()}
-    parts["priors"] = terms.priors + parts.pop("prior_constant")
-    return parts | {"total": terms.total, "sigma_r": problem.values(x)["sigma_r"]}
+    parts["priors"] = terms.priors + parts.pop("prior_constant") + parts.pop("floating_q_priors", 0)
+    parts["recruitment"] += parts.pop("recruitment_departures", 0)
+    parts["initial_regime"] += parts.pop("sum_of_departures", 0)
+    return parts | {"total": terms.total}
 
 
 _components_at = compiled(_components_of)
@@ -177,7 +197,9 @@ def _parameters(model: Integrated, folder: Folder) -> Iterator[Comparison]:
     assert folder.par is not None
     if (theirs := folder.par.estimated) is None:
         return
-    ours = len(model.parameters.estimated) + idle_parameters(folder.par, folder.translation)
+    translation = folder.translation
+    idle = [line for line in translation.every_line if not line.in_model]
+    ours = len(model.parameters.estimated) + sum(translation.estimates(line.phase) for line in idle)
     difference = f"It estimates {ours} parameters here, and {theirs} there."
     yield Comparison("the number of estimated parameters", [difference] * (ours != theirs))
 
@@ -188,10 +210,12 @@ def _components(ours: dict[str, np.ndarray], theirs: dict[str, float]) -> Compar
         for label, key in COMPONENTS.items()
         if label.lower() in theirs
     }
-    # The soft bounds of a parameter that the model does not use are among its constant priors.
-    if "Parm_priors" in pairs and (soft := pairs.pop("Parm_softbounds", None)):
-        here, there = pairs["Parm_priors"]
-        pairs["Parm_priors"] = here + soft[0], there + soft[1]
+    # The constant priors have the soft bounds of parameters that the model does not use, and the
+    # constant of the deviations' density.
+    for label in ("Parm_softbounds", "Parm_devs"):
+        if "Parm_priors" in pairs and (other := pairs.pop(label, None)):
+            here, there = pairs["Parm_priors"]
+            pairs["Parm_priors"] = here + other[0], there + other[1]
     differences = [
         f"{label} is {here:.6g} here, and {there:.6g} there."
         for label, (here, there) in pairs.items()

@@ -11,6 +11,7 @@ from jaxshark.errors import InputError, Problems, listed
 from jaxshark.findings import Finding
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.stock_synthesis.folder import read_folder
+from jaxshark.stock_synthesis.forecast_file import forecast_settings
 from jaxshark.stock_synthesis.priors import priors_of
 from jaxshark.stock_synthesis.proof import prove
 from jaxshark.stock_synthesis.translation import Translation
@@ -66,6 +67,11 @@ def read_stock_synthesis(
 def _model(translation: Translation) -> Integrated:
     priors, constant = priors_of(translation)
     translation.settings["objective"]["prior_constant"] = constant
+    translation.settings["forecast"] = forecast_settings(translation)
+    if translation.par is None:  # a control file's values may be far from the optimum
+        estimated = [line for line in translation.every_line if translation.estimates(line.phase)]
+        phases = {line.name: line.phase for line in estimated if line.in_model and line.phase > 1}
+        translation.settings["phases"] = phases
     problems = Problems()
     with problems.gathered(f"{translation.control.name}, as an integrated model: "):
         model = Integrated(_data(translation), priors=priors, **translation.settings)

@@ -18,25 +18,31 @@ class Codes(NamedTuple):
         """A refused code is read as the first, so that the options after it can be named too."""
         return self.supported.get(int(code), next(iter(self.supported.values())))
 
+    def code(self, meaning: str) -> int:
+        """The first that has it."""
+        return next(code for code, its in self.supported.items() if its == meaning)
+
 
 CODES = {
-    Option.FLEET_TYPE: Codes({1: "fishery", 3: "survey"}, {2: "bycatch only", 4: "predator"}),
+    Option.FLEET_TYPE: Codes({1: "fishery", 2: "bycatch", 3: "survey"}, {4: "predator"}),
     Option.COMPOSITION_ERROR: Codes(
         {0: "multinomial", 1: "dirichlet_linear", 2: "dirichlet_saturating"}, {3: "Tweedie"}
     ),
     Option.MORTALITY: Codes(
-        {0: "constant", 2: "lorenzen", 3: "at_age", 4: "interpolated"},
-        {1: "breakpoints", 5: "linked to maturity", 6: "Lorenzen over a range of ages"},
+        {0: "constant", 1: "breakpoints", 2: "lorenzen", 3: "at_age", 4: "interpolated"}
+        | {6: "lorenzen_range"},
+        {5: "linked to maturity"},
     ),
     Option.GROWTH: Codes(
-        {1: "von_bertalanffy", 2: "richards", 8: "cessation"}, dict.fromkeys((3, 4, 5), "K by age")
+        {1: "von_bertalanffy", 2: "richards", 8: "cessation", 3: "older", 4: "younger", 5: "one"}, {}
     ),
     Option.SPREAD: Codes(
-        {0: "cv_by_length", 1: "cv_by_age", 2: "sd_by_length", 3: "sd_by_age"}, {4: "lognormal"}
+        {0: "cv_by_length", 1: "cv_by_age", 2: "sd_by_length", 3: "sd_by_age", 4: "lognormal"}, {}
     ),
     Option.MATURITY: Codes(
-        {1: "length_logistic", 2: "age_logistic", 3: "at_age", 4: "output_at_age", 6: "at_length"},
-        {5: "from wtatage.ss"},
+        {1: "length_logistic", 2: "age_logistic", 3: "at_age", 4: "output_at_age", 6: "at_length"}
+        | {5: "output_by_year"},
+        {},
     ),
     Option.FECUNDITY: Codes(
         {1: "per_weight", 2: "length_power", 3: "weight_power"}
@@ -44,110 +50,100 @@ CODES = {
         {},
     ),
     Option.STOCK_RECRUIT: Codes(
-        {3: "beverton_holt", 7: "survivorship"},
-        {2: "Ricker", 4: "none", 5: "hockey stick", 6: "flat-topped Beverton-Holt", 8: "Shepherd"}
-        | {9: "Ricker power", 10: "Beverton-Holt by alpha and beta"},
-    ),
-    Option.DEVIATION_METHOD: Codes(
-        {0: "none", 1: "sum_to_zero", 2: "free"},
-        {3: "deviations from R0", 4: "deviations from R0, with a penalty"},
-    ),
-    Option.F_METHOD: Codes(
-        {3: "hybrid"}, {1: "Pope's approximation", 2: "F as parameters", 4: "by fleet"}
+        {3: "beverton_holt", 2: "ricker", 4: "none", 5: "hockey_stick", 6: "flat_topped"}
+        | {7: "survivorship", 8: "shepherd", 9: "ricker_power"},
+        {10: "Beverton-Holt by alpha and beta"},
     ),
     Option.CATCHABILITY_LINK: Codes(
-        {1: "proportional"},
-        {0: "none", 2: "mirror", 3: "power", 4: "scaled mirror", 5: "offset"}
-        | {6: "offset and power"},
+        {1: "proportional", 0: "proportional", 2: "mirror", 3: "power", 4: "scaled_mirror"},
+        {5: "offset", 6: "offset and power"},
     ),
     Option.LENGTH_PATTERN: Codes(
-        {0: "constant", 1: "logistic", 2: "double_normal", 5: "mirror", 11: "constant"}
-        | {15: "mirror", 24: "double_normal"},
+        {0: "constant", 1: "logistic", 24: "double_normal", 2: "double_normal", 11: "constant"}
+        | {15: "mirror", 5: "mirror", 9: "double_logistic", 23: "double_normal_free_end"}
+        | {25: "exponential_logistic", 27: "spline", 42: "spline"},
         dict.fromkeys((6, 21), "non-parametric")
-        | dict.fromkeys((8, 9), "double logistic")
-        | {22: "CASAL's double normal", 23: "double normal with a free end"}
-        | {25: "exponential logistic", 27: "cubic spline", 42: "scaled cubic spline"}
+        | {8: "double logistic with a plateau", 22: "CASAL's double normal"}
         | {43: "scaled non-parametric"},
     ),
     Option.AGE_PATTERN: Codes(
         dict.fromkeys((0, 10, 11), "constant")
-        | {12: "logistic", 15: "mirror", 20: "double_normal"},
-        dict.fromkeys((13, 18, 19), "double logistic")
-        | {14: "one value an age", 16: "Coleraine", 17: "random walk", 26: "exponential logistic"}
-        | {27: "cubic spline", 41: "scaled random walk", 42: "scaled cubic spline"}
-        | {44: "random walk by sex", 45: "one value an age, by sex"},
+        | {12: "logistic", 14: "logit_at_age", 15: "mirror", 17: "random_walk", 41: "random_walk"}
+        | {19: "double_logistic", 20: "double_normal", 26: "exponential_logistic"}
+        | {27: "spline", 42: "spline"},
+        dict.fromkeys((13, 18), "double logistic with a plateau")
+        | {16: "Coleraine", 44: "random walk by sex", 45: "one value an age, by sex"},
     ),
     Option.PRIOR: Codes(
         {0: "none", 1: "symmetric_beta", 2: "beta", 3: "lognormal", 4: "adjusted_lognormal"}
         | {6: "normal"},
         {5: "gamma"},
     ),
-    Option.BLOCK_TYPE: Codes({0: "multiply", 1: "add", 2: "replace"}, {3: "cumulative"}),
+    Option.BLOCK_TYPE: Codes({0: "multiply", 1: "add", 2: "replace", 3: "cumulative"}, {}),
 }
 # These four count only for a fleet that has such data.
 INDEX_UNITS = Codes(
-    {0: "numbers", 1: "weight", 2: "f", 30: "spawning_output", 33: "recruits", 34: "depletion"},
-    {31: "exp of recruitment deviations", 32: "spawners times deviations"}
-    | {35: "parameter deviations", 36: "recruitment deviations"},
+    {0: "numbers", 1: "weight", 2: "f", 30: "spawning_output", 33: "recruits", 34: "depletion"}
+    | {31: "recruitment_deviation", 32: "spawners_times_deviation"},
+    {35: "parameter deviations", 36: "recruitment deviations on their own scale"},
 )
-INDEX_ERRORS = Codes(
-    {0: "lognormal"}, {-2: "gamma", -1: "normal", 1: "lognormal with bias correction"}
-)
+INDEX_ERRORS = Codes({0: "lognormal", 1: "lognormal_mean", -1: "normal"}, {-2: "gamma"})
 DISCARD_UNITS = Codes({1: "catch", 2: "fraction", 3: "numbers"}, {})
 DISCARD_ERRORS = Codes({0: "normal", -1: "normal", -2: "lognormal"}, {-3: "truncated normal"})
 
-_OTHER_RETENTION = "retention that is dome-shaped or by age"
+# The parameters of each form, and one sex's offsets from them, in the order of their lines.
+_DOME = ("peak", "top_logit", "ascending", "descending", "start_logit")
+_LIMBS = ("peak_offset", "ascending_offset", "descending_offset")
+FORM_LINES = {
+    "logistic": ("inflection", "width"),
+    "double_normal": (*_DOME, "end_logit"),
+    "double_normal_free_end": (*_DOME, "end"),
+    "double_logistic": ("rise", "rise_slope", "fall", "fall_slope"),
+    "exponential_logistic": ("steepness_of_rise", "peak_share", "dome"),
+}
+OFFSET_LINES = {
+    "logistic": ("inflection_offset", "width_offset", "offset_height"),
+    "double_normal": (*_LIMBS, "end_logit_offset", "offset_height"),
+}
+TRENDS = {-1: "offsets", -2: True, -3: "shares"}
+LINKS = {1: "multiply", 2: "add", 3: "logit", 4: "logistic"}
+# The process of each kind of deviation, and its effect. One more by 20 goes on after its years.
+DEVIATIONS = {
+    1: ("independent", "multiply"),
+    2: ("independent", "add"),
+    3: ("random_walk", "add"),
+    4: ("mean_reverting", "add"),
+    5: ("mean_reverting", "logit"),
+}
+# Where each lambda goes among a fleet's settings.
+FLEET_WEIGHTS = {
+    1: ("index", "weight"),
+    2: ("discards", "weight"),
+    3: ("mean_sizes", "weight"),
+    4: ("lengths", "weight"),
+    5: ("ages", "weight"),
+    6: ("sizes", "weight"),
+    7: ("mean_sizes", "at_age_weight"),
+    8: (None, "catch_weight"),
+    9: (None, "initial_catch_weight"),
+}
+
 # Which values are refused, and under what name. `bool` refuses all but 0.
 _REFUSED: dict[Option, tuple[Callable[[float], bool], str]] = {
     Option.RETROSPECTIVE: (
         bool,
         "a retrospective year (set it to 0, and use diagnostics.retrospective)",
     ),
-    Option.SEASONS: (lambda count: count > 1, "seasons ({:g})"),
-    Option.YEAR_MONTHS: (lambda months: months != 12, "a year of {:g} months"),
-    Option.SPAWNING_MONTH: (lambda month: month != 1, "spawning after 1 January"),
-    Option.AREAS: (lambda count: count > 1, "areas ({:g})"),
-    Option.CATCH_MULTIPLIER: (bool, "catch multipliers"),
-    Option.LENGTH_COMPOSITIONS: (
-        lambda switch: switch == 2,
-        "the list format of composition controls (switch 2)",
-    ),
-    Option.COMPRESSED_BINS: (bool, "forced compression of bins (CompressBins)"),
-    Option.FIRST_AGEING_SD: (lambda sd: sd < 0, "ageing error from parameters"),
-    Option.SIZE_FREQUENCIES: (bool, "generalised size compositions"),
-    Option.TAGS: (bool, "tag data"),
     Option.MORPH_COMPOSITIONS: (bool, "morph compositions"),
     Option.SELECTIVITY_DATA: (bool, "priors on selectivity in the data file"),
     Option.MSY: (lambda kind: kind == 5, "maximum economic yield"),
-    Option.EMPIRICAL_WEIGHTS: (bool, "empirical weight at age (wtatage.ss)"),
-    Option.GROWTH_PATTERNS: (lambda count: count > 1, "growth patterns ({:g})"),
-    Option.PLATOONS: (lambda count: count > 1, "platoons ({:g})"),
-    Option.SETTLEMENTS: (lambda count: count > 1, "several settlement events ({:g})"),
-    Option.MOVEMENTS: (bool, "movement"),
-    Option.AGE_YOUNG: (lambda age: age < 0, "a negative age of the first length"),
-    Option.PLUS_GROUP_DECAY: (
-        lambda decay: decay not in (-999, -998, -997),
-        "a stated decay within the plus group (use -999 or -998)",
-    ),
-    Option.HERMAPHRODITISM: (bool, "hermaphroditism"),
     Option.SEASONAL_EFFECTS: (bool, "seasonal effects on biology"),
     Option.CYCLE: (bool, "recruitment cycles"),
-    Option.FIRST_SELECTED_AGE: (bool, "a least age within the code of age selectivity"),
-    Option.LENGTH_DISCARDS: (lambda code: code == 4, _OTHER_RETENTION),
-    Option.AGE_DISCARDS: (bool, _OTHER_RETENTION),
-    Option.MALE_SELECTIVITY: (
-        lambda code: code in (1, 2),
-        "sex offsets of selectivity by a dogleg (options 1 and 2)",
+    Option.AGE_DISCARDS: (
+        lambda code: code < 0 or code == 4,
+        "retention by age that is dome-shaped or mirrored",
     ),
     Option.AUTOREGRESSIVE_SELECTIVITY: (bool, "2D autoregressive selectivity"),
-    Option.BLOCK_PATTERN: (lambda pattern: pattern < 0, "trends in parameters"),
-    Option.LIFE_HISTORY_BLOCKS: (
-        lambda pattern: pattern > 0,
-        "time blocks on biology or on the stock-recruit curve",
-    ),
-    Option.ENVIRONMENTAL_LINK: (bool, "environmental links"),
-    Option.DEVIATION_PHASE: (lambda phase: phase >= 0, "yearly deviations of parameters"),
-    Option.GENERATED_LINES: (lambda _: True, "time-varying parameters whose lines are generated"),
 }
 
 

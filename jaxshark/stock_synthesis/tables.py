@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from jaxshark.data.stock_synthesis.control_biology import SEXES
-from jaxshark.data.stock_synthesis.data_file import EQUILIBRIUM, CompositionControls
+from jaxshark.data.stock_synthesis.data_file import CompositionControls, DataRow
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.words import Place
 from jaxshark.stock_synthesis import support
@@ -34,6 +35,8 @@ class TidyTables:
         self.refuse, self.decode = translation.refuse, translation.refusals.decode
         self._months: dict[tuple[int, int, int], float] = {}
         self._samples: Counter[tuple[object, ...]] = Counter()
+        self._starts = np.cumsum([0, *translation.settings["seasons"][:-1]]) / 12
+        self._whole_seasons: dict[int, bool] = {}
         # In the file's order, because a fleet's first month in a subseason serves all its data.
         rows = {
             "indices": list(self._indices()),
@@ -43,72 +46,87 @@ class TidyTables:
             "ages": list(self._compositions("ages")),
         }
         rows["mean_sizes"] += self._sizes_at_age()
-        self.frames = {"catch": self._catch()} | {
+        rows["sizes"] = list(self._compositions("sizes"))
+        self.frames = {
             kind: pd.DataFrame(rows[kind]).dropna(axis=1, how="all") for kind in rows if rows[kind]
         }
 
-    def _catch(self) -> pd.DataFrame:
-        data, unused = self.data, []
-        fisheries = [number for number, fleet in data.fleets.items() if fleet.fishes]
-        catch = {fleet: dict.fromkeys(data.years, 0.0) for fleet in fisheries}
-        sds: dict[int, dict[int, float]] = {}
-        for place, year, _, fleet, (value, sd) in data.observations["catch"]:
-            if value < 0 or fleet < 0 or (value > 0 and sd <= 0):
-                place.fail("expected a fleet, a catch of at least 0 and an se above 0.")
-            if value and (fleet not in catch or (year not in data.years and year != EQUILIBRIUM)):
-                unused.append(place)
-            elif value and year != EQUILIBRIUM:
-                catch[fleet][year] += value
-                sds.setdefault(fleet, {})[year] = sd
-        if unused:
-            self.translation.note(
-                "catch_left_out",
-                unused[0],
-                f"{len(unused)} catches of surveys, or outside the model's years, are left out, as "
-                "Stock Synthesis leaves them.",
-            )
-        for fleet, by_year in sds.items():
-            changes: dict[int, float] = {}
-            for year, sd in sorted(by_year.items()):
-                if not changes or sd != changes[max(changes)]:
-                    changes[year] = sd
-            self.fleets[fleet]["catch_sd"] = changes if len(changes) > 1 else sd
-        table = pd.DataFrame(catch).rename(columns=self.translation.names)
-        return table.rename_axis("year").reset_index()
-
     def _fitted(self, kind: str) -> Iterator[FittedRow]:
-        years, unused = self.data.years, []
-        for place, year, month, fleet, values in self.data.observations.get(kind, []):
-            if month < 0:
-                self.refuse("super-periods", place)
-                continue
-            if year > years[-1] and fleet > 0:
-                self.refuse("observations after the last year", place)
+        years, unused, fitted = self.data.years, [], []
+        opened, periods = dict[int, list[DataRow]](), []
+        for row in self.data.observations.get(kind, []):
+            place, year, month, fleet, values = row
+            if year >= years[0] and (month < 0 or abs(fleet) in opened):
+                (period := opened.setdefault(abs(fleet), [])).append(row)
+                if month < 0 and len(period) > 1:  # a negative month opens one, and closes it
+                    periods.append(opened.pop(abs(fleet)))
             if year in years:
-                month = self._month(abs(fleet), year, month, place)
+                month = self._month(kind, abs(fleet), year, abs(month), place)
             if year in years and fleet > 0 and not (kind == "discards" and values[0] < 0):
                 head = {"fleet": self.translation.names[fleet], "year": year, "month": month}
-                yield FittedRow(place, fleet, head, values)
+                fitted.append(FittedRow(place, fleet, head, values))
             else:
                 unused.append(place)
-        if unused:
+        for first, *_ in opened.values():
+            first.place.fail("a negative month opens a super-period that no other closes.")
+        for period in periods:
+            self._super_period(kind, period, fitted)
+        if unused := sorted(set(unused) - {row.place for period in periods for row in period}):
             self.translation.note(
                 "switched_off",
                 unused[0],
-                f"rows of {kind.replace('_', ' ')} that are switched off or before the first year "
-                f"are left out ({len(unused)} in all).",
+                f"rows of {kind.replace('_', ' ')} that are switched off or outside the model's "
+                f"years are left out ({len(unused)} in all).",
             )
+        return iter(fitted)
 
-    def _month(self, fleet: int, year: int, month: float, place: Place) -> float:
-        """NaN stands for the whole year."""
-        data = self.data
-        all_year = data.fleets[fleet].timing < 0 and month < 1000
-        month = math.nan if all_year else month % 1000
-        if not all_year and not 1 <= month < 13:
-            place.fail(f"expected a month, from 1 to below 13, but found {month:g}.")
-        subseason = int((0.5 if all_year else (month - 1) / 12) * data.subseasons)
-        first = self._months.setdefault((fleet, year, subseason), month)
-        if first != month and not (all_year and math.isnan(first)) and data.seasons == 1:
+    def _super_period(self, kind: str, rows: list[DataRow], fitted: list[FittedRow]) -> None:
+        """The row that is fitted has a weight of 1, and the others their sample size or error."""
+        fleet, seen = abs(rows[0].fleet), [row for row in rows if row.fleet > 0]
+        if not seen:
+            return
+        alike = [row for row in fitted if (row.fleet, row.head["year"]) == (fleet, seen[0].year)]
+        months = {str(self._month(kind, fleet, row.year, abs(row.month), row.place)) for row in rows}
+        years = {row.year for row in rows} & set(self.data.years)
+        column = {"indices": 1, "discards": 1, "lengths": 2, "ages": 5, "sizes": 3}.get(kind)
+        if column is None or max(map(len, (seen, alike, months))) > 1 or len(years) < len(rows):
+            option = "a super-period of mean sizes, or of other than one row a year at one month"
+            self.refuse(option, rows[0].place)
+            return
+        weights = {row.year: row.values[column] for row in rows}
+        settings = self.fleets[fleet].setdefault("index" if kind == "indices" else kind, {})
+        if kind in ("lengths", "sizes"):
+            controls = self._controls(kind, FittedRow(seen[0].place, fleet, {}, seen[0].values))
+            multiplier, least = settings.get("sample_size_multiplier", 1), controls["least_sample_size"]
+            weights = {year: max(size * multiplier, least) for year, size in weights.items()}
+        if kind != "indices" or settings.get("catchability") == "parameter":
+            weights = {year: weight for year, weight in weights.items() if weight > 0}
+            settings.setdefault("super_periods", {})[seen[0].year] = weights | {seen[0].year: 1.0}
+
+    def _season(self, month: float) -> int:
+        return 0 if math.isnan(month) else int((self._starts <= (month - 1) / 12 + 1e-9).sum()) - 1
+
+    def _month(self, kind: str, fleet: int, year: int, month: float, place: Place) -> float:
+        """NaN stands for the whole of a year with one season."""
+        data, months = self.data, self.translation.settings["seasons"]
+        whole, month = data.fleets[fleet].timing < 0 and month < 1000, month % 1000
+        if sum(months) < 11.9:  # everything is then in the middle of the model's year
+            month = 7.0
+        if not 1 <= month < 13 and not (whole and data.seasons == 1):
+            if month >= 13:
+                place.fail(f"expected a month, from 1 to below 13, but found {month:g}.")
+            month = 1.0
+        season = self._season(month) if data.seasons > 1 else 0
+        if whole:
+            month = 1 + 12 * self._starts[season] + months[season] / 2 if data.seasons > 1 else math.nan
+        if data.seasons > 1 and kind != "discards":
+            if self._whole_seasons.setdefault(fleet, whole) != whole:
+                self.refuse("a fleet that samples both whole seasons and single months", place)
+            self.fleets[fleet]["whole_season"] = whole
+        passed = 0.5 if whole or sum(months) < 11.9 else (month - 1 - 12 * self._starts[season]) / months[season]
+        part = season * data.subseasons + int(passed * data.subseasons + 1e-9)
+        first = self._months.setdefault((fleet, year, part), month)
+        if first != month and not (math.isnan(month) and math.isnan(first)):
             self.translation.note(
                 "month_shared",
                 place,
@@ -120,33 +138,56 @@ class TidyTables:
     def _part(self, row: FittedRow, code: float) -> str:
         part = _PARTS[row.place.whole(code, "a partition", 0, 2)]
         if part == "discarded" and "retention" not in self.fleets[row.fleet]:
-            self.refuse("samples of discards from a fleet with no retention", row.place)
+            sentence = "a fleet with no retention has discards, which are fitted as all its catch."
+            self.translation.note("no_retention", row.place, sentence, level="check")
+            return "all"
         return part
 
     def _indices(self) -> Iterator[TidyRow]:
-        months: dict[int, dict[int, float]] = {}
-        for place, fleet, head, (value, sd) in self._fitted("indices"):
-            name, year = head["fleet"], head["year"]
-            if "index" not in self.fleets[fleet]:
-                place.fail(f"{name} has an index, but no row in the control file's Q_setup.")
-            if year in months.setdefault(fleet, {}) and self.data.seasons == 1:
-                self.refuse("two values of one index in a year", place)
-            if value <= 0 and self.data.index_forms[fleet].error_type >= 0:
+        """Each season's values are a series, which is part of the fleet's first."""
+        translation, rows = self.translation, list(self._fitted("indices"))
+        months: dict[tuple[int, int, int], dict[int, float]] = {}
+        numbers: dict[tuple[int, int, int], int] = {}
+        earlier = Counter[tuple[int, int, int]]()
+        for place, fleet, head, (value, sd) in rows:
+            year, month, form = head["year"], head["month"], self.data.index_forms[fleet]
+            if "catchability" not in self.fleets[fleet].get("index", ()):
+                place.fail(f"{head['fleet']} has an index, but no row in the control file's Q_setup.")
+            if value <= 0 and form.error_type >= 0:
                 place.fail(f"expected an index above 0, but found {value:g}.")
-            months[fleet][year] = head["month"]
-            yield {"series": name, "year": year, "value": value, "cv": sd}
-        for fleet, by_year in months.items():
-            (place, unit, error), index = self.data.index_forms[fleet], self.fleets[fleet]["index"]
-            index["unit"] = self.decode("index unit", unit, place, support.INDEX_UNITS)
-            if error > 1:
-                index["degrees_of_freedom"] = error
-            else:
-                self.decode("index error", error, place, support.INDEX_ERRORS)
+            season = self._season(month)
+            key = fleet, season, earlier[fleet, year, season]
+            earlier[fleet, year, season] += 1
+            same_time = [by_year.get(year) for (own, *_), by_year in months.items() if own == fleet]
+            if value <= 0 or str(month) in map(str, same_time):
+                self.refuse("an index of 0 or less, or two values of one at one time", place)
+            if form.unit in (30, 32, 34) and self.data.areas > 1 and season < self._season(self.data.spawning_month):
+                self.refuse("an index of an area's spawners before the season of spawning", place)
+            if key not in numbers:
+                numbers[key] = fleet if fleet not in numbers.values() else len(self.fleets) + 1
+            if (number := numbers[key]) not in self.fleets:
+                name = f"{head['fleet']}_" + (f"season{season + 1}" if not key[2] else str(key[2] + 1))
+                translation.names[number] = translation.unique_name(name, number)
+                self.fleets[number] = {"index": {"part_of": head["fleet"]}}
+                if "super_periods" in self.fleets[fleet]["index"]:
+                    self.refuse("a super-period of an index with several values a year", place)
+            months.setdefault(key, {})[year] = month
+            cv = sd / value if form.error_type == -1 and value else sd
+            yield {"series": translation.names[number], "year": year, "value": value, "cv": cv}
+        for key, by_year in months.items():
+            (place, unit, error), index = self.data.index_forms[key[0]], self.fleets[numbers[key]]["index"]
             timed = {year: month for year, month in by_year.items() if not math.isnan(month)}
             if timed:
                 same = len(timed) == len(by_year) and len(set(timed.values())) == 1
                 index["month"] = timed[min(timed)] if same else timed
-        for fleet in self.fleets.keys() - months.keys():
+            if "part_of" in index:
+                continue
+            index["unit"] = self.decode("index unit", unit, place, support.INDEX_UNITS)
+            if error > 1:
+                index["degrees_of_freedom"] = error
+            else:
+                index["error"] = self.decode("index error", error, place, support.INDEX_ERRORS)
+        for fleet in self.fleets.keys() - numbers.values():
             self.fleets[fleet].pop("index", None)
 
     def _discards(self) -> Iterator[TidyRow]:
@@ -154,7 +195,8 @@ class TidyTables:
             place, fleet, head, (value, spread) = row
             if fleet not in self.data.discard_forms:
                 place.fail(f"{head['fleet']} is not among the fleets with discards.")
-            self._part(row, 1)
+            if "retention" not in self.fleets[fleet]:
+                self.refuse("discards of a fleet with no retention", place)
             place, unit, error = self.data.discard_forms[fleet]
             settings = self.fleets[fleet].setdefault("discards", {})
             settings["unit"] = self.decode("discard unit", unit, place, support.DISCARD_UNITS)
@@ -165,7 +207,8 @@ class TidyTables:
                 settings["error"] = self.decode("discard error", error, place, errors)
             sd = (spread if spread > 0 else MIN_SD) * (value if error >= 0 else 1)
             sd = max(sd + self.translation.adjustments.get((2, fleet), 0), MIN_SD)
-            yield {"fleet": head["fleet"], "year": head["year"], "value": value, "sd": sd}
+            month = head["month"] if self.data.seasons > 1 else math.nan
+            yield head | {"month": month, "value": value, "sd": sd}
 
     def _mean_sizes(self) -> Iterator[TidyRow]:
         for row in self._fitted("mean_sizes"):
@@ -206,9 +249,10 @@ class TidyTables:
     def _compositions(self, kind: str) -> Iterator[TidyRow]:
         data = self.data
         bins = data.length_bins if kind == "lengths" else data.age_bins
-        settings = {row.fleet: _settings(row, kind) for row in data.controls.get(kind, [])}
         for row in self._fitted(kind):
-            code, part, *rest = row.values
+            settings, (code, part, *rest) = self._controls(kind, row), row.values[kind == "sizes" :]
+            if kind == "sizes":
+                bins = self.translation.settings["size_bins"][settings["bins"]]["edges"]
             head = row.head | {"part": self._part(row, part)}
             if kind == "ages":
                 reader, low, high, *rest = rest
@@ -234,7 +278,12 @@ class TidyTables:
                 )
             if size < 0 or min(counts) < 0 or not any(map(any, by_sex.values())):
                 row.place.fail("expected a sample with some fish, and no negative number.")
-            self.fleets[row.fleet].setdefault(kind, {}).update(settings.get(row.fleet, {}))
+            if kind == "sizes" and not size:  # it has no weight in the likelihood
+                continue
+            own = self.fleets[row.fleet].setdefault(kind, {})
+            if any(own.setdefault(key, value) != value for key, value in settings.items()):
+                option = "a fleet with two methods of sizes, or with controls by partition"
+                self.refuse(option, row.place)
             self._samples[key := (kind, *map(str, head.values()))] += 1
             head |= {"sample": self._samples[key], "sample_size": size}
             for sex, values in by_sex.items():
@@ -242,6 +291,36 @@ class TidyTables:
                 cells = [cell for cell in zip(bins, values, strict=True) if cell[1]]
                 for edge, count in cells or [(bins[0], 0.0)]:
                     yield head | {"sex": sex, kind[:-1]: edge, "count": count}
+
+    def _controls(self, kind: str, row: FittedRow) -> dict[str, Any]:
+        if kind == "sizes":
+            return self._of_a_method(int(row.values[0]))
+        part = row.values[1]
+        for controls in reversed(self.data.controls[kind]):
+            in_list = controls.fleet == row.fleet and controls.partition in (None, part)
+            if in_list or 0 < -controls.fleet <= row.fleet:
+                return _settings(controls, kind)
+        row.place.fail("this fleet and partition have no row among the controls of compositions.")
+
+    def _of_a_method(self, number: int) -> dict[str, Any]:
+        """Of generalised size compositions. Their weights may be in pounds, or lengths in inches."""
+        sections, name = self.data.sections, f"method_{number}"
+        _, unit, scale, constant, _, *error = (row.values[number - 1] for row in sections["size_settings"])
+        place, edges = sections["size_bins"][number - 1]
+        if unit != 2:
+            self.refuse("generalised size compositions of biomass", place)
+        factor = {1: 1.0, 2: 0.4536, 3: 1.0, 4: 2.54}[place.code(scale, "a scale", range(1, 5))]
+        self.translation.settings.setdefault("size_bins", {})[name] = {
+            "measure": "weight" if scale <= 2 else "length",
+            "edges": [abs(edge) * factor for edge in edges],
+            "omit_smaller": edges[0] >= 0,
+        }
+        settings = {"bins": name, "added_constant": max(constant, 0.0), "least_sample_size": 0.0}
+        if error and error[0]:
+            codes = support.CODES[Option.COMPOSITION_ERROR]
+            meaning = self.decode(Option.COMPOSITION_ERROR, error[0], place, codes)
+            settings |= {"error": meaning, "theta": f"{error[1]:g}"}
+        return settings
 
     def _length(self, code: float, place: Place, is_end: bool) -> float:
         """The lower edge of the population bin at one end of a range; NaN for an open end."""
@@ -271,6 +350,7 @@ def _settings(controls: CompositionControls, kind: str) -> dict[str, Any]:
         "least_sample_size": max(controls.min_sample_size, 0.001),
         "tail_share": tail if tail >= 0 else None,
         "unsexed_bins": place.whole(controls.unsexed_bins, "the bins of combined sex", 0, 1000),
+        "folded_bins": max(int(controls.compressed_bins), 0),
     }
     if controls.error_type:
         settings["error"] = support.CODES[Option.COMPOSITION_ERROR].meaning(controls.error_type)

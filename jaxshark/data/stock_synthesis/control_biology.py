@@ -23,6 +23,7 @@ class MorphLines(NamedTuple):
 
 @dataclass
 class BiologySection:
+    lists_weights: bool = False
     patterns: int = 1
     platoon_sd_ratio: float = 1.0  # estimated, if negative
     platoon_shares: list[float] = field(default_factory=list)
@@ -45,7 +46,7 @@ class BiologySection:
     listed_maturity: list[list[float]] = field(default_factory=list)  # by pattern
     first_mature_age: float = 0.0
     fecundity_option: int = 1
-    hermaphroditism: list[float] = field(default_factory=list)  # its season, and the males' weight
+    hermaphroditism: list[float] = field(default_factory=list)  # direction, season, males' weight
     offset_method: int = 1
     morphs: list[MorphLines] = field(default_factory=list)
     lines: dict[str, list[ParameterLine]] = field(default_factory=dict)  # the rest, by subject
@@ -65,8 +66,6 @@ def read_biology(words: Words, data: DataFile, reader: LineReader) -> BiologySec
             biology.morphs.append(MorphLines(sex, *lines))
     for subject, count in _other_line_counts(data, biology).items():
         biology.lines[subject] = reader.read(BIOLOGY, count, subject)
-    for line in reader.groups[BIOLOGY]:
-        words.choose(Option.LIFE_HISTORY_BLOCKS, line.variation.block_pattern, line.place)
     reader.read_variation(BIOLOGY, reader.groups[BIOLOGY])
     effects = sum(map(bool, words.row(10, Option.SEASONAL_EFFECTS.value).values))
     words.choose(Option.SEASONAL_EFFECTS, effects)
@@ -76,8 +75,8 @@ def read_biology(words: Words, data: DataFile, reader: LineReader) -> BiologySec
 
 
 def _structure(words: Words, data: DataFile) -> BiologySection:
-    words.flag(Option.EMPIRICAL_WEIGHTS)
-    biology = BiologySection(patterns=words.whole(Option.GROWTH_PATTERNS, 1, 50))
+    listed = words.flag(Option.EMPIRICAL_WEIGHTS)
+    biology = BiologySection(listed, words.whole(Option.GROWTH_PATTERNS, 1, 50))
     if (platoons := words.whole(Option.PLATOONS, 1, 5)) > 1:
         biology.platoon_sd_ratio = words.number("the ratio of the platoons' sds")
         biology.platoon_shares = words.numbers(platoons, "the share of a platoon")
@@ -110,7 +109,7 @@ def _mortality(words: Words, data: DataFile, biology: BiologySection) -> int:
         biology.mortality_settings = [words.whole("the option of M linked to maturity", 1, 3)]
         return 6 if biology.mortality_settings == [3] else 4
     for _ in range({2: 1, 6: 2}.get(option, 0)):
-        biology.mortality_settings.append(words.whole("the reference age of M", 0, data.plus_age))
+        biology.mortality_settings.append(words.whole("the reference age of M", 0))
     return 1
 
 
@@ -137,8 +136,8 @@ def _spawning(words: Words, data: DataFile, biology: BiologySection) -> None:
         biology.listed_maturity = [words.numbers(count, what, 0) for _ in range(biology.patterns)]
     biology.first_mature_age = words.number("the first mature age", 0, data.plus_age)
     biology.fecundity_option = words.code(Option.FECUNDITY, range(1, 6))
-    if words.whole(Option.HERMAPHRODITISM, -1, 1):
-        biology.hermaphroditism = words.numbers(2, "a setting of hermaphroditism")
+    if direction := words.whole(Option.HERMAPHRODITISM, -1, 1):
+        biology.hermaphroditism = [direction, *words.numbers(2, "a setting of hermaphroditism")]
 
 
 def _other_line_counts(data: DataFile, biology: BiologySection) -> dict[str, int]:

@@ -18,6 +18,7 @@ from jaxshark.data.stock_synthesis.parameter_lines import (
 from jaxshark.data.stock_synthesis.words import SHORT_LINE, Row, Words
 
 _SHAPE_LINES = {2: 1, 3: 1, 4: 1, 5: 2, 6: 1, 7: 2, 8: 2, 9: 2, 10: 3}  # by stock-recruit curve
+AS_THE_LAST = -1000  # as the phase of a parameter of tags. Less by n, it is as the nth
 _DETAILS_FOLLOW = -9998  # in place of the -9999 that ends the fleets of F method 4
 
 
@@ -92,9 +93,7 @@ def read_control_file(words: Words, data: DataFile) -> ControlFile:
     thetas = control_fleets.read_thetas(data, reader)
     reader.read_variation(SELECTIVITY, reader.groups[SELECTIVITY])
     autoregression = control_fleets.read_autoregression(words, reader)
-    if words.flag("the switch for tag parameters") and "tag_releases" in data.sections:
-        fisheries = sum(fleet.fishes for fleet in data.fleets.values())
-        reader.read(TAGS, 3 * len(data.sections["tag_releases"]) + 2 * fisheries, "tags")
+    _tags(words, data, reader)
     control = ControlFile(
         words.name,
         reader.groups,
@@ -118,14 +117,28 @@ def read_control_file(words: Words, data: DataFile) -> ControlFile:
     return control
 
 
+def _tags(words: Words, data: DataFile, reader: LineReader) -> None:
+    are_listed, groups = words.flag("the switch for tag parameters"), data.sections.get("tag_releases")
+    if not groups:
+        return
+    fisheries = sum(fleet.fishes for fleet in data.fleets.values())
+    if are_listed:
+        reader.read(TAGS, 3 * len(groups) + 2 * fisheries, "tags")
+        return
+    loss = (-10, 10, -7, -7, 0.001, 1)
+    usual = [loss, loss, (1, 10, 2, 2, 0.001, 1), (-10, 10, 7, 7, 0.001, 1), (-4, 0, 0, 0, 2, 6)]
+    for kind, values in enumerate(usual):
+        for at in range(len(groups) if kind < 3 else fisheries):
+            phase = AS_THE_LAST if at and kind != 1 else -4
+            reader.groups[TAGS].append(ParameterLine(words.place, *values, phase))
+
+
 def _stock_recruit(words: Words, reader: LineReader) -> StockRecruitSection:
     curve = words.code(Option.STOCK_RECRUIT, _SHAPE_LINES)
     sets_initial = words.flag("the switch for initial steepness")
     words.number("an unused switch")
     lines = reader.read(RECRUITMENT, 4 + _SHAPE_LINES[curve], "recruitment")
     log_r0, *shape, sigma_r, regime, autocorrelation = lines
-    for line in (log_r0, *shape):
-        words.choose(Option.LIFE_HISTORY_BLOCKS, line.variation.block_pattern, line.place)
     reader.read_variation(RECRUITMENT, [log_r0, *shape, regime])
     return StockRecruitSection(curve, sets_initial, log_r0, shape, sigma_r, regime, autocorrelation)
 

@@ -115,7 +115,6 @@ def _setup(words: Words, fleet: int, by_age: bool) -> SelectivitySetup:
         place.fail(f"expected a discard option up to 4, but found {setup.discard}.")
     if by_age and setup.pattern > 100:
         setup.first_age, setup.pattern = divmod(setup.pattern, 100)
-    words.choose(Option.FIRST_SELECTED_AGE, setup.first_age)
     words.choose(Option.AGE_PATTERN if by_age else Option.LENGTH_PATTERN, setup.pattern)
     words.choose(Option.AGE_DISCARDS if by_age else Option.LENGTH_DISCARDS, setup.discard)
     words.choose(Option.MALE_SELECTIVITY, place.whole(setup.male, Option.MALE_SELECTIVITY, 0, 4))

@@ -78,7 +78,6 @@ def _ages(words: Words, data: DataFile) -> None:
     for _ in range(words.whole("the number of ageing errors", 0, 1000)):
         mean = words.numbers(data.plus_age + 1, "the mean age that is read, for each age")
         sd = words.numbers(data.plus_age + 1, "the sd of the age that is read, for each age")
-        words.choose(Option.FIRST_AGEING_SD, sd[0])
         data.ageing_errors.append(AgeingErrorRows(words.place, mean, sd))
     _controls(words, data, "ages", as_list=False)
     data.length_range_method = words.whole("the method of length ranges (Lbin)", 1, 3)
@@ -98,7 +97,6 @@ def _controls(words: Words, data: DataFile, kind: str, as_list: bool) -> None:
         ]
     for controls in data.controls[kind]:
         place, error_type = controls.place, controls.error_type
-        words.choose(Option.COMPRESSED_BINS, controls.compressed_bins, place)
         words.choose(Option.COMPOSITION_ERROR, error_type, place)
         if error_type or controls.theta > 0:  # a multinomial's number has a line all the same
             number = place.whole(controls.theta, "the number of a Dirichlet parameter", 1, 1000)
@@ -126,8 +124,10 @@ def _size_frequencies(words: Words, data: DataFile) -> None:
                 data.thetas.setdefault(number, error_type)
     data.sections["size_settings"] = settings
     data.sections["size_bins"] = [words.row(count, "the edges of size bins") for count in bins]
-    data.sections["size_frequencies"] = [
-        row
-        for count, size in zip(samples, bins, strict=True)
-        for row in words.rows(count, 7 + data.sexes * size, "a generalised size composition")
+    what = "a generalised size composition"
+    rows = [  # as the other samples are, with its method after the fleet
+        Row(place, [*values[1:4], method, *values[4:]])
+        for method, (count, size) in enumerate(zip(samples, bins, strict=True), 1)
+        for place, values in words.rows(count, 7 + data.sexes * size, what)
     ]
+    data.observations["sizes"] = data_rows(rows, data)

@@ -23,6 +23,7 @@ class Benchmarks(Settings):
     msy: Literal["spr_target", "highest_yield", "biomass_target", "f_of_one"] = "highest_yield"
     # Where biology varies: whether the curve keeps the first year's unfished output.
     keeps_curve: bool = False
+    settlement_years: Period | None = None  # of the recruits' shares and of movement
 
 
 class Reporting(Settings):
@@ -32,6 +33,8 @@ class Reporting(Settings):
     depletion_basis: Literal["unfished", "msy", "first_year", "last_year", "curve"] = "unfished"
     depletion_share: Positive = 1.0
     spr_basis: Literal["spr_target", "msy", "biomass_target", "one", "none"] = "none"
+    # Those for which a folder asks for a basis that is not here. They take the default.
+    left_out: tuple[Literal["f_basis", "spr_basis", "depletion_basis"], ...] = ()
 
     @pydantic.model_validator(mode="after")
     def _ages_if_needed(self) -> Self:
@@ -84,8 +87,10 @@ class Forecast(Settings):
     area_caps: dict[Count, Positive] = Field(default_factory=dict)
     groups: dict[str, Count] = Field(default_factory=dict)  # each fleet's, for `group_shares`
     group_shares: dict[Year, tuple[NonNegative, ...]] = Field(default_factory=dict)
-    # By name, such as recruitment_deviation_2030, those that are not 0.
-    deviations: dict[str, Number] = Field(default_factory=dict)
+    # Of the parameters that belong to its years, such as recruitment_deviation_2030.
+    values: dict[str, Number] = Field(default_factory=dict)
+    deviations_persist: bool = False  # whether each adds to `recruitment_rho` times the last
+    bias_adjusted: bool = False
     implementation_errors: dict[Year, Number] = Field(default_factory=dict)
     lacking: tuple[str, ...] = ()  # options of a folder for which `js.forecast` refuses
 

@@ -138,7 +138,7 @@ class Cohorts(NamedTuple):
     @classmethod
     def of(cls, catalogue: Catalogue) -> Cohorts | None:
         table, layout, years = catalogue.table, catalogue.layout, catalogue.cohort_years
-        if (first := table.settings.growth.by_cohort_from) is None:
+        if table.settings.growth.by_cohort_from is None:
             return None
         born = np.array(years)[:, None] - np.arange(layout.ages)
         young = {
@@ -146,17 +146,22 @@ class Cohorts(NamedTuple):
             for year in years
         }
         multiplier = {year: table.slot(row("cohort_growth"), year, ONE) for year in years}
-        names = table.growth_names
-        return cls(
-            np.array(
+        slots, usual = (
+            [
                 [
-                    [[table.sexed(n, m, year) for m in layout.morphs] for n in names]
-                    for year in years
+                    [table.sexed(name, morph, None if "weight" in name else year) for morph in layout.morphs]
+                    for name in table.growth_names
                 ]
-            ),
+                for year in each
+            ]
+            for each in (years, [None])
+        )
+        changed = slots[:1] != usual or multiplier[years[0]] != table.slot(row("cohort_growth"), None, ONE)
+        return cls(
+            np.array(slots),
             np.array([[young.get(year, young[years[0]]) for year in ages] for ages in born]).mT,
             np.array([[[multiplier.get(year, ONE) for year in ages]] for ages in born]),
-            np.array(years) >= first,
+            np.array([changed, *[True] * len(years[1:])]),
             np.array(years) - years[0],
         )
 

@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from jaxshark.dynamics.harvest import Numbers
 
 
+def age_groups(count: int, span: tuple[int, int], unweighted: bool) -> np.ndarray:
+    each = np.eye(count)[span[0] : span[1] + 1]
+    return each if unweighted else each.sum(0, keepdims=True)
+
+
 def f_at_ages(
     structure: IntegratedStructure,
     january: Numbers,
@@ -40,7 +45,7 @@ def f_at_ages(
 
 class Ballpark(NamedTuple):
     year: Int[Numeric, ""]
-    ages: Float[Numeric, "age"]
+    ages: Float[Numeric, "group age"]
     f: Float[Numeric, ""]
     weight: Float[Numeric, ""]
 
@@ -52,10 +57,9 @@ class Ballpark(NamedTuple):
             raise InputError(
                 "model.fishing.ballpark: give a year of the model, and ages at least 2 below plus_age."
             )
-        ages = np.arange(table.settings.plus_age + 1)
         return cls(
             year=np.asarray(min(stated.year, table.last_year) - table.years[0]),
-            ages=1.0 * ((ages >= stated.ages[0]) & (ages <= stated.ages[1])),
+            ages=age_groups(table.layout.ages, stated.ages, stated.unweighted),
             f=np.asarray(stated.f),
             weight=np.asarray(stated.weight),
         )
@@ -66,7 +70,7 @@ class Ballpark(NamedTuple):
         if not structure.is_pope:
             m = of_year(stock.biology.life.m, self.year)
             numbers = stock.in_january[self.year], stock.following[self.year]
-            f = f_at_ages(structure, *numbers, m, self.ages[None])
+            f = f_at_ages(structure, *numbers, m, self.ages)
         ratio = (self.f + ADDED_BEFORE_LOGS) / (f + ADDED_BEFORE_LOGS)
         return jnp.log(ratio) ** 2 / 2 * self.weight
 

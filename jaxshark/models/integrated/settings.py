@@ -323,6 +323,7 @@ class Ballpark(Settings):
     year: Year
     f: Positive
     ages: Annotated[tuple[Age, Age], AfterValidator(ordered_or_equal)]
+    unweighted: bool = False  # whether it is the mean of each age's, whatever their numbers
     weight: NonNegative = 1.0
 
 
