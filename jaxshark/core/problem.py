@@ -17,7 +17,8 @@ from jaxshark.core.equations import (
     Equations,
     HasConstants,
     HasCurves,
-    HasLeastScale,
+    HasRidge,
+    HasWall,
     IsCostly,
     Quantities,
 )
@@ -41,7 +42,7 @@ STATUS_RATIOS = {
 # Terms that multiply the parameters' priors, and are no density of the data or of a process.
 ADDED_PRIORS = frozenset(
     [
-        *("depletion_prior", "derived_priors", "alpha_near_one"),
+        *("depletion_prior", "derived_priors", "msy_prior", "alpha_near_one"),
         *("initial_regime", "soft_bounds", "prior_constant"),
     ]
 )
@@ -174,7 +175,7 @@ class Problem:
     def terms(self, x: Vector) -> Terms:
         model, p = self.model, self.values(x)
         priors = -self.space.log_prior(x).sum()
-        return Terms(model.negative_log_likelihood(p), model.process_penalty(p), priors)
+        return Terms(model.negative_log_likelihood(p), model._penalties(p), priors)
 
     def with_terms(self, x: Vector) -> tuple[Float[Array, ""], Terms]:
         return (terms := self.terms(x)).total, terms
@@ -204,10 +205,15 @@ class Problem:
         objective = self.at_draws(x)
         return x[:, jnp.argmin(jnp.where(jnp.isnan(objective), jnp.inf, objective))]
 
-    def least(self, x: Vector) -> Float[Array, ""]:
-        """The log of the smallest scale at which the stock survives."""
-        assert isinstance(self.model, HasLeastScale)
-        return jnp.log(self.model.least_scale(self.values(x)))
+    def least(self, x: Vector, at: int) -> Float[Array, ""]:
+        """The wall of the parameter at this position, on its working scale."""
+        assert isinstance(self.model, HasWall)
+        value = self.model.least_value(self.values(x))
+        return jnp.where(self.space.on_log[at], jnp.log(value), value)
+
+    def ridge(self, x: Vector) -> Float[Array, ""]:
+        assert isinstance(self.model, HasRidge)
+        return jnp.log(self.model.first_size(self.values(x)))
 
     def frozen(self, x: Vector) -> Callable[[Vector], Float[Array, "source"]]:
         assert isinstance(self.model, HasCurves)

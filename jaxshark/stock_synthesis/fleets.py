@@ -92,7 +92,9 @@ def translate_selectivity(translation: Translation) -> None:
         if "weight_at_age" in settings and data.fleets[setup.fleet].fishes and by_length:
             translation.refuse("wtatage.ss with a fishery that selects by length", setup.place)
         for line in setup.curve:
-            if (named := translation.lines[line]).varies and not named.kind and curve:
+            named = translation.lines[line]
+            deviates = named.deviation and named.variation.deviation_phase >= 0
+            if (named.blocks or named.trend or named.link or deviates) and not named.kind and curve:
                 translation.refuse("change over time in a code of selectivity", line.place)
     for (fleet, settings), setup in zip(translation.fleets.items(), setups, strict=False):
         if data.index_forms[fleet].unit >= FIRST_SPECIAL_UNIT and "selectivity" in settings:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+from jaxshark.core.priors import Prior
 from jaxshark.data.sample_tables import SAMPLE_TABLES
 from jaxshark.data.stock_data import Data, read_data
 from jaxshark.errors import InputError, Problems, listed
@@ -14,7 +15,7 @@ from jaxshark.stock_synthesis.folder import read_folder
 from jaxshark.stock_synthesis.forecast_file import forecast_settings
 from jaxshark.stock_synthesis.priors import priors_of
 from jaxshark.stock_synthesis.proof import prove
-from jaxshark.stock_synthesis.translation import Translation
+from jaxshark.stock_synthesis.translation import F_RATES, Translation
 
 
 def read_stock_synthesis(
@@ -71,6 +72,10 @@ def _model(translation: Translation) -> Integrated:
     if translation.par is None:  # a control file's values may be far from the optimum
         estimated = [line for line in translation.every_line if translation.estimates(line.phase)]
         phases = {line.name: line.phase for line in estimated if line.in_model and line.phase > 1}
+        for line in translation.groups.get(F_RATES, ()):  # each starts where it takes its catch
+            if line.in_model and translation.estimates(line.phase):
+                priors[line.name] = Prior(bounds=(line.low, line.high))
+                phases.pop(line.name, None)
         translation.settings["phases"] = phases
     problems = Problems()
     with problems.gathered(f"{translation.control.name}, as an integrated model: "):

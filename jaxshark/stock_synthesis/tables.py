@@ -197,6 +197,12 @@ class TidyTables:
                 place.fail(f"{head['fleet']} is not among the fleets with discards.")
             if "retention" not in self.fleets[fleet]:
                 self.refuse("discards of a fleet with no retention", place)
+            if not self.translation.tables["catch"].set_index("year").get(head["fleet"], {}).get(head["year"]):
+                sentence = (
+                    "these discards, and any like them, are of a year with no catch. As in Stock "
+                    "Synthesis, they add a constant to the objective and inform nothing."
+                )
+                self.translation.note("idle_discards", place, sentence, level="check")
             place, unit, error = self.data.discard_forms[fleet]
             settings = self.fleets[fleet].setdefault("discards", {})
             settings["unit"] = self.decode("discard unit", unit, place, support.DISCARD_UNITS)

@@ -95,10 +95,15 @@ def _deviations(translation: Translation, base: NamedLine) -> dict[str, Any] | N
         return None
     if lasts and (base.blocks or base.trend or base.link) and last < years[-1] + translation.forecast.years:
         translation.refuse("deviations that go on, with blocks, a trend or a link", base.place)
+    earlier, in_par = len(translation.groups.get(DEVIATIONS, ())), translation.par.groups if translation.par else {}
+    acts = translation.estimates(phase) or any(in_par.get(DEVIATIONS, [])[earlier:][: last - first + 1])
+    acts = bool(base.kind) and (acts or str(base.kind).startswith((*_OF_LENGTH, "regime")))
     for year in range(first, last + 1):
         name = "_".join(filter(None, (f"{base.kind}_deviation", base.label, str(year))))
         line = translation.add(DEVIATIONS, base.place, name, (-10, 10), phase)
-        line.is_future, line.kind = year > years[-1] or not base.kind, base.kind and name
+        line.is_future, line.kind = year > years[-1] or not acts, name if acts else None
+    if not acts:
+        return None
     sd, rho = base.deviation
     translation.name(sd, f"{base.kind}_sd", base.label)
     translation.name(rho, f"{base.kind}_rho" if process == "mean_reverting" else None, base.label)

@@ -157,7 +157,8 @@ def _opening(words: Words, data: DataFile) -> None:
     data.plus_age = words.whole(Option.PLUS_AGE, 0, 1000)
     data.areas = words.whole(Option.AREAS, 1, 100)
     for number in range(1, words.whole("the number of fleets", 1, 500) + 1):
-        kind = words.whole(Option.FLEET_TYPE, 1)
+        kind = words.whole(str(Option.FLEET_TYPE), 1)
+        words.choose(Option.FLEET_TYPE, kind := SURVEY if kind > PREDATOR else kind)
         timing, area, unit = words.numbers(3, "the fleet's timing, area or unit of catch")
         # Stock Synthesis drops the fraction, and some files have one here.
         multiplier = int(words.number(str(Option.CATCH_MULTIPLIER)))

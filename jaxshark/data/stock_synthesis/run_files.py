@@ -128,11 +128,11 @@ class ForecastFile:
 
 def read_forecast(words: Words, years: range) -> ForecastFile:
     def calendar_year(code: float) -> int:
-        year = years[0] if code == -999 else code + years[-1] * (code <= 0)
+        year = years[0] if code == -999 else int(code) + years[-1] * (code < 1)
         return min(max(int(year), years[0]), years[-1])
 
     def period(what: str, ends: list[float] | None = None, is_used: bool = True) -> Period:
-        ends = ends or [words.whole(f"the {end} year {what}") for end in ("first", "last")]
+        ends = ends or [words.number(f"the {end} year {what}") for end in ("first", "last")]
         first, last = map(calendar_year, ends)
         if first > last and is_used:
             words.place.fail(f"the years {what} run backwards, from {first} to {last}. Swap them.")
@@ -149,7 +149,7 @@ def read_forecast(words: Words, years: range) -> ForecastFile:
     forecast.benchmark_years = [
         period(f"of {subject} for benchmarks", is_used=at < 3) for at, subject in enumerate(subjects)
     ]
-    forecast.benchmarks_follow_forecast = words.whole("the basis of relative F", 0, 2) == 2
+    forecast.benchmarks_follow_forecast = words.whole("the basis of relative F", 0, 2) != 1
     forecast.kind = words.whole(Option.FORECAST, -1, 5)
     if forecast.kind <= 0:  # nothing more need be there
         forecast.years = int(forecast.kind == 0)

@@ -16,9 +16,10 @@ from jaxshark.fitting.draws.marginal_chains import rough_laplace
 from jaxshark.fitting.draws.model_chains import ModelChains, statistics_of
 from jaxshark.fitting.draws.sample import MOST_TABLED_DRAWS, summarised
 from jaxshark.fitting.draws.verdicts import Verdicts
-from jaxshark.fitting.options import PosteriorOptions, SirOptions
+from jaxshark.fitting.options import PosteriorOptions, SirOptions, is_small
 from jaxshark.fitting.outcome import Findings, Finished
 from jaxshark.inference.sampling.chains import Settings, joined
+from jaxshark.inference.sampling.hamiltonian import Trace
 from jaxshark.models.base import Model
 from jaxshark.runtime.backend import serial_blas
 from jaxshark.runtime.placement import for_a_lone_fit
@@ -28,10 +29,8 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
     from jaxshark.fitting.tables import Rows
-    from jaxshark.inference.sampling.hamiltonian import Trace
 
-# With more parameters than this, importance weights can look sound and miss a part of the mass.
-FEW_PARAMETERS, MOST_IMPORTANCE_DRAWS = 12, 2_000_000
+MOST_IMPORTANCE_DRAWS = 2_000_000
 CHAINS = Settings(chains=4, max_tree_depth=7, no_u_turn=False)
 TARGET_ACCEPT = 0.8
 # Over all the chains. The warm-up has more for each parameter, as it fits their covariance.
@@ -40,11 +39,11 @@ LEAST_WARMUP, WARMUP_A_PARAMETER, FIRST_DRAWS = 1000, 8, 1024
 MOST_GRADIENTS, MOST_COSTLY_GRADIENTS = 3_000_000, 400_000
 # Draws that mix worse than this become more warm-up, if their coordinates may be to blame.
 LEAST_EFFICIENCY, MOST_RESTARTS = 0.08, 2
+HOPELESS = 10  # chains that would need so many times the limit stop early
 
 
 def run(model: Model, options: PosteriorOptions) -> Finished:
-    few = len(model.parameters.estimated) <= FEW_PARAMETERS
-    if few and not isinstance(model, HasEulerStates):
+    if is_small(model):
         by_weights = SirOptions(
             seed=options.seed,
             target_ess=max(SirOptions().target_ess, options.target_ess),
@@ -86,25 +85,23 @@ class _Run:
         self._announce("warming up", warmup)
         chains.warm_up(warmup, TARGET_ACCEPT)
         rows, verdicts = self._extended(FIRST_DRAWS // count, "sampling")
-        restarts, thinning = MOST_RESTARTS, 1
-        while verdicts.shortfall > 1 and chains.work < self.limit:
-            trace = joined(self.traces)
-            draws, sampled = trace.x.shape[1], trace.acceptance.size
-            poor = verdicts.least_ess < LEAST_EFFICIENCY * sampled
-            if (
-                restarts
-                and poor
-                and chains.work < self.limit / 3
-                and sampled > 1.5 * warmup * count
-            ):
-                restarts, warmup = restarts - 1, draws
+        fitted_to, restarts, thinning = warmup // 2, MOST_RESTARTS, 1
+        while verdicts.shortfall > 1 and self._may_reach(verdicts):
+            latest, draws = self.traces[-1], sum(part.shape[1] for part in self.x)
+            poor = verdicts.least_ess < LEAST_EFFICIENCY * draws * count
+            # Each refit takes more draws than the last, so the adaptation dies away.
+            if refits := thinning == 1 and latest.x.shape[1] > 1.3 * fitted_to:
+                chains.lengthen(latest)
+                chains.refit(latest)
+                fitted_to = latest.x.shape[1]
+            if refits and poor and restarts and chains.work < self.limit / 3:
+                restarts -= 1
                 self._announce("warming up again", draws // 8)
-                chains.refit(trace)
                 chains.settle(draws // 8, TARGET_ACCEPT)
                 self._forget()
-                rows, verdicts = self._extended(draws // 2, "sampling")
+                rows, verdicts = self._extended(3 * fitted_to // 2, "sampling")
                 continue
-            more = math.ceil(draws * np.clip(1.05 * verdicts.shortfall - 1, 0.25, 2.0))
+            more = math.ceil(draws * np.clip(verdicts.shortfall - 1, 0.2, 1.5))
             if (draws + more) * count > MOST_TABLED_DRAWS:
                 thinning *= 2
                 self._thin()
@@ -137,6 +134,10 @@ class _Run:
         figures = verdicts.figures(trace) | sampler | figures
         return Finished(tables, Findings(sample, figures, warnings))
 
+    def _may_reach(self, verdicts: Verdicts) -> bool:
+        spent = self.chains.work / self.limit
+        return spent < 1 and (spent < 1 / 3 or spent * verdicts.shortfall < HOPELESS)
+
     def _announce(self, doing: str, draws: int) -> None:
         chains, before = self.chains, self.chains.drawn
         chains.on_progress = lambda: self.report(doing, (chains.drawn - before) / max(draws, 1))
@@ -162,7 +163,7 @@ class _Run:
     def _thin(self) -> None:
         """So that memory stays bounded however long the chains run."""
         trace = joined(self.traces)
-        self.traces = [trace._make(rows[:, ::2] for rows in trace)]
+        self.traces = [Trace(*(rows[:, ::2] for rows in trace))]
         self.x = [np.concatenate(self.x, axis=1)[:, ::2]]
         self.log_correction = [np.concatenate(self.log_correction, axis=1)[:, ::2]]
         self.values = [np.concatenate(self.values, axis=2)[..., ::2]]

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from jaxshark.core.equations import HasCostlyHessian, HasCurves, HasEulerStates, HasLeastScale
+from jaxshark.core.equations import HasCostlyHessian, HasCurves, HasEulerStates, HasRidge, HasWall
 from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
 from jaxshark.fitting.draws.sample import posterior_and_mode
 from jaxshark.inference.optimise.kernels import value_and_gradient, with_hessian
-from jaxshark.inference.sampling.block_moves import Blocks
 from jaxshark.inference.sampling.chains import Chains, Settings
 from jaxshark.inference.sampling.hamiltonian import Trace
 from jaxshark.inference.sampling.transport_fit import Hierarchy
@@ -24,7 +23,7 @@ from jaxshark.runtime.backend import jax
 from jaxshark.runtime.host import each
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Array, Bool, Float
 
 MOST_SPREADS = 3  # each costs a product with a matrix in every step
 SPREAD_STEP, PROBE = 0.05, 1e-5  # of its logarithm; and of each other parameter's softness
@@ -44,8 +43,8 @@ class ModelChains(Chains):
         scale = None
         if model.scale_position is not None:
             scale = parameters.names.index(str(model.scale_parameter))
-        wall = scale if isinstance(model, HasLeastScale) else None
-        target, normal = around(jax.device_put(density), mode, parameters.space.on_log, wall)
+        on_log, shape = parameters.space.on_log, (_walled(model), _followers(model))
+        target, normal = around(jax.device_put(density), mode, on_log, *shape)
         spreads = [
             at
             for at in np.flatnonzero(mode.free).tolist()
@@ -54,10 +53,8 @@ class ModelChains(Chains):
         hierarchy = Hierarchy(
             scale, tuple(spreads[:MOST_SPREADS]), partial(_precision_slope, target)
         )
-        blocks = None
-        if isinstance(model, HasCurves) and len((declared := model.curve_blocks())[0]):
-            blocks = Blocks(*(1.0 * membership for membership in declared))
-        super().__init__(target, normal, hierarchy, blocks, settings, rng)
+        groups = model.curve_blocks() if isinstance(model, HasCurves) else []
+        super().__init__(target, normal, hierarchy, groups, settings, rng)
         self.names = np.array(parameters.names)[self.free].tolist()
 
     def completed(
@@ -68,6 +65,21 @@ class ModelChains(Chains):
         if self._marginal is None:
             return trace.x, np.zeros(trace.x.shape[:2])
         return self._marginal.completed(trace.x, self._rng)
+
+
+def _walled(model: Model) -> int | None:
+    if not isinstance(model, HasWall) or model.wall_parameter not in model.parameters.estimated:
+        return None
+    return model.parameters.names.index(model.wall_parameter)
+
+
+def _followers(model: Model) -> Bool[np.ndarray, "parameter"] | None:
+    names, parameters = (
+        model.ridge_parameters if isinstance(model, HasRidge) else (),
+        model.parameters,
+    )
+    named = np.array([element.parameter.name in names for element in parameters.elements])
+    return followers if (followers := named & np.asarray(parameters.space.on_log)).any() else None
 
 
 def statistics_of(trace: Trace) -> dict[str, np.ndarray]:
@@ -103,7 +115,8 @@ def _precision_slope(
 
     def hessian(x: Float[np.ndarray, "parameter"]) -> Float[np.ndarray, "parameter parameter"]:
         if problem.is_costly and not isinstance(problem.model, HasCostlyHessian):
-            return np.asarray(with_hessian(problem, x, free)[2])  # its search has compiled this
+            point, among = cast("tuple[Array, Array]", (x, free))
+            return np.asarray(with_hessian(problem, point, among)[2])  # compiled already
         points = np.vstack([x, x + np.diag(nudge)[free]])
         first, *others = each(lambda point: value_and_gradient(problem, point)[1], points)
         rows = np.zeros((len(x), len(x)))

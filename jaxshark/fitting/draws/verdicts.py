@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxshark.errors import listed
 from jaxshark.findings import Finding, not_converged
+from jaxshark.fitting.options import TARGET_ESS
 from jaxshark.fitting.tables import rounded
 from jaxshark.inference.sampling.mixing import Mixing, mixing_of, quantile_error
 from jaxshark.models.base import Model
@@ -23,8 +24,10 @@ OF_ADVICE = ("b_over_bmsy", "b_over_msst", "f_over_fmsy", "depletion", "msy", "f
 LARGEST_R_HAT, LEAST_ESS = 1.01, 400
 # Chains that disagree so much on any parameter cannot be trusted on the status either.
 GROSS_R_HAT = 1.1
-# The P* catch is near this quantile of the overfishing limit, or of MSY.
-P_STAR, CATCH_ERROR = 0.3, 0.02
+# The P* catch is near this quantile of the overfishing limit, or of MSY. Its error is for the
+# default target_ess, and falls with the root of that.
+P_STAR, CATCH_ERROR = 0.3, 0.022
+ENOUGH_FOR_A_CATCH = 5000  # effective draws. Beyond them, the catch is vague in any case.
 # A trajectory that diverges is rejected, which biases nothing unless it keeps chains from a region.
 MANY_DIVERGENCES, TOO_MANY_DIVERGENCES = 0.02, 0.2
 
@@ -90,7 +93,9 @@ class Verdicts:
     @property
     def shortfall(self) -> float:
         of_mixing = np.concatenate([self.advice.shortfalls, self.rest.shortfalls]).max()
-        return float(max(of_mixing, (self.catch_error / CATCH_ERROR) ** 2))
+        at_most = ENOUGH_FOR_A_CATCH / (self.advice.mixing.ess_bulk.min(initial=np.inf) + 1)
+        of_catch = min((self.catch_error / CATCH_ERROR) ** 2, at_most)
+        return float(max(of_mixing, of_catch * self.advice.least_ess / TARGET_ESS))
 
     @property
     def _all(self) -> Mixing:
@@ -147,7 +152,7 @@ class Verdicts:
             yield Finding("few_divergences", sentence, "Narrower priors would help.")
 
     def _regularising(self, model: Model, rough: Sequence[str]) -> str:
-        """Normal priors that keep each vague parameter from its bounds (Monnahan and others 2019)."""
+        """Normal priors that keep vague parameters off their bounds (Monnahan et al. 2019)."""
         parameters, suggested = model.parameters, []
         for name in (self.rest.names[at] for at in self.rest.failing):
             at = parameters.names.index(name)
@@ -160,7 +165,8 @@ class Verdicts:
                 suggested.append(f"{name}: {{normal: {{mean: {mean}, sd: {sd}}}}}")
         if not suggested:
             return ", or give those parameters narrower priors."
-        return f", or add regularising priors, centred on what you know, such as {listed(suggested, 3)}."
+        examples = listed(suggested, 3)
+        return f", or add regularising priors, centred on what you know, such as {examples}."
 
 
 def _varies(draws: Float[np.ndarray, "chain draw"]) -> bool:

@@ -13,6 +13,7 @@ from jaxshark.inference.optimise.kernels import value_at
 from jaxshark.inference.sampling import hamiltonian
 from jaxshark.inference.sampling.block_moves import MOST_SWEEPS, BlockMoves, Blocks, is_rough
 from jaxshark.inference.sampling.hamiltonian import Chain, Kernel, Orders, Trace
+from jaxshark.inference.sampling.transport import Transport
 from jaxshark.inference.sampling.transport_fit import Hierarchy, first_transport, refitted
 from jaxshark.inference.sampling.unbounded import Unbounded, Whitening, bounded_points
 from jaxshark.runtime import devices
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float
 
 # Of the warm-up. The transport map is refitted after each window but the last.
-WINDOWS = (0.05, 0.1, 0.2, 0.5, 0.15)
+WINDOWS = (0.04, 0.06, 0.1, 0.2, 0.45, 0.15)
+EARLY_WINDOWS, EARLY_DEPTH = 4, 4  # short trajectories serve while the map is poor
 # A quarter of a normal density's period, and a little more; and the longest that is ever taken.
-DURATION, LONGEST_DURATION = 1.8, 12.0
+DURATION, LONGEST_DURATION = 1.8, 6.0
+FAIR_CORRELATION = 0.5
 FIRST_SWEEPS, LEAST_SWEEPS = 96, 24
 DRAWS_A_CALL_WITH_BLOCKS = 16  # a call cannot be interrupted
 # In gradients: a sweep of moves over the blocks, and a value of the whole density.
@@ -42,6 +45,7 @@ class Settings(NamedTuple):
 
 class Chains:
     """They start spread about the normal approximation's centre, more widely than it says.
+    `groups` of parameters get moves of their own.
 
     Attributes:
         work: so far, in gradients of the density.
@@ -55,7 +59,7 @@ class Chains:
         target: Unbounded,
         normal: Whitening,
         hierarchy: Hierarchy,
-        blocks: Blocks | None,
+        groups: Sequence[Sequence[int]],
         settings: Settings,
         rng: np.random.Generator,
     ) -> None:
@@ -64,6 +68,9 @@ class Chains:
         self.free = np.asarray(target.box.lower < target.box.upper)
         self.work, self.limit, self.drawn, self.duration = 0.0, math.inf, 0, DURATION
         self.on_progress: Callable[[], None] = lambda: None
+        centre, root = map(np.asarray, normal)
+        draws = centre + rng.standard_normal((1000, len(self.free))) @ root.T
+        blocks = Blocks.of(target, groups, np.vstack([centre, draws[:4]]))
         # Until draws have shown which of them are smooth, only their own moves serve the blocks.
         self._in_a_block = self.free & (False if blocks is None else np.any(blocks.members, axis=0))
         self._seen_rough = np.zeros_like(self.free)
@@ -71,9 +78,8 @@ class Chains:
         self.step_size = 0.5 * max(self.transport.moving.sum(), 1) ** -0.25
         self.moves: BlockMoves | None = None
         if blocks is not None:
-            draws = normal.centre + rng.standard_normal((1000, len(self.free))) @ normal.root.T
             moves = BlockMoves.of(blocks, draws, self._in_a_block, FIRST_SWEEPS, rng)
-            self.moves = moves._replace(reference=normal.centre)
+            self.moves = moves._replace(reference=centre)
         self.position = self._first_positions()
 
     def _first_positions(self) -> Float[np.ndarray, "chain coordinate"]:
@@ -105,15 +111,18 @@ class Chains:
         return self.free & (self.transport.by_parameter(self.transport.moving[None])[0] == 0)
 
     def warm_up(self, draws: int, target_accept: float) -> None:
-        for share in WINDOWS[:-1]:
+        settings = self.settings
+        early = settings._replace(max_tree_depth=min(settings.max_tree_depth, EARLY_DEPTH))
+        for window, share in enumerate(WINDOWS[:-1]):
+            self.settings = early if window < EARLY_WINDOWS else settings
             if length := round(share * draws):
                 self.refit(self.sample(length, min(target_accept, 0.85)))
         self.settle(round(WINDOWS[-1] * draws), target_accept)
 
     def settle(self, draws: int, target_accept: float) -> None:
-        """Tune the step and the trajectories to the present coordinates."""
+        """Tune the step to the present coordinates."""
         if draws:
-            self._lengthen(self.sample(draws, target_accept))
+            self.sample(draws, target_accept)
 
     def sample(self, draws: int, target_accept: float | None = None, thinning: int = 1) -> Trace:
         """Go on for this many draws. Given `target_accept`, the step size adapts to it."""
@@ -127,7 +136,8 @@ class Chains:
             is_last = done + length == draws
             orders = Orders(length, adapting, is_last, target_accept or 0.0, depth, self.duration)
             chains = Chain(self.position, seeds_from(self._rng, count), tuning)
-            trace, (self.position, _, tuning) = self._advanced(common, orders, chains)
+            trace, (position, _, tuning) = self._advanced(common, orders, chains)
+            self.position = np.asarray(position)
             kept = slice(-done % thinning, length, thinning)
             parts.append(Trace(*(rows[:, kept].copy() for rows in trace)))
             self.drawn += length
@@ -141,8 +151,10 @@ class Chains:
         self.step_size = float(np.median(tuning.step_size))
         return joined(parts)
 
-    def _advanced(self, common: tuple, orders: Orders, chains: Chain) -> tuple[Trace, Chain]:
-        count = self.settings.chains
+    def _advanced(
+        self, common: tuple[Transport, BlockMoves | None], orders: Orders, chains: Chain
+    ) -> tuple[Trace, Chain]:
+        count, (transport, moves) = self.settings.chains, common
         threads = min(devices.calls_at_once(), count)
         size = math.ceil(count / threads)  # one shape for every thread
         kernel = Kernel(self.settings.no_u_turn, size if devices.is_accelerator() else 1)
@@ -150,7 +162,7 @@ class Chains:
         def advance(first: int) -> tuple[Trace, Chain]:
             places = devices.chunked(np.arange(first, first + size) % count, 1)[:, 0]
             share = devices.shared_out(jax.tree.map(lambda leaf: leaf[places], chains))
-            result = hamiltonian.advance(self._on_devices, *common, orders, kernel, share)
+            result = hamiltonian.advance(self._on_devices, transport, moves, orders, kernel, share)
             return jax.tree.map(lambda leaf: np.asarray(leaf)[:size], result)
 
         parts = side_by_side([partial(advance, at) for at in range(0, count, size)], threads)
@@ -164,7 +176,6 @@ class Chains:
         )
         if not np.isfinite(gradient).all() or len(white) < 2:
             return
-        self._lengthen(trace)
         held = self.held
         if self.moves is not None and len(white) >= LEAST_DRAWS_TO_JUDGE:
             of_rest = old.conditional.coloured_gradient(
@@ -182,13 +193,17 @@ class Chains:
         self.transport = refitted(old, white, gradient, self._hierarchy, moving)
         self.position = self.transport.inverse(old.forward(self.position)[0])
 
-    def _lengthen(self, trace: Trace) -> None:
-        """Toward the duration that leaves the slowest parameter uncorrelated with where it was. In a
-        normal density, that correlation is the cosine of the duration over the sd."""
+    def lengthen(self, trace: Trace) -> None:
+        """Toward a duration that leaves the slowest parameter little correlated with its past.
+        In a normal density, that correlation is the cosine of the duration over the sd."""
         moving, accepted = self.free & ~self._in_a_block, trace.acceptance.mean()
         if moving.any() and accepted > 0.3 and trace.x.shape[1] > 8:
             correlation = (_highest_autocorrelation(trace.x[..., moving]) - 1) / accepted + 1
-            wanted = self.duration * (np.pi / 2) / np.arccos(np.clip(correlation, -0.5, 0.7))
+            wanted = (
+                self.duration
+                * np.arccos(FAIR_CORRELATION)
+                / np.arccos(np.clip(correlation, 0, 0.8))
+            )
             longest = LONGEST_DURATION / (3 if self.held.any() else 1)
             self.duration = float(np.clip(wanted, DURATION, longest))
 

@@ -172,7 +172,7 @@ class Index(Settings):
 class Composition(Settings):
     error: Literal["multinomial", "dirichlet_linear", "dirichlet_saturating"] = "multinomial"
     theta: str | None = None  # a label, by which fleets share the Dirichlet parameter
-    sample_size_multiplier: Positive = 1.0
+    sample_size_multiplier: NonNegative = 1.0
     least_sample_size: NonNegative = 0.001
     added_constant: NonNegative = 1e-7
     tail_share: Annotated[Number, Field(ge=0, lt=0.5)] | None = None

@@ -46,13 +46,14 @@ class Discards(NamedTuple):
     is_fraction: Bool[Numeric, "member"]
     on_log: Bool[Numeric, "point"]
     members: Members | None
+    idle: Bool[Numeric, "member"] | None  # with no catch, for which Stock Synthesis expects -1
 
     @classmethod
     def of(cls, design: Design) -> Discards | None:
         if (table := design.tables.get("discards")) is None:
             return None
         records: list[Record] = list(table.itertuples())
-        totals, catalogue = [], design.catalogue
+        totals, idle, catalogue = [], [], design.catalogue
         origin = design.origin(records, lambda fleet: fleet.discards.weight)
         stated = [design.fleets[record.fleet].discards for record in records]
         years, members = design.members("discards", records)
@@ -62,7 +63,9 @@ class Discards(NamedTuple):
             settings = design.fleets[record.fleet].discards
             where = f"data.discards: {record.fleet} in {record.year}"
             in_use = record.year <= catalogue.table.last_year
-            if fleet >= len(design.fishing) or (in_use and not design.catch[year, season, fleet]):
+            is_idle = fleet >= len(design.fishing) or not design.catch[year, season, fleet]
+            idle.append(is_idle and design.settings.stock_synthesis_rules and settings.error == "normal")
+            if fleet >= len(design.fishing) or (in_use and is_idle and not idle[-1]):
                 raise InputError(f"{where} has no catch, and so no discards. Remove the row.")
             if settings.error == "lognormal" and record.value <= 0:
                 raise InputError(
@@ -85,6 +88,7 @@ class Discards(NamedTuple):
                 [design.fleets[one.fleet].discards.unit == "fraction" for one in years]
             ),
             members=members,
+            idle=np.array(idle) if any(idle) else None,
             on_log=np.array([settings.error == "lognormal" for settings in stated]),
         )
 
@@ -96,6 +100,8 @@ class Discards(NamedTuple):
         discarded, caught = f[None] * sampler.totals(self.totals).T
         fraction = discarded / (caught + sampler.structure.added(ADDED_TO_FRACTION_BASE))
         expected = jnp.where(self.is_fraction, fraction, discarded)
+        if self.idle is not None:
+            expected = jnp.where(self.idle, -1.0, expected)
         if self.members:
             expected = self.members.means(expected, len(self.on_log))
         fit = self.rows.fit(sampler, on_its_scale(expected))
