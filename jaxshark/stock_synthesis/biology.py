@@ -77,7 +77,9 @@ def _growth(translation: Translation) -> dict[str, Any]:
             translation.refuse("K by age from the oldest down, with offsets", Option.GROWTH)
     if shares := biology.platoon_shares:
         if biology.platoon_sd_ratio < 0 or len(shares) not in _PLATOON_SHARES:
-            translation.refuse("an estimated ratio of the platoons' sds, or 2 or 4", Option.PLATOONS)
+            translation.refuse(
+                "an estimated ratio of the platoons' sds, or 2 or 4", Option.PLATOONS
+            )
         shares = _PLATOON_SHARES.get(len(shares), shares) if shares[0] < 0 else shares
         growth["platoons"] = {"shares": shares, "sd_ratio": biology.platoon_sd_ratio}
     return growth
@@ -96,7 +98,9 @@ def _spawning(translation: Translation) -> dict[str, Any]:
     if spawning["maturity"] == "output_by_year":
         translation.refuse("maturity from wtatage.ss, without its weights", Option.MATURITY)
     if biology.listed_maturity:
-        spawning["values"] = _of_every_pattern(translation, biology.listed_maturity, Option.MATURITY)
+        spawning["values"] = _of_every_pattern(
+            translation, biology.listed_maturity, Option.MATURITY
+        )
     return spawning
 
 
@@ -108,7 +112,10 @@ def _of_every_pattern(translation: Translation, rows: list[list[float]], at: Opt
 
 def _mortality(translation: Translation) -> dict[str, Any]:
     biology = translation.control.biology
-    form, stated = CODES[Option.MORTALITY].meaning(biology.mortality_option), biology.mortality_settings
+    form, stated = (
+        CODES[Option.MORTALITY].meaning(biology.mortality_option),
+        biology.mortality_settings,
+    )
     if form.startswith("lorenzen"):
         if max(stated) > translation.data.plus_age:
             translation.refuse("Lorenzen's M from ages above the oldest", Option.MORTALITY)
@@ -124,10 +131,15 @@ def _mortality(translation: Translation) -> dict[str, Any]:
 def _name_morph(translation: Translation, morph: MorphLines, pattern: int) -> None:
     growth, mortality, spawning = map(translation.settings.get, ("growth", "mortality", "spawning"))
     assert growth is not None and mortality is not None and spawning is not None
-    of_m = [f"m_{at + 1}" if "breakpoints" in mortality else "m" for at in range(len(morph.mortality))]
+    of_m = [
+        f"m_{at + 1}" if "breakpoints" in mortality else "m" for at in range(len(morph.mortality))
+    ]
     by_age = [f"growth_rate_{age}" for age in growth.get("rate_ages", ())]
     kinds = [*of_m, "length_young", "length_old", "growth_rate", *by_age]
-    kinds += ["growth_shape"] * (len(morph.growth) - 5 - len(by_age)) + ["spread_young", "spread_old"]
+    kinds += ["growth_shape"] * (len(morph.growth) - 5 - len(by_age)) + [
+        "spread_young",
+        "spread_old",
+    ]
     of_pattern = translation.of_pattern(pattern)
     label, is_male = "_".join(filter(None, (morph.sex, of_pattern))), morph.sex == "male"
     steps = [*of_m[1:], "spread_old"] if growth["spread_old_is_offset"] else []
@@ -161,20 +173,30 @@ def _listed_weights(translation: Translation) -> None:
     """A negative year, or a fleet's last, fills those after it; a negative season, the fleets."""
     data, biology, rows = translation.data, translation.control.biology, translation.weights
     timings = {(month, age) for _, (_, month, _, age) in biology.settlements}
-    if biology.patterns * len(timings) > 1 or biology.platoon_shares or min(data.sexes, data.seasons) > 1:
+    if (
+        biology.patterns * len(timings) > 1
+        or biology.platoon_shares
+        or min(data.sexes, data.seasons) > 1
+    ):
         option = "wtatage.ss with growth patterns, platoons, settlements, or seasons and two sexes"
         translation.refuse(option, Option.EMPIRICAL_WEIGHTS)
         return
     first, end = data.years[0], data.years[-1] + translation.forecast.years
     shape = len(data.fleets) + 3, data.sexes, end - first + 1, data.seasons, data.plus_age + 1
     weights, filled = np.full(shape, np.nan), {row.values[5] for row in rows if row.values[0] < 0}
-    last = {row.values[5]: abs(row.values[0]) for row in sorted(rows, key=lambda row: abs(row.values[0]))}
+    last = {
+        row.values[5]: abs(row.values[0])
+        for row in sorted(rows, key=lambda row: abs(row.values[0]))
+    }
     for _, (year, season, sex, pattern, birth, fleet, *values) in rows:
         in_range = 1 <= abs(season) <= data.seasons and 1 <= sex <= data.sexes
         if in_range and pattern == birth == 1 and SPAWNING_OUTPUT <= fleet <= len(data.fleets):
             start, own = max(int(abs(year)), first) - first, int(fleet) - SPAWNING_OUTPUT
             fills = year < 0 or (abs(year) == last[fleet] and fleet not in filled)
-            fleets, years = slice(own, None if season < 0 else own + 1), slice(start, None if fills else start + 1)
+            fleets, years = (
+                slice(own, None if season < 0 else own + 1),
+                slice(start, None if fills else start + 1),
+            )
             at_age = np.array(values)[np.minimum(range(data.plus_age + 1), len(values) - 1)]
             weights[fleets, int(sex) - 1, years, int(abs(season)) - 1] = at_age
 
@@ -188,7 +210,9 @@ def _listed_weights(translation: Translation) -> None:
                 "negative weight. Give one for each year, season and sex."
             )
         if lacking.any():
-            translation.lacking.append(f"wtatage.ss has no fleet {fleet} in {first + lacking.argmax()}")
+            translation.lacking.append(
+                f"wtatage.ss has no fleet {fleet} in {first + lacking.argmax()}"
+            )
         return {
             sex: {
                 first + at: row.tolist()
@@ -229,7 +253,12 @@ def _movement(translation: Translation) -> None:
         name = "_".join(filter(None, (name, translation.of_pattern(pattern))))
         if name in routes or _AS_THE_FIRST in (young.value, old.value):
             translation.refuse("a movement that is defined twice, or mirrors the first", place)
-        routes[name] = {"season": season, "pattern": pattern, "origin": origin, "destination": destination}
+        routes[name] = {
+            "season": season,
+            "pattern": pattern,
+            "origin": origin,
+            "destination": destination,
+        }
         translation.name(young, "movement_young", name)
         if old.value != _AS_THE_YOUNG:
             routes[name]["ages"] = values[4:]

@@ -27,7 +27,10 @@ def translate_catchability(translation: Translation) -> bool:
     for fleet, setup in translation.control.catchability.items():
         name, used, form = translation.names[fleet], fleet in observed, data.index_forms[fleet]
         of_depletion = form.unit == DEPLETION
-        floats, link = setup.floats and not of_depletion, CODES[Option.CATCHABILITY_LINK].meaning(setup.link)
+        floats, link = (
+            setup.floats and not of_depletion,
+            CODES[Option.CATCHABILITY_LINK].meaning(setup.link),
+        )
         kind = "q" if form.error_type == -1 else "log_q"
         log_q = translation.name(setup.log_q, kind if used and not floats else None, name)
         if of_depletion:
@@ -68,7 +71,9 @@ def _mirrored_q(
     other = translation.control.catchability.get(number)
     is_plain = other and not other.floats and other.link in (0, 1, 3) and number in observed
     if not (other and is_plain) or translation.lines[other.log_q].varies:
-        translation.refuse("a mirror of a q that floats, varies, mirrors or has no data", setup.place)
+        translation.refuse(
+            "a mirror of a q that floats, varies, mirrors or has no data", setup.place
+        )
     if own.prior_type and (own.phase >= 0 or translation.starter.priors_on_fixed):
         translation.refuse("a prior on a mirrored q", own.place)
     translation.name(own, None)
@@ -86,7 +91,9 @@ def translate_selectivity(translation: Translation) -> None:
             settings["age_selectivity" if setup.by_age else "selectivity"] = curve
         by_length = setups[setup.fleet - 1].pattern or setups[setup.fleet - 1].discard
         if setup.discard and setup.by_age and by_length:
-            translation.refuse("retention by age, with selectivity or retention by length", setup.place)
+            translation.refuse(
+                "retention by age, with selectivity or retention by length", setup.place
+            )
         elif setup.discard:
             settings["retention"] = _retention(translation, setup)
         if "weight_at_age" in settings and data.fleets[setup.fleet].fishes and by_length:
@@ -118,7 +125,8 @@ def translate_selectivity(translation: Translation) -> None:
         for controls in by_fleet
         if controls.error_type
         for row in data.observations[kind]
-        if (row.fleet == controls.fleet or 0 < -controls.fleet <= row.fleet) and row.year in data.years
+        if (row.fleet == controls.fleet or 0 < -controls.fleet <= row.fleet)
+        and row.year in data.years
     }
     of_sizes = [row.values for row in data.sections.get("size_settings", [])[5:]]
     sampled |= {theta for error, theta in zip(*of_sizes, strict=True) if error}
@@ -167,7 +175,10 @@ def _curve(translation: Translation, setup: SelectivitySetup) -> dict[str, Any]:
     form, settings, lines = codes.meaning(setup.pattern), dict[str, Any](), setup.curve
     sizes = _sizes(translation, setup)
     if setup.pattern in (41, 42):
-        ends = [min(max(int(line.value) - (not setup.by_age), setup.first_age), len(sizes) - 1) for line in lines[:2]]
+        ends = [
+            min(max(int(line.value) - (not setup.by_age), setup.first_age), len(sizes) - 1)
+            for line in lines[:2]
+        ]
         settings["scaled_over"], lines = [sizes[ends[0]], sizes[max(ends)]], lines[2:]
     if form == "mirror":
         settings["mirror"] = _earlier_fleet(translation, setup, setup.special)
@@ -181,7 +192,10 @@ def _curve(translation: Translation, setup: SelectivitySetup) -> dict[str, Any]:
             settings |= _ends_of_a_dome(translation, setup, named[4:])
         elif form == "double_logistic":
             first = min(max(int(lines[4].value) - (not setup.by_age), 0), len(sizes) - 1)
-            settings["starts_at"], settings["fall_is_offset"] = sizes[first] * bool(first), lines[5].value == 1
+            settings["starts_at"], settings["fall_is_offset"] = (
+                sizes[first] * bool(first),
+                lines[5].value == 1,
+            )
             if lines[5].value not in (0, 1):
                 lines[5].place.fail(f"expected a switch, 0 or 1, but found {lines[5].value:g}.")
     if setup.male >= 3:
@@ -196,7 +210,11 @@ def _curve(translation: Translation, setup: SelectivitySetup) -> dict[str, Any]:
             translation.refuse("a dogleg on a mirrored age selectivity", setup.place)
     if setup.pattern in (5, 10, 11) and (span := _range(translation, setup)):
         settings["range"] = span
-    if setup.first_age and setup.pattern in (12, 14, 20, 26, 27, 42) and "starts_at" not in settings:
+    if (
+        setup.first_age
+        and setup.pattern in (12, 14, 20, 26, 27, 42)
+        and "starts_at" not in settings
+    ):
         first, last = settings.get("range", (0, sizes[-1]))
         settings["range"] = [max(first, setup.first_age), last]
     elif setup.first_age:
@@ -213,14 +231,21 @@ def _ends_of_a_dome(
     if not setup.by_age:
         ends = [*sizes[1:], 2 * sizes[-1] - sizes[-2]]
         sizes = [(low + high) / 2 for low, high in zip(sizes, ends, strict=True)]
-    for key, cut, level in zip(("start_level", "end_level"), ("starts_at", "ends_at"), levels, strict=True):
-        values = [level.value, *(line.value for _, line in level.blocks if level.variation.block_type == 2)]
+    for key, cut, level in zip(
+        ("start_level", "end_level"), ("starts_at", "ends_at"), levels, strict=True
+    ):
+        values = [
+            level.value,
+            *(line.value for _, line in level.blocks if level.variation.block_type == 2),
+        ]
         settings[key] = max(values) > NO_LEVEL
         if min(values) < NO_LEVEL - 1:
             if len(set(values)) > 1:
                 translation.refuse("blocks on a double normal's code below -1000", level.place)
             at = -1000 - int(level.value) - (not setup.by_age)
-            settings[cut] = sizes[level.place.whole(at, "a code within the sizes", 0, len(sizes) - 1)]
+            settings[cut] = sizes[
+                level.place.whole(at, "a code within the sizes", 0, len(sizes) - 1)
+            ]
         if not settings[key]:
             level.kind, level.blocks = None, []
     return settings
@@ -246,7 +271,9 @@ def _spline(
             _named(translation, setup, [line], (f"slope_{end}",))
     if code.value >= 10:  # nothing is selected below the first knot
         sizes = _sizes(translation, setup)
-        middles = np.add(sizes, 0 if setup.by_age else np.diff(sizes, append=2 * sizes[-1] - sizes[-2]) / 2)
+        middles = np.add(
+            sizes, 0 if setup.by_age else np.diff(sizes, append=2 * sizes[-1] - sizes[-2]) / 2
+        )
         settings["range"] = [sizes[min(int((middles < knots[0]).sum()), len(sizes) - 1)], sizes[-1]]
     return settings
 
@@ -260,12 +287,19 @@ def _by_age(
 ) -> dict[str, Any]:
     """A line of -999 or less repeats the one before it."""
     walks, oldest = form == "random_walk", translation.data.plus_age
-    ages = [age for age, line in enumerate(lines[: oldest + 1]) if line.value > NO_LEVEL and age >= walks]
+    ages = [
+        age
+        for age, line in enumerate(lines[: oldest + 1])
+        if line.value > NO_LEVEL and age >= walks
+    ]
     kinds = tuple(f"{'step' if walks else 'logit'}_{age}" for age in ages)
     _named(translation, setup, [lines[age] for age in ages], kinds)
     last = min(len(lines) - 1, oldest)
     first = next((age for age, line in enumerate(lines) if line.value != ZERO_AT_AGE), last)
-    span = [first if walks else min(ages, default=0), last if setup.special < 0 and walks else oldest]
+    span = [
+        first if walks else min(ages, default=0),
+        last if setup.special < 0 and walks else oldest,
+    ]
     if "scaled_over" in settings and settings["scaled_over"][1] > last:
         translation.refuse("a random walk that is scaled over ages beyond its last", setup.place)
     settings = settings | {"form": form, "knots": ages} if ages else {}

@@ -26,8 +26,12 @@ RULES = {1: ("catch", "f"), 2: ("f", "f"), 3: ("catch", "catch"), 4: ("f", "catc
 def add_implementation_errors(translation: Translation) -> None:
     forecast, last = translation.forecast, translation.data.years[-1]
     phase = translation.control.deviations.forecast_phase
-    for year in range(last + 1, last + forecast.years + 1) if forecast.implementation_sd > 0 else ():
-        line = translation.add(ERRORS, translation.places[Option.FORECAST], str(year), (-1, 1), phase)
+    for year in (
+        range(last + 1, last + forecast.years + 1) if forecast.implementation_sd > 0 else ()
+    ):
+        line = translation.add(
+            ERRORS, translation.places[Option.FORECAST], str(year), (-1, 1), phase
+        )
         line.is_future = True
 
 
@@ -84,13 +88,21 @@ def _years(translation: Translation, lacking: list[str]) -> dict[str, Any]:
 
     def by_fleet(name: str) -> dict[str, float]:
         rows = lists.get(name, ())
-        return {translation.names[data.fleet_number(n, at)]: value for at, (n, value) in rows if value > 0}
+        return {
+            translation.names[data.fleet_number(n, at)]: value
+            for at, (n, value) in rows
+            if value > 0
+        }
 
     future = [line for line in translation.every_line if line.is_future and line.kind]
     errors = translation.groups.get(ERRORS, [])
-    persists = translation.estimates(section.forecast_phase) and translation.settings["recruitment"].get("deviations", {}).get("autocorrelated", False)
+    persists = translation.estimates(section.forecast_phase) and translation.settings[
+        "recruitment"
+    ].get("deviations", {}).get("autocorrelated", False)
     if file.catch_basis not in CATCH_BASES or not 1 <= file.loops[0] <= 3:
-        lacking.append(f"{place.file}: a catch basis of {file.catch_basis}, or {file.loops[0]} loops")
+        lacking.append(
+            f"{place.file}: a catch basis of {file.catch_basis}, or {file.loops[0]} loops"
+        )
     return {
         "years": file.years,
         "f": file.f if file.kind == 5 else FORECAST_F[file.kind or 4],
@@ -110,7 +122,9 @@ def _years(translation: Translation, lacking: list[str]) -> dict[str, Any]:
                 "basis": FIXED_BASES.get(int(basis), "f"),
             }
             for at, (year, season, fleet, value, basis) in lists.get("fixed", ())
-            if last < year <= last + file.years and value >= 0 and data.fleets[data.fleet_number(fleet, at)].fishes
+            if last < year <= last + file.years
+            and value >= 0
+            and data.fleets[data.fleet_number(fleet, at)].fishes
         ],
         "catch_basis": CATCH_BASES.get(file.catch_basis, "dead_weight"),
         "caps_from": min(max(file.caps_from, 0), 9999),
@@ -124,7 +138,9 @@ def _years(translation: Translation, lacking: list[str]) -> dict[str, Any]:
             if line not in errors and (line.label or (line.value and not persists))
         },
         "deviations_persist": persists,
-        "bias_adjusted": bool(translation.settings["recruitment"].get("deviations", {}).get("forecast_years")),
+        "bias_adjusted": bool(
+            translation.settings["recruitment"].get("deviations", {}).get("forecast_years")
+        ),
         "implementation_errors": {int(line.name): line.value for line in errors if line.value},
     }
 
@@ -134,7 +150,9 @@ def _rule(translation: Translation) -> dict[str, Any] | None:
     if not file.rule:
         return None
     (top, cutoff, *protection), (ramps, buffers) = file.ramp, RULES[file.rule]
-    by_year = {last: 0.0} | {min(max(int(year), last + 1), last + file.years): value for _, (year, value) in file.buffers}
+    by_year = {last: 0.0} | {
+        min(max(int(year), last + 1), last + file.years): value for _, (year, value) in file.buffers
+    }
     return {
         "ramps": ramps,
         "buffers": buffers,

@@ -124,7 +124,10 @@ def _of_the_forecast(translation: Translation) -> dict[str, float]:
             late += (line.value - rho * before.value) ** 2
             late -= (rho * before.value) ** 2 * bool(counted and not before.is_future)
     late /= 2 * (1 - rho**2) * values["sigma_r"] ** 2
-    late += sum((line.value / translation.forecast.implementation_sd) ** 2 / 2 for line in groups.get(ERRORS, ()))
+    late += sum(
+        (line.value / translation.forecast.implementation_sd) ** 2 / 2
+        for line in groups.get(ERRORS, ())
+    )
     of_parameters = sum(line.value**2 / 2 for line in groups.get(DEVIATIONS, ()) if line.is_future)
     return {"late_recruitment": late, "parameter_deviations": of_parameters}
 

@@ -16,7 +16,10 @@ def translate_recruitment(translation: Translation) -> None:
     curve = CODES[Option.STOCK_RECRUIT].meaning(section.curve)
     settings = translation.settings["recruitment"] = _settlement(translation)
     if curve == "none":
-        curve, steepness = "beverton_holt", translation.add("", section.log_r0.place, "steepness", (0, 1), -1)
+        curve, steepness = (
+            "beverton_holt",
+            translation.add("", section.log_r0.place, "steepness", (0, 1), -1),
+        )
         steepness.value = 1.0
     else:
         for kind, line in zip(CURVES[curve]._fields[2:], section.shape, strict=False):
@@ -46,7 +49,9 @@ def _settlement(translation: Translation) -> dict[str, Any]:
         area = place.whole(area, "an area", 1, data.areas)
         events.append({"month": month, "age": int(age), "area": area, "pattern": pattern})
     if method > BY_SETTLEMENT and (len(events) > 1 or events[0]["area"] * events[0]["pattern"] > 1):
-        translation.refuse("several settlements, with no parameters for their shares", Option.SETTLEMENTS)
+        translation.refuse(
+            "several settlements, with no parameters for their shares", Option.SETTLEMENTS
+        )
     lines = biology.lines["recruitment distribution"] if len(events) > 1 else []
     names = [("settlement", at) for at in range(1, len(events) + 1)]
     if method == BY_FACTORS:
@@ -58,14 +63,28 @@ def _settlement(translation: Translation) -> dict[str, Any]:
             translation.name(line, f"{factor}_log_share", str(number))
     if events == [{"month": events[0]["month"], "age": 0, "area": 1, "pattern": 1}]:
         return {"settlement_month": events[0]["month"]}
-    return {"settlements": events, "shares": "by_factors" if method == BY_FACTORS else "by_settlement"}
+    return {
+        "settlements": events,
+        "shares": "by_factors" if method == BY_FACTORS else "by_settlement",
+    }
 
 
 def _deviations(translation: Translation) -> dict[str, Any]:
-    section, forecast, years = translation.control.deviations, translation.forecast, translation.data.years
+    section, forecast, years = (
+        translation.control.deviations,
+        translation.forecast,
+        translation.data.years,
+    )
     main, early, max_bias = section.main_years, section.early_start, section.max_bias_adjustment
-    early = max(early + main[0] * (early < 0), years[0] - translation.data.plus_age) if early else main[0]
-    rho, place = translation.control.stock_recruit.autocorrelation, translation.places[Option.DEVIATION_METHOD]
+    early = (
+        max(early + main[0] * (early < 0), years[0] - translation.data.plus_age)
+        if early
+        else main[0]
+    )
+    rho, place = (
+        translation.control.stock_recruit.autocorrelation,
+        translation.places[Option.DEVIATION_METHOD],
+    )
     autocorrelated = bool(rho.value or rho.phase > 0)
     settings: dict[str, Any] = {"unadjusted": []}
     last = years[-1] + forecast.years if forecast.years else 0
@@ -97,7 +116,9 @@ def _deviations(translation: Translation) -> dict[str, Any]:
         "from_unfished": section.method > 2,
         "penalise_sum": section.method == 4,
         "autocorrelated": autocorrelated,
-        "precedes_zero": autocorrelated and forecast.years > 0 and not translation.estimates(section.forecast_phase),
+        "precedes_zero": autocorrelated
+        and forecast.years > 0
+        and not translation.estimates(section.forecast_phase),
         "bias_ramp": section.bias_ramp if max_bias >= 0 else None,
         "most_bias_adjustment": max_bias if max_bias >= 0 else float(max_bias > -3),
         "late_weight": section.late_weight,

@@ -34,7 +34,8 @@ CODES = {
         {5: "linked to maturity"},
     ),
     Option.GROWTH: Codes(
-        {1: "von_bertalanffy", 2: "richards", 8: "cessation", 3: "older", 4: "younger", 5: "one"}, {}
+        {1: "von_bertalanffy", 2: "richards", 8: "cessation", 3: "older", 4: "younger", 5: "one"},
+        {},
     ),
     Option.SPREAD: Codes(
         {0: "cv_by_length", 1: "cv_by_age", 2: "sd_by_length", 3: "sd_by_age", 4: "lognormal"}, {}

@@ -86,7 +86,9 @@ class TidyTables:
         if not seen:
             return
         alike = [row for row in fitted if (row.fleet, row.head["year"]) == (fleet, seen[0].year)]
-        months = {str(self._month(kind, fleet, row.year, abs(row.month), row.place)) for row in rows}
+        months = {
+            str(self._month(kind, fleet, row.year, abs(row.month), row.place)) for row in rows
+        }
         years = {row.year for row in rows} & set(self.data.years)
         column = {"indices": 1, "discards": 1, "lengths": 2, "ages": 5, "sizes": 3}.get(kind)
         if column is None or max(map(len, (seen, alike, months))) > 1 or len(years) < len(rows):
@@ -97,7 +99,10 @@ class TidyTables:
         settings = self.fleets[fleet].setdefault("index" if kind == "indices" else kind, {})
         if kind in ("lengths", "sizes"):
             controls = self._controls(kind, FittedRow(seen[0].place, fleet, {}, seen[0].values))
-            multiplier, least = settings.get("sample_size_multiplier", 1), controls["least_sample_size"]
+            multiplier, least = (
+                settings.get("sample_size_multiplier", 1),
+                controls["least_sample_size"],
+            )
             weights = {year: max(size * multiplier, least) for year, size in weights.items()}
         if kind != "indices" or settings.get("catchability") == "parameter":
             weights = {year: weight for year, weight in weights.items() if weight > 0}
@@ -118,12 +123,18 @@ class TidyTables:
             month = 1.0
         season = self._season(month) if data.seasons > 1 else 0
         if whole:
-            month = 1 + 12 * self._starts[season] + months[season] / 2 if data.seasons > 1 else math.nan
+            month = (
+                1 + 12 * self._starts[season] + months[season] / 2 if data.seasons > 1 else math.nan
+            )
         if data.seasons > 1 and kind != "discards":
             if self._whole_seasons.setdefault(fleet, whole) != whole:
                 self.refuse("a fleet that samples both whole seasons and single months", place)
             self.fleets[fleet]["whole_season"] = whole
-        passed = 0.5 if whole or sum(months) < 11.9 else (month - 1 - 12 * self._starts[season]) / months[season]
+        passed = (
+            0.5
+            if whole or sum(months) < 11.9
+            else (month - 1 - 12 * self._starts[season]) / months[season]
+        )
         part = season * data.subseasons + int(passed * data.subseasons + 1e-9)
         first = self._months.setdefault((fleet, year, part), month)
         if first != month and not (math.isnan(month) and math.isnan(first)):
@@ -152,7 +163,9 @@ class TidyTables:
         for place, fleet, head, (value, sd) in rows:
             year, month, form = head["year"], head["month"], self.data.index_forms[fleet]
             if "catchability" not in self.fleets[fleet].get("index", ()):
-                place.fail(f"{head['fleet']} has an index, but no row in the control file's Q_setup.")
+                place.fail(
+                    f"{head['fleet']} has an index, but no row in the control file's Q_setup."
+                )
             if value <= 0 and form.error_type >= 0:
                 place.fail(f"expected an index above 0, but found {value:g}.")
             season = self._season(month)
@@ -161,12 +174,18 @@ class TidyTables:
             same_time = [by_year.get(year) for (own, *_), by_year in months.items() if own == fleet]
             if value <= 0 or str(month) in map(str, same_time):
                 self.refuse("an index of 0 or less, or two values of one at one time", place)
-            if form.unit in (30, 32, 34) and self.data.areas > 1 and season < self._season(self.data.spawning_month):
+            if (
+                form.unit in (30, 32, 34)
+                and self.data.areas > 1
+                and season < self._season(self.data.spawning_month)
+            ):
                 self.refuse("an index of an area's spawners before the season of spawning", place)
             if key not in numbers:
                 numbers[key] = fleet if fleet not in numbers.values() else len(self.fleets) + 1
             if (number := numbers[key]) not in self.fleets:
-                name = f"{head['fleet']}_" + (f"season{season + 1}" if not key[2] else str(key[2] + 1))
+                name = f"{head['fleet']}_" + (
+                    f"season{season + 1}" if not key[2] else str(key[2] + 1)
+                )
                 translation.names[number] = translation.unique_name(name, number)
                 self.fleets[number] = {"index": {"part_of": head["fleet"]}}
                 if "super_periods" in self.fleets[fleet]["index"]:
@@ -175,7 +194,10 @@ class TidyTables:
             cv = sd / value if form.error_type == -1 and value else sd
             yield {"series": translation.names[number], "year": year, "value": value, "cv": cv}
         for key, by_year in months.items():
-            (place, unit, error), index = self.data.index_forms[key[0]], self.fleets[numbers[key]]["index"]
+            (place, unit, error), index = (
+                self.data.index_forms[key[0]],
+                self.fleets[numbers[key]]["index"],
+            )
             timed = {year: month for year, month in by_year.items() if not math.isnan(month)}
             if timed:
                 same = len(timed) == len(by_year) and len(set(timed.values())) == 1
@@ -197,7 +219,12 @@ class TidyTables:
                 place.fail(f"{head['fleet']} is not among the fleets with discards.")
             if "retention" not in self.fleets[fleet]:
                 self.refuse("discards of a fleet with no retention", place)
-            if not self.translation.tables["catch"].set_index("year").get(head["fleet"], {}).get(head["year"]):
+            if (
+                not self.translation.tables["catch"]
+                .set_index("year")
+                .get(head["fleet"], {})
+                .get(head["year"])
+            ):
                 sentence = (
                     "these discards, and any like them, are of a year with no catch. As in Stock "
                     "Synthesis, they add a constant to the objective and inform nothing."
@@ -311,7 +338,9 @@ class TidyTables:
     def _of_a_method(self, number: int) -> dict[str, Any]:
         """Of generalised size compositions. Their weights may be in pounds, or lengths in inches."""
         sections, name = self.data.sections, f"method_{number}"
-        _, unit, scale, constant, _, *error = (row.values[number - 1] for row in sections["size_settings"])
+        _, unit, scale, constant, _, *error = (
+            row.values[number - 1] for row in sections["size_settings"]
+        )
         place, edges = sections["size_bins"][number - 1]
         if unit != 2:
             self.refuse("generalised size compositions of biomass", place)

@@ -69,7 +69,9 @@ def _dimensions(translation: Translation) -> None:
     places[Option.PLUS_AGE].whole(data.plus_age, Option.PLUS_AGE, 3, 300)
     months, total = data.season_months, sum(data.season_months)
     if total < 11.9 and (data.seasons > 1 or data.spawning_month > 1):
-        translation.refuse("years of under 12 months, with seasons or late spawning", Option.SEASONS)
+        translation.refuse(
+            "years of under 12 months, with seasons or late spawning", Option.SEASONS
+        )
     translation.settings |= {
         "sexes": data.sexes,
         "areas": data.areas,
@@ -152,7 +154,12 @@ def _weights(translation: Translation, last_phase: int) -> None:
             settings["fishing"]["ballpark"]["weight"] = value
         elif component == _CRASH:
             settings["objective"]["crash_weight"] = value
-        elif group := component in _OF_TAGS and settings.get("tags", {}).get("groups", {}).get(str(fleet)):
+        elif group := component in _OF_TAGS and settings.get("tags", {}).get("groups", {}).get(
+            str(fleet)
+        ):
             group[_OF_TAGS[component]] = group.get(_OF_TAGS[component], 1) * value
-        elif value != 1 and (component == _PRIORS or (component == _DEVIATIONS and translation.groups.get(DEVIATIONS))):
+        elif value != 1 and (
+            component == _PRIORS
+            or (component == _DEVIATIONS and translation.groups.get(DEVIATIONS))
+        ):
             translation.refuse("a lambda on the priors, or on parameters' deviations", place)

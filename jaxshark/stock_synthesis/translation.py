@@ -73,7 +73,8 @@ class Translation:
             for line in group
         }
         self.groups = {
-            name: [self.lines[line] for line in lines] for name, lines in self.control.groups.items()
+            name: [self.lines[line] for line in lines]
+            for name, lines in self.control.groups.items()
         }
 
     @property

@@ -21,7 +21,12 @@ def translate_variation(translation: Translation) -> None:
     for base in [line for line in translation.every_line if line.varies]:
         variation = _variation(translation, base)
         if not base.kind:  # it changes nothing, and so nor do those by which it varies
-            for line in (*(line for _, line in base.blocks), *base.trend, *base.link, *base.deviation):
+            for line in (
+                *(line for _, line in base.blocks),
+                *base.trend,
+                *base.link,
+                *base.deviation,
+            ):
                 translation.name(line, None)
             continue
         if base.kind in (*SEX_CHANGE, "log_theta") or base.kind.startswith("spread_"):
@@ -41,14 +46,19 @@ def _variation(translation: Translation, base: NamedLine) -> dict[str, Any]:
     link, *_, pattern, block_type = base.variation
     if base.blocks:
         effect = support.CODES[Option.BLOCK_TYPE].meaning(block_type)
-        variation["blocks"] = {"years": [list(period) for period, _ in base.blocks], "effect": effect}
+        variation["blocks"] = {
+            "years": [list(period) for period, _ in base.blocks],
+            "effect": effect,
+        }
     for (first, _), line in base.blocks:
         label = "_".join(filter(None, (base.label, str(first))))
         translation.name(line, f"{base.kind}_block", label).is_future = first > last_year
     if base.trend:
         form = variation["trend"] = support.TRENDS[int(pattern)]
         ending = f"_{form[:-1]}" if isinstance(form, str) else ""
-        for suffix, line in zip((f"final{ending}", f"midpoint{ending}", "sd"), base.trend, strict=True):
+        for suffix, line in zip(
+            (f"final{ending}", f"midpoint{ending}", "sd"), base.trend, strict=True
+        ):
             translation.name(line, f"{base.kind}_trend_{suffix}", base.label)
     if link < 0:
         translation.refuse("a link to the stock's own size or recruitment", base.place)
@@ -93,10 +103,19 @@ def _deviations(translation: Translation, base: NamedLine) -> dict[str, Any] | N
     if first > years[-1] or first > last:
         translation.refuse("deviations of a parameter in none of the model's years", base.place)
         return None
-    if lasts and (base.blocks or base.trend or base.link) and last < years[-1] + translation.forecast.years:
+    if (
+        lasts
+        and (base.blocks or base.trend or base.link)
+        and last < years[-1] + translation.forecast.years
+    ):
         translation.refuse("deviations that go on, with blocks, a trend or a link", base.place)
-    earlier, in_par = len(translation.groups.get(DEVIATIONS, ())), translation.par.groups if translation.par else {}
-    acts = translation.estimates(phase) or any(in_par.get(DEVIATIONS, [])[earlier:][: last - first + 1])
+    earlier, in_par = (
+        len(translation.groups.get(DEVIATIONS, ())),
+        translation.par.groups if translation.par else {},
+    )
+    acts = translation.estimates(phase) or any(
+        in_par.get(DEVIATIONS, [])[earlier:][: last - first + 1]
+    )
     acts = bool(base.kind) and (acts or str(base.kind).startswith((*_OF_LENGTH, "regime")))
     for year in range(first, last + 1):
         name = "_".join(filter(None, (f"{base.kind}_deviation", base.label, str(year))))
@@ -123,7 +142,9 @@ def _years_of_change(translation: Translation, variation: dict[str, Any]) -> set
     changes = set(range(years[0], years[-1] + 2)) if "trend" in variation else set()
     for first, last in variation.get("blocks", {}).get("years", ()):
         changes |= {first, last + 1}
-    if linked := [year for year, value in variation.get("covariate", {}).get("values", {}).items() if value]:
+    if linked := [
+        year for year, value in variation.get("covariate", {}).get("values", {}).items() if value
+    ]:
         changes |= set(range(linked[0], linked[-1] + 2))
     if deviations := variation.get("deviations"):
         changes |= set(range(deviations["years"][0], deviations["years"][1] + 2))
@@ -137,7 +158,10 @@ def _review(translation: Translation, varied: dict[NamedLine, set[int]]) -> None
     def named(*starts: str) -> list[NamedLine]:
         return [line for line in varied if str(line.kind).startswith(starts)]
 
-    of_length, of_m = named(*_OF_LENGTH), [line for line in varied if str(line.kind).split("_")[0] == "m"]
+    of_length, of_m = (
+        named(*_OF_LENGTH),
+        [line for line in varied if str(line.kind).split("_")[0] == "m"],
+    )
     if of_length:
         changes = [year for line in of_length for year in varied[line] if year > years[0]]
         settings["growth"]["by_cohort_from"] = min([*changes, 9999])
@@ -145,12 +169,25 @@ def _review(translation: Translation, varied: dict[NamedLine, set[int]]) -> None
             translation.refuse("change over time in both growth and Lorenzen's M", of_m[0].place)
         if settings["growth"]["curve"] == "cessation":
             translation.refuse("change over time in growth cessation", of_length[0].place)
-    of_biology = of_length + of_m + named("weight_", "maturity_", "fecundity_", "female_", "movement_")
+    of_biology = (
+        of_length + of_m + named("weight_", "maturity_", "fecundity_", "female_", "movement_")
+    )
     of_biology += [line for line in varied if "_log_share" in str(line.kind)]
-    if (of_curve := named(*_OF_THE_CURVE)) and (of_biology or translation.control.biology.lists_weights):
-        translation.refuse("change over time in both biology and the stock-recruit curve", of_curve[0].place)
+    if (of_curve := named(*_OF_THE_CURVE)) and (
+        of_biology or translation.control.biology.lists_weights
+    ):
+        translation.refuse(
+            "change over time in both biology and the stock-recruit curve", of_curve[0].place
+        )
     for line in named("catch_multiplier"):
-        kept = {year for (first, last), _ in line.blocks for year in range(first, min(last, years[-1]) + 1)}
+        kept = {
+            year
+            for (first, last), _ in line.blocks
+            for year in range(first, min(last, years[-1]) + 1)
+        }
         kept |= varied[line]
         if years[0] in kept and not kept >= set(years):
-            translation.refuse("a catch multiplier that varies from the first year, but not to the last", line.place)
+            translation.refuse(
+                "a catch multiplier that varies from the first year, but not to the last",
+                line.place,
+            )

@@ -118,7 +118,10 @@ def read_control_file(words: Words, data: DataFile) -> ControlFile:
 
 
 def _tags(words: Words, data: DataFile, reader: LineReader) -> None:
-    are_listed, groups = words.flag("the switch for tag parameters"), data.sections.get("tag_releases")
+    are_listed, groups = (
+        words.flag("the switch for tag parameters"),
+        data.sections.get("tag_releases"),
+    )
     if not groups:
         return
     fisheries = sum(fleet.fishes for fleet in data.fleets.values())

@@ -129,7 +129,15 @@ def _normal(low: float, high: float, mean: float, sd: float, phase: int = 4) -> 
 
 
 def _like(base: ParameterLine) -> Generated:
-    return base.low, base.high, base.value, base.prior_mean, base.prior_sd, base.prior_type, base.phase
+    return (
+        base.low,
+        base.high,
+        base.value,
+        base.prior_mean,
+        base.prior_sd,
+        base.prior_type,
+        base.phase,
+    )
 
 
 def _of_a_block(base: ParameterLine) -> Generated:

@@ -147,7 +147,8 @@ def read_forecast(words: Words, years: range) -> ForecastFile:
     forecast.targets = words.numbers(2 + (forecast.benchmarks == 3), "a target of SPR or biomass")
     subjects = "biology", "selectivity", "relative F", "settlement", "recruitment"
     forecast.benchmark_years = [
-        period(f"of {subject} for benchmarks", is_used=at < 3) for at, subject in enumerate(subjects)
+        period(f"of {subject} for benchmarks", is_used=at < 3)
+        for at, subject in enumerate(subjects)
     ]
     forecast.benchmarks_follow_forecast = words.whole("the basis of relative F", 0, 2) != 1
     forecast.kind = words.whole(Option.FORECAST, -1, 5)
@@ -201,7 +202,9 @@ def _read_policy(words: Words, forecast: ForecastFile) -> None:
     read("fleet_caps", 2, "a fleet and its cap")
     read("area_caps", 2, "an area and its cap")
     groups = read("groups", 2, "a fleet and its allocation group")
-    if count := max((row.place.whole(row.values[1], "a group", 0, 500) for row in groups), default=0):
+    if count := max(
+        (row.place.whole(row.values[1], "a group", 0, 500) for row in groups), default=0
+    ):
         read("group_shares", 1 + count, "a year and the groups' shares")
     basis = words.number("the basis of the fixed catches")
     for row in read("fixed", 4 + (basis == -1), "a fixed catch: year, season, fleet and catch"):

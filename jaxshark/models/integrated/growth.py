@@ -149,14 +149,19 @@ class Cohorts(NamedTuple):
         slots, usual = (
             [
                 [
-                    [table.sexed(name, morph, None if "weight" in name else year) for morph in layout.morphs]
+                    [
+                        table.sexed(name, morph, None if "weight" in name else year)
+                        for morph in layout.morphs
+                    ]
                     for name in table.growth_names
                 ]
                 for year in each
             ]
             for each in (years, [None])
         )
-        changed = slots[:1] != usual or multiplier[years[0]] != table.slot(row("cohort_growth"), None, ONE)
+        changed = slots[:1] != usual or multiplier[years[0]] != table.slot(
+            row("cohort_growth"), None, ONE
+        )
         return cls(
             np.array(slots),
             np.array([[young.get(year, young[years[0]]) for year in ages] for ages in born]).mT,

@@ -64,7 +64,9 @@ class Discards(NamedTuple):
             where = f"data.discards: {record.fleet} in {record.year}"
             in_use = record.year <= catalogue.table.last_year
             is_idle = fleet >= len(design.fishing) or not design.catch[year, season, fleet]
-            idle.append(is_idle and design.settings.stock_synthesis_rules and settings.error == "normal")
+            idle.append(
+                is_idle and design.settings.stock_synthesis_rules and settings.error == "normal"
+            )
             if fleet >= len(design.fishing) or (in_use and is_idle and not idle[-1]):
                 raise InputError(f"{where} has no catch, and so no discards. Remove the row.")
             if settings.error == "lognormal" and record.value <= 0:
