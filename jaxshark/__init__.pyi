@@ -71,5 +71,6 @@ from .preparation.life_table import LifeTable as LifeTable
 from .preparation.life_table import life_table as life_table
 from .preparation.standardize import StandardizedIndex as StandardizedIndex
 from .preparation.standardize import standardize as standardize
+from .stock_synthesis.forecasting import forecast as forecast
 from .stock_synthesis.reading import read_stock_synthesis as read_stock_synthesis
 from .version import __version__ as __version__

@@ -62,7 +62,7 @@ class ParameterTable:
             last_year,
             blocks_outlast_data,
         )
-        self.trends_end = last_year
+        self.data_end = last_year  # trends end there, even if a forecast's years go on
         self.declared: dict[str, Parameter] = {}
         self.variations: dict[Row, Variation] = {}
         self._exists: dict[str, dict[Labels, bool | np.ndarray]] = {}
@@ -306,7 +306,7 @@ class ParameterTable:
         ]
         return Varying(
             base=base,
-            years=1.0 * years.clip(self.years[0], self.trends_end),
+            years=1.0 * years.clip(self.years[0], self.data_end),
             blocks=self._changes("blocks", offsets, blocks != ZERO, adds_up),
             trends=self._trends(base),
             covariates=self._changes("covariate", slots("effect"), covariates),

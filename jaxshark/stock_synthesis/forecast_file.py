@@ -1,13 +1,14 @@
 """The forecast file and the starter's bases of reporting, as the settings of `js.forecast`."""
 
+import itertools
 from typing import Any
 
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.run_files import RELATIVE_F, SELECTIVITY
 from jaxshark.errors import InputError
-from jaxshark.models.integrated.forecast_settings import Forecast
+from jaxshark.models.integrated.forecast.settings import Forecast
 from jaxshark.stock_synthesis.fishing import f_ages, listed_relative_f
-from jaxshark.stock_synthesis.translation import ERRORS, Translation
+from jaxshark.stock_synthesis.translation import ERRORS, LATE, MAIN, Translation
 
 MSY_KINDS = {2: "highest_yield", 1: "spr_target", 3: "biomass_target", 4: "f_of_one"}
 F_UNITS = {1: "biomass", 2: "numbers", 3: "sum", 4: "ages", 5: "ages_unweighted"}
@@ -15,11 +16,18 @@ TARGETS = {1: "spr_target", 2: "msy", 3: "biomass_target"}
 FORECAST_F = TARGETS | {4: "recent"}
 F_BASES = TARGETS | {0: "none"}
 SPR_BASES = TARGETS | {4: "one", 5: "none", 0: "none"}
-DEPLETION_BASES = {1: "unfished", 2: "msy", 3: "first_year", 4: "last_year", 6: "curve"}
+DEPLETION_BASES = {
+    1: "unfished",
+    2: "msy",
+    3: "first_year",
+    4: "last_year",
+    5: "dynamic",
+    6: "curve",
+}
 ANCHORS = {2: "unfished", 1: "virgin", 3: "msy"}
 CATCH_BASES = {2: "dead_weight", 3: "landed_weight", 5: "dead", 6: "landed"}
 FIXED_BASES = {2: "dead", 3: "landed", 99: "f"}
-MEANS = {1: "mortality", 4: "settlement", 5: "movement"}
+MORTALITY, SETTLEMENT = 1, 4  # among the factors that a forecast may average
 RULES = {1: ("catch", "f"), 2: ("f", "f"), 3: ("catch", "catch"), 4: ("f", "catch")}
 
 
@@ -94,22 +102,28 @@ def _years(translation: Translation, lacking: list[str]) -> dict[str, Any]:
             if value > 0
         }
 
-    future = [line for line in translation.every_line if line.is_future and line.kind]
-    errors = translation.groups.get(ERRORS, [])
-    persists = translation.estimates(section.forecast_phase) and translation.settings[
-        "recruitment"
-    ].get("deviations", {}).get("autocorrelated", False)
+    errors, deviations = (
+        translation.groups.get(ERRORS, []),
+        translation.settings["recruitment"].get("deviations", {}),
+    )
     if file.catch_basis not in CATCH_BASES or not 1 <= file.loops[0] <= 3:
         lacking.append(
-            f"{place.file}: a catch basis of {file.catch_basis}, or {file.loops[0]} loops"
+            f"{place.file}: a catch basis of {file.catch_basis}, or {file.loops[0]} loops: not "
+            "supported."
         )
+    for line in translation.every_line:
+        is_averaged = "_log_share" in line.name and SETTLEMENT in file.means
+        if line.varies and (is_averaged or line.name.startswith("movement_")):
+            lacking.append(
+                f"{line.place}: movement or a mean of settlement that varies: not supported."
+            )
     return {
         "years": file.years,
         "f": file.f if file.kind == 5 else FORECAST_F[file.kind or 4],
         "selectivity_years": file.means.get(SELECTIVITY),
         "allocation_years": file.means[RELATIVE_F],
         "allocation": listed_relative_f(translation) or None,
-        "means": {MEANS[factor]: span for factor, span in file.means.items() if factor in MEANS},
+        "mortality_years": file.means.get(MORTALITY),
         "rule": _rule(translation),
         "loops": min(max(file.loops[0], 1), 3),
         "first_loop_with_deviations": max(file.loops[1], 1),
@@ -132,17 +146,24 @@ def _years(translation: Translation, lacking: list[str]) -> dict[str, Any]:
         "area_caps": {int(area): cap for _, (area, cap) in lists.get("area_caps", ()) if cap > 0},
         "groups": by_fleet("groups"),
         "group_shares": {int(year): shares for _, (year, *shares) in lists.get("group_shares", ())},
-        "values": {
-            line.name: line.value
-            for line in future
-            if line not in errors and (line.label or (line.value and not persists))
-        },
-        "deviations_persist": persists,
-        "bias_adjusted": bool(
-            translation.settings["recruitment"].get("deviations", {}).get("forecast_years")
-        ),
+        "values": _future_values(translation),
+        "deviates": translation.estimates(section.forecast_phase),
+        "bias_adjusted": bool(deviations.get("forecast_years")),
         "implementation_errors": {int(line.name): line.value for line in errors if line.value},
     }
+
+
+def _future_values(translation: Translation) -> dict[str, float]:
+    """Deviations of recruitment that persist are given as their innovations."""
+    groups, values = translation.groups, {line.name: line.value for line in translation.every_line}
+    future = [line for line in translation.every_line if line.is_future and line.kind]
+    stated = {line.name: line.value for line in future if line.label or line.value}
+    if translation.estimates(translation.control.deviations.forecast_phase):
+        for before, line in itertools.pairwise([*groups.get(MAIN, ()), *groups.get(LATE, ())]):
+            if line.is_future and (carried := values.get("recruitment_rho", 0.0) * before.value):
+                stated[line.name] = line.value - carried
+    errors = {line.name for line in groups.get(ERRORS, ())}
+    return {name: value for name, value in stated.items() if name not in errors}
 
 
 def _rule(translation: Translation) -> dict[str, Any] | None:

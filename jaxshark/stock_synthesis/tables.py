@@ -175,7 +175,7 @@ class TidyTables:
             if value <= 0 or str(month) in map(str, same_time):
                 self.refuse("an index of 0 or less, or two values of one at one time", place)
             if (
-                form.unit in (30, 32, 34)
+                form.unit in (30, 34)
                 and self.data.areas > 1
                 and season < self._season(self.data.spawning_month)
             ):

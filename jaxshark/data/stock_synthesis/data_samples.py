@@ -12,6 +12,7 @@ from jaxshark.data.stock_synthesis.data_file import (
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.words import Row, Words
 
+LEAST_LENGTH = 0.001  # in place of a first edge of 0
 LIST_FORMAT = 2  # of the controls of length compositions
 
 
@@ -58,7 +59,8 @@ def _lengths(words: Words, data: DataFile) -> None:
         first = words.number("the least length", 0)
         last = words.number("the greatest length", first + width, first + 999 * width)
         count = int((last - first) / width + 1e-9) + 1
-        data.population_lengths = [first + width * bin for bin in range(count)]
+        # Added up as in Stock Synthesis, whose rounding decides which bins straddle an edge.
+        data.population_lengths = list(itertools.accumulate([first, *[width] * (count - 1)]))
     elif method == 3:
         count = words.whole("the number of population length bins", 2, 1000)
         data.population_lengths = _edges(words, count, "a population length bin")
@@ -69,6 +71,8 @@ def _lengths(words: Words, data: DataFile) -> None:
         data.population_lengths = data.population_lengths or data.length_bins
         rows = words.listed_rows(6 + data.sexes * count, "a length composition")
         data.observations["lengths"] = data_rows(rows, data)
+    for edges in filter(None, (data.population_lengths, data.length_bins)):
+        edges[0] = edges[0] or LEAST_LENGTH
 
 
 def _ages(words: Words, data: DataFile) -> None:

@@ -97,6 +97,13 @@ class _Gear(NamedTuple):
     age_part: int
 
 
+class _Key(NamedTuple):
+    slots: tuple[int, ...]
+    cohort_year: int
+    time: float
+    shares_spread: bool
+
+
 class _Time(NamedTuple):
     place: int
     elapsed: float | None  # None is the whole season
@@ -114,7 +121,9 @@ class Catalogue:
         self._first_bin = min(int(np.searchsorted(self.edges, first_bin)), len(self.edges) - 1)
         self._gears, self._retentions = Numbered[_Gear](), Numbered[tuple[int, ...]]()
         self._known: dict[tuple[str, int, str, bool], int] = {}
-        self._times, self.keys = Numbered[_Time](), Numbered[tuple[tuple[int, ...], int, float]]()
+        self._times, self.keys = Numbered[_Time](), Numbered[_Key]()
+        several = (self.layout.last_settlers != np.arange(len(self.sexes))).any()
+        self.may_share_spread = bool(several and self.settings.stock_synthesis_rules)
         self._growth, first = {}, self.settings.growth.by_cohort_from
         # Where cohorts keep their growth: the first year, and each in which they do.
         self.cohort_years = [table.years[0]] + [
@@ -134,12 +143,18 @@ class Catalogue:
             self._growth[year] = tuple(slots), place
         self.mid_key(table.years[0], 0)
 
-    def key(self, year: int, time: float) -> int:
+    def key(self, year: int, time: float, as_reported: bool = False) -> int:
         """That of the part of the year which has this time."""
-        return self.keys[*self._growth[year], self.layout.key_time(time)]
+        time = self.layout.key_time(time)
+        return self._key(year, time, as_reported and not time and year > self.table.years[0])
 
     def mid_key(self, year: int, season: int) -> int:
-        return self.keys[*self._growth[year], self._middles[season]]
+        return self._key(year, self._middles[season], False)
+
+    def _key(self, year: int, time: float, is_remade: bool) -> int:
+        slots, place = self._growth[year]
+        is_remade |= place > 0 or self.table.data_end < year <= self.table.last_year
+        return self.keys[_Key(slots, place, time, self.may_share_spread and is_remade)]
 
     @cached_property
     def _middles(self) -> list[float]:

@@ -63,13 +63,12 @@ def mean_gears(
 def per_fish_under(
     fishing: FishingInputs,
     structure: IntegratedStructure,
-    past: Population,
-    gears: Float[Numeric, "year"],
+    life: Life,
+    gears: tuple[Float[Array, "2 fleet morph length"], Float[Array, "2 fleet morph age"]],
     biology: Float[Numeric, "year"],
 ) -> PerFish:
-    """With the mean selectivity of some years, and the mean biology of others. It lands numbers."""
-    at_length, at_age = mean_gears(fishing, past, gears)
-    life = of_year(mean_over(biology, past.biology.life), 0)
+    """It lands numbers. Any listed weights are their mean over the years of `biology`."""
+    at_length, at_age = gears
     numbers, weight = (
         jnp.einsum("smal,kfml->ksfma", life.key, at_length * measure) * at_age[:, None]
         for measure in (1.0, life.weight_at_length[None, None])
@@ -109,8 +108,9 @@ class Stock(NamedTuple):
     ) -> Stock:
         fishing, per_fish = inputs.fishing, of_year(past.per_fish, 0)
         if len(past.per_fish.dead) > 1:
-            shares = fishing.selectivity_share, fishing.biology_share
-            per_fish = per_fish_under(fishing, structure, past, *shares)
+            life = of_year(future_life(inputs, past), 0)
+            gears = mean_gears(fishing, past, fishing.selectivity_share)
+            per_fish = per_fish_under(fishing, structure, life, gears, fishing.biology_share)
         mix, steady = (
             yearly_mix(fishing, structure, past),
             fishing.steady and fishing.steady.of(past.f),

@@ -141,6 +141,14 @@ class Layout(NamedTuple):
         return born & self.present
 
     @property
+    def last_settlers(self) -> Int[np.ndarray, "morph"]:
+        """For each morph, the last of its sex and pattern. Stock Synthesis keeps only that one's
+        spread of lengths, and so gives it to all in any key that it makes after the first year."""
+        groups = [(morph.sex, morph.pattern, morph.platoon) for morph in self.morphs]
+        last = {group: at for at, group in enumerate(groups)}
+        return np.array([last[group] for group in groups])
+
+    @property
     def of_a_sex(self) -> int:
         return int((self.each("sex") == "female").sum())
 

@@ -98,7 +98,13 @@ def biology_inputs(catalogue: Catalogue) -> tuple[BiologyInputs, KeyTimes]:
         own = [morph[1:4] == (event.pattern, (event.month - 1) / 12, event.age) for morph in morphs]
         settling[at, event.area - 1, own] = np.tile(platoons / platoons.sum(), settings.sexes)
     weight = settings.growth.weight_at_age
-    growth, years, elapsed = zip(*catalogue.keys, strict=True)
+    reported = None
+    if catalogue.may_share_spread:
+        reported = tuple(
+            tuple(catalogue.key(year, time, as_reported=True) for year in table.years)
+            for time in times[-3:]
+        )
+    growth, years, elapsed, shares_spread = zip(*catalogue.keys, strict=True)
     inputs = BiologyInputs(
         lower_edges=catalogue.edges,
         midpoints=catalogue.midpoints,
@@ -117,7 +123,10 @@ def biology_inputs(catalogue: Catalogue) -> tuple[BiologyInputs, KeyTimes]:
         cohorts=Cohorts.of(catalogue),
     )
     mid_season = tuple(map(tuple, keys[:, :-3].tolist()))
-    return inputs, KeyTimes(elapsed, years, sampled, mid_season, *map(tuple, keys.T[-3:].tolist()))
+    january, at_spawning, before = map(tuple, keys.T[-3:].tolist())
+    return inputs, KeyTimes(
+        elapsed, years, sampled, mid_season, january, at_spawning, before, shares_spread, reported
+    )
 
 
 def _checked(values: Sequence[float] | None, count: int, key: str, of: str = "") -> np.ndarray:
@@ -168,6 +177,8 @@ class Biology(NamedTuple):
     keys: Float[Array, "key morph age length"]
     measures: Float[Array, "key measure morph length"]
     life: Life
+    # The mean and sd in the middle of each season, for keys that are made after the data.
+    later_lengths: Float[Array, "period 2 season morph age"]
 
     def to_ages(
         self, at_length: Float[Array, "row morph length"], key: Int[Numeric, "row"]
@@ -202,15 +213,9 @@ def biology(
     times, layout, growth = structure.keys, structure.layout, structure.growth
     names = (*GROWTH, *(f"growth_rate_{age}" for age in growth.rate_ages))
     sexed = dict(zip(names, of_growth[inputs.growth][..., None], strict=True))  # key, morph, age
-    elapsed, least, edges = (
-        np.array(times.elapsed),
-        inputs.lower_edges[0],
-        jnp.asarray(inputs.lower_edges),
-    )
+    elapsed, least = np.array(times.elapsed), inputs.lower_edges[0]
     curve = Curve(sexed, structure, least)
-    if (
-        inputs.cohorts is not None
-    ):  # the spread at each age, and Lorenzen's M, stay the first year's
+    if inputs.cohorts is not None:  # the spread at each age, and Lorenzen's M, stay as at first
         first = of_growth[inputs.cohorts.slots[0]][:, None, :, None]
         curve = Curve(dict(zip(names, first, strict=True)), structure, least)
     central = steady = curve.at(elapsed)
@@ -224,17 +229,11 @@ def biology(
         ]
         by_year = inputs.cohorts.lengths(structure, names, of_growth, least, entering)
         central = by_year[np.array(times.years), np.array(parts)]
-    mean, sd = central, growth.added_sd + spread * (central if "cv" in growth.spread else 1)
-    if platoons := growth.platoons:
-        between = sd / np.hypot(1, platoons.sd_ratio)
-        mean, sd = (
-            mean + layout.each("platoon")[None, :, None] * between,
-            between * platoons.sd_ratio,
-        )
-    on_its_scale = mean, sd, edges
-    if growth.spread == "lognormal":
-        on_its_scale = jnp.log(mean) - sd**2 / 2, sd, jnp.log(edges)
-    keys = age_length_key(*on_its_scale, pointwise(quirks.normal_cdf))
+    later_spread = spread if times.reported is None else spread[:, layout.last_settlers]
+    if any(times.shares_spread):
+        spread = jnp.where(np.array(times.shares_spread)[:, None, None], later_spread, spread)
+    mean, sd = _spread_out(structure, central, spread)
+    keys = keys_of(inputs, structure, mean, sd)
     length = jnp.broadcast_to(inputs.midpoints, (*keys.shape[:2], len(inputs.midpoints)))
     weight = sexed["weight_a"] * jnp.exp(sexed["weight_b"] * jnp.log(length))
 
@@ -280,7 +279,37 @@ def biology(
     if structure.stock_synthesis_rules and growth.patterns > 1:
         measures.append(weight[:, np.arange(len(layout.morphs)) // count * count])
         measures[3] = measures[-1] ** 2
-    return Biology(keys[: times.sampled], jnp.stack(measures, axis=1)[: times.sampled], life)
+    later = [
+        _rows(part, times.mid_season) for part in _spread_out(structure, central, later_spread)
+    ]
+    sampled = keys[: times.sampled], jnp.stack(measures, axis=1)[: times.sampled]
+    return Biology(*sampled, life, jnp.stack(later, axis=1))
+
+
+def _spread_out(
+    structure: IntegratedStructure,
+    central: Float[Array, "key morph age"],
+    spread: Float[Array, "key morph age"],
+) -> tuple[Float[Array, "key morph age"], Float[Array, "key morph age"]]:
+    """Each platoon's mean length and sd."""
+    growth, platoon = structure.growth, structure.layout.each("platoon")[None, :, None]
+    sd = growth.added_sd + spread * (central if "cv" in growth.spread else 1)
+    if growth.platoons is None:
+        return central, sd
+    between = sd / np.hypot(1, growth.platoons.sd_ratio)
+    return central + platoon * between, between * growth.platoons.sd_ratio
+
+
+def keys_of(
+    inputs: BiologyInputs,
+    structure: IntegratedStructure,
+    mean: Float[Array, "key morph age"],
+    sd: Float[Array, "key morph age"],
+) -> Float[Array, "key morph age length"]:
+    edges = jnp.asarray(inputs.lower_edges)
+    if structure.growth.spread == "lognormal":
+        mean, edges = jnp.log(mean) - sd**2 / 2, jnp.log(edges)
+    return age_length_key(mean, sd, edges, pointwise(quirks.normal_cdf))
 
 
 def _rows(by_key: Float[Array, "key ..."], keys: Sequence[object]) -> Float[Array, "period ..."]:

@@ -231,6 +231,9 @@ class Integrated(
     def population(self, p: Values) -> Population:
         return population(self.inputs.population, self.structure, p)
 
+    def _as_reported(self, p: Values) -> Population:
+        return population(self.inputs.population, self.structure.as_reported, p)
+
     def stock(self, past: Population) -> Stock:
         return Stock.of(self.inputs.population, self.structure, past)
 
@@ -326,14 +329,14 @@ class Integrated(
         }
 
     def yearly(self, p: Values) -> Quantities:
-        return self._yearly(self.population(p))
+        return self._yearly(self._as_reported(p))
 
     def reference_points(self, p: Values) -> Quantities:
-        past = self.population(p)
+        past = self._as_reported(p)
         return self._reference_points(past, self.stock(past))
 
     def results(self, p: Values) -> tuple[Quantities, Quantities]:
-        past = self.population(p)
+        past = self._as_reported(p)
         return self._yearly(past), self._reference_points(past, self.stock(past))
 
     def _yearly_f(self, past: Population) -> Float[Array, "year fleet"]:
@@ -393,7 +396,7 @@ class Integrated(
         }
 
     def curves(self, p: Values) -> Quantities:
-        inputs, past, shown = self.inputs.population, self.population(p), self.inputs.shown_gears
+        inputs, past, shown = self.inputs.population, self._as_reported(p), self.inputs.shown_gears
         stock, life = self.stock(past), of_year(past.biology.life, self.last)
         layout = self.structure.layout
         first = slice(-layout.morphs[0].platoon, None, layout.of_a_sex)  # of each sex's morphs
@@ -415,7 +418,7 @@ class Integrated(
         }
 
     def outlook(self, p: Values) -> Outlook:
-        inputs, past, last = self.inputs.population, self.population(p), self.last
+        inputs, past, last = self.inputs.population, self._as_reported(p), self.last
         return Outlook(
             stock=self.stock(past),
             state=January(past.following[last], jnp.ones(())),
@@ -463,6 +466,6 @@ class Integrated(
         return jnp.tensordot(survey, stock.year(state, f, self._seasons)[1].by_season, 4)
 
     def with_productivity(self, p: Values, factor: Draws) -> tuple[Stock, Quantities]:
-        stock = self.stock(past := self.population(p))
+        stock = self.stock(past := self._as_reported(p))
         stock = stock.with_recruitment(curve=stock.fishery.curve.more_productive(factor))  # type: ignore[union-attr]
         return stock, self._reference_points(past, stock)

@@ -78,7 +78,7 @@ class Table(ParameterTable):
                 self.add(declared, **self.in_season(name, season))
             if fleet.catch_multiplier:
                 self.add(_positive("catch_multiplier", None, 1.0), fleet=name)
-            for declared in _of_an_index(fleet) if name in series else ():
+            for declared in _of_an_index(fleet, settings) if name in series else ():
                 self.add(declared, name not in unfitted, fleet=name)
             for declared in _of_a_gear(fleet, settings):
                 self.add(declared, name not in unseen, fleet=name)
@@ -289,7 +289,7 @@ class Table(ParameterTable):
         return {rows[name]: value for name, value in matched.items()}
 
 
-def _of_an_index(fleet: Fleet) -> Iterator[Parameter]:
+def _of_an_index(fleet: Fleet, settings: IntegratedSettings) -> Iterator[Parameter]:
     if fleet.index.error == "normal":
         yield _size("q", None, 1.0)
     elif fleet.index.catchability == "parameter":
@@ -297,7 +297,8 @@ def _of_an_index(fleet: Fleet) -> Iterator[Parameter]:
     if fleet.index.power:
         yield parameter("q_power", normal(mean=0, sd=0.5), 0)
     if fleet.index.extra_sd:
-        yield _positive("extra_sd", uniform(0, 2), 0.1, has_cv=False)
+        least = -math.inf if settings.stock_synthesis_rules else 0.0
+        yield parameter("extra_sd", uniform(0, 2), 0.1, limits=(least, math.inf))
 
 
 def _of_a_reader() -> Iterator[Parameter]:

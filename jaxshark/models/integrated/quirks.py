@@ -74,6 +74,13 @@ def binning_by_turns(limits: np.ndarray, edges: np.ndarray, omit_smaller: bool) 
     return shares
 
 
+def length_binning(limits: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """As `binning_by_turns`, but the first bin loses its part of one that it shares."""
+    shares = binning_by_turns(limits, edges, omit_smaller=False)
+    shares[shares[:, 1] != 0, 0] = 0.0
+    return shares
+
+
 def crash_penalty(squares: Float[Array, ""]) -> Float[Array, ""]:
     """From the squares by which Pope's harvest rates were cut."""
     return (1 + 10 * squares / (1000 + squares / 100)) ** 2 - 1

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from jaxshark.core.time import Blocks, Variation
 from jaxshark.data.options import Period
 from jaxshark.models.integrated.fleet_settings import Count, Fleet, ListedAtAge, Month, Sex
-from jaxshark.models.integrated.forecast_settings import Forecast
+from jaxshark.models.integrated.forecast.settings import Forecast
 from jaxshark.settings import (
     NonNegative,
     Number,

@@ -83,7 +83,7 @@ def prepare(
         unseen=unseen,
         fished=dict(zip(fishing, np.moveaxis(by_season > 0, -1, 0), strict=True)),
     )
-    table.trends_end = data_end or last_year
+    table.data_end = data_end or last_year
     parameters = table.parameters(priors)
     resolved = Parameters(parameters, {}, years, priors)
     catalogue = Catalogue(table, fleets, bins["lengths"][0])

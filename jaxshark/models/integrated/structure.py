@@ -18,6 +18,9 @@ class KeyTimes(NamedTuple):
     january: tuple[int, ...]
     spawning: tuple[int, ...]
     before_spawning: tuple[int, ...]  # at the start of its season
+    shares_spread: tuple[bool, ...]  # as `Layout.last_settlers` says
+    # The last three again, where Stock Synthesis reports from other keys than it fits with.
+    reported: tuple[tuple[int, ...], ...] | None
 
 
 class IntegratedStructure(NamedTuple):
@@ -42,6 +45,14 @@ class IntegratedStructure(NamedTuple):
     def added(self, constant: float) -> float:
         """One of Stock Synthesis's added constants, or next to nothing."""
         return constant if self.stock_synthesis_rules else constant * NEGLIGIBLE
+
+    @property
+    def as_reported(self) -> "IntegratedStructure":
+        if self.keys.reported is None:
+            return self
+        january, spawning, before = self.keys.reported
+        keys = self.keys._replace(january=january, spawning=spawning, before_spawning=before)
+        return self._replace(keys=keys)
 
     @property
     def has_yearly_regime(self) -> bool:

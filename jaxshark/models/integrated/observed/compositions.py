@@ -19,6 +19,7 @@ from jaxshark.models.integrated.fleet_settings import Composition
 from jaxshark.models.integrated.layout import SEXES
 from jaxshark.models.integrated.observed.ageing import Readers
 from jaxshark.models.integrated.observed.sampler import Design, Members, Record, Sampler
+from jaxshark.models.integrated.quirks import length_binning
 from jaxshark.observations.compositions import CompositionFit, Compositions, Dirichlet
 from jaxshark.observations.pooled import Origin
 from jaxshark.runtime.backend import jnp
@@ -113,6 +114,8 @@ class Lengths(NamedTuple):
         # A population bin that straddles an edge is shared in proportion.
         above = np.clip((ends[:, None] - rows.edges[1:]) / catalogue.widths[:, None], 0, 1)
         binning = -np.diff(above, prepend=1, append=0)
+        if design.settings.stock_synthesis_rules and own[1] is None:
+            binning = length_binning(np.append(population, ends[-1]), edges)
         return cls(rows, AtLength.of(design, "lengths", heads), binning)
 
     def fit(self, sampler: Sampler) -> CompositionFit:

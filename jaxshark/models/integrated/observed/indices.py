@@ -218,7 +218,10 @@ def index_rows(design: Design, fitted: Sequence[str]) -> Indices:
     of_deviations = np.array([index.unit in OF_DEVIATIONS for index in stated], bool)
     own = [design.fleets[name].index for name in names]
     priors = {at: index.log_q_prior for at, index in enumerate(own) if index.log_q_prior}
-    areas = [design.fleets[name].area for name in owners]
+    areas = [  # a deviation is the whole stock's
+        None if index.unit in OF_DEVIATIONS else design.fleets[name].area
+        for name, index in zip(owners, stated, strict=True)
+    ]
     areas = [np.eye(layout.areas)[area - 1] if area else np.ones(layout.areas) for area in areas]
     before_spawning = f[0] < layout.season_of(layout.spawning)
     takes = (

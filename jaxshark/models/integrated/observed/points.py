@@ -67,7 +67,7 @@ class Discards(NamedTuple):
             idle.append(
                 is_idle and design.settings.stock_synthesis_rules and settings.error == "normal"
             )
-            if fleet >= len(design.fishing) or (in_use and is_idle and not idle[-1]):
+            if is_idle and not idle[-1] and (in_use or fleet >= len(design.fishing)):
                 raise InputError(f"{where} has no catch, and so no discards. Remove the row.")
             if settings.error == "lognormal" and record.value <= 0:
                 raise InputError(
@@ -85,7 +85,9 @@ class Discards(NamedTuple):
         return cls(
             rows=Points(table["value"].to_numpy(), table["sd"].to_numpy(), degrees, origin),
             totals=np.array(totals),
-            f=np.array([of_years.year, seasons, of_years.fleet]),
+            f=np.array(
+                [of_years.year, seasons, np.minimum(of_years.fleet, len(design.fishing) - 1)]
+            ),
             is_fraction=np.array(
                 [design.fleets[one.fleet].discards.unit == "fraction" for one in years]
             ),

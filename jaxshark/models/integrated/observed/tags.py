@@ -153,7 +153,8 @@ class Recaptures(NamedTuple):
         def of_their_age(by_place: Array) -> Float[Array, "time group area morph"]:
             return past.by_season(by_place)[year, season, :, :, self.age]
 
-        share = self.released * of_their_age(past.numbers)
+        settled = jnp.asarray(layout.present)[season, :, self.age][:, :, None]
+        share = self.released * of_their_age(past.numbers) * settled
         share /= jnp.maximum(share.sum((0, 2, 3), keepdims=True), 1e-300)
         released = share * (self.count * jax.nn.sigmoid(-loss))[None, :, None, None]
         shed = (jnp.asarray(layout.durations)[season] * jax.nn.sigmoid(shedding)[None])[

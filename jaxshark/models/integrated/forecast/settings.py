@@ -30,7 +30,9 @@ class Reporting(Settings):
     f_unit: Literal["biomass", "numbers", "sum", "ages", "ages_unweighted"] = "sum"
     f_ages: tuple[Age, Age] | None = None
     f_basis: Literal["none", "spr_target", "msy", "biomass_target"] = "none"
-    depletion_basis: Literal["unfished", "msy", "first_year", "last_year", "curve"] = "unfished"
+    depletion_basis: Literal["unfished", "msy", "first_year", "last_year", "dynamic", "curve"] = (
+        "unfished"
+    )
     depletion_share: Positive = 1.0
     spr_basis: Literal["spr_target", "msy", "biomass_target", "one", "none"] = "none"
     # Those for which a folder asks for a basis that is not here. They take the default.
@@ -73,13 +75,10 @@ class Forecast(Settings):
     selectivity_years: Period | None = None  # by default, it goes on varying
     allocation_years: Period | None = None
     allocation: dict[str, NonNegative | tuple[NonNegative, ...]] | None = None
-    # The years over which these are averaged. By default they go on varying.
-    means: dict[Literal["mortality", "settlement", "movement"], Period] = Field(
-        default_factory=dict
-    )
+    mortality_years: Period | None = None  # of its mean; by default, it goes on varying
     rule: ControlRule | None = None
     loops: Literal[1, 2, 3] = 3  # OFL; then the rule, fixed catches and caps; then those catches
-    first_loop_with_deviations: Count = 3
+    first_loop_with_deviations: Count = 1
     fixed: tuple[FixedCatch, ...] = ()
     catch_basis: Literal["dead_weight", "landed_weight", "dead", "landed"] = "dead_weight"
     caps_from: Year | None = None
@@ -89,7 +88,8 @@ class Forecast(Settings):
     group_shares: dict[Year, tuple[NonNegative, ...]] = Field(default_factory=dict)
     # Of the parameters that belong to its years, such as recruitment_deviation_2030.
     values: dict[str, Number] = Field(default_factory=dict)
-    deviations_persist: bool = False  # whether each adds to `recruitment_rho` times the last
+    # Whether its recruitment is uncertain. Each deviation then adds to rho times the last.
+    deviates: bool = True
     bias_adjusted: bool = False
     implementation_errors: dict[Year, Number] = Field(default_factory=dict)
     lacking: tuple[str, ...] = ()  # options of a folder for which `js.forecast` refuses

@@ -1,0 +1,1 @@
+"""Benchmarks and a forecast, worked out as Stock Synthesis works out those of a forecast file."""
