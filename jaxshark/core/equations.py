@@ -281,6 +281,15 @@ class HasCostlyHessian(IsCostly):
     """Its higher derivatives are differences of gradients."""
 
 
+class HasPhases(ABC):
+    """A model whose lone fit from its starting values frees the parameters in phases."""
+
+    @property
+    @abstractmethod
+    def phases(self) -> Int[Numeric, "parameter"]:
+        """The first in which each one moves."""
+
+
 class HasConstants(ABC):
     @property
     @abstractmethod

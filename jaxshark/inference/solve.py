@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxshark.core.equations import HasCostlyHessian, HasEulerStates
+from jaxshark.core.equations import HasCostlyHessian, HasEulerStates, HasPhases
 from jaxshark.core.problem import Problem
 from jaxshark.core.solution import Solution
 from jaxshark.errors import InputError, listed
@@ -18,6 +18,7 @@ from jaxshark.inference.laplace.search import marginal_search
 from jaxshark.inference.laplace.solution import differentiable_marginal_mode
 from jaxshark.inference.linear_algebra import times
 from jaxshark.inference.optimise.kernels import value_at
+from jaxshark.inference.optimise.phases import through_phases
 from jaxshark.inference.optimise.search import ADAM_STEPS, MAX_STEPS, Effort, Optimum, search
 from jaxshark.runtime.backend import compiled
 from jaxshark.runtime.host import each, namespace
@@ -141,6 +142,8 @@ def search_from(
     xp, scale = namespace(start), problem.scale_position if profiled else None
     space = jax.tree.map(xp.asarray, problem.space)
     by_bfgs = isinstance(problem.model, HasCostlyHessian)
+    if xp is np and isinstance(problem.model, HasPhases) and effort.adam_steps and effort.max_steps:
+        start = through_phases(problem, start, space.lower, space.upper, problem.model.phases)
     slope = 0.0 if scale is None else space.log_jacobian_slope[scale]
     return search(problem, start, space.lower, space.upper, effort, scale, slope, by_bfgs)
 

@@ -19,6 +19,7 @@ from jaxshark.models.integrated.model import Integrated
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.stock_synthesis.folder import Folder
+from jaxshark.stock_synthesis.forecasting import MSY_AT_LIMIT, by_label, forecast
 from jaxshark.stock_synthesis.translation import DEVIATIONS, ERRORS, LATE, MAIN, Translation
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     """`model` has the par file's values, whatever the control file has."""
     par, output, remarks = folder.par, folder.summary, []
     assert par is not None
-    if output and not _close(output.figures.get("total", math.nan), par.objective or math.nan):
+    if output and not _is_of_the_run(folder):
         sentence = f"{output.name} is not from the run of {par.name}, so it is not compared."
         remarks.append(Finding("summary_of_another_run", sentence, subject=output.name))
         output = None
@@ -111,6 +112,25 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     remedy = "Do not take its results for Stock Synthesis's."
     verdict = Finding("differs_from_stock_synthesis", sentence, remedy, level="changes the answer")
     return Proof(verdict, False, remarks)
+
+
+def _is_of_the_run(folder: Folder) -> bool:
+    if folder.summary is None or folder.par is None:
+        return False
+    return _close(folder.summary.figures.get("total", math.nan), folder.par.objective or math.nan)
+
+
+def printed(folder: Folder) -> dict[str, float]:
+    """A few of the summary's figures, by which `js.forecast` checks itself."""
+    if folder.summary is None or not _is_of_the_run(folder):
+        return {}
+    last, figures = folder.translation.data.years[-1], folder.summary.figures
+    end = last + folder.translation.forecast.years
+    labels = [f"ssb_{last}", "dead_catch_msy", "annf_msy", "annf_spr", f"f_{last}"]
+    labels += [f"{name}_{year}" for name in ("oflcatch", "forecatch") for year in (last + 1, end)]
+    return {
+        label: figures[label] for label in labels if figures.get(label) and labels[0] in figures
+    }
 
 
 def _of_the_forecast(translation: Translation) -> dict[str, float]:
@@ -283,6 +303,20 @@ def _msy(
             "With no catch in the benchmark years, Stock Synthesis gives all F to the first fleet."
         )
         return [], [Finding("msy_allocation", f"{difference} {why}", subject=file), *remarks]
+    if not (model.settings.forecast and model.settings.forecast.lacking):
+        table = forecast(model)
+        if agrees(np.array([by_label(table)[label] for label in ("dead_catch_msy", "ssb_msy")])):
+            why = (
+                "Stock Synthesis ends its search at three times the F of the biomass target, where "
+                "yield still rises."
+                if MSY_AT_LIMIT in table.attrs.get("warning", "")
+                else "Stock Synthesis's benchmarks take other means of the biology, or another "
+                "unfished stock, and its search may stop short of the peak."
+            )
+            remark = Finding(
+                "msy_benchmark", f"{difference} {why}", "js.forecast gives its figures.", file
+            )
+            return [Comparison("the MSY of js.forecast", [])], [remark, *remarks]
     return [Comparison("MSY", [difference])], remarks
 
 

@@ -123,7 +123,7 @@ class ForecastFile:
     @classmethod
     def of_nothing(cls, years: range) -> "ForecastFile":
         last = years[-1], years[-1]
-        return cls([last] * 5, {SELECTIVITY: last, RELATIVE_F: last, RECRUITS: last})
+        return cls([last] * 5, {RELATIVE_F: last, RECRUITS: last})
 
 
 def read_forecast(words: Words, years: range) -> ForecastFile:
@@ -160,7 +160,6 @@ def read_forecast(words: Words, years: range) -> ForecastFile:
     forecast.f = words.number("the F of the forecast")
     first = words.number(f"a year of selectivity for the forecast, or {_AS_A_LIST}")
     if first == _AS_A_LIST:
-        del forecast.means[SELECTIVITY]
         for _, (factor, method, *ends) in words.listed_rows(4, "a row of years to average"):
             first, last = calendar_year(ends[0]), calendar_year(ends[1] * (ends[1] != -999))
             if method == 1 or factor > SELECTIVITY:

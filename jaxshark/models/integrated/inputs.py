@@ -44,6 +44,7 @@ class IntegratedInputs(NamedTuple):
     soft_bounds: SoftBounds | None
     prior_constant: Float[Numeric, ""]
     crash_weight: Float[Numeric, ""]
+    phases: Int[Numeric, "parameter"]
 
     def each_kind(self) -> Iterator[tuple[str, Samples]]:
         """In the order of KINDS, which compiled code would lose."""

@@ -15,6 +15,7 @@ from jaxshark.core.equations import (
     HasCurves,
     HasDiscards,
     HasLengths,
+    HasPhases,
     Outlook,
     Quantities,
     Scale,
@@ -43,8 +44,9 @@ from jaxshark.observations.pooled import Origin, Pooled
 from jaxshark.runtime.backend import jax, jnp
 
 if TYPE_CHECKING:
-    from jaxtyping import Array, Float
+    from jaxtyping import Array, Float, Int
 
+    from jaxshark.core.equations import Numeric
     from jaxshark.dynamics.recruitment import Draws
 
 _R0_OVER_CATCH = np.arange(-6.0, 7.0)  # on the log scale: the candidates for a start
@@ -65,6 +67,7 @@ class Integrated(
     HasCurves,
     HasDiscards,
     HasLengths,
+    HasPhases,
     HasSamples,
 ):
     """An age-structured model with growth, in the manner of Stock Synthesis.
@@ -107,6 +110,10 @@ class Integrated(
     @property
     def constants(self) -> tuple[str, ...]:
         return self.structure.of_growth if self.structure.growth_is_fixed else ()
+
+    @property
+    def phases(self) -> Int[Numeric, "parameter"]:
+        return self.inputs.phases
 
     @property
     def sample_origins(self) -> dict[str, Origin]:

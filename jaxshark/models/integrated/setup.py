@@ -109,6 +109,7 @@ def prepare(
         soft_bounds=SoftBounds.of(table, resolved),
         prior_constant=np.asarray(settings.objective.prior_constant),
         crash_weight=np.asarray(settings.objective.crash_weight),
+        phases=_phases(settings, resolved),
     )
     fitted = np.asarray(indices.seen) & (np.asarray(indices.weight) > 0)[:, None]
     sampled = sum((kind.rows.origin.weight > 0).sum() for kind in samples.values())
@@ -288,6 +289,14 @@ def _structure(
         is_pope=settings.fishing.method == "pope",
         iterations=1 if all_given else settings.fishing.iterations,
         keys=keys,
+    )
+
+
+def _phases(settings: IntegratedSettings, resolved: Parameters) -> np.ndarray:
+    keys = dict.fromkeys(key for element in resolved.elements for key in element.keys)
+    stated = by_name(settings.phases, keys, "model.phases", "parameter") if settings.phases else {}
+    return np.array(
+        [next((stated[key] for key in one.keys if key in stated), 1) for one in resolved.elements]
     )
 
 

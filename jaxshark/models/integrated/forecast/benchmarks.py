@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     Scalar = Float[Array, ""]
 
 MOST_F, BISECTIONS = 40.0, 55  # of the searches for a target
+COLLAPSED = 1e-6  # the recruits and spawning output of a stock that cannot replace itself
 MSY_REACH = 3.0  # times the F of the biomass target, below which Stock Synthesis seeks F_MSY
 
 
@@ -68,7 +69,6 @@ def caught(
 class Settled(NamedTuple):
     """An equilibrium. Its catches are in weight."""
 
-    multiplier: Scalar  # of the fleets' relative F
     f: Scalar  # in the plan's unit
     output_per_recruit: Scalar
     yield_per_recruit: Scalar  # without the bycatch that does not count
@@ -89,7 +89,7 @@ class Benchmarks(NamedTuple):
     of_curve: Scalar
     bmsy: Scalar
     # At the target of SPR, MSY and the target of biomass.
-    multiplier: Float[Array, "3"]
+    multiplier: Float[Array, "3"]  # of the fleets' relative F
     f: Float[Array, "3"]
     spr: Float[Array, "3"]
 
@@ -114,6 +114,8 @@ def benchmarks(
     )
     steady = 0.0 if fishing.steady is None else fishing.steady.of(past.f)
 
+    least = structure.added(COLLAPSED)
+
     def settled(curve: StockRecruit, multiplier: Scalar, bycatch: float = 1.0) -> Settled:
         f = multiplier * relative + bycatch * steady
         fishery = fishery_of(schedules, fishing, f, per_fish.dead)
@@ -122,10 +124,9 @@ def benchmarks(
         totals, january = jnp.stack([dead.sum(), numbers.sum()]), cohort.numbers
         recruits, spawning = curve.equilibrium(cohort.output)
         if not isinstance(curve, Ricker):  # whose equilibrium Stock Synthesis lets turn negative
-            recruits, spawning = jnp.maximum(recruits, 0.0), jnp.maximum(spawning, 0.0)
+            recruits, spawning = jnp.maximum(recruits, least), jnp.maximum(spawning, least)
         at_age = (january.sum(0) * life.weight).sum(0)
         return Settled(
-            multiplier,
             reported_f(plan, fishing, structure, f, totals, january, january, life),
             cohort.output,
             dead.sum() if fishing.in_catch is None else dead @ fishing.in_catch,
@@ -158,13 +159,14 @@ def benchmarks(
         return jnp.stack([spr(both)[0] - stated.spr_target, of_biomass])
 
     of_spr, of_biomass = _where_zero(excesses, (2,))
+    shown = of_biomass
     if stated.biomass_target is None:
-        of_biomass = _f01(lambda multiplier: at(multiplier).yield_per_recruit, of_spr / 10)
+        shown, of_biomass = _f01(lambda multiplier: at(multiplier).yield_per_recruit, of_spr / 10)
     reach = (of_spr + of_biomass) * 10 * curve[2] if structure.is_pope else MSY_REACH * of_biomass
     steps = 40 if structure.curve == "hockey_stick" else 19
     peak = _peak(lambda multiplier: at(multiplier).counted, of_biomass, reach, steps)
     of_msy = jnp.stack([of_spr, peak, of_biomass, 1.0])[stated.msy]
-    multipliers = [of_spr, of_msy, of_biomass]
+    multipliers = [of_spr, of_msy, shown]
     if (share := stated.limit) is not None:
         limit = jnp.where(share > 0, share * at(of_msy).spawning, -share * of_limit)
         multipliers.append(_where_zero(lambda multiplier: at(multiplier).spawning - limit, ()))
@@ -187,9 +189,8 @@ def benchmarks(
         each.spawning[1] / spawning,
     )
     quantities["F_MSY/F_searched"] = jnp.where(stated.msy == 1, peak / reach, 0.0)
-    return Benchmarks(
-        quantities, spawning, b0, each.spawning[1], each.multiplier[:3], each.f[:3], spr(each)[:3]
-    )
+    taken = jnp.stack([of_spr, of_msy, of_biomass])
+    return Benchmarks(quantities, spawning, b0, each.spawning[1], taken, each.f[:3], spr(each)[:3])
 
 
 def relative_f(
@@ -247,8 +248,9 @@ def _around(curve: Callable[[Scalar], Scalar], x: Scalar, width: Scalar) -> tupl
     return values, (values[2] - values[0]) / width, values @ np.array([4.0, -8.0, 4.0]) / width**2
 
 
-def _f01(yield_per_recruit: Callable[[Scalar], Scalar], start: Scalar) -> Scalar:
-    """By Stock Synthesis's damped steps, which are twice Newton's and may end short of the root."""
+def _f01(yield_per_recruit: Callable[[Scalar], Scalar], start: Scalar) -> tuple[Scalar, Scalar]:
+    """By Stock Synthesis's damped steps, which are twice Newton's and so straddle the root. It
+    reports the equilibrium before the last step, and goes on with the F after it."""
     wanted = 0.1 * yield_per_recruit(jnp.asarray(1e-3)) / 1e-3
 
     def newton_step(f: Scalar) -> Scalar:
@@ -259,7 +261,8 @@ def _f01(yield_per_recruit: Callable[[Scalar], Scalar], start: Scalar) -> Scalar
         return jax.lax.stop_gradient(f - 2 * (1 - 0.75**number) * newton_step(f))
 
     root = jax.lax.fori_loop(1, 20, damped, jax.lax.stop_gradient(start))
-    return with_implicit_derivatives(root, newton_step, order=1)
+    moved = with_implicit_derivatives(root, newton_step, order=1)
+    return moved, moved + damped(jnp.asarray(20), root) - root
 
 
 def _peak(catch: Callable[[Scalar], Scalar], start: Scalar, reach: Scalar, steps: int) -> Scalar:

@@ -92,6 +92,8 @@ class Forecast(Settings):
     deviates: bool = True
     bias_adjusted: bool = False
     implementation_errors: dict[Year, Number] = Field(default_factory=dict)
+    # Some of Stock Synthesis's own figures at the starting values, against which it is checked.
+    printed: dict[str, Number] = Field(default_factory=dict)
     lacking: tuple[str, ...] = ()  # options of a folder for which `js.forecast` refuses
 
     @pydantic.model_validator(mode="after")
