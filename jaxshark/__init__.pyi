@@ -73,4 +73,5 @@ from .preparation.standardize import StandardizedIndex as StandardizedIndex
 from .preparation.standardize import standardize as standardize
 from .stock_synthesis.forecasting import forecast as forecast
 from .stock_synthesis.reading import read_stock_synthesis as read_stock_synthesis
+from .stock_synthesis.writing.export import write_stock_synthesis as write_stock_synthesis
 from .version import __version__ as __version__

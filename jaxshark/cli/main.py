@@ -193,6 +193,28 @@ def init(
 
 
 @app.command()
+def export(
+    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="The results of one run.")],
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
+) -> None:
+    """Write the fit of an integrated model as the input files of Stock Synthesis."""
+    from jaxshark.fitting.api import load
+    from jaxshark.stock_synthesis.writing.export import write_stock_synthesis
+
+    with _explained():
+        runs = (
+            [results]
+            if (results / "fit.json").exists()
+            else [path.parent for path in sorted(results.glob("*/fit.json"))]
+        )
+        if len(runs) > 1:
+            raise InputError(f"{results} holds {len(runs)} runs. Name one, such as {runs[0]}.")
+        for warning in write_stock_synthesis(load(runs[0] if runs else results), folder):
+            typer.echo(f"Warning: {warning}")
+    typer.echo(f"Wrote {folder}. Stock Synthesis starts there from the estimates, in ss3.par.")
+
+
+@app.command()
 def schema() -> None:
     """Print the scenario file's JSON Schema, for editors."""
     from jaxshark.files import json_bytes

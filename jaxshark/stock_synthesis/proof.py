@@ -24,6 +24,7 @@ from jaxshark.stock_synthesis.translation import DEVIATIONS, ERRORS, LATE, MAIN,
 
 if TYPE_CHECKING:
     from jaxshark.core.problem import Problem
+    from jaxshark.core.space import Vector
 
 TOLERANCE, RELATIVE = 1e-3, 1e-7  # within either of which two objectives match
 HIGHEST_YIELD = 2  # among the kinds of MSY
@@ -76,8 +77,10 @@ def prove(model: Integrated, folder: Folder) -> Proof:
         sentence = f"{output.name} is not from the run of {par.name}, so it is not compared."
         remarks.append(Finding("summary_of_another_run", sentence, subject=output.name))
         output = None
-    ours = at_start(model, with_results=output is not None)
-    for key, term in _of_the_forecast(folder.translation).items():
+    compares_msy = folder.translation.forecast.msy_kind == HIGHEST_YIELD
+    compares_msy &= output is not None and "dead_catch_msy" in output.figures
+    ours = at_start(model, with_results=compares_msy)
+    for key, term in of_the_forecast(folder.translation).items():
         ours[key], ours["total"] = ours.get(key, 0.0) + term, ours["total"] + term
     total = float(ours["total"])
     if par.objective is None:
@@ -88,7 +91,7 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     if output:
         figures = output.figures
         comparisons += [_components(ours, figures), *_spawning_output(model, ours, figures)]
-        if folder.translation.forecast.msy_kind == HIGHEST_YIELD and "dead_catch_msy" in figures:
+        if compares_msy:
             of_msy, remarks = _msy(model, ours, figures, output.name)
             comparisons += of_msy
     if _has_curved_survivorship(model) and not (output and "dead_catch_msy" in output.figures):
@@ -133,7 +136,7 @@ def printed(folder: Folder) -> dict[str, float]:
     }
 
 
-def _of_the_forecast(translation: Translation) -> dict[str, float]:
+def of_the_forecast(translation: Translation) -> dict[str, float]:
     """Its deviations are in Stock Synthesis's objective, and are no part of the model."""
     groups, values = translation.groups, {line.name: line.value for line in translation.every_line}
     lines = [*groups.get(MAIN, ()), *groups.get(LATE, ())]
@@ -154,28 +157,37 @@ def _of_the_forecast(translation: Translation) -> dict[str, float]:
 
 @jax_scope()
 def at_start(model: Integrated, with_results: bool) -> dict[str, np.ndarray]:
-    """The objective's `total` and its components, as Stock Synthesis divides them."""
-    return jax.device_get((_with_results if with_results else _components_at)(problem_of(model)))
+    """The objective's `total` and its components, as Stock Synthesis divides them; the spawning
+    output; and `with_results`, MSY."""
+    space = model.parameters.space
+    x = space.nearest(space.typical)
+    return (
+        jax.device_get(_with_msy(problem_of(model), x)) if with_results else components_at(model, x)
+    )
 
 
-def _components_of(problem: Problem) -> Quantities:
-    x = problem.space.nearest(problem.space.typical)
+def components_at(model: Integrated, x: Vector) -> dict[str, np.ndarray]:
+    """With the spawning output, `b`."""
+    return jax.device_get(_components_at(problem_of(model), x))
+
+
+def _components_of(problem: Problem, x: Vector) -> Quantities:
     terms = problem.terms(x)
     parts = {key: value.sum() for key, value in (terms.data | terms.process).items()}
     parts["priors"] = terms.priors + parts.pop("prior_constant") + parts.pop("floating_q_priors", 0)
     parts["recruitment"] += parts.pop("recruitment_departures", 0)
     parts["initial_regime"] += parts.pop("sum_of_departures", 0)
-    return parts | {"total": terms.total}
+    return parts | {"total": terms.total, "b": problem.model.yearly(problem.values(x))["b"]}
 
 
 _components_at = compiled(_components_of)
 
 
 @compiled
-def _with_results(problem: Problem) -> Quantities:
-    yearly, reference = problem.results(problem.space.nearest(problem.space.typical))
+def _with_msy(problem: Problem, x: Vector) -> Quantities:
+    reference = problem.results(x)[1]
     peak = jnp.stack([reference["msy"], jnp.nan_to_num(reference["bmsy"])])
-    return _components_of(problem) | {"b": yearly["b"], "msy": peak}
+    return _components_of(problem, x) | {"msy": peak}
 
 
 def _regime(model: Integrated, first_year: int, last_year: int) -> float:

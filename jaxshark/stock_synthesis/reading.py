@@ -40,14 +40,14 @@ def read_stock_synthesis(
     if start not in ("par", "control", None):
         raise InputError(f'start: found {start!r}, but it should be "par" or "control".')
     opened = read_folder(Path(folder), start)
-    model = _model(opened.translation, printed(opened))
+    model = model_of(opened.translation, printed(opened))
     if opened.par is None:
         return model
     verdict, matches, remarks = prove(model, opened)
     if opened.edits:
         for edit in opened.edits:
             edit.line.value = edit.in_control
-        model = _model(opened.translation, {})
+        model = model_of(opened.translation)
         sentence = (
             f"The proof no longer covers this model: {opened.translation.control.name} fixes "
             f"{listed(opened.edits)}, and the starter asks for that file. Only the values of "
@@ -65,10 +65,10 @@ def read_stock_synthesis(
     return model.with_data(data, model.stated_priors)
 
 
-def _model(translation: Translation, printed: dict[str, float]) -> Integrated:
+def model_of(translation: Translation, figures: dict[str, float] | None = None) -> Integrated:
     priors, constant = priors_of(translation)
     translation.settings["objective"]["prior_constant"] = constant
-    translation.settings["forecast"] = forecast_settings(translation) | {"printed": printed}
+    translation.settings["forecast"] = forecast_settings(translation) | {"printed": figures or {}}
     if translation.par is None:  # a control file's values may be far from the optimum
         estimated = [line for line in translation.every_line if translation.estimates(line.phase)]
         phases = {line.name: line.phase for line in estimated if line.in_model and line.phase > 1}

@@ -129,6 +129,9 @@ FLEET_WEIGHTS = {
     9: (None, "initial_catch_weight"),
 }
 
+STOCK_WEIGHTS = {"recruitment": 10, "priors": 11, "deviations": 12, "crash": 13}
+STOCK_WEIGHTS |= {"tag_fleets_weight": 15, "tag_weight": 16, "ballpark": 17, "regime": 18}
+
 # Which values are refused, and under what name. `bool` refuses all but 0.
 _REFUSED: dict[Option, tuple[Callable[[float], bool], str]] = {
     Option.RETROSPECTIVE: (

@@ -10,13 +10,16 @@ from jaxshark.stock_synthesis.fishing import translate_fishing, translate_tags
 from jaxshark.stock_synthesis.fleets import translate_catchability, translate_selectivity
 from jaxshark.stock_synthesis.forecast_file import add_implementation_errors
 from jaxshark.stock_synthesis.recruitment import translate_recruitment
-from jaxshark.stock_synthesis.support import FLEET_WEIGHTS
+from jaxshark.stock_synthesis.support import FLEET_WEIGHTS, STOCK_WEIGHTS
 from jaxshark.stock_synthesis.tables import TidyTables
 from jaxshark.stock_synthesis.translation import DEVIATIONS, HYBRID, Translation
 from jaxshark.stock_synthesis.varying import translate_variation
 
-_RECRUITS, _PRIORS, _DEVIATIONS, _CRASH, _BALLPARK, _REGIME = 10, 11, 12, 13, 17, 18
-_OF_TAGS = {15: "fleets_weight", 16: "weight"}
+_RECRUITS, _PRIORS, _DEVIATIONS, _CRASH, _BALLPARK, _REGIME = (
+    STOCK_WEIGHTS[key]
+    for key in ("recruitment", "priors", "deviations", "crash", "ballpark", "regime")
+)
+_OF_TAGS = {STOCK_WEIGHTS[f"tag_{key}"]: key for key in ("fleets_weight", "weight")}
 
 
 def translate(translation: Translation) -> None:

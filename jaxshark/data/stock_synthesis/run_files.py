@@ -8,7 +8,7 @@ from jaxshark.data.stock_synthesis.words import Place, Row, Words, as_number
 
 VERSION = 3.3
 ECONOMIC_YIELD = 5  # among the kinds of MSY
-_AS_A_LIST = -12345  # in place of the forecast's years to average
+AS_A_LIST = -12345  # in place of the forecast's years to average
 SELECTIVITY, RELATIVE_F, RECRUITS = 10, 11, 12  # among the rows of that list
 Period = tuple[int, int]
 
@@ -158,8 +158,8 @@ def read_forecast(words: Words, years: range) -> ForecastFile:
 
     forecast.years = max(words.whole("the number of forecast years", most=500), 1)
     forecast.f = words.number("the F of the forecast")
-    first = words.number(f"a year of selectivity for the forecast, or {_AS_A_LIST}")
-    if first == _AS_A_LIST:
+    first = words.number(f"a year of selectivity for the forecast, or {AS_A_LIST}")
+    if first == AS_A_LIST:
         for _, (factor, method, *ends) in words.listed_rows(4, "a row of years to average"):
             first, last = calendar_year(ends[0]), calendar_year(ends[1] * (ends[1] != -999))
             if method == 1 or factor > SELECTIVITY:

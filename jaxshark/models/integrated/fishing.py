@@ -139,7 +139,7 @@ def relative_f(
     return np.array([for_each_season(spelt.get(n, 0.0), seasons, f"{key}.{n}") for n in names]).T
 
 
-def _by_year(
+def by_year(
     rows: Mapping[int, float | Sequence[float]], years: range, seasons: int, key: str
 ) -> Float[np.ndarray, "year season"]:
     values = np.array([for_each_season(rows[year], seasons, key) for year in sorted(rows)])
@@ -153,7 +153,7 @@ def season_shares(
     by_fleet = []
     for (name, fleet), caught in zip(fleets.items(), catch, strict=False):
         key, stated = f"fleets.{name}.season_shares", fleet.season_shares or {0: tuple(durations)}
-        shares = _by_year(stated, years, len(durations), key)
+        shares = by_year(stated, years, len(durations), key)
         total = shares.sum(1, keepdims=True)
         if len(lost := np.flatnonzero((caught > 0) & (total[:, 0] == 0))):
             raise InputError(
@@ -205,7 +205,7 @@ def fishing_inputs(
     in_catch = [not fleet.bycatch or fleet.bycatch.in_catch for fleet in fleets.values()]
     fitted = ~is_bycatch & (settings.method != "pope")
     sd = [
-        _by_year(
+        by_year(
             fleet.season_sds or fleet.catch_sd, years, len(seasons), f"fleets.{name}.season_sds"
         )
         for name, fleet in fleets.items()

@@ -54,7 +54,7 @@ def prepare(
     if not 2 <= len(years) <= MOST_YEARS:
         raise InputError(f"data.catch: it has {len(years)} years. Give from 2 to {MOST_YEARS}.")
     last_year = years[0] + int(in_use(years).sum()) - 1
-    fleets, tables = _fleets(data, settings, years)
+    fleets, tables = fleets_and_tables(data, settings, years)
     fishing, series = list(fleets)[: data.catch.shape[1]], list(tables["indices"]["fleet"].unique())
     notes: list[str] = [*_idle_fleets(fleets, fishing, tables)]
     bins = {
@@ -153,7 +153,7 @@ def prepare(
     )
 
 
-def _fleets(
+def fleets_and_tables(
     data: Data, settings: IntegratedSettings, years: range
 ) -> tuple[dict[str, Fleet], dict[str, pd.DataFrame]]:
     """The fleets in the order of the catches, then the surveys; and the tables, spelt so."""
