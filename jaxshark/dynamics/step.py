@@ -128,19 +128,12 @@ class Year(NamedTuple):
 
 
 def step(
-    numbers: Numbers,
-    schedules: Schedules,
-    harvest: Harvest,
-    seasons: Seasons,
-    born: Callable[[Numbers], Float[Array, "area morph *draw"]] | None = None,
+    numbers: Numbers, schedules: Schedules, harvest: Harvest, seasons: Seasons
 ) -> tuple[Numbers, Year]:
-    """Next year's numbers, without any that are born in it, and the record of this year.
-
-    `born` gives the year's newborn from its spawners, in place of the schedules.
-    """
+    """Next year's numbers, without any that are born in it, and the record of this year."""
     calendar = schedules.calendar
     survivors, year = through_seasons(
-        numbers, born or schedules.newborn, schedules.natural, harvest, seasons, calendar
+        numbers, schedules.newborn, schedules.natural, harvest, seasons, calendar
     )
     older = a_year_older(schedules.recruitment.at_year_end(survivors))
     if calendar is None or calendar.next_year is None:

@@ -332,8 +332,16 @@ def _retention(translation: Translation, setup: SelectivitySetup) -> dict[str, A
     lines = [*setup.retention[:4], *setup.survival, *setup.retention[4:]]
     for line, kind in zip(lines, RETENTION + SURVIVAL + DOME, strict=False):
         translation.name(line, kind, translation.names[setup.fleet])
-    if (asymptote := translation.lines[lines[2]]).low >= 0 and not setup.by_age:
+    asymptote = checked = translation.lines[lines[2]]
+    if setup.by_age:  # Stock Synthesis looks for its line among those of lengths
+        before = translation.control.selectivity[: setup.fleet - 1]
+        place = sum(len([*s.curve, *s.retention, *s.survival, *s.offsets]) for s in before)
+        checked = translation.groups[SELECTIVITY][place + len(setup.curve) + 2]
+    if checked.low >= 0 and checked is asymptote:
         _asymptote_as_logit(translation, asymptote)
+    elif checked.low >= 0:
+        what = "a lower bound of 0 or more on this line, which Stock Synthesis mistakes for the "
+        translation.refuse(what + "asymptote of a retention by age", checked.place)
     return {
         "form": "dome" if setup.discard == 4 else "logistic",
         "discards_survive": bool(setup.survival),

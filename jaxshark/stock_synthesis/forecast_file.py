@@ -3,6 +3,8 @@
 import itertools
 from typing import Any
 
+import numpy as np
+
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.run_files import RELATIVE_F, SELECTIVITY
 from jaxshark.errors import InputError
@@ -111,6 +113,10 @@ def _years(translation: Translation, lacking: list[str]) -> dict[str, Any]:
             f"{place.file}: a catch basis of {file.catch_basis}, or {file.loops[0]} loops: not "
             "supported."
         )
+    is_pope = translation.settings["fishing"].get("method") == "pope"
+    starts = 1 + np.cumsum([0, *translation.settings["seasons"]])
+    if is_pope and not np.isclose(starts, data.spawning_month).any():
+        lacking.append(f"{place}: Pope's method with spawning within a season: not supported.")
     for line in translation.every_line:
         is_averaged = "_log_share" in line.name and SETTLEMENT in file.means
         if line.varies and (is_averaged or line.name.startswith("movement_")):

@@ -22,6 +22,13 @@ def priors_of(translation: Translation) -> tuple[dict[str, Prior], float]:
             estimated = translation.estimates(line.phase)
             if estimated:
                 line.value = min(max(line.value, line.low), line.high)
+            if line.prior_type in (_LOGNORMAL, _ADJUSTED_LOGNORMAL) and line.low <= 0:
+                line.prior_type = 0
+                if estimated:
+                    sentence = "Stock Synthesis drops a lognormal prior whose lower bound is not "
+                    sentence += "above 0, and so it is dropped here."
+                    remedy = "To use the prior, raise the bound."
+                    translation.note("prior_dropped", line.place, sentence, remedy, "check")
             with problems.gathered(f"{line.place}: "):
                 if group == DEVIATIONS and line.in_model and not _reverts(translation, line):
                     constant -= math.log(2 * math.pi) / 2  # it leaves that out of their density

@@ -228,13 +228,17 @@ def with_earlier_equilibrium(model: Integrated) -> Integrated:
     return Integrated(model.data, priors=model.stated_priors, **settings)
 
 
+def estimated(model: Integrated, translation: Translation) -> int:
+    """The number of parameters, with those of the forecast and any that change nothing."""
+    idle = [line for line in translation.every_line if not line.in_model]
+    return len(model.parameters.estimated) + sum(translation.estimates(line.phase) for line in idle)
+
+
 def _parameters(model: Integrated, folder: Folder) -> Iterator[Comparison]:
     assert folder.par is not None
     if (theirs := folder.par.estimated) is None:
         return
-    translation = folder.translation
-    idle = [line for line in translation.every_line if not line.in_model]
-    ours = len(model.parameters.estimated) + sum(translation.estimates(line.phase) for line in idle)
+    ours = estimated(model, folder.translation)
     difference = f"It estimates {ours} parameters here, and {theirs} there."
     yield Comparison("the number of estimated parameters", [difference] * (ours != theirs))
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jaxshark.data.stock_synthesis.data_file import FISHERY, IN_NUMBERS
+from jaxshark.data.stock_synthesis.data_file import FISHERY, IN_NUMBERS, SURVEY
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.parameter_lines import RECRUITMENT
 from jaxshark.stock_synthesis.biology import translate_biology
@@ -33,6 +33,7 @@ def translate(translation: Translation) -> None:
     translate_selectivity(translation)
     translate_tags(translation)
     translate_variation(translation)
+    _check_retention_by_age(translation)
     add_implementation_errors(translation)
     for line in translation.lines.values():
         if line.phase >= 0 and line.low >= line.high:
@@ -53,6 +54,8 @@ def _fleets(translation: Translation) -> None:
         area = fleet.place.whole(fleet.area, "the fleet's area", fleet.fishes and areas > 1, areas)
         if fleet.type == FISHERY:
             fleet.place.whole(fleet.catch_unit, "the unit of the fleet's catch", 1, 2)
+        elif fleet.type == SURVEY and fleet.timing < 0:
+            translation.refuse("a survey with a timing of -1, as Stock Synthesis does", fleet.place)
         name = translation.unique_name(fleet.name, number)
         if name != fleet.name:
             sentence = f'the name "{fleet.name}" is taken, so fleet {number} is called "{name}".'
@@ -61,6 +64,17 @@ def _fleets(translation: Translation) -> None:
         if fleet.fishes and fleet.catch_unit == IN_NUMBERS:
             settings["catch_unit"] = "numbers"
         translation.names[number], translation.fleets[number] = name, settings
+
+
+def _check_retention_by_age(translation: Translation) -> None:
+    """While Stock Synthesis fits, such a fleet kills nothing in years when only the weights change.
+    Its report then shows another stock than it fitted."""
+    of_weight = ("length_", "growth_", "cohort_", "weight_", "maturity_", "fecundity_", "sex_")
+    varies = any(name.startswith(of_weight) for name in translation.settings.get("vary", ()))
+    for setup in translation.control.selectivity:
+        listed = "weight_at_age" in translation.fleets[setup.fleet]
+        if setup.by_age and setup.discard and (varies or listed):
+            translation.refuse("retention by age, with weights that vary", setup.place)
 
 
 def _dimensions(translation: Translation) -> None:

@@ -104,6 +104,9 @@ class LineReader:
                 reach = {3: 1.8, 4: 0.9}.get(form, 10)
                 usual = [_normal(-reach, reach, float(form < 4), 0.5)] * (1 + (form == 4))
                 base.link = self._short(group, base, "a link", usual)
+                if form == 4:  # Stock Synthesis reads the second line over the first
+                    first, second = base.link
+                    vars(first).update(vars(second) | {"place": first.place})
             if deviation > 0:
                 usual = [_normal(0.0001, 2, 0.5, 0.5, -5), _normal(-0.99, 0.99, 0, 0.5, -6)]
                 base.deviation = self._short(group, base, "deviations", usual)

@@ -26,6 +26,9 @@ def structure(text: Text, source: Source) -> None:
     if growth.platoons:
         text.add(growth.platoons.sd_ratio, note="the ratio of their sds")
         text.add(*growth.platoons.shares, note="their shares")
+    if source.layout.born_late.any():
+        what = "recruits that settle in the season of spawning, unless it is at the season's start"
+        source.refuse("model.spawning.month", what)
     text.add(_distribution_method(source), note="the method of distributing recruits")
     text.add(1, note="unused")
     text.add(len(settings.recruitment.events), note="settlements")
@@ -87,10 +90,11 @@ def biology(text: Text, source: Source, lines: Lines, constant: float) -> None:
 
 
 def _add_constant(text: Text, constant: float) -> None:
-    """As a symmetric beta on the last line, which may be of either sign."""
+    """As a symmetric beta on the last line. That is negative where its bounds are very close."""
     _, _, value, _, _, _, *rest = text.pop().partition("#")[0].split()
-    low, high = float(value) - 1, float(value) + 3
-    per_sd = -math.log((1 + BETA_MARGIN) * (3 + BETA_MARGIN) / 4)
+    below, above = (1, 3) if constant > -1e-9 else (BETA_MARGIN, BETA_MARGIN)
+    low, high = float(value) - below, float(value) + above
+    per_sd = -math.log(4 * (below + BETA_MARGIN) * (above + BETA_MARGIN) / (below + above) ** 2)
     note = "cohort_growth. Its prior only adds the constant of jaxshark's objective"
     prior = (0, constant / per_sd, SYMMETRIC_BETA) if abs(constant) > 1e-9 else (0, 1, 0)
     text.add(low, high, value, *prior, *rest, note=note if prior[2] else "cohort_growth")

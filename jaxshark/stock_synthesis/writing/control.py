@@ -12,6 +12,7 @@ from jaxshark.stock_synthesis.writing import biology, gears
 from jaxshark.stock_synthesis.writing.lines import Lines
 from jaxshark.stock_synthesis.writing.source import Source, Text
 
+_VARIANCES = ("spread_young", "spread_old", "sigma_r", "extra_sd")
 _ONE_BY_ONE = ("MGparm", "SRparm", "init_F", "F_rate", "Q_parm", "selparm", "TG_parm")
 
 
@@ -27,6 +28,9 @@ def control_file(source: Source, lines: Lines, constant: float) -> Text:
     rest.add(0, note="2D autoregressive selectivity")
     _tags(rest, source, lines)
     _weights(rest, source)
+    of_variance = [n for n in lines.parameters.estimated if n.startswith(_VARIANCES)]
+    if of_variance and not source.settings.objective.log_sd_terms:
+        source.refuse("model.objective.log_sd_terms", f"false, if {of_variance[0]} is estimated")
     text.add(len(lines.patterns), note="block patterns")
     if lines.patterns:
         text.add(*map(len, lines.patterns), note="the blocks of each")
@@ -54,6 +58,8 @@ def _stock_recruit(text: Text, source: Source, lines: Lines) -> None:
     stated = source.settings.recruitment
     if stated.equilibrium != "exact":
         source.refuse("model.recruitment.equilibrium", "it since 3.30.24.2")
+    if stated.curve == "survivorship" and not stated.deviations.main:
+        source.refuse("model.recruitment.curve", "survivorship without deviations")
     if "sigma_r" in lines.variations:
         source.refuse("model.vary.sigma_r", "change over time in it")
     text.add(CODES[Option.STOCK_RECRUIT].code(stated.curve), note="the stock-recruit curve")

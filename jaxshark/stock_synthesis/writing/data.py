@@ -68,11 +68,13 @@ class DataFile:
         text.add(settings.areas, note="areas")
         text.add(len(source.fleets), note="fleets: type, timing, area, unit, multiplier, name")
         for name, fleet in source.fleets.items():
-            kind = BYCATCH if fleet.bycatch else FISHERY if name in source.fishing else SURVEY
-            timing, area = (
-                -1 if name in self.whole_seasons else 1,
-                fleet.area or int(settings.areas == 1),
-            )
+            timing = -1 if name in self.whole_seasons else 1
+            # Only a fishery may sample whole seasons, so such a survey is one with no catch.
+            fishes = name in source.fishing or timing < 0
+            if fishes and name not in source.fishing and settings.tags:
+                source.refuse(f"model.fleets.{name}", "a survey of whole seasons beside tags")
+            kind = BYCATCH if fleet.bycatch else FISHERY if fishes else SURVEY
+            area = fleet.area or int(settings.areas == 1)
             unit = 1 + (fleet.catch_unit == "numbers")
             text.add(kind, timing, area, unit, fleet.catch_multiplier, source.written_name(name))
         for name, fleet in source.fleets.items():
@@ -140,6 +142,8 @@ class DataFile:
         text.add(*settings.population_lengths)
         text.add(len(bins := source.bins["lengths"]) > 0, note="length compositions")
         if len(bins):
+            if bins[-1] > settings.population_lengths[-1]:
+                source.refuse("model.length_bins", "bins above the last of population_lengths")
             self._controls("lengths")
             text.add(len(bins), note="length bins")
             text.add(*bins)

@@ -180,6 +180,9 @@ class Lines:
             form = next(
                 code for code, its in support.LINKS.items() if its == (covariate.effect or usual)
             )
+            of_link = (self._row(name).child(part).full_name for part in ("centre", "effect"))
+            if covariate.effect == "logistic" and any(map(self.is_estimated, of_link)):
+                self.source.refuse(f"model.vary.{name}.covariate", "an estimated logistic effect")
             link = 100 * form + self.covariates.index(covariate.values) + 1
         return [link, *self._deviations(name, variation, usual), pattern, block_type]
 
@@ -204,6 +207,6 @@ class Lines:
 
 
 def _around(value: float) -> tuple[float, float]:
-    """Bounds for a fixed value."""
-    reach = max(abs(value), 1.0)
+    """Bounds for a fixed value. Some lines mean another thing unless the lower is negative."""
+    reach = abs(value) + 1
     return value - reach, value + reach

@@ -68,6 +68,8 @@ def forecast_file(source: Source) -> Text:
     text.add(1 + bool(fishing.allocation), note="the basis of the benchmarks' relative F")
     if fishing.allocation and stated.years and stated.allocation != fishing.allocation:
         source.refuse("model.fishing.allocation", "another than the forecast's")
+    if stated.f == "recent" and (stated.allocation or fishing.allocation):
+        source.refuse("model.forecast.f", "recent, with an allocation")
     if not (years := source.forecast_years or bool(fishing.allocation)):
         return Text([*text, "-1 # no forecast"])
     text.add(_code(codes.FORECAST_F, stated.f) if isinstance(stated.f, str) else 5, note="forecast")

@@ -106,7 +106,12 @@ def benchmarks(
     assert stated is not None
     life = _mean_life(stated, inputs, structure, past, last)
     gears = mean_gears(fishing, past, fishing.selectivity_share)
-    per_fish = per_fish_under(fishing, structure, of_year(life, 0), gears, fishing.biology_share)
+    of_mean, of_last = (
+        per_fish_under(fishing, structure, its, gears, fishing.biology_share)
+        for its in (of_year(life, 0), of_year(past.biology.life, last))
+    )
+    is_last = stated.has_last_weights[None, :, None]
+    per_fish = PerFish(*(jnp.where(is_last, *pair) for pair in zip(of_last, of_mean, strict=True)))
     schedules = of_year(schedules_of(life, inputs, structure, past.vector), 0)
     life, relative = (
         of_year(life, 0),

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 import numpy as np
 
 from jaxshark.core.priors import Prior
-from jaxshark.data.names import by_name
+from jaxshark.data.names import by_name, name_key
+from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.errors import InputError
 from jaxshark.models.integrated.fishing import relative_f
 from jaxshark.models.integrated.forecast.settings import Forecast
@@ -48,6 +49,8 @@ class BenchmarkPlan(NamedTuple):
     follows_curve: Bool[Numeric, ""]  # whether the unfished stock is then its equilibrium
     of_virgin: Bool[Numeric, "2"]  # whether the target, and the limit, are shares of that
     settlement_share: Float[Numeric, "year"]
+    # Stock Synthesis leaves a fleet that selects by age alone with the last year's weights.
+    has_last_weights: Bool[Numeric, "fleet"]
 
 
 class RulePlan(NamedTuple):
@@ -194,7 +197,9 @@ def _benchmarks(model: Extended, forecast: Forecast) -> BenchmarkPlan | None:
         for element in varied
     )
     of_virgin = forecast.reporting.depletion_basis == "unfished"
+    fleets = model.setup.labels["fleet"]
     return BenchmarkPlan(
+        has_last_weights=np.array([_by_age_alone(model, name) for name in fleets]),
         spr_target=np.asarray(stated.spr_target),
         biomass_target=None if stated.f01 else np.asarray(stated.biomass_target),
         limit=None if stated.limit is None else np.asarray(stated.limit),
@@ -204,6 +209,15 @@ def _benchmarks(model: Extended, forecast: Forecast) -> BenchmarkPlan | None:
         of_virgin=np.array([of_virgin and stated.keeps_curve, of_virgin]),
         settlement_share=_share(model, stated.settlement_years, "benchmarks.settlement_years"),
     )
+
+
+def _by_age_alone(model: Extended, name: str) -> bool:
+    stated = {name_key(key): fleet for key, fleet in model.settings.fleets.items()}
+    fleet = stated.get(name_key(name), Fleet())
+    curve, retention = fleet.selectivity, fleet.retention
+    by_length = curve.has_form or curve.mirror or curve.range or retention.mirror
+    by_length = by_length or (retention.form != "all" and not retention.by_age)
+    return model.settings.stock_synthesis_rules and not by_length
 
 
 def _forecast(model: Extended, stated: Forecast) -> ForecastPlan:

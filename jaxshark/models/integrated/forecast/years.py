@@ -146,10 +146,6 @@ def forecast_years(
     plan, fishing, layout = policy.plan, policy.fishing, structure.layout
     # Stock Synthesis finds in these the recruits of its pass before, where it has yet to make any.
     stale = (layout.present[0, :, 0] & ~layout.next_year) * structure.stock_synthesis_rules
-    lagging = layout.born_late.any((0, 2)) * structure.stock_synthesis_rules
-
-    def with_newborn(numbers: Numbers, morphs: np.ndarray, newborn: Array) -> Numbers:
-        return jnp.where(is_newborn(numbers) & morphs[None, :, None], newborn[..., None], numbers)
 
     def one_pass(
         number: Int[Array, ""],
@@ -175,11 +171,7 @@ def forecast_years(
             Fleets(wanted, per_fish.dead, measured, f), jnp.asarray(fishing.max_f), policy.areas
         )
 
-        def newborn(spawners: Numbers) -> Array:
-            return jnp.where(lagging[None], last.newborn, own.newborn(spawners))
-
-        start = with_newborn(numbers, lagging, last.newborn)
-        following, record = step(start, own, harvest, layout.seasons, newborn)  # type: ignore[arg-type]
+        following, record = step(numbers, own, harvest, layout.seasons)  # type: ignore[arg-type]
         f, exposed, _ = record.by_season
         catch, spawning = caught(fishing, f, exposed, per_fish), own.output_of(record.spawners)
         ruled_catch = policy.capped(policy.scaled(catch[plan.measure], year.buffers[1]), year)
@@ -216,7 +208,8 @@ def forecast_years(
 
             first = before._replace(allowed=before.allowed * jnp.exp(year.implementation_error))
             after = jax.lax.fori_loop(0, len(counts), counted, first)
-            january = with_newborn(after.january, stale, before.newborn)
+            is_stale = is_newborn(numbers) & stale[None, :, None]
+            january = jnp.where(is_stale, before.newborn[..., None], after.january)
             return after.following, after._replace(january=january)
 
         by_year = earlier, plan.by_year, per_fish, deviation_factors
