@@ -51,7 +51,9 @@ def ours(model: js.Integrated, folder: Path) -> dict[str, float]:
 def differences(here: dict[str, float], there: dict[str, float]) -> dict[str, tuple[float, float]]:
     def agree(label: str) -> bool:
         if label == "total":
-            return math.isclose(here[label], there[label], rel_tol=proof.RELATIVE, abs_tol=proof.TOLERANCE)
+            return math.isclose(
+                here[label], there[label], rel_tol=proof.RELATIVE, abs_tol=proof.TOLERANCE
+            )
         is_component = label in map(str.lower, proof.COMPONENTS)
         least = proof.TOLERANCE if is_component else 1e-9
         return math.isclose(here[label], there[label], rel_tol=WITHIN, abs_tol=least)

@@ -191,7 +191,7 @@ def _f_parameters(translation: Translation, catch: ByFleet, sd: ByFleet) -> None
         hybrid = [
             line
             for line in lines.values()
-            if line.phase >= HYBRID or (0 <= line.phase and not translation.estimates(line.phase))
+            if line.phase >= HYBRID or (line.phase >= 0 and not translation.estimates(line.phase))
         ]
         if 0 < len(hybrid) < len(lines):
             translation.refuse("a fleet whose F is hybrid in only some years", place)

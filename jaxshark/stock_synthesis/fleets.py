@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxshark.data.stock_synthesis.control_fleets import SelectivitySetup
+from jaxshark.biology.selectivity import NO_LEVEL
+from jaxshark.data.stock_synthesis.control_fleets import CatchabilitySetup, SelectivitySetup
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.parameter_lines import SELECTIVITY, ParameterLine
-from jaxshark.biology.selectivity import NO_LEVEL
-from jaxshark.data.stock_synthesis.control_fleets import CatchabilitySetup
 from jaxshark.models.integrated.parameters import DOGLEG, DOME, RETENTION, SURVIVAL
 from jaxshark.stock_synthesis.priors import floating_prior
 from jaxshark.stock_synthesis.support import CODES, FORM_LINES, OFFSET_LINES

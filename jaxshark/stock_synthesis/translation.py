@@ -16,7 +16,6 @@ from jaxshark.data.stock_synthesis.words import Place, Row
 from jaxshark.findings import Finding, Level
 from jaxshark.stock_synthesis.support import Refusals
 
-
 # The groups of the par file that the control file has no lines for.
 EARLY, MAIN, LATE = "recdevearly", "recdev", "fcastrecruitments"
 F_RATES, DEVIATIONS, ERRORS = "frate", "parmdev", "fcastimplerror"

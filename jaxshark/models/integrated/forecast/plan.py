@@ -10,9 +10,9 @@ import numpy as np
 
 from jaxshark.core.priors import Prior
 from jaxshark.data.names import by_name, name_key
-from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.errors import InputError
 from jaxshark.models.integrated.fishing import relative_f
+from jaxshark.models.integrated.fleet_settings import Fleet
 from jaxshark.models.integrated.forecast.settings import Forecast
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.models.integrated.penalties import age_groups

@@ -6,8 +6,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from jaxshark.dynamics.harvest import Continuous, Fleets, joined_to_cap, mean_survival
 from jaxshark.dynamics.step import Schedules, is_newborn, of_year, step
 from jaxshark.models.integrated.fishing import FishingInputs, PerFish
