@@ -94,7 +94,7 @@ class RandomStock(random.Random):
             if (name := row.get("fleet") or row["series"]) in catch:
                 catch[name][row["year"] - FIRST] = self.near(90)
         catch["trawl"][-1] = self.near(90)
-        tables = {kind: pd.DataFrame(rows) for kind, rows in self.rows.items()}
+        tables: dict[str, Any] = {kind: pd.DataFrame(rows) for kind, rows in self.rows.items()}
         data = js.read_data(catch=pd.DataFrame({"year": YEARS, **catch}), **tables)
         self.settings["fleets"] = self.fleets
         self.variation(self.declared(data))
@@ -643,6 +643,8 @@ class RandomStock(random.Random):
             kinds = kinds[kinds.index("regime") :]
         if any(fleet.get("retention", {}).get("by_age") for fleet in self.fleets.values()):
             kinds = kinds[kinds.index("regime") :]
+        if len({event["month"] for event in self.settings["recruitment"]["settlements"]}) > 1:
+            kinds = [kind for kind in kinds if kind not in ("weight_a", "maturity_50")]
         if "sizes" in self.rows and "weight_a" in kinds:
             kinds.remove("weight_a")
         candidates = [one for one in declared if one.parameter.name in kinds]
@@ -692,7 +694,7 @@ class RandomStock(random.Random):
         if element.parameter.random or name == "apical_f":
             return {"bounds": [1e-12, 3] if name == "apical_f" else [-5, 5], "start": value}
         depletion = (
-            self.fleets.get(dict(element.labels).get("fleet"), {}).get("index", {}).get("unit")
+            self.fleets.get(dict(element.labels).get("fleet", ""), {}).get("index", {}).get("unit")
             == "depletion"
         )
         is_held = name.startswith(("weight_", "cohort", "female")) or (
@@ -741,7 +743,7 @@ class RandomStock(random.Random):
         return self.value_of(name, element, small)
 
     def value_of(self, name: str, element: Any, small: float) -> float:
-        retention = self.fleets.get(dict(element.labels).get("fleet"), {}).get("retention", {})
+        retention = self.fleets.get(dict(element.labels).get("fleet", ""), {}).get("retention", {})
         by_age = name.startswith("age_") or (
             retention.get("by_age") and name.startswith(("retention", "discard"))
         )

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 import jaxshark as js
 from jaxshark.data.stock_synthesis.output_files import read_par_file, read_summary
 from jaxshark.stock_synthesis import proof
@@ -33,6 +35,10 @@ def printed(folder: Path) -> dict[str, float]:
     figures = read_summary((folder / "ss_summary.sso").read_text(errors="replace"), "").figures
     if par.objective is None or par.estimated is None or "total" not in figures:
         return {}
+    if not math.isclose(figures["total"], par.objective, rel_tol=1e-5):
+        # It reports from other keys of length at age than it fits with.
+        components = set(map(str.lower, proof.COMPONENTS))
+        figures = {label: value for label, value in figures.items() if label not in components}
     return figures | {"total": par.objective, "parameters": par.estimated}
 
 
@@ -41,7 +47,7 @@ def ours(model: js.Integrated, folder: Path) -> dict[str, float]:
     translation = read_folder(folder, "par").translation
     parts = proof.at_start(model, with_results=False)
     for key, term in proof.of_the_forecast(translation).items():
-        parts[key] = parts.get(key, 0.0) + term
+        parts[key] = np.add(parts.get(key, 0.0), term)
     figures = {label.lower(): float(parts.get(key, 0)) for label, key in proof.COMPONENTS.items()}
     figures = {label: value for label, value in figures.items() if not label.startswith("parm_")}
     figures |= {"total": float(parts["total"]), "parameters": proof.estimated(model, translation)}

@@ -253,7 +253,7 @@ def spline_basis(
     at = np.minimum(sizes, sizes[sizes > x[-1]].min(initial=np.inf))
     piece = (np.searchsorted(x, at) - 1).clip(0, count - 2)
     right = ((at - x[piece]) / width[piece])[:, None]
-    return sum(
+    return sum(  # type: ignore[return-value]
         share * values[knot] + (share**3 - share) * curvature[knot] * width[piece, None] ** 2 / 6
         for share, knot in ((1 - right, piece), (right, piece + 1))
     )

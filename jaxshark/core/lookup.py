@@ -50,7 +50,7 @@ class Reverting(NamedTuple):
     steps: Bool[Numeric, "row column"]
 
     def paths(self, steps: Float[Array, "row column"], rho: Float[Array, "row 1"]) -> Array:
-        def onward(last: Array, given: tuple[Array, Array]) -> tuple[Array, Array]:
+        def onward(last: Array, given: tuple[Array, Numeric]) -> tuple[Array, Array]:
             now = jnp.where(given[1], rho[:, 0] * last + given[0], last)
             return now, now
 

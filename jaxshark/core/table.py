@@ -69,7 +69,7 @@ class ParameterTable:
         self._parent: dict[str, str] = {}
         self._links: dict[tuple[int, int, bool], int] = {}
 
-    def add(self, declared: Parameter, exists: bool | np.ndarray = True, **labels: str) -> None:
+    def add(self, declared: Parameter, exists: bool | np.ndarray = True, /, **labels: str) -> None:
         """The rows of one name share their traits. A yearly row `exists` year by year."""
         self.declared[declared.name] = declared
         self._exists.setdefault(declared.name, {})[tuple(labels.items())] = exists
@@ -226,7 +226,7 @@ class ParameterTable:
         return slots.tolist()
 
     def _latest_deviation(self, variation: Variation) -> np.ndarray:
-        """For each column, that of the last deviation that acts in it, or 0. A peel changes none."""
+        """For each column, that of the last deviation that acts in it, or 0, whatever the peel."""
         columns = np.arange(len(self._column_years))
         if (deviations := variation.deviations) is None:
             return 0 * columns

@@ -122,7 +122,7 @@ class Change(NamedTuple):
 
 def shifted_logit(value: Array, shift: Array, low: ArrayLike, high: ArrayLike) -> Array:
     logit = jnp.log((value - low + 1e-7) / (high - value + 1e-7))
-    return low + jnp.subtract(high, low) * jax.nn.sigmoid(logit + shift)
+    return jnp.subtract(high, low) * jax.nn.sigmoid(logit + shift) + low
 
 
 class Trend(NamedTuple):

@@ -1,4 +1,4 @@
-"""The tables of lengths, ages, other sizes, discards, mean sizes and tags: one row for each count or value."""
+"""The tables of compositions, discards, mean sizes and tags: one row for each count or value."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple

@@ -1,7 +1,7 @@
 """A year of a stock with ages: the step of its history, its equilibria and its projections.
 
-Numbers are [area, morph, age], perhaps with draws after. A morph is a sex, or a part of one, with the
-females' first. Ages start at 0. Each season brings any spawning, then movement, then deaths; or
+Numbers are [area, morph, age], perhaps with draws after. A morph is a sex, or a part of one, with
+the females' first. Ages start at 0. Each season brings any spawning, then movement, then deaths; or
 under a `Calendar`, deaths and then movement. At the year's end the fish grow older.
 """
 
@@ -181,7 +181,7 @@ def through_seasons(
             return (survivors, spawners), (record, None)
         start = numbers
         if late is not None:  # those that settle in this season die at its rate, but are not landed
-            survival = harvest.survival(own[0], of_harvest, record)  # type: ignore[union-attr]
+            survival = harvest.survival(own[0], of_harvest, record)  # type: ignore[union-attr, arg-type]
             alive = numbers * jnp.maximum(survival, 1e-300) ** late[None, None, None]
             numbers, spawners = spawn(numbers, spawners, now, alive)
             survivors = numbers * survival

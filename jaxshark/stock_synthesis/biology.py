@@ -224,8 +224,8 @@ def _listed_weights(translation: Translation) -> None:
 
     translation.settings["growth"]["weight_at_age"] = listed(JANUARY)
     translation.settings["spawning"]["output_by_year"] = listed(SPAWNING_OUTPUT, 1)
-    for number, fleet in data.fleets.items():
-        if fleet.fishes or data.index_forms[number].unit == 1:
+    for number, its in data.fleets.items():
+        if its.fishes or data.index_forms[number].unit == 1:
             translation.fleets[number]["weight_at_age"] = listed(number)
 
 
@@ -261,7 +261,7 @@ def _movement(translation: Translation) -> None:
         }
         translation.name(young, "movement_young", name)
         if old.value != _AS_THE_YOUNG:
-            routes[name]["ages"] = values[4:]
+            routes[name]["ages"] = values[4:]  # type: ignore[assignment]
             translation.name(old, "movement_old", name)
     if routes:
         translation.settings["movement"] = {"routes": routes, "first_age": biology.first_moving_age}

@@ -1,6 +1,6 @@
 """Catches, the ways in which F is found, and tags."""
 
-from collections import Counter
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -118,7 +118,8 @@ def _bycatch(translation: Translation) -> None:
         ):
             place.fail("expected a fleet of type 2, in a model with F method 2 or 4.")
         years = [max(int(first), data.years[0]), min(int(last), data.years[-1])]
-        steady = {2: {"f": first}, 3: {"years": years}}.get(int(option), {})
+        options: dict[int, dict[str, object]] = {2: {"f": first}, 3: {"years": years}}
+        steady = options.get(int(option), {})
         translation.fleets[fleet]["bycatch"] = {"in_catch": counted != 2, **steady}
 
 
@@ -240,9 +241,13 @@ def translate_tags(translation: Translation) -> None:
         before = 3 * len(groups) + order * len(fleets)
         own = lines[before:][: len(fleets)]
         tags[kind] = dict(zip(fleets, _shared(translation, own, kind, fleets, before), strict=True))
-    rows, fitted, starts = [], Counter[str](), np.cumsum([1, *translation.settings["seasons"]])
-    for place, (number, year, season, fleet, count) in data.sections["tag_recaptures"]:
-        name = str(place.whole(number, "a group of tags", 1, len(groups)))
+    rows, fitted, starts = (
+        [],
+        defaultdict[str, float](float),
+        np.cumsum([1, *translation.settings["seasons"]]),
+    )
+    for place, (code, year, season, fleet, count) in data.sections["tag_recaptures"]:
+        name = str(place.whole(code, "a group of tags", 1, len(groups)))
         month = starts[place.whole(season, "a season", 1, data.seasons) - 1]
         since = (year - groups[name]["year"]) * data.seasons + season - groups[name]["season"]
         if year > data.years[-1]:
@@ -260,7 +265,7 @@ def translate_tags(translation: Translation) -> None:
 def _shared(
     translation: Translation, lines: list[NamedLine], kind: str, labels: list[str], before: int
 ) -> list[str]:
-    """The label of each one's parameter. A fleet counts those `before` its own in naming another."""
+    """The label of each one's parameter. In naming another, a fleet counts those `before`."""
     chosen: list[int] = []
     for at, line in enumerate(lines):
         source = at if line.phase > AS_THE_LAST else AS_THE_LAST - line.phase - 1 - before

@@ -8,7 +8,7 @@ import numpy as np
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.run_files import RELATIVE_F, SELECTIVITY
 from jaxshark.errors import InputError
-from jaxshark.models.integrated.forecast.settings import Forecast
+from jaxshark.models.integrated.forecast_settings import Forecast
 from jaxshark.stock_synthesis.fishing import f_ages, listed_relative_f
 from jaxshark.stock_synthesis.translation import ERRORS, LATE, MAIN, Translation
 
@@ -72,7 +72,7 @@ def _benchmarks(translation: Translation) -> dict[str, Any]:
         ("spr_basis", starter.spr_basis, SPR_BASES, "none"),
         ("depletion_basis", starter.depletion_basis or 1, DEPLETION_BASES, "unfished"),
     ):
-        reporting[key] = meanings.get(code, plain)  # type: ignore[call-overload]
+        reporting[key] = meanings[int(code)] if code in meanings else plain
         if not wanted and reporting[key] in (*TARGETS.values(), "curve"):
             reporting[key] = plain
         if code not in meanings:

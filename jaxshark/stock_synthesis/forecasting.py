@@ -17,7 +17,7 @@ from jaxshark.fitting.tables import flagged, labelled
 from jaxshark.models.base import problem_of
 from jaxshark.models.integrated.forecast.plan import Plan, extended, plan_of
 from jaxshark.models.integrated.forecast.results import results
-from jaxshark.models.integrated.forecast.settings import Forecast
+from jaxshark.models.integrated.forecast_settings import Forecast
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.scope import jax_scope
@@ -74,7 +74,7 @@ def forecast(fit: Fit | Integrated) -> pd.DataFrame:
         return run.table(run.at(run.start), None)
     if fit._is_sample:
         rng = np.random.default_rng(fit.seed)
-        draws = run.values(space.values(fit._draws(rng, DRAWS).x))
+        draws = run.values(np.asarray(space.values(fit._draws(rng, DRAWS).x)))
         drawn = [
             run.at(values + rng.standard_normal(len(run.ahead)) @ run.innovations(values))
             for values in draws
@@ -83,7 +83,7 @@ def forecast(fit: Fit | Integrated) -> pd.DataFrame:
         table = run.table(median, jax.tree.map(lambda *each: np.std(each, axis=0), *drawn))
     else:
         run.takes_derivatives, sd = fit._uncertainty.usable, None
-        values = run.values(space.values(fit._uncertainty.best))
+        values = run.values(np.asarray(space.values(fit._uncertainty.best)))
         if run.takes_derivatives:
             rows, factor = fit._uncertainty.covariance_factor(model)
             changes, own = np.zeros((factor.shape[1], len(space.free))), rows.parameter >= 0
@@ -138,12 +138,14 @@ class _Run:
     def at(self, values: Float[np.ndarray, "more"]) -> Results:
         if self.takes_derivatives:  # that program is compiled already
             return self.along(values, 0 * values)[0]
-        return jax.device_get(_at(self.problem, self.plan, values))
+        return jax.device_get(_at(self.problem, self.plan, jnp.asarray(values)))
 
     def along(
         self, values: Float[np.ndarray, "more"], direction: Float[np.ndarray, "more"]
     ) -> tuple[Results, Results]:
-        return jax.device_get(_along(self.problem, self.plan, values, direction))
+        return jax.device_get(
+            _along(self.problem, self.plan, *map(jnp.asarray, (values, direction)))
+        )
 
     def innovations(self, values: Float[np.ndarray, "more"]) -> Float[np.ndarray, "ahead more"]:
         """One sd of each of the forecast's deviations of recruitment."""
@@ -167,13 +169,15 @@ class _Run:
 
     def _rows(self, estimate: Results, sd: Results | None) -> pd.DataFrame:
         sd = sd or jax.tree.map(lambda values: values * np.nan, estimate)
-        rows = [(None, name, value, sd[0][name]) for name, value in estimate[0].items()]
+        rows: list[tuple[object, ...]] = [
+            (None, name, value, sd[0][name]) for name, value in estimate[0].items()
+        ]
         series, of_series = (dict(labelled(self.model, part[1])) for part in (estimate, sd))
         for name in sorted(series, key=lambda name: [*SERIES, name].index(name)):
             years = self.extended.setup.years[-len(series[name]) :]
             rows += zip(years, itertools.repeat(name), series[name], of_series[name])
         table = pd.DataFrame([row for row in rows if row[1] != SEARCHED], columns=list(COLUMNS))
-        return table.astype(COLUMNS)
+        return table.astype(COLUMNS)  # type: ignore[arg-type]
 
     def _differences(self) -> list[str]:
         """From what Stock Synthesis printed, if the starting values still give its last stock."""

@@ -81,7 +81,7 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     compares_msy &= output is not None and "dead_catch_msy" in output.figures
     ours = at_start(model, with_results=compares_msy)
     for key, term in of_the_forecast(folder.translation).items():
-        ours[key], ours["total"] = ours.get(key, 0.0) + term, ours["total"] + term
+        ours[key], ours["total"] = np.add(ours.get(key, 0.0), term), ours["total"] + term
     total = float(ours["total"])
     if par.objective is None:
         nothing = f"{par.name} has no objective, so nothing was compared with Stock Synthesis."

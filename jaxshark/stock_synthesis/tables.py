@@ -91,7 +91,7 @@ class TidyTables:
         }
         years = {row.year for row in rows} & set(self.data.years)
         column = {"indices": 1, "discards": 1, "lengths": 2, "ages": 5, "sizes": 3}.get(kind)
-        if column is None or max(map(len, (seen, alike, months))) > 1 or len(years) < len(rows):
+        if column is None or max(len(seen), len(alike), len(months)) > 1 or len(years) < len(rows):
             option = "a super-period of mean sizes, or of other than one row a year at one month"
             self.refuse(option, rows[0].place)
             return
@@ -333,10 +333,11 @@ class TidyTables:
             in_list = controls.fleet == row.fleet and controls.partition in (None, part)
             if in_list or 0 < -controls.fleet <= row.fleet:
                 return _settings(controls, kind)
-        row.place.fail("this fleet and partition have no row among the controls of compositions.")
+        lacking = "this fleet and partition have no row among the controls of compositions."
+        return row.place.fail(lacking)
 
     def _of_a_method(self, number: int) -> dict[str, Any]:
-        """Of generalised size compositions. Their weights may be in pounds, or lengths in inches."""
+        """Of generalised size compositions, which may be in pounds or inches."""
         sections, name = self.data.sections, f"method_{number}"
         _, unit, scale, constant, _, *error = (
             row.values[number - 1] for row in sections["size_settings"]

@@ -72,13 +72,13 @@ def read_starter(words: Words) -> StarterFile:
     bases.append(words.number("the basis for reporting F"))
     if (detail := words.number("the detail of MCMC output")) == 999:
         words.place.fail(
-            "a file of version 3.24: not supported. Run ss_trans, which comes with Stock Synthesis, "
-            "in a copy of the folder, and use the ss_new files that it writes."
+            "a file of version 3.24: not supported. Run ss_trans, which comes with Stock "
+            "Synthesis, in a copy of the folder, and use the ss_new files that it writes."
         )
     rest = [] if detail == VERSION else words.numbers_until(VERSION, "3.30, which ends the file")
     if len(rest) > 3:
         words.place.fail("expected 3.30 sooner. A number is spare above this line.")
-    return StarterFile(
+    return StarterFile(  # type: ignore[call-arg]
         data,
         control,
         from_par,

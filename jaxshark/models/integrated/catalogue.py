@@ -237,7 +237,7 @@ class Catalogue:
     def listed_weights(self) -> dict[str, np.ndarray | None]:
         """A fleet with none of its own takes the stock's."""
         of_stock = self.settings.growth.weight_at_age
-        default = of_stock and self.listed(of_stock, "growth.weight_at_age")
+        default = self.listed(of_stock, "growth.weight_at_age") if of_stock else None
         return {
             name: self.listed(fleet.weight_at_age, f"fleets.{name}.weight_at_age")
             if fleet.weight_at_age

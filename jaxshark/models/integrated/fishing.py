@@ -46,7 +46,7 @@ class SteadyF(NamedTuple):
     shares: Float[Numeric, "year 1 fleet"]  # of its own history
 
     def of(self, f: Float[Array, "year season fleet"]) -> Float[Array, "season fleet"]:
-        return self.stated[None] + (self.shares * f).sum(0)
+        return (f * self.shares).sum(0) + self.stated[None]
 
 
 class FishingInputs(NamedTuple):

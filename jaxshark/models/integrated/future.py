@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from jaxshark.dynamics.fishery import Equilibrium, Fishery
+from jaxshark.dynamics.harvest import Continuous
 from jaxshark.dynamics.solvers import maximise
 from jaxshark.dynamics.step import AtBirth, Seasons, Year, of_year
 from jaxshark.models.integrated.fishing import FishingInputs, PerFish
@@ -130,6 +131,7 @@ class Stock(NamedTuple):
             return Yield(taken(mix, by_fleet), None if steady is None else taken(steady, by_fleet))
 
         if steady is not None:
+            assert isinstance(schedules.natural, Continuous)  # Pope's method has no bycatch
             bycatch = taken(steady, per_fish.dead)
             m = schedules.natural.m + (bycatch if schedules.calendar else bycatch[0])
             schedules = schedules._replace(natural=schedules.natural._replace(m=m))

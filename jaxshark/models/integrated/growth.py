@@ -52,7 +52,8 @@ class Curve:
 
     def grown(self, start: Lengths, years: Numeric, rate: Array | None = None) -> Lengths:
         rate = self.rate if rate is None else rate
-        return self.powered(von_bertalanffy(self.powered(start), self.limit, rate, years), -1)
+        powered = von_bertalanffy(self.powered(start), self.limit, rate, jnp.asarray(years))
+        return self.powered(powered, -1)
 
     def from_young(self, young: Lengths, age: np.ndarray, rate: Array | None = None) -> Lengths:
         """In a line up to `age_young`, and along the curve from there."""
@@ -183,7 +184,7 @@ class Cohorts(NamedTuple):
         layout, growth, parts = structure.layout, structure.growth, structure.layout.keys_a_season
         is_richards = growth.curve == "richards"
 
-        def curve_of(slots: Array) -> Curve:
+        def curve_of(slots: Numeric) -> Curve:
             return Curve(
                 dict(zip(names, vector[slots][:, None, :, None], strict=True)), structure, least
             )

@@ -134,7 +134,7 @@ class Layout(NamedTuple):
 
     @property
     def born_late(self) -> Bool[np.ndarray, "season morph age"]:
-        """Those that are spawned within the season in which they settle, and so escape its catch."""
+        """Those spawned within the season in which they settle, which escape its catch."""
         born = np.zeros(self.present.shape, bool)
         if self.spawning_time is not None:
             born[self.season_of(self.spawning), ~self.next_year, 0] = True

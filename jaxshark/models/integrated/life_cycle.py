@@ -116,7 +116,7 @@ def biology_inputs(catalogue: Catalogue) -> tuple[BiologyInputs, KeyTimes]:
         relative_m=_relative_m(catalogue),
         mature_at_age=np.atleast_2d(at_age),
         mature_at_length=_checked(at_length, len(catalogue.edges), "spawning.values", "bin"),
-        listed_weight=weight and catalogue.listed(weight, "growth.weight_at_age"),
+        listed_weight=catalogue.listed(weight, "growth.weight_at_age") if weight else None,
         male_share=np.asarray(spawning.male_share) if spawning.male_share else None,
         sex_change=SexChange.of(table),
         routes=Routes.of(table),
@@ -258,7 +258,7 @@ def biology(
     else:
         males: Array | float = 0.0
         if inputs.male_share is not None:
-            males = inputs.male_share * weighed(times.before_spawning, season)[:, count:]
+            males = weighed(times.before_spawning, season)[:, count:] * inputs.male_share
         output = jnp.concatenate(jnp.broadcast_arrays(output, males), axis=1)
         shares = shares * jnp.concatenate([female, 1 - female], axis=1).mT
     in_january = weighed(times.january, 0)
@@ -343,7 +343,7 @@ def _spawning_output(
     key: Float[Array, "period morph age length"],
     weight: Float[Array, "period morph length"],
 ) -> Float[Array, "period morph age"]:
-    at_age = inputs.mature_at_age[:, None] * jnp.ones(key.shape[:3])
+    at_age = jnp.ones(key.shape[:3]) * inputs.mature_at_age[:, None]
     if structure.maturity == "output_at_age":
         return at_age
     length, at_length = (

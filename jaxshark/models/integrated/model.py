@@ -279,7 +279,7 @@ class Integrated(
             terms["floating_q_priors"] = index.floating_priors.penalty(expected.log_q[:, 0])
         if past.cut is not None:
             in_use = jnp.arange(len(past.cut)) <= fishing.last
-            terms["crash_penalty"] = inputs.crash_weight * crash_penalty(in_use @ past.cut.sum(1))
+            terms["crash_penalty"] = crash_penalty(in_use @ past.cut.sum(1)) * inputs.crash_weight
         if inputs.ballpark:
             terms["f_ballpark"] = inputs.ballpark.penalty(self.structure, past)
         return terms

@@ -346,12 +346,8 @@ def _of_a_curve(
     for name in curve.terms:
         if name.removeprefix("slope_") not in curve.free_ends:
             # A curve is scaled to its peak, so one knot's value must be held.
-            prior = (
-                fixed(0)
-                if name == "knot_1"
-                else normal(mean=0, sd=3 if "step" not in name and "slope" not in name else 1)
-            )
-            yield parameter(prefix + name, prior, 0)
+            wide = normal(mean=0, sd=1 if "step" in name or "slope" in name else 3)
+            yield parameter(prefix + name, fixed(0) if name == "knot_1" else wide, 0)
     for name in DOGLEG if curve.dogleg_sex else ():
         default = None if name == "dogleg_knee" else normal(mean=0, sd=1)
         yield parameter(prefix + name, default, low + span / 2 if default is None else 0)

@@ -55,7 +55,8 @@ class Ballpark(NamedTuple):
             return None
         if stated.year not in table.years or stated.ages[1] > table.settings.plus_age - 2:
             raise InputError(
-                "model.fishing.ballpark: give a year of the model, and ages at least 2 below plus_age."
+                "model.fishing.ballpark: give a year of the model, and ages at least 2 below "
+                "plus_age."
             )
         return cls(
             year=np.asarray(min(stated.year, table.last_year) - table.years[0]),
@@ -121,5 +122,5 @@ def departure_penalties(inputs: PopulationInputs, stock: Population) -> dict[str
     departures = jnp.concatenate([recruitment.deviations(vector)[:before], departures])
     return {
         "recruitment_departures": recruitment.squares(vector, departures)[0],
-        "sum_of_departures": off_curve.sum_weight * departures.sum() ** 2,
+        "sum_of_departures": departures.sum() ** 2 * off_curve.sum_weight,
     }

@@ -139,7 +139,7 @@ def schedules_of(
         )
         time = None if layout.spawning_time is None else np.full(1, layout.spawning_time)
         next_year = 1.0 * layout.next_year[None] if layout.next_year.any() else None
-        calendar = jax.tree.map(jnp.asarray, Calendar(by_season, time, next_year))
+        calendar = jax.tree.map(jnp.asarray, Calendar(by_season, time, next_year))  # type: ignore[arg-type]
     return Schedules(natural, life.spawning_output, newborn, None, calendar)  # type: ignore[arg-type]
 
 
@@ -276,12 +276,13 @@ def _history(
         schedules = schedules._replace(
             recruitment=schedules.recruitment._replace(factor=taken_factor)
         )
+    assert z is not None and numbers is not None
     exposed = mean_survival(z)
     if structure.is_pope:
-        exposed = jnp.broadcast_to(
-            schedules.natural.before.reshape(-1, len(layout.starts), 1, *z.shape[-2:]), z.shape
-        )
-    return Population(
+        before = schedules.natural.before  # type: ignore[union-attr]
+        by_season = before.reshape(-1, len(layout.starts), 1, *z.shape[-2:])
+        exposed = jnp.broadcast_to(by_season, z.shape)
+    return Population(  # type: ignore[call-arg]
         vector,
         bio,
         selected,

@@ -105,7 +105,7 @@ class SurvivorshipBefore33024(Survivorship):
 
 
 class EasedPulse(NamedTuple):
-    """As `Pulsed`, but a share near `max_rate` or beyond is eased to below 1, as in its equilibria."""
+    """As `Pulsed`, but a share near `max_rate` or beyond is eased, as in its equilibria."""
 
     before: Array
     after: Array

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from jaxshark.core.time import Blocks, Variation
 from jaxshark.data.options import Period
 from jaxshark.models.integrated.fleet_settings import Count, Fleet, ListedAtAge, Month, Sex
-from jaxshark.models.integrated.forecast.settings import Forecast
+from jaxshark.models.integrated.forecast_settings import Forecast
 from jaxshark.settings import (
     NonNegative,
     Number,
@@ -420,8 +420,8 @@ class IntegratedSettings(Settings):
             raise ValueError("the growth.curve cessation needs one season of 12 months.")
         counts = {"season": len(self.seasons), "pattern": self.growth.patterns}
         counts |= dict.fromkeys(("area", "origin", "destination"), self.areas)
-        numbered = [*self.fleets.values(), *self.recruitment.events, self.sex_change]
-        numbered += self.movement.routes.values() if self.movement else ()
+        routes = self.movement.routes.values() if self.movement else ()
+        numbered = [*self.fleets.values(), *self.recruitment.events, self.sex_change, *routes]
         for part in [*numbered, *(self.tags.groups.values() if self.tags else ())]:
             for key, count in counts.items():
                 if (number := getattr(part, key, None) or 0) > count:

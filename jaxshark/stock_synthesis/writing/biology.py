@@ -1,4 +1,4 @@
-"""The first part of a control file, which gives the stock's structure and biology; and wtatage.ss."""
+"""The stock's structure and biology, with which a control file opens; and wtatage.ss."""
 
 import math
 
@@ -137,7 +137,7 @@ def _mortality(text: Text, source: Source) -> None:
         text.add((3 + stated.interpolated) * bool(stated.female), note=note)
     for sex in SEXES[: source.settings.sexes] if stated.female else ():
         for _ in range(source.settings.growth.patterns):
-            text.add(*getattr(stated, sex) or stated.female, note=f"{sex} M at age")
+            text.add(*getattr(stated, sex) or stated.female or (), note=f"{sex} M at age")
 
 
 def _ages_of_k(source: Source) -> list[int]:

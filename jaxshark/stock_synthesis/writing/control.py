@@ -105,7 +105,7 @@ def _deviations(text: Text, source: Source, lines: Lines) -> None:
         ]
         values, phase = lines.yearly(names, key)
         if group == "recdev1":
-            values = (values - np.mean(values)).tolist()
+            values = np.subtract(values, np.mean(values)).tolist()
         if group == "Fcast_recruitments" and not stated.late:
             phase = 1 if source.forecast.deviates and last == years[-1] else -1
         lines.par[group] += values if stated.main else []

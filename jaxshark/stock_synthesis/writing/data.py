@@ -200,7 +200,8 @@ class DataFile:
         """Each fleet has a method of its own."""
         source, text, names = self.source, self.text, self.source.sampled("sizes")
         if not names:
-            return text.add(0, note="generalised size compositions")
+            text.add(0, note="generalised size compositions")
+            return
         rows = list(self._written("sizes", "sizes", 2))
         by_fleet = [[row for row in rows if abs(row[2]) == source.number(name)] for name in names]
         scales = [self._scale(name) for name in names]
@@ -229,17 +230,17 @@ class DataFile:
         text.add(bool(tags), note="tags")
         if tags is None:
             return
-        found, names = source.tables["recaptures"], list(map(name_key, tags.groups))
+        found, names = list(self._records("recaptures")), list(map(name_key, tags.groups))
         text.add(len(names), len(found), tags.mixing_seasons, tags.last_season)
         for number, group in enumerate(tags.groups.values(), 1):
             sex = {"female": 1, "male": 2, None: 0}[group.sex]
             text.add(
                 number, group.area, group.year, group.season, 999, sex, group.age, group.released
             )
-        for row in found.itertuples():
+        for row in found:
             season = 1 if math.isnan(month := self._month(row)) else source.season(month) + 1
-            group = names.index(name_key(row.group)) + 1
-            text.add(group, row.year, season, source.number(row.fleet), row.count)
+            number = names.index(name_key(row.group)) + 1
+            text.add(number, row.year, season, source.number(row.fleet), row.count)
 
     def _written(self, kind: str, setting: str = "", weight_at: int = 0) -> Iterator[list[float]]:
         """In a super-period, the other years' rows have their weights at that place."""
@@ -327,12 +328,10 @@ class DataFile:
             return
         population, sexes = np.array(self.settings.population_lengths), self.settings.sexes
         samples = table.groupby(sample_numbers(table))
-        for head, (_, rows) in zip(sample_heads(table).itertuples(), samples, strict=True):
-            bins = (
-                self.source.bins[kind]
-                if kind != "sizes"
-                else np.array(self._scale(head.fleet).edges)
-            )
+        heads: Iterator[Record] = sample_heads(table).itertuples()
+        for head, (_, rows) in zip(heads, samples, strict=True):
+            edges = self._scale(head.fleet).edges if kind == "sizes" else self.source.bins[kind]
+            bins = np.array(edges)
             counts, found = np.zeros((sexes, len(bins))), set(rows["sex"])
             place = (rows["sex"] == "male").to_numpy(int), bin_of(rows[kind[:-1]], bins)
             np.add.at(counts, place, rows["count"].to_numpy())
@@ -343,5 +342,5 @@ class DataFile:
                 low, high = head.length_from - 1e-9, head.length_to + 1e-9
                 ends = (population < low).sum() + 1, (population <= high).sum() or len(population)
                 values += [self._reader(head.ageing_error), *ends]
-            values += [head.sample_size, *counts.ravel()]
-            yield Observed(head.fleet, head.year, self._month(head), values)
+            counted = [*values, head.sample_size, *counts.ravel()]
+            yield Observed(head.fleet, head.year, self._month(head), counted)

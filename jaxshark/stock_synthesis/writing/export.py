@@ -9,7 +9,7 @@ import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def write_stock_synthesis(fit: Fit | Integrated, folder: str | os.PathLike[str])
             "A peel cannot be written for Stock Synthesis. Give the whole model's fit."
         )
     earlier, space = _written_before(folder), model.parameters.space
-    x = fit._uncertainty.best if isinstance(fit, Fit) else space.nearest(space.typical)
+    x = np.asarray(fit._uncertainty.best if isinstance(fit, Fit) else space.nearest(space.typical))
     values = np.asarray(space.values(x))
     constant, warnings = _checked(model, x, files_of(model, values))
     files = files_of(model, values, constant)
@@ -149,7 +149,9 @@ def _checked(
     if not model.settings.stock_synthesis_rules:
         source = Source(model, np.asarray(model.parameters.space.values(x)))
         stated = model.settings.plain() | {"stock_synthesis_rules": True}
-        tables = {kind: source.tables[kind] for kind in source.bins if kind in source.tables}
+        tables: dict[str, Any] = {
+            kind: source.tables[kind] for kind in source.bins if kind in source.tables
+        }
         stated |= {f"{kind[:-1]}_bins": source.bins[kind].tolist() for kind in tables}
         ruled = Integrated(replace(model.data, **tables), priors=model.parameters.priors, **stated)
         if not _differences(proof.components_at(ruled, x), theirs):

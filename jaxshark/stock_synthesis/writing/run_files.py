@@ -24,7 +24,7 @@ def starter_file(source: Source, last_phase: int) -> Text:
         wanted = "ages_unweighted" if ballpark.unweighted else "ages", ballpark.ages
         is_usual = not ages and ballpark.ages == (settings.plus_age // 2,) * 2
         if not (is_usual or settings.forecast):
-            unit, ages = wanted
+            unit, ages = wanted  # type: ignore[assignment]
         elif not is_usual and (unit, ages) != wanted:
             source.refuse("model.fishing.ballpark", "other ages than those in which F is reported")
     text.add(1, note="start from ss3.par")
@@ -62,7 +62,7 @@ def forecast_file(source: Source) -> Text:
         limit = [] if benchmarks.limit is None else [benchmarks.limit]
         text.add(benchmarks.spr_target, benchmarks.biomass_target, *limit, note="targets")
     periods = [fishing.biology_years, fishing.selectivity_years, fishing.allocation_years]
-    periods += [benchmarks and benchmarks.settlement_years, None]
+    periods += [benchmarks.settlement_years if benchmarks else None, None]
     note = "years of biology, selectivity, relative F, settlement and the curve"
     text.add(*(year for period in periods for year in period or last), note=note)
     text.add(1 + bool(fishing.allocation), note="the basis of the benchmarks' relative F")
@@ -76,7 +76,7 @@ def forecast_file(source: Source) -> Text:
     text.add(years, 0 if isinstance(stated.f, str) else stated.f, note="its years, and any F")
     late = source.settings.recruitment.late
     means = {codes.MORTALITY: stated.mortality_years, SELECTIVITY: stated.selectivity_years}
-    means |= {RELATIVE_F: stated.allocation_years or last, RECRUITS: late and late.years}
+    means |= {RELATIVE_F: stated.allocation_years or last, RECRUITS: late.years if late else None}
     text.add(AS_A_LIST, note="years to average are listed")
     rows = [[factor, 1, *period] for factor, period in means.items() if period]
     text.table(rows, 4, "factor, method, first year, last year")

@@ -12,7 +12,7 @@ import numpy as np
 from jaxshark.data.names import name_key
 from jaxshark.models.integrated.classes import classed, own_classes
 from jaxshark.models.integrated.fleet_settings import Composition, Fleet
-from jaxshark.models.integrated.forecast.settings import Forecast
+from jaxshark.models.integrated.forecast_settings import Forecast
 from jaxshark.models.integrated.inputs import COMPOSITIONS
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.models.integrated.observed.compositions import theta_label

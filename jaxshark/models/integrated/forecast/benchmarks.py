@@ -28,7 +28,7 @@ from jaxshark.runtime.roots import with_implicit_derivatives
 if TYPE_CHECKING:
     from jaxtyping import Array, Float
 
-    from jaxshark.core.equations import Quantities
+    from jaxshark.core.equations import Numeric, Quantities
     from jaxshark.dynamics.harvest import Numbers
 
     Scalar = Float[Array, ""]
@@ -201,8 +201,8 @@ def benchmarks(
 def relative_f(
     fishing: FishingInputs,
     f: Float[Array, "year season fleet"],
-    years: Float[Array, "year"],
-    stated: Float[Array, "season fleet"] | None,
+    years: Float[Numeric, "year"],
+    stated: Float[Numeric, "season fleet"] | None,
 ) -> Float[Array, "season fleet"]:
     """It adds up to 1. With no catch in those years, the first fleet has it all."""
     fished = fishing.by_season > 0

@@ -13,7 +13,7 @@ from jaxshark.data.names import by_name, name_key
 from jaxshark.errors import InputError
 from jaxshark.models.integrated.fishing import relative_f
 from jaxshark.models.integrated.fleet_settings import Fleet
-from jaxshark.models.integrated.forecast.settings import Forecast
+from jaxshark.models.integrated.forecast_settings import Forecast
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.models.integrated.penalties import age_groups
 from jaxshark.models.integrated.recruitment import CURVES
@@ -164,7 +164,7 @@ def plan_of(model: Extended) -> Plan:
         ),
         bases=np.array(bases),
         depletion_share=np.asarray(reporting.depletion_share),
-        dynamic=np.True_ if reporting.depletion_basis == "dynamic" else None,
+        dynamic=np.array(True) if reporting.depletion_basis == "dynamic" else None,
     )
 
 
@@ -215,8 +215,8 @@ def _by_age_alone(model: Extended, name: str) -> bool:
     stated = {name_key(key): fleet for key, fleet in model.settings.fleets.items()}
     fleet = stated.get(name_key(name), Fleet())
     curve, retention = fleet.selectivity, fleet.retention
-    by_length = curve.has_form or curve.mirror or curve.range or retention.mirror
-    by_length = by_length or (retention.form != "all" and not retention.by_age)
+    by_length = any([curve.has_form, curve.mirror, curve.range, retention.mirror])
+    by_length |= retention.form != "all" and not retention.by_age
     return model.settings.stock_synthesis_rules and not by_length
 
 

@@ -166,7 +166,7 @@ def _forecast(
     per_fish = jax.lax.map(taken, year)
     recent = fishing.managed(jnp.tensordot(plan.recent_share, past.f, 1)).sum()
     multiplier = jnp.stack([*targets.multiplier, recent, plan.stated_f])[plan.f]
-    multiplier = joined_to_cap(multiplier, fishing.max_f, fishing.max_f)
+    multiplier = joined_to_cap(multiplier, *[jnp.asarray(fishing.max_f)] * 2)
     relative = relative_f(fishing, past.f, plan.recent_share, plan.allocation)
     has_token = ((plan.by_year.fixed_catch >= 0) | (plan.by_year.fixed_f >= 0)).any(0)
     if fishing.is_bycatch is not None:

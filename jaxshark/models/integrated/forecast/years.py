@@ -1,5 +1,5 @@
 """The forecast's years. In each, a pass at the forecast's F gives the OFL; one under the control
-rule, with any fixed catches, gives catches that are then capped and shared; and a third takes those.
+rule, with any fixed catches, gives catches that are then capped and shared; a third takes those.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from jaxshark.runtime.backend import jax, jnp
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
 
+    from jaxshark.core.equations import Numeric
     from jaxshark.dynamics.harvest import ByFleet, Numbers
 
 TUNING_STEPS = 8
@@ -185,8 +186,8 @@ def forecast_years(
             following=following,
         )
 
-    def one_loop(earlier: ForecastYear, loop: tuple[Array, Array]) -> tuple[ForecastYear, None]:
-        counts, has_deviations = loop
+    def one_loop(earlier: ForecastYear, loop: tuple[Numeric, Numeric]) -> tuple[ForecastYear, None]:
+        counts, has_deviations = map(jnp.asarray, loop)
         has_deviations |= layout.spawning_time is not None
 
         def one_year(

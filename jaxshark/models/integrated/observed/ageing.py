@@ -55,7 +55,8 @@ class Readers(NamedTuple):
             mean, sd = np.array(errors[name].mean or ages + 0.5), np.array(errors[name].sd)
             if len(mean) != len(ages) or len(sd) not in (1, len(ages)):
                 raise InputError(
-                    f"model.ageing_errors.{name}: give {len(ages)} values, for ages 0 to {ages[-1]}."
+                    f"model.ageing_errors.{name}: give {len(ages)} values, for ages 0 to "
+                    f"{ages[-1]}."
                 )
             below = normal_cdf((edges[1:] - mean[:, None]) / np.maximum(sd, EXACT)[:, None])
             return np.diff(below, prepend=0, append=1)

@@ -110,7 +110,7 @@ class Indices(NamedTuple):
         stock, tiny = sampler.stock, sampler.added_before_logs
         spawning, recruits = stock.spawning[None], stock.recruits[None]
         if self.areas is not None:
-            spawning = self.areas @ stock.spawning_by_area.T
+            spawning = jnp.matmul(self.areas, stock.spawning_by_area.T)
         if self.before_spawning is not None:
             spawning, recruits = (
                 jnp.where(self.before_spawning, jnp.roll(series, 1, 1).at[:, 0].set(first), series)
@@ -140,7 +140,8 @@ class Indices(NamedTuple):
         weighted = (precision * log_ratio).sum(1) + self.bias_adjusted * self.seen.sum(1) / 2
         total, log_q = precision.sum(1), stock.vector[self.log_q]
         if self.shared_q:
-            weighted, total = self.shared_q.pooled @ weighted, self.shared_q.pooled @ total
+            pooled = jnp.asarray(self.shared_q.pooled)
+            weighted, total = pooled @ weighted, pooled @ total
         if self.errors:
             log_q = jnp.where(
                 self.errors.is_normal, jnp.log(jnp.where(self.errors.is_normal, log_q, 1.0)), log_q
@@ -218,11 +219,11 @@ def index_rows(design: Design, fitted: Sequence[str]) -> Indices:
     of_deviations = np.array([index.unit in OF_DEVIATIONS for index in stated], bool)
     own = [design.fleets[name].index for name in names]
     priors = {at: index.log_q_prior for at, index in enumerate(own) if index.log_q_prior}
-    areas = [  # a deviation is the whole stock's
+    numbers = [  # a deviation is the whole stock's
         None if index.unit in OF_DEVIATIONS else design.fleets[name].area
         for name, index in zip(owners, stated, strict=True)
     ]
-    areas = [np.eye(layout.areas)[area - 1] if area else np.ones(layout.areas) for area in areas]
+    areas = [np.eye(layout.areas)[area - 1] if area else np.ones(layout.areas) for area in numbers]
     before_spawning = f[0] < layout.season_of(layout.spawning)
     takes = (
         np.equal.outer(mirrored, names) & np.not_equal(mirrored, owners)[:, None] if names else None
@@ -254,7 +255,9 @@ def index_rows(design: Design, fitted: Sequence[str]) -> Indices:
         floating_priors=FloatingPriors.of(priors, (value > 0).any(1) & chosen) if priors else None,
         areas=np.reshape(areas, (-1, layout.areas)) if layout.areas > 1 else None,
         before_spawning=before_spawning if before_spawning.any() else None,
-        shared_q=SharedQ(1.0 * np.equal.outer(owners, owners), 1.0 * takes) if shared else None,
+        shared_q=SharedQ(1.0 * np.equal.outer(owners, owners), np.array(takes, float))
+        if shared
+        else None,
         errors=Errors(of_mean, is_normal) if of_mean.any() or is_normal.any() else None,
         super_periods=_super_periods(design, names, value > 0),
     )

@@ -78,7 +78,9 @@ def _padded_in_both_sexes(samples: Compositions) -> Compositions:
     """Stock Synthesis adds its constant to the bins of a sex that was not sampled too."""
     counted = np.asarray(samples.counted)
     added = samples.constant * counted.sum((1, 2))
-    share = np.where(counted.any(2).all(1), 1.0, (1 + added) / (1 + 2 * added))[:, None, None]
+    share = np.where(np.all(counted.any(2), axis=1), 1.0, (1 + added) / (1 + 2 * added))[
+        :, None, None
+    ]
     logs = samples.log_observed + np.log(share)
     return samples._replace(observed=samples.observed * share, log_observed=logs)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from jaxshark.data.names import by_name
 from jaxshark.dynamics.harvest import mean_survival
 from jaxshark.errors import InputError
 from jaxshark.models.integrated.catalogue import Vulnerable
-from jaxshark.models.integrated.observed.sampler import Design, Sampler
+from jaxshark.models.integrated.observed.sampler import Design, Record, Sampler
 from jaxshark.models.integrated.parameters import OF_TAG_FLEETS, OF_TAG_GROUPS
 from jaxshark.models.integrated.population import PopulationInputs, f_spans, schedules_of
 from jaxshark.runtime.backend import jax, jnp
@@ -28,7 +29,7 @@ class Recaptures(NamedTuple):
     """Its times are the seasons from the first release on. Periods count from a group's own."""
 
     released: Float[Numeric, "time group area morph"]  # where its fish are, as a 1
-    count: Float[Numeric, "group"]
+    tagged: Float[Numeric, "group"]
     year: Int[Numeric, "time"]
     season: Int[Numeric, "time"]
     age: Int[Numeric, "time group"]
@@ -80,7 +81,8 @@ class Recaptures(NamedTuple):
             "entry of model.tags.groups",
         )
         numbers = {spelt.get(name): at for at, name in enumerate(tags.groups)}
-        for record in found.itertuples():
+        records: Iterator[Record] = found.itertuples()
+        for record in records:
             at = numbers[record.group]
             time = (record.year - first) * seasons + catalogue.season(
                 record.fleet, design.month(record)
@@ -114,7 +116,7 @@ class Recaptures(NamedTuple):
         age = year[:, None] + np.array([first - group.year + group.age for group in groups])
         return cls(
             released=(since == 0)[..., None, None] * np.array(where),
-            count=np.array([group.released for group in groups]),
+            tagged=np.array([group.released for group in groups]),
             year=year,
             season=season,
             age=age.clip(0, layout.ages - 1),
@@ -156,7 +158,7 @@ class Recaptures(NamedTuple):
         settled = jnp.asarray(layout.present)[season, :, self.age][:, :, None]
         share = self.released * of_their_age(past.numbers) * settled
         share /= jnp.maximum(share.sum((0, 2, 3), keepdims=True), 1e-300)
-        released = share * (self.count * jax.nn.sigmoid(-loss))[None, :, None, None]
+        released = share * (self.tagged * jax.nn.sigmoid(-loss))[None, :, None, None]
         shed = (jnp.asarray(layout.durations)[season] * jax.nn.sigmoid(shedding)[None])[
             ..., None, None
         ]
@@ -172,7 +174,7 @@ class Recaptures(NamedTuple):
             calendar.by_season._replace(present=None),
         )
 
-        def onward(alive: Array, given: tuple[Array, ...]) -> tuple[Array, Array]:
+        def onward(alive: Array, given: tuple[Any, ...]) -> tuple[Array, Array]:
             released, z, exchange = given
             alive += released
             survivors = alive * jnp.exp(-z)
