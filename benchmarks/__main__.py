@@ -71,6 +71,10 @@ TABLES = (
     "validation.ages.life_table",
     "validation.stock_synthesis.at_the_par_values",
     "validation.stock_synthesis.refitted",
+    "validation.ss_corpus.at_the_par_values",
+    "validation.ss_corpus.refitted",
+    "validation.ss_random.judged",
+    "validation.ss_random.kept",
 )
 QUICK = (
     "speed.beside_tmb.production",

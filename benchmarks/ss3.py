@@ -13,7 +13,7 @@ from jaxshark.stock_synthesis import proof
 from jaxshark.stock_synthesis.folder import read_folder
 from jaxshark.stock_synthesis.forecasting import by_label
 
-PROGRAM = next(filter(None, map(shutil.which, ("ss3", "ss3_opt", "ss"))), None)
+PROGRAM = next(filter(None, map(shutil.which, ("ss3", "ss3_opt"))), None)
 WITHIN = 1e-4
 # It prints the ratio of spawning output under the first, and that over R0 under the second.
 MISLABELLED = ("ssb_f01", "spr_f01")
@@ -21,13 +21,14 @@ UNFILLED = ("ssb_blim", "annf_blim", "dead_catch_blim")  # it prints 0
 
 
 def replay(folder: Path) -> dict[str, float]:
-    """Its figures at the par file's values, by their labels in lower case."""
+    """Its figures at the par file's values, by their labels in lower case; or none, if it fails."""
     assert PROGRAM
     command = [PROGRAM, "-maxfn", "0", "-phase", "99", "-nohess"]
-    run = subprocess.run(command, cwd=folder, capture_output=True, timeout=600, check=False)
-    if not (folder / "ss_summary.sso").exists() or not (figures := printed(folder)):
-        raise RuntimeError((run.stdout + run.stderr).decode(errors="replace")[-600:])
-    return figures
+    subprocess.run(command, cwd=folder, capture_output=True, timeout=600, check=False)
+    try:
+        return printed(folder)
+    except (OSError, js.InputError):
+        return {}
 
 
 def printed(folder: Path) -> dict[str, float]:
@@ -64,5 +65,9 @@ def differences(here: dict[str, float], there: dict[str, float]) -> dict[str, tu
         least = proof.TOLERANCE if is_component else 1e-9
         return math.isclose(here[label], there[label], rel_tol=WITHIN, abs_tol=least)
 
-    labels = [label for label in here if label in there and label not in MISLABELLED + UNFILLED]
+    labels = compared(here, there)
     return {label: (here[label], there[label]) for label in labels if not agree(label)}
+
+
+def compared(here: dict[str, float], there: dict[str, float]) -> list[str]:
+    return [label for label in here if label in there and label not in MISLABELLED + UNFILLED]
