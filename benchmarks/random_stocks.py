@@ -371,7 +371,8 @@ class RandomStock(random.Random):
             fleet["retention"] = retention | self.some(0.5, discards_survive=True)
 
     def index(self, name: str) -> None:
-        if name == "line" and self.chance(0.5):
+        lands_none = self.fleets[name].get("retention") == {"form": "none"}
+        if name == "line" and (self.chance(0.5) or lands_none):
             return
         special = ["spawning_output", "recruits", "depletion"] * (
             name == "survey" and self.settings["spawning"]["month"] == 1

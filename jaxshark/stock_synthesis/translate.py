@@ -21,8 +21,6 @@ _RECRUITS, _PRIORS, _DEVIATIONS, _CRASH, _BALLPARK, _REGIME = (
 )
 _OF_TAGS = {STOCK_WEIGHTS[f"tag_{key}"]: key for key in ("fleets_weight", "weight")}
 
-_OF_WEIGHT = ("weight_", "maturity_", "fecundity_")
-
 
 def translate(translation: Translation) -> None:
     """Fills it in. What is refused here depends on more than one option."""
@@ -35,8 +33,6 @@ def translate(translation: Translation) -> None:
     translate_selectivity(translation)
     translate_tags(translation)
     translate_variation(translation)
-    _check_retention_by_age(translation)
-    _check_settlements(translation)
     add_implementation_errors(translation)
     for line in translation.lines.values():
         if line.phase >= 0 and line.low >= line.high:
@@ -67,28 +63,6 @@ def _fleets(translation: Translation) -> None:
         if fleet.fishes and fleet.catch_unit == IN_NUMBERS:
             settings["catch_unit"] = "numbers"
         translation.names[number], translation.fleets[number] = name, settings
-
-
-def _check_retention_by_age(translation: Translation) -> None:
-    """While Stock Synthesis fits, such a fleet kills nothing in years when only the weights change.
-    Its report then shows another stock than it fitted."""
-    of_weight = ("length_", "growth_", "cohort_", *_OF_WEIGHT)
-    varies = any(name.startswith(of_weight) for name in translation.settings.get("vary", ()))
-    for setup in translation.control.selectivity:
-        listed = "weight_at_age" in translation.fleets[setup.fleet]
-        if setup.by_age and setup.discard and (varies or listed):
-            translation.refuse("retention by age, with weights that vary", setup.place)
-
-
-def _check_settlements(translation: Translation) -> None:
-    """In years when weights change, Stock Synthesis gives some keys the last settlers' spread."""
-    settings = translation.settings
-    times = {
-        (one.get("month"), one.get("age")) for one in settings["recruitment"].get("settlements", ())
-    }
-    if len(times) > 1 and any(name.startswith(_OF_WEIGHT) for name in settings.get("vary", ())):
-        what = "several times of settlement, with weight, maturity or fecundity that varies"
-        translation.refuse(what, Option.SETTLEMENTS)
 
 
 def _dimensions(translation: Translation) -> None:

@@ -151,6 +151,26 @@ def _years_of_change(translation: Translation, variation: dict[str, Any]) -> set
     return changes
 
 
+def _review_gears(
+    translation: Translation, varied: dict[NamedLine, set[int]], reweighed: set[int]
+) -> None:
+    """With these, Stock Synthesis fits another stock than it reports."""
+    years, flagged = set(translation.data.years[1:]), dict[tuple[int, bool], set[int]]()
+    for setup in translation.control.selectivity:
+        lines = [*setup.curve, *setup.retention, *setup.survival, *setup.offsets]
+        own = years & set[int]().union(*(varied.get(translation.lines[line], ()) for line in lines))
+        flagged[setup.fleet, setup.by_age] = own
+        if setup.pattern in (5, 15):  # it changes only in the years in which the other does
+            others = flagged[setup.fleet, setup.by_age] = flagged.get(
+                (setup.special, setup.by_age), set()
+            )
+            if own - others - (set() if setup.by_age else reweighed):
+                what = "change over time in a fleet that mirrors selectivity, in years of its own"
+                translation.refuse(what, setup.place)
+        if setup.by_age and setup.discard and years & reweighed:  # it would kill nothing then
+            translation.refuse("retention by age, with weights that vary", setup.place)
+
+
 def _review(translation: Translation, varied: dict[NamedLine, set[int]]) -> None:
     """What varies together, where Stock Synthesis then keeps a value from another year."""
     settings, years = translation.settings, translation.data.years
@@ -169,9 +189,21 @@ def _review(translation: Translation, varied: dict[NamedLine, set[int]]) -> None
             translation.refuse("change over time in both growth and Lorenzen's M", of_m[0].place)
         if settings["growth"]["curve"] == "cessation":
             translation.refuse("change over time in growth cessation", of_length[0].place)
-    of_biology = (
-        of_length + of_m + named("weight_", "maturity_", "fecundity_", "female_", "movement_")
+    for line in of_length:
+        if abs(line.variation.environmental_link) // 100 == 4:
+            translation.refuse("a logistic link on growth", line.place)
+    of_weight, events = (
+        named("weight_", "maturity_", "fecundity_"),
+        settings["recruitment"].get("settlements", ()),
     )
+    if of_weight and len({(event.get("month"), event.get("age")) for event in events}) > 1:
+        what = "change over time in weight, maturity or fecundity, with several times of settlement"
+        translation.refuse(what, of_weight[0].place)
+    reweighed = set[int]().union(*(varied[line] for line in of_length + of_weight))
+    _review_gears(
+        translation, varied, set(years) if translation.control.biology.lists_weights else reweighed
+    )
+    of_biology = of_length + of_m + of_weight + named("female_", "movement_")
     of_biology += [line for line in varied if "_log_share" in str(line.kind)]
     if (of_curve := named(*_OF_THE_CURVE)) and (
         of_biology or translation.control.biology.lists_weights

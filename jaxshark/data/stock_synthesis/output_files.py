@@ -11,7 +11,11 @@ _OBJECTIVE = re.compile(r"Objective function value\s*=\s*(\S+)", re.IGNORECASE)
 _ESTIMATED = re.compile(r"Number of parameters\s*=\s*(\d+)", re.IGNORECASE)
 _HEADING = re.compile(r"#\s*([A-Za-z_0-9]+)(?:\[\d+\])?\s*:")
 _VERSION = re.compile(r"[ \t]*#V(3\.30(?:\.\d+)+)", re.IGNORECASE)
-_EARLIER_LABELS = {"total_logl": "total", "totyield_msy": "dead_catch_msy"}
+_OTHER_LABELS = {
+    "gen_size_comp": "sizefreq",
+    "total_logl": "total",
+    "totyield_msy": "dead_catch_msy",
+}
 
 
 @dataclass
@@ -62,7 +66,7 @@ def read_summary(text: str, name: str) -> SummaryFile:
     for line in text.split("\n"):
         label, value, *_ = [*line.lower().split(maxsplit=2), "", ""]
         if label[:1].isalpha() and (number := as_number(value)) is not None:
-            figures.setdefault(_EARLIER_LABELS.get(label, label), number)
+            figures.setdefault(_OTHER_LABELS.get(label, label), number)
     return SummaryFile(name, version_in(text), figures)
 
 

@@ -49,7 +49,7 @@ def structure(text: Text, source: Source) -> None:
 def biology(text: Text, source: Source, lines: Lines, constant: float) -> None:
     """`constant` is added to the objective, by a prior on a fixed parameter."""
     settings, growth = source.settings, source.settings.growth
-    _mortality(text, source)
+    _mortality(text, source, lines)
     _growth(text, source, lines)
     _spawning(text, source)
     text.add(_offset_method(source), note="the method of offsets")
@@ -124,8 +124,10 @@ def _share_names(source: Source) -> list[str]:
     ]
 
 
-def _mortality(text: Text, source: Source) -> None:
+def _mortality(text: Text, source: Source, lines: Lines) -> None:
     stated, note = source.settings.mortality, "the option of natural mortality"
+    if stated.lorenzen_age is not None and any(name.startswith("m_") for name in lines.variations):
+        source.refuse("model.mortality.lorenzen_age", "it with an M that varies")
     if stated.breakpoints:
         text.add(1, note=note)
         text.add(len(stated.breakpoints), *stated.breakpoints, note="breakpoints")
@@ -207,6 +209,9 @@ def _ageing_error(text: Text, source: Source, lines: Lines) -> None:
     for name in estimated[:1]:
         lines.constant(text, GROUP, errors[name].first_age or 0.0, "the first age of ageing error")
         for kind in AGEING:
+            variation = lines.variations.get(f"{kind}_{name}")
+            if variation and not variation.blocks:
+                source.refuse(f"model.vary.{kind}_{name}", "change over time in it, but by blocks")
             lines.line(text, GROUP, f"{kind}_{name}")
 
 

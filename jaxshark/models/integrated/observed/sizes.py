@@ -63,9 +63,15 @@ class Sizes(NamedTuple):
         return cls(rows, AtLength.of(design, "sizes", heads), np.eye(len(scales))[chosen], binning)
 
     def fit(self, sampler: Sampler) -> CompositionFit:
-        at_length = self.fish.numbers(sampler, len(self.scale))
+        members, count = self.fish.members, len(self.scale)
+        own = np.arange(count) if members is None else members.observation
+        at_length = self.fish._replace(members=None).numbers(sampler, len(own))
         by_scale = jnp.einsum("rsl,kslb->rksb", at_length, self.binning)
-        return self.rows.fit(sampler, (by_scale * self.scale[..., None, None]).sum(1))
+        numbers = (by_scale * jnp.asarray(self.scale)[own, :, None, None]).sum(1)
+        if members is not None:  # a super-period has the mean of its years' shares
+            sampled = numbers * jnp.asarray(self.rows.samples.sampled)[own]
+            numbers = members.means(numbers / sampled.sum((1, 2), keepdims=True), count)
+        return self.rows.fit(sampler, numbers)
 
     def redrawn(self, data: Data, shares: np.ndarray) -> Data:
         assert data.sizes is not None
@@ -78,9 +84,8 @@ def _padded_in_both_sexes(samples: Compositions) -> Compositions:
     """Stock Synthesis adds its constant to the bins of a sex that was not sampled too."""
     counted = np.asarray(samples.counted)
     added = samples.constant * counted.sum((1, 2))
-    share = np.where(np.all(counted.any(2), axis=1), 1.0, (1 + added) / (1 + 2 * added))[
-        :, None, None
-    ]
+    has_both = np.all(counted.any(2), axis=1)
+    share = np.where(has_both, 1.0, (1 + added) / (1 + 2 * added))[:, None, None]
     logs = samples.log_observed + np.log(share)
     return samples._replace(observed=samples.observed * share, log_observed=logs)
 
