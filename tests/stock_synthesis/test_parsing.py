@@ -13,8 +13,9 @@ from tests.stock_synthesis.variants import FIXED, inputs_of
 CORPUS = peers.FOLDER / "stock_synthesis_corpus"
 SHORT, LONG = "0 1 0.5 0 0 0 -1\n", f"0 1 0.5 {FIXED}\n"
 PEAK = "20 70 35 0 0 0 2 0 0 0 0 0 0 0"
-# What each is refused as, and a folder that uses it as Stock Synthesis's format asks.
-REFUSED = {
+REFUSED = ("morph compositions", "2D autoregressive selectivity", "maximum economic yield")
+# Each is a folder that uses it as Stock Synthesis's format asks.
+OPTIONS = {
     "tag data": [
         ("data.ss", "0 # tags", "1\n1 1 0 5\n1 1 2003 1 999 0 2 100\n1 2004 1 1 7"),
         ("control.ss", "0 # tag parameters", "1\n" + LONG * 7),
@@ -26,7 +27,11 @@ REFUSED = {
     ],
     "the list format of composition controls": [
         ("data.ss", "1 # length compositions\n0 0.0001 1", "2\n1 0 0 0.0001 1"),
-        ("data.ss", "-1 0.0001 0 0 0 0 1\n-1 0.0001 0 0 1 1 1", "3 0 -1 0.0001 0 0 1 1 1"),
+        (
+            "data.ss",
+            "-1 0.0001 0 0 0 0 1\n-1 0.0001 0 0 1 1 1",
+            "1 1 0 0.0001 0 0 0 0 1\n1 2 0 0.0001 0 0 0 0 1\n2 0 0 0.0001 0 0 0 0 1\n3 0 -1 0.0001 0 0 1 1 1",
+        ),
         ("data.ss", "5\n20 30 40", "-9999 0 0 0 0 0 0 0 0\n5\n20 30 40"),
     ],
     "2D autoregressive selectivity": [
@@ -58,21 +63,17 @@ def problems_of(changes, tmp_path):
     return error.value.problems
 
 
-@pytest.mark.parametrize("option", REFUSED)
-def test_the_files_are_read_to_their_ends_past_an_option_that_is_refused(option, tmp_path):
+@pytest.mark.parametrize("option", OPTIONS)
+def test_the_files_are_read_to_their_ends_past_any_option(option, tmp_path):
     at_the_end = ("control.ss", "5 1 1 0.5 1", "11 1 1 0.5 1")
-    problems = problems_of([*REFUSED[option], at_the_end], tmp_path)
-    assert len(problems) == 2 and option in problems[0]
-    assert problems[1].endswith("a lambda on the priors: not supported.")
+    *earlier, last = problems_of([*OPTIONS[option], at_the_end], tmp_path)
+    assert [option in problem for problem in earlier] == [True] * (option in REFUSED)
+    assert "a lambda on the priors" in last
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "option"),
-    [("3 # F method", "1", "F method 1"), ("0 0 # M", "1 2 # M", "time blocks on biology")],
-)
-def test_an_option_that_lacks_its_lines_is_named_before_the_fault(old, new, option, tmp_path):
-    refusal, fault = problems_of([("control.ss", old, new)], tmp_path)
-    assert option in refusal and "expected" in fault
+def test_an_option_that_lacks_its_lines_is_named_before_the_fault(tmp_path):
+    refusal, fault = problems_of([("control.ss", "0 # 2D selectivity", "1")], tmp_path)
+    assert "2D autoregressive selectivity" in refusal and "expected" in fault
 
 
 @pytest.mark.parametrize(
@@ -102,8 +103,7 @@ def test_every_public_model_parses_to_the_end_with_the_parameters_of_its_par_fil
     for folder in folders:
         files = InputFiles(folder)
         *_, control = files.parse()
-        # That forecast file holds the start of one file, and then a whole other.
-        assert bool(files.faults) == (folder.name == "seabass_north")
+        assert not files.faults
         par = read_par_file((folder / "ss3.par").read_text(), "ss3.par")
         if all(choice.option != Option.GENERATED_LINES for choice in files.choices):
             for group, lines in control.groups.items():

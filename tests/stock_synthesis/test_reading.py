@@ -54,13 +54,10 @@ def test_names_in_any_case_and_windows_line_ends_read_the_same(folder):
 def test_every_option_that_is_lacking_is_named_in_one_message(folder):
     changes = {
         "a retrospective year": ("starter.ss", "0 # retrospective year", "-2"),
-        "spawning after 1 January": ("data.ss", "1 # month of spawning", "4"),
-        "super-periods": ("data.ss", "2005 7 1 1.0 0.3", "2005 -7 1 1.0 0.3"),
-        "platoons (3)": ("control.ss", "1 # platoons", "3 0.7 0.2 0.6 0.2"),
-        "stock-recruit curve 2 (Ricker)": ("control.ss", "3 # stock-recruit curve", "2"),
-        "F method 1": ("control.ss", "3 # F method", "1"),
+        "morph compositions": ("data.ss", "0 # morph compositions", "1 1 2 0.01 2003 7 1 0 9 4 5"),
+        "maximum economic yield": ("forecast.ss", "2 # MSY", "5 2 1 10 2 1 -9999 0 0 0"),
+        "a lambda on the priors": ("control.ss", "5 1 1 0.5 1", "11 1 1 0.5 1"),
     }
-    change(folder / "control.ss", "4 # iterations", "")
     lines = {option: change(folder / file, *rest) for option, (file, *rest) in changes.items()}
     result = jaxshark("run", folder)
     assert result.exit_code == 2

@@ -3,7 +3,9 @@
 import pytest
 
 import jaxshark as js
+from benchmarks.validation import ss_corpus
 from benchmarks.validation import stock_synthesis as peer
+from jaxshark.stock_synthesis.folder import read_folder
 
 pytestmark = [
     pytest.mark.slow,
@@ -27,6 +29,17 @@ def test_the_makos_msy_is_that_of_3_30_25_and_its_older_files_are_said_to_give_a
     assert not fit.diagnostics["unidentified"]
 
 
-def test_seasons_and_areas_are_refused():
-    with pytest.raises(js.InputError, match=r"(?s)line 14: seasons.*line 20: areas.*movement"):
-        js.read_stock_synthesis(peer.HOME / "simple_dm_sizefreq")
+@pytest.mark.parametrize("name", ["striped_marlin_wcnpo", "pacific_hake", "canary_2015"])
+def test_public_assessments_match_with_their_benchmarks_and_forecasts(name):
+    """With seasons; with listed weights; with areas. The benchmark has the whole corpus."""
+    row = ss_corpus.at_par(name)
+    assert (row["proof"], row["beyond 1e-4"]) == ("matches", 0) and row["figures"] > 200
+
+
+def test_every_public_assessment_but_one_is_translated():
+    for folder in ss_corpus.HOME.glob("*/"):
+        if folder.name == "black_sea_bass_2022":
+            with pytest.raises(js.InputError, match="line 251: seasonal effects on biology"):
+                read_folder(folder, "par")
+        else:
+            assert read_folder(folder, "par").translation.settings["fleets"]

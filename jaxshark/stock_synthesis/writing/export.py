@@ -18,6 +18,7 @@ from jaxshark.files import json_bytes, write_files
 from jaxshark.findings import Finding
 from jaxshark.fitting.result import Fit
 from jaxshark.fitting.storage.overwriting import digests
+from jaxshark.models import msy_prior
 from jaxshark.models.integrated.model import Integrated
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.stock_synthesis import proof
@@ -94,8 +95,8 @@ def files_of(
     texts["forecast.ss"] = forecast_file(source)
     if weights := listed_weights(source):
         texts["wtatage.ss"] = weights
-    if "msy" in model.parameters.priors:
-        source.refuse("priors.msy", "a prior on MSY")
+    if msy_prior.KEY in model.parameters.priors:
+        source.refuse(f"priors.{msy_prior.KEY}", "a prior on MSY")
     lines.refuse_the_rest()
     if source.refused:
         raise InputError(*source.refused)
