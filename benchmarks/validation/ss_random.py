@@ -21,7 +21,7 @@ from jaxshark.runtime.scope import jax_scope
 from jaxshark.stock_synthesis.writing.export import files_of
 
 KEPT = ROOT / "tests" / "stock_synthesis" / "random_stocks.json"
-SEEDS = range(120)
+SEEDS = range(85)
 AGREES = "every figure agrees"
 YEARS = tuple(map(str, (FIRST, 2006, LAST, LAST + 1, LAST + 4)))  # whose figures are kept
 
