@@ -1,6 +1,6 @@
 """Random models of our own, written for Stock Synthesis and judged by it.
 
-`python -m benchmarks.validation.ss_random SEED ...` keeps its figures for those seeds, for the tests.
+`python -m benchmarks.validation.ss_random SEED ...` keeps its figures for those seeds.
 """
 
 import json

@@ -40,6 +40,11 @@ MSY_AT_LIMIT = Finding(
     "Yield still rises where Stock Synthesis ends its search for F_MSY, at three times the F of "
     "the biomass target. So the rows of MSY are at that limit, and not at a peak.",
 )
+GROWTH_VARIES = Finding(
+    "forecast_with_varying_growth",
+    "Growth varies, so the forecast's years may differ a little from Stock Synthesis's: spawning "
+    "output by some tenths of a percent, and the first year's F by a few percent.",
+)
 
 
 @jax_scope()
@@ -157,6 +162,8 @@ class _Run:
         table = self._rows(estimate, sd)
         warnings = [*self.model.data.cautions, *self._differences()]
         warnings += [MSY_AT_LIMIT] * bool(estimate[0].get(SEARCHED, 0) > 0.98)
+        grows = self.model.settings.growth.by_cohort_from is not None
+        warnings += [GROWTH_VARIES] * bool(grows and self.stated.years)
         if left_out := [ROWS_OF[key] for key in self.stated.reporting.left_out]:
             table = table[~table["quantity"].isin(left_out)].reset_index(drop=True)
             warnings.append(
