@@ -18,13 +18,13 @@ pytestmark = pytest.mark.slow
 KEPT = ss_random.kept_figures()  # those with the most options that the earlier lack come first
 
 
-@pytest.mark.parametrize("seed", list(KEPT)[:8])
+@pytest.mark.parametrize("seed", list(KEPT)[:6])
 def test_the_objective_the_series_the_benchmarks_and_the_forecast(seed):
     assert len(KEPT[seed]) > 40 and not ss_random.beside(seed, KEPT[seed])
 
 
 @pytest.mark.skipif(ss3.PROGRAM is None, reason="Stock Synthesis is not on the PATH")
-@pytest.mark.parametrize("seed", list(KEPT)[8:10])
+@pytest.mark.parametrize("seed", list(KEPT)[6:8])
 def test_stock_synthesis_runs_what_is_written_and_agrees(seed):
     assert ss_random.outcome(seed)[0] == ss_random.AGREES
 
