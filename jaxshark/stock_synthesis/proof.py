@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,13 +19,15 @@ from jaxshark.models.integrated.model import Integrated
 from jaxshark.runtime.backend import compiled, jax, jnp
 from jaxshark.runtime.scope import jax_scope
 from jaxshark.stock_synthesis.folder import Folder
-from jaxshark.stock_synthesis.par_values import forecast_deviations, idle_parameters
-from jaxshark.stock_synthesis.translate import HIGHEST_YIELD
+from jaxshark.stock_synthesis.forecasting import MSY_AT_LIMIT, by_label, forecast
+from jaxshark.stock_synthesis.translation import DEVIATIONS, ERRORS, LATE, MAIN, Translation
 
 if TYPE_CHECKING:
     from jaxshark.core.problem import Problem
+    from jaxshark.core.space import Vector
 
-TOLERANCE = 1e-3  # within which two objectives match
+TOLERANCE, RELATIVE = 1e-3, 1e-7  # within either of which two objectives match
+HIGHEST_YIELD = 2  # among the kinds of MSY
 PRINTED = 2e-5  # relative: all else has six digits
 SEARCHED = 5e-3  # relative: Stock Synthesis stops its search for F_MSY short of the peak
 EXACT_SURVIVORSHIP = (3, 30, 24, 2)
@@ -38,13 +41,17 @@ COMPONENTS = {
     "Length_comp": "lengths_by_source",
     "Age_comp": "ages_by_source",
     "Size_at_age": "sizes_at_age_by_source",
+    "SizeFreq": "sizes_by_source",
+    "Tag_Data_1": "recapture_shares",
+    "Tag_Data_2": "recaptures",
     "Recruitment": "recruitment",
     "InitEQ_regime": "initial_regime",
     "Forecast_Recruitment": "late_recruitment",
     "Parm_priors": "priors",
     "Parm_softbounds": "soft_bounds",
+    "Parm_devs": "parameter_deviations",
     "F_Ballpark": "f_ballpark",
-    "Crash_Pen": "crash_penalty",  # which this model never has
+    "Crash_Pen": "crash_penalty",
 }
 
 
@@ -66,16 +73,15 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     """`model` has the par file's values, whatever the control file has."""
     par, output, remarks = folder.par, folder.summary, []
     assert par is not None
-    if output and not _close(output.figures.get("total", math.nan), par.objective or math.nan):
+    if output and not _is_of_the_run(folder):
         sentence = f"{output.name} is not from the run of {par.name}, so it is not compared."
         remarks.append(Finding("summary_of_another_run", sentence, subject=output.name))
         output = None
-    ours = at_start(model, with_results=output is not None)
-    # The forecast's deviations are in Stock Synthesis's objective, and are no part of the model.
-    deviations = forecast_deviations(par, folder.translation)
-    of_the_forecast = sum(np.square(deviations)) / (2 * ours["sigma_r"] ** 2)
-    for key in ("total", "late_recruitment"):
-        ours[key] = ours[key] + of_the_forecast
+    compares_msy = folder.translation.forecast.msy_kind == HIGHEST_YIELD
+    compares_msy &= output is not None and "dead_catch_msy" in output.figures
+    ours = at_start(model, with_results=compares_msy)
+    for key, term in of_the_forecast(folder.translation).items():
+        ours[key], ours["total"] = np.add(ours.get(key, 0.0), term), ours["total"] + term
     total = float(ours["total"])
     if par.objective is None:
         nothing = f"{par.name} has no objective, so nothing was compared with Stock Synthesis."
@@ -85,14 +91,14 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     if output:
         figures = output.figures
         comparisons += [_components(ours, figures), *_spawning_output(model, ours, figures)]
-        if folder.translation.forecast.msy_kind == HIGHEST_YIELD and "dead_catch_msy" in figures:
+        if compares_msy:
             of_msy, remarks = _msy(model, ours, figures, output.name)
             comparisons += of_msy
     if _has_curved_survivorship(model) and not (output and "dead_catch_msy" in output.figures):
         remarks += _earlier_msy(folder)
     both = f"at the values in {par.name} it is {total:.6f} here, and {par.objective:.6f} there"
     differences = [text for comparison in comparisons for text in comparison.differences]
-    same_objective = abs(total - par.objective) <= TOLERANCE
+    same_objective = math.isclose(total, par.objective, rel_tol=RELATIVE, abs_tol=TOLERANCE)
     if same_objective and not differences:
         others = [comparison.subject for comparison in comparisons]
         rest = f" The same goes for {listed(others)}." * bool(others)
@@ -111,28 +117,77 @@ def prove(model: Integrated, folder: Folder) -> Proof:
     return Proof(verdict, False, remarks)
 
 
+def _is_of_the_run(folder: Folder) -> bool:
+    if folder.summary is None or folder.par is None:
+        return False
+    return _close(folder.summary.figures.get("total", math.nan), folder.par.objective or math.nan)
+
+
+def printed(folder: Folder) -> dict[str, float]:
+    """A few of the summary's figures, by which `js.forecast` checks itself."""
+    if folder.summary is None or not _is_of_the_run(folder):
+        return {}
+    last, figures = folder.translation.data.years[-1], folder.summary.figures
+    end = last + folder.translation.forecast.years
+    labels = [f"ssb_{last}", "dead_catch_msy", "annf_msy", "annf_spr", f"f_{last}"]
+    labels += [f"{name}_{year}" for name in ("oflcatch", "forecatch") for year in (last + 1, end)]
+    return {
+        label: figures[label] for label in labels if figures.get(label) and labels[0] in figures
+    }
+
+
+def of_the_forecast(translation: Translation) -> dict[str, float]:
+    """Its deviations are in Stock Synthesis's objective, and are no part of the model."""
+    groups, values = translation.groups, {line.name: line.value for line in translation.every_line}
+    lines = [*groups.get(MAIN, ()), *groups.get(LATE, ())]
+    rho, late = values.get("recruitment_rho", 0.0), 0.0
+    counted = translation.settings["recruitment"].get("deviations", {}).get("precedes_zero")
+    for before, line in itertools.pairwise(lines):
+        if line.is_future:
+            late += (line.value - rho * before.value) ** 2
+            late -= (rho * before.value) ** 2 * bool(counted and not before.is_future)
+    late /= 2 * (1 - rho**2) * values["sigma_r"] ** 2
+    late += sum(
+        (line.value / translation.forecast.implementation_sd) ** 2 / 2
+        for line in groups.get(ERRORS, ())
+    )
+    of_parameters = sum(line.value**2 / 2 for line in groups.get(DEVIATIONS, ()) if line.is_future)
+    return {"late_recruitment": late, "parameter_deviations": of_parameters}
+
+
 @jax_scope()
 def at_start(model: Integrated, with_results: bool) -> dict[str, np.ndarray]:
-    """The objective's `total` and its components, as Stock Synthesis divides them."""
-    return jax.device_get((_with_results if with_results else _components_at)(problem_of(model)))
+    """The objective's `total` and its components, as Stock Synthesis divides them; the spawning
+    output; and `with_results`, MSY."""
+    space = model.parameters.space
+    x = space.nearest(space.typical)
+    return (
+        jax.device_get(_with_msy(problem_of(model), x)) if with_results else components_at(model, x)
+    )
 
 
-def _components_of(problem: Problem) -> Quantities:
-    x = problem.space.nearest(problem.space.typical)
+def components_at(model: Integrated, x: Vector) -> dict[str, np.ndarray]:
+    """With the spawning output, `b`."""
+    return jax.device_get(_components_at(problem_of(model), x))
+
+
+def _components_of(problem: Problem, x: Vector) -> Quantities:
     terms = problem.terms(x)
     parts = {key: value.sum() for key, value in (terms.data | terms.process).items()}
-    parts["priors"] = terms.priors + parts.pop("prior_constant")
-    return parts | {"total": terms.total, "sigma_r": problem.values(x)["sigma_r"]}
+    parts["priors"] = terms.priors + parts.pop("prior_constant") + parts.pop("floating_q_priors", 0)
+    parts["recruitment"] += parts.pop("recruitment_departures", 0)
+    parts["initial_regime"] += parts.pop("sum_of_departures", 0)
+    return parts | {"total": terms.total, "b": problem.model.yearly(problem.values(x))["b"]}
 
 
 _components_at = compiled(_components_of)
 
 
 @compiled
-def _with_results(problem: Problem) -> Quantities:
-    yearly, reference = problem.results(problem.space.nearest(problem.space.typical))
+def _with_msy(problem: Problem, x: Vector) -> Quantities:
+    reference = problem.results(x)[1]
     peak = jnp.stack([reference["msy"], jnp.nan_to_num(reference["bmsy"])])
-    return _components_of(problem) | {"b": yearly["b"], "msy": peak}
+    return _components_of(problem, x) | {"msy": peak}
 
 
 def _regime(model: Integrated, first_year: int, last_year: int) -> float:
@@ -173,11 +228,17 @@ def with_earlier_equilibrium(model: Integrated) -> Integrated:
     return Integrated(model.data, priors=model.stated_priors, **settings)
 
 
+def estimated(model: Integrated, translation: Translation) -> int:
+    """The number of parameters, with those of the forecast and any that change nothing."""
+    idle = [line for line in translation.every_line if not line.in_model]
+    return len(model.parameters.estimated) + sum(translation.estimates(line.phase) for line in idle)
+
+
 def _parameters(model: Integrated, folder: Folder) -> Iterator[Comparison]:
     assert folder.par is not None
     if (theirs := folder.par.estimated) is None:
         return
-    ours = len(model.parameters.estimated) + idle_parameters(folder.par, folder.translation)
+    ours = estimated(model, folder.translation)
     difference = f"It estimates {ours} parameters here, and {theirs} there."
     yield Comparison("the number of estimated parameters", [difference] * (ours != theirs))
 
@@ -188,10 +249,12 @@ def _components(ours: dict[str, np.ndarray], theirs: dict[str, float]) -> Compar
         for label, key in COMPONENTS.items()
         if label.lower() in theirs
     }
-    # The soft bounds of a parameter that the model does not use are among its constant priors.
-    if "Parm_priors" in pairs and (soft := pairs.pop("Parm_softbounds", None)):
-        here, there = pairs["Parm_priors"]
-        pairs["Parm_priors"] = here + soft[0], there + soft[1]
+    # The constant priors have the soft bounds of parameters that the model does not use, and the
+    # constant of the deviations' density.
+    for label in ("Parm_softbounds", "Parm_devs"):
+        if "Parm_priors" in pairs and (other := pairs.pop(label, None)):
+            here, there = pairs["Parm_priors"]
+            pairs["Parm_priors"] = here + other[0], there + other[1]
     differences = [
         f"{label} is {here:.6g} here, and {there:.6g} there."
         for label, (here, there) in pairs.items()
@@ -256,6 +319,20 @@ def _msy(
             "With no catch in the benchmark years, Stock Synthesis gives all F to the first fleet."
         )
         return [], [Finding("msy_allocation", f"{difference} {why}", subject=file), *remarks]
+    if not (model.settings.forecast and model.settings.forecast.lacking):
+        table = forecast(model)
+        if agrees(np.array([by_label(table)[label] for label in ("dead_catch_msy", "ssb_msy")])):
+            why = (
+                "Stock Synthesis ends its search at three times the F of the biomass target, where "
+                "yield still rises."
+                if MSY_AT_LIMIT in table.attrs.get("warning", "")
+                else "Stock Synthesis's benchmarks take other means of the biology, or another "
+                "unfished stock, and its search may stop short of the peak."
+            )
+            remark = Finding(
+                "msy_benchmark", f"{difference} {why}", "js.forecast gives its figures.", file
+            )
+            return [Comparison("the MSY of js.forecast", [])], [remark, *remarks]
     return [Comparison("MSY", [difference])], remarks
 
 

@@ -12,6 +12,7 @@ from jaxshark.data.stock_synthesis.data_file import (
 from jaxshark.data.stock_synthesis.options import Option
 from jaxshark.data.stock_synthesis.words import Row, Words
 
+LEAST_LENGTH = 0.001  # in place of a first edge of 0
 LIST_FORMAT = 2  # of the controls of length compositions
 
 
@@ -58,7 +59,8 @@ def _lengths(words: Words, data: DataFile) -> None:
         first = words.number("the least length", 0)
         last = words.number("the greatest length", first + width, first + 999 * width)
         count = int((last - first) / width + 1e-9) + 1
-        data.population_lengths = [first + width * bin for bin in range(count)]
+        # Added up as in Stock Synthesis, whose rounding decides which bins straddle an edge.
+        data.population_lengths = list(itertools.accumulate([first, *[width] * (count - 1)]))
     elif method == 3:
         count = words.whole("the number of population length bins", 2, 1000)
         data.population_lengths = _edges(words, count, "a population length bin")
@@ -69,6 +71,8 @@ def _lengths(words: Words, data: DataFile) -> None:
         data.population_lengths = data.population_lengths or data.length_bins
         rows = words.listed_rows(6 + data.sexes * count, "a length composition")
         data.observations["lengths"] = data_rows(rows, data)
+    for edges in filter(None, (data.population_lengths, data.length_bins)):
+        edges[0] = edges[0] or LEAST_LENGTH
 
 
 def _ages(words: Words, data: DataFile) -> None:
@@ -78,7 +82,6 @@ def _ages(words: Words, data: DataFile) -> None:
     for _ in range(words.whole("the number of ageing errors", 0, 1000)):
         mean = words.numbers(data.plus_age + 1, "the mean age that is read, for each age")
         sd = words.numbers(data.plus_age + 1, "the sd of the age that is read, for each age")
-        words.choose(Option.FIRST_AGEING_SD, sd[0])
         data.ageing_errors.append(AgeingErrorRows(words.place, mean, sd))
     _controls(words, data, "ages", as_list=False)
     data.length_range_method = words.whole("the method of length ranges (Lbin)", 1, 3)
@@ -98,7 +101,6 @@ def _controls(words: Words, data: DataFile, kind: str, as_list: bool) -> None:
         ]
     for controls in data.controls[kind]:
         place, error_type = controls.place, controls.error_type
-        words.choose(Option.COMPRESSED_BINS, controls.compressed_bins, place)
         words.choose(Option.COMPOSITION_ERROR, error_type, place)
         if error_type or controls.theta > 0:  # a multinomial's number has a line all the same
             number = place.whole(controls.theta, "the number of a Dirichlet parameter", 1, 1000)
@@ -126,8 +128,10 @@ def _size_frequencies(words: Words, data: DataFile) -> None:
                 data.thetas.setdefault(number, error_type)
     data.sections["size_settings"] = settings
     data.sections["size_bins"] = [words.row(count, "the edges of size bins") for count in bins]
-    data.sections["size_frequencies"] = [
-        row
-        for count, size in zip(samples, bins, strict=True)
-        for row in words.rows(count, 7 + data.sexes * size, "a generalised size composition")
+    what = "a generalised size composition"
+    rows = [  # as the other samples are, with its method after the fleet
+        Row(place, [*values[1:4], method, *values[4:]])
+        for method, (count, size) in enumerate(zip(samples, bins, strict=True), 1)
+        for place, values in words.rows(count, 7 + data.sexes * size, what)
     ]
+    data.observations["sizes"] = data_rows(rows, data)

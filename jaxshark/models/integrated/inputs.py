@@ -9,6 +9,8 @@ from jaxshark.models.integrated.observed.compositions import Ages, Lengths
 from jaxshark.models.integrated.observed.indices import Indices
 from jaxshark.models.integrated.observed.points import Discards, MeanSizes, SizesAtAge
 from jaxshark.models.integrated.observed.sampler import Sampling
+from jaxshark.models.integrated.observed.sizes import Sizes
+from jaxshark.models.integrated.observed.tags import Recaptures
 from jaxshark.models.integrated.penalties import Ballpark, SoftBounds
 from jaxshark.models.integrated.population import PopulationInputs
 
@@ -18,10 +20,12 @@ if TYPE_CHECKING:
     from jaxshark.core.equations import Numeric
 
 # A kind takes its `rows` from the tables (`of`), gives their `fit`, and writes draws (`redrawn`).
-Samples: TypeAlias = Lengths | Ages | Discards | MeanSizes | SizesAtAge
+Samples: TypeAlias = Lengths | Ages | Sizes | Discards | MeanSizes | SizesAtAge
+COMPOSITIONS = ("lengths", "ages", "sizes")
 KINDS: dict[str, type[Samples]] = {
     "lengths": Lengths,
     "ages": Ages,
+    "sizes": Sizes,
     "discards": Discards,
     "mean_sizes": MeanSizes,
     "sizes_at_age": SizesAtAge,
@@ -35,9 +39,12 @@ class IntegratedInputs(NamedTuple):
     samples: dict[str, Samples]
     shown_gears: Int[Numeric, "source"]  # of each fleet and survey in the last year
     varying: Int[Numeric, "row year"]  # the slots of the parameters that are reported by year
+    recaptures: Recaptures | None
     ballpark: Ballpark | None
     soft_bounds: SoftBounds | None
     prior_constant: Float[Numeric, ""]
+    crash_weight: Float[Numeric, ""]
+    phases: Int[Numeric, "parameter"]
 
     def each_kind(self) -> Iterator[tuple[str, Samples]]:
         """In the order of KINDS, which compiled code would lose."""
