@@ -7,6 +7,7 @@ are flat in their logarithms, which is exact too, since a quota sees only the in
 
 from collections.abc import Callable
 from dataclasses import replace
+from statistics import fmean
 
 import jax
 import numpy as np
@@ -44,12 +45,14 @@ def _plan(rng: np.random.Generator, usual_msy: float) -> Series:
 
 def _quota(planned: float, index: list[float]) -> float:
     """The plan, cut as the index falls."""
-    return planned * min(np.mean(index[-2:]) / np.mean(index[:3]), 1.0) if index else planned
+    return planned * min(fmean(index[-2:]) / fmean(index[:3]), 1.0) if index else planned
 
 
-def _data(catch: list[float], index: list[float], **others: pd.DataFrame) -> js.Data:
+def _data(
+    catch: list[float], index: list[float], life_history: pd.DataFrame | None = None
+) -> js.Data:
     tables = stocks.table(np.array([catch]), "fleet"), stocks.table(np.array([index]), "index")
-    return js.read_data(catch=tables[0], indices=tables[1], **others)
+    return js.read_data(catch=tables[0], indices=tables[1], life_history=life_history)
 
 
 def _biomass(
@@ -60,7 +63,7 @@ def _biomass(
 ) -> tuple[js.Data, float, float]:
     """With the last depletion, and next year's stock."""
     (process_sd, index_sd), expected = sds, k
-    stock, catch, index = [], [], []
+    stock, catch, index = list[float](), list[float](), list[float]()
     for planned in _plan(rng, 0.08 * K):
         stock.append(expected * rng.lognormal(0, process_sd))
         catch.append(_quota(planned, index))
@@ -70,12 +73,10 @@ def _biomass(
     return _data(catch, index), stock[-1] / k, expected * rng.lognormal(0, process_sd)
 
 
-def _schaefer(
-    rng: np.random.Generator, kind: type[Model], sds: tuple[float, float], **priors: object
-) -> Simulated:
+def _schaefer(rng: np.random.Generator, kind: type[Model], sds: tuple[float, float]) -> Simulated:
     k, r = K * rng.lognormal(0, SIZE_SD), stocks.growth_rate(rng)
     data, depletion, following = _biomass(rng, k, lambda b: r * b[-1] * (1 - b[-1] / k), sds)
-    stated = stocks.production_priors() | {"k": js.lognormal(median=K, sd=SIZE_SD), **priors}
+    stated = stocks.production_priors() | {"k": js.lognormal(median=K, sd=SIZE_SD)}
     return Simulated(kind(data, priors=stated), depletion, r / 2, r / 2 * following)
 
 
@@ -125,7 +126,7 @@ def continuous(rng: np.random.Generator, steps: int = 2) -> Simulated:
 def with_ages(rng: np.random.Generator) -> Simulated:
     stock, biology = stocks.population(rng, 8, 1)
     stock.r0, stock.indices = 1000 * rng.lognormal(0, SIZE_SD), stock.indices[:1]
-    numbers, catch, index = stock.unfished(), [], []
+    numbers, catch, index = stock.unfished(), list[float](), list[float]()
     for planned in _plan(rng, 150):
         numbers[0] *= rng.lognormal(0, stocks.RECRUITMENT_SD)
         catch.append(_quota(planned, index))
@@ -200,8 +201,9 @@ def integrated(rng: np.random.Generator) -> Simulated:
                 raise DiedOut
             seen = truth["predicted_index_by_series"][0]
             index.append(float(seen[year] / seen[0]) * rng.lognormal(0, INDEX_SD))
-        lengths = _observed(_integrated(catch, np.array(index), lengths), x, rng).lengths
-    model = _integrated(catch, np.array(index), lengths[["fleet", "year", "length", "count"]])
+        drawn = _observed(_integrated(catch, np.array(index), lengths), x, rng).lengths
+    assert drawn is not None
+    model = _integrated(catch, np.array(index), drawn[["fleet", "year", "length", "count"]])
     at_truth = replace(js.fit(model, "mode"), _uncertainty=Sample(x[None, None], x))
     future = js.project(at_truth, fmsy_multiple=1, years=1, draws=1000, seed=rng.integers(2**31))
     limit = future.draws()["catch"].iloc[0]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 from numpyro.infer import NUTS
+from numpyro.infer.hmc import HMCState
 
 import jaxshark as js
 from benchmarks import blacktip, pages, peers
@@ -65,15 +66,15 @@ def _plain_nuts(model: Model, warmup: int, draws: int, depth: int) -> tuple[floa
         for chain in range(CHAINS)
     ]
 
-    def chain(first: object) -> Float[Array, "draw parameter"]:
-        def step(state: object, _: None) -> tuple[object, Array]:
+    def chain(first: HMCState) -> Float[Array, "draw parameter"]:
+        def step(state: HMCState, _: None) -> tuple[HMCState, Array]:
             return (state := kernel.sample(state, (), {})), state.z
 
         return jax.lax.scan(step, first, length=warmup + draws)[1][warmup:] @ root.T
 
     run = jax.jit(chain).lower(states[0]).compile()
 
-    def drawn(first: object) -> Float[np.ndarray, "draw parameter"]:
+    def drawn(first: HMCState) -> Float[np.ndarray, "draw parameter"]:
         return np.asarray(run(first))
 
     start = time.perf_counter()
