@@ -102,7 +102,7 @@ def test_a_fleet_or_a_year_is_fitted_with_its_own_plus_group(survey, labelled):
     in_population = -np.diff(0.7 ** np.arange(16), append=0)
     found = divergences(
         model.inputs.samples["ages"].rows.samples,
-        in_population @ model.inputs.samples["ages"].binning[0],
+        in_population @ model.inputs.samples["ages"].readers.stated[0],
     )
     ends = np.where(plus, np.inf, table["age"] + 1)
     right = by_definition(table, table["age"], ends, lambda age: 1 - 0.7**age)
