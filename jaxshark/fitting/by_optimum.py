@@ -15,7 +15,7 @@ from jaxshark.fitting.around_optimum import AroundMarginalMode, AroundMode
 from jaxshark.fitting.compiled import values_at
 from jaxshark.fitting.identification import review_mode
 from jaxshark.fitting.options import LaplaceOptions, ModeOptions
-from jaxshark.fitting.other_modes import RIVAL, rival_findings
+from jaxshark.fitting.other_modes import rival_findings
 from jaxshark.fitting.outcome import Findings, Uncertainty, aicc
 from jaxshark.fitting.searches import Searched, search_all
 from jaxshark.fitting.tables import STATISTICS, Tables, labelled, rows_of
@@ -78,10 +78,10 @@ class AtOptimum:
 
     def _rivals(self) -> Iterator[Finding]:
         others = []
-        for x, objective in self._searched.other_modes:
-            if (gap := objective - self._searched.mode.value) <= RIVAL:
-                rows, values, _ = values_at(self._model, x)
-                others.append((gap, {name: values[at] for name, at in rows.by_name.items()}))
+        for x, objective in self._searched.rivals:
+            rows, values, _ = values_at(self._model, x)
+            gap = objective - self._searched.mode.value
+            others.append((gap, {name: values[at] for name, at in rows.by_name.items()}))
         return rival_findings(self.tables.estimates, others) if others else iter(())
 
     def _figures(self) -> dict[str, object]:

@@ -20,6 +20,7 @@ from jaxshark.core.equations import HasCostlyHessian
 from jaxshark.core.problem import Problem
 from jaxshark.fitting.marginal_estimates import marginal_estimates
 from jaxshark.fitting.other_modes import (
+    RIVAL,
     SAME,
     OtherMode,
     falls_again,
@@ -124,6 +125,11 @@ class Searched:
     @property
     def x(self) -> Float[np.ndarray, "parameter"]:
         return np.array(self.states.x if self.states else self._found.point.x[self._lane])
+
+    @property
+    def rivals(self) -> list[OtherMode]:
+        """The other modes that are nearly as good."""
+        return [other for other in self.other_modes if other.objective - self.mode.value <= RIVAL]
 
     @cached_property
     def mode(self) -> Mode:

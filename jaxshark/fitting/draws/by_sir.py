@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding, not_converged
-from jaxshark.fitting.draws.modes import posterior_modes, rivals
+from jaxshark.fitting.draws.modes import posterior_modes
 from jaxshark.fitting.draws.sample import summarised
 from jaxshark.fitting.options import SirOptions
 from jaxshark.fitting.outcome import Findings, Finished
@@ -92,7 +92,8 @@ def weighed_draws(
         target, frame = around(problem, modes.mode, model.parameters.space.on_log)
         nu = DEGREES_OF_FREEDOM
         widened = frame.root * math.sqrt(options.variance_expansion * (nu - 2) / nu)
-        parts = [Whitening(centre, widened) for centre in (frame.centre, *rivals(modes))]
+        centres = [frame.centre, *(rival.x for rival in modes.rivals)]
+        parts = [Whitening(centre, widened) for centre in centres]
         proposal = StudentMixture.of(target.box, parts, [1 / len(parts)] * len(parts))
         if options.importance == "adaptive":
             first = [proposal, *([] if model.parameters.without_a_prior else [_priors(model)])]

@@ -12,7 +12,7 @@ from jaxshark.core.problem import Problem
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.draws.marginal_chains import MarginalPosterior
-from jaxshark.fitting.draws.modes import posterior_modes, rivals
+from jaxshark.fitting.draws.modes import posterior_modes
 from jaxshark.inference.laplace.joint import is_random
 from jaxshark.inference.optimise.kernels import value_and_gradient, with_hessian
 from jaxshark.inference.sampling.chains import Chains, Settings
@@ -59,7 +59,7 @@ class ModelChains(Chains):
         super().__init__(target, normal, hierarchy, groups, settings, rng)
         self.names = np.array(parameters.names)[self.free].tolist()
         # R-hat then shows whether the chains pass between the modes.
-        for chain, x in zip(range(1, settings.chains), rivals(self.modes), strict=False):
+        for chain, (x, _) in zip(range(1, settings.chains), self.modes.rivals, strict=False):
             self.start_at(chain, x[~is_random(problem)] if marginal else x)
 
     def completed(

@@ -11,7 +11,6 @@ from jaxshark.core.equations import HasCurves, HasEulerStates
 from jaxshark.errors import InputError
 from jaxshark.findings import Finding
 from jaxshark.fitting.compiled import values_at
-from jaxshark.fitting.other_modes import RIVAL
 from jaxshark.fitting.searches import Searched, search_all, search_widely
 from jaxshark.fitting.tables import rounded
 from jaxshark.inference.optimise.search import Effort
@@ -47,16 +46,11 @@ def posterior_modes(model: Model) -> Searched:
     return search_widely(searched, effort) if isinstance(model, HasCurves) else searched
 
 
-def rivals(searched: Searched) -> list[Float[np.ndarray, "parameter"]]:
-    highest = searched.mode.value + RIVAL
-    return [x for x, objective in searched.other_modes if objective <= highest]
-
-
 def modes_not_covered(
     model: Model, searched: Searched, draws: Mapping[str, Float[np.ndarray, "draw"]]
 ) -> list[Finding]:
     """`draws` are of the last year's results."""
-    others = rivals(searched)
+    others = [rival.x for rival in searched.rivals]
     for x in [searched.x, *others] if others else ():
         rows, values, _ = values_at(model, x)
         if missed := _beyond({name: values[rows.by_name[name]] for name in draws}, draws):
